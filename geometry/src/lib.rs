@@ -3,12 +3,14 @@
 #![forbid(unsafe_code)]
 
 mod arc;
+mod bounds;
 mod curve;
 mod error;
 mod nurbs;
 mod pose;
 
 pub use arc::Arc;
+pub use bounds::Bounds;
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
 pub use nurbs::{MAX_DEGREE, Nurbs};

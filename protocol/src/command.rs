@@ -19,6 +19,9 @@ pub enum Source {
     Line(u32),
     /// An entry of a tool path's `moves`, from 1, and the line on which it begins.
     Move { number: u32, line: u32 },
+    /// An entry that an operation of a CAM job has made. `line` is where the operation begins, or the entry in a
+    /// tool path. All count from 1, and `face` is 0 where none is being cut.
+    Operation { number: u32, line: u32, operation: u16, face: u32 },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
