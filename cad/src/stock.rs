@@ -6,7 +6,12 @@ use dmac_geometry::{Bounds, Vec3};
 pub enum Stock {
     Block(Bounds),
     /// Round, along X (0), Y (1) or Z (2).
-    Bar { axis: usize, center: Vec3, diameter: f64, length: f64 },
+    Bar {
+        axis: usize,
+        center: Vec3,
+        diameter: f64,
+        length: f64,
+    },
 }
 
 impl Stock {

@@ -3,16 +3,22 @@
 #![forbid(unsafe_code)]
 
 mod arc;
+mod banded;
 mod bounds;
 mod curve;
 mod error;
+mod fit;
 mod nurbs;
 mod pose;
 
 pub use arc::Arc;
+#[doc(hidden)]
+pub use banded::Banded;
 pub use bounds::Bounds;
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
+#[doc(hidden)]
+pub use fit::Spline;
 pub use nurbs::{MAX_DEGREE, Nurbs};
 pub use pose::{Pose, angle_between};
 

@@ -3,7 +3,6 @@
 //! A [`Checker`] admits entries, a [`Planner`] turns them into plans that end at rest, and a [`Follower`]
 //! reads those out on the servo thread. None of them knows a clock or does I/O.
 
-mod banded;
 mod check;
 mod circle;
 mod feed;

@@ -4,13 +4,13 @@
 //! three neighbouring unknowns, so a step is one pentadiagonal solve. A jerk row bounds a linear form by
 //! `1 / sqrt(b)`. Each step replaces that by its tangent, which lies below it and so errs on the safe side.
 
+use dmac_geometry::Banded;
 use std::ops::Range;
 
 use multiversion::multiversion;
 
 use super::lanes::{LANES, Lanes, dot};
 use super::rows::Form;
-use crate::banded::Banded;
 
 const MOST_STEPS: usize = 60;
 /// The mean of slack times multiplier at the end. About this share of the time is lost per binding row.

@@ -2,13 +2,13 @@
 //!
 //! Each round is a banded least-squares solve. A sample that misses by too much then weighs more.
 
+use dmac_geometry::Banded;
 use dmac_geometry::Pose;
 
 use super::clock::Hand;
 use super::window::{Deviation, Station, Target, Window, combine};
 use super::{MOST_KNOTS_PER_BLEND, STEPS_PER_SPAN, Scale};
 use crate::JointVector;
-use crate::banded::Banded;
 use crate::limits::{KNOTS_PER_BLEND, Limits, share_of};
 use crate::sample::{Bow, SAMPLING_SHARE};
 

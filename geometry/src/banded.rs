@@ -4,19 +4,19 @@ use std::ops::{Mul, SubAssign};
 
 /// `rows[i][k]` is the entry in row `i`, column `i + k`.
 #[derive(Default)]
-pub(crate) struct Banded<const WIDTH: usize> {
-    pub(crate) rows: Vec<[f64; WIDTH]>,
+pub struct Banded<const WIDTH: usize> {
+    pub rows: Vec<[f64; WIDTH]>,
 }
 
 impl<const WIDTH: usize> Banded<WIDTH> {
     /// A zero matrix. The spare rows past `size` save the loops their edge cases.
-    pub(crate) fn reset(&mut self, size: usize) {
+    pub fn reset(&mut self, size: usize) {
         self.rows.clear();
         self.rows.resize(size + WIDTH - 1, [0.0; WIDTH]);
     }
 
     /// Cuts an unknown loose from the others, so that a zero on its right-hand side keeps it at zero.
-    pub(crate) fn pin(&mut self, index: usize) {
+    pub fn pin(&mut self, index: usize) {
         self.rows[index] = [0.0; WIDTH];
         self.rows[index][0] = 1.0;
         for offset in 1..WIDTH.min(index + 1) {
@@ -25,7 +25,7 @@ impl<const WIDTH: usize> Banded<WIDTH> {
     }
 
     /// Replaces the matrix by `L D L'`, with the inverse of `D` on the diagonal.
-    pub(crate) fn factor(&mut self) {
+    pub fn factor(&mut self) {
         for index in 0..=self.rows.len() - WIDTH {
             let rows = &mut self.rows[index..index + WIDTH];
             let pivot = rows[0];
@@ -41,7 +41,7 @@ impl<const WIDTH: usize> Banded<WIDTH> {
     }
 
     /// Solves in place, after [`factor`](Self::factor). `values` has the spare rows too, holding zero.
-    pub(crate) fn solve<T: Copy + SubAssign + Mul<f64, Output = T>>(&self, values: &mut [T]) {
+    pub fn solve<T: Copy + SubAssign + Mul<f64, Output = T>>(&self, values: &mut [T]) {
         let rows = &self.rows[..=self.rows.len() - WIDTH];
         for (index, row) in rows.iter().enumerate() {
             let values = &mut values[index..index + WIDTH];

@@ -1,0 +1,62 @@
+//! What the finishing strategies have in common.
+
+use dmac_cad::Cutter;
+
+use crate::route::Station;
+
+/// Passes overlap by a quarter of the tool at least.
+const MOST_STEP_DIAMETERS: f64 = 0.75;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Finishing {
+    /// By their places in the model, or `None` for all.
+    pub(crate) faces: Option<Vec<u32>>,
+    pub(crate) spacing: Spacing,
+    pub(crate) linking: Linking,
+    /// The length of the curves that lead in and out.
+    pub(crate) lead_length: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Spacing {
+    /// The height for any face, and for those with a roughness of their own.
+    Scallop(f64, Vec<(u32, f64)>),
+    Step(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Linking {
+    /// Back and forth.
+    Lace,
+    /// One way, with a retract after each pass.
+    Box,
+}
+
+/// An unbroken cut. Those in neighbouring rows run side by side, in the same direction.
+#[derive(Clone, Debug)]
+pub(crate) struct Pass {
+    pub(crate) row: usize,
+    /// Two or more.
+    pub(crate) stations: Vec<Station>,
+}
+
+impl Finishing {
+    pub(crate) fn cuts(&self, face: Option<u32>) -> bool {
+        self.faces.as_ref().is_none_or(|chosen| face.is_some_and(|face| chosen.contains(&face)))
+    }
+}
+
+impl Spacing {
+    /// `None` if the step is given.
+    pub(crate) fn scallop_on(&self, face: Option<u32>) -> Option<f64> {
+        let Self::Scallop(usual, special) = self else { return None };
+        Some(special.iter().find(|&&(other, _)| Some(other) == face).map_or(*usual, |&(_, height)| height))
+    }
+}
+
+/// The spacing that leaves this scallop on a plane square to the tool.
+pub(crate) fn level_step(cutter: &Cutter, scallop: f64) -> f64 {
+    let height = scallop.min(cutter.corner);
+    let half = cutter.flat() + (height * (2.0 * cutter.corner - height)).sqrt();
+    2.0 * half.min(MOST_STEP_DIAMETERS * cutter.radius)
+}

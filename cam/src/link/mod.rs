@@ -1,0 +1,92 @@
+//! Puts finishing passes in order, and joins them.
+
+mod lead;
+
+use dmac_geometry::Pose;
+
+use self::lead::lead;
+use crate::finishing::{Finishing, Linking, Pass};
+use crate::route::{Pace, Route, Station, ToolPath};
+use crate::scene::Work;
+
+/// The tool stays down over a gap of up to this many diameters, or this many millimetres.
+const HOP_DIAMETERS: f64 = 4.0;
+const HOP_MM: f64 = 10.0;
+
+impl Work<'_> {
+    pub(crate) fn longest_hop(&self) -> f64 {
+        (2.0 * HOP_DIAMETERS * self.cutter.radius).max(HOP_MM)
+    }
+}
+
+/// The passes come sorted by row.
+pub(crate) fn join(work: Work, finishing: &Finishing, passes: Vec<Pass>) -> ToolPath {
+    let (mut route, mut last) = (Route::new(work), None::<Vec<Station>>);
+    let stays_down = finishing.linking == Linking::Lace;
+    for stations in
+        if stays_down { laced(&work, passes) } else { passes.into_iter().map(|pass| pass.stations).collect() }
+    {
+        match route.at().filter(|_| stays_down).and_then(|from| hop(&work, &from, &stations[0].pose)) {
+            Some(way) => route.follow(way, Pace::Cut),
+            None => {
+                last.iter().for_each(|last| leave(&mut route, &work, last, finishing.lead_length));
+                enter(&mut route, &work, &stations, finishing.lead_length);
+            }
+        }
+        route.follow(stations.iter().copied(), Pace::Cut);
+        last = Some(stations);
+    }
+    last.iter().for_each(|last| leave(&mut route, &work, last, finishing.lead_length));
+    route.finish()
+}
+
+/// Goes on to the nearest end in the next row while there is one, so that it finishes one side of a hole before
+/// it starts on the other.
+fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
+    let mut rows: Vec<Vec<Vec<Station>>> = vec![Vec::new(); passes.last().map_or(0, |pass| pass.row + 2)];
+    passes.into_iter().for_each(|pass| rows[pass.row].push(pass.stations));
+    let mut order: Vec<Vec<Station>> = Vec::new();
+    for first in 0..rows.len() {
+        while !rows[first].is_empty() {
+            for row in first..rows.len() {
+                let at = order.last().and_then(|pass| pass.last()).map(|station| station.pose.tip);
+                let gap = |end: &Station| at.map_or(0.0, |at| (end.pose.tip - at).norm());
+                let ends = rows[row].iter().enumerate().flat_map(|(index, pass)| {
+                    [(gap(&pass[0]), index, false), (gap(&pass[pass.len() - 1]), index, true)]
+                });
+                let nearest = ends.min_by(|a, b| a.0.total_cmp(&b.0));
+                let Some((_, index, is_reversed)) =
+                    nearest.filter(|end| row == first || end.0 <= work.longest_hop())
+                else {
+                    break;
+                };
+                let mut pass = rows[row].remove(index);
+                if is_reversed {
+                    pass.reverse();
+                }
+                order.push(pass);
+            }
+        }
+    }
+    order
+}
+
+/// A way from one pass to the next at the cutting feed, if there is a short one.
+fn hop(work: &Work, from: &Pose, to: &Pose) -> Option<Vec<Station>> {
+    if (to.tip - from.tip).norm() > work.longest_hop() {
+        return None;
+    }
+    let tips = if work.clears(from, &to.tip) { vec![to.tip] } else { work.string_over(from.tip, to.tip) };
+    Some(tips.into_iter().map(Station::upright).collect())
+}
+
+fn enter(route: &mut Route, work: &Work, pass: &[Station], length: f64) {
+    let way = lead(work, pass.iter(), length);
+    route.descend_on(way[way.len() - 1].pose.tip, work.approach_height());
+    route.follow(way.into_iter().rev(), Pace::Cut);
+}
+
+fn leave(route: &mut Route, work: &Work, pass: &[Station], length: f64) {
+    route.follow(lead(work, pass.iter().rev(), length), Pace::Cut);
+    route.retract();
+}

@@ -1,0 +1,121 @@
+//! An operation's way through its polylines, and the moves that it becomes.
+
+mod fitting;
+#[cfg(test)]
+mod tests;
+
+use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
+use rayon::prelude::*;
+
+use crate::scene::Work;
+
+/// A vertex of a polyline.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Station {
+    pub(crate) pose: Pose,
+    /// The one that is cut on the way here, by its place in the model.
+    pub(crate) face: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Pace {
+    Rapid,
+    Plunge,
+    Cut,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Step {
+    pub(crate) shape: Shape,
+    pub(crate) axis: AxisMotion,
+    pub(crate) pace: Pace,
+    pub(crate) face: Option<u32>,
+}
+
+/// What an operation makes. It begins and ends upright at the safe height or above, so any may follow any other.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ToolPath {
+    pub(crate) start: Vec3,
+    pub(crate) steps: Vec<Step>,
+    pub(crate) warnings: Vec<String>,
+}
+
+enum Leg {
+    /// Moves that are exact as they are.
+    Step(Step),
+    /// With the station that it starts from.
+    Polyline(Vec<Station>, Pace),
+}
+
+pub(crate) struct Route<'a> {
+    work: Work<'a>,
+    start: Vec3,
+    at: Option<Pose>,
+    legs: Vec<Leg>,
+}
+
+impl Station {
+    pub(crate) fn upright(tip: Vec3) -> Self {
+        Self { pose: Pose::upright(tip), face: None }
+    }
+}
+
+impl<'a> Route<'a> {
+    pub(crate) fn new(work: Work<'a>) -> Self {
+        Self { work, start: Vec3::zeros(), at: None, legs: Vec::new() }
+    }
+
+    /// `None` before the first move.
+    pub(crate) fn at(&self) -> Option<Pose> {
+        self.at
+    }
+
+    /// The first call only says where the route starts.
+    pub(crate) fn straight(&mut self, to: Pose, pace: Pace) {
+        let Some(from) = self.at.replace(to) else { return self.start = to.tip };
+        if from != to {
+            let axis = if from.axis == to.axis { AxisMotion::Keep } else { AxisMotion::To(to.axis) };
+            let shape = Shape::Line { to: to.raised(self.work.allowance).tip };
+            self.legs.push(Leg::Step(Step { shape, axis, pace, face: None }));
+        }
+    }
+
+    /// Goes on through these, along curves within the fit's tolerance of the polyline.
+    pub(crate) fn follow(&mut self, stations: impl IntoIterator<Item = Station>, pace: Pace) {
+        let mut polyline: Vec<Station> =
+            self.at.map(|pose| Station { pose, face: None }).into_iter().chain(stations).collect();
+        self.at = polyline.last().map(|station| station.pose);
+        polyline.iter_mut().for_each(|station| station.pose = station.pose.raised(self.work.allowance));
+        self.legs.push(Leg::Polyline(fitting::thinned(polyline), pace));
+    }
+
+    /// An upright tool rises to the safe height.
+    pub(crate) fn retract(&mut self) {
+        if let Some(Pose { tip, .. }) = self.at {
+            self.straight(Pose::upright(tip.xy().push(tip.z.max(self.work.safe_height()))), Pace::Rapid);
+        }
+    }
+
+    /// An upright tool rises, crosses and comes down: at a rapid to `clear_to`, above which nothing may be in
+    /// its way, and at the plunge feed from there.
+    pub(crate) fn descend_on(&mut self, tip: Vec3, clear_to: f64) {
+        self.retract();
+        for height in [self.work.safe_height(), clear_to] {
+            self.straight(Pose::upright(tip.xy().push(height.max(tip.z))), Pace::Rapid);
+        }
+        self.straight(Pose::upright(tip), Pace::Plunge);
+    }
+
+    pub(crate) fn finish(self) -> ToolPath {
+        let (tolerance, radius) = (self.work.scene.tolerance.fit(), self.work.cutter.radius);
+        let steps = self.legs.into_par_iter().flat_map_iter(|leg| match leg {
+            Leg::Step(step) => vec![step],
+            Leg::Polyline(stations, pace) => fitting::steps(&stations, pace, tolerance, radius),
+        });
+        ToolPath {
+            start: self.start + Vec3::z() * self.work.allowance,
+            steps: steps.collect(),
+            warnings: Vec::new(),
+        }
+    }
+}

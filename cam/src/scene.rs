@@ -1,0 +1,134 @@
+//! What every operation works on.
+
+use std::sync::{Arc, OnceLock};
+
+use dmac_cad::{Cutter, Model, Stock};
+use dmac_geometry::{Pose, Vec3};
+
+use crate::drop::Dropper;
+
+/// Rapids end this far above the stock.
+const APPROACH_MM: f64 = 1.0;
+
+/// A triangle whose normal is this near to level is a wall.
+const WALL: f64 = 1e-7;
+
+/// The job's tolerance in its shares. Together they leave a fifth spare.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Tolerance(pub(crate) f64);
+
+impl Tolerance {
+    /// From the mesh to the exact surfaces.
+    pub(crate) fn mesh(self) -> f64 {
+        0.3 * self.0
+    }
+
+    /// From a polyline of stations to the curve that it stands for.
+    pub(crate) fn chord(self) -> f64 {
+        0.2 * self.0
+    }
+
+    /// From a NURBS to that polyline.
+    pub(crate) fn fit(self) -> f64 {
+        0.3 * self.0
+    }
+}
+
+/// The model and its stock, in job coordinates.
+pub(crate) struct Scene {
+    pub(crate) model: Arc<Model>,
+    pub(crate) stock: Stock,
+    pub(crate) tolerance: Tolerance,
+    /// How far from the stock rapids cross.
+    pub(crate) clearance: f64,
+    from_above: OnceLock<Dropper>,
+    from_anywhere: OnceLock<Dropper>,
+}
+
+impl Scene {
+    pub(crate) fn new(model: Arc<Model>, stock: Stock, tolerance: Tolerance, clearance: f64) -> Self {
+        Self {
+            model,
+            stock,
+            tolerance,
+            clearance,
+            from_above: OnceLock::new(),
+            from_anywhere: OnceLock::new(),
+        }
+    }
+
+    /// Enough for an upright tool.
+    pub(crate) fn upright(&self) -> &Dropper {
+        let counts = |triangle| !self.model.is_closed || self.faces_up(triangle);
+        self.from_above.get_or_init(|| Dropper::new(&self.model.mesh, counts))
+    }
+
+    pub(crate) fn dropper_for(&self, axis: &Vec3) -> &Dropper {
+        match *axis == Vec3::z() {
+            true => self.upright(),
+            false => self.from_anywhere.get_or_init(|| Dropper::new(&self.model.mesh, |_| true)),
+        }
+    }
+
+    /// Outwards, or upwards where the model has no inside. Zero if the triangle is a line.
+    pub(crate) fn normal(&self, triangle: usize) -> Vec3 {
+        let [a, b, c] = self.model.mesh.corners(triangle);
+        let normal = (b - a).cross(&(c - a)).try_normalize(0.0).unwrap_or_default();
+        if self.model.is_closed || normal.z >= 0.0 { normal } else { -normal }
+    }
+
+    pub(crate) fn faces_up(&self, triangle: usize) -> bool {
+        self.normal(triangle).z > WALL
+    }
+
+    /// The top of the stock, or of a model that sticks out of it.
+    pub(crate) fn top(&self) -> f64 {
+        self.stock.bounds().max.z.max(self.model.bounds.max.z)
+    }
+
+    pub(crate) fn safe_height(&self) -> f64 {
+        self.top() + self.clearance
+    }
+}
+
+/// One tool in a scene. An allowance is left by planning for a cutter that is larger by it, so all poses are of
+/// that cutter until [`Route::finish`](crate::route::Route::finish).
+#[derive(Clone, Copy)]
+pub(crate) struct Work<'a> {
+    pub(crate) scene: &'a Scene,
+    /// With the allowance.
+    pub(crate) cutter: Cutter,
+    pub(crate) allowance: f64,
+}
+
+impl<'a> Work<'a> {
+    pub(crate) fn new(scene: &'a Scene, cutter: Cutter, allowance: f64) -> Self {
+        Self { scene, cutter: cutter.grown(allowance), allowance }
+    }
+
+    /// The tip stays above this, since the stock rests on something.
+    pub(crate) fn floor(&self) -> f64 {
+        self.scene.stock.bounds().min.z - self.allowance
+    }
+
+    pub(crate) fn safe_height(&self) -> f64 {
+        self.scene.safe_height()
+    }
+
+    /// The lowest that a rapid takes an upright tool.
+    pub(crate) fn approach_height(&self) -> f64 {
+        self.scene.top() + APPROACH_MM.min(self.scene.clearance)
+    }
+
+    /// The longest chord between two free places that enters nothing by more than the chord's tolerance. That
+    /// holds for a ball always, and for any cutter on the level.
+    pub(crate) fn stride(&self) -> f64 {
+        (8.0 * self.cutter.radius * self.scene.tolerance.chord()).sqrt()
+    }
+
+    /// Whether a straight move is safe. Its ends may lie on the exact surface, and so a little inside the mesh.
+    pub(crate) fn clears(&self, from: &Pose, to: &Vec3) -> bool {
+        let slack = 1.1 * self.scene.tolerance.mesh();
+        self.scene.dropper_for(&from.axis).clears(&self.cutter, from, to, slack)
+    }
+}
