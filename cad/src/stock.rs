@@ -15,6 +15,27 @@ pub enum Stock {
 }
 
 impl Stock {
+    #[must_use]
+    pub fn shifted(self, by: Vec3) -> Self {
+        match self {
+            Self::Block(Bounds { min, max }) => Self::Block(Bounds { min: min + by, max: max + by }),
+            Self::Bar { axis, center, diameter, length } => {
+                Self::Bar { axis, center: center + by, diameter, length }
+            }
+        }
+    }
+
+    /// Allows for `slack` all round.
+    pub fn holds(&self, point: &Vec3, slack: f64) -> bool {
+        let is_within_round = match *self {
+            Self::Block(_) => true,
+            Self::Bar { axis, center, diameter, .. } => {
+                (point - center).cross(&Vec3::ith(axis, 1.0)).norm() <= 0.5 * diameter + slack
+            }
+        };
+        is_within_round && self.bounds().distance(point) <= slack
+    }
+
     pub fn bounds(&self) -> Bounds {
         match *self {
             Self::Block(bounds) => bounds,

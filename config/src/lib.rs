@@ -12,6 +12,8 @@ mod homing;
 mod machine;
 mod profile;
 mod read;
+#[doc(hidden)]
+pub mod table;
 mod world;
 
 pub use axis::{Actuator, Brake, Mechanics, Pid, ScrewError, VelocityPid};

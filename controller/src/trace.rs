@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use dmac_config::Machine;
-use dmac_protocol::{Sample, Source};
+use dmac_protocol::Sample;
 
 const BUFFER_BYTES: usize = 1 << 16;
 
@@ -34,7 +34,7 @@ impl Trace {
         for suffix in ["", ".actual", ".torque"] {
             header.extend(machine.joints.iter().map(|joint| format!(",{}{suffix}", joint.name)));
         }
-        header.push_str(",line\n");
+        header.push_str(",line,operation,face\n");
         let file = File::create(path).map_err(|error| TraceError::Write { path: path.into(), error })?;
         Ok(Self {
             path: path.into(),
@@ -62,11 +62,11 @@ impl Trace {
         for &torque in &sample.torque[..self.joints] {
             field(digits.format(torque as f32));
         }
-        let line = match sample.source {
-            Source::Line(line) | Source::Move { line, .. } => line,
-            _ => 0,
-        };
-        row.extend_from_slice(itoa::Buffer::new().format(line).as_bytes());
+        let source = sample.source;
+        for number in [source.line(), source.operation().map(u32::from), source.face()] {
+            field(itoa::Buffer::new().format(number.unwrap_or(0)));
+        }
+        row.pop();
         row.push(b'\n');
         self.rows += 1;
         if row.len() >= BUFFER_BYTES {

@@ -10,10 +10,13 @@ use dmac_program::Job;
 use dmac_protocol::{Command, Entry, JobId, JobKind, Outcome, Source, Status};
 use dmac_store::Store;
 use dmac_text::Diagnostic;
+use dmac_verify::Verifier;
 
+use crate::direct::Studio;
 use crate::error::Result;
 use crate::machine::pose_at;
 use crate::situation::Situation;
+use crate::task::Work;
 use crate::{Error, ErrorKind, Measurement, Notice, Task};
 
 /// Gives the job's entries by reading it a second time, so memory does not grow with the job. If that reading
@@ -36,38 +39,58 @@ pub(crate) struct CheckedJob {
     pub(crate) last_place: u32,
 }
 
-pub(crate) fn line_of(source: Source) -> Option<u32> {
-    match source {
-        Source::Line(line) | Source::Move { line, .. } => Some(line),
-        _ => None,
-    }
-}
-
 /// How far into its file an entry is. A tool path may be all on one line, so there the moves are counted.
 pub(crate) fn place_of(source: Source) -> u32 {
-    match source {
-        Source::Line(place) | Source::Move { number: place, .. } => place,
-        _ => 0,
-    }
+    source.number().or(source.line()).unwrap_or(0)
 }
 
-fn locate(path: &Path, source: Source, message: impl Display) -> Diagnostic {
-    match source {
-        Source::Line(line) => Diagnostic::at_line(path, line, message),
-        Source::Move { number, line } => Diagnostic::at_line(path, line, format!("move {number}: {message}")),
-        _ => Diagnostic::in_file(path, message),
-    }
+pub(crate) fn locate(path: &Path, source: Source, message: impl Display) -> Diagnostic {
+    let message = source.detail().map_or(message.to_string(), |detail| format!("{detail}: {message}"));
+    source
+        .line()
+        .map_or_else(|| Diagnostic::in_file(path, &message), |line| Diagnostic::at_line(path, line, &message))
 }
 
 impl CheckedJob {
     pub(crate) fn open(
         task: &Task,
         situation: Situation,
+        studio: &mut Studio,
         notify: mpsc::Sender<Notice>,
         mut progress: impl FnMut(u64, u64),
     ) -> Result<Self> {
+        let last = matches!(task.work, Work::LastJob).then(|| situation.last_job()).transpose()?;
+        let path = task.path().or(last.as_ref().map(|last| last.path.as_path()));
+        let direct = studio.prepare(path, &notify)?;
+        let reader = situation.open(task, last.as_ref(), direct.as_ref())?;
+        let (Some(direct), Some(path)) = (direct, path) else {
+            return Self::read(reader, situation, notify, None, &mut progress);
+        };
+        let mut verify = |reader, situation: Situation, notify, start_is_real| -> Result<Self> {
+            let mut verifier = direct.verifier(&situation)?;
+            let job = Self::read(reader, situation, notify, Some(&mut verifier), &mut progress)?;
+            direct.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
+            Ok(job)
+        };
+        if matches!(task.work, Work::File(_, None)) {
+            let start_is_real = situation.machine.drives.are_real();
+            return verify(reader, situation, notify, start_is_real);
+        }
+        // What a later move meets depends on all before it, so the whole job is verified.
+        let afresh = situation.afresh(last.as_ref());
+        verify(afresh.open(&task.whole(path), None, Some(&direct))?, afresh, mpsc::channel().0, false)?;
+        Self::read(reader, situation, notify, None, &mut progress)
+    }
+
+    fn read(
+        reader: Job,
+        situation: Situation,
+        notify: mpsc::Sender<Notice>,
+        mut verifier: Option<&mut Verifier>,
+        progress: &mut impl FnMut(u64, u64),
+    ) -> Result<Self> {
         let mut job = Self {
-            reader: situation.open(task)?,
+            reader,
             machine: situation.machine,
             store: situation.store.filter(|_| situation.is_real),
             notify,
@@ -95,6 +118,11 @@ impl CheckedJob {
                 job.warn(locate(job.reader.path(), entry.source, message));
             }
             checker.vet(&entry).map_err(|refusal| locate(job.reader.path(), refusal.source, refusal))?;
+            if let Some(verifier) = &mut verifier {
+                verifier
+                    .follow(&entry)
+                    .map_err(|message| locate(job.reader.path(), entry.source, message))?;
+            }
             let (done, total) = job.reader.progress();
             progress(done, total);
         }

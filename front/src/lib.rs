@@ -19,6 +19,7 @@ mod child;
 mod client;
 mod commands;
 mod console;
+mod direct;
 mod drives;
 mod error;
 mod events;

@@ -4,8 +4,6 @@ use std::fmt::{self, Display};
 
 use dmac_program::{Feature, Found};
 
-use crate::job::line_of;
-
 /// How far the probe looks for an edge, unless it is told.
 const EDGE_DISTANCE_MM: f64 = 20.0;
 
@@ -101,7 +99,7 @@ impl Probing {
 impl Measurement {
     /// The cycle's line in its job file.
     pub fn line(&self) -> Option<u32> {
-        line_of(self.0.source)
+        self.0.source.line()
     }
 
     /// The point touched on an edge, or a bore's centre.

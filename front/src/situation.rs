@@ -1,18 +1,21 @@
 //! The machine and its stored state, as a job will find them.
 
+use std::path::Path;
+
 use dmac_config::Machine;
 use dmac_program::{Context, Job, Modes};
 use dmac_protocol::{Outcome, Remote, State, Status};
-use dmac_store::{LastJob, Store};
+use dmac_store::{Change, LastJob, Setup, Store, WorkOffset};
 
+use crate::direct::Direct;
 use crate::error::Result;
-use crate::job::line_of;
 use crate::keeper::place_of_fault;
 use crate::machine::pose_at;
 use crate::session::Session;
 use crate::task::Work;
 use crate::{Error, ErrorKind, Place, Task};
 
+#[derive(Clone)]
 pub(crate) struct Situation {
     pub(crate) machine: Machine,
     pub(crate) status: Status,
@@ -22,6 +25,8 @@ pub(crate) struct Situation {
     pub(crate) modes: Modes,
     /// The machine file allows no tapping, and the job is checked as if with a floating holder.
     pub(crate) pretends_to_tap: bool,
+    /// Stands in for the active one.
+    offset: Option<WorkOffset>,
     remote: Option<Remote>,
 }
 
@@ -52,6 +57,7 @@ impl Situation {
             is_real: true,
             modes: Modes::default(),
             pretends_to_tap: false,
+            offset: None,
             remote,
         }
     }
@@ -60,14 +66,39 @@ impl Situation {
         Self { is_real: false, ..self }
     }
 
-    pub(crate) fn open(&self, task: &Task) -> Result<Job> {
+    /// Back at home, and in the offset that the last job began with if that is given.
+    pub(crate) fn afresh(&self, last: Option<&LastJob>) -> Self {
+        let status = Status { position: self.machine.home(), ..self.status.clone() };
+        Self { status, offset: last.map(|last| last.work_offset), ..self.clone() }
+    }
+
+    pub(crate) fn setup(&self) -> Result<Setup> {
+        let mut setup = self.store.as_ref().map(Store::setup).transpose()?.unwrap_or_default();
+        self.offset.into_iter().for_each(|offset| setup.apply(Change::ActiveOffset(offset)));
+        Ok(setup)
+    }
+
+    pub(crate) fn last_job(&self) -> Result<LastJob> {
+        let store = self.store.as_ref();
+        let store =
+            store.ok_or(Error::refused("nothing says which job was the last; give --attach or --state"))?;
+        let last = last_job(store, self.remote.as_ref())?;
+        Ok(last.ok_or(Error::refused("no job has been run here; run one by its name"))?)
+    }
+
+    /// `last` is for a task that resumes it, and `direct` for one whose file is a CAM job.
+    pub(crate) fn open(&self, task: &Task, last: Option<&LastJob>, direct: Option<&Direct>) -> Result<Job> {
+        let open = |path: &Path, machine: &Machine, context| match direct {
+            Some(direct) => direct.open(machine, context),
+            None => Job::open(path, machine, context),
+        };
         let (machine, status) = (&task.adapt(&self.machine), &self.status);
         let context = Context {
             pose: pose_at(machine, &status.position, status.tool_length),
             angles: machine.kinematics.angles(&status.position),
             tool_length: status.tool_length,
             tool: status.tool,
-            setup: self.store.as_ref().map(Store::setup).transpose()?.unwrap_or_default(),
+            setup: self.setup()?,
             assume_zero: machine.drives.assume_zero || !self.is_real && self.store.is_none(),
             spindle: status.spindle,
             coolant: status.coolant,
@@ -75,7 +106,7 @@ impl Situation {
         };
         Ok(match &task.work {
             Work::File(path, place) => {
-                let mut job = Job::open(path, machine, context)?;
+                let mut job = open(path, machine, context)?;
                 match *place {
                     Some(Place::Line(line)) => job.start_at(dmac_program::Place::Line(line))?,
                     Some(Place::Move(number)) => job.start_at(dmac_program::Place::Move(number))?,
@@ -84,15 +115,10 @@ impl Situation {
                 job
             }
             Work::LastJob => {
-                let store = self.store.as_ref();
-                let store = store
-                    .ok_or(Error::refused("nothing says which job was the last; give --attach or --state"))?;
-                let last = last_job(store, self.remote.as_ref())?;
-                Job::resume(
-                    &last.ok_or(Error::refused("no job has been run here; run one by its name"))?,
-                    machine,
-                    context,
-                )?
+                let last = last.expect("the caller has looked it up");
+                Job::resume_with(last, machine, context, |machine, context| {
+                    open(&last.path, machine, context)
+                })?
             }
             Work::Typed(text) => Job::typed(text, machine, context),
             Work::Cycle(cycle) => Job::probing(*cycle, machine, context),
@@ -123,7 +149,7 @@ pub(crate) fn last_job(store: &Store, remote: Option<&Remote>) -> Result<Option<
     if let Some(report) = remote.report()?.filter(|report| report.job == id) {
         last.finished = report.outcome == Outcome::Done;
         let reached = place_of_fault(&report).or(status.job.is_none().then_some(status.source));
-        last.reached = reached.filter(|&source| line_of(source).is_some()).unwrap_or(last.reached);
+        last.reached = reached.filter(|&source| source.line().is_some()).unwrap_or(last.reached);
     }
     Ok(Some(last))
 }

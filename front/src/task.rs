@@ -1,7 +1,7 @@
 //! What a client can ask the machine to run, and what it hears back meanwhile.
 
 use std::fmt::{self, Display};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use dmac_config::{Dialect, Machine};
@@ -14,6 +14,7 @@ pub struct Task {
     pub(crate) work: Work,
     dialect: Option<Dialect>,
     block_delete: Option<bool>,
+    pub(crate) is_forced: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,10 +43,12 @@ pub enum Notice {
     Warning(String),
     /// A probing cycle's result.
     Measured(Measurement),
+    /// What has been made of a CAM job, and what its verification has found.
+    News(String),
 }
 
 impl Task {
-    /// A tool path, G-code or APT file.
+    /// A CAM job, tool path, G-code or APT file.
     pub fn file(path: impl Into<PathBuf>) -> Self {
         Self::of(Work::File(path.into(), None))
     }
@@ -83,8 +86,23 @@ impl Task {
         Self { block_delete: Some(skips), ..self }
     }
 
+    /// Runs a CAM job even if it fails its verification. The findings then come as warnings.
+    #[must_use]
+    pub fn forced(self) -> Self {
+        Self { is_forced: true, ..self }
+    }
+
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Work::File(path, _) = &self.work { Some(path) } else { None }
+    }
+
+    /// The same task, for this file from its start.
+    pub(crate) fn whole(&self, path: &Path) -> Self {
+        Self { work: Work::File(path.into(), None), ..self.clone() }
+    }
+
     fn of(work: Work) -> Self {
-        Self { work, dialect: None, block_delete: None }
+        Self { work, dialect: None, block_delete: None, is_forced: false }
     }
 
     /// The machine as this task's G-code is read for it.
@@ -112,7 +130,7 @@ impl FromStr for Place {
 impl Display for Notice {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Warning(warning) => warning.fmt(formatter),
+            Self::Warning(text) | Self::News(text) => text.fmt(formatter),
             Self::Measured(measurement) => write!(formatter, "measured {measurement}"),
         }
     }

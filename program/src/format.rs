@@ -51,7 +51,8 @@ impl Format {
             return Ok(format);
         }
         if ["dxf", "iges", "igs", "step", "stl", "stp", "toml"].contains(&extension(path).as_str()) {
-            let message = "this kind of file holds no tool path; give G-code, APT or a tool path (.json)";
+            let message = "this kind of file holds no tool path; give G-code, APT or a tool path (.json), \
+                           or name a model in a CAM job (.toml)";
             return Err(Diagnostic::in_file(path, message));
         }
         let mut start = String::new();

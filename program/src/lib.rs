@@ -17,6 +17,7 @@ mod post;
 mod probing;
 mod reach;
 mod restart;
+mod script;
 mod signals;
 mod snapshot;
 mod tool_state;
@@ -29,6 +30,8 @@ pub use note::Note;
 pub use post::Splines;
 pub use probing::{Correction, Feature, Found, Measurement, Probing};
 pub use restart::Place;
+#[doc(hidden)]
+pub use script::{Cue, Script, ToolNumber};
 pub use writer::Writer;
 
 const MM_PER_INCH: f64 = 25.4;

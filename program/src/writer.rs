@@ -133,10 +133,7 @@ impl Writer {
 
     fn append(&mut self, entry: &Entry, note: Option<&Note>) -> Result<(), Diagnostic> {
         self.encode(entry, note).map_err(|message| {
-            let what = match entry.source {
-                Source::Line(line) | Source::Move { line, .. } => format!("line {line} of the job"),
-                _ => "the job".into(),
-            };
+            let what = entry.source.line().map_or("the job".into(), |line| format!("line {line} of the job"));
             Diagnostic::in_file(&self.path, format!("cannot write {what}: {message}"))
         })?;
         self.draft.write_all(self.text.as_bytes()).map_err(|error| unwritable(&self.path, &error))?;
@@ -157,7 +154,7 @@ impl Writer {
         let start = self.tool;
         self.tool.follow(command, &self.kinematics)?;
         match &mut self.target {
-            Target::ToolPath(encoder) => encoder.encode(command, &start.pose, &mut self.text),
+            Target::ToolPath(encoder) => encoder.encode(entry, &start.pose, &mut self.text),
             Target::Gcode(post) => post.encode(entry, note, &start, &mut self.text),
         }
     }

@@ -24,6 +24,38 @@ pub enum Source {
     Operation { number: u32, line: u32, operation: u16, face: u32 },
 }
 
+impl Source {
+    pub fn line(self) -> Option<u32> {
+        match self {
+            Self::Unknown => None,
+            Self::Line(line) | Self::Move { line, .. } | Self::Operation { line, .. } => Some(line),
+        }
+    }
+
+    /// Its place among the job's entries, where the format numbers them.
+    pub fn number(self) -> Option<u32> {
+        match self {
+            Self::Move { number, .. } | Self::Operation { number, .. } => Some(number),
+            _ => None,
+        }
+    }
+
+    pub fn operation(self) -> Option<u16> {
+        if let Self::Operation { operation, .. } = self { Some(operation) } else { None }
+    }
+
+    pub fn face(self) -> Option<u32> {
+        if let Self::Operation { face: face @ 1.., .. } = self { Some(face) } else { None }
+    }
+
+    /// What a message says of it after the line, if anything.
+    pub fn detail(self) -> Option<String> {
+        let operation = self.operation().map(|operation| format!("operation {operation}, "));
+        let face = self.face().map(|face| format!("face {face}, "));
+        Some(format!("{}{}move {}", operation.unwrap_or_default(), face.unwrap_or_default(), self.number()?))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Command {

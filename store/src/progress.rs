@@ -71,11 +71,9 @@ struct JobRow {
 
 impl JobRow {
     fn reach(&mut self, source: Source) {
-        (self.line, self.move_number) = match source {
-            Source::Line(line) => (Some(line), None),
-            Source::Move { number, line } => (Some(line), Some(number)),
-            _ => return,
-        };
+        if source.line().is_some() {
+            (self.line, self.move_number) = (source.line(), source.number());
+        }
     }
 
     fn reached(&self) -> Source {

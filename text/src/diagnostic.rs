@@ -76,6 +76,12 @@ impl Diagnostic {
         Self::in_file(path, message).placed(line, Some(column.max(1)), read_line(path, line))
     }
 
+    /// Another message at the same place.
+    #[must_use]
+    pub fn reworded(&self, message: impl Display) -> Self {
+        Self(Box::new(Details { message: shortened(&message.to_string()), ..(*self.0).clone() }))
+    }
+
     pub fn line(&self) -> Option<u32> {
         self.0.line
     }

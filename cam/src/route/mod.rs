@@ -4,7 +4,7 @@ mod fitting;
 #[cfg(test)]
 mod tests;
 
-use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
+use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use rayon::prelude::*;
 
 use crate::scene::Work;
@@ -52,6 +52,18 @@ pub(crate) struct Route<'a> {
     start: Vec3,
     at: Option<Pose>,
     legs: Vec<Leg>,
+}
+
+impl ToolPath {
+    pub(crate) fn cutting_length(&self) -> f64 {
+        let mut at = Pose::upright(self.start);
+        let lengths = self.steps.iter().filter_map(|step| {
+            let curve = Curve::new(&at, step.shape.clone(), step.axis.clone()).ok()?;
+            at = curve.end();
+            (step.pace != Pace::Rapid).then(|| curve.length())
+        });
+        lengths.sum()
+    }
 }
 
 impl Station {

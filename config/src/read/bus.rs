@@ -1,10 +1,10 @@
 //! The `[[drives.device]]` tables of an EtherCAT bus.
 
 use super::profile::{self, IDENTITY_KEYS};
-use super::table::{Result, Table, Value};
 use super::wiring::{self, Need, Switchboard};
 use crate::bus::{USUAL_FRAME_LEAD, drive_name};
 use crate::profile::BUILT_IN;
+use crate::table::{Result, Table, Value};
 use crate::{Bus, Device, Drive, HomingMethod, Joint, MOST_DEVICES, Machine, Mode, Object, Pdo, Profile};
 
 pub(super) const KEYS: &[&str] = &["interface", "frame_lead", "device", "wiring"];

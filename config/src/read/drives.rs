@@ -1,6 +1,6 @@
 //! The `[drives]` table, but for the devices of a bus.
 
-use super::table::{Result, Table};
+use crate::table::{Result, Table};
 use crate::{BackEnd, DriveSetup, HomingMethod, Joint, MAX_POSITION_DELAY_CYCLES, Machine, Mode};
 
 pub(super) const MODES: [(&str, Mode); 3] =

@@ -2,7 +2,7 @@
 
 use dmac_geometry::Vec3;
 
-use super::table::{Result, Table};
+use crate::table::{Result, Table};
 use crate::{Probe, Spindle, Tapping};
 
 /// One bit each in a word.

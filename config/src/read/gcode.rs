@@ -1,7 +1,7 @@
 //! The `[gcode]` table.
 
 use super::kinematics::Kind;
-use super::table::{Result, Table};
+use crate::table::{Result, Table};
 use crate::{Dialect, Gcode, Joint, MCode};
 
 const KEYS: &[&str] =

@@ -2,7 +2,7 @@
 
 use dmac_kinematics::MAX_JOINTS;
 
-use super::table::{COORDINATE, Result, Table};
+use crate::table::{COORDINATE, Result, Table};
 use crate::{Gantry, Homing, HomingMethod, Joint};
 
 const METHODS: [(&str, HomingMethod); 6] = [

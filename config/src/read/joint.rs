@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use super::homing::{self, Travel};
 use super::kinematics::Kind;
-use super::table::{COORDINATE, Result, Table};
 use super::{screw, world};
 use crate::defaults::{self, Demand, Gearing};
+use crate::table::{COORDINATE, Result, Table};
 use crate::{Actuator, Brake, Joint, Mechanics, Mode, Pid, ScrewError, VelocityPid};
 
 const POSITIVE: RangeInclusive<f64> = 1e-6..=1e15;

@@ -3,8 +3,8 @@
 use dmac_geometry::{MAX_GAP_MM, Pose, Vec3};
 use dmac_kinematics::{Hexapod, Joints, Kinematics, Nutating, Rotary};
 
-use super::table::{Result, Table, Value};
 use crate::Joint;
+use crate::table::{Result, Table, Value};
 
 const B: usize = 3;
 const C: usize = 4;

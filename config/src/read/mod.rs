@@ -9,20 +9,16 @@ mod joint;
 mod kinematics;
 mod profile;
 mod screw;
-mod table;
 mod wiring;
 mod world;
 
 use std::path::Path;
 
 use dmac_kinematics::Kinematics;
-use dmac_text::Diagnostic;
-use table::{File, Result, Table};
-use toml::Spanned;
-use toml::de::DeTable;
 
 use self::kinematics::Kind;
 pub(crate) use self::profile::profile;
+use crate::table::{File, Result, Table};
 use crate::{Machine, Realtime, Tool};
 
 const FORMAT_VERSION: u32 = 1;
@@ -47,10 +43,10 @@ const KEYS: &[&str] = &[
 
 pub(crate) fn machine(text: &str, path: &Path) -> Result<Machine> {
     let file = File { path, text };
-    let document = parse(file)?;
+    let document = file.parse()?;
     let top = Table::root(file, document.get_ref());
     // A newer file has keys that we do not know, and its version is the real complaint.
-    check_version(&top, "machine file", FORMAT_VERSION)?;
+    top.check_version("machine file", FORMAT_VERSION)?;
     top.allow_only(KEYS)?;
 
     let name = match top.get("name") {
@@ -102,36 +98,8 @@ pub(crate) fn machine(text: &str, path: &Path) -> Result<Machine> {
     Ok(machine)
 }
 
-fn parse(file: File<'_>) -> Result<Spanned<DeTable<'_>>> {
-    DeTable::parse(file.text).map_err(|error| syntax_error(file, &error))
-}
-
 fn is_plain_name(name: &str) -> bool {
     !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-')
-}
-
-fn syntax_error(file: File, error: &toml::de::Error) -> Diagnostic {
-    let offset = error.span().map_or(0, |span| span.start);
-    // Text pasted from a web page or a word processor looks right, so the culprit must be named.
-    let line_start =
-        file.text.get(..offset).and_then(|before| before.rfind('\n')).map_or(0, |index| index + 1);
-    let mut setting = file.text[line_start..].chars().take_while(|c| !matches!(c, '\n' | '#' | '"'));
-    let remedy = match setting.find(|c| !c.is_ascii()) {
-        Some(odd) => format!("retype the character U+{:04X} as a plain space, quote or sign", u32::from(odd)),
-        None => "write each setting once, as in `max = 12.5` or `name = \"X\"`".to_owned(),
-    };
-    file.error(offset, format!("this is not valid TOML: {}; {remedy}", error.message().trim_end()))
-}
-
-fn check_version(top: &Table, what: &str, newest: u32) -> Result<()> {
-    let Some(value) = top.get("version") else { return Ok(()) };
-    match value.whole(1..=u32::MAX) {
-        Ok(version) if version > newest => Err(value.error(format!(
-            "this {what} has format version {version} and this dmac reads up to {newest}; \
-             install a newer dmac"
-        ))),
-        _ => value.whole(1..=newest).map(drop),
-    }
 }
 
 fn tools(top: &Table) -> Result<Vec<Tool>> {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::drives::MODES;
-use super::table::{File, Result, Table, Value};
+use crate::table::{File, Result, Table, Value};
 use crate::{Identity, Maps, Object, Pdo, Profile, Signal, SignalKind, Startup, VelocityUnit};
 
 const FORMAT_VERSION: u32 = 1;
@@ -20,9 +20,9 @@ const MOST_ENTRIES: usize = 254;
 
 pub(crate) fn profile(name: &str, text: &str, path: &Path) -> Result<Profile> {
     let file = File { path, text };
-    let document = super::parse(file)?;
+    let document = file.parse()?;
     let top = Table::root(file, document.get_ref());
-    super::check_version(&top, "profile", FORMAT_VERSION)?;
+    top.check_version("profile", FORMAT_VERSION)?;
     top.allow_only(&[KEYS, IDENTITY_KEYS].concat())?;
     let is_drive = top
         .require("kind", "`kind = \"drive\"` or `kind = \"terminal\"`")?

@@ -1,7 +1,7 @@
 //! Backlash and pitch error, as the servo is told of them or as the simulated joint has them.
 
-use super::table::{COORDINATE, Result, Table, Value};
 use crate::ScrewError;
+use crate::table::{COORDINATE, Result, Table, Value};
 
 pub(super) const KEYS: &[&str] = &["backlash", "pitch_error"];
 

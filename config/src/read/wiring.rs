@@ -1,6 +1,6 @@
 //! The `[drives.wiring]` table: which signal of which device serves what.
 
-use super::table::{Result, Table, Value};
+use crate::table::{Result, Table, Value};
 use crate::{Device, Machine, SignalKind, Tapping, Wire, Wiring};
 
 const KEYS: &[&str] = &[

@@ -2,7 +2,7 @@
 
 use super::homing::Travel;
 use super::screw::screw_error;
-use super::table::{COORDINATE, Result, Table};
+use crate::table::{COORDINATE, Result, Table};
 use crate::{Block, Bore, Gantry, Homing, HomingMethod, JointWorld, ScrewError, Spindle, World};
 
 pub(super) const JOINT_KEYS: &[&str] = &["start", "skew", "homing_position", "limit_switches"];

@@ -10,7 +10,8 @@ use std::thread::{self, JoinHandle};
 use dmac_protocol::{JobId, Remote, Urgent};
 
 use super::{Client, public};
-use crate::job::{CheckedJob, line_of};
+use crate::direct::Studio;
+use crate::job::CheckedJob;
 use crate::session::Session;
 use crate::situation::{Situation, last_job};
 use crate::{Error, ErrorKind, Notice, Summary, Task};
@@ -40,7 +41,7 @@ impl Client {
     /// The job file that was last started and the line that it reached, unless it was finished.
     pub fn unfinished_job(&self) -> Result<Option<(PathBuf, Option<u32>)>, Error> {
         let last = public(|| last_job(&self.store, Some(&self.remote)))?;
-        Ok(last.filter(|job| !job.finished).map(|job| (job.path, line_of(job.reached))))
+        Ok(last.filter(|job| !job.finished).map(|job| (job.path, job.reached.line())))
     }
 
     pub(crate) fn start_unless(
@@ -55,7 +56,7 @@ impl Client {
             let mut situation = Situation::attached(&self.machine, &session, self.store.clone())?;
             situation.modes = self.modes.lock().unwrap_or_else(PoisonError::into_inner).clone();
             let (notify, notices) = mpsc::channel();
-            let mut job = CheckedJob::open(task, situation, notify, |_, _| {})?;
+            let mut job = CheckedJob::open(task, situation, &mut Studio::default(), notify, |_, _| {})?;
             if is_cancelled() {
                 return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started").into());
             }

@@ -5,7 +5,6 @@ use dmac_config::Machine;
 use dmac_geometry::Pose;
 
 use super::Spindle;
-use crate::job::line_of;
 use crate::machine::pose_at;
 
 /// What the machine is doing.
@@ -129,7 +128,17 @@ impl Status {
 
     /// The line of the job file that is being carried out, or was last.
     pub fn line(&self) -> Option<u32> {
-        line_of(self.inner.source)
+        self.inner.source.line()
+    }
+
+    /// Likewise the operation of a CAM job, from 1.
+    pub fn operation(&self) -> Option<u32> {
+        self.inner.source.operation().map(u32::from)
+    }
+
+    /// Likewise the face that is being cut, as `dmac inspect` numbers them.
+    pub fn face(&self) -> Option<u32> {
+        self.inner.source.face()
     }
 
     /// Whether the command stands still.

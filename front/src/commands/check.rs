@@ -1,7 +1,11 @@
+use std::path::Path;
+
 use clap::Args;
+use dmac_config::Machine;
 
 use super::{JobArguments, Purpose};
 use crate::error::Result;
+use crate::job::CheckedJob;
 use crate::terminal::print;
 
 #[derive(Args)]
@@ -11,9 +15,14 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { input }: &Arguments) -> Result<()> {
-    let (machine, job, _) = input.check(Purpose::Running, None, &[])?;
-    let moves = job.moves;
-    let plural = if moves == 1 { "" } else { "s" };
-    print(format_args!("{}: {moves} move{plural}, fit to run on \"{}\"", input.job.display(), machine.name));
-    Ok(())
+    input.attempt(&[], |studio| {
+        let (machine, job, _) = input.check(Purpose::Running, None, studio)?;
+        print_fit(&input.job, &job, &machine);
+        Ok(())
+    })
+}
+
+pub(super) fn print_fit(path: &Path, job: &CheckedJob, machine: &Machine) {
+    let (moves, plural) = (job.moves, if job.moves == 1 { "" } else { "s" });
+    print(format_args!("{}: {moves} move{plural}, fit to run on \"{}\"", path.display(), machine.name));
 }

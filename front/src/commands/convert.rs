@@ -5,6 +5,7 @@ use dmac_config::Dialect;
 use dmac_program::{Splines, Writer};
 
 use super::{JobArguments, Purpose};
+use crate::direct::Studio;
 use crate::error::Result;
 use crate::job::place_of;
 use crate::signals::Interrupt;
@@ -26,8 +27,12 @@ pub(super) struct Arguments {
     target: Option<Dialect>,
 }
 
-pub(super) fn run(Arguments { input, output, splines, target }: &Arguments) -> Result<()> {
-    let (machine, mut job, _) = input.check(Purpose::Looking, None, &[("output", Some(output))])?;
+pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Result<()> {
+    input.attempt(&[("output", Some(output))], |studio| convert(arguments, studio))
+}
+
+fn convert(Arguments { input, output, splines, target }: &Arguments, studio: &mut Studio) -> Result<()> {
+    let (machine, mut job, _) = input.check(Purpose::Looking, None, studio)?;
     // Caught so that the writer can take its draft away.
     let interrupt = Interrupt::for_client();
     let (mut writer, warning) =

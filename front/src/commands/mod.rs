@@ -9,6 +9,7 @@ mod emulate;
 mod run;
 mod scan;
 mod sim;
+mod watch;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -19,12 +20,14 @@ use dmac_config::{Dialect, Machine, Tapping};
 use dmac_protocol::{MachineFile, Report};
 use dmac_store::Store;
 
+use crate::direct::Studio;
 use crate::error::Result;
 use crate::job::CheckedJob;
+use crate::plot::PlotFile;
 use crate::recording::{Named, Recording, keep_apart, keep_out_of};
 use crate::situation::Situation;
 use crate::terminal::{Progress, announce, print, tell};
-use crate::{ErrorKind, Notice, Summary, Task, machine};
+use crate::{Error, ErrorKind, Notice, Summary, Task, machine};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 the job or a file was refused, 2 wrong usage, 3 the machine faulted or was stopped.";
 
@@ -54,12 +57,27 @@ enum Command {
 
 #[derive(Args)]
 struct JobArguments {
-    /// A tool path (.json), G-code or an APT cutter-location file
+    /// A CAM job (.toml), a tool path (.json), G-code or an APT cutter-location file
     job: PathBuf,
     #[command(flatten)]
     shop: ShopArguments,
     #[command(flatten)]
     gcode: GcodeArguments,
+    #[command(flatten)]
+    cam: CamArguments,
+}
+
+#[derive(Args)]
+struct CamArguments {
+    /// Draw the part as a CAM job cuts it, coloured by its deviation from the model (.png or .svg)
+    #[arg(long, value_name = "FILE")]
+    picture: Option<PathBuf>,
+    /// Go on even if a CAM job fails its verification
+    #[arg(long)]
+    force: bool,
+    /// Stay, and make the job again whenever it or its model is saved. A save never starts the machine
+    #[arg(long)]
+    watch: bool,
 }
 
 #[derive(Args)]
@@ -146,22 +164,53 @@ impl GcodeArguments {
     }
 }
 
+impl CamArguments {
+    fn apply(&self, task: Task) -> Task {
+        if self.force { task.forced() } else { task }
+    }
+
+    /// `outputs` are the command's other files.
+    fn studio(&self, outputs: &[Named]) -> Result<Studio> {
+        let outputs = [outputs, &[("picture", self.picture.as_deref())]].concat();
+        Ok(Studio {
+            picture: self.picture.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?,
+            outputs: outputs.into_iter().filter_map(|(name, path)| Some((name, path?.into()))).collect(),
+            ..Studio::default()
+        })
+    }
+}
+
 impl JobArguments {
+    /// Makes one attempt, or with `--watch` one after every save.
+    fn attempt(&self, outputs: &[Named], mut attempt: impl FnMut(&mut Studio) -> Result<()>) -> Result<()> {
+        let mut studio = self.cam.studio(outputs)?;
+        match self.cam.watch {
+            true => watch::watch(&self.job, &mut studio, None, |studio, _| attempt(studio)),
+            false => attempt(&mut studio),
+        }
+    }
+
     /// Checks the job from home, for a command that leaves the state folder as it is.
     fn check(
         &self,
         purpose: Purpose,
         events: Option<&Path>,
-        outputs: &[Named],
+        studio: &mut Studio,
     ) -> Result<(Machine, CheckedJob, Receiver<Notice>)> {
         let ((mut machine, file), store) = (machine::load(self.shop.machine())?, self.shop.store()?);
-        guard_files(&[("job", Some(&self.job)), ("events file", events)], &file, store.as_ref(), outputs)?;
+        guard_files(
+            &[("job", Some(&self.job)), ("events file", events)],
+            &file,
+            store.as_ref(),
+            &studio.outputs(),
+        )?;
         let mut situation = Situation::at_home(&machine, store)?.read_only();
         situation.pretends_to_tap = purpose == Purpose::Looking && machine.spindle.tapping.is_none();
         if situation.pretends_to_tap {
             machine.spindle.tapping = Some(Tapping::Floating);
         }
-        let (job, notices) = check(&self.gcode.apply(Task::file(&self.job)), situation)?;
+        let (job, notices) =
+            check(&self.cam.apply(self.gcode.apply(Task::file(&self.job))), situation, studio)?;
         Ok((machine, job, notices))
     }
 }
@@ -172,9 +221,9 @@ fn guard_files(inputs: &[Named], file: &MachineFile, store: Option<&Store>, outp
 }
 
 /// Gives the job, and what it will have to say as it runs.
-fn check(task: &Task, situation: Situation) -> Result<(CheckedJob, Receiver<Notice>)> {
+fn check(task: &Task, situation: Situation, studio: &mut Studio) -> Result<(CheckedJob, Receiver<Notice>)> {
     let ((notify, notices), mut progress) = (mpsc::channel(), Progress::new("Checking"));
-    let job = CheckedJob::open(task, situation, notify, |done, total| progress.advance(done, total));
+    let job = CheckedJob::open(task, situation, studio, notify, |done, total| progress.advance(done, total));
     drop(progress);
     notices.try_iter().for_each(|notice| announce(&notice));
     Ok((job?, notices))

@@ -9,11 +9,14 @@ use dmac_config::Machine;
 use dmac_protocol::{JobId, MachineFile, Remote, SampleReader, Urgent};
 use dmac_store::Store;
 
-use super::{GcodeArguments, RecordingArguments, ShopArguments, check, guard_files, wrap_up};
+use super::check::print_fit;
+use super::watch::{Cause, enter_keys, watch};
+use super::{CamArguments, GcodeArguments, RecordingArguments, ShopArguments, check, guard_files, wrap_up};
 use crate::child::ChildController;
+use crate::direct::Studio;
 use crate::error::Result;
 use crate::job::{CheckedJob, place_of};
-use crate::recording::Recording;
+use crate::recording::{Recording, keep_apart};
 use crate::session::Session;
 use crate::signals::Interrupt;
 use crate::situation::Situation;
@@ -31,7 +34,7 @@ const LAST_SAMPLES_WAIT: Duration = Duration::from_secs(10);
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// A tool path (.json), G-code or an APT cutter-location file
+    /// A CAM job (.toml), a tool path (.json), G-code or an APT cutter-location file
     #[arg(required_unless_present = "resume")]
     job: Option<PathBuf>,
     #[command(flatten)]
@@ -39,15 +42,17 @@ pub(super) struct Arguments {
     #[command(flatten)]
     gcode: GcodeArguments,
     #[command(flatten)]
+    cam: CamArguments,
+    #[command(flatten)]
     recording: RecordingArguments,
     /// Use the running controller of this name, with its machine, from where that stands
     #[arg(long, value_name = "NAME", conflicts_with = "state")]
     attach: Option<String>,
     /// Start at this line, or at a tool path's move: 120, line:120, move:45
-    #[arg(long, value_name = "PLACE")]
+    #[arg(long, value_name = "PLACE", conflicts_with = "watch")]
     from: Option<Place>,
     /// Run the last job again from where it was cut short. It takes --attach or --state
-    #[arg(long, conflicts_with_all = ["job", "from", "dialect", "block_delete"])]
+    #[arg(long, conflicts_with_all = ["job", "from", "dialect", "block_delete", "watch"])]
     resume: bool,
     /// Reset, enable and home the machine first. Real drives need this, or --attach
     #[arg(long, conflicts_with = "attach")]
@@ -55,27 +60,47 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    match &arguments.attach {
-        Some(name) => run_attached(arguments, name),
-        None => run_alone(arguments),
+    let mut studio = arguments.cam.studio(&arguments.recording.outputs())?;
+    let attempt = |studio: &mut Studio, cause| match &arguments.attach {
+        Some(name) => run_attached(arguments, name, studio, cause),
+        None => run_alone(arguments, studio, cause),
+    };
+    match arguments.job.as_ref().filter(|_| arguments.cam.watch) {
+        Some(job) => watch(job, &mut studio, Some(enter_keys()), attempt),
+        None => attempt(&mut studio, Cause::Operator),
     }
 }
 
 impl Arguments {
-    fn check(&self, file: &MachineFile, situation: Situation) -> Result<(CheckedJob, Receiver<Notice>)> {
+    /// `None` if a save has asked for it, since that must move nothing.
+    fn check(
+        &self,
+        file: &MachineFile,
+        situation: Situation,
+        studio: &mut Studio,
+        cause: Cause,
+    ) -> Result<Option<(CheckedJob, Receiver<Notice>)>> {
         let task = match (&self.job, self.from) {
             (Some(job), Some(place)) => Task::file_from(job, place),
             (Some(job), None) => Task::file(job),
             (None, _) => Task::last_job(),
         };
-        let store = situation.store.clone();
-        let (job, notices) = check(&self.gcode.apply(task), situation)?;
-        guard_files(&[("job", Some(job.reader.path()))], file, store.as_ref(), &self.recording.outputs())?;
-        Ok((job, notices))
+        let (store, machine) = (situation.store.clone(), situation.machine.clone());
+        guard_files(&[("job", self.job.as_deref())], file, store.as_ref(), &studio.outputs())?;
+        let (job, notices) = check(&self.cam.apply(self.gcode.apply(task)), situation, studio)?;
+        keep_apart(&[("job", Some(job.reader.path()))], &studio.outputs())?;
+        if cause == Cause::Save {
+            print_fit(job.reader.path(), &job, &machine);
+        }
+        Ok((cause == Cause::Operator).then_some((job, notices)))
     }
 }
 
-fn run_alone(arguments @ Arguments { shop, recording, .. }: &Arguments) -> Result<()> {
+fn run_alone(
+    arguments @ Arguments { shop, recording, .. }: &Arguments,
+    studio: &mut Studio,
+    cause: Cause,
+) -> Result<()> {
     let ((machine, file), store) = (machine::load(shop.machine())?, shop.store()?);
     if machine.drives.are_real() && !arguments.home {
         return Err(Error::refused(format!(
@@ -84,7 +109,8 @@ fn run_alone(arguments @ Arguments { shop, recording, .. }: &Arguments) -> Resul
         ))
         .into());
     }
-    let job = arguments.check(&file, Situation::at_home(&machine, store.clone())?)?;
+    let situation = Situation::at_home(&machine, store.clone())?;
+    let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
     let recording = recording.create(&machine)?;
     let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder))?;
     let (session, samples) = Session::attach(&controller.name)?;
@@ -130,13 +156,18 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
     Ok(())
 }
 
-fn run_attached(arguments @ Arguments { shop, recording, .. }: &Arguments, name: &str) -> Result<()> {
+fn run_attached(
+    arguments @ Arguments { shop, recording, .. }: &Arguments,
+    name: &str,
+    studio: &mut Studio,
+    cause: Cause,
+) -> Result<()> {
     let (session, samples) = Session::attach(name)?;
     let file = session.remote().machine_file()?;
     let machine = machine::parse(&file)?;
     if let Some(given) = &shop.machine {
         let (expected, given_file) = machine::load(given)?;
-        guard_files(&[], &given_file, None, &recording.outputs())?;
+        guard_files(&[], &given_file, None, &studio.outputs())?;
         if expected != machine {
             let message = format!(
                 "{given}: controller {name} was started with another machine, {}; leave out --machine, or restart it",
@@ -146,7 +177,8 @@ fn run_attached(arguments @ Arguments { shop, recording, .. }: &Arguments, name:
         }
     }
     let store = Store::open(file.state_folder.as_ref())?;
-    let job = arguments.check(&file, Situation::attached(&machine, &session, store)?)?;
+    let situation = Situation::attached(&machine, &session, store)?;
+    let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
     let recording = recording.create(&machine)?;
     let status = session.remote().status()?;
     let overrides = [

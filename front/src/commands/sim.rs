@@ -7,6 +7,7 @@ use dmac_sim::SimulatedDrives;
 use dmac_text::Diagnostic;
 
 use super::{JobArguments, Purpose, RecordingArguments, wrap_up};
+use crate::direct::Studio;
 use crate::error::Result;
 use crate::events::{self, Event};
 use crate::job::place_of;
@@ -27,9 +28,15 @@ pub(super) struct Arguments {
     events: Option<PathBuf>,
 }
 
-pub(super) fn run(Arguments { input, recording, events: events_file }: &Arguments) -> Result<()> {
-    let (machine, mut job, notices) =
-        input.check(Purpose::Looking, events_file.as_deref(), &recording.outputs())?;
+pub(super) fn run(arguments @ Arguments { input, recording, .. }: &Arguments) -> Result<()> {
+    input.attempt(&recording.outputs(), |studio| simulate(arguments, studio))
+}
+
+fn simulate(
+    Arguments { input, recording, events: events_file }: &Arguments,
+    studio: &mut Studio,
+) -> Result<()> {
+    let (machine, mut job, notices) = input.check(Purpose::Looking, events_file.as_deref(), studio)?;
     let events = events_file.as_deref().map(|path| events::read(path, &machine)).transpose()?;
     let mut events = events.unwrap_or_default().into_iter().peekable();
     let mut recording = recording.create(&machine)?;

@@ -48,11 +48,16 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
     };
     let [feed, rapid, speed] =
         [status.feed_override(), status.rapid_override(), status.spindle_override()].map(rounded);
+    let of_job = |number: Option<u32>| {
+        number.filter(|_| status.has_job()).map(|number| number.to_string()).unwrap_or_default()
+    };
     let rows = [
         ("State", status.state().to_string()),
         ("Alarm", status.alarm().map(|alarm| alarm.message).unwrap_or_default()),
         ("Waiting", status.wait().map(|wait| wait.to_string()).unwrap_or_default()),
-        ("Line", status.line().filter(|_| status.has_job()).map(|line| line.to_string()).unwrap_or_default()),
+        ("Line", of_job(status.line())),
+        ("Operation", of_job(status.operation())),
+        ("Face", of_job(status.face())),
         ("Not homed", names(|joint| !joint.homed)),
         ("Lower limit", names(|joint| joint.on_lower_limit)),
         ("Upper limit", names(|joint| joint.on_upper_limit)),

@@ -16,6 +16,7 @@ use crate::json::ToolPathReader;
 use crate::output::Output;
 use crate::probing::{LONE_CYCLE_NAME, LoneCycle, Measurement, Probing};
 use crate::restart::Restart;
+use crate::script::{Script, ScriptReader};
 use crate::snapshot::Snapshot;
 use crate::{Context, Note};
 
@@ -47,6 +48,7 @@ enum Text {
     File { snapshot: Arc<Snapshot>, format: Format, library: Arc<Library> },
     Typed { library: Arc<Library>, length: u64 },
     Cycle(Probing),
+    Script(Arc<Script>),
 }
 
 impl Text {
@@ -62,6 +64,7 @@ impl Text {
                 Box::new(GcodeReader::new(library, machine, context))
             }
             Self::Cycle(probing) => Box::new(LoneCycle(Some(*probing))),
+            Self::Script(script) => Box::new(ScriptReader::new(path, script)),
         }
     }
 }
@@ -84,6 +87,12 @@ impl Job {
     /// One probing cycle, to be run as `JobKind::Typed`.
     pub fn probing(cycle: Probing, machine: &Machine, context: Context) -> Self {
         Self::new(Path::new(LONE_CYCLE_NAME), Text::Cycle(cycle), machine, context)
+    }
+
+    /// What CAM has made of the job file at `path`.
+    #[doc(hidden)]
+    pub fn of_script(path: &Path, script: Arc<Script>, machine: &Machine, context: Context) -> Self {
+        Self::new(path, Text::Script(script), machine, context)
     }
 
     fn new(path: &Path, text: Text, machine: &Machine, context: Context) -> Self {
@@ -175,6 +184,7 @@ impl Job {
             Text::File { snapshot, .. } => snapshot.length(),
             Text::Typed { length, .. } => *length,
             Text::Cycle(_) => 0,
+            Text::Script(script) => script.cues.len() as u64,
         };
         (if self.output.has_ended() { total } else { self.bytes_read }, total)
     }

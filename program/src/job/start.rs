@@ -14,7 +14,18 @@ use crate::tool_state::ToolState;
 
 impl Job {
     /// Opens the last job again, to start with the move that it had reached.
-    pub fn resume(last: &LastJob, machine: &Machine, mut context: Context) -> Result<Self, Diagnostic> {
+    pub fn resume(last: &LastJob, machine: &Machine, context: Context) -> Result<Self, Diagnostic> {
+        Self::resume_with(last, machine, context, |machine, context| Self::open(&last.path, machine, context))
+    }
+
+    /// The same, for a job that only the caller can open.
+    #[doc(hidden)]
+    pub fn resume_with(
+        last: &LastJob,
+        machine: &Machine,
+        mut context: Context,
+        open: impl FnOnce(&Machine, Context) -> Result<Self, Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
         let refusal = |message: &str| Diagnostic::in_file(&last.path, message);
         if last.finished {
             return Err(refusal("the last job ran to its end, so there is nothing to resume; run it again"));
@@ -24,11 +35,16 @@ impl Job {
         context.setup.apply(Change::ActiveOffset(last.work_offset));
         let mut machine = machine.clone();
         (machine.gcode.dialect, machine.gcode.block_delete) = (last.dialect, last.block_delete);
-        let mut job = Self::open(&last.path, &machine, context)?;
+        let mut job = open(&machine, context)?;
         if job.record().is_none_or(|record| record.digest != last.digest) {
-            return Err(refusal(&format!(
-                "the file has changed since it was stopped at {place}; find that place in it, and run from there"
-            )));
+            return Err(refusal(&match job.text {
+                Text::Script(_) => format!(
+                    "the job or its model has changed since it was stopped at {place}; run it from an operation's line"
+                ),
+                _ => format!(
+                    "the file has changed since it was stopped at {place}; find that place in it, and run from there"
+                ),
+            }));
         }
         job.start_at(place)?;
         if job.restart.as_ref().is_some_and(|restart| restart.taps_there) {
@@ -42,10 +58,14 @@ impl Job {
 
     /// What to store as this job begins, so that it can be [resumed](Self::resume). `None` if it is not a file.
     pub fn record(&self) -> Option<LastJob> {
-        let Text::File { snapshot, .. } = &self.text else { return None };
+        let digest = match &self.text {
+            Text::File { snapshot, .. } => snapshot.digest(),
+            Text::Script(script) => script.digest.clone(),
+            _ => return None,
+        };
         Some(LastJob {
             path: std::path::absolute(&self.path).unwrap_or_else(|_| self.path.clone()),
-            digest: snapshot.digest(),
+            digest,
             work_offset: self.context.setup.active_offset(),
             dialect: self.machine().gcode.dialect,
             block_delete: self.machine().gcode.block_delete,
@@ -69,7 +89,11 @@ impl Job {
         let path = self.path.clone();
         let refusal =
             |message: String| Diagnostic::in_file(&path, format!("cannot start at {place}: {message}"));
-        let format = if let Text::File { format, .. } = self.text { format } else { Format::Gcode };
+        let format = match self.text {
+            Text::File { format, .. } => format,
+            Text::Script(_) => Format::ToolPath,
+            _ => Format::Gcode,
+        };
         match place {
             Place::Move(0) | Place::Line(0) => {
                 return Err(refusal("the first is number 1; give that or more".into()));

@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
-use dmac_protocol::{Action, Command, Feed, JointMove, Move, PathMode, Spindle, Tap};
+use dmac_protocol::{Action, Command, Entry, Feed, JointMove, Move, PathMode, Spindle, Tap};
 
 use super::record::{Direction, Kind, MACHINE_COORDINATES, Mode, Record, Stroke, Triple, Whole};
 use crate::signals::Signals;
@@ -30,7 +30,7 @@ impl ToolPathEncoder {
     /// Appends a checked command, which begins with the tool at `start`.
     pub(crate) fn encode(
         &mut self,
-        command: &Command,
+        Entry { source, command }: &Entry,
         start: &Pose,
         text: &mut String,
     ) -> Result<(), String> {
@@ -71,7 +71,9 @@ impl ToolPathEncoder {
             },
             _ => record(command).ok_or(UNWRITABLE)?,
         };
-        self.append(&record, text)
+        let (operation, face) =
+            (source.operation().map(|number| Whole(number.into())), source.face().map(Whole));
+        self.append(&Record { operation, face, ..record }, text)
     }
 
     /// Says, before any command, that they are in machine coordinates.

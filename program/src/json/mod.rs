@@ -7,7 +7,6 @@ mod scanner;
 
 use std::path::Path;
 
-use dmac_protocol::Source;
 use dmac_text::Diagnostic;
 pub(crate) use encoder::ToolPathEncoder;
 use serde_json::Value;
@@ -54,9 +53,10 @@ impl ToolPathReader {
         self.scanner.expect_ahead(b'{', "a move in { }, and no comma after the last one")?;
         self.place = self.scanner.place();
         let mut record: Record = self.scanner.flat_object(|| format!("move {number}: "))?;
-        output.set_source(Source::Move { number, line: self.place.line });
         record
-            .run(&mut self.carry, output)
+            .take_source(number, self.place.line)
+            .map(|source| output.set_source(source))
+            .and_then(|()| record.run(&mut self.carry, output))
             .map_err(|message| self.scanner.error_at(self.place, format!("move {number}: {message}")))
     }
 

@@ -1,7 +1,7 @@
 //! One item of `moves`, and what it means.
 
 use dmac_geometry::{Arc, AxisMotion, MAX_GAP_MM, Nurbs, Shape, Vec3};
-use dmac_protocol::{Action, Command, Coolant, Feed, Frame, JointMove, Move, PathMode, Spindle, Tap};
+use dmac_protocol::{Action, Command, Coolant, Feed, Frame, JointMove, Move, PathMode, Source, Spindle, Tap};
 use serde::{Deserialize, Serialize};
 
 use super::probing::Setting;
@@ -163,9 +163,18 @@ record! {
     set: Setting,
     tool: Whole,
     max_correction: f64,
+    operation: Whole,
+    face: Whole,
 }
 
 impl Record {
+    pub(super) fn take_source(&mut self, number: u32, line: u32) -> Result<Source, String> {
+        let Some(Whole(operation)) = self.operation.take() else { return Ok(Source::Move { number, line }) };
+        let operation = u16::try_from(operation).ok().filter(|&operation| operation > 0);
+        let operation = operation.ok_or("`operation` is out of range; give a number from 1 to 65535")?;
+        Ok(Source::Operation { number, line, operation, face: self.face.take().map_or(0, |face| face.0) })
+    }
+
     pub(super) fn run(&mut self, carry: &mut Carry, output: &mut Output) -> Result<(), String> {
         let (kind, adrift) = (need(&mut self.kind, "type")?, &mut carry.adrift);
         if carry.tap.is_some() || matches!(kind, Kind::Line) && self.tap.is_some() {

@@ -6,6 +6,10 @@ use dmac_store::Tool;
 use super::Output;
 
 impl Output {
+    pub(crate) fn assumes_zero(&self) -> bool {
+        self.assume_zero
+    }
+
     pub(crate) fn tool(&self, number: u32) -> Option<Tool> {
         let blank =
             || self.coordinates.unmeasured.contains(&number).then(|| Tool { number, ..Tool::default() });

@@ -24,18 +24,13 @@ pub enum Place {
 
 impl Place {
     pub(crate) fn of(source: Source) -> Option<Self> {
-        match source {
-            Source::Line(line) => Some(Self::Line(line)),
-            Source::Move { number, .. } => Some(Self::Move(number)),
-            _ => None,
-        }
+        source.number().map(Self::Move).or(source.line().map(Self::Line))
     }
 
     fn is_reached_at(self, source: Source) -> bool {
-        match (self, source) {
-            (Self::Line(wanted), Source::Line(line) | Source::Move { line, .. }) => line >= wanted,
-            (Self::Move(wanted), Source::Move { number, .. }) => number >= wanted,
-            _ => false,
+        match self {
+            Self::Line(wanted) => source.line() >= Some(wanted),
+            Self::Move(wanted) => source.number() >= Some(wanted),
         }
     }
 }

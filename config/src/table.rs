@@ -10,17 +10,17 @@ use toml::de::{DeString, DeTable, DeValue};
 
 use crate::Joint;
 
-pub(super) type Result<T> = std::result::Result<T, Diagnostic>;
+pub type Result<T> = std::result::Result<T, Diagnostic>;
 
-pub(super) const COORDINATE: RangeInclusive<f64> = -MAX_COORDINATE_MM..=MAX_COORDINATE_MM;
+pub const COORDINATE: RangeInclusive<f64> = -MAX_COORDINATE_MM..=MAX_COORDINATE_MM;
 
 #[derive(Clone, Copy)]
-pub(super) struct File<'a> {
-    pub(super) path: &'a Path,
-    pub(super) text: &'a str,
+pub struct File<'a> {
+    pub path: &'a Path,
+    pub text: &'a str,
 }
 
-pub(super) struct Table<'a> {
+pub struct Table<'a> {
     file: File<'a>,
     entries: &'a DeTable<'a>,
     offset: usize,
@@ -29,7 +29,7 @@ pub(super) struct Table<'a> {
 }
 
 /// A key's value, or an item of it.
-pub(super) struct Value<'a> {
+pub struct Value<'a> {
     file: File<'a>,
     value: &'a Spanned<DeValue<'a>>,
     key: &'a str,
@@ -37,23 +37,53 @@ pub(super) struct Value<'a> {
     path: String,
 }
 
-impl File<'_> {
-    pub(super) fn error(&self, offset: usize, message: String) -> Diagnostic {
+impl<'a> File<'a> {
+    pub fn parse(&self) -> Result<Spanned<DeTable<'a>>> {
+        DeTable::parse(self.text).map_err(|error| self.syntax_error(&error))
+    }
+
+    fn syntax_error(&self, error: &toml::de::Error) -> Diagnostic {
+        let offset = error.span().map_or(0, |span| span.start);
+        // Text pasted from a web page or a word processor looks right, so the culprit must be named.
+        let line_start =
+            self.text.get(..offset).and_then(|before| before.rfind('\n')).map_or(0, |index| index + 1);
+        let mut setting = self.text[line_start..].chars().take_while(|c| !matches!(c, '\n' | '#' | '"'));
+        let remedy = match setting.find(|c| !c.is_ascii()) {
+            Some(odd) => {
+                format!("retype the character U+{:04X} as a plain space, quote or sign", u32::from(odd))
+            }
+            None => "write each setting once, as in `max = 12.5` or `name = \"X\"`".to_owned(),
+        };
+        self.error(offset, format!("this is not valid TOML: {}; {remedy}", error.message().trim_end()))
+    }
+
+    pub fn error(&self, offset: usize, message: String) -> Diagnostic {
         Diagnostic::at_offset(self.path, self.text, offset, message)
     }
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn root(file: File<'a>, entries: &'a DeTable<'a>) -> Self {
+    pub fn root(file: File<'a>, entries: &'a DeTable<'a>) -> Self {
         Self { file, entries, offset: 0, name: String::new() }
     }
 
-    pub(super) fn error(&self, message: String) -> Diagnostic {
+    pub fn error(&self, message: String) -> Diagnostic {
         self.file.error(self.offset, message)
     }
 
+    pub fn check_version(&self, what: &str, newest: u32) -> Result<()> {
+        let Some(value) = self.get("version") else { return Ok(()) };
+        match value.whole(1..=u32::MAX) {
+            Ok(version) if version > newest => Err(value.error(format!(
+                "this {what} has format version {version} and this dmac reads up to {newest}; \
+                 install a newer dmac"
+            ))),
+            _ => value.whole(1..=newest).map(drop),
+        }
+    }
+
     /// Refuses the first key that is not `known`.
-    pub(super) fn allow_only(&self, known: &[&str]) -> Result<()> {
+    pub fn allow_only(&self, known: &[&str]) -> Result<()> {
         let unknown = self.entries.keys().filter(|key| !known.contains(&key.get_ref().as_ref()));
         let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(()) };
         let likeness =
@@ -66,31 +96,26 @@ impl<'a> Table<'a> {
         Err(self.file.error(key.span().start, message))
     }
 
-    pub(super) fn get(&self, key: &'static str) -> Option<Value<'a>> {
+    pub fn get(&self, key: &'static str) -> Option<Value<'a>> {
         let path = if self.name.is_empty() { key.to_owned() } else { format!("{}.{key}", self.name) };
         self.entries.get(key).map(|value| Value { file: self.file, value, key, path })
     }
 
     /// `meaning` tells the user what to add.
-    pub(super) fn require(&self, key: &'static str, meaning: &str) -> Result<Value<'a>> {
+    pub fn require(&self, key: &'static str, meaning: &str) -> Result<Value<'a>> {
         self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing {}; add {meaning}", self.place())))
     }
 
-    pub(super) fn number_or(
-        &self,
-        key: &'static str,
-        range: RangeInclusive<f64>,
-        default: f64,
-    ) -> Result<f64> {
+    pub fn number_or(&self, key: &'static str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
         self.get(key).map_or(Ok(default), |value| value.number(range))
     }
 
-    pub(super) fn flag_or(&self, key: &'static str, default: bool) -> Result<bool> {
+    pub fn flag_or(&self, key: &'static str, default: bool) -> Result<bool> {
         self.get(key).map_or(Ok(default), |value| value.flag())
     }
 
     /// The entries of an optional table whose keys the user chooses.
-    pub(super) fn named_values(&self, key: &'static str) -> Result<Vec<(&'a str, Value<'a>)>> {
+    pub fn named_values(&self, key: &'static str) -> Result<Vec<(&'a str, Value<'a>)>> {
         let Some(table) = self.get(key).map(|value| value.table()).transpose()? else {
             return Ok(Vec::new());
         };
@@ -102,7 +127,7 @@ impl<'a> Table<'a> {
     }
 
     /// An optional table with only `known` keys.
-    pub(super) fn table(&self, key: &'static str, known: &[&str]) -> Result<Option<Self>> {
+    pub fn table(&self, key: &'static str, known: &[&str]) -> Result<Option<Self>> {
         let Some(value) = self.get(key) else { return Ok(None) };
         let table = value.table()?;
         table.allow_only(known)?;
@@ -110,7 +135,7 @@ impl<'a> Table<'a> {
     }
 
     /// The tables headed `[[key]]`, if any.
-    pub(super) fn each(&self, key: &'static str) -> Result<Vec<Self>> {
+    pub fn each(&self, key: &'static str) -> Result<Vec<Self>> {
         self.get(key).map_or(Ok(Vec::new()), |value| value.tables())
     }
 
@@ -123,21 +148,21 @@ impl<'a> Table<'a> {
 }
 
 impl<'a> Value<'a> {
-    pub(super) fn error(&self, message: String) -> Diagnostic {
+    pub fn error(&self, message: String) -> Diagnostic {
         self.file.error(self.value.span().start, message)
     }
 
-    pub(super) fn number(&self, range: RangeInclusive<f64>) -> Result<f64> {
+    pub fn number(&self, range: RangeInclusive<f64>) -> Result<f64> {
         self.as_number().filter(|number| range.contains(number)).ok_or_else(|| {
             self.mismatch(&format!("a number from {} to {}", short(*range.start()), short(*range.end())))
         })
     }
 
-    pub(super) fn whole(&self, range: RangeInclusive<u32>) -> Result<u32> {
+    pub fn whole(&self, range: RangeInclusive<u32>) -> Result<u32> {
         self.integer(i64::from(*range.start())..=i64::from(*range.end())).map(|number| number as u32)
     }
 
-    pub(super) fn integer(&self, range: RangeInclusive<i64>) -> Result<i64> {
+    pub fn integer(&self, range: RangeInclusive<i64>) -> Result<i64> {
         self.as_number()
             .filter(|&number| number == number as i64 as f64)
             .map(|number| number as i64)
@@ -147,15 +172,15 @@ impl<'a> Value<'a> {
             })
     }
 
-    pub(super) fn text(&self) -> Result<&'a str> {
+    pub fn text(&self) -> Result<&'a str> {
         self.value.get_ref().as_str().ok_or_else(|| self.mismatch("text in double quotes"))
     }
 
-    pub(super) fn flag(&self) -> Result<bool> {
+    pub fn flag(&self) -> Result<bool> {
         self.value.get_ref().as_bool().ok_or_else(|| self.mismatch("true or false, without quotes"))
     }
 
-    pub(super) fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
+    pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
         let names = choices.iter().map(|(name, _)| format!("{name:?}")).collect::<Vec<_>>().join(", ");
         let text = self.value.get_ref().as_str().ok_or_else(|| self.mismatch(&format!("one of {names}")))?;
         match choices.iter().find(|(name, _)| *name == text) {
@@ -165,39 +190,39 @@ impl<'a> Value<'a> {
     }
 
     /// The place of the joint that this names.
-    pub(super) fn joint(&self, joints: &[Joint]) -> Result<usize> {
+    pub fn joint(&self, joints: &[Joint]) -> Result<usize> {
         let names: Vec<(&str, usize)> = joints.iter().map(|joint| joint.name.as_str()).zip(0..).collect();
         self.choice(&names)
     }
 
     /// A path that is relative to the file which this value is in.
-    pub(super) fn beside_file(&self, path: &str) -> PathBuf {
+    pub fn beside_file(&self, path: &str) -> PathBuf {
         self.file.path.parent().unwrap_or(Path::new("")).join(path)
     }
 
-    pub(super) fn point(&self) -> Result<Vec3> {
+    pub fn point(&self) -> Result<Vec3> {
         let [x, y, z] = self.items("three numbers, as in [0, 0, 1]")?;
         Ok(Vec3::new(x.number(COORDINATE)?, y.number(COORDINATE)?, z.number(COORDINATE)?))
     }
 
-    pub(super) fn items<const COUNT: usize>(&self, expected: &str) -> Result<[Self; COUNT]> {
+    pub fn items<const COUNT: usize>(&self, expected: &str) -> Result<[Self; COUNT]> {
         self.list(expected)?.try_into().map_err(|_| self.mismatch(expected))
     }
 
-    pub(super) fn table(&self) -> Result<Table<'a>> {
+    pub fn table(&self) -> Result<Table<'a>> {
         let entries = self.value.get_ref().as_table();
         let entries = entries.ok_or_else(|| self.mismatch(&format!("a table headed [{}]", self.path)))?;
         Ok(Table { file: self.file, entries, offset: self.value.span().start, name: self.path.clone() })
     }
 
-    pub(super) fn tables(&self) -> Result<Vec<Table<'a>>> {
+    pub fn tables(&self) -> Result<Vec<Table<'a>>> {
         self.list(&format!("tables that are each headed [[{}]]", self.path))?
             .iter()
             .map(Self::table)
             .collect()
     }
 
-    pub(super) fn list(&self, expected: &str) -> Result<Vec<Self>> {
+    pub fn list(&self, expected: &str) -> Result<Vec<Self>> {
         let items = self.value.get_ref().as_array().ok_or_else(|| self.mismatch(expected))?;
         Ok(items.iter().map(|value| Self { value, path: self.path.clone(), ..*self }).collect())
     }

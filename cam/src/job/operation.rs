@@ -1,0 +1,191 @@
+//! One `[[operation]]`.
+
+use dmac_cad::{Cutter, Model};
+use dmac_config::table::{Result, Table, Value};
+use dmac_protocol::Coolant;
+
+use super::{ListedTool, Place, one_of, scallop_of_roughness, tool};
+use crate::finishing::{Finishing, Linking, Spacing};
+use crate::iso::{Iso, Lean};
+use crate::rough::Rough;
+
+const KEYS: &[&str] = &["strategy", "name", "tool", "feed", "plunge_feed", "rpm", "coolant", "allowance"];
+const FINISHING_KEYS: &[&str] = &["faces", "scallop", "roughness", "step_over", "linking", "lead_length"];
+const FEED: std::ops::RangeInclusive<f64> = 0.1..=1e6;
+const USUAL_SCALLOP_MM: f64 = 0.01;
+
+pub(crate) struct Operation {
+    pub(crate) place: Place,
+    pub(crate) name: String,
+    /// Its faces and their roughness are still to be filled in.
+    pub(crate) strategy: Strategy,
+    pub(crate) faces: Option<Vec<FaceName>>,
+    /// Its place among the job's tools.
+    pub(crate) tool: usize,
+    pub(crate) allowance: f64,
+    pub(crate) feed: f64,
+    pub(crate) plunge_feed: f64,
+    pub(crate) rpm: Option<f64>,
+    pub(crate) coolant: Coolant,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Strategy {
+    Planar { finishing: Finishing, angle: f64 },
+    Iso(Finishing, Iso),
+    Rough(Rough),
+}
+
+pub(crate) enum FaceName {
+    Id(String, Place),
+    /// Never accepted, but the model can tell what to write instead.
+    Number(u32, Place),
+}
+
+type Reader = fn(&Table, &Cutter) -> Result<Strategy>;
+
+impl Operation {
+    pub(super) fn read(table: &Table, tools: &mut Vec<ListedTool>) -> Result<Self> {
+        let strategies: [(&str, (Reader, &[&[&str]])); 3] = [
+            ("planar", (planar, &[KEYS, FINISHING_KEYS, &["angle"]])),
+            ("iso", (iso, &[KEYS, FINISHING_KEYS, &["along", "axes", "lead", "tilt", "max_lean"]])),
+            ("rough", (rough, &[KEYS, &["step_down", "step_over", "ramp_angle", "direction"]])),
+        ];
+        let kind = table.require("strategy", r#"it, as in `strategy = "planar"`"#)?;
+        let (reader, keys) = kind.choice(&strategies)?;
+        table.allow_only(&keys.concat())?;
+        let tool = tool::used(
+            &table.require("tool", r#"one, as in `tool = { shape = "ball", diameter = 6 }`"#)?,
+            tools,
+        )?;
+        let cutter = tools[tool].tool.cutter;
+        let (strategy, feed) =
+            (reader(table, &cutter)?, table.require("feed", "it in millimetres a minute")?.number(FEED)?);
+        let usual_allowance =
+            if matches!(strategy, Strategy::Rough(_)) { (0.1 * cutter.radius).min(0.5) } else { 0.0 };
+        let coolants = [("off", (false, false)), ("flood", (true, false)), ("mist", (false, true))];
+        let (flood, mist) =
+            table.get("coolant").map_or(Ok((false, false)), |value| value.choice(&coolants))?;
+        Ok(Self {
+            place: Place::of_table(table),
+            name: table.get("name").unwrap_or(kind).text()?.replace(char::is_control, " "),
+            faces: table.get("faces").map(|value| faces(&value)).transpose()?,
+            allowance: table.number_or("allowance", 0.0..=100.0, usual_allowance)?,
+            plunge_feed: table.number_or("plunge_feed", FEED, 0.5 * feed)?,
+            rpm: table.get("rpm").map(|value| value.number(1.0..=1e6)).transpose()?,
+            coolant: Coolant { flood, mist },
+            strategy,
+            tool,
+            feed,
+        })
+    }
+
+    pub(super) fn scallop(&self) -> Option<f64> {
+        self.strategy.finishing()?.spacing.scallop_on(None)
+    }
+}
+
+impl Strategy {
+    pub(crate) fn finishing(&self) -> Option<&Finishing> {
+        match self {
+            Self::Planar { finishing, .. } | Self::Iso(finishing, _) => Some(finishing),
+            Self::Rough(_) => None,
+        }
+    }
+
+    pub(crate) fn on_faces(&self, faces: Option<Vec<u32>>, scallops: &[(u32, f64)]) -> Self {
+        let mut strategy = self.clone();
+        if let Self::Planar { finishing, .. } | Self::Iso(finishing, _) = &mut strategy {
+            finishing.faces = faces;
+            let own = scallops.iter().copied().filter(|&(face, _)| finishing.cuts(Some(face))).collect();
+            if let Spacing::Scallop(_, special) = &mut finishing.spacing {
+                *special = own;
+            }
+        }
+        strategy
+    }
+}
+
+impl FaceName {
+    pub(crate) fn find(&self, model: &Model) -> Result<u32> {
+        match self {
+            Self::Id(_, place) | Self::Number(_, place) if model.faces.is_empty() => {
+                Err(place.error("an STL file has no faces to choose; leave them out, or use the STEP file"))
+            }
+            Self::Id(id, place) => model.find_face(id).map_err(|message| place.error(message)),
+            Self::Number(number, place) => Err(place.error(match model.faces.get(*number as usize - 1) {
+                Some(face) => format!(
+                    "a face's number can pass to another when the model is saved; write its id, \"{}\"",
+                    face.id()
+                ),
+                None => {
+                    format!("the model has no face {number}; write one of the ids that `dmac inspect` lists")
+                }
+            })),
+        }
+    }
+}
+
+fn faces(value: &Value) -> Result<Vec<FaceName>> {
+    let items = value.list("a list of the ids that `dmac inspect` shows")?;
+    if items.is_empty() {
+        return Err(value.error("no face is chosen; name some, or remove `faces` to cut them all".into()));
+    }
+    let name = |item: &Value| match item.whole(1..=u32::MAX) {
+        Ok(number) => Ok(FaceName::Number(number, Place::of(item))),
+        Err(_) => Ok(FaceName::Id(item.text()?.into(), Place::of(item))),
+    };
+    items.iter().map(name).collect()
+}
+
+fn finishing(table: &Table, cutter: &Cutter) -> Result<Finishing> {
+    let spacing = match one_of(table, &["scallop", "roughness", "step_over"])? {
+        None => Spacing::Scallop(USUAL_SCALLOP_MM, Vec::new()),
+        Some(("scallop", value)) => Spacing::Scallop(value.number(1e-4..=cutter.radius)?, Vec::new()),
+        Some(("roughness", value)) => Spacing::Scallop(scallop_of_roughness(&value)?, Vec::new()),
+        Some((_, value)) => Spacing::Step(value.number(1e-3..=2.0 * cutter.radius)?),
+    };
+    let linkings = [("lace", Linking::Lace), ("box", Linking::Box)];
+    Ok(Finishing {
+        faces: None,
+        spacing,
+        linking: table.get("linking").map_or(Ok(Linking::Lace), |value| value.choice(&linkings))?,
+        lead_length: table.number_or("lead_length", 0.0..=1000.0, cutter.radius)?,
+    })
+}
+
+fn planar(table: &Table, cutter: &Cutter) -> Result<Strategy> {
+    Ok(Strategy::Planar {
+        finishing: finishing(table, cutter)?,
+        angle: table.number_or("angle", -360.0..=360.0, 0.0)?,
+    })
+}
+
+fn iso(table: &Table, cutter: &Cutter) -> Result<Strategy> {
+    let lean = match table.get("axes").map(|value| Ok((value.whole(3..=5)?, value))).transpose()? {
+        Some((5, _)) => Some(Lean {
+            lead: table.number_or("lead", -60.0..=60.0, 0.0)?,
+            tilt: table.number_or("tilt", -60.0..=60.0, 0.0)?,
+            most: table.number_or("max_lean", 0.0..=90.0, 90.0)?,
+        }),
+        Some((4, value)) => return Err(value.error("`axes` is 4; give 3 or 5".into())),
+        _ => match ["lead", "tilt", "max_lean"].into_iter().find_map(|key| table.get(key)) {
+            Some(value) => {
+                return Err(value.error("on three axes the tool cannot lean; add `axes = 5`".into()));
+            }
+            None => None,
+        },
+    };
+    let along = table.get("along").map(|value| value.choice(&[("u", 0), ("v", 1)])).transpose()?;
+    Ok(Strategy::Iso(finishing(table, cutter)?, Iso { along, lean }))
+}
+
+fn rough(table: &Table, cutter: &Cutter) -> Result<Strategy> {
+    let (diameter, directions) = (2.0 * cutter.radius, [("climb", true), ("conventional", false)]);
+    Ok(Strategy::Rough(Rough {
+        step_down: table.number_or("step_down", 1e-3..=1000.0, 0.25 * diameter)?,
+        step_over: table.number_or("step_over", 1e-3..=diameter, 0.4 * diameter)?,
+        ramp_angle: table.number_or("ramp_angle", 0.1..=90.0, 3.0)?,
+        climbs: table.get("direction").map_or(Ok(true), |value| value.choice(&directions))?,
+    }))
+}

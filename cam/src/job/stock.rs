@@ -1,0 +1,147 @@
+//! The stock and the datum. Both are written in the coordinates of the rotated model.
+
+use dmac_cad::Stock;
+use dmac_config::table::{COORDINATE, Result, Table, Value};
+use dmac_geometry::{Bounds, Vec3};
+
+use super::{Place, one_of};
+
+const KEYS: &[&str] = &["margin", "under", "size", "min", "max", "diameter", "length", "axis", "center"];
+const SIZE: std::ops::RangeInclusive<f64> = 0.01..=1e5;
+const MARGIN: std::ops::RangeInclusive<f64> = 0.0..=1e4;
+const USUAL_MARGIN_MM: f64 = 1.0;
+
+/// The stock, before the model's size is known.
+pub(crate) struct Blank {
+    form: Form,
+    /// How far it goes on below the model.
+    under: Option<f64>,
+    pub(crate) place: Place,
+}
+
+enum Form {
+    /// On the sides and the top.
+    Margin(Vec3),
+    Size(Vec3),
+    Corners(Bounds),
+    Bar {
+        axis: usize,
+        diameter: f64,
+        length: f64,
+        center: Option<Vec3>,
+    },
+}
+
+/// The job's zero, along each axis.
+pub(crate) struct Datum([Zero; 3]);
+
+#[derive(Clone, Copy)]
+enum Zero {
+    At(f64),
+    /// From the stock's low side (0) to its high side (1).
+    InStock(f64),
+}
+
+impl Blank {
+    pub(super) fn read(top: &Table, has_model: bool) -> Result<Self> {
+        let table = top.table("stock", KEYS)?;
+        let form = table.as_ref().map_or(Ok(Form::Margin(Vec3::repeat(USUAL_MARGIN_MM))), Form::read)?;
+        let place = Place::of_table(table.as_ref().unwrap_or(top));
+        if !has_model && !matches!(form, Form::Corners(_) | Form::Bar { center: Some(_), .. }) {
+            return Err(place.error(
+                "with no model, the job must say where the stock is; \
+                                    give `min` and `max` under [stock], or a bar's `center`",
+            ));
+        }
+        let under =
+            table.and_then(|table| table.get("under")).map(|value| value.number(MARGIN)).transpose()?;
+        Ok(Self { form, under, place })
+    }
+
+    pub(crate) fn around(&self, model: &Bounds, usual_under: f64) -> Stock {
+        let bottom = model.min.z - self.under.unwrap_or(usual_under);
+        let standing = |height: f64| model.center().xy().push(bottom + 0.5 * height);
+        match self.form {
+            Form::Margin(margin) => {
+                Stock::Block(Bounds { min: (model.min - margin).xy().push(bottom), max: model.max + margin })
+            }
+            Form::Size(size) => Stock::Block(Bounds {
+                min: standing(size.z) - 0.5 * size,
+                max: standing(size.z) + 0.5 * size,
+            }),
+            Form::Corners(bounds) => Stock::Block(bounds),
+            Form::Bar { axis, diameter, length, center } => {
+                let center = center.unwrap_or(if axis == 2 { standing(length) } else { model.center() });
+                Stock::Bar { axis, center, diameter, length }
+            }
+        }
+    }
+}
+
+impl Form {
+    fn read(table: &Table) -> Result<Self> {
+        let (form, keys): (Self, &[&str]) = match one_of(table, &["margin", "size", "min", "diameter"])? {
+            None => (Self::Margin(Vec3::repeat(USUAL_MARGIN_MM)), &["margin", "under"]),
+            Some(("margin", value)) if value.list("").is_ok() => {
+                (Self::Margin(triple(&value, MARGIN)?), &["margin", "under"])
+            }
+            Some(("margin", value)) => {
+                (Self::Margin(Vec3::repeat(value.number(MARGIN)?)), &["margin", "under"])
+            }
+            Some(("size", value)) => (Self::Size(triple(&value, SIZE)?), &["size", "under"]),
+            Some(("min", min)) => {
+                let max = table.require("max", "the stock's opposite corner")?;
+                let bounds = Bounds { min: min.point()?, max: max.point()? };
+                if !bounds.size().iter().all(|size| SIZE.contains(size)) {
+                    return Err(max.error(
+                        "`max` must lie 0.01 mm to 100 m beyond `min` along each axis; correct one".into(),
+                    ));
+                }
+                (Self::Corners(bounds), &["min", "max"])
+            }
+            Some((_, diameter)) => {
+                let bar = Self::Bar {
+                    axis: table
+                        .get("axis")
+                        .map_or(Ok(2), |value| value.choice(&[("x", 0), ("y", 1), ("z", 2)]))?,
+                    diameter: diameter.number(SIZE)?,
+                    length: table.require("length", "the bar's length")?.number(SIZE)?,
+                    center: table.get("center").map(|value| value.point()).transpose()?,
+                };
+                let stands = matches!(bar, Self::Bar { axis: 2, center: None, .. });
+                (bar, &["diameter", "length", "axis", "center", "under"][..4 + usize::from(stands)])
+            }
+        };
+        match KEYS.iter().filter(|key| !keys.contains(key)).find_map(|&key| Some((key, table.get(key)?))) {
+            Some((key, value)) => Err(value.error(format!(
+                "`{key}` has no meaning here; give a `margin`, a `size`, `min` and `max`, or a bar's `diameter` and `length`"
+            ))),
+            None => Ok(form),
+        }
+    }
+}
+
+fn triple(value: &Value, range: std::ops::RangeInclusive<f64>) -> Result<Vec3> {
+    let [x, y, z] = value.items("three lengths, along X, Y and Z")?;
+    Ok(Vec3::new(x.number(range.clone())?, y.number(range.clone())?, z.number(range)?))
+}
+
+impl Datum {
+    pub(super) fn read(top: &Table) -> Result<Self> {
+        let Some(value) = top.get("datum") else { return Ok(Self([Zero::At(0.0); 3])) };
+        let [x, y, z] =
+            value.items(r#"three numbers or sides of the stock, as in ["min", "center", "max"]"#)?;
+        let zero = |value: Value| match value.text() {
+            Ok(_) => value.choice(&[("min", 0.0), ("center", 0.5), ("max", 1.0)]).map(Zero::InStock),
+            Err(_) => value.number(COORDINATE).map(Zero::At),
+        };
+        Ok(Self([zero(x)?, zero(y)?, zero(z)?]))
+    }
+
+    pub(crate) fn on(&self, stock: &Bounds) -> Vec3 {
+        Vec3::from_fn(|axis, _| match self.0[axis] {
+            Zero::At(value) => value,
+            Zero::InStock(share) => stock.min[axis] * (1.0 - share) + stock.max[axis] * share,
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! `--watch`: another attempt whenever a job's files are saved. None is looked at while an attempt is under way.
+
+use std::io;
+use std::path::Path;
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+use std::time::Duration;
+
+use dmac_cam::Stamp;
+
+use crate::ErrorKind;
+use crate::direct::Studio;
+use crate::error::Result;
+use crate::signals::Interrupt;
+use crate::terminal::tell;
+
+/// Between two looks. A file must stay the same for as long, or it is still being written.
+const LOOK: Duration = Duration::from_millis(150);
+
+/// Why an attempt is made.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Cause {
+    /// The command itself, or the Enter key.
+    Operator,
+    Save,
+}
+
+pub(super) fn enter_keys() -> Receiver<()> {
+    let (press, presses) = mpsc::channel();
+    thread::spawn(move || io::stdin().lines().map_while(io::Result::ok).try_for_each(|_| press.send(())));
+    presses
+}
+
+/// Ends on a signal, or when a machine that really moves has been stopped. That is one with `keys`.
+pub(super) fn watch(
+    job: &Path,
+    studio: &mut Studio,
+    keys: Option<Receiver<()>>,
+    mut attempt: impl FnMut(&mut Studio, Cause) -> Result<()>,
+) -> Result<()> {
+    let (interrupt, mut cause) = (Interrupt::for_client(), Cause::Operator);
+    loop {
+        let mut inputs = vec![Stamp::take(job)];
+        match attempt(studio, cause) {
+            Err(failure)
+                if keys.is_some() && matches!(failure.0.kind(), ErrorKind::Stopped | ErrorKind::Faulted) =>
+            {
+                return Err(failure);
+            }
+            Err(failure) => tell("error", failure.0),
+            Ok(()) => {}
+        }
+        inputs.extend(studio.generator.take_inputs());
+        // A key that was pressed before the result was shown is no answer to it.
+        keys.iter().for_each(|keys| keys.try_iter().for_each(drop));
+        let offer = if keys.is_some() { "Enter runs the job, and " } else { "" };
+        tell("watching", format_args!("{}; {offer}Ctrl-C ends", job.display()));
+        let Some(next) = wait(&inputs, keys.as_ref(), &interrupt) else { return Ok(()) };
+        cause = next;
+    }
+}
+
+fn wait(inputs: &[Stamp], keys: Option<&Receiver<()>>, interrupt: &Interrupt) -> Option<Cause> {
+    let mut last = inputs.to_vec();
+    while !interrupt.is_raised() {
+        thread::sleep(LOOK);
+        let is_pressed = keys.is_some_and(|keys| keys.try_recv().is_ok());
+        let now: Vec<Stamp> = inputs.iter().map(|input| Stamp::take(input.path())).collect();
+        if now == inputs && is_pressed && !interrupt.is_raised() {
+            return Some(Cause::Operator);
+        }
+        if now != inputs && now == last {
+            return Some(Cause::Save);
+        }
+        last = now;
+    }
+    None
+}

@@ -1,0 +1,150 @@
+//! A CAM job on its way to the machine: made from its model, and verified against its stock.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
+
+use dmac_cam::{Generator, Moves, Prepared};
+use dmac_config::Machine;
+use dmac_program::{Context, Job};
+use dmac_text::Diagnostic;
+use dmac_verify::{Finding, Kind, Left, Leftover, Report, Setup, Severity, Verifier};
+
+use crate::error::Result;
+use crate::job::locate;
+use crate::plot::{PlotFile, draw_cut};
+use crate::recording::{Named, keep_apart};
+use crate::situation::Situation;
+use crate::{Error, Notice};
+
+/// What lasts from one version of a job to the next, and the files that the command means to write.
+#[derive(Default)]
+pub(crate) struct Studio {
+    pub(crate) generator: Generator,
+    pub(crate) picture: Option<PlotFile>,
+    pub(crate) outputs: Vec<(&'static str, PathBuf)>,
+}
+
+pub(crate) struct Direct<'a> {
+    path: PathBuf,
+    prepared: Prepared,
+    picture: Option<&'a PlotFile>,
+    notify: Sender<Notice>,
+}
+
+impl Studio {
+    pub(crate) fn outputs(&self) -> Vec<Named<'_>> {
+        self.outputs.iter().map(|(name, path)| (*name, Some(path.as_path()))).collect()
+    }
+
+    /// `None` for any other kind of job.
+    pub(crate) fn prepare(
+        &mut self,
+        path: Option<&Path>,
+        notify: &Sender<Notice>,
+    ) -> Result<Option<Direct<'_>>> {
+        let Some(path) = path.filter(|path| Generator::takes(path)) else {
+            let message = "a picture of the cut needs a stock and tools; name this job as the `program` of a CAM job (.toml)";
+            return if self.picture.is_some() { Err(Error::refused(message).into()) } else { Ok(None) };
+        };
+        let prepared = self.generator.prepare(path)?;
+        let inputs: Vec<_> =
+            self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
+        keep_apart(&inputs, &self.outputs())?;
+        let warnings = prepared.warnings.iter().map(|warning| Notice::Warning(warning.to_string()));
+        warnings
+            .chain(prepared.news.iter().cloned().map(Notice::News))
+            .for_each(|notice| _ = notify.send(notice));
+        Ok(Some(Direct {
+            path: path.into(),
+            prepared,
+            picture: self.picture.as_ref(),
+            notify: notify.clone(),
+        }))
+    }
+}
+
+impl Direct<'_> {
+    pub(crate) fn open(&self, machine: &Machine, context: Context) -> Result<Job, Diagnostic> {
+        match &self.prepared.moves {
+            Moves::Script(script) => Ok(Job::of_script(&self.path, Arc::clone(script), machine, context)),
+            Moves::Program(program) => Job::open(program, machine, context),
+        }
+    }
+
+    pub(crate) fn verifier(&self, situation: &Situation) -> Result<Verifier> {
+        let (Prepared { tools, work_offset, .. }, status) = (&self.prepared, &situation.status);
+        let stored = situation.setup()?;
+        let with_number =
+            |wanted| tools.iter().find(|(number, _)| *number == wanted).map(|(_, tool)| tool.clone());
+        let (loaded, unnumbered) = (with_number(Some(status.tool)), with_number(None));
+        let setup = Setup {
+            stock: self.prepared.stock,
+            model: self.prepared.model.clone(),
+            origin: stored.origin(work_offset.unwrap_or(stored.active_offset())),
+            tolerance: self.prepared.tolerance,
+            tools: tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone()))).collect(),
+            first_tool: unnumbered.or(loaded),
+        };
+        Ok(Verifier::new(setup, &situation.machine, &status.position, status.tool_length))
+    }
+
+    /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
+    pub(crate) fn judge(
+        &self,
+        report: &Report,
+        path: &Path,
+        start_is_real: bool,
+        is_forced: bool,
+    ) -> Result<()> {
+        let told = |finding: &Finding| locate(path, finding.source, finding).to_string();
+        let refuses = |finding: &&Finding| finding.kind.severity() == Severity::Failure && !is_forced;
+        // An operation's way out is straight up, which is safe wherever a simulation happens to begin.
+        let is_idle = |finding: &&Finding| {
+            finding.kind == Kind::StartsInStock && finding.source.operation().is_some() && !start_is_real
+        };
+        let warnings =
+            report.findings.iter().filter(|finding| !refuses(finding) && !is_idle(finding)).map(told);
+        let misses = "the job never cuts the stock; check where that lies, and the work offset";
+        let misses =
+            (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses).to_string());
+        warnings.chain(misses).for_each(|warning| _ = self.notify.send(Notice::Warning(warning)));
+        let verdict = if report.fails() {
+            "FAILED verification"
+        } else {
+            "verified: no gouge, no rapid through stock, no collision"
+        };
+        let left = report.left.iter().flat_map(|left| describe(left, &self.prepared));
+        let lines = [format!("{verdict}; {:.0} mm3 removed", report.removed_volume)].into_iter().chain(left);
+        lines.for_each(|line| _ = self.notify.send(Notice::News(line)));
+
+        let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, picture));
+        let failures: Vec<String> = report.findings.iter().filter(refuses).map(told).collect();
+        if failures.is_empty() {
+            return Ok(drawn.map_err(Error::refused)?);
+        }
+        let remedy =
+            "the job fails its verification, and nothing has moved; mend it, or give --force".to_owned();
+        let lines: Vec<String> = failures.into_iter().chain(drawn.err()).chain([remedy]).collect();
+        Err(Error::refused(lines.join("\n")).into())
+    }
+}
+
+fn describe(left: &Left, Prepared { scallop, tolerance, .. }: &Prepared) -> Vec<String> {
+    let place = |Leftover { place, thickness, face, source, .. }: &Leftover| {
+        let face = face.map(|face| format!(" on face {}", face + 1));
+        let maker = source.operation().map(|operation| format!(", after operation {operation}"));
+        let maker = maker.or(source.line().map(|line| format!(", near line {line}")));
+        let (face, maker) = (face.unwrap_or_default(), maker.unwrap_or_default());
+        format!("{thickness:.3} mm at X{:.2} Y{:.2} Z{:.2}{face}{maker}", place.x, place.y, place.z)
+    };
+    let cut = left.percentile(50.0).map(|median| {
+        let most = left.worst.first().map(|worst| format!("; the most is {}", place(worst))).unwrap_or_default();
+        let (share, aim) = (100.0 * left.finished_share(*scallop), scallop + tolerance);
+        format!("material left: {share:.0} % of the cut surface is within {aim:.3} mm, and half within {median:.3} mm{most}")
+    });
+    let uncut = left.unreached.first().map(|worst| {
+        format!("not cut: {:.0} mm2 of the model, with up to {}", left.unreached_area, place(worst))
+    });
+    cut.into_iter().chain(uncut).collect()
+}

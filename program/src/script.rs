@@ -1,0 +1,186 @@
+//! A job that CAM has made in memory, for any machine.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use dmac_geometry::{AxisMotion, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
+use dmac_protocol::{Command, Coolant, Feed, Move, Source, Spindle};
+use dmac_store::WorkOffset;
+use dmac_text::Diagnostic;
+use nalgebra::Isometry3;
+
+use crate::coordinates::Anchor;
+use crate::format::Reader;
+use crate::output::Output;
+use crate::reach::{furthest, is_within_travel};
+
+/// Between the longer tool and the safe height during a change, if the travel allows.
+const CHANGE_ROOM_MM: f64 = 50.0;
+
+/// How far a tool's diameter in the table may be from the one that its path was made for.
+const DIAMETER_SLACK_MM: f64 = 0.02;
+
+#[derive(Debug)]
+pub struct Script {
+    /// Differs whenever the path does.
+    pub digest: String,
+    /// `None` for the active one.
+    pub work_offset: Option<WorkOffset>,
+    /// The tool may cross the work at this height and above.
+    pub safe_height: f64,
+    pub cues: Vec<(Source, Cue)>,
+}
+
+/// Places are in the work offset.
+#[derive(Debug)]
+pub enum Cue {
+    Remark(String),
+    /// Rises to the safe height, and loads this tool. With no number it is the one in the spindle.
+    Tool {
+        number: Option<ToolNumber>,
+        diameter: f64,
+    },
+    Spindle {
+        rpm: f64,
+    },
+    /// The same, or as near as the spindle comes.
+    SpindleAtMost {
+        rpm: f64,
+    },
+    Coolant(Coolant),
+    Move(Move),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum ToolNumber {
+    Given(u32),
+    /// Good enough for a simulation.
+    MadeUp(u32),
+}
+
+impl ToolNumber {
+    pub fn get(self) -> u32 {
+        let (Self::Given(number) | Self::MadeUp(number)) = self;
+        number
+    }
+}
+
+pub(crate) struct ScriptReader {
+    path: PathBuf,
+    script: Arc<Script>,
+    cues_read: usize,
+    source: Source,
+}
+
+impl ScriptReader {
+    pub(crate) fn new(path: &Path, script: &Arc<Script>) -> Self {
+        Self { path: path.into(), script: Arc::clone(script), cues_read: 0, source: Source::Unknown }
+    }
+
+    fn run(&self, cue: &Cue, output: &mut Output) -> Result<(), String> {
+        match *cue {
+            Cue::Remark(ref text) => output.remark(text),
+            Cue::Tool { number, diameter } => self.fetch_tool(number, diameter, output)?,
+            Cue::Spindle { rpm } => output.set_spindle(Spindle::Clockwise { rpm })?,
+            Cue::SpindleAtMost { rpm } => {
+                output.set_spindle(Spindle::Clockwise { rpm: rpm.min(output.machine().spindle.max_rpm) })?
+            }
+            Cue::Coolant(coolant) => output.set_coolant(coolant)?,
+            Cue::Move(ref step) => {
+                let shape = step.shape.clone().placed(&Isometry3::from(output.work_origin()?));
+                (output.coordinates.anchors, output.coordinates.given_angles) =
+                    ([Anchor::Work; 3], [true; 2]);
+                output.push(Command::Move(Move { shape, axis: step.axis.clone(), feed: step.feed }))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn fetch_tool(
+        &self,
+        number: Option<ToolNumber>,
+        diameter: f64,
+        output: &mut Output,
+    ) -> Result<(), String> {
+        if angle_between(&output.pose().axis, &Vec3::z()) > MAX_GAP_DEGREES {
+            return Err(
+                "the tool leans, so no way out is known to be safe; jog it clear and upright first".into()
+            );
+        }
+        let safe = self.script.safe_height + output.work_origin()?.z;
+        let number = match number {
+            None if output.loaded_tool() == 0 && !output.assumes_zero() => {
+                output.warn(
+                    "no tool is loaded as far as the controller knows, and this one has no `number`; \
+                             see that it is in the spindle and touched off",
+                );
+                return rise(safe, output);
+            }
+            None => {
+                return expect_diameter(output.loaded_tool(), diameter, output)
+                    .and_then(|()| rise(safe, output));
+            }
+            Some(ToolNumber::MadeUp(_)) if !output.assumes_zero() => {
+                return Err("the job has several tools, and this one has no `number`; give its number in the tool table".into());
+            }
+            Some(number) => number.get(),
+        };
+        expect_diameter(number, diameter, output)?;
+        // A longer tool reaches lower from the same place.
+        let least = safe + (output.length_of(number)? - output.tool_length()).max(0.0);
+        let room = if number == output.loaded_tool() { 0.0 } else { CHANGE_ROOM_MM };
+        let (place, length) = (output.pose().tip.xy(), output.tool_length());
+        let fits = |z: f64| is_within_travel(output.machine(), &Pose::upright(place.push(z)), length);
+        rise(furthest(least, least + room, fits), output)?;
+        output.load_tool(number)
+    }
+}
+
+fn rise(height: f64, output: &mut Output) -> Result<(), String> {
+    let (Pose { tip, axis }, upright) = (output.pose(), AxisMotion::To(Vec3::z()));
+    if tip.z >= height && axis == Vec3::z() {
+        return Ok(());
+    }
+    let shape = Shape::Line { to: tip.xy().push(height.max(tip.z)) };
+    output.named = Some([false, false, true]);
+    output.coordinates.anchors[2] = Anchor::Work;
+    let axis = if axis == Vec3::z() { AxisMotion::Keep } else { upright };
+    output.push(Command::Move(Move { shape, axis, feed: Feed::Rapid }))
+}
+
+fn expect_diameter(number: u32, diameter: f64, output: &Output) -> Result<(), String> {
+    match output.tool(number).filter(|tool| tool.diameter > 0.0).map(|tool| tool.worn_diameter()) {
+        Some(listed) if (listed - diameter).abs() > DIAMETER_SLACK_MM => Err(format!(
+            "the path is for a tool of {diameter} mm, and tool {number} has {listed:.3} mm in the tool table; \
+             correct the `diameter`, or give another `number`"
+        )),
+        _ => Ok(()),
+    }
+}
+
+impl Reader for ScriptReader {
+    fn step(&mut self, output: &mut Output) -> Result<(), Diagnostic> {
+        if let (0, Some(offset)) = (self.cues_read, self.script.work_offset) {
+            output.coordinates.select(Some(offset));
+        }
+        let Some((source, cue)) = self.script.cues.get(self.cues_read) else {
+            return output.end().map_err(|message| self.locate(message));
+        };
+        (self.cues_read, self.source) = (self.cues_read + 1, *source);
+        output.set_source(*source);
+        self.run(cue, output).map_err(|message| self.locate(message))
+    }
+
+    fn locate(&self, message: String) -> Diagnostic {
+        match self.source.line().zip(self.source.operation()) {
+            Some((line, operation)) => {
+                Diagnostic::at_line(&self.path, line, format!("operation {operation}: {message}"))
+            }
+            None => Diagnostic::in_file(&self.path, message),
+        }
+    }
+
+    fn bytes_consumed(&self) -> u64 {
+        self.cues_read as u64
+    }
+}
