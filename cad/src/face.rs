@@ -1,5 +1,8 @@
 use dmac_geometry::Vec3;
 
+use crate::curve::Pieces;
+use crate::{Edge, Surface, Trim};
+
 /// A place in a surface's parameters.
 pub type Uv = nalgebra::Vector2<f64>;
 
@@ -27,18 +30,67 @@ pub struct SurfacePoint {
 /// An exact surface and its trim.
 #[derive(Clone, Debug)]
 pub struct Face {
-    pub(crate) patch: crate::Patch,
+    pub(crate) id: String,
+    pub(crate) name: Option<String>,
+    pub(crate) surface: Surface,
+    /// The normal opposes `by_u` crossed with `by_v`.
+    pub(crate) is_reversed: bool,
+    pub(crate) loops: Vec<Vec<Trim>>,
     pub(crate) outline: Vec<Vec<Uv>>,
+    /// The least and greatest parameters.
+    pub(crate) domain: [Uv; 2],
+    /// The mesh's points within the outline, after one that is well inside it.
+    pub(crate) inner_places: Vec<Uv>,
+}
+
+impl SurfaceKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plane => "plane",
+            Self::Cylinder => "cylinder",
+            Self::Cone => "cone",
+            Self::Sphere => "sphere",
+            Self::Torus => "torus",
+            Self::Freeform => "freeform",
+        }
+    }
 }
 
 impl Face {
+    /// Not yet meshed or identified.
+    pub(crate) fn new(name: Option<String>, surface: Surface, loops: Vec<Vec<Trim>>, edges: &[Edge]) -> Self {
+        let mut domain = [Uv::repeat(f64::INFINITY), Uv::repeat(f64::NEG_INFINITY)];
+        for trim in loops.iter().flatten() {
+            for at in trim.curve.pieces(edges[trim.edge as usize].range).samples() {
+                let place = trim.place(at);
+                domain = [domain[0].inf(&place), domain[1].sup(&place)];
+            }
+        }
+        let (outline, inner_places) = (Vec::new(), Vec::new());
+        Self { id: String::new(), name, surface, is_reversed: false, loops, outline, domain, inner_places }
+    }
+
     /// What a job file calls this face.
     pub fn id(&self) -> &str {
-        &self.patch.name
+        &self.id
+    }
+
+    /// What the CAD file or the job calls it. Other faces may have the same.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
     }
 
     pub fn kind(&self) -> SurfaceKind {
-        SurfaceKind::Freeform
+        self.surface.kind()
+    }
+
+    pub fn surface(&self) -> &Surface {
+        &self.surface
+    }
+
+    /// The exact boundary. Each loop has the face on its left, with u to the right and v upwards.
+    pub fn loops(&self) -> &[Vec<Trim>] {
+        &self.loops
     }
 
     /// The trim curves as closed polygons, within the model's tolerance. The face is where they wind oddly.
@@ -46,7 +98,46 @@ impl Face {
         &self.outline
     }
 
-    pub fn at(&self, _place: Uv) -> SurfacePoint {
-        unimplemented!()
+    /// Whether `place` is within the outline.
+    pub fn contains(&self, place: Uv) -> bool {
+        let sides = self.outline.iter().flat_map(|ring| ring.iter().zip(ring.iter().cycle().skip(1)));
+        let crossed = sides.filter(|&(a, b)| {
+            (a.y > place.y) != (b.y > place.y) && place.x < a.x + (b.x - a.x) * (place.y - a.y) / (b.y - a.y)
+        });
+        crossed.count() % 2 == 1
+    }
+
+    /// A place on the face, clear of its edges and holes.
+    pub fn middle(&self) -> Uv {
+        self.inner_places[0]
+    }
+
+    pub fn at(&self, place: Uv) -> SurfacePoint {
+        let [point, by_u, by_v] = self.surface.at(place);
+        let towards_centre = 0.5 * (self.domain[0] + self.domain[1]) - place;
+        let beside = |share: f64| {
+            let [_, by_u, by_v] = self.surface.at(place + towards_centre * share);
+            self.regular_normal(&by_u, &by_v)
+        };
+        let normal = (self.regular_normal(&by_u, &by_v))
+            .or_else(|| [1e-5, 1e-3].into_iter().find_map(beside))
+            .or_else(|| by_u.cross(&by_v).try_normalize(0.0))
+            .unwrap_or_else(Vec3::z);
+        SurfacePoint { point, by_u, by_v, normal: if self.is_reversed { -normal } else { normal } }
+    }
+
+    /// None at a pole, where the derivatives are mostly rounding.
+    fn regular_normal(&self, by_u: &Vec3, by_v: &Vec3) -> Option<Vec3> {
+        let (along, across) = (by_u * self.extent().x, by_v * self.extent().y);
+        along.cross(&across).try_normalize(1e-7 * along.norm_squared().max(across.norm_squared()))
+    }
+
+    pub(crate) fn extent(&self) -> Uv {
+        self.domain[1] - self.domain[0]
+    }
+
+    /// Of the domain along u (0) or v (1).
+    pub(crate) fn pieces(&self, along: usize) -> Pieces {
+        self.surface.pieces(along, self.domain.map(|corner| corner[along]))
     }
 }

@@ -2,14 +2,30 @@
 
 #![forbid(unsafe_code)]
 
+mod curve;
+mod edge;
+mod extent;
 mod face;
+mod measure;
 mod mesh;
+mod mesher;
 mod model;
+mod open;
+mod patch;
+mod shells;
+mod stl;
 mod stock;
+mod surface;
 mod tool;
+mod weld;
 
+pub use curve::Curve;
+pub use edge::{Edge, Trim};
 pub use face::{Face, SurfaceKind, SurfacePoint, Uv};
 pub use mesh::Mesh;
-pub use model::{Model, Patch, Reading};
+pub use model::Model;
+pub use open::Reading;
+pub use patch::Patch;
 pub use stock::Stock;
+pub use surface::{Frame, Surface};
 pub use tool::{Cutter, Section, Tool};

@@ -1,10 +1,15 @@
-use std::path::Path;
-
 use dmac_geometry::{Bounds, Vec3};
 use dmac_text::Diagnostic;
 use nalgebra::Isometry3;
+use rayon::prelude::*;
 
-use crate::{Face, Mesh};
+use crate::curve::moved;
+use crate::mesher::{self, Fault};
+use crate::shells::{Border, orient};
+use crate::{Edge, Face, Mesh, Patch, extent, weld};
+
+/// Below this, in millimetres, rounding in files would decide.
+const MIN_TOLERANCE: f64 = 1e-6;
 
 /// A part, in millimetres.
 #[derive(Clone, Debug)]
@@ -12,68 +17,152 @@ use crate::{Face, Mesh};
 pub struct Model {
     /// Empty for an STL file. People count them from 1.
     pub faces: Vec<Face>,
+    /// Empty for an STL file.
+    pub edges: Vec<Edge>,
+    /// Where edges end.
+    pub vertices: Vec<Vec3>,
+    /// It may have triangles with no area, which close it.
     pub mesh: Mesh,
     pub bounds: Bounds,
     /// The mesh encloses a volume, and every triangle faces outwards.
     pub is_closed: bool,
+    /// How many closed bodies it has. There may be open ones beside them.
+    pub solids: usize,
+    /// Millimetres in the unit that its file uses.
+    pub unit: f64,
+    /// How many faces its file has, or triangles if that is STL.
+    pub face_count: usize,
     /// What the user should know of the file.
     pub warnings: Vec<Diagnostic>,
 }
 
-/// How a file is read.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reading {
-    /// How far the mesh may be from the surfaces, in millimetres.
-    pub tolerance: f64,
-    /// Millimetres in a unit of an STL file. Other formats know their own, and refuse this.
-    pub unit: Option<f64>,
+/// Exact faces before they are meshed. Their edges do not know them yet.
+#[derive(Default)]
+pub(crate) struct Boundary {
+    pub(crate) faces: Vec<Face>,
+    pub(crate) edges: Vec<Edge>,
+    pub(crate) vertices: Vec<Vec3>,
 }
 
-/// A NURBS surface that a job file spells out.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Patch {
-    pub name: String,
-    /// Along u, then v.
-    pub degree: [usize; 2],
-    pub knots: [Vec<f64>; 2],
-    /// Rows, within each of which u changes.
-    pub points: Vec<Vec<Vec3>>,
-    /// Shaped like `points`, or empty for all ones.
-    pub weights: Vec<Vec<f64>>,
+pub(crate) fn check_tolerance(tolerance: f64) -> Result<(), String> {
+    if tolerance >= MIN_TOLERANCE && tolerance.is_finite() {
+        return Ok(());
+    }
+    Err(format!(
+        "a model cannot be meshed within {tolerance} mm; give a tolerance of at least {MIN_TOLERANCE} mm"
+    ))
 }
 
 impl Model {
-    /// Reads STEP, IGES or STL.
-    pub fn open(_path: &Path, _reading: Reading) -> Result<Self, Diagnostic> {
-        unimplemented!()
-    }
-
     /// One face for each patch. An error gives the place of the patch at fault, and the cause with its remedy.
-    pub fn of_patches(_patches: &[Patch], _tolerance: f64) -> Result<Self, (usize, String)> {
-        unimplemented!()
+    pub fn of_patches(patches: &[Patch], tolerance: f64) -> Result<Self, (usize, String)> {
+        check_tolerance(tolerance).map_err(|message| (0, message))?;
+        if patches.is_empty() {
+            return Err((0, "there are no patches; give at least one".into()));
+        }
+        let mut boundary = Boundary::default();
+        for (index, patch) in patches.iter().enumerate() {
+            if patches[..index].iter().any(|other| other.name == patch.name) {
+                return Err((
+                    index,
+                    format!("two patches are called \"{}\"; give each its own name", patch.name),
+                ));
+            }
+            patch.add_to(&mut boundary).map_err(|message| (index, message))?;
+        }
+        Ok(Self::of_boundary(boundary, tolerance).map_err(|(index, fault)| (index, fault.to_string()))?.0)
     }
 
-    /// Bare triangles, as an STL file has them.
+    /// Bare triangles, as an STL file has them. They are welded, and turned outwards if they close.
     pub fn of_triangles(triangles: &[[Vec3; 3]]) -> Self {
-        let points: Vec<Vec3> = triangles.concat();
-        let triangles = (0..triangles.len() as u32).map(|index| [0, 1, 2].map(|corner| 3 * index + corner));
+        let mut mesh = weld::weld(triangles);
+        let (parts, borders) = (mesh.triangles.len(), weld::borders(&mesh));
+        let orientation = orient(&mut mesh, parts, borders);
         Self {
-            faces: Vec::new(),
-            bounds: Bounds::of(points.iter().copied()),
-            mesh: Mesh { points, triangles: triangles.collect(), faces: Vec::new() },
+            face_count: triangles.len(),
+            is_closed: orientation.is_closed,
+            solids: orientation.solids,
+            ..Self::bounded(Boundary::default(), mesh)
+        }
+    }
+
+    /// Also gives the widest crack between a face and its edge.
+    pub(crate) fn of_boundary(mut boundary: Boundary, tolerance: f64) -> Result<(Self, f64), (usize, Fault)> {
+        let Boundary { faces, edges, vertices } = &mut boundary;
+        let is_pole: Vec<bool> = edges.iter().map(Edge::is_pole).collect();
+        let mut borders = Vec::new();
+        for (part, face) in (0..).zip(&*faces) {
+            for trim in face.loops.iter().flatten() {
+                edges[trim.edge as usize].faces.push(part);
+                let is_reversed = trim.is_reversed != face.is_reversed;
+                borders.extend((!is_pole[trim.edge as usize]).then_some(Border {
+                    along: trim.edge.into(),
+                    part,
+                    is_reversed,
+                }));
+            }
+        }
+        let was_reversed: Vec<bool> =
+            faces.iter_mut().map(|face| std::mem::take(&mut face.is_reversed)).collect();
+        let (mut mesh, widest_crack) = mesher::mesh(faces, edges, vertices, tolerance)?;
+        for (triangle, &face) in mesh.triangles.iter_mut().zip(&mesh.faces) {
+            if was_reversed[face as usize] {
+                triangle.swap(1, 2);
+            }
+        }
+        let orientation = orient(&mut mesh, faces.len(), borders);
+        for (index, face) in faces.iter_mut().enumerate() {
+            face.is_reversed = was_reversed[index] != orientation.is_flipped[index];
+        }
+        let (is_closed, solids) = (orientation.is_closed, orientation.solids);
+        Ok((Self { is_closed, solids, ..Self::bounded(boundary, mesh) }, widest_crack))
+    }
+
+    fn bounded(Boundary { faces, edges, vertices }: Boundary, mesh: Mesh) -> Self {
+        let exact = edges.par_iter().map(extent::of_edge).chain(faces.par_iter().map(extent::of_bulges));
+        let bounds = exact
+            .reduce(|| Bounds::EMPTY, |a, b| a.union(&b))
+            .union(&Bounds::of(mesh.points.iter().copied()));
+        let (face_count, warnings) = (faces.len(), Vec::new());
+        Self {
+            faces,
+            edges,
+            vertices,
+            mesh,
+            bounds,
             is_closed: false,
-            warnings: Vec::new(),
+            solids: 0,
+            unit: 1.0,
+            face_count,
+            warnings,
         }
     }
 
     /// The same model, moved rigidly. Its faces keep their ids.
     #[must_use]
-    pub fn placed(&self, _placement: &Isometry3<f64>) -> Self {
-        unimplemented!()
-    }
-
-    /// The place in `faces` of the one with this id or name, or why there is none and what to do.
-    pub fn find_face(&self, _id: &str) -> Result<u32, String> {
-        unimplemented!()
+    pub fn placed(&self, placement: &Isometry3<f64>) -> Self {
+        let Self {
+            mut faces,
+            mut edges,
+            mut vertices,
+            mut mesh,
+            is_closed,
+            solids,
+            unit,
+            face_count,
+            warnings,
+            ..
+        } = self.clone();
+        faces.iter_mut().for_each(|face| face.surface = face.surface.placed(placement));
+        edges.iter_mut().for_each(|edge| edge.curve = edge.curve.placed(placement));
+        vertices.iter_mut().chain(&mut mesh.points).for_each(|point| *point = moved(placement, point));
+        Self {
+            is_closed,
+            solids,
+            unit,
+            face_count,
+            warnings,
+            ..Self::bounded(Boundary { faces, edges, vertices }, mesh)
+        }
     }
 }

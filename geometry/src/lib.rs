@@ -6,15 +6,19 @@ mod arc;
 mod bounds;
 mod curve;
 mod error;
+mod knots;
 mod nurbs;
 mod pose;
+mod surface;
 
 pub use arc::Arc;
 pub use bounds::Bounds;
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
+pub use knots::{Knots, SplineError};
 pub use nurbs::{MAX_DEGREE, Nurbs};
 pub use pose::{Pose, angle_between};
+pub use surface::{NurbsSurface, Spline};
 
 /// A point or a direction.
 pub type Vec3 = nalgebra::Vector3<f64>;

@@ -1,0 +1,4 @@
+//! Models against closed forms.
+
+mod patches;
+mod rig;
