@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures dmac beside LinuxCNC and cyclictest, and prints one table. Takes about ten minutes."""
+"""Measures dmac beside LinuxCNC, cyclictest and OpenCAMLib, and prints one table. Takes about ten minutes."""
 
 import argparse
 import platform
@@ -10,16 +10,17 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import direct
 import machining
 import peers
 import reading
 import streaming
 from product import Product, Row
 
-PARTS = ("machining", "peers", "reading", "streaming")
+PARTS = ("machining", "peers", "reading", "streaming", "direct")
 
 
-def measure(dmac: Product, parts: list[str], jobs: list[Path]) -> Iterator[Row]:
+def measure(dmac: Product, parts: list[str], jobs: list[Path], models: list[Path]) -> Iterator[Row]:
     if "machining" in parts or "peers" in parts:
         rows, verdicts = machining.cases(dmac)
     if "machining" in parts:
@@ -33,6 +34,8 @@ def measure(dmac: Product, parts: list[str], jobs: list[Path]) -> Iterator[Row]:
     if "streaming" in parts:
         yield from streaming.keeping_up(dmac)
         yield from streaming.long_jobs(dmac)
+    if "direct" in parts:
+        yield from direct.measure(dmac, models)
 
 
 def hardware() -> str:
@@ -47,10 +50,12 @@ def main() -> int:
     parser.add_argument("dmac", type=Path)
     parser.add_argument("--only", choices=PARTS, action="append", help="measure this part alone")
     parser.add_argument("--job", type=Path, action="append", default=[], help="also time `sim` on this job")
+    parser.add_argument("--model", type=Path, action="append", default=[], help="also time finishing this model")
     args = parser.parse_args()
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for row in measure(Product(args.dmac.resolve(), Path(scratch)), args.only or list(PARTS), args.job):
+        dmac = Product(args.dmac.resolve(), Path(scratch))
+        for row in measure(dmac, args.only or list(PARTS), args.job, args.model):
             print(f"measured: {row.measure}", file=sys.stderr, flush=True)
             rows.append(row)
     print(f"\n{hardware()}\n\n| Measure | Result | Target | Met |\n| --- | --- | --- | --- |")
