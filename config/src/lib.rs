@@ -12,7 +12,6 @@ mod homing;
 mod machine;
 mod profile;
 mod read;
-#[doc(hidden)]
 pub mod table;
 mod world;
 

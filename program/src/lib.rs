@@ -30,7 +30,6 @@ pub use note::Note;
 pub use post::Splines;
 pub use probing::{Correction, Feature, Found, Measurement, Probing};
 pub use restart::Place;
-#[doc(hidden)]
 pub use script::{Cue, Script, ToolNumber};
 pub use writer::Writer;
 

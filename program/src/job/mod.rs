@@ -90,7 +90,6 @@ impl Job {
     }
 
     /// What CAM has made of the job file at `path`.
-    #[doc(hidden)]
     pub fn of_script(path: &Path, script: Arc<Script>, machine: &Machine, context: Context) -> Self {
         Self::new(path, Text::Script(script), machine, context)
     }

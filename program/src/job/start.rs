@@ -19,7 +19,6 @@ impl Job {
     }
 
     /// The same, for a job that only the caller can open.
-    #[doc(hidden)]
     pub fn resume_with(
         last: &LastJob,
         machine: &Machine,
