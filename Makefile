@@ -10,16 +10,16 @@ SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspi
 	toplevel tort useful-subroutines)
 
 .NOTPARALLEL:
-.PHONY: build demo test test-ethercat test-hal install-hal lint bench campaign fuzz linker judges
+.PHONY: build demo test test-ethercat test-hal install-hal lint bench campaign fuzz linker opencascade judges
 
-build: linker
+build: linker opencascade
 	cargo build --release --locked --package dmac
 
 demo: build
 	$(DMAC) run examples/demo.json --plot $(TARGET)/demo.png
 	@echo "The picture is $(TARGET)/demo.png"
 
-test: linker judges
+test: linker opencascade judges
 	cargo test --workspace --locked
 	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --within 1.05
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
@@ -40,7 +40,7 @@ install-hal: linker
 	cargo build --release --locked --package dmac-hal-module
 	scripts/install-hal-module $(TARGET)/release/libdmac_hal_module.so
 
-lint: linker $(VENV)/installed
+lint: linker opencascade $(VENV)/installed
 	@cargo fmt --version >/dev/null 2>&1 || rustup component add rustfmt
 	@cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
 	cargo fmt --all --check
@@ -61,6 +61,10 @@ bench: build judges
 
 linker:
 	@scripts/install-packages gcc libc6-dev
+
+# Reading STEP and IGES needs these. Without them all else still builds.
+opencascade:
+	@scripts/install-packages g++ libocct-data-exchange-dev
 
 # The outside checks read G-code with LinuxCNC's interpreter.
 judges: $(VENV)/installed

@@ -44,8 +44,9 @@ fn climb(face: &Face, (mut place, mut point): (Uv, Vec3), up: &Vec3) -> Vec3 {
     let (mut step, mut halvings) = (face.extent() / 32.0, 0);
     for _ in 0..MAX_MOVES {
         let around = [[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]].into_iter();
-        let mut trials =
-            around.map(|way| place + step.component_mul(&Uv::from(way))).map(|to| (to, face.surface.at(to)[0]));
+        let mut trials = around
+            .map(|way| place + step.component_mul(&Uv::from(way)))
+            .map(|to| (to, face.surface.at(to)[0]));
         match trials.find(|(to, there)| (there - point).dot(up) > 1e-12 && face.contains(*to)) {
             Some(higher) => (place, point) = higher,
             None if halvings == HALVINGS / 2 => break,

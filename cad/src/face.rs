@@ -126,6 +126,22 @@ impl Face {
         SurfacePoint { point, by_u, by_v, normal: if self.is_reversed { -normal } else { normal } }
     }
 
+    /// On a cylinder, cone, sphere or torus: whether the normal points into the curve, as in a hole.
+    pub fn is_hollow(&self) -> Option<bool> {
+        let (place, here) = (self.middle(), self.at(self.middle()));
+        let centre = match self.surface {
+            Surface::Cylinder { frame, .. } | Surface::Cone { frame, .. } => {
+                frame.origin + frame.z * (here.point - frame.origin).dot(&frame.z)
+            }
+            Surface::Sphere { frame, .. } => frame.origin,
+            Surface::Torus { frame, radius, .. } => {
+                frame.origin + (frame.x * place.x.cos() + frame.y * place.x.sin()) * radius
+            }
+            _ => return None,
+        };
+        Some(here.normal.dot(&(centre - here.point)) > 0.0)
+    }
+
     /// None at a pole, where the derivatives are mostly rounding.
     fn regular_normal(&self, by_u: &Vec3, by_v: &Vec3) -> Option<Vec3> {
         let (along, across) = (by_u * self.extent().x, by_v * self.extent().y);

@@ -4,8 +4,11 @@
 
 mod curve;
 mod edge;
+mod exchange;
 mod extent;
 mod face;
+mod helper;
+mod identity;
 mod measure;
 mod mesh;
 mod mesher;
@@ -17,6 +20,7 @@ mod stl;
 mod stock;
 mod surface;
 mod tool;
+mod units;
 mod weld;
 
 pub use curve::Curve;
@@ -29,3 +33,4 @@ pub use patch::Patch;
 pub use stock::Stock;
 pub use surface::{Frame, Surface};
 pub use tool::{Cutter, Section, Tool};
+pub use units::{UNITS, unit_named};

@@ -64,11 +64,7 @@ pub(crate) fn orient(mesh: &mut Mesh, parts: usize, mut borders: Vec<Border>) ->
         (0..mesh.triangles.len()).filter(|&triangle| is_flipped[part_of(triangle)]).collect();
     turned.into_iter().for_each(|triangle| mesh.triangles[triangle].swap(1, 2));
     let is_closed = solids.is_some_and(|solids| solids > 0) && shells.iter().all(|shell| !shell.is_open);
-    Orientation {
-        is_flipped,
-        solids: solids.unwrap_or(0),
-        is_closed: is_closed && mesh.is_watertight(),
-    }
+    Orientation { is_flipped, solids: solids.unwrap_or(0), is_closed: is_closed && mesh.is_watertight() }
 }
 
 /// Spreads one direction through each shell, across borders that exactly two parts share. Most of a shell's parts

@@ -151,3 +151,7 @@ fn read_text(path: &Path, text: &str) -> Result<Vec<[Vec3; 3]>, Diagnostic> {
         }
     }
 }
+
+pub(crate) fn starts_as_text(text: &[u8]) -> bool {
+    text.trim_ascii_start().get(..5).is_some_and(|word| word.eq_ignore_ascii_case(b"solid"))
+}

@@ -1,0 +1,8 @@
+//! The OpenCASCADE helper: a process of its own, so that whatever befalls it is only an error here.
+
+mod process;
+mod reply;
+mod rings;
+
+pub(crate) use process::Helper;
+pub(crate) use reply::{Answer, Refusal, Verdict, parse};
