@@ -5,7 +5,7 @@ use dmac_cad::Cutter;
 use crate::route::Station;
 
 /// Passes overlap by a quarter of the tool at least.
-const MOST_STEP_DIAMETERS: f64 = 0.75;
+pub(crate) const MOST_STEP_DIAMETERS: f64 = 0.75;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Finishing {
@@ -38,6 +38,8 @@ pub(crate) struct Pass {
     pub(crate) row: usize,
     /// Two or more.
     pub(crate) stations: Vec<Station>,
+    /// The tool leans for this direction, which may be the opposite of its neighbours'.
+    pub(crate) is_one_way: bool,
 }
 
 impl Finishing {

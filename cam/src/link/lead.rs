@@ -30,7 +30,7 @@ pub(super) fn lead<'a>(
                 ..end
             })
             .collect();
-        poses.windows(2).all(|pair| work.clears(&pair[0], &pair[1].tip)).then_some(poses)
+        poses.windows(2).all(|pair| work.can_sweep(&pair[0], &pair[1])).then_some(poses)
     };
     let poses = SHARES.into_iter().find_map(curve).unwrap_or(vec![end]);
     poses.into_iter().map(|pose| Station { pose, face: None }).collect()

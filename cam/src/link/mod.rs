@@ -1,10 +1,11 @@
 //! Puts finishing passes in order, and joins them.
 
 mod lead;
-
-use dmac_geometry::Pose;
+mod sweep;
+mod transfer;
 
 use self::lead::lead;
+use self::transfer::{approach, hop, stand_up, withdraw};
 use crate::finishing::{Finishing, Linking, Pass};
 use crate::route::{Pace, Route, Station, ToolPath};
 use crate::scene::Work;
@@ -37,14 +38,15 @@ pub(crate) fn join(work: Work, finishing: &Finishing, passes: Vec<Pass>) -> Tool
         last = Some(stations);
     }
     last.iter().for_each(|last| leave(&mut route, &work, last, finishing.lead_length));
+    stand_up(&mut route);
     route.finish()
 }
 
 /// Goes on to the nearest end in the next row while there is one, so that it finishes one side of a hole before
 /// it starts on the other.
 fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
-    let mut rows: Vec<Vec<Vec<Station>>> = vec![Vec::new(); passes.last().map_or(0, |pass| pass.row + 2)];
-    passes.into_iter().for_each(|pass| rows[pass.row].push(pass.stations));
+    let mut rows: Vec<Vec<Pass>> = vec![Vec::new(); passes.last().map_or(0, |pass| pass.row + 2)];
+    passes.into_iter().for_each(|pass| rows[pass.row].push(pass));
     let mut order: Vec<Vec<Station>> = Vec::new();
     for first in 0..rows.len() {
         while !rows[first].is_empty() {
@@ -52,7 +54,9 @@ fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
                 let at = order.last().and_then(|pass| pass.last()).map(|station| station.pose.tip);
                 let gap = |end: &Station| at.map_or(0.0, |at| (end.pose.tip - at).norm());
                 let ends = rows[row].iter().enumerate().flat_map(|(index, pass)| {
-                    [(gap(&pass[0]), index, false), (gap(&pass[pass.len() - 1]), index, true)]
+                    let Pass { stations, is_one_way, .. } = pass;
+                    let back = (!is_one_way).then(|| (gap(&stations[stations.len() - 1]), index, true));
+                    [(gap(&stations[0]), index, false)].into_iter().chain(back)
                 });
                 let nearest = ends.min_by(|a, b| a.0.total_cmp(&b.0));
                 let Some((_, index, is_reversed)) =
@@ -60,7 +64,7 @@ fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
                 else {
                     break;
                 };
-                let mut pass = rows[row].remove(index);
+                let mut pass = rows[row].remove(index).stations;
                 if is_reversed {
                     pass.reverse();
                 }
@@ -71,22 +75,13 @@ fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
     order
 }
 
-/// A way from one pass to the next at the cutting feed, if there is a short one.
-fn hop(work: &Work, from: &Pose, to: &Pose) -> Option<Vec<Station>> {
-    if (to.tip - from.tip).norm() > work.longest_hop() {
-        return None;
-    }
-    let tips = if work.clears(from, &to.tip) { vec![to.tip] } else { work.string_over(from.tip, to.tip) };
-    Some(tips.into_iter().map(Station::upright).collect())
-}
-
 fn enter(route: &mut Route, work: &Work, pass: &[Station], length: f64) {
     let way = lead(work, pass.iter(), length);
-    route.descend_on(way[way.len() - 1].pose.tip, work.approach_height());
+    approach(route, work, &way[way.len() - 1].pose);
     route.follow(way.into_iter().rev(), Pace::Cut);
 }
 
 fn leave(route: &mut Route, work: &Work, pass: &[Station], length: f64) {
     route.follow(lead(work, pass.iter().rev(), length), Pace::Cut);
-    route.retract();
+    withdraw(route, work);
 }

@@ -1,7 +1,7 @@
 //! Finishing in parallel vertical planes.
 
 mod row;
-mod spacing;
+pub(crate) mod spacing;
 
 use dmac_geometry::{Bounds, Vec3};
 
@@ -41,7 +41,11 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<Tool
 
     let (mut passes, mut count) = (Vec::new(), 0);
     let mut keep = |row: &row::Row| {
-        passes.extend(rows.cuts(row).into_iter().map(|stations| Pass { row: count, stations }));
+        passes.extend(rows.cuts(row).into_iter().map(|stations| Pass {
+            row: count,
+            stations,
+            is_one_way: false,
+        }));
         count += 1;
     };
     let warning = match finishing.spacing {

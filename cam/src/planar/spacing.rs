@@ -12,7 +12,7 @@ use crate::follow::STRIDES_PER_TASK;
 use crate::scene::Work;
 
 /// Rows come no closer than a ball needs on this slope across them. A wall would need no spacing at all.
-const STEEPEST_DEGREES: f64 = 80.0;
+pub(crate) const STEEPEST_DEGREES: f64 = 80.0;
 
 /// Of the spacing that the last measurement allows, so that the next row seldom needs a second try.
 const CAUTION: f64 = 0.98;
@@ -113,7 +113,7 @@ fn left_by(rows: &Rows, row: &Row, point: &Vec3, [from, to]: [f64; 2]) -> f64 {
 }
 
 /// From a point to a cutter that goes from the origin along `way`. The distance is convex along that.
-fn gap(cutter: &Cutter, point: Vec3, way: Vec3) -> f64 {
+pub(crate) fn gap(cutter: &Cutter, point: Vec3, way: Vec3) -> f64 {
     let at = |share: f64| cutter.distance(&(point - way * share));
     if cutter.is_ball() {
         let share = (point - Vec3::z() * cutter.radius).dot(&way) / way.norm_squared().max(f64::MIN_POSITIVE);

@@ -1,10 +1,11 @@
 //! From a polyline to lines and NURBS. It is cut at its corners and around its long straights, each piece is
 //! fitted, and the curves are divided where the face changes.
 
-use dmac_geometry::{AxisMotion, Nurbs, Shape, Spline, Vec3};
+use dmac_geometry::{AxisMotion, Nurbs, Pose, Shape, Spline, Vec3};
 use nalgebra::Vector6;
 
 use super::{Pace, Station, Step};
+use crate::scene::Work;
 
 /// A sharper turn stays a corner, for the planner to blend.
 const CORNER_DEGREES: f64 = 30.0;
@@ -19,7 +20,7 @@ const SLOPING_STRAIGHT_MM: f64 = 10.0;
 /// A face that is cut for less gets no move of its own.
 const LEAST_FACE_MM: f64 = 0.1;
 
-const ROUNDING_MM: f64 = 1e-7;
+pub(super) const ROUNDING_MM: f64 = 1e-7;
 
 /// A line that falls more steeply, along the tool, goes at the plunge feed.
 const PLUNGE_DEGREES: f64 = 60.0;
@@ -46,8 +47,7 @@ pub(super) fn thinned(stations: Vec<Station>) -> Vec<Station> {
 }
 
 pub(super) fn steps(stations: &[Station], pace: Pace, tolerance: f64, radius: f64) -> Vec<Step> {
-    // With the axis as a lever of this length, no point of the cutting edge strays much further than the tip.
-    let lever = (2.0 * radius).max(tolerance / AXIS_DEGREES.to_radians());
+    let lever = lever(tolerance, radius);
     let vertices: Vec<_> = stations.iter().map(|station| coordinates(station, lever)).collect();
     let mut steps = Vec::new();
     for ends in breaks(&vertices, tolerance).windows(2) {
@@ -56,6 +56,20 @@ pub(super) fn steps(stations: &[Station], pace: Pace, tolerance: f64, radius: f6
             .fit(tolerance, &mut steps);
     }
     steps
+}
+
+/// With the axis as a lever of this length, no point of the cutting edge strays much further than the tip.
+fn lever(tolerance: f64, radius: f64) -> f64 {
+    (2.0 * radius).max(tolerance / AXIS_DEGREES.to_radians())
+}
+
+impl Work<'_> {
+    /// How far the middle pose is from the chord of the others, as the fit measures it.
+    pub(crate) fn sag(&self, poses: [Pose; 3]) -> f64 {
+        let lever = lever(self.scene.tolerance.fit(), self.cutter.radius);
+        let [from, middle, to] = poses.map(|pose| coordinates(&Station { pose, face: None }, lever));
+        off_chord(&middle, &from, &to)
+    }
 }
 
 fn coordinates(station: &Station, lever: f64) -> Vector6<f64> {

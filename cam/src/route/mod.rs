@@ -73,7 +73,7 @@ impl<'a> Route<'a> {
     /// The first call only says where the route starts.
     pub(crate) fn straight(&mut self, to: Pose, pace: Pace) {
         let Some(from) = self.at.replace(to) else { return self.start = to.tip };
-        if from != to {
+        if from.axis != to.axis || (to.tip - from.tip).norm() > fitting::ROUNDING_MM {
             let axis = if from.axis == to.axis { AxisMotion::Keep } else { AxisMotion::To(to.axis) };
             let shape = Shape::Line { to: to.raised(self.work.allowance).tip };
             self.legs.push(Leg::Step(Step { shape, axis, pace, face: None }));
