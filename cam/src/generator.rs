@@ -187,14 +187,15 @@ fn set_up(
     let widest = job.tools.iter().map(|listed| listed.tool.cutter.radius).fold(0.0, f64::max);
     let under = if model.as_ref().is_some_and(|model| !model.is_closed) { widest } else { 0.0 };
     let stock = job.blank.around(&model.as_ref().map_or(Bounds::EMPTY, |model| model.bounds), under);
+    let shift = -job.datum.on(&stock.bounds());
     if let Some(point) =
         model.iter().flat_map(|model| &model.mesh.points).find(|point| !stock.holds(point, job.tolerance.0))
     {
+        let point = point + shift;
         warnings.push(job.blank.place.error(format!(
             "the model sticks out of the stock at X{:.1} Y{:.1} Z{:.1}; use a larger stock unless that is meant",
             point.x, point.y, point.z
         )));
     }
-    let shift = -job.datum.on(&stock.bounds());
     (model.map(|model| place(model, shift.into())), stock.shifted(shift))
 }

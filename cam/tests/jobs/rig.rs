@@ -1,0 +1,115 @@
+use std::fs;
+
+use dmac_cam::{Generator, Moves, Prepared};
+use dmac_config::Machine;
+use dmac_geometry::{Curve, Pose, Vec3};
+use dmac_program::{Context, Job};
+use dmac_protocol::{Command, Entry, Feed, Move};
+use tempfile::TempDir;
+
+pub(crate) const BALL: &str = r#"tool = { shape = "ball", diameter = 6 }"#;
+pub(crate) const FLAT: &str = r#"tool = { shape = "flat", diameter = 6 }"#;
+pub(crate) const BULL: &str = r#"tool = { shape = "bull", diameter = 6, corner_radius = 1 }"#;
+
+/// A plane of 20 by 10 mm in plan, which rises along Y.
+pub(crate) fn slope(degrees: f64) -> String {
+    let z = 10.0 * degrees.to_radians().tan();
+    format!("[[patch]]\npoints = [[[0, 0, 0], [20, 0, 0]], [[0, 10, {z}], [20, 10, {z}]]]\n")
+}
+
+/// A level square of 10 mm.
+pub(crate) fn square(name: &str, x: f64, z: f64) -> String {
+    let far = x + 10.0;
+    format!(
+        "[[patch]]\nname = '{name}'\npoints = [[[{x}, 0, {z}], [{far}, 0, {z}]], [[{x}, 10, {z}], [{far}, 10, {z}]]]\n"
+    )
+}
+
+/// Keys are parted by semicolons.
+pub(crate) fn planar(keys: &str) -> String {
+    format!("[[operation]]\nstrategy = 'planar'\nfeed = 1000\n{}\n", keys.replace("; ", "\n"))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Point {
+    pub(crate) tip: Vec3,
+    pub(crate) feed: Feed,
+    pub(crate) face: Option<u32>,
+}
+
+pub(crate) struct Shop {
+    folder: TempDir,
+    generator: Generator,
+    pub(crate) machine: Machine,
+    pub(crate) context: Context,
+}
+
+impl Shop {
+    pub(crate) fn new() -> Self {
+        Self {
+            folder: TempDir::new().unwrap(),
+            generator: Generator::default(),
+            machine: Machine::preset("mill").unwrap(),
+            context: Context::at(Pose::upright(Vec3::new(0.0, 0.0, 100.0))),
+        }
+    }
+
+    /// As `part.stl`.
+    pub(crate) fn save_boxes(&self, boxes: &[[Vec3; 2]]) {
+        let mut text = String::from("solid part\n");
+        for ends in boxes {
+            for corners in
+                [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]]
+            {
+                for triangle in [[0, 1, 2], [0, 2, 3]] {
+                    let vertex = |at: usize| {
+                        let [x, y, z] = [0, 1, 2].map(|axis| ends[corners[at] >> axis & 1][axis]);
+                        format!("vertex {x} {y} {z}\n")
+                    };
+                    text += &format!(
+                        "facet normal 0 0 0\nouter loop\n{}endloop\nendfacet\n",
+                        triangle.map(vertex).concat()
+                    );
+                }
+            }
+        }
+        fs::write(self.folder.path().join("part.stl"), text + "endsolid part\n").unwrap();
+    }
+
+    pub(crate) fn prepare(&mut self, job: &str) -> Result<Prepared, String> {
+        let path = self.folder.path().join("job.toml");
+        fs::write(&path, job).unwrap();
+        self.generator.prepare(&path).map_err(|error| error.to_string())
+    }
+
+    pub(crate) fn entries(&mut self, job: &str) -> Result<Vec<Entry>, String> {
+        let Moves::Script(script) = self.prepare(job)?.moves else { panic!("no operations") };
+        let job = Job::of_script("job.toml".as_ref(), script, &self.machine, self.context.clone());
+        job.collect::<Result<_, _>>().map_err(|error| error.to_string())
+    }
+
+    /// At most 0.02 mm apart on feed moves.
+    pub(crate) fn track(&mut self, job: &str) -> Vec<Point> {
+        let (mut at, mut track) = (self.context.pose, Vec::new());
+        for Entry { source, command } in self.entries(job).unwrap() {
+            let Command::Move(Move { shape, axis, feed }) = command else { continue };
+            let curve = Curve::new(&at, shape, axis).unwrap();
+            for part in 0..curve.part_count() {
+                let chord = (curve.pose(part, 1.0).tip - curve.pose(part, 0.0).tip).norm();
+                let count = 2 + (chord / if feed == Feed::Rapid { 0.5 } else { 0.02 }) as u32;
+                let tips = (1..=count).map(|index| curve.pose(part, f64::from(index) / f64::from(count)).tip);
+                track.extend(tips.map(|tip| Point { tip, feed, face: source.face() }));
+            }
+            at = curve.end();
+        }
+        track
+    }
+}
+
+/// Where the cuts cross the plane at this X, and whether towards +X.
+pub(crate) fn crossings(track: &[Point], x: f64) -> Vec<(Vec3, bool)> {
+    let pairs = track
+        .windows(2)
+        .filter(|pair| pair[1].feed != Feed::Rapid && (pair[0].tip.x < x) != (pair[1].tip.x < x));
+    pairs.map(|pair| (pair[1].tip, pair[1].tip.x > pair[0].tip.x)).collect()
+}
