@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod clearing;
 mod drop;
 mod finishing;
 mod follow;

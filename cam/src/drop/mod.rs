@@ -56,13 +56,18 @@ impl Dropper {
     /// Whether a cutter that keeps its axis can go straight to `to`, and never be over `slack` into the mesh.
     /// The answer is exact, as nothing is sampled.
     pub(crate) fn clears(&self, cutter: &Cutter, from: &Pose, to: &Vec3, slack: f64) -> bool {
+        self.obstacle(cutter, from, to, slack).is_none()
+    }
+
+    /// A triangle that keeps [`clears`](Self::clears) from holding.
+    pub(crate) fn obstacle(&self, cutter: &Cutter, from: &Pose, to: &Vec3, slack: f64) -> Option<usize> {
         let (core, way) = (cutter.grown(-slack), to - from.tip);
         // The boxes of a long slanting stroke would hold too much.
         let count = (way.cross(&from.axis).norm() / cutter.radius).ceil().max(1.0);
-        (0..count as usize).all(|index| {
+        (0..count as usize).find_map(|index| {
             let view = Leaning::new(&Pose { tip: from.tip + way * (index as f64 / count), ..*from });
             let stroke = view.turn * way / count;
-            self.highest(&core, Swept { view, stroke }, slack).is_none()
+            self.highest(&core, Swept { view, stroke }, slack).map(|(_, triangle)| triangle)
         })
     }
 

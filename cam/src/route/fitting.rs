@@ -2,7 +2,7 @@
 //! fitted, and the curves are divided where the face changes.
 
 use dmac_geometry::{AxisMotion, Nurbs, Shape, Spline, Vec3};
-use nalgebra::Vector6;
+use nalgebra::{SVector, Vector6};
 
 use super::{Pace, Station, Step};
 
@@ -15,6 +15,9 @@ const AXIS_DEGREES: f64 = 0.02;
 /// Exactly straight pieces this long stay lines, so that flat faces come out flat.
 const LEVEL_STRAIGHT_MM: f64 = 2.0;
 const SLOPING_STRAIGHT_MM: f64 = 10.0;
+
+/// The chords of a tighter curve are not taken for straights, however coarse the tolerance.
+const WIDEST_CURVE_MM: f64 = 150.0;
 
 /// A face that is cut for less gets no move of its own.
 const LEAST_FACE_MM: f64 = 0.1;
@@ -63,14 +66,18 @@ fn coordinates(station: &Station, lever: f64) -> Vector6<f64> {
     Vector6::new(tip.x, tip.y, tip.z, axis.x, axis.y, axis.z)
 }
 
-fn off_chord(point: &Vector6<f64>, from: &Vector6<f64>, to: &Vector6<f64>) -> f64 {
+pub(crate) fn off_chord<const N: usize>(
+    point: &SVector<f64, N>,
+    from: &SVector<f64, N>,
+    to: &SVector<f64, N>,
+) -> f64 {
     let chord = to - from;
     let share = ((point - from).dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     (point - from - chord * share).norm()
 }
 
 /// The vertex that is furthest from the chord of them all, if that is beyond the tolerance.
-fn outlier(vertices: &[Vector6<f64>], tolerance: f64) -> Option<usize> {
+fn outlier<const N: usize>(vertices: &[SVector<f64, N>], tolerance: f64) -> Option<usize> {
     let (first, last) = (vertices.first()?, vertices.last()?);
     let distances = vertices.iter().map(|vertex| off_chord(vertex, first, last)).enumerate();
     distances
@@ -79,8 +86,8 @@ fn outlier(vertices: &[Vector6<f64>], tolerance: f64) -> Option<usize> {
         .map(|(index, _)| index)
 }
 
-/// Where pieces begin and end. Corners are sought in the Douglas-Peucker outline, which has no tiny chamfers.
-fn breaks(vertices: &[Vector6<f64>], tolerance: f64) -> Vec<usize> {
+/// The vertices that Douglas and Peucker's method keeps.
+pub(crate) fn outline<const N: usize>(vertices: &[SVector<f64, N>], tolerance: f64) -> Vec<usize> {
     let Some(last) = vertices.len().checked_sub(1) else { return Vec::new() };
     let (mut outline, mut ahead) = (vec![0], vec![last]);
     while let (Some(&from), Some(&to)) = (outline.last(), ahead.last()) {
@@ -89,12 +96,20 @@ fn breaks(vertices: &[Vector6<f64>], tolerance: f64) -> Vec<usize> {
             None => outline.extend(ahead.pop()),
         }
     }
+    outline
+}
+
+/// Where pieces begin and end. Corners are sought in the outline, which has no tiny chamfers.
+fn breaks(vertices: &[Vector6<f64>], tolerance: f64) -> Vec<usize> {
+    let Some(last) = vertices.len().checked_sub(1) else { return Vec::new() };
+    let outline = outline(vertices, tolerance);
     let turn = |at: &[usize]| (vertices[at[1]] - vertices[at[0]]).angle(&(vertices[at[2]] - vertices[at[1]]));
     let corners = outline.windows(3).filter(|at| turn(at) > CORNER_DEGREES.to_radians()).map(|at| at[1]);
+    let longest_chord = (8.0 * WIDEST_CURVE_MM * tolerance).sqrt();
     let straights = (0..last).filter(|&index| {
         let way = vertices[index + 1] - vertices[index];
         let least = if way.z.abs() <= ROUNDING_MM { LEVEL_STRAIGHT_MM } else { SLOPING_STRAIGHT_MM };
-        way.fixed_rows::<3>(3).norm() == 0.0 && way.norm() >= least
+        way.fixed_rows::<3>(3).norm() == 0.0 && way.norm() >= least.max(longest_chord)
     });
     let mut breaks: Vec<usize> =
         corners.chain(straights.flat_map(|index| [index, index + 1])).chain([0, last]).collect();

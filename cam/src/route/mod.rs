@@ -7,6 +7,7 @@ mod tests;
 use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
 use rayon::prelude::*;
 
+pub(crate) use self::fitting::{off_chord, outline};
 use crate::scene::Work;
 
 /// A vertex of a polyline.
@@ -107,7 +108,13 @@ impl<'a> Route<'a> {
     }
 
     pub(crate) fn finish(self) -> ToolPath {
-        let (tolerance, radius) = (self.work.scene.tolerance.fit(), self.work.cutter.radius);
+        let tolerance = self.work.scene.tolerance.fit();
+        self.finish_within(tolerance)
+    }
+
+    /// For polylines that keep far enough from the model to be fitted more coarsely.
+    pub(crate) fn finish_within(self, tolerance: f64) -> ToolPath {
+        let radius = self.work.cutter.radius;
         let steps = self.legs.into_par_iter().flat_map_iter(|leg| match leg {
             Leg::Step(step) => vec![step],
             Leg::Polyline(stations, pace) => fitting::steps(&stations, pace, tolerance, radius),

@@ -1,0 +1,82 @@
+//! From the area in which a tool's axis may move on one level, to rings, links and ramps.
+
+mod area;
+mod entry;
+mod rings;
+mod tour;
+mod track;
+
+use dmac_cad::Cutter;
+
+pub(crate) use self::area::{Area, GRID_MM, GRID_REACH_MM, circle};
+use self::rings::Ring;
+pub(crate) use self::tour::Tour;
+use self::track::{Track, Walls};
+
+/// The tool comes down this far beside the stock, and rapids end this far above what is left of it.
+pub(crate) const AIR_GAP_MM: f64 = 1.0;
+
+/// Where rings turn by a right angle, a place can be this share of their spacing from the nearest.
+const CORNER_SHARE: f64 = 0.72;
+
+/// This share of a cutter's corner leaves a ridge of half the corner's height.
+const RIDGE_SHARE: f64 = 0.866;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Clearing {
+    /// Without any allowance.
+    pub(crate) cutter: Cutter,
+    pub(crate) step_over: f64,
+    /// The steepest entry, in degrees.
+    pub(crate) ramp_angle: f64,
+    pub(crate) climbs: bool,
+    /// How far the fitted curves may stray from the rings. Cuts leave an area by this and a quarter at most.
+    pub(crate) fit: f64,
+}
+
+/// All that is cut of one connected area on one level.
+pub(crate) struct Layer {
+    /// Of the tip.
+    height: f64,
+    walls: Walls,
+    /// Where the tool would be just clear of the stock.
+    air: Vec<Track>,
+    /// Rings that follow the stock's outline inwards, until the model is in their way.
+    peels: Vec<Track>,
+    /// Those that follow the model.
+    rings: Vec<Ring>,
+}
+
+impl Clearing {
+    /// The tool's axis may be anywhere in `room`. Outside `stock`, which is convex, the tool touches nothing.
+    pub(crate) fn layer(&self, room: &Area, stock: &Area, height: f64) -> Layer {
+        let (peels, rings) = rings::plan(self, room, stock);
+        let air = stock.grown(AIR_GAP_MM, self.sag()).outlines();
+        Layer { height, walls: room.walls(), air, peels, rings }
+    }
+
+    /// No place in a cleared area is further from the nearest ring.
+    fn cover(&self) -> f64 {
+        let (flat, corner) = (self.cutter.flat(), self.cutter.corner);
+        let wanted = (CORNER_SHARE * self.step_over).clamp(flat, flat + RIDGE_SHARE * corner);
+        wanted.min(self.cutter.radius - 3.0 * self.fit)
+    }
+
+    /// The highest that the ridges between rings stand.
+    fn ridge(&self) -> f64 {
+        let corner = self.cutter.corner;
+        let outward =
+            (self.cover().min(self.step_over) + 3.0 * self.fit - self.cutter.flat()).clamp(0.0, corner);
+        corner - (corner * corner - outward * outward).sqrt()
+    }
+
+    /// How far a polygon may be from the arc that it stands for.
+    pub(crate) fn sag(&self) -> f64 {
+        (0.25 * self.fit).min(0.05 * self.step_over)
+    }
+
+    /// Less than this is taken for an error of rounding.
+    fn rounding(&self) -> f64 {
+        (0.125 * self.sag()).max(2.0 * GRID_MM)
+    }
+}

@@ -1,0 +1,109 @@
+//! Where the tool's axis may be on a level.
+//!
+//! That is the room on the level above, less the shadows of all triangles. Few of them matter, so they are found
+//! as needed: one that bars an edge of the room, or whose corner stands in it, is taken out, until none is left.
+//! A shadow is connected and holds its triangle's top corner, so none can then lie in the room. Nothing is
+//! sampled, and so no pin or thin wall is missed.
+
+use std::collections::{BTreeSet, HashSet};
+
+use dmac_cad::Cutter;
+use dmac_geometry::{Pose, Vec3};
+use rayon::prelude::*;
+
+use super::shadow::shadow;
+use crate::clearing::Area;
+use crate::drop::Vec2;
+use crate::scene::Work;
+
+/// A triangle that also bars a cutter narrower by these shares casts a shadow well beyond the edge, so that the
+/// room shrinks in few rounds.
+const NARROWINGS: [f64; 4] = [1.0 / 32.0, 1.0 / 8.0, 1.0 / 2.0, 15.0 / 16.0];
+
+/// The share of the job's tolerance by which the room may lie in a shadow.
+const SLACK_SHARE: f64 = 0.1;
+
+pub(super) struct Carver<'a> {
+    work: Work<'a>,
+    fit: f64,
+    slack: f64,
+    /// Wider than the work's by as much as the fit is coarser than the job's.
+    cutter: Cutter,
+    /// The mesh's points, from the highest.
+    peaks: Vec<Vec3>,
+}
+
+impl<'a> Carver<'a> {
+    /// Curves that are within `fit` of a room will keep the job's tolerance.
+    pub(super) fn new(work: Work<'a>, fit: f64) -> Self {
+        let tolerance = work.scene.tolerance;
+        let radius = work.cutter.radius + (1.25 * (fit - tolerance.fit())).max(0.0);
+        let mut peaks = work.scene.model.mesh.points.clone();
+        peaks.par_sort_unstable_by(|a, b| {
+            b.z.total_cmp(&a.z).then(a.x.total_cmp(&b.x)).then(a.y.total_cmp(&b.y))
+        });
+        peaks.dedup();
+        Self { work, fit, slack: SLACK_SHARE * tolerance.0, cutter: Cutter { radius, ..work.cutter }, peaks }
+    }
+
+    /// What is left at `height` of a room that is free at `ceiling`.
+    pub(super) fn lowered(&self, room: &Area, ceiling: f64, height: f64) -> Result<Area, String> {
+        let [first, end] =
+            [ceiling, height].map(|z| self.peaks.partition_point(|peak| peak.z > z + self.slack));
+        let mut peaks: Vec<Vec2> = self.peaks[first..end].iter().map(|peak| peak.xy()).collect();
+        let (mut room, mut checked, mut removed) = (room.clone(), HashSet::new(), HashSet::new());
+        loop {
+            let (outlines, walls) = (room.outlines(), room.walls());
+            peaks = peaks.into_par_iter().filter(|&peak| walls.enclose(peak)).collect();
+            let edges = outlines.iter().flat_map(|outline| outline.points().windows(2));
+            let mut strokes: Vec<[Vec2; 2]> = edges
+                .filter(|edge| {
+                    checked.insert([edge[0], edge[1]].map(|end| [end.x.to_bits(), end.y.to_bits()]))
+                })
+                .flat_map(|edge| self.divided(edge[0], edge[1]))
+                .collect();
+            strokes.extend(self.take_spread(&mut peaks).into_iter().map(|peak| [peak; 2]));
+            let triangles: BTreeSet<usize> =
+                strokes.par_iter().filter_map(|&stroke| self.obstacle(stroke, height)).collect();
+            if triangles.is_empty() && peaks.is_empty() {
+                return Ok(room);
+            }
+            if !triangles.iter().all(|&triangle| removed.insert(triangle)) {
+                return Err(format!(
+                    "the model's outline at Z {:.3} is lost in rounding; use a coarser tolerance",
+                    height + self.work.allowance
+                ));
+            }
+            // With a margin, so that a shadow settles its neighbours' too.
+            let wider = Cutter { radius: self.cutter.radius + self.fit, ..self.cutter };
+            let cast = |triangle| {
+                shadow(&wider, self.work.scene.model.mesh.corners(triangle), height, 0.25 * self.fit)
+            };
+            room = room.without_polygons(&triangles.into_par_iter().map(cast).collect::<Vec<_>>());
+        }
+    }
+
+    /// Into strokes of a radius or less, each of which names one triangle.
+    fn divided(&self, from: Vec2, to: Vec2) -> impl Iterator<Item = [Vec2; 2]> {
+        let count = ((to - from).norm() / self.cutter.radius).ceil();
+        (0..count as usize).map(move |index| [index, index + 1].map(|end| from.lerp(&to, end as f64 / count)))
+    }
+
+    /// Removes and gives the first in each square of a radius. Its shadow will cover most of the others.
+    fn take_spread(&self, peaks: &mut Vec<Vec2>) -> Vec<Vec2> {
+        let mut squares = HashSet::new();
+        peaks
+            .extract_if(.., |peak| squares.insert((*peak / self.cutter.radius).map(|at| at.floor() as i64)))
+            .collect()
+    }
+
+    fn obstacle(&self, [from, to]: [Vec2; 2], height: f64) -> Option<usize> {
+        let barring = |narrowing: f64| {
+            let radius = self.cutter.radius * (1.0 - narrowing);
+            let cutter = Cutter { radius, corner: self.cutter.corner.min(radius) };
+            let from = Pose::upright(from.push(height));
+            self.work.scene.upright().obstacle(&cutter, &from, &to.push(height), self.slack.min(0.5 * radius))
+        };
+        [0.0].into_iter().chain(NARROWINGS).map_while(barring).last()
+    }
+}
