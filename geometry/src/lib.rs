@@ -8,8 +8,10 @@ mod bounds;
 mod curve;
 mod error;
 mod fit;
+mod knots;
 mod nurbs;
 mod pose;
+mod surface;
 
 pub use arc::Arc;
 #[doc(hidden)]
@@ -19,8 +21,10 @@ pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
 #[doc(hidden)]
 pub use fit::Spline;
+pub use knots::{Knots, SplineError};
 pub use nurbs::{MAX_DEGREE, Nurbs};
 pub use pose::{Pose, angle_between};
+pub use surface::{NurbsSurface, Spline};
 
 /// A point or a direction.
 pub type Vec3 = nalgebra::Vector3<f64>;
