@@ -57,6 +57,10 @@ fn requests_have_their_golden_bytes() {
     assert_golden(begin, &spelled(&format!("t0 n7 {SPELLED_JOINTS} f50 t1")));
     let (request, golden) = curve();
     assert_golden(request, &golden);
+    assert_golden(
+        Source::Operation { number: 3, line: 9, operation: 2, face: 7 },
+        &spelled("t3 t3 t9 b2 b0 t7"),
+    );
 }
 
 #[test]
