@@ -19,7 +19,7 @@ type Cubic<T> = [T; 4];
 
 /// Clamped and cubic, in `N` dimensions.
 #[derive(Clone, Debug)]
-pub struct Spline<const N: usize> {
+pub struct FittedSpline<const N: usize> {
     pub knots: Vec<f64>,
     pub points: Vec<SVector<f64, N>>,
 }
@@ -29,7 +29,7 @@ struct Polyline<'a, const N: usize> {
     vertices: &'a [SVector<f64, N>],
 }
 
-impl<const N: usize> Spline<N> {
+impl<const N: usize> FittedSpline<N> {
     /// `lengths` rise strictly, one for each of two or more vertices. The ends are met exactly. At every
     /// parameter the spline is within `tolerance` of the polyline, or there is no result.
     pub fn fit(lengths: &[f64], vertices: &[SVector<f64, N>], tolerance: f64) -> Option<Self> {

@@ -20,7 +20,7 @@ pub use bounds::Bounds;
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
 #[doc(hidden)]
-pub use fit::Spline;
+pub use fit::FittedSpline;
 pub use knots::{Knots, SplineError};
 pub use nurbs::{MAX_DEGREE, Nurbs};
 pub use pose::{Pose, angle_between};

@@ -1,7 +1,7 @@
 //! From a polyline to lines and NURBS. It is cut at its corners and around its long straights, each piece is
 //! fitted, and the curves are divided where the face changes.
 
-use dmac_geometry::{AxisMotion, Nurbs, Shape, Spline, Vec3};
+use dmac_geometry::{AxisMotion, Nurbs, Shape, FittedSpline, Vec3};
 use nalgebra::{SVector, Vector6};
 
 use super::{Pace, Station, Step};
@@ -147,7 +147,7 @@ impl Piece<'_> {
                 self.line(on_chord(start), on_chord(end), AxisMotion::Keep, face)
             }));
         }
-        let Some(mut spline) = Spline::fit(&lengths, self.vertices, tolerance) else {
+        let Some(mut spline) = FittedSpline::fit(&lengths, self.vertices, tolerance) else {
             return steps.extend(self.stations.windows(2).map(|pair| {
                 let axis = if turns { AxisMotion::To(pair[1].pose.axis) } else { AxisMotion::Keep };
                 self.line(pair[0].pose.tip, pair[1].pose.tip, axis, pair[1].face)
