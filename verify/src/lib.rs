@@ -1,3 +1,27 @@
 //! Sweeps a job through its stock. This crate serves `dmac` alone, and promises no stable API.
+//!
+//! Three records answer three questions. The model's own triangles say what is gouged, dexels say what is in
+//! the way at each moment, and the log of cuts says exactly what is left. `docs/verification.md` has the limits.
 
 #![forbid(unsafe_code)]
+
+mod blank;
+mod body;
+mod cuts;
+mod dexels;
+mod finding;
+mod gjk;
+mod gouge;
+mod left;
+mod motion;
+mod part;
+mod simulation;
+mod surface;
+mod sweep;
+mod tree;
+mod verifier;
+
+pub use finding::{Finding, Kind, Severity};
+pub use left::{Left, Leftover};
+pub use part::{CutPart, Sight, Viewer};
+pub use verifier::{Report, Setup, Verifier};

@@ -1,0 +1,231 @@
+//! Follows a job's entries, and keeps track of the tool, the spindle and the pose.
+
+use std::sync::Arc;
+
+use dmac_cad::{Cutter, Model, Stock, Tool};
+use dmac_config::Machine;
+use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
+use dmac_kinematics::Joints;
+use dmac_planner::Checker;
+use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, Source, Tap};
+
+use crate::blank::Blank;
+use crate::body::{Body, Stack};
+use crate::dexels::GRAZE;
+use crate::motion::{Motion, TableTurn, is_retract};
+use crate::simulation::{Simulation, Step};
+use crate::{CutPart, Finding, Kind, Left, Severity};
+
+/// A little more than the depth of a metric or unified thread, in pitches.
+const THREAD_DEPTH: f64 = 0.65;
+/// All that is known of a tool without a shape.
+const AXIS_ALONE: Body = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
+
+/// What a job is verified against. The stock, the model and all reported places are in the job's coordinates.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub stock: Stock,
+    pub model: Option<Arc<Model>>,
+    /// The job's zero in machine coordinates.
+    pub origin: Vec3,
+    /// A cut deeper than this into the model's mesh is a gouge.
+    pub tolerance: f64,
+    /// By their numbers.
+    pub tools: Vec<(u32, Tool)>,
+    /// In the spindle at the start.
+    pub first_tool: Option<Tool>,
+}
+
+#[non_exhaustive]
+pub struct Report {
+    /// Failures first, then warnings and notes.
+    pub findings: Vec<Finding>,
+    /// `None` without a model.
+    pub left: Option<Left>,
+    /// In cubic millimetres.
+    pub removed_volume: f64,
+    /// The spacing of the grid on which rapids and collisions with the stock were found, in millimetres.
+    pub resolution: f64,
+    pub part: CutPart,
+}
+
+impl Report {
+    pub fn fails(&self) -> bool {
+        self.findings.iter().any(|finding| finding.kind.severity() == Severity::Failure)
+    }
+}
+
+/// Why the tool may be in the stock through no fault of the job.
+#[derive(Clone, Copy, PartialEq)]
+enum Excuse {
+    Start,
+    /// A probe is taken to run to the end of its move.
+    Probe,
+}
+
+pub struct Verifier {
+    simulation: Simulation,
+    tools: Vec<(u32, Tool)>,
+    /// The tool in the spindle and its place in the simulation, if its shape is known.
+    tool: Option<(Tool, usize)>,
+    tool_number: Option<u32>,
+    tool_length: f64,
+    /// In machine coordinates.
+    pose: Pose,
+    is_spinning: bool,
+    excuse: Option<Excuse>,
+    has_moved_a_tool: bool,
+}
+
+impl Verifier {
+    pub fn new(setup: Setup, machine: &Machine, start: &Joints, tool_length: f64) -> Self {
+        let mut verifier = Self {
+            simulation: Simulation::new(&setup, machine.kinematics.clone()),
+            tools: setup.tools,
+            tool: None,
+            tool_number: None,
+            tool_length,
+            pose: Checker::new(machine, start, tool_length).pose(),
+            is_spinning: false,
+            excuse: Some(Excuse::Start),
+            has_moved_a_tool: false,
+        };
+        verifier.load(setup.first_tool);
+        verifier
+    }
+
+    /// Takes the job's entries in order, in machine coordinates, once the planner's `Checker` has admitted them.
+    /// An error gives the cause and the remedy, and means that the job cannot be verified.
+    pub fn follow(&mut self, entry: &Entry) -> Result<(), String> {
+        match &entry.command {
+            Command::Move(motion) => {
+                let curve = curve(&self.pose, &motion.shape, &motion.axis)?;
+                self.travel(Motion { curve, table: None }, motion.feed == Feed::Rapid, entry.source)?;
+            }
+            Command::JointMove(motion) => {
+                self.travel(self.joint_motion(motion)?, motion.seconds.is_none(), entry.source)?;
+            }
+            Command::Tap(tap) => self.tap(tap, entry.source)?,
+            Command::Probe(motion) | Command::ProbeAway(motion) => {
+                self.pose = curve(&self.pose, &motion.shape, &motion.axis)?.end();
+                self.excuse = Some(Excuse::Probe);
+            }
+            Command::ToolLength(length) => {
+                self.pose = self.pose.raised(self.tool_length - length);
+                self.tool_length = *length;
+                self.excuse_first_tool();
+            }
+            Command::Act(Action::ToolChange(number)) => {
+                self.load(self.tools.iter().find(|(known, _)| known == number).map(|(_, tool)| tool.clone()));
+                (self.tool_number, self.is_spinning) = (Some(*number), false);
+                self.excuse_first_tool();
+            }
+            Command::Act(Action::Spindle(spindle)) => self.is_spinning = spindle.rpm() != 0.0,
+            Command::Act(Action::End) => self.is_spinning = false,
+            command if command.is_motion() => return Err("this kind of move cannot be verified".into()),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Report {
+        self.simulation.finish()
+    }
+
+    fn load(&mut self, tool: Option<Tool>) {
+        self.tool = tool.map(|tool| {
+            let index = self.simulation.tool_index(Stack::new(&tool));
+            (tool, index)
+        });
+    }
+
+    /// The first tool starts where it is loaded, whatever the empty spindle did before.
+    fn excuse_first_tool(&mut self) {
+        if !self.has_moved_a_tool {
+            self.excuse = Some(Excuse::Start);
+        }
+    }
+
+    fn joint_motion(&self, motion: &JointMove) -> Result<Motion, String> {
+        let start = match motion.frame {
+            Frame::Table => self.pose,
+            Frame::Slides => Pose::upright(self.simulation.kinematics.on_slides(&self.pose.tip, motion.from)),
+        };
+        let table = TableTurn { frame: motion.frame, from: motion.from, to: motion.to };
+        Ok(Motion { curve: curve(&start, &motion.shape, &AxisMotion::Keep)?, table: Some(table) })
+    }
+
+    /// A model shows a tapped hole as it was drilled, so only the tap's core counts.
+    fn tap(&mut self, tap: &Tap, source: Source) -> Result<(), String> {
+        let (start, whole) = (self.pose, self.tool.clone());
+        self.load(whole.clone().map(|(tool, _)| {
+            let radius = (tool.cutter.radius - THREAD_DEPTH * tap.pitch).max(0.5 * tool.cutter.radius);
+            Tool { cutter: Cutter { radius, corner: tool.cutter.corner.min(radius) }, ..tool }
+        }));
+        let plunge = curve(&start, &Shape::Line { to: tap.bottom }, &AxisMotion::Keep);
+        let result = plunge.and_then(|curve| self.travel(Motion { curve, table: None }, false, source));
+        (self.pose, self.tool) = (start, whole);
+        result
+    }
+
+    fn travel(&mut self, motion: Motion, is_rapid: bool, source: Source) -> Result<(), String> {
+        let (from, to) = (self.pose, motion.end(&self.simulation.kinematics));
+        let start = Pose { tip: from.tip - self.simulation.origin, ..from };
+        let is_way_out = is_retract(&from, &to) && motion.curve.is_translation();
+        self.pose = to;
+        self.has_moved_a_tool |= self.tool.is_some();
+
+        // A CAM job knows where the stock is, and has no reason to leave it any other way.
+        let may_wander = !matches!(source, Source::Operation { .. });
+        self.excuse = self.excuse.filter(|_| (is_way_out || may_wander) && self.is_buried(start));
+        if let Some(excuse) = self.excuse {
+            let cuts_nothing = is_rapid || is_way_out;
+            if excuse == Excuse::Start || !cuts_nothing {
+                let note =
+                    Finding { kind: Kind::StartsInStock, source, place: start.tip, depth: 0.0, count: 1 };
+                self.simulation.findings.add(note);
+            }
+            if cuts_nothing || self.tool.is_none() {
+                return Ok(());
+            }
+        }
+        let Some((_, tool)) = self.tool else { return self.expect_clear(&motion) };
+        let fault = match (is_rapid, self.is_spinning) {
+            (true, _) => Some(Kind::RapidThroughStock),
+            (false, false) => Some(Kind::SpindleStopped),
+            (false, true) => None,
+        };
+        self.simulation.push(Step { motion, source, tool, fault, is_judged: self.excuse.is_none() });
+        Ok(())
+    }
+
+    fn is_buried(&self, pose: Pose) -> bool {
+        match self.tool {
+            Some((_, tool)) => self.simulation.is_buried(tool, pose),
+            None => enters(&self.simulation.blank, [pose; 2]),
+        }
+    }
+
+    fn expect_clear(&self, motion: &Motion) -> Result<(), String> {
+        let Simulation { kinematics, origin, blank, .. } = &self.simulation;
+        let track = motion.track(kinematics, origin, 1.0, 0.1 * GRAZE);
+        if !track.chords(0.25 * GRAZE).into_iter().any(|ends| enters(blank, ends)) {
+            return Ok(());
+        }
+        Err(match self.tool_number {
+            Some(number) => format!(
+                "this move reaches the stock with tool {number}, whose shape is not given; give its shape and diameter"
+            ),
+            None => "this move reaches the stock before any tool is loaded; load one, or say which is in the spindle"
+                .into(),
+        })
+    }
+}
+
+fn enters(blank: &Blank, [from, to]: [Pose; 2]) -> bool {
+    blank.is_entered(AXIS_ALONE, from, to, GRAZE)
+}
+
+fn curve(start: &Pose, shape: &Shape, axis: &AxisMotion) -> Result<Curve, String> {
+    Curve::new(start, shape.clone(), axis.clone()).map_err(|error| error.to_string())
+}
