@@ -37,7 +37,7 @@ const KEYS: &[&str] = &[
 ];
 const UNITS: &[(&str, f64)] = &[("mm", 1.0), ("cm", 10.0), ("m", 1000.0), ("inch", 25.4), ("in", 25.4)];
 
-/// With no `tolerance` given, it is the finest scallop, within these.
+/// With no `tolerance` given, it is the finest scallop or a tenth of the smallest radius, within these.
 const USUAL_TOLERANCE: (f64, f64) = (0.002, 0.01);
 
 /// For the scallops of a ball end.
@@ -114,7 +114,8 @@ impl JobFile {
         let scallops = scallops.collect::<Result<Vec<_>>>()?;
         let heights =
             operations.iter().filter_map(Operation::scallop).chain(scallops.iter().map(|face| face.1));
-        let usual = heights.fold(USUAL_TOLERANCE.1, f64::min).max(USUAL_TOLERANCE.0);
+        let sizes = operations.iter().map(|operation| 0.1 * tools[operation.tool].tool.cutter.radius);
+        let usual = heights.chain(sizes).fold(USUAL_TOLERANCE.1, f64::min).max(USUAL_TOLERANCE.0);
         let work_offset =
             |value: Value| value.text()?.parse().map_err(|message: String| value.error(message));
         Ok(Self {

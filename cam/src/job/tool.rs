@@ -5,7 +5,7 @@ use dmac_config::table::{Result, Table, Value};
 
 const KEYS: &[&str] =
     &["number", "shape", "diameter", "corner_radius", "flute_length", "shank_diameter", "stickout", "holder"];
-const SIZE: std::ops::RangeInclusive<f64> = 0.05..=1000.0;
+const SIZE: std::ops::RangeInclusive<f64> = 0.02..=1000.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ListedTool {
