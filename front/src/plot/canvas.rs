@@ -3,6 +3,7 @@
 use std::io;
 
 use ab_glyph::{Font, FontRef, OutlineCurve};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use tiny_skia::{
     Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, PathSegment, Pixmap, Stroke, Transform,
 };
@@ -28,6 +29,8 @@ pub(super) struct Canvas {
     height: f32,
     /// Noto Sans, under the SIL Open Font License 1.1, which the font's own name table carries.
     font: FontRef<'static>,
+    /// Lies under the marks, in place of white.
+    backdrop: Option<Pixmap>,
     marks: Vec<Mark>,
 }
 
@@ -46,7 +49,24 @@ enum Style {
 impl Canvas {
     pub(super) fn new(width: f32, height: f32) -> Self {
         let font = FontRef::try_from_slice(notosans::REGULAR_TTF).expect("the built-in font is valid");
-        Self { width, height, font, marks: Vec::new() }
+        Self { width, height, font, backdrop: None, marks: Vec::new() }
+    }
+
+    /// Over a raster, given row by row from the top.
+    pub(super) fn over(width: usize, raster: &[Colour]) -> Self {
+        let mut canvas = Self::new(width as f32, (raster.len() / width) as f32);
+        let mut backdrop = canvas.blank();
+        for (pixel, colour) in backdrop.data_mut().chunks_exact_mut(4).zip(raster) {
+            pixel[..3].copy_from_slice(colour);
+        }
+        canvas.backdrop = Some(backdrop);
+        canvas
+    }
+
+    fn blank(&self) -> Pixmap {
+        let mut picture = Pixmap::new(self.width as u32, self.height as u32).expect("the picture has a size");
+        picture.fill(Color::WHITE);
+        picture
     }
 
     pub(super) fn line(&mut self, points: &[Pixel], width: f32, colour: Colour) {
@@ -77,8 +97,7 @@ impl Canvas {
     }
 
     pub(super) fn to_png(&self) -> io::Result<Vec<u8>> {
-        let mut picture = Pixmap::new(self.width as u32, self.height as u32).expect("the picture has a size");
-        picture.fill(Color::WHITE);
+        let mut picture = self.backdrop.clone().unwrap_or_else(|| self.blank());
         for Mark { path, colour: [red, green, blue], style } in &self.marks {
             let mut paint = Paint::default();
             paint.set_color_rgba8(*red, *green, *blue, u8::MAX);
@@ -97,13 +116,19 @@ impl Canvas {
         picture.encode_png().map_err(io::Error::other)
     }
 
-    pub(super) fn to_svg(&self) -> String {
+    pub(super) fn to_svg(&self) -> io::Result<String> {
         let Self { width, height, .. } = self;
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\" fill=\"none\" \
              stroke-linecap=\"round\" stroke-linejoin=\"round\">\n\
              <rect width=\"{width}\" height=\"{height}\" fill=\"#fff\"/>\n"
         );
+        if let Some(backdrop) = &self.backdrop {
+            let data = BASE64_STANDARD.encode(backdrop.encode_png().map_err(io::Error::other)?);
+            svg += &format!(
+                "<image width=\"{width}\" height=\"{height}\" href=\"data:image/png;base64,{data}\"/>\n"
+            );
+        }
         for Mark { path, colour: [red, green, blue], style } in &self.marks {
             let colour = format!("#{red:02x}{green:02x}{blue:02x}");
             let attributes = match style {
@@ -116,7 +141,7 @@ impl Canvas {
                 path.segments().map(svg_step).collect::<String>()
             );
         }
-        svg + "</svg>\n"
+        Ok(svg + "</svg>\n")
     }
 
     /// An empty outline, or one that is not finite, is left out.

@@ -37,7 +37,7 @@ impl PlotFile {
     pub(super) fn save(&self, canvas: &Canvas) -> Result<(), String> {
         let bytes = match self.format {
             Format::Png => canvas.to_png(),
-            Format::Svg => Ok(canvas.to_svg().into_bytes()),
+            Format::Svg => canvas.to_svg().map(String::into_bytes),
         };
         bytes.and_then(|bytes| fs::write(&self.path, bytes)).map_err(|error| unwritable(&self.path, &error))
     }

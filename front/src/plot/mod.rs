@@ -4,6 +4,9 @@ mod axes;
 pub(crate) mod bench;
 mod canvas;
 mod chart;
+mod cut;
+mod cut_colours;
+mod cut_view;
 mod file;
 mod joint_charts;
 mod path_views;
@@ -17,6 +20,7 @@ use dmac_config::Machine;
 use dmac_kinematics::Joints;
 
 use self::canvas::{Anchor, Canvas, INK};
+pub(crate) use self::cut::draw_cut;
 pub(crate) use self::file::{PlotFile, check_writable};
 use self::peaks::Peaks;
 use self::track::Track;

@@ -1,0 +1,125 @@
+//! The picture of a verified job: the cut part, its findings and a legend.
+
+use std::f32::consts::TAU;
+
+use dmac_geometry::Vec3;
+use dmac_verify::{Report, Severity};
+
+use super::PlotFile;
+use super::canvas::{Anchor, Canvas, Colour, INK, Pixel};
+use super::cut_colours::{RED, Scale, displayed};
+use super::cut_view::{Camera, render};
+
+const SIZE: [usize; 2] = [1600, 1100];
+const MARGIN: f32 = 56.0;
+const MOST_MARKS: usize = 9;
+const WHITE: Colour = [255; 3];
+const AMBER: Colour = [214, 132, 0];
+const GREY: Colour = [104, 108, 120];
+
+pub(crate) fn draw_cut(report: &Report, file: &PlotFile) -> Result<(), String> {
+    let [width, height] = SIZE.map(|pixels| pixels as f32);
+    let camera = Camera::new(
+        &report.part.bounds(),
+        [2.0 * MARGIN, MARGIN],
+        [width - 2.0 * MARGIN, height - 2.0 * MARGIN],
+    );
+    let scale = Scale::new(report.part.tolerance());
+    let mut canvas = Canvas::over(SIZE[0], &render(&report.part, &camera, &scale, SIZE));
+
+    let size = report.part.bounds().size().map(|length| (length * 10.0).round() / 10.0);
+    let verdict = if report.fails() { "Verification failed" } else { "Verified" };
+    let removed = format!(
+        "Stock {} × {} × {} mm, {:.2} cm³ removed",
+        size.x,
+        size.y,
+        size.z,
+        1e-3 * report.removed_volume
+    );
+    canvas.text(verdict, [MARGIN, MARGIN], 32.0, Anchor::Start, if report.fails() { RED } else { INK });
+    canvas.text(&removed, [MARGIN, MARGIN + 38.0], 20.0, Anchor::Start, GREY);
+    draw_findings(&mut canvas, report, &camera, [MARGIN, MARGIN + 80.0]);
+    draw_axes(&mut canvas, &camera, [MARGIN + 16.0, height - MARGIN - 24.0]);
+    if report.part.has_model() {
+        draw_legend(&mut canvas, &scale, [width - MARGIN, height - MARGIN]);
+    }
+    file.save(&canvas)
+}
+
+/// Each has a numbered pin on the part, and a line in a list.
+fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, top]: Pixel) {
+    let faults = report.findings.iter().filter(|finding| finding.kind.severity() > Severity::Note);
+    let mut heads: Vec<Pixel> = Vec::new();
+    for (index, finding) in faults.clone().take(MOST_MARKS).enumerate() {
+        let colour = if finding.kind.severity() == Severity::Failure { RED } else { AMBER };
+        let foot @ [x, y] = camera.pixel(&finding.place);
+        let mut head = [x + 26.0, y - 54.0];
+        while heads.iter().any(|other| (other[0] - head[0]).hypot(other[1] - head[1]) < 32.0) {
+            head[0] += 16.0;
+        }
+        heads.push(head);
+        for (extra, colour) in [(1.5, WHITE), (0.0, colour)] {
+            canvas.line(&[foot, head], 2.0 + 2.0 * extra, colour);
+            canvas.fill(&circle(foot, 3.5 + extra), colour);
+        }
+        let row = top + 34.0 * index as f32;
+        for at in [head, [left + 13.0, row]] {
+            canvas.fill(&circle(at, 14.5), WHITE);
+            canvas.fill(&circle(at, 13.0), colour);
+            canvas.text(&(index + 1).to_string(), at, 17.0, Anchor::Middle, WHITE);
+        }
+        let label = format!("{}, {:.3} mm", finding.kind.name(), finding.depth);
+        canvas.text(&label, [left + 36.0, row], 19.0, Anchor::Start, INK);
+    }
+    if let more @ 1.. = faults.count().saturating_sub(MOST_MARKS) {
+        let at = [left + 36.0, top + 34.0 * MOST_MARKS as f32];
+        canvas.text(&format!("and {more} more"), at, 19.0, Anchor::Start, GREY);
+    }
+}
+
+fn circle([x, y]: Pixel, radius: f32) -> [Pixel; 40] {
+    std::array::from_fn(|step| {
+        let (sin, cos) = (step as f32 * TAU / 40.0).sin_cos();
+        [x + radius * cos, y + radius * sin]
+    })
+}
+
+fn draw_axes(canvas: &mut Canvas, camera: &Camera, origin: Pixel) {
+    for (axis, name) in ["X", "Y", "Z"].into_iter().enumerate() {
+        let [dx, dy] = camera.heading(&Vec3::ith(axis, 1.0));
+        let at = |pixels: f32| [origin[0] + dx * pixels, origin[1] + dy * pixels];
+        canvas.line(&[origin, at(52.0)], 2.0, GREY);
+        canvas.text(name, at(52.0 + 14.0 / dx.hypot(dy)), 18.0, Anchor::Middle, GREY);
+    }
+}
+
+fn draw_legend(canvas: &mut Canvas, scale: &Scale, [right, bottom]: Pixel) {
+    const BAND: usize = 76;
+    // Red gives way to green in a step, which takes no room.
+    let bands: Vec<[f64; 2]> = scale
+        .stops
+        .windows(2)
+        .map(|pair| [pair[0].0, pair[1].0])
+        .filter(|[low, high]| low / high > 1.1 || *high > 0.0)
+        .collect();
+    let left = right - (BAND * bands.len()) as f32;
+    let (top, base) = (bottom - 32.0, bottom - 14.0);
+    let label = |canvas: &mut Canvas, deviation: f64, x: f32| {
+        let figure = format!("{deviation:+.4}").replace('-', "−");
+        let figure = figure.trim_end_matches('0').trim_end_matches('.');
+        canvas.text(figure, [x, bottom + 4.0], 17.0, Anchor::Middle, INK);
+    };
+    for (index, &[low, high]) in bands.iter().enumerate() {
+        let start = left + (BAND * index) as f32;
+        for step in 0..BAND {
+            let (x, share) = (start + step as f32, (step as f64 + 0.5) / BAND as f64);
+            let colour = displayed(&scale.at(low + (high - low) * share));
+            canvas.fill(&[[x, top], [x + 1.0, top], [x + 1.0, base], [x, base]], colour);
+        }
+        label(canvas, low, start);
+    }
+    label(canvas, scale.stops[scale.stops.len() - 1].0, right);
+    for (name, middle) in [("gouge", 0.5), ("on size", 1.5), ("material left, mm", 4.0)] {
+        canvas.text(name, [left + BAND as f32 * middle, top - 16.0], 18.0, Anchor::Middle, GREY);
+    }
+}

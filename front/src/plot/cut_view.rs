@@ -1,0 +1,182 @@
+//! The cut part, shaded, as rays from one side see it.
+
+use dmac_geometry::{Bounds, Vec3};
+use dmac_verify::{CutPart, Sight, Viewer};
+use rayon::prelude::*;
+
+use super::canvas::{Colour, Pixel};
+use super::cut_colours::{METAL, Scale, displayed, linear};
+
+const ELEVATION_DEGREES: f64 = 36.0;
+/// From the front, towards +X.
+const AZIMUTH_DEGREES: f64 = 32.0;
+/// Where further rays go in a pixel on an edge. No two share a row or a column.
+const SUBPIXELS: [[f64; 2]; 8] =
+    [[1., -3.], [-1., 3.], [4., 1.], [-4., -1.], [-3., -4.], [3., 4.], [-2., 2.], [2., -2.]];
+/// Neighbours that differ by more levels than this lie on an edge.
+const EDGE_LEVELS: u8 = 14;
+
+/// A parallel projection.
+pub(super) struct Camera {
+    target: Vec3,
+    middle: [f64; 2],
+    pixels_per_mm: f64,
+    right: Vec3,
+    up: Vec3,
+    /// Towards the viewer.
+    back: Vec3,
+}
+
+impl Camera {
+    /// Fits a box into the rectangle between two corners.
+    pub(super) fn new(bounds: &Bounds, [left, top]: Pixel, [far_right, bottom]: Pixel) -> Self {
+        let (sin, cos) = AZIMUTH_DEGREES.to_radians().sin_cos();
+        let (rise, run) = ELEVATION_DEGREES.to_radians().sin_cos();
+        let (right, back) = (Vec3::new(cos, sin, 0.0), Vec3::new(sin * run, -cos * run, rise));
+        let up = back.cross(&right);
+        let fit = |pixels: f32, along: Vec3| f64::from(pixels) / bounds.size().dot(&along.abs()).max(1e-6);
+        Self {
+            target: bounds.center(),
+            middle: [left + far_right, top + bottom].map(|sum| 0.5 * f64::from(sum)),
+            pixels_per_mm: fit(far_right - left, right).min(fit(bottom - top, up)),
+            right,
+            up,
+            back,
+        }
+    }
+
+    pub(super) fn pixel(&self, point: &Vec3) -> Pixel {
+        let [x, y] = self.heading(&((point - self.target) * self.pixels_per_mm));
+        [self.middle[0] as f32 + x, self.middle[1] as f32 + y]
+    }
+
+    /// Which way a direction runs in the picture.
+    pub(super) fn heading(&self, direction: &Vec3) -> Pixel {
+        [direction.dot(&self.right) as f32, -direction.dot(&self.up) as f32]
+    }
+
+    /// In the plane through the target.
+    fn point(&self, [x, y]: [f64; 2]) -> Vec3 {
+        self.target
+            + (self.right * (x - self.middle[0]) - self.up * (y - self.middle[1])) / self.pixels_per_mm
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Sample {
+    light: Vec3,
+    /// In pixels, towards the viewer.
+    nearness: f32,
+}
+
+struct Scene<'a> {
+    part: &'a CutPart,
+    camera: &'a Camera,
+    scale: &'a Scale,
+    key_light: Vec3,
+    fill_light: Vec3,
+}
+
+/// Row by row from the top.
+pub(super) fn render(
+    part: &CutPart,
+    camera: &Camera,
+    scale: &Scale,
+    [width, height]: [usize; 2],
+) -> Vec<Colour> {
+    let key_light = (0.55 * camera.back - 0.5 * camera.right + 0.75 * Vec3::z()).normalize();
+    let fill_light = (0.4 * camera.back + camera.right + 0.1 * Vec3::z()).normalize();
+    let scene = Scene { part, camera, scale, key_light, fill_light };
+    let middle = |x: usize, y: usize| [x as f64 + 0.5, y as f64 + 0.5];
+    let row = |y| {
+        let (scene, mut viewer) = (&scene, part.viewer());
+        (0..width).map(move |x| scene.sample(&mut viewer, middle(x, y)))
+    };
+    let samples: Vec<Sample> = (0..height).into_par_iter().flat_map_iter(row).collect();
+    let rough: Vec<Colour> = samples.par_iter().map(|sample| displayed(&sample.light)).collect();
+    let openness = openness(&samples, width);
+
+    let mut raster = rough.clone();
+    raster.par_chunks_mut(width).enumerate().for_each(|(y, row)| {
+        let mut viewer = part.viewer();
+        for (x, colour) in row.iter_mut().enumerate() {
+            let index = y * width + x;
+            let around = [index.wrapping_sub(width), index.wrapping_sub(1), index + 1, index + width];
+            let difference = |other: &Colour| (0..3).map(|i| other[i].abs_diff(rough[index][i])).max();
+            let contrast =
+                around.iter().filter_map(|&other| difference(rough.get(other)?)).max().unwrap_or(0);
+            let count = (4 * usize::from(contrast / EDGE_LEVELS)).min(SUBPIXELS.len());
+            let [x, y] = middle(x, y);
+            let more = SUBPIXELS[..count].iter().map(|[dx, dy]| [x + dx / 9.0, y + dy / 9.0]);
+            let light =
+                more.map(|at| scene.sample(&mut viewer, at).light).sum::<Vec3>() + samples[index].light;
+            *colour = displayed(&(light * f64::from(openness[index]) / (count + 1) as f64));
+        }
+    });
+    raster
+}
+
+impl Scene<'_> {
+    fn sample(&self, viewer: &mut Viewer, at: [f64; 2]) -> Sample {
+        let (camera, bounds) = (self.camera, self.part.bounds());
+        let through = camera.point(at);
+        let sight = viewer.look(&(through + camera.back * bounds.size().norm()), &-camera.back);
+        let on_floor = (bounds.min.z - through.z) / camera.back.z;
+        let nearness = sight.map_or(on_floor, |sight| (sight.place - through).dot(&camera.back));
+        Sample {
+            light: sight.map_or(Vec3::repeat(1.0), |sight| self.shade(&sight)),
+            // Measured from the floor, which then casts no shade on itself, even at the picture's edge.
+            nearness: ((nearness - on_floor) * camera.pixels_per_mm) as f32,
+        }
+    }
+
+    fn shade(&self, sight: &Sight) -> Vec3 {
+        let colour =
+            self.part.deviation(&sight.place).map_or(linear(METAL), |deviation| self.scale.at(deviation));
+        let lit = |light: &Vec3| sight.normal.dot(light).max(0.0);
+        let diffuse =
+            0.17 + 0.08 * sight.normal.z + 0.66 * lit(&self.key_light) + 0.16 * lit(&self.fill_light);
+        let glint = |light: &Vec3, sharpness| lit(&(light + self.camera.back).normalize()).powi(sharpness);
+        let shine = 0.26 * glint(&self.key_light, 70)
+            + 0.07 * glint(&self.key_light, 10)
+            + 0.1 * glint(&self.fill_light, 40);
+        // The stock's skin is duller than a cut face.
+        let (tone, polish) = if sight.is_cut { (1.0, 1.0) } else { (0.88, 0.3) };
+        (colour * diffuse * tone).add_scalar(shine * polish).inf(&Vec3::repeat(1.0))
+    }
+}
+
+/// The share of the light that reaches each pixel: less where it lies behind its surroundings, in a hollow.
+fn openness(samples: &[Sample], width: usize) -> Vec<f32> {
+    let nearness: Vec<f32> = samples.iter().map(|sample| sample.nearness).collect();
+    let mut openness = vec![1.0; samples.len()];
+    for (radius, strength) in [(3, 0.16), (14, 0.26)] {
+        let mut blurred = nearness.clone();
+        for _ in 0..3 {
+            blurred = blurred_and_turned(
+                &blurred_and_turned(&blurred, width, radius),
+                samples.len() / width,
+                radius,
+            );
+        }
+        for ((open, around), own) in openness.iter_mut().zip(blurred).zip(&nearness) {
+            let sunk = (around - own).max(0.0) / radius as f32;
+            *open *= 1.0 - strength * sunk / (1.0 + sunk);
+        }
+    }
+    openness
+}
+
+/// Averages along rows, and writes them as columns.
+fn blurred_and_turned(values: &[f32], width: usize, radius: usize) -> Vec<f32> {
+    let (height, mut turned) = (values.len() / width, vec![0.0; values.len()]);
+    for (y, row) in values.chunks(width).enumerate() {
+        let mut sum: f64 = row[..radius].iter().copied().map(f64::from).sum();
+        for x in 0..width {
+            let at = |x: usize| row.get(x).copied().map_or(0.0, f64::from);
+            sum += at(x + radius) - at(x.wrapping_sub(radius + 1));
+            turned[x * height + y] = (sum / (2 * radius + 1) as f64) as f32;
+        }
+    }
+    turned
+}
