@@ -24,6 +24,10 @@ const INSET: f64 = 0.02;
 
 const SURVEY_STEPS: usize = 8;
 
+/// The rim of a face is this many tolerances inside its trim.
+const RIM: f64 = 3.0;
+const RIM_PLACES: usize = 100;
+
 pub(super) struct Sheet<'a> {
     pub(super) work: Work<'a>,
     pub(super) face: &'a Face,
@@ -116,6 +120,20 @@ impl<'a> Sheet<'a> {
         let inner = |range| spread(range, 2 * SURVEY_STEPS).skip(1).step_by(2);
         inner(self.width)
             .flat_map(move |y| self.trim.spans(y).into_iter().flat_map(inner).map(move |x| Uv::new(x, y)))
+    }
+
+    /// Places just inside the trim, where a tool's corner leaves its fillet.
+    pub(super) fn rim(&self) -> impl Iterator<Item = Uv> {
+        let beside = |place: Uv| {
+            let at = self.face.at(self.parameters(place));
+            let steps = [at.by_u, at.by_v].map(|rate| RIM * self.work.scene.tolerance.0 / rate.norm());
+            let step = self.parameters(steps.into());
+            [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)]
+                .map(|(x, y)| place + Uv::new(x * step.x, y * step.y))
+                .into_iter()
+                .find(|&inner| self.trim.contains(inner))
+        };
+        self.trim.middles(RIM_PLACES).filter_map(beside)
     }
 
     fn parameters(&self, place: Uv) -> Uv {

@@ -21,6 +21,11 @@ impl Trim {
         self.0.iter().fold(none, |[low, high], [corner, _]| [low.inf(corner), high.sup(corner)])
     }
 
+    /// The middles of its sides, or of about `count` of them.
+    pub(super) fn middles(&self, count: usize) -> impl Iterator<Item = Uv> {
+        self.0.iter().step_by(self.0.len() / count + 1).map(|[from, to]| 0.5 * (from + to))
+    }
+
     /// Quicker, and the same between these two rows.
     pub(super) fn between(&self, [low, high]: [f64; 2]) -> Self {
         let reaches = |[from, to]: &[Uv; 2]| from.y.max(to.y) >= low && from.y.min(to.y) <= high;

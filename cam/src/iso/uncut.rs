@@ -20,10 +20,13 @@ pub(super) enum Uncut {
 
 /// What is left higher than `height`. Unless the face `is_chosen`, only places that a tool can see count.
 pub(super) fn left_on(sheet: &Sheet, cuts: &Cuts, height: f64, is_chosen: bool) -> Option<Uncut> {
-    let mut blocked = cuts.rows.iter().flat_map(|row| {
+    let gaps = cuts.rows.iter().flat_map(|row| {
         let places = without(&row.spans, &row.cut()).into_iter().flat_map(|span| spread(span, 2));
-        places.map(|x| sheet.touch(Uv::new(x, row.y), Heading::Forward))
+        places.map(|x| Uv::new(x, row.y))
     });
+    let touches = sheet.rim().chain(gaps).map(|place| sheet.touch(place, Heading::Forward));
+    let mut blocked = touches.filter(|touch| !sheet.can_cut(touch));
+
     let (work, margin) = (&sheet.work, sheet.work.scene.tolerance.0);
     let wider = Work { cutter: work.cutter.grown(margin), ..*work };
     // The wide bottom of a tool cuts places that it cannot stand on.

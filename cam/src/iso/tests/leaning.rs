@@ -60,7 +60,9 @@ fn lead_and_tilt_follow_the_direction_of_travel_both_ways() {
     let job = Job::new(&[level.clone()], BULL).with(Some(0), Some(Lean { lead: 12.0, tilt: 5.0, ..NORMAL }));
     let (track, mut counts) = (job.run(), [0; 2]);
     for pair in track.samples.windows(2).filter(|pair| pair.iter().all(|sample| sample.face.is_some())) {
-        let Some(forward) = (pair[1].pose.tip - pair[0].pose.tip).try_normalize(1e-3) else { continue };
+        // The passes along the two ends run across the others.
+        let way = (pair[1].pose.tip - pair[0].pose.tip).try_normalize(1e-3);
+        let Some(forward) = way.filter(|way| way.x.abs() > 0.9) else { continue };
         let (axis, left) = (pair[0].pose.axis, Vec3::z().cross(&forward));
         let [lead, tilt] = [axis.dot(&forward).atan2(axis.z), axis.dot(&left).asin()].map(f64::to_degrees);
         assert!((lead - 12.0).abs() < 0.05 && (tilt - 5.0).abs() < 0.05, "{lead} {tilt}");

@@ -10,7 +10,9 @@ use crate::finishing::Spacing;
 
 /// The values of Y at which the tool cuts along X.
 fn rows(track: &Track) -> Vec<f64> {
-    let mut rows: Vec<f64> = track.cuts().map(|pose| pose.tip.y).collect();
+    let tips: Vec<Vec3> = track.cuts().map(|pose| pose.tip).collect();
+    let along_x = tips.windows(2).filter(|pair| (pair[1] - pair[0]).x.abs() > 0.05);
+    let mut rows: Vec<f64> = along_x.map(|pair| pair[0].y).collect();
     rows.sort_by(f64::total_cmp);
     rows.dedup_by(|a, b| *a - *b < 1e-6);
     rows
@@ -117,7 +119,7 @@ fn an_allowance_is_left_all_over() {
 }
 
 #[test]
-fn the_tool_goes_round_a_slanting_wall_as_near_as_it_can_and_says_what_is_left() {
+fn the_tool_goes_round_a_slanting_wall_as_near_as_it_can() {
     let wall = plane("wall", [3.0, 4.0, 0.0], [6.0, 1.0, 0.0], [0.0, 0.0, 4.0]);
     let floor = plane("floor", [-1.0, -1.0, 0.0], [14.0, 0.0, 0.0], [0.0, 11.0, 0.0]);
     for cutter in [BALL, FLAT, BULL] {
@@ -131,8 +133,17 @@ fn the_tool_goes_round_a_slanting_wall_as_near_as_it_can_and_says_what_is_left()
             |point: &Vec3| on_plane(&wall).iter().all(|on| (on - point).xy().norm() > cutter.corner + 0.05);
         let [_, most] = track.gaps(on_plane(&floor).into_iter().filter(is_clear));
         assert!(most <= SCALLOP + 0.5 * TOLERANCE, "{most}");
-        let warnings = &track.path.warnings;
-        assert_eq!(warnings.iter().any(|text| text.contains("part of face 1 (floor)")), cutter != FLAT);
+    }
+}
+
+#[test]
+fn the_fillet_at_the_foot_of_a_wall_is_reported() {
+    for cutter in [BALL, FLAT, BULL] {
+        let mut job =
+            Job::new(&[level(), plane("wall", [0.0; 3], [12.0, 0.0, 0.0], [0.0, 0.0, 4.0])], cutter);
+        job.finishing.faces = Some(vec![0]);
+        let warnings = job.plan().unwrap().warnings;
+        assert_eq!(warnings.iter().any(|text| text.contains("part of face 1 (level)")), cutter != FLAT);
     }
 }
 
