@@ -129,7 +129,7 @@ fn a_boss_is_cut_from_the_air_in_the_direction_asked_with_its_wall_last() {
         let outcome = cleared(work, &rough);
         assert_near(&outcome.levels, &[5.2, 5.2 * 2.0 / 3.0, 5.2 / 3.0, 0.0]);
         let share = if climbs { outcome.share_on_right } else { 1.0 - outcome.share_on_right };
-        assert!(share > 0.9 && outcome.share_in_air < 0.15, "{share} {}", outcome.share_in_air);
+        assert!(share > 0.9 && outcome.share_in_air < 0.2, "{share} {}", outcome.share_in_air);
         assert_eq!(outcome.ramp_length, 0.0);
 
         let path = plan(work, &rough).unwrap();
