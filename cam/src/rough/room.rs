@@ -5,7 +5,7 @@
 //! A shadow is connected and holds its triangle's top corner, so none can then lie in the room. Nothing is
 //! sampled, and so no pin or thin wall is missed.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use dmac_cad::Cutter;
 use dmac_geometry::{Pose, Vec3};
@@ -18,10 +18,22 @@ use crate::scene::Work;
 
 /// A triangle that also bars a cutter narrower by these shares casts a shadow well beyond the edge, so that the
 /// room shrinks in few rounds.
-const NARROWINGS: [f64; 4] = [1.0 / 32.0, 1.0 / 8.0, 1.0 / 2.0, 15.0 / 16.0];
+const NARROWINGS: [f64; 5] = [0.0, 1.0 / 32.0, 1.0 / 8.0, 1.0 / 2.0, 15.0 / 16.0];
 
 /// The share of the job's tolerance by which the room may lie in a shadow.
 const SLACK_SHARE: f64 = 0.1;
+
+/// Fewer are not worth a thread's while.
+const STROKES_PER_TASK: usize = 64;
+
+type Stroke = [Vec2; 2];
+
+#[derive(Default)]
+struct Findings {
+    free: Vec<Stroke>,
+    /// With their triangles.
+    shadows: Vec<(usize, Vec<Vec2>)>,
+}
 
 pub(super) struct Carver<'a> {
     work: Work<'a>,
@@ -51,40 +63,56 @@ impl<'a> Carver<'a> {
         let [first, end] =
             [ceiling, height].map(|z| self.peaks.partition_point(|peak| peak.z > z + self.slack));
         let mut peaks: Vec<Vec2> = self.peaks[first..end].iter().map(|peak| peak.xy()).collect();
-        let (mut room, mut checked, mut removed) = (room.clone(), HashSet::new(), HashSet::new());
+        let (mut room, mut free, mut removed) = (room.clone(), HashSet::new(), HashSet::new());
         loop {
             let (outlines, walls) = (room.outlines(), room.walls());
             peaks = peaks.into_par_iter().filter(|&peak| walls.enclose(peak)).collect();
             let edges = outlines.iter().flat_map(|outline| outline.points().windows(2));
-            let mut strokes: Vec<[Vec2; 2]> = edges
-                .filter(|edge| {
-                    checked.insert([edge[0], edge[1]].map(|end| [end.x.to_bits(), end.y.to_bits()]))
-                })
-                .flat_map(|edge| self.divided(edge[0], edge[1]))
-                .collect();
+            let mut strokes: Vec<Stroke> = edges.flat_map(|edge| self.divided(edge[0], edge[1])).collect();
+            strokes.retain(|stroke| !free.contains(&key(stroke)));
             strokes.extend(self.take_spread(&mut peaks).into_iter().map(|peak| [peak; 2]));
-            let triangles: BTreeSet<usize> =
-                strokes.par_iter().filter_map(|&stroke| self.obstacle(stroke, height)).collect();
-            if triangles.is_empty() && peaks.is_empty() {
+            let mut shadows = BTreeMap::new();
+            for findings in
+                strokes.par_chunks(STROKES_PER_TASK).map(|run| self.test(run, height)).collect::<Vec<_>>()
+            {
+                free.extend(findings.free.iter().map(key));
+                shadows.extend(findings.shadows);
+            }
+            if shadows.is_empty() && peaks.is_empty() {
                 return Ok(room);
             }
-            if !triangles.iter().all(|&triangle| removed.insert(triangle)) {
+            if !shadows.keys().all(|&triangle| removed.insert(triangle)) {
                 return Err(format!(
                     "the model's outline at Z {:.3} is lost in rounding; use a coarser tolerance",
                     height + self.work.allowance
                 ));
             }
-            // With a margin, so that a shadow settles its neighbours' too.
-            let wider = Cutter { radius: self.cutter.radius + self.fit, ..self.cutter };
-            let cast = |triangle| {
-                shadow(&wider, self.work.scene.model.mesh.corners(triangle), height, 0.25 * self.fit)
-            };
-            room = room.without_polygons(&triangles.into_par_iter().map(cast).collect::<Vec<_>>());
+            room = room.without_polygons(&shadows.into_values().collect::<Vec<_>>());
         }
     }
 
+    /// A stroke that the last shadow will take away is passed over, as overlapping shadows are slow to merge.
+    fn test(&self, strokes: &[Stroke], height: f64) -> Findings {
+        // With a margin, so that a shadow settles its neighbours' too.
+        let wider = Cutter { radius: self.cutter.radius + self.fit, ..self.cutter };
+        let mut findings = Findings::default();
+        for &[from, to] in strokes {
+            if findings.shadows.last().is_some_and(|(_, shadow)| covers(shadow, 0.5 * (from + to))) {
+                continue;
+            }
+            match self.obstacle([from, to], height) {
+                Some(triangle) => {
+                    let corners = self.work.scene.model.mesh.corners(triangle);
+                    findings.shadows.push((triangle, shadow(&wider, corners, height, 0.25 * self.fit)));
+                }
+                None => findings.free.push([from, to]),
+            }
+        }
+        findings
+    }
+
     /// Into strokes of a radius or less, each of which names one triangle.
-    fn divided(&self, from: Vec2, to: Vec2) -> impl Iterator<Item = [Vec2; 2]> {
+    fn divided(&self, from: Vec2, to: Vec2) -> impl Iterator<Item = Stroke> {
         let count = ((to - from).norm() / self.cutter.radius).ceil();
         (0..count as usize).map(move |index| [index, index + 1].map(|end| from.lerp(&to, end as f64 / count)))
     }
@@ -97,13 +125,25 @@ impl<'a> Carver<'a> {
             .collect()
     }
 
-    fn obstacle(&self, [from, to]: [Vec2; 2], height: f64) -> Option<usize> {
-        let barring = |narrowing: f64| {
+    fn obstacle(&self, [from, to]: Stroke, height: f64) -> Option<usize> {
+        let dropper = self.work.scene.upright();
+        let under_middle = |narrowing: f64| {
             let radius = self.cutter.radius * (1.0 - narrowing);
             let cutter = Cutter { radius, corner: self.cutter.corner.min(radius) };
-            let from = Pose::upright(from.push(height));
-            self.work.scene.upright().obstacle(&cutter, &from, &to.push(height), self.slack.min(0.5 * radius))
+            dropper.lower(&cutter, 0.5 * (from + to), height + self.slack).map(|contact| contact.triangle)
         };
-        [0.0].into_iter().chain(NARROWINGS).map_while(barring).last()
+        let anywhere = || {
+            dropper.obstacle(&self.cutter, &Pose::upright(from.push(height)), &to.push(height), self.slack)
+        };
+        NARROWINGS.into_iter().map_while(under_middle).last().or_else(anywhere)
     }
+}
+
+fn key(stroke: &Stroke) -> [[u64; 2]; 2] {
+    stroke.map(|end| [end.x.to_bits(), end.y.to_bits()])
+}
+
+fn covers(shadow: &[Vec2], place: Vec2) -> bool {
+    let mut edges = shadow.iter().zip(shadow.iter().cycle().skip(1));
+    edges.all(|(from, to)| (to - from).perp(&(place - from)) >= 0.0)
 }
