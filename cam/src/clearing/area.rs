@@ -28,7 +28,7 @@ impl Area {
         Self::unmerged(polygons).combined(&Self(Vec::new()), OverlayRule::Subject)
     }
 
-    /// All that is within `distance` of the tracks, less up to `sag` where the edge is round.
+    /// All that is within `distance` of the tracks. They are simplified by `sag`, and so are its round edges.
     pub(crate) fn around(tracks: &[Track], distance: f64, sag: f64) -> Self {
         let max_step = Angle::from_radians(chord_angle(distance, sag)).unwrap_or(ArcOptions::MIN_STEP);
         let arc = ArcOptions { max_step, ..ArcOptions::default() };
@@ -37,7 +37,7 @@ impl Area {
             .start_cap(IntLineCap::Round(arc))
             .end_cap(IntLineCap::Round(arc))
             .math(MathMode::Float);
-        let paths: Vec<_> = tracks.iter().map(|track| snapped(track.points())).collect();
+        let paths: Vec<_> = tracks.iter().map(|track| snapped(track.simplified(sag).points())).collect();
         Self(paths.stroke(&style, false).expect("the tracks are within the grid's reach"))
     }
 

@@ -91,7 +91,7 @@ impl Entries<'_> {
     }
 
     pub(super) fn allows_rapid(&self, from: Vec2, to: Vec2) -> bool {
-        self.walls.clearance(from, to, self.rapid_margin()) == self.rapid_margin()
+        self.walls.keep_off(from, to, self.rapid_margin())
     }
 
     fn rapid_margin(&self) -> f64 {
@@ -106,7 +106,7 @@ impl Entries<'_> {
     fn is_open(&self, from: Vec2, to: Vec2) -> bool {
         let trim = 0.25 * self.clearing.fit;
         let Some(way) = (to - from).try_normalize(2.0 * trim) else { return true };
-        self.walls.clearance(from + way * trim, to - way * trim, trim) > 1e-6 * trim
+        self.walls.keep_off(from + way * trim, to - way * trim, 1e-6 * trim)
     }
 }
 

@@ -7,9 +7,10 @@ mod tour;
 mod track;
 
 use dmac_cad::Cutter;
+use rayon::prelude::*;
 
 pub(crate) use self::area::{Area, GRID_MM, GRID_REACH_MM, circle};
-use self::rings::Ring;
+use self::rings::{Blank, Ring};
 pub(crate) use self::tour::Tour;
 use self::track::{Track, Walls};
 
@@ -48,11 +49,15 @@ pub(crate) struct Layer {
 }
 
 impl Clearing {
-    /// The tool's axis may be anywhere in `room`. Outside `stock`, which is convex, the tool touches nothing.
-    pub(crate) fn layer(&self, room: &Area, stock: &Area, height: f64) -> Layer {
-        let (peels, rings) = rings::plan(self, room, stock);
-        let air = stock.grown(AIR_GAP_MM, self.sag()).outlines();
-        Layer { height, walls: room.walls(), air, peels, rings }
+    /// One for each room, which is a connected area where the tool's axis may be. Outside `stock`, which is
+    /// convex, the tool touches nothing.
+    pub(crate) fn layers(&self, rooms: &[&Area], stock: Area, height: f64) -> Vec<Layer> {
+        let (air, blank) = (stock.grown(AIR_GAP_MM, self.sag()).outlines(), Blank::new(self, stock));
+        let layer = |room: &&Area| {
+            let (peels, rings) = blank.plan(room);
+            Layer { height, walls: room.walls(), air: air.clone(), peels, rings }
+        };
+        rooms.par_iter().map(layer).collect()
     }
 
     /// No place in a cleared area is further from the nearest ring.

@@ -1,14 +1,20 @@
 //! The rings of one level. Each lies a step further from the walls than the last, and is cut before it.
 
+use std::sync::OnceLock;
+
 use super::Clearing;
 use super::area::Area;
 use super::track::{Track, Walls};
+use crate::drop::Vec2;
 
 /// Where a full step would leave something standing, these shares of the way to a sure one are tried.
 const RETREATS: [f64; 3] = [0.0, 1.0 / 3.0, 2.0 / 3.0];
 
 /// An area narrower than this many of the fit's tolerances is not worth a cut.
 const SPECK_FITS: f64 = 4.0;
+
+/// Errors of rounding add up to no more than this many, from ring to ring.
+const ROUNDINGS: f64 = 4.0;
 
 /// The edge of one connected area.
 pub(super) struct Ring {
@@ -18,28 +24,12 @@ pub(super) struct Ring {
 }
 
 /// What stands on a level, as the area in which the tool's axis has work to do.
-struct Blank<'a> {
+pub(super) struct Blank<'a> {
     clearing: &'a Clearing,
+    area: Area,
     edge: Walls,
     /// What a pass along the edge would not cut.
-    core: Area,
-}
-
-/// The rings along the stock's outline, from the outermost, and then those along the model.
-pub(super) fn plan(clearing: &Clearing, room: &Area, stock: &Area) -> (Vec<Track>, Vec<Ring>) {
-    let (model, mut stock, mut peels) = (stock.without(room), stock.clone(), Vec::new());
-    loop {
-        let blank = Blank::new(clearing, &stock);
-        let next = blank.inside(&stock, &stock.outlines());
-        if !model.without(&next.grown(-0.5 * clearing.step_over, clearing.sag())).is_empty() {
-            return (peels, blank.rings(stock.within(room)));
-        }
-        if next.is_empty() {
-            return (peels, Vec::new());
-        }
-        peels.extend(blank.passes(&next).into_iter().map(|pass| directed(pass, !clearing.climbs)));
-        stock = next;
-    }
+    core: OnceLock<Area>,
 }
 
 /// A clockwise cutter climbs when the material is on its right.
@@ -48,8 +38,33 @@ pub(super) fn directed(track: Track, is_forwards: bool) -> Track {
 }
 
 impl<'a> Blank<'a> {
-    fn new(clearing: &'a Clearing, area: &Area) -> Self {
-        Self { clearing, edge: area.walls(), core: area.grown(-clearing.cover(), clearing.sag()) }
+    pub(super) fn new(clearing: &'a Clearing, area: Area) -> Self {
+        Self { clearing, edge: area.walls(), area, core: OnceLock::new() }
+    }
+
+    /// The rings along the blank's outline, from the outermost, and then those along the model.
+    pub(super) fn plan(&self, room: &Area) -> (Vec<Track>, Vec<Ring>) {
+        let (model, mut peels, mut peeled) = (self.area.without(room), Vec::new(), None);
+        loop {
+            let blank = peeled.as_ref().unwrap_or(self);
+            let Some(next) = blank.peel(&model) else { return (peels, blank.rings(blank.area.within(room))) };
+            if next.is_empty() {
+                return (peels, Vec::new());
+            }
+            peels.extend(blank.passes(&next).into_iter().map(|pass| directed(pass, !self.clearing.climbs)));
+            peeled = Some(Self::new(self.clearing, next));
+        }
+    }
+
+    /// What a ring along the outline leaves, unless that ring would come near the model.
+    fn peel(&self, model: &Area) -> Option<Area> {
+        let (outlines, margin) = (model.outlines(), 0.5 * self.clearing.step_over);
+        // As the blank is convex, the model's corners are nearest to its edge.
+        let holds_model = |edge: &Walls| {
+            outlines.iter().flat_map(Track::points).all(|&corner| edge.keep_off(corner, corner, margin))
+        };
+        let next = holds_model(&self.edge).then(|| self.inside(&self.area, &self.edge.0));
+        next.filter(|next| holds_model(&next.walls()))
     }
 
     fn rings(&self, area: Area) -> Vec<Ring> {
@@ -65,16 +80,17 @@ impl<'a> Blank<'a> {
 
     /// The area's outlines, but for where they are the blank's.
     fn passes(&self, area: &Area) -> Vec<Track> {
+        if area.span() <= SPECK_FITS * self.clearing.fit {
+            return Vec::new();
+        }
         let (rounding, mut passes) = (self.clearing.rounding(), Vec::new());
+        let is_cut = |edge: &&[Vec2]| {
+            let middle = 0.5 * (edge[0] + edge[1]);
+            self.edge.keep_off(middle, middle, ROUNDINGS * rounding)
+        };
         for outline in area.outlines() {
-            let mut edges: Vec<_> = outline
-                .points()
-                .windows(2)
-                .map(|edge| {
-                    let middle = 0.5 * (edge[0] + edge[1]);
-                    (self.edge.clearance(middle, middle, 4.0 * rounding) == 4.0 * rounding).then_some(edge)
-                })
-                .collect();
+            let mut edges: Vec<_> =
+                outline.points().windows(2).map(|edge| Some(edge).filter(is_cut)).collect();
             let first_gap = edges.iter().position(Option::is_none).unwrap_or(0);
             edges.rotate_left(first_gap);
             for run in edges.split(Option::is_none) {
@@ -83,27 +99,24 @@ impl<'a> Blank<'a> {
                 passes.extend((!points.is_empty()).then(|| Track::new(points)));
             }
         }
-        // A pin's top is small, but the area that it stands in needs a way round it.
-        let is_speck = |pass: &Track| pass.span() <= 4.0 * rounding;
-        if area.span() <= SPECK_FITS * self.clearing.fit {
-            return Vec::new();
-        }
-        passes.iter().filter(|pass| !is_speck(pass)).map(|pass| pass.simplified(rounding)).collect()
+        passes
+            .iter()
+            .filter(|pass| pass.span() > ROUNDINGS * rounding)
+            .map(|pass| pass.simplified(rounding))
+            .collect()
     }
 
     /// What is further than a step from the passes, for the widest step that leaves nothing between.
     fn inside(&self, area: &Area, passes: &[Track]) -> Area {
         let (cover, sag) = (self.clearing.cover(), self.clearing.sag());
-        let beyond = |area: &Area, passes: &[Track], distance: f64| {
-            let coarse: Vec<_> = passes.iter().map(|pass| pass.simplified(sag)).collect();
-            area.without(&Area::around(&coarse, distance, sag))
-        };
+        let beyond =
+            |area: &Area, passes: &[Track], distance| area.without(&Area::around(passes, distance, sag));
         let step = self.clearing.step_over.min(2.0 * cover);
         let sure = beyond(area, passes, step.min(cover));
         if step <= 1.05 * cover {
             return sure;
         }
-        let standing = sure.within(&self.core);
+        let standing = sure.within(self.core.get_or_init(|| self.area.grown(-cover, sag)));
         let mut tries = RETREATS.into_iter().map(|share| beyond(area, passes, step + (cover - step) * share));
         tries
             .find(|next| {

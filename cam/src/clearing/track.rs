@@ -132,6 +132,10 @@ impl Walls {
         crossings.count() % 2 == 1
     }
 
+    pub(crate) fn keep_off(&self, from: Vec2, to: Vec2, margin: f64) -> bool {
+        self.clearance(from, to, margin) == margin
+    }
+
     /// How far a straight move keeps from them, up to `limit`. Zero unless it is inside.
     pub(crate) fn clearance(&self, from: Vec2, to: Vec2, limit: f64) -> f64 {
         if !self.enclose(from) {

@@ -109,11 +109,8 @@ fn regions(
     let level = |(rooms, &height): (&Vec<(usize, Area)>, &f64)| {
         let stock = Area::of(&[section(&work.scene.stock, height + work.allowance, clearing.sag())]);
         let stock = stock.grown(clearing.cutter.radius, clearing.sag());
-        let region = |(above, room): &(usize, Area)| Region {
-            layer: clearing.layer(room, &stock, height),
-            above: *above,
-        };
-        rooms.par_iter().map(region).collect()
+        let layers = clearing.layers(&rooms.iter().map(|(_, room)| room).collect::<Vec<_>>(), stock, height);
+        layers.into_iter().zip(rooms).map(|(layer, &(above, _))| Region { layer, above }).collect()
     };
     Ok(levels[1..].par_iter().zip(heights).map(level).collect())
 }
