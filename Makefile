@@ -16,14 +16,15 @@ build: linker opencascade
 	cargo build --release --locked --package dmac
 
 demo: build
-	$(DMAC) run examples/demo.json --plot $(TARGET)/demo.png
-	@echo "The picture is $(TARGET)/demo.png"
+	$(DMAC) run examples/demo.toml --picture $(TARGET)/demo.png --plot $(TARGET)/demo-motion.png
+	@echo "The cut part is in $(TARGET)/demo.png, and the motion in $(TARGET)/demo-motion.png"
 
 test: linker opencascade judges
 	cargo test --workspace --locked
 	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --within 1.05
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/same_path.py $(TARGET)/debug/dmac tests/bench/machines/large.toml $(SAMPLES)
+	$(PYTHON) tests/bench/finishing.py $(TARGET)/debug/dmac
 	$(MAKE) test-ethercat test-hal
 
 test-ethercat: linker $(VENV)/installed
@@ -57,6 +58,7 @@ fuzz: linker
 
 bench: build judges
 	@scripts/install-packages rt-tests util-linux
+	cargo build --release --locked --package dmac-cam --example drop
 	$(PYTHON) tests/bench/bench.py $(DMAC) $(OPTIONS)
 
 linker:

@@ -109,10 +109,10 @@ impl Direct<'_> {
         let misses =
             (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses).to_string());
         warnings.chain(misses).for_each(|warning| _ = self.notify.send(Notice::Warning(warning)));
-        let verdict = if report.fails() {
-            "FAILED verification"
-        } else {
-            "verified: no gouge, no rapid through stock, no collision"
+        let verdict = match (report.fails(), &self.prepared.model) {
+            (true, _) => "FAILED verification",
+            (false, Some(_)) => "verified: no gouge, no rapid through stock, no collision",
+            (false, None) => "verified with no model: no rapid through stock, no collision",
         };
         let left = report.left.iter().flat_map(|left| describe(left, &self.prepared));
         let lines = [format!("{verdict}; {:.0} mm3 removed", report.removed_volume)].into_iter().chain(left);

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dmac_geometry::{AxisMotion, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
-use dmac_protocol::{Command, Coolant, Feed, Move, Source, Spindle};
+use dmac_protocol::{Action, Command, Coolant, Feed, Move, Source, Spindle};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
 use nalgebra::Isometry3;
@@ -108,6 +108,7 @@ impl ScriptReader {
             );
         }
         let safe = self.script.safe_height + output.work_origin()?.z;
+        let is_made_up = matches!(number, Some(ToolNumber::MadeUp(_)));
         let number = match number {
             None if output.loaded_tool() == 0 && !output.assumes_zero() => {
                 output.warn(
@@ -120,19 +121,21 @@ impl ScriptReader {
                 return expect_diameter(output.loaded_tool(), diameter, output)
                     .and_then(|()| rise(safe, output));
             }
-            Some(ToolNumber::MadeUp(_)) if !output.assumes_zero() => {
+            Some(_) if is_made_up && !output.assumes_zero() => {
                 return Err("the job has several tools, and this one has no `number`; give its number in the tool table".into());
             }
             Some(number) => number.get(),
         };
         expect_diameter(number, diameter, output)?;
+        let new_length = if is_made_up && output.tool(number).is_none() { 0.0 } else { output.length_of(number)? };
         // A longer tool reaches lower from the same place.
-        let least = safe + (output.length_of(number)? - output.tool_length()).max(0.0);
+        let least = safe + (new_length - output.tool_length()).max(0.0);
         let room = if number == output.loaded_tool() { 0.0 } else { CHANGE_ROOM_MM };
         let (place, length) = (output.pose().tip.xy(), output.tool_length());
         let fits = |z: f64| is_within_travel(output.machine(), &Pose::upright(place.push(z)), length);
         rise(furthest(least, least + room, fits), output)?;
-        output.load_tool(number)
+        output.interrupt(Action::ToolChange(number))?;
+        output.push(Command::ToolLength(new_length))
     }
 }
 

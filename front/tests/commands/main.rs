@@ -3,6 +3,7 @@
 mod bad_input;
 mod bench;
 mod console;
+mod direct;
 mod files;
 mod lost_clients;
 mod probing;

@@ -158,6 +158,13 @@ impl Process {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
     }
 
+    /// Reads its messages up to the end of the next line that has this text, and no further.
+    #[track_caller]
+    pub(crate) fn await_message(&mut self, text: &str) {
+        let lines = BufReader::with_capacity(1, self.0.as_mut().unwrap().stderr.as_mut().unwrap()).lines();
+        assert!(lines.map(Result::unwrap).any(|line| line.contains(text)), "it ended without saying {text}");
+    }
+
     /// Returns once the signal has stopped or ended the process.
     pub(crate) fn halt(&self, signal: Signal) {
         self.signal(signal);

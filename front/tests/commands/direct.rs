@@ -1,0 +1,145 @@
+//! CAM jobs through the commands.
+
+use std::fs;
+use std::io::{self, Write};
+
+use dmac::{Client, ErrorKind, Task};
+
+use crate::rig::*;
+
+/// A level strip at this height, along X from 5 to 25. Its operation is on line 3.
+fn strip(height: f64, keys: &str) -> String {
+    format!(
+        "[[patch]]\npoints = [[[5, 5, {height}], [25, 5, {height}]], [[5, 9, {height}], [25, 9, {height}]]]\n\
+         [[operation]]\nstrategy = 'planar'\nfeed = 9000\nstep_over = 2\ntool = {{ shape = 'ball', diameter = 4{keys} }}\n"
+    )
+}
+
+/// Its holder is 0.5 mm lower than the stock's top.
+const STUBBY: &str = ", stickout = 2.5, holder = { diameter = 20, length = 30 } }\n[stock]\nmargin = 3\n# ";
+
+const BLOCK: &str = "program = 'job.ngc'\n[stock]\nmin = [10, -10, -10]\nmax = [40, 10, 0]\n\
+                     [[tool]]\nnumber = 1\nshape = 'flat'\ndiameter = 6\nflute_length = 4\n";
+
+/// The heights at which the strip was cut.
+fn cut_heights(trace: &Trace) -> Vec<f64> {
+    let rows = trace.rows.iter().zip(trace.column("face")).filter(|(row, face)| *face == 1.0 && (row[1] - 15.0).abs() < 1.0);
+    let mut heights: Vec<f64> = rows.filter(|(row, _)| (row[2] - 7.0).abs() < 1.0).map(|(row, _)| (row[3] * 50.0).round() / 50.0).collect();
+    heights.dedup();
+    heights
+}
+
+#[test]
+fn a_converted_job_moves_as_the_job_does_and_keeps_its_faces() {
+    let folder = Folder::with(&[("job.toml", &strip(-3.0, ""))]);
+    let said = folder.dmac("sim job.toml --trace direct.csv", 0);
+    assert!(said.output.contains("verified") && said.messages.is_empty(), "{}", said.messages);
+    folder.dmac("convert job.toml -o path.json", 0);
+    folder.dmac("sim path.json --trace converted.csv", 0);
+    let (direct, converted) = (folder.trace("direct.csv"), folder.trace("converted.csv"));
+    direct.assert_within_limits();
+    assert_eq!(cut_heights(&direct), [-3.0]);
+    assert!(["X", "Y", "Z", "operation", "face"].iter().all(|name| direct.column(name) == converted.column(name)));
+    folder.dmac("convert job.toml -o path.ngc", 0);
+    assert!(folder.read("path.ngc").contains("Operation 1: planar"));
+    folder.dmac("check path.ngc", 0);
+}
+
+#[test]
+fn a_job_that_fails_its_verification_moves_nothing_unless_forced() {
+    let folder = Folder::with(&[("job.toml", &strip(-9.0, STUBBY))]);
+    let said = folder.dmac("run job.toml --trace t.csv --picture cut.png", 1);
+    for part in ["job.toml:3: operation 1", "the holder goes 0.500 mm", "--force"] {
+        assert!(said.messages.contains(part), "{}", said.messages);
+    }
+    assert!(!folder.path("t.csv").exists() && fs::read(folder.path("cut.png")).unwrap().starts_with(b"\x89PNG"));
+    assert!(folder.dmac("run job.toml --trace t.csv --force", 0).messages.contains("warning: job.toml:3"));
+    assert_eq!(cut_heights(&folder.trace("t.csv")), [-9.0]);
+
+    let (_controller, name) = folder.controller("forced", "mill");
+    let (client, task) = (Client::attach(&name).unwrap(), Task::file(folder.path("job.toml")));
+    assert_eq!(client.start(&task).unwrap_err().kind(), ErrorKind::Refused);
+    assert_eq!(client.status().unwrap().position(), [0.0; 3]);
+    client.start(&task.forced()).unwrap().wait().unwrap();
+    assert_eq!(client.status().unwrap().operation(), Some(1));
+}
+
+#[test]
+fn g_code_is_verified_against_a_stock() {
+    for (cut, status, expected) in [
+        ("G0 Z-2\nG1 X50 F900", 0, "360 mm3 removed"),
+        ("G0 Z-2\nG0 X50", 1, "job.ngc:5: a rapid goes"),
+        ("G0 Z-6\nG1 X50 F900", 1, "job.ngc:5: the shank goes"),
+        ("T2 M6\nG1 X50 Z-2 F900", 1, "job.ngc:5: this move reaches the stock with tool 2"),
+        ("G0 Z3\nG1 X50 F900", 0, "never cuts the stock"),
+    ] {
+        let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &format!("T1 M6\nS9000 M3\nG0 X0 Y0 Z5\n{cut}\nM2\n"))]);
+        let said = folder.dmac("check job.toml", status);
+        assert!((said.output.clone() + &said.messages).contains(expected), "{}{}", said.output, said.messages);
+    }
+}
+
+#[test]
+fn no_output_overwrites_a_job_s_program() {
+    let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", "M2\n")]);
+    for command in ["convert job.toml -o job.ngc", "run job.toml --trace job.ngc"] {
+        assert!(folder.dmac(command, 1).messages.contains("would overwrite"));
+    }
+    assert!(folder.dmac("check job.ngc --picture cut.png", 1).messages.contains("`program`"));
+    assert_eq!(folder.read("job.ngc"), "M2\n");
+}
+
+#[test]
+fn a_watch_outlives_a_bad_save() {
+    let folder = Folder::with(&[("job.toml", &strip(-3.0, ""))]);
+    let mut watch = folder.spawn("convert job.toml -o path.json --watch");
+    watch.await_message("watching");
+    fs::write(folder.path("job.toml"), "model =").unwrap();
+    watch.await_message("not valid TOML");
+    watch.await_message("watching");
+    assert!(folder.read("path.json").contains(",-3.0]"));
+    fs::write(folder.path("job.toml"), strip(-3.0, "").replace("9000", "1234")).unwrap();
+    watch.await_message("watching");
+    assert!(folder.read("path.json").contains("1234"));
+    assert!(watch.shut_down(0).output.contains("unchanged"));
+}
+
+#[test]
+fn a_save_neither_alters_a_running_job_nor_starts_another() {
+    let folder = Folder::with(&[("job.toml", &strip(-3.0, ""))]);
+    let (controller, name) = folder.controller("watch", "mill");
+    let (client, (keys, mut keyboard)) = (Client::attach(&name).unwrap(), io::pipe().unwrap());
+    client.set_feed_override(1.0).unwrap();
+    let mut watch = folder.spawn_reading(&format!("run job.toml --attach {name} --watch"), keys);
+    wait_until_cutting(&client);
+    fs::write(folder.path("job.toml"), strip(-5.0, "")).unwrap();
+    keyboard.write_all(b"\n").unwrap();
+    client.set_feed_override(100.0).unwrap();
+    watch.await_message("watching");
+    let end = client.status().unwrap().position().to_vec();
+    watch.await_message("watching");
+    assert!(client.status().is_ok_and(|status| !status.has_job() && status.position() == end));
+    keyboard.write_all(b"\n").unwrap();
+    watch.await_message("watching");
+    watch.shut_down(0);
+    controller.shut_down(0);
+    assert_eq!(cut_heights(&folder.trace("controller.csv")), [-3.0, -5.0]);
+}
+
+#[test]
+fn a_stopped_job_resumes_unless_its_path_has_changed() {
+    let folder = Folder::with(&[("job.toml", &strip(-3.0, "").replace("9000", "300"))]);
+    let (_controller, name) = folder.controller("resume-cam", "mill");
+    let client = Client::attach(&name).unwrap();
+    let job = client.start(&Task::file(folder.path("job.toml"))).unwrap();
+    eventually(|| client.status().unwrap().face() == Some(1));
+    assert_eq!(folder.console(&name, "status", 0).rows("Face"), ["1"]);
+    drop(job);
+    client.wait_for_rest().unwrap();
+
+    fs::write(folder.path("job.toml"), strip(-4.0, "")).unwrap();
+    assert!(folder.dmac(&format!("run --resume --attach {name}"), 1).messages.contains("has changed"));
+    fs::write(folder.path("job.toml"), strip(-3.0, "")).unwrap();
+    folder.dmac(&format!("run --resume --attach {name} --trace t.csv"), 0);
+    assert_eq!(cut_heights(&folder.trace("t.csv")), [-3.0]);
+}
