@@ -9,9 +9,10 @@
 #include <StepData_StepModel.hxx>
 #include <StepGeom_GeomRepContextAndGlobUnitAssCtxAndGlobUncertaintyAssCtx.hxx>
 #include <StepGeom_GeometricRepresentationContextAndGlobalUnitAssignedContext.hxx>
+#include <StepGeom_Surface.hxx>
 #include <StepRepr_GlobalUnitAssignedContext.hxx>
 #include <StepShape_ConnectedFaceSet.hxx>
-#include <StepShape_Face.hxx>
+#include <StepShape_FaceSurface.hxx>
 #include <StepShape_ShapeRepresentation.hxx>
 #include <TCollection_HAsciiString.hxx>
 
@@ -100,6 +101,32 @@ static void account_for_faces(const STEPControl_Reader& reader, Part& part) {
     }
 }
 
+// An outline parts a sphere in two, and where it passes a pole OpenCASCADE may keep the wrong part. The solid is
+// then valid, but that face has been turned over against the file's word, and its neighbours have not.
+static void check_spheres(const STEPControl_Reader& reader, const TopoDS_Shape& shape) {
+    const Handle(StepData_StepModel) model = reader.StepModel();
+    std::map<const TopoDS_TShape*, Handle(StepShape_FaceSurface)> sources;
+    for (int number = 1; number <= model->NbEntities(); ++number) {
+        const auto face = Handle(StepShape_FaceSurface)::DownCast(model->Value(number));
+        if (face.IsNull() || face->FaceGeometry().IsNull()) continue;
+        for (auto made = faces_of(reader, face); made.More(); made.Next()) sources[made.Current().TShape().get()] = face;
+    }
+    for (TopExp_Explorer shells(shape, TopAbs_SHELL); shells.More(); shells.Next()) {
+        // Both by whether a face was turned over.
+        int faces[2] = {0, 0}, a_sphere[2] = {0, 0};
+        for (TopExp_Explorer made(shells.Current(), TopAbs_FACE); made.More(); made.Next()) {
+            const auto source = sources.find(made.Current().TShape().get());
+            if (source == sources.end()) continue;
+            const Handle(StepShape_FaceSurface)& face = source->second;
+            const bool is_turned = face->SameSense() != (made.Current().Orientation() == TopAbs_FORWARD);
+            if (face->FaceGeometry()->IsKind("StepGeom_SphericalSurface")) a_sphere[is_turned] = model->IdentLabel(face);
+            else ++faces[is_turned];
+        }
+        const int odd_one = faces[1] > faces[0] ? a_sphere[0] : faces[0] > 0 || a_sphere[0] ? a_sphere[1] : 0;
+        if (odd_one != 0) throw Refusal{Verdict::WrongSide, odd_one, ""};
+    }
+}
+
 Part read_step(const char* path) {
     STEPControl_Reader reader;
     if (reader.ReadFile(path) != IFSelect_RetDone) throw Refusal{Verdict::Syntax, 0, ""};
@@ -114,5 +141,6 @@ Part read_step(const char* path) {
     if (!process_of(reader).IsNull()) for_each_failure(process_of(reader)->CheckList(true), refuse_damage);
     account_for_faces(reader, part);
     part.shape = reader.OneShape();
+    check_spheres(reader, part.shape);
     return part;
 }

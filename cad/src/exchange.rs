@@ -90,6 +90,18 @@ impl Source<'_> {
                 records.peek().ok_or_else(|| self.cut_short("T line"))?;
                 return Err(Diagnostic::at_line(self.path, line, message));
             }
+            // Both lines of a directory entry begin with its type. One of no known type would be passed over.
+            let kind = |record: &[u8]| record.get(..8).and_then(number);
+            let is_entry = SECTIONS[section] == b'D' && count % 2 == 1;
+            if is_entry
+                && records.peek().is_some_and(|(_, next)| {
+                    next.get(SECTION_COLUMN + 1..).and_then(number) == Some(count + 1)
+                        && kind(next) != kind(record)
+                })
+            {
+                let message = format!("entity D{count} is damaged; export the model again");
+                return Err(Diagnostic::at_line(self.path, line, message));
+            }
             text.extend(record.iter().chain(b"\n"));
             if SECTIONS[section] == b'T' {
                 return match records.find(|(_, record)| record.get(SECTION_COLUMN) == Some(&b'S')) {

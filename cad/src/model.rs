@@ -44,6 +44,13 @@ pub(crate) struct Boundary {
     pub(crate) vertices: Vec<Vec3>,
 }
 
+impl Boundary {
+    pub(crate) fn a_corner_of(&self, face: &Face) -> Option<Vec3> {
+        let edge = &self.edges[face.loops.first()?.first()?.edge as usize];
+        Some(self.vertices[edge.vertices[0] as usize])
+    }
+}
+
 pub(crate) fn check_tolerance(tolerance: f64) -> Result<(), String> {
     if tolerance >= MIN_TOLERANCE && tolerance.is_finite() {
         return Ok(());

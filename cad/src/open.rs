@@ -153,12 +153,7 @@ fn open_exchange(source: &Source, reading: Reading) -> Result<Model, Diagnostic>
     if boundary.faces.is_empty() {
         return Err(refuse("the model has no faces; export solids or surfaces, not curves or a mesh".into()));
     }
-    let starts: Vec<_> = boundary
-        .faces
-        .iter()
-        .map(|face| face.loops.first().map(|trims| boundary.edges[trims[0].edge as usize].vertices[0]))
-        .map(|vertex| vertex.map(|vertex| boundary.vertices[vertex as usize]))
-        .collect();
+    let starts: Vec<_> = boundary.faces.iter().map(|face| boundary.a_corner_of(face)).collect();
     let (mut model, widest_crack) =
         Model::of_boundary(boundary, reading.tolerance).map_err(|(face, fault)| {
             let place = starts[face]
@@ -186,6 +181,8 @@ fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal) -> Diag
     let in_file = |message: String| Diagnostic::in_file(source.path, message);
     match verdict {
         Verdict::Syntax => in_file(format!("the file is not valid {format}; {again}")),
+        // What OpenCASCADE says of IGES entities is often garbled.
+        Verdict::DamagedEntity if source.format == Exchange::Iges => source.at_entity(place, &format!("entity {entity} is damaged; {again}")),
         Verdict::DamagedEntity => {
             source.at_entity(place, &format!("entity {entity} is damaged ({detail}); {again}"))
         }
@@ -198,6 +195,7 @@ fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal) -> Diag
         Verdict::UnusableFace => {
             in_file(format!("face {place} cannot be used: {detail}; repair it and {again}"))
         }
+        Verdict::WrongSide => source.at_entity(place, &format!("it is unclear which part of its sphere face {entity} covers; split that face and {again}, or as IGES")),
         Verdict::Exception => {
             in_file(format!("OpenCASCADE gave up on this file ({detail}); {again}, or in another format"))
         }

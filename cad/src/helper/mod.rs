@@ -1,5 +1,6 @@
 //! The OpenCASCADE helper: a process of its own, so that whatever befalls it is only an error here.
 
+mod analytic;
 mod process;
 mod reply;
 mod rings;

@@ -1,7 +1,9 @@
 //! Reads what `helper/reply.hpp` writes, and trusts none of it.
 
 use dmac_geometry::{Knots, MAX_COORDINATE_MM, NurbsSurface, Spline, SplineError, Vec3};
+use nalgebra::Isometry3;
 
+use super::analytic::analytic;
 use super::rings::rings;
 use crate::model::Boundary;
 use crate::{Curve, Edge, Face, Frame, Surface, Trim};
@@ -37,14 +39,16 @@ pub(crate) enum Verdict {
     UnknownUnit,
     UnusableFace,
     Exception,
+    WrongSide,
 }
 
 type Parsed<T> = Result<T, String>;
 
 /// An error says what is wrong, with no remedy.
 pub(crate) fn parse(bytes: &[u8]) -> Parsed<Answer> {
-    use Verdict::{DamagedEntity, Exception, LostFace, Syntax, UnknownUnit, UnusableFace};
-    const VERDICTS: [Verdict; 6] = [Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception];
+    use Verdict::{DamagedEntity, Exception, LostFace, Syntax, UnknownUnit, UnusableFace, WrongSide};
+    const VERDICTS: [Verdict; 7] =
+        [Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception, WrongSide];
     let mut reply = Reply(bytes.strip_prefix(GREETING).ok_or("it is not from this version's helper")?);
     let answer = match reply.index(1 + VERDICTS.len())?.checked_sub(1) {
         None => {
@@ -141,11 +145,13 @@ impl Reply<'_> {
     fn face(&mut self, edges: &[Edge]) -> Parsed<Face> {
         let name = Some(self.text()?).filter(|name| !NO_NAMES.contains(&name.to_lowercase().as_str()));
         let (is_reversed, surface) = (self.flag()?, self.surface()?);
+        let (surface, shift) = analytic(&surface).unwrap_or((surface, 0.0));
+        let shift = Isometry3::translation(0.0, shift, 0.0);
         let trims = self.list(|reply| {
             Ok(Trim {
                 edge: reply.index(edges.len())? as u32,
                 is_reversed: reply.flag()?,
-                curve: reply.curve()?,
+                curve: reply.curve()?.placed(&shift),
             })
         })?;
         let mut face = Face { is_reversed, ..Face::new(name, surface, vec![trims], edges) };
@@ -210,4 +216,29 @@ impl Reply<'_> {
 
 fn cause(error: SplineError) -> String {
     format!("in a spline, {}", error.to_string().split(';').next().unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Model;
+    use crate::helper::Helper;
+
+    #[test]
+    fn no_damage_to_a_reply_causes_a_panic() {
+        let file = include_bytes!("../../tests/files/round.step");
+        let reply = Helper::from_environment().unwrap().ask("step", file).unwrap();
+        let build = |bytes: &[u8]| match parse(bytes) {
+            Ok(Answer::Model { boundary, .. }) => Model::of_boundary(boundary, 1.0).is_ok(),
+            _ => false,
+        };
+        assert!(build(&reply));
+        assert!((0..reply.len()).step_by(7).all(|length| parse(&reply[..length]).is_err()));
+        for (index, at) in (GREETING.len()..reply.len()).step_by(8).enumerate() {
+            let with = |number: f64| [&reply[..at], &number.to_ne_bytes(), &reply[at + 8..]].concat();
+            assert!(parse(&with(f64::NAN)).is_err());
+            _ = parse(&with(1e9));
+            build(&with([0.0, 1.0, -1.0, 7.0][index % 4]));
+        }
+    }
 }

@@ -4,7 +4,7 @@ use dmac_geometry::Vec3;
 
 use super::{Budget, Fault, SNAP, deviation};
 use crate::curve::between;
-use crate::{Edge, Face, Trim, Uv};
+use crate::{Edge, Face, Surface, Trim, Uv};
 
 /// The share of the tolerance that a chord may use. The triangle on it needs a little more.
 const CHORD: f64 = 0.85;
@@ -14,6 +14,8 @@ const MAX_TURN: f64 = 0.6;
 
 /// In the parameters a pole is a line, and triangles that meet there need a corner near each of them.
 const POLE_PARTS: u32 = 32;
+
+const QUARTERS: [f64; 3] = [0.25, 0.5, 0.75];
 
 /// An edge's parameters, each with its place in the mesh's points.
 pub(super) type Chain = Vec<(f64, u32)>;
@@ -107,39 +109,33 @@ impl<'a> Ruler<'a> {
     fn excess(&self, from: f64, to: f64) -> f64 {
         let at = |share: f64| from + (to - from) * share;
         let (start, end) = (self.edge.curve.point(from), self.edge.curve.point(to));
-        let quarters = [0.25, 0.5, 0.75];
-        let inner = quarters.map(at).into_iter().chain(between(&self.samples, from, to).iter().copied());
+        let inner = QUARTERS.map(at).into_iter().chain(between(&self.samples, from, to).iter().copied());
         let sag = inner.map(|at| from_segment(&self.edge.curve.point(at), &start, &end)).fold(0.0, f64::max);
         let length = (end - start).norm();
         // An arc's sag is an eighth of its length times its turn.
         let turn = 8.0 * sag / (length + 0.1 * self.tolerance);
         let mut error = sag.max(CHORD * self.tolerance * (turn / MAX_TURN).powi(2));
-        for &(face, trim) in &self.sides {
-            let ends = [(from, start), (to, end)]
-                .map(|(at, point)| settle(face, trim.place(at), &point, self.tolerance));
-            if matches!(face.surface, crate::Surface::Plane(_)) {
-                continue;
-            }
-            for share in quarters {
-                error = error.max(deviation::of_chord(face, ends, share, self.tolerance).abs());
-            }
-            // Along a twisted face even a straight edge needs points, or the triangles on it must be slivers.
-            let [before, after] = [0.1, 0.9].map(|share| face.at(trim.place(at(share))).normal);
-            error = error.max((after - before).norm() * length / 12.0);
-            // The outline is straight between the parameters, and must follow the edge too.
-            let on_outline = face.surface.at(ends[0].0.lerp(&ends[1].0, 0.5))[0];
-            let on_edge = face.surface.at(settle(
-                face,
-                trim.place(at(0.5)),
-                &self.edge.curve.point(at(0.5)),
-                self.tolerance,
-            )
-            .0)[0];
-            let aside = face.at(trim.place(at(0.5))).normal.cross(&(end - start)).try_normalize(0.0);
-            error = error.max(aside.map_or(0.0, |aside| (on_outline - on_edge).dot(&aside).abs()));
+        for &(face, trim) in self.sides.iter().filter(|(face, _)| !matches!(face.surface, Surface::Plane(_)))
+        {
+            error = error.max(self.error_on(face, trim, from, to));
         }
         // A trim that jitters by less than the tolerance cannot be followed more closely by shorter chords.
         if length.max(sag) < 0.25 * self.tolerance { 0.25 } else { error / (CHORD * self.tolerance) }
+    }
+
+    fn error_on(&self, face: &Face, trim: &Trim, from: f64, to: f64) -> f64 {
+        let at = |share: f64| from + (to - from) * share;
+        let settled = |at: f64| settle(face, trim.place(at), &self.edge.curve.point(at), self.tolerance);
+        let (ends, normal) = ([from, to].map(settled), |share: f64| face.at(trim.place(at(share))).normal);
+        let chord = ends[1].1 - ends[0].1;
+        let sags = QUARTERS.map(|share| deviation::of_chord(face, ends, share, self.tolerance).abs());
+        // Along a twisted face even a straight edge needs points, or the triangles on it must be slivers.
+        let twist = (normal(0.9) - normal(0.1)).norm() * chord.norm() / 12.0;
+        // The outline is straight in the parameters, and must follow the edge too.
+        let [on_outline, on_edge] =
+            [ends[0].0.lerp(&ends[1].0, 0.5), settled(at(0.5)).0].map(|place| face.surface.at(place)[0]);
+        let aside = normal(0.5).cross(&chord).try_normalize(0.0).unwrap_or_default();
+        sags.into_iter().fold(twist.max((on_outline - on_edge).dot(&aside).abs()), f64::max)
     }
 }
 

@@ -1,5 +1,8 @@
-use dmac_cad::Model;
+use std::path::Path;
+
+use dmac_cad::{Model, Reading};
 use dmac_geometry::Vec3;
+use dmac_text::Diagnostic;
 
 pub(crate) const TOLERANCE: f64 = 0.003;
 
@@ -28,4 +31,46 @@ pub(crate) fn assert_near(actual: f64, expected: f64, within: f64) {
 pub(crate) fn assert_bounds(model: &Model, min: [f64; 3], max: [f64; 3]) {
     let error = (model.bounds.min - Vec3::from(min)).amax().max((model.bounds.max - Vec3::from(max)).amax());
     assert!(error < 1e-5, "{:?} is not {min:?} to {max:?}", model.bounds);
+}
+
+pub(crate) fn text_of(name: &str) -> String {
+    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files").join(name)).unwrap()
+}
+
+pub(crate) fn open(name: &str) -> Model {
+    open_as(name, text_of(name)).unwrap()
+}
+
+pub(crate) fn open_as(name: &str, contents: impl AsRef<[u8]>) -> Result<Model, Diagnostic> {
+    read_as(name, contents, Reading { tolerance: TOLERANCE, unit: None })
+}
+
+pub(crate) fn read_as(name: &str, contents: impl AsRef<[u8]>, reading: Reading) -> Result<Model, Diagnostic> {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name), contents).unwrap();
+    Model::open(&folder.path().join(name), reading)
+}
+
+/// Of the triangles as they are turned.
+pub(crate) fn mesh_volume(model: &Model) -> f64 {
+    let triangles = (0..model.mesh.triangles.len()).map(|triangle| model.mesh.corners(triangle));
+    triangles.map(|[a, b, c]| a.cross(&b).dot(&c) / 6.0).sum()
+}
+
+/// A STEP file with the list of faces in its first shell changed.
+pub(crate) fn with_faces(text: &str, change: impl FnOnce(&mut Vec<&str>)) -> String {
+    let (before, rest) = text.split_once("CLOSED_SHELL('',(").unwrap();
+    let (list, after) = rest.split_once(')').unwrap();
+    let mut faces = list.split(',').collect();
+    change(&mut faces);
+    format!("{before}CLOSED_SHELL('',({}){after}", faces.join(","))
+}
+
+#[track_caller]
+pub(crate) fn assert_warns(model: &Model, expected: &str) {
+    assert!(
+        matches!(&model.warnings[..], [only] if only.message().contains(expected)),
+        "{:?}",
+        model.warnings
+    );
 }

@@ -6,6 +6,7 @@ mod console;
 mod controller;
 mod convert;
 mod emulate;
+mod inspect;
 mod run;
 mod scan;
 mod sim;
@@ -44,6 +45,8 @@ enum Command {
     Check(check::Arguments),
     /// Write a job as a tool path or as G-code
     Convert(convert::Arguments),
+    /// Describe a CAD model, and list its faces
+    Inspect(inspect::Arguments),
     /// List the devices on an EtherCAT bus, and draft a machine file for them
     Scan(scan::Arguments),
     /// Act as a machine's EtherCAT drives on a network interface
@@ -109,6 +112,7 @@ pub fn main() -> ExitCode {
         Command::Console(arguments) => console::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
+        Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Scan(arguments) => scan::run(&arguments),
         Command::Emulate(arguments) => emulate::run(&arguments),
         Command::Bench(arguments) => bench::run(&arguments),
