@@ -73,7 +73,8 @@ impl Source<'_> {
     /// Each section's lines are numbered, so a lost one shows.
     fn tidied_iges(&self) -> Result<Vec<u8>, Diagnostic> {
         let (mut text, mut section, mut count) = (Vec::new(), 0, 0);
-        let mut records = iges_records(self.text).peekable();
+        let narrowed = one_byte_a_column(self.text);
+        let mut records = iges_records(&narrowed).peekable();
         while let Some((line, record)) = records.next() {
             let letter = record
                 .get(SECTION_COLUMN)
@@ -157,6 +158,22 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
         }
         line
     }))
+}
+
+/// A writer that counts 80 characters of UTF-8 makes a line with an accent too long.
+fn one_byte_a_column(text: &[u8]) -> Vec<u8> {
+    let mut narrowed = Vec::with_capacity(text.len() + 1);
+    for (_, line) in lines(text) {
+        match str::from_utf8(line) {
+            Ok(wide) if line.len() > 80 && wide.chars().count() == 80 => {
+                narrowed
+                    .extend(wide.chars().map(|letter| if letter.is_ascii() { letter as u8 } else { b'?' }));
+            }
+            _ => narrowed.extend(line),
+        }
+        narrowed.push(b'\n');
+    }
+    narrowed
 }
 
 /// Some files have no line ends at all.

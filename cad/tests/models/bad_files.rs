@@ -5,7 +5,7 @@ use crate::rig::*;
 /// Gives the line that the error names.
 #[track_caller]
 fn refused(name: &str, contents: impl AsRef<[u8]>, expected: &str) -> Option<u32> {
-    let error = open_as(name, contents).err().expect("it was read");
+    let error = open_as(name, contents).map(drop).unwrap_err();
     assert!(error.message().contains(expected) && error.message().contains("; "), "{error}");
     error.line()
 }

@@ -125,6 +125,7 @@ fn the_form_of_the_text_makes_no_difference() {
             format!("\u{feff}\n{}\u{1a}", text.replace('\n', "\r\n")),
             text.replace('\n', "\r"),
             text.replace('\n', ""),
+            text.replace("Open", "Öpén"),
         ];
         for form in forms.map(String::into_bytes).into_iter().chain([wide]) {
             assert_eq!(ids(open_as(name, form).unwrap()), expected);
