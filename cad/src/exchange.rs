@@ -73,7 +73,8 @@ impl Source<'_> {
     /// Each section's lines are numbered, so a lost one shows.
     fn tidied_iges(&self) -> Result<Vec<u8>, Diagnostic> {
         let (mut text, mut section, mut count) = (Vec::new(), 0, 0);
-        let mut records = iges_records(self.text).peekable();
+        let narrowed = one_byte_a_column(self.text);
+        let mut records = iges_records(&narrowed).peekable();
         while let Some((line, record)) = records.next() {
             let letter = record
                 .get(SECTION_COLUMN)
@@ -88,6 +89,18 @@ impl Source<'_> {
                     "expected `{expected}` in columns 73 to 80 of an IGES file; export or copy it again"
                 );
                 records.peek().ok_or_else(|| self.cut_short("T line"))?;
+                return Err(Diagnostic::at_line(self.path, line, message));
+            }
+            // Both lines of a directory entry begin with its type. One of no known type would be passed over.
+            let kind = |record: &[u8]| record.get(..8).and_then(number);
+            let is_entry = SECTIONS[section] == b'D' && count % 2 == 1;
+            if is_entry
+                && records.peek().is_some_and(|(_, next)| {
+                    next.get(SECTION_COLUMN + 1..).and_then(number) == Some(count + 1)
+                        && kind(next) != kind(record)
+                })
+            {
+                let message = format!("entity D{count} is damaged; export the model again");
                 return Err(Diagnostic::at_line(self.path, line, message));
             }
             text.extend(record.iter().chain(b"\n"));
@@ -145,6 +158,22 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
         }
         line
     }))
+}
+
+/// A writer that counts 80 characters of UTF-8 makes a line with an accent too long.
+fn one_byte_a_column(text: &[u8]) -> Vec<u8> {
+    let mut narrowed = Vec::with_capacity(text.len() + 1);
+    for (_, line) in lines(text) {
+        match str::from_utf8(line) {
+            Ok(wide) if line.len() > 80 && wide.chars().count() == 80 => {
+                narrowed
+                    .extend(wide.chars().map(|letter| if letter.is_ascii() { letter as u8 } else { b'?' }));
+            }
+            _ => narrowed.extend(line),
+        }
+        narrowed.push(b'\n');
+    }
+    narrowed
 }
 
 /// Some files have no line ends at all.

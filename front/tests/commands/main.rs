@@ -5,6 +5,7 @@ mod bench;
 mod console;
 mod direct;
 mod files;
+mod inspect;
 mod lost_clients;
 mod probing;
 mod programs;
