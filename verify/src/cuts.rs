@@ -68,7 +68,16 @@ impl ToolCuts {
         };
         let gap = body.gap(&(offset + lift), axis);
         let hub = hubs.nearest(&(hubs.center + gap.normal * (gap.distance + body.radius)));
-        ahead(body.gap(&(point - hub + lift), axis).normal)
+        let normal = body.gap(&(point - hub + lift), axis).normal;
+        let rise = normal.dot(axis);
+        let plain = ahead(normal);
+        if *spread == 0.0 || *spread >= 1.0 || rise <= -spread || rise > 0.0 {
+            return plain;
+        }
+        // Beside a fan of tools, a plane that leans with the outermost does better.
+        let leaning =
+            ahead((normal - axis * rise).normalize() * (1.0 - spread * spread).sqrt() - axis * *spread);
+        if leaning.1 > plain.1 { leaning } else { plain }
     }
 }
 
@@ -130,7 +139,7 @@ impl Cuts {
             let floor = |node, hubs: &OrientedBox, _| cuts.fence(node, hubs, &local, 0.0).1;
             cuts.tree.search(-depth, floor, |index, limit| {
                 let id = CutId { tool, index };
-                if found.is_none() && self.sweep(id).gap(point).distance < -depth {
+                if self.sweep(id).gap(point).distance < -depth {
                     (found, *limit) = (Some(id), f64::NEG_INFINITY);
                 }
             });

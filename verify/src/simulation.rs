@@ -60,7 +60,7 @@ pub(crate) struct Simulation {
     tools: Vec<Stack>,
     /// For each tool.
     logs: Vec<Vec<Cut>>,
-    pub(crate) most_cuts: usize,
+    most_cuts: usize,
     has_every_cut: bool,
     widest_cut: f64,
     pending: Vec<Step>,
@@ -239,5 +239,49 @@ impl Simulation {
                 .then_some(Intrusion { place, depth })
         };
         track.fine_chords().filter_map(dip).max_by(|a, b| a.depth.total_cmp(&b.depth))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use dmac_cad::{Cutter, Model, Stock};
+    use dmac_geometry::{AxisMotion, Bounds, Curve, Shape};
+
+    use super::*;
+
+    #[test]
+    fn a_job_with_too_many_cuts_to_keep_is_measured_as_exactly_and_seen_coarsely() {
+        let floor = [[0.0, 0.0], [20.0, 0.0], [0.0, 20.0]].map(|[x, y]| Vec3::new(x, y, -3.0));
+        let setup = Setup {
+            stock: Stock::Block(Bounds { min: Vec3::new(0.0, 0.0, -9.0), max: Vec3::new(20.0, 30.0, 0.0) }),
+            model: Some(Arc::new(Model::of_triangles(&[floor]))),
+            origin: Vec3::zeros(),
+            tolerance: 0.01,
+            tools: Vec::new(),
+            first_tool: None,
+        };
+        let [whole, forgetful] = [MOST_CUTS, 3].map(|most_cuts| {
+            let mut simulation = Simulation { most_cuts, ..Simulation::new(&setup, Kinematics::Cartesian) };
+            let tool = simulation.tool_index(Stack::new(&Cutter { radius: 3.0, corner: 3.0 }.into()));
+            for y in (0..=20).map(f64::from) {
+                let (start, to) = (Pose::upright(Vec3::new(-5.0, y, -3.0)), Vec3::new(25.0, y, -3.0));
+                let curve = Curve::new(&start, Shape::Line { to }, AxisMotion::Keep).unwrap();
+                let motion = Motion { curve, table: None };
+                simulation.push(Step { motion, source: Source::Unknown, tool, fault: None, is_judged: true });
+                simulation.run_batch();
+            }
+            simulation.finish()
+        });
+        assert!(matches!(forgetful.part.record, Record::Coarse(_)));
+        for percent in [10.0, 50.0, 100.0] {
+            let [a, b] =
+                [&whole, &forgetful].map(|report| report.left.as_ref().unwrap().percentile(percent).unwrap());
+            assert!((a - b).abs() < 1e-4, "{a} and {b}");
+        }
+        let sight = forgetful.part.viewer().look(&Vec3::new(7.0, 9.0, 5.0), &-Vec3::z()).unwrap();
+        assert!((sight.place.z + 3.0).abs() < 0.05 && sight.normal.z > 0.9, "{sight:?}");
+        assert_eq!(forgetful.part.height_at(7.0, 28.0), Some(0.0));
     }
 }

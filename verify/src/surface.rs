@@ -85,7 +85,7 @@ impl Surface {
     pub(crate) fn may_intrude(&self, sweep: &Sweep, depth: f64) -> bool {
         let mut found = false;
         self.search(sweep, depth, |triangle, limit| {
-            if !found && triangle.overlap_beyond(sweep, depth).is_some() {
+            if triangle.overlap_beyond(sweep, depth).is_some() {
                 (found, *limit) = (true, f64::NEG_INFINITY);
             }
         });

@@ -154,7 +154,7 @@ impl Sweep {
                 break;
             }
             let approach = -gap.normal.dot(direction);
-            if gap.distance > approach * (length - travelled) {
+            if approach <= 0.0 || gap.distance > approach * (length - travelled) {
                 return None;
             }
             travelled += gap.distance / approach;

@@ -110,7 +110,11 @@ impl<T: Send + Sync> Tree<T> {
                 continue;
             }
             if 2 * node > self.boxes.len() {
-                range(node, self.items.len()).for_each(|item| visit(item, &mut limit));
+                for item in range(node, self.items.len()) {
+                    if least < limit {
+                        visit(item, &mut limit);
+                    }
+                }
                 continue;
             }
             let rated = |node: usize| (node, floor(node - 1, &self.boxes[node - 1], limit));

@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use dmac_geometry::Vec3;
-use dmac_verify::{Report, Severity};
+use dmac_verify::{Kind, Report, Severity};
 
 use super::PlotFile;
 use super::canvas::{Anchor, Canvas, Colour, INK, Pixel};
@@ -19,11 +19,7 @@ const GREY: Colour = [104, 108, 120];
 
 pub(crate) fn draw_cut(report: &Report, file: &PlotFile) -> Result<(), String> {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
-    let camera = Camera::new(
-        &report.part.bounds(),
-        [2.0 * MARGIN, MARGIN],
-        [width - 2.0 * MARGIN, height - 2.0 * MARGIN],
-    );
+    let camera = camera(report);
     let scale = Scale::new(report.part.tolerance());
     let mut canvas = Canvas::over(SIZE[0], &render(&report.part, &camera, &scale, SIZE));
 
@@ -44,6 +40,15 @@ pub(crate) fn draw_cut(report: &Report, file: &PlotFile) -> Result<(), String> {
         draw_legend(&mut canvas, &scale, [width - MARGIN, height - MARGIN]);
     }
     file.save(&canvas)
+}
+
+fn camera(report: &Report) -> Camera {
+    let [width, height] = SIZE.map(|pixels| pixels as f32);
+    Camera::new(
+        &report.part.bounds(),
+        [2.0 * MARGIN, 0.5 * MARGIN],
+        [width - 2.0 * MARGIN, height - 2.5 * MARGIN],
+    )
 }
 
 /// Each has a numbered pin on the part, and a line in a list.
@@ -68,7 +73,10 @@ fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, t
             canvas.fill(&circle(at, 13.0), colour);
             canvas.text(&(index + 1).to_string(), at, 17.0, Anchor::Middle, WHITE);
         }
-        let label = format!("{}, {:.3} mm", finding.kind.name(), finding.depth);
+        let label = match finding.kind {
+            Kind::SpindleStopped => finding.kind.name().to_owned(),
+            kind => format!("{}, {:.3} mm", kind.name(), finding.depth),
+        };
         canvas.text(&label, [left + 36.0, row], 19.0, Anchor::Start, INK);
     }
     if let more @ 1.. = faults.count().saturating_sub(MOST_MARKS) {
@@ -121,5 +129,72 @@ fn draw_legend(canvas: &mut Canvas, scale: &Scale, [right, bottom]: Pixel) {
     label(canvas, scale.stops[scale.stops.len() - 1].0, right);
     for (name, middle) in [("gouge", 0.5), ("on size", 1.5), ("material left, mm", 4.0)] {
         canvas.text(name, [left + BAND as f32 * middle, top - 16.0], 18.0, Anchor::Middle, GREY);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::sync::Arc;
+
+    use dmac_cad::{Cutter, Model, Stock};
+    use dmac_config::Machine;
+    use dmac_geometry::{AxisMotion, Bounds, Shape};
+    use dmac_protocol::{Command, Entry, Feed, Move, Source};
+    use dmac_verify::{Setup, Verifier};
+
+    use super::*;
+
+    /// A long bar with three steps along it: too deep, on size and uncut.
+    fn stepped(has_model: bool) -> Report {
+        let sheet = [[-500.0, -99.0], [500.0, -99.0], [0.0, 500.0]].map(|[x, y]| Vec3::new(x, y, -0.5));
+        let setup = Setup {
+            stock: Stock::Block(Bounds { min: Vec3::new(0.0, 0.0, -3.0), max: Vec3::new(90.0, 6.0, 0.0) }),
+            model: has_model.then(|| Arc::new(Model::of_triangles(&[sheet]))),
+            origin: Vec3::zeros(),
+            tolerance: 0.01,
+            tools: Vec::new(),
+            first_tool: Some(Cutter { radius: 15.0, corner: 0.0 }.into()),
+        };
+        let start = [15.0, -20.0, 0.0, 0.0, 0.0, 0.0];
+        let mut verifier = Verifier::new(setup, &Machine::preset("mill").unwrap(), &start, 0.0);
+        for to in [[15.0, -20.0, -0.7], [15.0, 30.0, -0.7], [45.0, 30.0, -0.5], [45.0, -20.0, -0.5]] {
+            let shape = Shape::Line { to: to.into() };
+            let command = Command::Move(Move { shape, axis: AxisMotion::Keep, feed: Feed::PerMinute(1.0) });
+            verifier.follow(&Entry { source: Source::Unknown, command }).unwrap();
+        }
+        verifier.finish()
+    }
+
+    fn saved(report: &Report, name: &str) -> Vec<u8> {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(name);
+        draw_cut(report, &PlotFile::new(&path).unwrap()).unwrap();
+        fs::read(path).unwrap()
+    }
+
+    #[test]
+    fn a_gouge_is_red_a_true_face_green_and_what_is_left_blue() {
+        let report = stepped(true);
+        let picture = tiny_skia::Pixmap::decode_png(&saved(&report, "a.png")).unwrap();
+        for (strongest, place) in [[8.0, 3.0, -0.7], [45.0, 3.0, -0.5], [75.0, 3.0, 0.0]].iter().enumerate() {
+            let [x, y] = camera(&report).pixel(&Vec3::from(*place));
+            let pixel = picture.pixel(x as u32, y as u32).unwrap();
+            let levels = [pixel.red(), pixel.green(), pixel.blue()].map(i32::from);
+            assert!(
+                (1..3).all(|other| levels[strongest] > levels[(strongest + other) % 3] + 40),
+                "{levels:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_svg_holds_the_raster_and_the_findings_and_no_legend_without_a_model() {
+        let svg = String::from_utf8(saved(&stepped(false), "a.svg")).unwrap();
+        assert!(
+            svg.contains("href=\"data:image/png;base64,iVBOR")
+                && svg.contains("aria-label=\"spindle stopped")
+        );
+        assert!(svg.contains("aria-label=\"Verified\"") && !svg.contains("on size"));
     }
 }

@@ -23,7 +23,7 @@ impl Scale {
             (10.0, [48, 172, 196]),
             (30.0, [48, 122, 222]),
             (100.0, [62, 88, 190]),
-            (300.0, [150, 168, 204]),
+            (300.0, [168, 180, 202]),
         ];
         Self { stops: stops.map(|(tolerances, colour)| (tolerances * tolerance, colour)) }
     }

@@ -65,7 +65,7 @@ impl Camera {
 #[derive(Clone, Copy)]
 struct Sample {
     light: Vec3,
-    /// In pixels, towards the viewer.
+    /// In pixels, along the ray from the floor. Zero where the ray misses the part.
     nearness: f32,
 }
 
@@ -125,7 +125,7 @@ impl Scene<'_> {
         let nearness = sight.map_or(on_floor, |sight| (sight.place - through).dot(&camera.back));
         Sample {
             light: sight.map_or(Vec3::repeat(1.0), |sight| self.shade(&sight)),
-            // Measured from the floor, which then casts no shade on itself, even at the picture's edge.
+
             nearness: ((nearness - on_floor) * camera.pixels_per_mm) as f32,
         }
     }
@@ -134,10 +134,12 @@ impl Scene<'_> {
         let colour =
             self.part.deviation(&sight.place).map_or(linear(METAL), |deviation| self.scale.at(deviation));
         let lit = |light: &Vec3| sight.normal.dot(light).max(0.0);
-        let diffuse =
-            0.17 + 0.08 * sight.normal.z + 0.66 * lit(&self.key_light) + 0.16 * lit(&self.fill_light);
+        let diffuse = 0.12
+            + 0.05 * sight.normal.z
+            + 0.8 * lit(&self.key_light).powf(1.6)
+            + 0.17 * lit(&self.fill_light);
         let glint = |light: &Vec3, sharpness| lit(&(light + self.camera.back).normalize()).powi(sharpness);
-        let shine = 0.26 * glint(&self.key_light, 70)
+        let shine = 0.34 * glint(&self.key_light, 90)
             + 0.07 * glint(&self.key_light, 10)
             + 0.1 * glint(&self.fill_light, 40);
         // The stock's skin is duller than a cut face.
@@ -146,25 +148,24 @@ impl Scene<'_> {
     }
 }
 
-/// The share of the light that reaches each pixel: less where it lies behind its surroundings, in a hollow.
+/// The share of the light that reaches each pixel: less in a hollow, and on the floor close to the part.
 fn openness(samples: &[Sample], width: usize) -> Vec<f32> {
-    let nearness: Vec<f32> = samples.iter().map(|sample| sample.nearness).collect();
-    let mut openness = vec![1.0; samples.len()];
-    for (radius, strength) in [(3, 0.16), (14, 0.26)] {
-        let mut blurred = nearness.clone();
-        for _ in 0..3 {
-            blurred = blurred_and_turned(
-                &blurred_and_turned(&blurred, width, radius),
-                samples.len() / width,
-                radius,
-            );
-        }
-        for ((open, around), own) in openness.iter_mut().zip(blurred).zip(&nearness) {
-            let sunk = (around - own).max(0.0) / radius as f32;
-            *open *= 1.0 - strength * sunk / (1.0 + sunk);
-        }
-    }
-    openness
+    let blurred = |value: &dyn Fn(f32) -> f32, radius| {
+        let values = samples.iter().map(|sample| value(sample.nearness)).collect();
+        let widths = [width, samples.len() / width].into_iter().cycle().take(6);
+        widths.fold(values, |values: Vec<f32>, width| blurred_and_turned(&values, width, radius))
+    };
+    let hollows = [(3, 0.2), (14, 0.3)]
+        .map(|(radius, strength)| (blurred(&|near| near, radius), radius as f32, strength));
+    let shadow = blurred(&|near| if near > 0.0 { (-near / 90.0).exp() } else { 0.0 }, 11);
+    let at = |(index, sample): (usize, &Sample)| {
+        let lit = |(around, radius, strength): &(Vec<f32>, f32, f32)| {
+            let sunk = (around[index] - sample.nearness).max(0.0) / radius;
+            1.0 - strength * sunk / (1.0 + sunk)
+        };
+        if sample.nearness > 0.0 { hollows.iter().map(lit).product() } else { 1.0 - 0.95 * shadow[index] }
+    };
+    samples.iter().enumerate().map(at).collect()
 }
 
 /// Averages along rows, and writes them as columns.

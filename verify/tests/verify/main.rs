@@ -1,0 +1,9 @@
+//! Whole jobs, against closed forms and brute force.
+
+mod five_axes;
+mod gouges;
+mod jobs;
+mod left;
+mod random;
+mod stock;
+mod support;
