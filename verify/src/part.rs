@@ -70,10 +70,14 @@ impl CutPart {
     }
 
     /// How far a point of the part's surface is from the model: negative in a gouge, and positive on material
-    /// that is left. `None` without a model.
-    pub fn deviation(&self, place: &Vec3) -> Option<f64> {
+    /// that is left. `None` without a model, and on the sides of the stock that an open surface runs out of.
+    pub fn deviation(&self, Sight { place, normal, is_cut }: &Sight) -> Option<f64> {
         let surface = self.surface.as_ref()?;
         let nearest = surface.nearest(place, f64::INFINITY)?;
+        let is_edge_on = (place - nearest.place).dot(normal) < 0.2 * nearest.distance;
+        if !surface.model.is_closed && !is_cut && is_edge_on && nearest.distance > self.tolerance {
+            return None;
+        }
         // An open surface has no inside, but it is gouged where it has been cut away.
         let is_gouged = match &self.record {
             _ if surface.model.is_closed => nearest.is_inside,

@@ -33,7 +33,7 @@ pub(crate) struct Intrusion {
 
 impl Intrusion {
     /// The depth that another must exceed to be worth finding. Without the step, ties would all be measured.
-    pub(crate) fn to_beat(&self) -> f64 {
+    pub(crate) fn to_beat(self) -> f64 {
         1.005 * self.depth + DEPTH_PRECISION
     }
 }

@@ -84,7 +84,7 @@ pub(super) fn render(
     scale: &Scale,
     [width, height]: [usize; 2],
 ) -> Vec<Colour> {
-    let key_light = (0.55 * camera.back - 0.5 * camera.right + 0.75 * Vec3::z()).normalize();
+    let key_light = (0.65 * camera.back - 0.55 * camera.right + 0.55 * Vec3::z()).normalize();
     let fill_light = (0.4 * camera.back + camera.right + 0.1 * Vec3::z()).normalize();
     let scene = Scene { part, camera, scale, key_light, fill_light };
     let middle = |x: usize, y: usize| [x as f64 + 0.5, y as f64 + 0.5];
@@ -131,13 +131,10 @@ impl Scene<'_> {
     }
 
     fn shade(&self, sight: &Sight) -> Vec3 {
-        let colour =
-            self.part.deviation(&sight.place).map_or(linear(METAL), |deviation| self.scale.at(deviation));
+        let colour = self.part.deviation(sight).map_or(linear(METAL), |deviation| self.scale.at(deviation));
         let lit = |light: &Vec3| sight.normal.dot(light).max(0.0);
-        let diffuse = 0.12
-            + 0.05 * sight.normal.z
-            + 0.8 * lit(&self.key_light).powf(1.6)
-            + 0.17 * lit(&self.fill_light);
+        let diffuse =
+            0.17 + 0.02 * sight.normal.z + 0.8 * lit(&self.key_light).powf(1.6) + 0.2 * lit(&self.fill_light);
         let glint = |light: &Vec3, sharpness| lit(&(light + self.camera.back).normalize()).powi(sharpness);
         let shine = 0.34 * glint(&self.key_light, 90)
             + 0.07 * glint(&self.key_light, 10)

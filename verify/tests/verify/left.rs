@@ -71,7 +71,7 @@ fn the_part_is_seen_with_its_exact_heights_normals_and_deviations() {
             let below = (9.0 - y * y).sqrt();
             assert_near(sight.place.z, -1.5 - below, 1e-4);
             assert_near((sight.normal - at(0.0, -y, below) / 3.0).norm(), 0.0, 1e-4);
-            assert_near(part.deviation(&sight.place).unwrap(), 2.5 - below, 1e-4);
+            assert_near(part.deviation(&sight).unwrap(), 2.5 - below, 1e-4);
         }
         assert_eq!((part.height_at(0.0, 5.0), part.height_at(15.0, 15.0)), (Some(0.0), None));
     }
