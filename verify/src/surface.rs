@@ -33,7 +33,7 @@ pub(crate) struct Intrusion {
 
 impl Intrusion {
     /// The depth that another must exceed to be worth finding. Without the step, ties would all be measured.
-    pub(crate) fn to_beat(&self) -> f64 {
+    pub(crate) fn to_beat(self) -> f64 {
         1.005 * self.depth + DEPTH_PRECISION
     }
 }
@@ -85,7 +85,7 @@ impl Surface {
     pub(crate) fn may_intrude(&self, sweep: &Sweep, depth: f64) -> bool {
         let mut found = false;
         self.search(sweep, depth, |triangle, limit| {
-            if !found && triangle.overlap_beyond(sweep, depth).is_some() {
+            if triangle.overlap_beyond(sweep, depth).is_some() {
                 (found, *limit) = (true, f64::NEG_INFINITY);
             }
         });
