@@ -11,7 +11,7 @@ use crate::scene::Work;
 const CORNER_DEGREES: f64 = 30.0;
 
 /// How closely the tool axis is fitted, at least.
-const AXIS_DEGREES: f64 = 0.02;
+pub(crate) const AXIS_DEGREES: f64 = 0.02;
 
 /// Exactly straight pieces this long stay lines, so that flat faces come out flat.
 const LEVEL_STRAIGHT_MM: f64 = 2.0;

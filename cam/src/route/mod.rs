@@ -7,6 +7,7 @@ mod tests;
 use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use rayon::prelude::*;
 
+pub(crate) use self::fitting::AXIS_DEGREES;
 pub(crate) use self::fitting::{off_chord, outline};
 use crate::scene::Work;
 

@@ -1,3 +1,4 @@
+mod freeform;
 mod leaning;
 mod rig;
 
