@@ -33,8 +33,9 @@ fn no_tool_gouges_a_surface_or_its_neighbour() {
         let nets = [0.0, 7.0].map(|shift| net(&mut random, shift));
         let lean =
             Lean { lead: random.random_range(5.0..25.0), tilt: random.random_range(-9.0..9.0), most: 50.0 };
-        let mut job = Job::new(&nets.map(|net| bezier("wave", &net)), [BALL, BULL, FLAT][round % 3])
-            .with(None, (round >= 3).then_some(lean));
+        let mut job =
+            Job::new(&[bezier("left", &nets[0]), bezier("right", &nets[1])], [BALL, BULL, FLAT][round % 3])
+                .with(None, (round >= 3).then_some(lean));
         job.finishing.spacing = Spacing::Step(1.5);
         job.finishing.linking = if round >= 6 { Linking::Box } else { Linking::Lace };
         let track = job.run();
