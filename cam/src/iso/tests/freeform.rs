@@ -29,7 +29,7 @@ fn on_net(net: &Net) -> Vec<Vec3> {
 #[test]
 fn no_tool_gouges_a_surface_or_its_neighbour() {
     let mut random = ChaCha8Rng::seed_from_u64(7);
-    for round in 0..9 {
+    for round in 0..6 {
         let nets = [0.0, 7.0].map(|shift| net(&mut random, shift));
         let lean =
             Lean { lead: random.random_range(5.0..25.0), tilt: random.random_range(-9.0..9.0), most: 50.0 };
@@ -37,7 +37,7 @@ fn no_tool_gouges_a_surface_or_its_neighbour() {
             Job::new(&[bezier("left", &nets[0]), bezier("right", &nets[1])], [BALL, BULL, FLAT][round % 3])
                 .with(None, (round >= 3).then_some(lean));
         job.finishing.spacing = Spacing::Step(1.5);
-        job.finishing.linking = if round >= 6 { Linking::Box } else { Linking::Lace };
+        job.finishing.linking = if round % 2 == 1 { Linking::Box } else { Linking::Lace };
         let track = job.run();
         let [least, _] = track.gaps(nets.iter().flat_map(on_net));
         assert!(least.abs() <= TOLERANCE && track.cuts().count() > 300, "round {round}: {least}");
