@@ -151,7 +151,7 @@ fn refuse_runaway(work: &Work, rough: &Rough, clearing: &Clearing, frame: &Bound
         Err(format!("each ramp would be {:.0} m long; use a larger `ramp_angle`", ramp * 1e-3))
     } else if extent.min.xy().amax().max(extent.max.xy().amax()) > GRID_REACH_MM {
         Err(format!(
-            "roughing reaches {:.0} m from the datum; check the model's units, or put the datum on the part",
+            "the part is over {:.0} m from the datum; check the model's units, or put the datum on the part",
             GRID_REACH_MM * 1e-3
         ))
     } else {
