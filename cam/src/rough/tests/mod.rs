@@ -85,7 +85,7 @@ fn random_parts_are_cleared_and_keep_their_allowance() {
         let mut pick = |low: f64, high: f64| random.random_range(low..high);
         let radii: Vec<f64> = (0..pick(3.0, 10.0) as usize).map(|_| pick(8.0, 19.0)).collect();
         let mut triangles =
-            if seed % 4 == 0 { Vec::new() } else { pocket(&radii, pick(0.0, TAU), pick(0.5, 3.0)) };
+            if seed.is_multiple_of(4) { Vec::new() } else { pocket(&radii, pick(0.0, TAU), pick(0.5, 3.0)) };
         for _ in 0..pick(1.0, 4.0) as usize {
             let radii: Vec<f64> = (0..pick(3.0, 8.0) as usize).map(|_| pick(0.1, 5.0)).collect();
             let center = Vec2::new(pick(-12.0, 12.0), pick(-12.0, 12.0));
@@ -101,7 +101,7 @@ fn random_parts_are_cleared_and_keep_their_allowance() {
             step_down: pick(1.5, 3.0),
             step_over: pick(0.9, 4.0),
             ramp_angle: pick(3.0, 15.0),
-            climbs: seed % 2 == 0,
+            climbs: seed.is_multiple_of(2),
         };
         let scene = scene(&triangles, BLOCK);
         let work = Work::new(&scene, [FLAT, BULL, BALL][seed as usize % 3], pick(-0.2, 0.5).max(0.0));
