@@ -114,8 +114,13 @@ impl Direct<'_> {
             (false, Some(_)) => "verified: no gouge, no rapid through stock, no collision",
             (false, None) => "verified with no model: no rapid through stock, no collision",
         };
+        let is_partial =
+            |finding: &Finding| finding.kind == Kind::StartsInStock && finding.source.operation().is_none();
+        let proviso =
+            if report.findings.iter().any(is_partial) { ", once the tool is out of the stock" } else { "" };
         let left = report.left.iter().flat_map(|left| describe(left, &self.prepared));
-        let lines = [format!("{verdict}; {:.0} mm3 removed", report.removed_volume)].into_iter().chain(left);
+        let lines =
+            [format!("{verdict}{proviso}; {:.0} mm3 removed", report.removed_volume)].into_iter().chain(left);
         lines.for_each(|line| _ = self.notify.send(Notice::News(line)));
 
         let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, picture));
@@ -131,20 +136,25 @@ impl Direct<'_> {
 }
 
 fn describe(left: &Left, Prepared { scallop, tolerance, .. }: &Prepared) -> Vec<String> {
-    let place = |Leftover { place, thickness, face, source, .. }: &Leftover| {
-        let face = face.map(|face| format!(" on face {}", face + 1));
-        let maker = source.operation().map(|operation| format!(", after operation {operation}"));
-        let maker = maker.or(source.line().map(|line| format!(", near line {line}")));
-        let (face, maker) = (face.unwrap_or_default(), maker.unwrap_or_default());
-        format!("{thickness:.3} mm at X{:.2} Y{:.2} Z{:.2}{face}{maker}", place.x, place.y, place.z)
-    };
     let cut = left.percentile(50.0).map(|median| {
-        let most = left.worst.first().map(|worst| format!("; the most is {}", place(worst))).unwrap_or_default();
+        let most = left.worst.first().map(|worst| format!("; the most is {:.3} mm {}", worst.thickness, whereabouts(worst)));
         let (share, aim) = (100.0 * left.finished_share(*scallop), scallop + tolerance);
+        let most = most.unwrap_or_default();
         format!("material left: {share:.0} % of the cut surface is within {aim:.3} mm, and half within {median:.3} mm{most}")
     });
-    let uncut = left.unreached.first().map(|worst| {
-        format!("not cut: {:.0} mm2 of the model, with up to {}", left.unreached_area, place(worst))
+    let uncut = left.unreached.first().map(|example| {
+        format!(
+            "not cut: {:.1} mm2 of the model besides its underside, as {}",
+            left.unreached_area,
+            whereabouts(example)
+        )
     });
     cut.into_iter().chain(uncut).collect()
+}
+
+fn whereabouts(Leftover { place, face, source, .. }: &Leftover) -> String {
+    let face = face.map(|face| format!(" on face {}", face + 1)).unwrap_or_default();
+    let maker = source.operation().map(|operation| format!(", after operation {operation}"));
+    let maker = maker.or(source.line().map(|line| format!(", near line {line}"))).unwrap_or_default();
+    format!("at X{:.2} Y{:.2} Z{:.2}{face}{maker}", place.x, place.y, place.z)
 }

@@ -127,7 +127,8 @@ impl ScriptReader {
             Some(number) => number.get(),
         };
         expect_diameter(number, diameter, output)?;
-        let new_length = if is_made_up && output.tool(number).is_none() { 0.0 } else { output.length_of(number)? };
+        let new_length =
+            if is_made_up && output.tool(number).is_none() { 0.0 } else { output.length_of(number)? };
         // A longer tool reaches lower from the same place.
         let least = safe + (new_length - output.tool_length()).max(0.0);
         let room = if number == output.loaded_tool() { 0.0 } else { CHANGE_ROOM_MM };

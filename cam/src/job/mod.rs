@@ -7,7 +7,7 @@ mod tool;
 
 use std::path::{Path, PathBuf};
 
-use dmac_cad::Patch;
+use dmac_cad::{Patch, unit_named};
 use dmac_config::table::{File, Result, Table, Value};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
@@ -35,7 +35,6 @@ const KEYS: &[&str] = &[
     "roughness",
     "operation",
 ];
-const UNITS: &[(&str, f64)] = &[("mm", 1.0), ("cm", 10.0), ("m", 1000.0), ("inch", 25.4), ("in", 25.4)];
 
 /// With no `tolerance` given, it is the finest scallop or a tenth of the smallest radius, within these.
 const USUAL_TOLERANCE: (f64, f64) = (0.002, 0.01);
@@ -156,7 +155,10 @@ fn check_contents(
 
 fn geometry(top: &Table, warnings: &mut Vec<Diagnostic>) -> Result<Option<Geometry>> {
     let (patches, units) = (top.each("patch")?, top.get("units"));
-    let mut unit = units.as_ref().map(|value| value.choice(UNITS)).transpose()?;
+    let mut unit = units
+        .as_ref()
+        .map(|value| unit_named(value.text()?).map_err(|message| value.error(message)))
+        .transpose()?;
     let Some(model) = top.get("model") else {
         if let Some(value) = units.filter(|_| unit != Some(1.0)) {
             return Err(value.error("`units` is for an STL model; write this file in millimetres".into()));

@@ -42,11 +42,12 @@ pub(crate) enum FaceName {
     Number(u32, Place),
 }
 
-type Reader = fn(&Table, &Cutter) -> Result<Strategy>;
+/// Reads a strategy, which has these keys.
+type Reader = (fn(&Table, &Cutter) -> Result<Strategy>, &'static [&'static [&'static str]]);
 
 impl Operation {
     pub(super) fn read(table: &Table, tools: &mut Vec<ListedTool>) -> Result<Self> {
-        let strategies: [(&str, (Reader, &[&[&str]])); 3] = [
+        let strategies: [(&str, Reader); 3] = [
             ("planar", (planar, &[KEYS, FINISHING_KEYS, &["angle"]])),
             ("iso", (iso, &[KEYS, FINISHING_KEYS, &["along", "axes", "lead", "tilt", "max_lean"]])),
             ("rough", (rough, &[KEYS, &["step_down", "step_over", "ramp_angle", "direction"]])),

@@ -32,7 +32,7 @@ const PLACES_IN_WARNING: usize = 5;
 pub(crate) struct Rough {
     /// The greatest depth of a level.
     pub(crate) step_down: f64,
-    /// The greatest width of a cut.
+    /// The greatest spacing of the rings.
     pub(crate) step_over: f64,
     /// The steepest entry, in degrees.
     pub(crate) ramp_angle: f64,

@@ -23,8 +23,15 @@ const BLOCK: &str = "program = 'job.ngc'\n[stock]\nmin = [10, -10, -10]\nmax = [
 
 /// The heights at which the strip was cut.
 fn cut_heights(trace: &Trace) -> Vec<f64> {
-    let rows = trace.rows.iter().zip(trace.column("face")).filter(|(row, face)| *face == 1.0 && (row[1] - 15.0).abs() < 1.0);
-    let mut heights: Vec<f64> = rows.filter(|(row, _)| (row[2] - 7.0).abs() < 1.0).map(|(row, _)| (row[3] * 50.0).round() / 50.0).collect();
+    let rows = trace
+        .rows
+        .iter()
+        .zip(trace.column("face"))
+        .filter(|(row, face)| *face == 1.0 && (row[1] - 15.0).abs() < 1.0);
+    let mut heights: Vec<f64> = rows
+        .filter(|(row, _)| (row[2] - 7.0).abs() < 1.0)
+        .map(|(row, _)| (row[3] * 50.0).round() / 50.0)
+        .collect();
     heights.dedup();
     heights
 }
@@ -39,7 +46,9 @@ fn a_converted_job_moves_as_the_job_does_and_keeps_its_faces() {
     let (direct, converted) = (folder.trace("direct.csv"), folder.trace("converted.csv"));
     direct.assert_within_limits();
     assert_eq!(cut_heights(&direct), [-3.0]);
-    assert!(["X", "Y", "Z", "operation", "face"].iter().all(|name| direct.column(name) == converted.column(name)));
+    assert!(
+        ["X", "Y", "Z", "operation", "face"].iter().all(|name| direct.column(name) == converted.column(name))
+    );
     folder.dmac("convert job.toml -o path.ngc", 0);
     assert!(folder.read("path.ngc").contains("Operation 1: planar"));
     folder.dmac("check path.ngc", 0);
@@ -52,7 +61,9 @@ fn a_job_that_fails_its_verification_moves_nothing_unless_forced() {
     for part in ["job.toml:3: operation 1", "the holder goes 0.", "--force"] {
         assert!(said.messages.contains(part), "{}", said.messages);
     }
-    assert!(!folder.path("t.csv").exists() && fs::read(folder.path("cut.png")).unwrap().starts_with(b"\x89PNG"));
+    assert!(
+        !folder.path("t.csv").exists() && fs::read(folder.path("cut.png")).unwrap().starts_with(b"\x89PNG")
+    );
     assert!(folder.dmac("run job.toml --trace t.csv --force", 0).messages.contains("warning: job.toml:3"));
     assert_eq!(cut_heights(&folder.trace("t.csv")), [-9.0]);
 
@@ -73,9 +84,17 @@ fn g_code_is_verified_against_a_stock() {
         ("T2 M6\nG1 X50 Z-2 F900", 1, "job.ngc:5: this move reaches the stock with tool 2"),
         ("G0 Z3\nG1 X50 F900", 0, "never cuts the stock"),
     ] {
-        let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &format!("T1 M6\nS9000 M3\nG0 X0 Y0 Z5\n{cut}\nM2\n"))]);
+        let folder = Folder::with(&[
+            ("job.toml", BLOCK),
+            ("job.ngc", &format!("T1 M6\nS9000 M3\nG0 X0 Y0 Z5\n{cut}\nM2\n")),
+        ]);
         let said = folder.dmac("check job.toml", status);
-        assert!((said.output.clone() + &said.messages).contains(expected), "{}{}", said.output, said.messages);
+        assert!(
+            (said.output.clone() + &said.messages).contains(expected),
+            "{}{}",
+            said.output,
+            said.messages
+        );
     }
 }
 
