@@ -50,6 +50,23 @@ struct ToolCuts {
 }
 
 impl ToolCuts {
+    /// How far a ray surely goes before it meets a node's cuts. One that passes them by needs a few fences.
+    fn run_up(&self, node: usize, hubs: &OrientedBox, origin: &Vec3, direction: &Vec3, length: f64) -> f64 {
+        let mut travelled = 0.0;
+        for _ in 0..4 {
+            let (normal, ahead) =
+                self.fence(node, hubs, &(origin + direction * travelled), length - travelled);
+            if ahead <= 0.0 {
+                return if travelled > 0.0 { travelled } else { ahead };
+            }
+            travelled += ahead / (-normal.dot(direction)).max(1e-12);
+            if travelled >= length || ahead < 0.01 * hubs.half.max() {
+                break;
+            }
+        }
+        travelled
+    }
+
     /// A plane with all of a node's cuts behind it: its normal, and how far ahead of it `point` is. Only what
     /// lies within `reach` of the point need be behind it.
     #[inline]
@@ -115,10 +132,7 @@ impl Cuts {
     pub(crate) fn first_along(&self, origin: &Vec3, direction: &Vec3, length: f64) -> Option<(f64, Source)> {
         let (local, mut first) = (origin - self.middle, None);
         for (tool, cuts) in self.tools.iter().enumerate() {
-            let floor = |node, hubs: &OrientedBox, limit: f64| match cuts.fence(node, hubs, &local, limit) {
-                (_, ahead) if ahead <= 0.0 => ahead,
-                (normal, ahead) => ahead / (-normal.dot(direction)).max(1e-12),
-            };
+            let floor = |node, hubs: &OrientedBox, limit| cuts.run_up(node, hubs, &local, direction, limit);
             cuts.tree.search(first.map_or(length, |(nearest, _)| nearest), floor, |index, limit| {
                 if let Some(entry) = self.sweep(CutId { tool, index }).entry(origin, direction, *limit)
                     && entry < *limit
