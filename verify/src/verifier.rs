@@ -177,6 +177,8 @@ impl Verifier {
 
         // A CAM job knows where the stock is, and has no reason to leave it any other way.
         let may_wander = !matches!(source, Source::Operation { .. });
+        // A job that starts to cut before it is clear would otherwise never be judged.
+        let may_wander = may_wander && (is_rapid || self.excuse == Some(Excuse::Probe));
         self.excuse = self.excuse.filter(|_| (is_way_out || may_wander) && self.is_buried(start));
         if let Some(excuse) = self.excuse {
             let cuts_nothing = is_rapid || is_way_out;

@@ -154,6 +154,10 @@ impl<'a> Spacer<'a> {
             let other = self.abreast(&touch, mix([from.y, to.y], share));
             *(if self.covers(&touch, &other) { &mut near } else { &mut far }) = share;
         }
+        // As a flank does on a wall, where the pass above reaches nothing. How much further is not known.
+        if far == 1.0 && self.covers(&touch, &self.abreast(&touch, to.y)) {
+            return Some(2.0);
+        }
         Some(near * if self.scallop.is_some() { CAUTION } else { 1.0 })
     }
 

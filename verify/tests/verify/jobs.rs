@@ -51,6 +51,7 @@ fn the_way_out_of_the_stock_is_excused_once() {
     let report = left().finish();
     assert_eq!((report.fails(), report.removed_volume, report.findings[0].count), (false, 0.0, 2));
     assert_eq!(left().rapid(6.0, 6.0, -0.5).kinds(), [Kind::RapidThroughStock, Kind::StartsInStock]);
+    assert!(buried().then(Command::Move(line(at(5.0, 5.0, -9.0), FEED))).kinds().contains(&Kind::Gouge));
 
     for (to, fails) in [(at(0.0, 0.0, 5.0), false), (at(9.0, 0.0, 5.0), true)] {
         let mut job = buried();
