@@ -50,21 +50,21 @@ fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
     let mut order: Vec<Vec<Station>> = Vec::new();
     for first in 0..rows.len() {
         while !rows[first].is_empty() {
-            for row in first..rows.len() {
+            for (ahead, row) in rows[first..].iter_mut().enumerate() {
                 let at = order.last().and_then(|pass| pass.last()).map(|station| station.pose.tip);
                 let gap = |end: &Station| at.map_or(0.0, |at| (end.pose.tip - at).norm());
-                let ends = rows[row].iter().enumerate().flat_map(|(index, pass)| {
+                let ends = row.iter().enumerate().flat_map(|(index, pass)| {
                     let Pass { stations, is_one_way, .. } = pass;
                     let back = (!is_one_way).then(|| (gap(&stations[stations.len() - 1]), index, true));
                     [(gap(&stations[0]), index, false)].into_iter().chain(back)
                 });
                 let nearest = ends.min_by(|a, b| a.0.total_cmp(&b.0));
                 let Some((_, index, is_reversed)) =
-                    nearest.filter(|end| row == first || end.0 <= work.longest_hop())
+                    nearest.filter(|end| ahead == 0 || end.0 <= work.longest_hop())
                 else {
                     break;
                 };
-                let mut pass = rows[row].remove(index).stations;
+                let mut pass = row.remove(index).stations;
                 if is_reversed {
                     pass.reverse();
                 }

@@ -57,7 +57,8 @@ fn the_tool_follows_the_normal_of_a_dome_as_far_as_it_may_lean() {
 #[test]
 fn lead_and_tilt_follow_the_direction_of_travel_both_ways() {
     let level = plane("level", [0.0; 3], [12.0, 0.0, 0.0], [0.0, 9.0, 0.0]);
-    let job = Job::new(&[level.clone()], BULL).with(Some(0), Some(Lean { lead: 12.0, tilt: 5.0, ..NORMAL }));
+    let job = Job::new(std::slice::from_ref(&level), BULL)
+        .with(Some(0), Some(Lean { lead: 12.0, tilt: 5.0, ..NORMAL }));
     let (track, mut counts) = (job.run(), [0; 2]);
     for pair in track.samples.windows(2).filter(|pair| pair.iter().all(|sample| sample.face.is_some())) {
         // The passes along the two ends run across the others.

@@ -38,7 +38,7 @@ fn a_level_plane_is_cut_the_long_way_from_edge_to_edge_at_the_spacing_of_the_for
 #[test]
 fn a_given_step_is_the_widest_gap_of_a_fan() {
     let fan = bezier("fan", &[[[0.0, 0.0, 0.0], [20.0, -2.0, 0.0]], [[0.0, 1.0, 0.0], [20.0, 3.0, 0.0]]]);
-    let mut job = Job::new(&[fan.clone()], BALL).with(Some(0), None);
+    let mut job = Job::new(std::slice::from_ref(&fan), BALL).with(Some(0), None);
     job.finishing.spacing = Spacing::Step(0.8);
     let [_, most] = job.run().gaps(on_plane(&fan));
     let half_gap = ((2.0 + most).powi(2) - 4.0).sqrt();
@@ -67,14 +67,17 @@ fn the_scallop_holds_across_ridges_and_troughs() {
 #[test]
 fn the_scallop_holds_between_skewed_passes_and_along_their_slanting_ends() {
     let skewed = plane("skewed", [0.0; 3], [8.0, 0.0, 2.0], [12.0, 5.0, 1.0]);
-    Job::new(&[skewed.clone()], BALL).with(Some(0), None).run().assert_finishes(on_plane(&skewed));
+    Job::new(std::slice::from_ref(&skewed), BALL)
+        .with(Some(0), None)
+        .run()
+        .assert_finishes(on_plane(&skewed));
 }
 
 #[test]
 fn flat_and_bull_ends_are_spaced_by_their_shape_on_a_slope() {
     let slope = plane("slope", [0.0; 3], [8.0, 0.0, 5.0], [0.0, 9.0, 1.0]);
     for cutter in [FLAT, BULL] {
-        let track = Job::new(&[slope.clone()], cutter).run();
+        let track = Job::new(std::slice::from_ref(&slope), cutter).run();
         // The sharp rim is only sampled, a twentieth of a millimetre away at worst.
         let [least, most] = track.gaps(on_plane(&slope));
         assert!(least > -1e-6 && (0.6 * SCALLOP..=SCALLOP + 0.02).contains(&most), "{least} {most}");

@@ -46,7 +46,7 @@ pub(super) fn dome(radius: f64) -> Patch {
     let ring = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1], [1, 0]];
     let rows = [[radius, 0.0], [radius, radius], [0.0, radius]]
         .map(|[out, z]| ring.map(|[x, y]| [out * f64::from(x), out * f64::from(y), z]));
-    let weight = |index: usize| if index % 2 == 0 { 1.0 } else { FRAC_1_SQRT_2 };
+    let weight = |index: usize| if index.is_multiple_of(2) { 1.0 } else { FRAC_1_SQRT_2 };
     let mut patch = bezier("dome", &rows);
     patch.degree[0] = 2;
     patch.knots[0] = [0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4].map(f64::from).to_vec();
