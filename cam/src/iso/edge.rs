@@ -74,8 +74,8 @@ impl<'a> Band<'a> {
             |row: usize| self.trim.spans(self.rows[row]).iter().any(|span| span.contains(&ends[row]));
         let is_square = width >= (high.point - low.point).norm() * (1.0 - SQUARE * SQUARE).sqrt();
         // The rim of a bottom that is inclined to the surface curves away from the ends of its passes.
-        let is_flush =
-            |end: &Touch| self.sheet.work.cutter.is_ball() || end.normal.dot(&end.pose.axis) > 1.0 - 1e-9;
+        let is_inclined = |end: &Touch| (1e-9..=1.0 - 1e-9).contains(&end.normal.dot(&end.pose.axis));
+        let is_flush = |end: &Touch| self.sheet.work.cutter.is_ball() || !is_inclined(end);
         let is_neat = is_square && is_on_trim(0) && is_on_trim(1) && is_flush(&low) && is_flush(&high);
         if is_neat || width <= self.sheet.work.scene.tolerance.0 {
             return Some(Vec::new());
