@@ -85,13 +85,15 @@ static void write_nurbs(Reply& reply, const Handle(Geom_BSplineSurface)& origina
     const auto surface = Handle(Geom_BSplineSurface)::DownCast(original->Copy());
     if (original->IsUPeriodic()) surface->SetUNotPeriodic();
     if (original->IsVPeriodic()) surface->SetVNotPeriodic();
+    // Opening a periodic surface that is not rational leaves zeros as its weights.
+    const bool is_rational = original->IsURational() || original->IsVRational();
     reply.tag(SurfaceTag::Nurbs);
     write_knots(reply, surface->UDegree(), original->IsUPeriodic(), surface->UKnotSequence());
     write_knots(reply, surface->VDegree(), original->IsVPeriodic(), surface->VKnotSequence());
     for (int row = 1; row <= surface->NbVPoles(); ++row) {
         for (int column = 1; column <= surface->NbUPoles(); ++column) {
             reply.vector(surface->Pole(column, row).XYZ());
-            reply.number(surface->Weight(column, row));
+            reply.number(is_rational ? surface->Weight(column, row) : 1.0);
         }
     }
 }

@@ -17,7 +17,9 @@ from OCP.BRepPrimAPI import (
     BRepPrimAPI_MakeSphere,
     BRepPrimAPI_MakeTorus,
 )
-from OCP.gp import gp, gp_Ax2, gp_Elips, gp_Pnt, gp_Trsf, gp_Vec
+from OCP.collections import Array1_double, Array1_int, Array2_gp_Pnt
+from OCP.Geom import Geom_BSplineSurface
+from OCP.gp import gp, gp_Ax2, gp_Elips, gp_Pln, gp_Pnt, gp_Trsf, gp_Vec
 from OCP.IGESControl import IGESControl_Writer
 from OCP.Interface import Interface_Static
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
@@ -75,6 +77,27 @@ def round_shapes() -> TopoDS_Shape:
     )
 
 
+def tube() -> TopoDS_Shape:
+    """A periodic quadratic B-spline over a square of side 4, drawn up by 5."""
+    points = Array2_gp_Pnt(1, 4, 1, 2)
+    for u, (x, y) in enumerate([(-2, -2), (2, -2), (2, 2), (-2, 2)], 1):
+        for v, z in enumerate([0, 5], 1):
+            points.SetValue(u, v, gp_Pnt(x, y, z))
+    knots, repeats = [Array1_double(1, 5), Array1_double(1, 2)], [Array1_int(1, 5), Array1_int(1, 2)]
+    for side, count in enumerate([5, 2]):
+        for number in range(1, count + 1):
+            knots[side].SetValue(number, number)
+            repeats[side].SetValue(number, side + 1)
+    return BRepBuilderAPI_MakeFace(Geom_BSplineSurface(points, *knots, *repeats, 2, 1, True), 1e-7).Face()
+
+
+def sliver() -> TopoDS_Shape:
+    """A face whose outline goes out and comes back."""
+    ends = [gp_Pnt(0, 0, 6), gp_Pnt(2, 0, 6)]
+    edges = [BRepBuilderAPI_MakeEdge(*way).Edge() for way in (ends, ends[::-1])]
+    return BRepBuilderAPI_MakeFace(gp_Pln(ends[0], gp.DZ_s()), BRepBuilderAPI_MakeWire(*edges).Wire()).Face()
+
+
 def write_step(name: str, shape: TopoDS_Shape, unit: str = "MM") -> None:
     writer, path = STEPControl_Writer(), FOLDER / name
     Interface_Static.SetIVal_s("write.surfacecurve.mode", 0)
@@ -107,4 +130,5 @@ if __name__ == "__main__":
     write_step("assembly.step", together(moved(hollow, 0, 10), moved(hollow, pi / 2, 30)))
     notch = BRepPrimAPI_MakeBox(gp_Pnt(-1, -1, -1), 9, 9, 9).Shape()
     write_step("notched_ball.step", cut(BRepPrimAPI_MakeSphere(3).Shape(), notch))
+    write_step("tube_and_sliver.step", together(tube(), sliver()))
     write_step("wire.step", BRepBuilderAPI_MakeEdge(gp_Pnt(0, 0, 0), gp_Pnt(1, 2, 3)).Edge())

@@ -139,6 +139,20 @@ impl<'a> Ruler<'a> {
     }
 }
 
+/// Whether each edge of a face runs along its others, so that nothing is lost without it.
+pub(super) fn is_sliver(face: &Face, chains: &[Chain], points: &[Vec3], tolerance: f64) -> bool {
+    let edges = || face.loops.iter().flatten().map(|trim| trim.edge as usize);
+    let at = |&(_, point): &(f64, u32)| &points[point as usize];
+    edges().next().is_some()
+        && edges().all(|edge| {
+            let chords = edges().filter(|&other| other != edge).flat_map(|other| chains[other].windows(2));
+            let mut middles = chains[edge].windows(2).map(|pair| at(&pair[0]).lerp(at(&pair[1]), 0.5));
+            middles.all(|middle| {
+                chords.clone().any(|pair| from_segment(&middle, at(&pair[0]), at(&pair[1])) <= tolerance)
+            })
+        })
+}
+
 fn from_segment(point: &Vec3, start: &Vec3, end: &Vec3) -> f64 {
     let (chord, offset) = (end - start, point - start);
     let share = (offset.dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);

@@ -68,7 +68,7 @@ impl Budget {
 }
 
 /// Gives the mesh and the widest crack that was bridged, and gives each face its outline. Triangles run
-/// counter-clockwise in their face's parameters. An error has the place of the face at fault.
+/// counter-clockwise in their face's parameters, and a sliver has none. An error has the place of the face at fault.
 pub(crate) fn mesh(
     faces: &mut [Face],
     edges: &[Edge],
@@ -91,11 +91,18 @@ pub(crate) fn mesh(
             refine::refine(&mut triangulation, face, &budget)?;
             Ok((outline, triangulation))
         };
-        triangulate().map_err(|fault| (index, fault))
+        match triangulate() {
+            Err(Fault::NoArea) if edges::is_sliver(face, &chains, &mesh.points, tolerance) => Ok(None),
+            cover => cover.map(Some).map_err(|fault| (index, fault)),
+        }
     };
     let covers = first_fault(faces.par_iter().enumerate().with_max_len(1).map(cover).collect())?;
     let mut widest_crack = 0.0_f64;
-    for (index, (face, (outline, triangulation))) in faces.iter_mut().zip(covers).enumerate() {
+    for (index, (face, cover)) in faces.iter_mut().zip(covers).enumerate() {
+        let Some((outline, triangulation)) = cover else {
+            (face.outline, face.inner_places) = (Vec::new(), vec![face.domain[0]]);
+            continue;
+        };
         stitch::append(&mut mesh, &outline, &triangulation, tolerance);
         if mesh.triangles.len() == mesh.faces.len() {
             return Err((index, Fault::NoArea));
@@ -103,6 +110,9 @@ pub(crate) fn mesh(
         mesh.faces.resize(mesh.triangles.len(), index as u32);
         widest_crack = widest_crack.max(outline.widest_crack);
         record(face, &outline, &triangulation);
+    }
+    if mesh.triangles.is_empty() {
+        return Err((0, Fault::NoArea));
     }
     mesh.drop_unused_points();
     Ok((mesh, widest_crack))

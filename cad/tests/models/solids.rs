@@ -132,3 +132,16 @@ fn the_form_of_the_text_makes_no_difference() {
         }
     }
 }
+
+#[test]
+fn a_periodic_surface_is_read_and_a_sliver_needs_no_triangles() {
+    let model = open("tube_and_sliver.step");
+    assert_eq!(model.face_count, 2);
+    assert!(model.mesh.faces.iter().all(|&face| face == 0));
+    // Each quarter is a parabola that touches two sides of the square.
+    let from_tube = |point: Vec3| {
+        let (along, outward) = (point.x.abs() - point.y.abs(), point.x.abs() + point.y.abs());
+        (outward - 3.0 + along * along / 4.0) / (2.0 + along * along / 2.0).sqrt()
+    };
+    assert!(worst(&model, from_tube) <= TOLERANCE);
+}
