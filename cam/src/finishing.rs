@@ -1,8 +1,11 @@
 //! What the finishing strategies have in common.
 
-use dmac_cad::Cutter;
+use dmac_cad::{Cutter, Model};
 
 use crate::route::Station;
+
+/// A warning names no more faces of a kind.
+const MOST_NAMES: usize = 12;
 
 /// Passes overlap by a quarter of the tool at least.
 pub(crate) const MOST_STEP_DIAMETERS: f64 = 0.75;
@@ -61,4 +64,16 @@ pub(crate) fn level_step(cutter: &Cutter, scallop: f64) -> f64 {
     let height = scallop.min(cutter.corner);
     let half = cutter.flat() + (height * (2.0 * cutter.corner - height)).sqrt();
     2.0 * half.min(MOST_STEP_DIAMETERS * cutter.radius)
+}
+
+/// For a message, or `None` if there are no faces.
+pub(crate) fn names(model: &Model, faces: &[u32]) -> Option<String> {
+    let name = |&face: &u32| format!("{} ({})", face + 1, model.faces[face as usize].id());
+    let list = faces.iter().take(MOST_NAMES).map(name).collect::<Vec<_>>().join(", ");
+    match faces.len() {
+        0 => None,
+        1 => Some(format!("face {list}")),
+        2..=MOST_NAMES => Some(format!("faces {list}")),
+        count => Some(format!("faces {list} and {} more", count - MOST_NAMES)),
+    }
 }

@@ -17,7 +17,7 @@ use crate::job::{Geometry, JobFile, Operation};
 use crate::recipe::Recipe;
 use crate::route::ToolPath;
 use crate::scene::Scene;
-use crate::script::{self, tool_numbers};
+use crate::script::{self, made_up_numbers, tool_numbers};
 use crate::stamp::Stamp;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -44,10 +44,10 @@ pub struct Prepared {
     /// `None` for the active one.
     pub work_offset: Option<WorkOffset>,
     pub tolerance: f64,
-    /// The greatest height that a finishing operation means to leave.
-    pub scallop: f64,
     /// With no number, it is the one in the spindle.
     pub tools: Vec<(Option<u32>, Tool)>,
+    /// Warnings for a job that leaves dmac with tool numbers that it did not give.
+    pub made_up_numbers: Vec<Diagnostic>,
     /// A line for each operation.
     pub news: Vec<String>,
     pub warnings: Vec<Diagnostic>,
@@ -93,13 +93,9 @@ impl Generator {
                 Moves::Script(Arc::new(script::write(&job, &paths, scene.safe_height())))
             }
         };
-        let scallops = job
-            .operations
-            .iter()
-            .filter_map(|operation| operation.strategy.finishing()?.spacing.scallop_on(None));
         let numbers = tool_numbers(&job).into_iter().map(|number| number.map(|number| number.get()));
         Ok(Prepared {
-            scallop: scallops.fold(0.0, f64::max),
+            made_up_numbers: made_up_numbers(&job),
             tools: numbers.zip(job.tools.iter().map(|listed| listed.tool.clone())).collect(),
             work_offset: job.work_offset,
             tolerance: job.tolerance.0,

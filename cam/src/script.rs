@@ -3,9 +3,11 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use dmac_cad::Cutter;
 use dmac_geometry::{AxisMotion, Shape, Vec3};
 use dmac_program::{Cue, Script, ToolNumber};
 use dmac_protocol::{Feed, Move, Source};
+use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::job::JobFile;
@@ -27,6 +29,17 @@ pub(crate) fn tool_numbers(job: &JobFile) -> Vec<Option<ToolNumber>> {
     numbers.collect()
 }
 
+pub(crate) fn made_up_numbers(job: &JobFile) -> Vec<Diagnostic> {
+    let warning = |(index, number): (usize, Option<ToolNumber>)| {
+        let ToolNumber::MadeUp(number) = number? else { return None };
+        let first_use = job.operations.iter().find(|operation| operation.tool == index)?;
+        Some(first_use.place.error(format!(
+            "this operation's tool has no `number`, and is written as tool {number}; give its number on the machine"
+        )))
+    };
+    tool_numbers(job).into_iter().enumerate().filter_map(warning).collect()
+}
+
 pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) -> Script {
     let (numbers, mut cues, mut loaded) = (tool_numbers(job), Vec::new(), None);
     for ((operation, path), number) in job.operations.iter().zip(paths).zip(1..) {
@@ -40,6 +53,8 @@ pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) ->
         let radius = job.tools[operation.tool].tool.cutter.radius;
         add(Cue::Remark(format!("Operation {number}: {}", operation.name)), None);
         if loaded.replace(operation.tool) != Some(operation.tool) {
+            let Cutter { radius, corner } = job.tools[operation.tool].tool.cutter;
+            add(Cue::Remark(format!("Tool: diameter {}, corner radius {corner}", 2.0 * radius)), None);
             add(Cue::Tool { number: numbers[operation.tool], diameter: 2.0 * radius }, None);
         }
         let usual_rpm = (1000.0 * USUAL_METRES_A_MINUTE / (TAU * radius)).round().min(USUAL_MOST_RPM);

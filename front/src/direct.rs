@@ -23,6 +23,8 @@ pub(crate) struct Studio {
     pub(crate) generator: Generator,
     pub(crate) picture: Option<PlotFile>,
     pub(crate) outputs: Vec<(&'static str, PathBuf)>,
+    /// The job is written to a file, in which a tool is only its number.
+    pub(crate) exports: bool,
 }
 
 pub(crate) struct Direct<'a> {
@@ -51,7 +53,9 @@ impl Studio {
         let inputs: Vec<_> =
             self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
         keep_apart(&inputs, &self.outputs())?;
-        let warnings = prepared.warnings.iter().map(|warning| Notice::Warning(warning.to_string()));
+        let made_up = prepared.made_up_numbers.iter().filter(|_| self.exports);
+        let warnings =
+            prepared.warnings.iter().chain(made_up).map(|warning| Notice::Warning(warning.to_string()));
         warnings
             .chain(prepared.news.iter().cloned().map(Notice::News))
             .for_each(|notice| _ = notify.send(notice));
@@ -86,7 +90,21 @@ impl Direct<'_> {
             tools: tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone()))).collect(),
             first_tool: unnumbered.or(loaded),
         };
-        Ok(Verifier::new(setup, &situation.machine, &status.position, status.tool_length))
+        let mut lengths = Vec::new();
+        for (number, tool) in tools {
+            let Some(listed) = stored.tool(&situation.machine, number.unwrap_or(status.tool)) else {
+                continue;
+            };
+            // A script checks its own, and can say where.
+            if matches!(self.prepared.moves, Moves::Program(_)) {
+                listed
+                    .expect_diameter(2.0 * tool.cutter.radius)
+                    .map_err(|message| Diagnostic::in_file(&self.path, message))?;
+            }
+            lengths.extend((listed.length != 0.0).then_some((listed.number, listed.worn_length())));
+        }
+        let verifier = Verifier::new(setup, &situation.machine, &status.position, status.tool_length);
+        Ok(verifier.with_true_lengths(lengths, status.tool))
     }
 
     /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
@@ -118,7 +136,7 @@ impl Direct<'_> {
             |finding: &Finding| finding.kind == Kind::StartsInStock && finding.source.operation().is_none();
         let proviso =
             if report.findings.iter().any(is_partial) { ", once the tool is out of the stock" } else { "" };
-        let left = report.left.iter().flat_map(|left| describe(left, &self.prepared));
+        let left = report.left.iter().flat_map(describe);
         let lines =
             [format!("{verdict}{proviso}; {:.0} mm3 removed", report.removed_volume)].into_iter().chain(left);
         lines.for_each(|line| _ = self.notify.send(Notice::News(line)));
@@ -135,12 +153,11 @@ impl Direct<'_> {
     }
 }
 
-fn describe(left: &Left, Prepared { scallop, tolerance, .. }: &Prepared) -> Vec<String> {
-    let cut = left.percentile(50.0).map(|median| {
+fn describe(left: &Left) -> Vec<String> {
+    let cut = left.percentile(50.0).zip(left.percentile(90.0)).map(|(half, nine_tenths)| {
         let most = left.worst.first().map(|worst| format!("; the most is {:.3} mm {}", worst.thickness, whereabouts(worst)));
-        let (share, aim) = (100.0 * left.finished_share(*scallop), scallop + tolerance);
         let most = most.unwrap_or_default();
-        format!("material left: {share:.0} % of the cut surface is within {aim:.3} mm, and half within {median:.3} mm{most}")
+        format!("material left near the cuts: half is within {half:.3} mm, and nine tenths within {nine_tenths:.3} mm{most}")
     });
     let uncut = left.unreached.first().map(|example| {
         format!(

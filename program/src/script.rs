@@ -17,9 +17,6 @@ use crate::reach::{furthest, is_within_travel};
 /// Between the longer tool and the safe height during a change, if the travel allows.
 const CHANGE_ROOM_MM: f64 = 50.0;
 
-/// How far a tool's diameter in the table may be from the one that its path was made for.
-const DIAMETER_SLACK_MM: f64 = 0.02;
-
 #[derive(Debug)]
 pub struct Script {
     /// Differs whenever the path does.
@@ -58,6 +55,15 @@ pub enum ToolNumber {
     MadeUp(u32),
 }
 
+impl Script {
+    /// Where each operation begins in the job file.
+    pub(crate) fn lines(&self) -> Vec<u32> {
+        let mut lines: Vec<u32> = self.cues.iter().filter_map(|(source, _)| source.line()).collect();
+        lines.dedup();
+        lines
+    }
+}
+
 impl ToolNumber {
     pub fn get(self) -> u32 {
         let (Self::Given(number) | Self::MadeUp(number)) = self;
@@ -86,6 +92,9 @@ impl ScriptReader {
                 output.set_spindle(Spindle::Clockwise { rpm: rpm.min(output.machine().spindle.max_rpm) })?
             }
             Cue::Coolant(coolant) => output.set_coolant(coolant)?,
+            Cue::Move(ref step) if step.axis != AxisMotion::Keep && output.machine().joints.len() < 5 => {
+                return Err("the tool leans here, which this machine cannot do; remove `axes = 5`, or use another machine".into());
+            }
             Cue::Move(ref step) => {
                 let shape = step.shape.clone().placed(&Isometry3::from(output.work_origin()?));
                 (output.coordinates.anchors, output.coordinates.given_angles) =
@@ -113,7 +122,7 @@ impl ScriptReader {
             None if output.loaded_tool() == 0 && !output.assumes_zero() => {
                 output.warn(
                     "no tool is loaded as far as the controller knows, and this one has no `number`; \
-                             see that it is in the spindle and touched off",
+                     see that it is in the spindle and touched off",
                 );
                 return rise(safe, output);
             }
@@ -140,26 +149,18 @@ impl ScriptReader {
     }
 }
 
+/// Makes a move even if the tool is high enough, so that posted G-code begins with Z alone.
 fn rise(height: f64, output: &mut Output) -> Result<(), String> {
-    let (Pose { tip, axis }, upright) = (output.pose(), AxisMotion::To(Vec3::z()));
-    if tip.z >= height && axis == Vec3::z() {
-        return Ok(());
-    }
+    let Pose { tip, axis } = output.pose();
     let shape = Shape::Line { to: tip.xy().push(height.max(tip.z)) };
     output.named = Some([false, false, true]);
     output.coordinates.anchors[2] = Anchor::Work;
-    let axis = if axis == Vec3::z() { AxisMotion::Keep } else { upright };
+    let axis = if axis == Vec3::z() { AxisMotion::Keep } else { AxisMotion::To(Vec3::z()) };
     output.push(Command::Move(Move { shape, axis, feed: Feed::Rapid }))
 }
 
 fn expect_diameter(number: u32, diameter: f64, output: &Output) -> Result<(), String> {
-    match output.tool(number).filter(|tool| tool.diameter > 0.0).map(|tool| tool.worn_diameter()) {
-        Some(listed) if (listed - diameter).abs() > DIAMETER_SLACK_MM => Err(format!(
-            "the path is for a tool of {diameter} mm, and tool {number} has {listed:.3} mm in the tool table; \
-             correct the `diameter`, or give another `number`"
-        )),
-        _ => Ok(()),
-    }
+    output.tool(number).map_or(Ok(()), |tool| tool.expect_diameter(diameter))
 }
 
 impl Reader for ScriptReader {

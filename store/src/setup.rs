@@ -76,6 +76,19 @@ impl Tool {
         self.length + self.length_wear
     }
 
+    /// Refuses a path that was made for another diameter, if the table has one.
+    pub fn expect_diameter(&self, diameter: f64) -> Result<(), String> {
+        const SLACK_MM: f64 = 0.02;
+        let (number, listed) = (self.number, self.worn_diameter());
+        if self.diameter > 0.0 && (listed - diameter).abs() > SLACK_MM {
+            return Err(format!(
+                "the job has a tool of {diameter} mm, and tool {number} has {listed:.3} mm in the tool table; \
+                 correct the `diameter`, or give another `number`"
+            ));
+        }
+        Ok(())
+    }
+
     pub fn worn_diameter(&self) -> f64 {
         self.diameter + self.diameter_wear
     }

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::blank::Blank;
 use crate::cuts::Cuts;
+use crate::surface::Surface;
 
 const SAMPLES: usize = 40_000;
 const MOST_PLACES: usize = 5;
@@ -108,10 +109,12 @@ impl Gauges {
         Self { gauges, area, apart: 0.1 * model.bounds.size().norm() }
     }
 
-    pub(crate) fn trim(&mut self, cuts: &Cuts) {
+    pub(crate) fn trim(&mut self, cuts: &Cuts, surface: &Surface, tolerance: f64) {
         self.gauges.par_iter_mut().for_each(|gauge| {
             for (normal, in_stock) in gauge.sides.into_iter().flatten() {
                 let length = if gauge.is_cut { in_stock.min(gauge.left.thickness) } else { in_stock };
+                // A cut beyond the far side of a hole is not this wall's.
+                let length = surface.free_way(&gauge.left.place, &normal, tolerance, length);
                 if let Some((thickness, source)) = cuts.first_along(&gauge.left.place, &normal, length) {
                     (gauge.left, gauge.is_cut) = (Leftover { thickness, source, ..gauge.left }, true);
                 }

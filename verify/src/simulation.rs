@@ -36,8 +36,6 @@ pub(crate) struct Step {
     pub(crate) tool: usize,
     /// What it is called if the flutes meet stock. `None` if they may.
     pub(crate) fault: Option<Kind>,
-    /// If not, it cuts, but nothing is found against it.
-    pub(crate) is_judged: bool,
 }
 
 /// What a step comes to, before the stock has its say.
@@ -142,8 +140,8 @@ impl Simulation {
     fn measure_cuts(&mut self) -> Cuts {
         let logs = self.tools.iter().map(Stack::clearing).zip(self.logs.iter_mut().map(std::mem::take));
         let cuts = Cuts::new(self.blank.bounds.center(), logs);
-        if let Some(gauges) = &mut self.gauges {
-            gauges.trim(&cuts);
+        if let Some((gauges, surface)) = self.gauges.as_mut().zip(self.surface.as_ref()) {
+            gauges.trim(&cuts, surface, self.tolerance);
         }
         cuts
     }
@@ -196,12 +194,10 @@ impl Simulation {
                 outcome.cuts.push(Cut::new(&clearing, ends, &bounds.center(), step.source));
             }
         }
-        if step.is_judged {
-            if let Some(surface) = &self.surface {
-                outcome.intrusions = gouge::intrusions(surface, &track, tool, self.tolerance);
-            }
-            outcome.intrusions.extend(self.below_stock(&track, tool).map(|dip| (Kind::BelowStock, dip)));
+        if let Some(surface) = &self.surface {
+            outcome.intrusions = gouge::intrusions(surface, &track, tool, self.tolerance);
         }
+        outcome.intrusions.extend(self.below_stock(&track, tool).map(|dip| (Kind::BelowStock, dip)));
         outcome
     }
 
@@ -209,8 +205,7 @@ impl Simulation {
         let tool = &self.tools[step.tool];
         // Such a retract meets only what the shank has already been blamed for.
         let is_harmless = !tool.undercuts() && track.is_retract();
-        let fault = step.fault.filter(|_| step.is_judged && !is_harmless);
-        let blunt = if step.is_judged { &tool.blunt[..] } else { &[] };
+        let fault = step.fault.filter(|_| !is_harmless);
         let mut passes = Vec::new();
         let chords = track.chords(DEXEL_CHORD_ERROR);
         for [from, to] in chords.into_iter().flat_map(|[from, to]| pieces(from, to, track.lever)) {
@@ -219,7 +214,7 @@ impl Simulation {
             };
             let first = passes.len();
             passes.extend(pass(tool.flutes, fault));
-            passes.extend(blunt.iter().filter_map(|&(body, kind)| pass(body, Some(kind))));
+            passes.extend(tool.blunt.iter().filter_map(|&(body, kind)| pass(body, Some(kind))));
             // Material meets the flutes before the shank on the way down, and after it on the way up.
             if (to.tip - from.tip).dot(&from.axis) > 0.0 {
                 passes[first..].reverse();
@@ -269,7 +264,7 @@ mod tests {
                 let (start, to) = (Pose::upright(Vec3::new(-5.0, y, -3.0)), Vec3::new(25.0, y, -3.0));
                 let curve = Curve::new(&start, Shape::Line { to }, AxisMotion::Keep).unwrap();
                 let motion = Motion { curve, table: None };
-                simulation.push(Step { motion, source: Source::Unknown, tool, fault: None, is_judged: true });
+                simulation.push(Step { motion, source: Source::Unknown, tool, fault: None });
                 simulation.run_batch();
             }
             simulation.finish()

@@ -81,6 +81,31 @@ impl Surface {
         })
     }
 
+    /// How far a ray goes to the first triangle beyond `least`, up to `most`.
+    pub(crate) fn free_way(&self, origin: &Vec3, direction: &Vec3, least: f64, most: f64) -> f64 {
+        let side = direction.cross(&Vec3::ith(direction.iamin(), 1.0));
+        let (sides, mut way) = ([side, direction.cross(&side)], most);
+        let floor = |_, bounds: &OrientedBox, _| {
+            let (offset, depth) = (bounds.center - origin, bounds.half_extent(direction));
+            let misses = sides.iter().any(|side| offset.dot(side).abs() > bounds.half_extent(side));
+            if misses || offset.dot(direction) + depth < least {
+                f64::INFINITY
+            } else {
+                offset.dot(direction) - depth
+            }
+        };
+        self.tree.search(most, floor, |index, limit| {
+            let Triangle { corners: [a, b, c], normal } = &self.tree.items[index];
+            let distance = (a - origin).dot(normal) / direction.dot(normal);
+            let hit = origin + direction * distance;
+            let is_within = |(from, to): (&Vec3, &Vec3)| (to - from).cross(&(hit - from)).dot(normal) >= 0.0;
+            if (least..*limit).contains(&distance) && [(a, b), (b, c), (c, a)].into_iter().all(is_within) {
+                (way, *limit) = (distance, distance);
+            }
+        });
+        way
+    }
+
     /// Whether any triangle may be more than `depth` inside the sweep. It errs only towards yes.
     pub(crate) fn may_intrude(&self, sweep: &Sweep, depth: f64) -> bool {
         let mut found = false;

@@ -9,7 +9,6 @@ use dmac_kinematics::Joints;
 use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, Source, Tap};
 
-use crate::blank::Blank;
 use crate::body::{Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
@@ -18,6 +17,8 @@ use crate::{CutPart, Finding, Kind, Left, Severity};
 
 /// A little more than the depth of a metric or unified thread, in pitches.
 const THREAD_DEPTH: f64 = 0.65;
+/// How far the length in force may be from the tool's own, in millimetres.
+const LENGTH_SLACK: f64 = 0.02;
 /// All that is known of a tool without a shape.
 const AXIS_ALONE: Body = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
 
@@ -59,8 +60,8 @@ impl Report {
 #[derive(Clone, Copy, PartialEq)]
 enum Excuse {
     Start,
-    /// A probe is taken to run to the end of its move.
-    Probe,
+    /// A probe is taken to run to the end of its move. This is the way back.
+    Probe(Vec3),
 }
 
 pub struct Verifier {
@@ -69,7 +70,10 @@ pub struct Verifier {
     /// The tool in the spindle and its place in the simulation, if its shape is known.
     tool: Option<(Tool, usize)>,
     tool_number: Option<u32>,
+    /// The one in force.
     tool_length: f64,
+    /// By the tools' numbers, where the tool table has them.
+    true_lengths: Vec<(u32, f64)>,
     /// In machine coordinates.
     pose: Pose,
     is_spinning: bool,
@@ -85,6 +89,7 @@ impl Verifier {
             tool: None,
             tool_number: None,
             tool_length,
+            true_lengths: Vec::new(),
             pose: Checker::new(machine, start, tool_length).pose(),
             is_spinning: false,
             excuse: Some(Excuse::Start),
@@ -92,6 +97,12 @@ impl Verifier {
         };
         verifier.load(setup.first_tool);
         verifier
+    }
+
+    /// With another length in force, a tool's tip is not where the job has it. `loaded` is in the spindle, or 0.
+    #[must_use]
+    pub fn with_true_lengths(self, true_lengths: Vec<(u32, f64)>, loaded: u32) -> Self {
+        Self { true_lengths, tool_number: (loaded != 0).then_some(loaded), ..self }
     }
 
     /// Takes the job's entries in order, in machine coordinates, once the planner's `Checker` has admitted them.
@@ -107,8 +118,9 @@ impl Verifier {
             }
             Command::Tap(tap) => self.tap(tap, entry.source)?,
             Command::Probe(motion) | Command::ProbeAway(motion) => {
-                self.pose = curve(&self.pose, &motion.shape, &motion.axis)?.end();
-                self.excuse = Some(Excuse::Probe);
+                let end = curve(&self.pose, &motion.shape, &motion.axis)?.end();
+                let back = (self.pose.tip - end.tip).try_normalize(0.0).unwrap_or(end.axis);
+                (self.pose, self.excuse) = (end, Some(Excuse::Probe(back)));
             }
             Command::ToolLength(length) => {
                 self.pose = self.pose.raised(self.tool_length - length);
@@ -175,21 +187,36 @@ impl Verifier {
         self.pose = to;
         self.has_moved_a_tool |= self.tool.is_some();
 
-        // A CAM job knows where the stock is, and has no reason to leave it any other way.
-        let may_wander = !matches!(source, Source::Operation { .. });
-        // A job that starts to cut before it is clear would otherwise never be judged.
-        let may_wander = may_wander && (is_rapid || self.excuse == Some(Excuse::Probe));
-        self.excuse = self.excuse.filter(|_| (is_way_out || may_wander) && self.is_buried(start));
-        if let Some(excuse) = self.excuse {
-            let cuts_nothing = is_rapid || is_way_out;
-            if excuse == Excuse::Start || !cuts_nothing {
-                let note =
-                    Finding { kind: Kind::StartsInStock, source, place: start.tip, depth: 0.0, count: 1 };
-                self.simulation.findings.add(note);
+        let is_excused = match self.excuse {
+            // A CAM job knows where the stock is, and has no reason to leave it any other way.
+            Some(Excuse::Start) => is_way_out || is_rapid && source.operation().is_none(),
+            Some(Excuse::Probe(back)) => {
+                is_way_out || is_retract(&Pose { axis: back, ..from }, &Pose { axis: back, ..to })
             }
-            if cuts_nothing || self.tool.is_none() {
-                return Ok(());
-            }
+            None => false,
+        };
+        let excess = self.true_length().map_or(0.0, |(_, length)| length - self.tool_length);
+        self.excuse = self.excuse.filter(|_| is_excused && self.is_buried(start.raised(-excess.max(0.0))));
+        if self.excuse == Some(Excuse::Start) {
+            let note = Finding { kind: Kind::StartsInStock, source, place: start.tip, depth: 0.0, count: 1 };
+            self.simulation.findings.add(note);
+        }
+        if self.excuse.is_some() {
+            return Ok(());
+        }
+        if let Some((number, length)) = self.true_length().filter(|_| excess.abs() > LENGTH_SLACK) {
+            let body = self
+                .tool
+                .as_ref()
+                .map_or(AXIS_ALONE, |(tool, _)| Body { radius: tool.cutter.radius, ..AXIS_ALONE });
+            return match self.reaches_stock(&motion, body, excess.max(0.0)) {
+                false => Ok(()),
+                true => Err(format!(
+                    "this move reaches the stock with a tool length of {:.3} mm, and tool {number} is {length:.3} mm long; \
+                     apply its own length first, as with G43 H{number}",
+                    self.tool_length
+                )),
+            };
         }
         let Some((_, tool)) = self.tool else { return self.expect_clear(&motion) };
         let fault = match (is_rapid, self.is_spinning) {
@@ -197,21 +224,32 @@ impl Verifier {
             (false, false) => Some(Kind::SpindleStopped),
             (false, true) => None,
         };
-        self.simulation.push(Step { motion, source, tool, fault, is_judged: self.excuse.is_none() });
+        self.simulation.push(Step { motion, source, tool, fault });
         Ok(())
+    }
+
+    fn true_length(&self) -> Option<(u32, f64)> {
+        self.true_lengths.iter().copied().find(|&(number, _)| Some(number) == self.tool_number)
+    }
+
+    /// The uncut stock, with the tip `lower` than the job has it.
+    fn reaches_stock(&self, motion: &Motion, body: Body, lower: f64) -> bool {
+        let Simulation { kinematics, origin, blank, .. } = &self.simulation;
+        let chords = motion.track(kinematics, origin, 1.0, 0.1 * GRAZE).chords(0.25 * GRAZE);
+        chords
+            .into_iter()
+            .any(|[from, to]| blank.is_entered(body, from.raised(-lower), to.raised(-lower), GRAZE))
     }
 
     fn is_buried(&self, pose: Pose) -> bool {
         match self.tool {
             Some((_, tool)) => self.simulation.is_buried(tool, pose),
-            None => enters(&self.simulation.blank, [pose; 2]),
+            None => self.simulation.blank.is_entered(AXIS_ALONE, pose, pose, GRAZE),
         }
     }
 
     fn expect_clear(&self, motion: &Motion) -> Result<(), String> {
-        let Simulation { kinematics, origin, blank, .. } = &self.simulation;
-        let track = motion.track(kinematics, origin, 1.0, 0.1 * GRAZE);
-        if !track.chords(0.25 * GRAZE).into_iter().any(|ends| enters(blank, ends)) {
+        if !self.reaches_stock(motion, AXIS_ALONE, 0.0) {
             return Ok(());
         }
         Err(match self.tool_number {
@@ -222,10 +260,6 @@ impl Verifier {
                 .into(),
         })
     }
-}
-
-fn enters(blank: &Blank, [from, to]: [Pose; 2]) -> bool {
-    blank.is_entered(AXIS_ALONE, from, to, GRAZE)
 }
 
 fn curve(start: &Pose, shape: &Shape, axis: &AxisMotion) -> Result<Curve, String> {

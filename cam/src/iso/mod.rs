@@ -18,7 +18,7 @@ use self::rows::Cuts;
 use self::sheet::{Heading, Sheet};
 use self::spacing::Spacer;
 use self::uncut::Uncut;
-use crate::finishing::{Finishing, Linking, Pass};
+use crate::finishing::{Finishing, Linking, Pass, names};
 use crate::link;
 use crate::route::ToolPath;
 use crate::scene::Work;
@@ -81,7 +81,7 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, iso: &Iso) -> Result<ToolP
     let coarse: Vec<_> = finished.iter().filter(|face| face.is_coarse).map(|face| face.face).collect();
     let mut path = link::join(work, finishing, in_turn(finished));
     path.warnings.extend(uncut::warning(model, &uncut));
-    path.warnings.extend(uncut::names(model, &coarse).map(|faces| {
+    path.warnings.extend(names(model, &coarse).map(|faces| {
         format!("this tool leaves steps higher than the scallop on {faces}; use a ball, or change `along`")
     }));
     Ok(path)

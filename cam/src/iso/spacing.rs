@@ -123,9 +123,15 @@ impl<'a> Spacer<'a> {
         for x in spread(hull, self.probes).filter(is_near_face) {
             let here = sheet.touch(Uv::new(x, rows[0]), Heading::Forward);
             let there = self.abreast(&here, rows[1]);
-            let apart = aside(&here, &there.point);
-            let rolled =
-                aside(&here, &(there.point + (there.normal - here.normal) * sheet.work.cutter.radius));
+            // By way of the middle, since on a closed face the last row is the first.
+            let legs = [here, self.abreast(&here, middle(rows)), there];
+            let way = |radius: f64| {
+                let leg = |ends: &[Touch]| {
+                    aside(&ends[0], &(ends[1].point + (ends[1].normal - ends[0].normal) * radius))
+                };
+                legs.windows(2).map(leg).sum::<f64>()
+            };
+            let (apart, rolled) = (way(0.0), way(sheet.work.cutter.radius));
             let lowest = least / apart.max(rolled).max(f64::MIN_POSITIVE);
             let allowed = self.meeting([here.place, there.place]).unwrap_or(f64::INFINITY);
             is_coarse |= allowed < 1.0 && allowed < lowest;

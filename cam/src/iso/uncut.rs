@@ -7,10 +7,8 @@ use super::rows::Cuts;
 use super::sheet::{Heading, Sheet, Touch};
 use super::spacing::holds;
 use super::trim::{spread, without};
+use crate::finishing::names;
 use crate::scene::Work;
-
-/// A warning names no more faces of a kind.
-const MOST_NAMES: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Uncut {
@@ -64,16 +62,4 @@ pub(super) fn warning(model: &Model, faces: &[(u32, Uncut)]) -> Option<String> {
             clauses.join(", and ")
         )
     })
-}
-
-/// As in "faces 1 (top), 4 (rim)". `None` if there are none.
-pub(super) fn names(model: &Model, faces: &[u32]) -> Option<String> {
-    let name = |&face: &u32| format!("{} ({})", face + 1, model.faces[face as usize].id());
-    let list = faces.iter().take(MOST_NAMES).map(name).collect::<Vec<_>>().join(", ");
-    match faces.len() {
-        0 => None,
-        1 => Some(format!("face {list}")),
-        2..=MOST_NAMES => Some(format!("faces {list}")),
-        count => Some(format!("faces {list} and {} more", count - MOST_NAMES)),
-    }
 }

@@ -7,7 +7,7 @@ use dmac_geometry::{Bounds, Vec3};
 
 use self::row::Rows;
 use crate::drop::{Dropper, Vec2};
-use crate::finishing::{Finishing, Pass, Spacing};
+use crate::finishing::{Finishing, Pass, Spacing, names};
 use crate::link;
 use crate::route::ToolPath;
 use crate::scene::Work;
@@ -40,7 +40,11 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<Tool
     }
 
     let (mut passes, mut count) = (Vec::new(), 0);
+    let mut untouched = finishing.faces.clone().unwrap_or_default();
     let mut keep = |row: &row::Row| {
+        untouched.retain(|&face| {
+            !row.touches.iter().flatten().any(|touch| mesh.face_of(touch.triangle) == Some(face))
+        });
         passes.extend(rows.cuts(row).into_iter().map(|stations| Pass {
             row: count,
             stations,
@@ -58,6 +62,8 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<Tool
         Spacing::Scallop(..) => spacing::by_scallop(&rows, &finishing.spacing, keep),
     };
     let mut path = link::join(work, finishing, passes);
-    path.warnings.extend(warning);
+    let untouched = names(&scene.model, &untouched)
+        .map(|faces| format!("this tool never touches {faces}; use a smaller one, or `iso` for walls"));
+    path.warnings.extend(warning.into_iter().chain(untouched));
     Ok(path)
 }

@@ -124,6 +124,17 @@ fn only_chosen_faces_are_cut_and_each_move_knows_its_own() {
     }
 }
 
+#[test]
+fn a_chosen_face_that_is_out_of_reach_is_named() {
+    let job = square("covered", 0.0, 0.0)
+        + &square("lid", 0.0, 5.0)
+        + &planar(&format!("{FLAT}; faces = ['covered', 'lid']"));
+    let warnings = Shop::new().prepare(&job).unwrap().warnings;
+    assert!(
+        matches!(&warnings[..], [warning] if warning.message().contains("never touches face 1 (covered)"))
+    );
+}
+
 /// Blocks, pins and blades, whose distance from an upright cutter has a closed form.
 #[test]
 fn no_move_gouges_or_leaves_the_stock_s_bounds() {

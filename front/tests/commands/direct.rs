@@ -99,6 +99,37 @@ fn g_code_is_verified_against_a_stock() {
 }
 
 #[test]
+fn g_code_is_verified_with_the_tool_that_the_table_has() {
+    for (diameter, length, status, expected) in [
+        (6, "G43 H1", 0, "360 mm3 removed"),
+        (6, "G49", 1, "job.ngc:4: this move reaches the stock with a tool length of 0.000 mm"),
+        (6, "G43.1 Z21", 1, "job.ngc:4: this move reaches the stock with a tool length of 21.000 mm"),
+        (8, "G43 H1", 1, "tool 1 has 8.000 mm in the tool table"),
+    ] {
+        let machine = mill("") + &format!("[[tool]]\nnumber = 1\nlength = 20\ndiameter = {diameter}\n");
+        let program = format!("T1 M6 S9000 M3\n{length}\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n");
+        let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &program), ("m.toml", &machine)]);
+        let said = folder.dmac("check job.toml --machine m.toml", status);
+        assert!(
+            (said.output.clone() + &said.messages).contains(expected),
+            "{}{}",
+            said.output,
+            said.messages
+        );
+    }
+}
+
+#[test]
+fn posted_g_code_rises_first_and_owns_up_to_its_tool_numbers() {
+    let second = "[[operation]]\nstrategy = 'planar'\nfeed = 900\ntool = { shape = 'flat', diameter = 3 }\n";
+    let folder = Folder::with(&[("one.toml", &strip(-90.0, "")), ("two.toml", &(strip(-90.0, "") + second))]);
+    assert_eq!(folder.dmac("convert one.toml -o one.ngc", 0).messages, "");
+    assert_eq!(folder.read("one.ngc").lines().find(|line| line.starts_with("G0")), Some("G0 Z0."));
+    assert!(folder.dmac("convert two.toml -o two.ngc", 0).messages.contains("is written as tool 2"));
+    assert!(folder.dmac("run two.toml --from 4", 1).messages.contains("one of the lines 3, 8"));
+}
+
+#[test]
 fn no_output_overwrites_a_job_s_program() {
     let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", "M2\n")]);
     for command in ["convert job.toml -o job.ngc", "run job.toml --trace job.ngc"] {

@@ -8,7 +8,10 @@ fn the_trace_runs_from_home_to_the_end_and_the_summary_tells_of_it() {
     let folder = Folder::with(&[("job.ngc", SQUARE)]);
     let said = folder.dmac("sim job.ngc --trace t.csv --plot p.png", 0);
     let trace = folder.trace("t.csv");
-    assert_eq!(trace.header.join(","), "t,X,Y,Z,X.actual,Y.actual,Z.actual,X.torque,Y.torque,Z.torque,line");
+    assert_eq!(
+        trace.header.join(","),
+        "t,X,Y,Z,X.actual,Y.actual,Z.actual,X.torque,Y.torque,Z.torque,line,operation,face"
+    );
     assert_eq!(trace.start(), [0.0; 3]);
     trace.assert_ends_at([60.0, 30.0, 5.0]);
     trace.assert_within_limits();

@@ -102,6 +102,14 @@ impl Job {
             }
             _ => {}
         }
+        if let (Text::Script(script), Place::Line(line)) = (&self.text, place)
+            && !script.lines().contains(&line)
+        {
+            let lines = script.lines().iter().map(u32::to_string).collect::<Vec<_>>().join(", ");
+            return Err(refusal(format!(
+                "no operation begins there; give one of the lines {lines}, or a move as in move:45"
+            )));
+        }
         self.output.keeps_notes = true;
         let kinematics = self.machine().kinematics.clone();
         let mut rehearsal = Rehearsal::new(place, self.rehearse(), format);

@@ -69,8 +69,12 @@ fn a_length_that_buries_the_first_tool_is_a_start_in_the_stock() {
 #[test]
 fn a_probe_cuts_nothing_and_may_come_back() {
     let probe = Command::Probe(line(at(0.0, 0.0, -10.0), FEED));
-    let job = Job::new(setup(mill(3.0, 0.0), &[])).then(Command::Act(Action::ToolChange(99))).then(probe);
-    assert_eq!(job.rapid(0.0, 0.0, 5.0).clean().removed_volume, 0.0);
+    let job = || {
+        Job::new(setup(mill(3.0, 0.0), &[])).then(Command::Act(Action::ToolChange(99))).then(probe.clone())
+    };
+    assert_eq!(job().rapid(0.0, 0.0, 5.0).clean().removed_volume, 0.0);
+    let sideways = Command::Move(line(at(15.0, 0.0, -10.0), Feed::Rapid));
+    assert!(job().follow(Source::Line(9), sideways).unwrap_err().contains("reaches the stock"));
 }
 
 #[test]

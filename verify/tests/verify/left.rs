@@ -76,3 +76,14 @@ fn the_part_is_seen_with_its_exact_heights_normals_and_deviations() {
         assert_eq!((part.height_at(0.0, 5.0), part.height_at(15.0, 15.0)), (Some(0.0), None));
     }
 }
+
+#[test]
+fn a_cut_beyond_another_part_of_the_model_does_not_count() {
+    let walls = [
+        cuboid(at(-20.0, -3.0, -30.0), at(20.0, -2.0, 0.0)),
+        cuboid(at(-20.0, -1.0, -30.0), at(20.0, 0.0, 0.0)),
+    ];
+    let left = Job::new(setup(mill(3.0, 0.0), &walls.concat())).slot(3.5, -10.0).clean().left.unwrap();
+    assert_near(left.percentile(100.0).unwrap(), 0.5, 1e-3);
+    assert_near(left.reached_area, 400.0, 10.0);
+}

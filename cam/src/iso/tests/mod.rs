@@ -104,6 +104,14 @@ fn a_flank_finishes_a_wall_in_wide_steps() {
 }
 
 #[test]
+fn no_cutter_steps_from_seam_to_seam() {
+    for cutter in [FLAT, BULL] {
+        let [_, most] = Job::new(&[dome(3.0)], cutter).with(Some(1), None).run().gaps(on_dome(3.0));
+        assert!(most <= 2.0 * SCALLOP, "{most}");
+    }
+}
+
+#[test]
 fn a_dome_is_finished_over_its_pole_and_seam_both_ways() {
     for along in 0..2 {
         let track = Job::new(&[dome(3.0)], BALL).with(Some(along), None).run();
