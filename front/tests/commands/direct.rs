@@ -130,6 +130,17 @@ fn posted_g_code_rises_first_and_owns_up_to_its_tool_numbers() {
 }
 
 #[test]
+fn the_examples_pass_without_a_warning() {
+    for name in ["demo.toml", "bracket.toml"] {
+        let example = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples");
+        let folder = Folder::with(&[]);
+        std::os::unix::fs::symlink(example, folder.path("examples")).unwrap();
+        let said = folder.dmac(&format!("check examples/{name}"), 0);
+        assert!(said.output.contains("verified") && said.messages.is_empty(), "{}", said.messages);
+    }
+}
+
+#[test]
 fn no_output_overwrites_a_job_s_program() {
     let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", "M2\n")]);
     for command in ["convert job.toml -o job.ngc", "run job.toml --trace job.ngc"] {
