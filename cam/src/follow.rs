@@ -12,14 +12,18 @@ pub(crate) const STRIDES_PER_TASK: usize = 48;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sample {
     pub(crate) tip: Vec3,
-    /// `None` on the floor.
+    /// `None` on the floor, and where a wall holds the shank off.
     pub(crate) contact: Option<Contact>,
 }
 
 impl Work<'_> {
     pub(crate) fn sample(&self, place: Vec2, floor: f64) -> Sample {
         let contact = self.scene.upright().lower(&self.cutter, place, floor);
-        Sample { tip: contact.map_or(place.push(floor), |contact| contact.tip), contact }
+        let (tip, lift) = (contact.map_or(place.push(floor), |contact| contact.tip), self.cutter.radius);
+        match self.shank().and_then(|shank| self.scene.walls().lower(&shank, place, tip.z + lift)) {
+            Some(on_wall) => Sample { tip: place.push(on_wall.tip.z - lift), contact: None },
+            None => Sample { tip, contact },
+        }
     }
 
     /// A polyline that keeps within the chord's tolerance of that track, on both sides.

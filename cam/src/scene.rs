@@ -43,6 +43,7 @@ pub(crate) struct Scene {
     pub(crate) clearance: f64,
     from_above: OnceLock<Dropper>,
     from_anywhere: OnceLock<Dropper>,
+    walls: OnceLock<Dropper>,
 }
 
 impl Scene {
@@ -54,6 +55,7 @@ impl Scene {
             clearance,
             from_above: OnceLock::new(),
             from_anywhere: OnceLock::new(),
+            walls: OnceLock::new(),
         }
     }
 
@@ -61,6 +63,12 @@ impl Scene {
     pub(crate) fn upright(&self) -> &Dropper {
         let counts = |triangle| !self.model.is_closed || self.faces_up(triangle);
         self.from_above.get_or_init(|| Dropper::new(&self.model.mesh, counts))
+    }
+
+    /// What a shank could rub on: all that overhangs, or is within a degree of vertical.
+    pub(crate) fn walls(&self) -> &Dropper {
+        let counts = |triangle| self.normal(triangle).z < 1_f64.to_radians().sin();
+        self.walls.get_or_init(|| Dropper::new(&self.model.mesh, counts))
     }
 
     pub(crate) fn dropper_for(&self, axis: &Vec3) -> &Dropper {
@@ -99,11 +107,18 @@ pub(crate) struct Work<'a> {
     /// With the allowance.
     pub(crate) cutter: Cutter,
     pub(crate) allowance: f64,
+    /// How far an upright tool stays off walls, from one radius above its tip upwards.
+    pub(crate) wall_gap: f64,
 }
 
 impl<'a> Work<'a> {
     pub(crate) fn new(scene: &'a Scene, cutter: Cutter, allowance: f64) -> Self {
-        Self { scene, cutter: cutter.grown(allowance), allowance }
+        Self { scene, cutter: cutter.grown(allowance), allowance, wall_gap: 0.0 }
+    }
+
+    /// That part of the tool with its gap, if it has one.
+    pub(crate) fn shank(&self) -> Option<Cutter> {
+        (self.wall_gap > 0.0).then_some(Cutter { radius: self.cutter.radius + self.wall_gap, corner: 0.0 })
     }
 
     /// The tip stays above this, since the stock rests on something.
@@ -129,6 +144,10 @@ impl<'a> Work<'a> {
     /// Whether a straight move is safe. Its ends may lie on the exact surface, and so a little inside the mesh.
     pub(crate) fn clears(&self, from: &Pose, to: &Vec3) -> bool {
         let slack = 1.1 * self.scene.tolerance.mesh();
+        let (lift, walls) = (self.cutter.radius, || self.scene.walls());
         self.scene.dropper_for(&from.axis).clears(&self.cutter, from, to, slack)
+            && self.shank().is_none_or(|shank| {
+                walls().clears(&shank, &from.raised(lift), &(to + from.axis * lift), 0.2 * self.wall_gap)
+            })
     }
 }

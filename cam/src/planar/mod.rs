@@ -15,8 +15,15 @@ use crate::scene::Work;
 /// More stations than this would fill the memory.
 const MOST_STRIDES: f64 = 2e8;
 
+/// These passes finish no wall, so the shank must not mark one as the planner rounds the corners beside it. It
+/// keeps this many tolerances away, up to this share of its radius.
+const WALL_GAP_TOLERANCES: f64 = 5.0;
+const WALL_GAP_RADII: f64 = 0.05;
+
 /// `angle` is that of the passes from X, towards Y.
 pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<ToolPath, String> {
+    let wall_gap = (WALL_GAP_TOLERANCES * work.scene.tolerance.0).min(WALL_GAP_RADII * work.cutter.radius);
+    let work = Work { wall_gap, ..work };
     let (scene, (sin, cos)) = (work.scene, angle.to_radians().sin_cos());
     let (along, across, mesh) = (Vec2::new(cos, sin), Vec2::new(-sin, cos), &scene.model.mesh);
     let is_target = |triangle: usize| scene.faces_up(triangle) && finishing.cuts(mesh.face_of(triangle));

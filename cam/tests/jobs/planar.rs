@@ -162,6 +162,10 @@ fn no_move_gouges_or_leaves_the_stock_s_bounds() {
                 let above = tip.z + corner - max.z;
                 let gap = outward.max(0.0).hypot(above.max(0.0)) + outward.max(above).min(0.0) - corner;
                 assert!(gap > -0.007, "round {round}: {gap} at {tip:?}");
+                assert!(
+                    tip.z + 3.1 > max.z || gap > 0.03,
+                    "round {round}: the shank is {gap} off at {tip:?}"
+                );
             }
             let rises = tip.xy().metric_distance(&pair[0].tip.xy()) < 1e-6 && tip.z >= pair[0].tip.z;
             assert!(
