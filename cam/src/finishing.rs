@@ -1,6 +1,7 @@
 //! What the finishing strategies have in common.
 
 use dmac_cad::{Cutter, Model};
+use dmac_geometry::Vec3;
 
 use crate::route::Station;
 
@@ -9,6 +10,11 @@ const MOST_NAMES: usize = 12;
 
 /// Passes overlap by a quarter of the tool at least.
 pub(crate) const MOST_STEP_DIAMETERS: f64 = 0.75;
+
+/// Rows come no closer than a ball needs on this slope across them. A wall would need no spacing at all.
+pub(crate) const STEEPEST_DEGREES: f64 = 80.0;
+
+const THIRDS: u32 = 20;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Finishing {
@@ -64,6 +70,36 @@ pub(crate) fn level_step(cutter: &Cutter, scallop: f64) -> f64 {
     let height = scallop.min(cutter.corner);
     let half = cutter.flat() + (height * (2.0 * cutter.corner - height)).sqrt();
     2.0 * half.min(MOST_STEP_DIAMETERS * cutter.radius)
+}
+
+/// The closest that rows come, for a tool of any shape.
+pub(crate) fn least_step(radius: f64, scallop: f64) -> f64 {
+    level_step(&Cutter { radius, corner: radius }, scallop) * STEEPEST_DEGREES.to_radians().cos()
+}
+
+/// From a point to a cutter that goes from the origin along `way`. The distance is convex along that.
+pub(crate) fn gap(cutter: &Cutter, point: Vec3, way: Vec3) -> f64 {
+    let at = |share: f64| cutter.distance(&(point - way * share));
+    if cutter.is_ball() {
+        let share = (point - Vec3::z() * cutter.radius).dot(&way) / way.norm_squared().max(f64::MIN_POSITIVE);
+        return at(share.clamp(0.0, 1.0));
+    }
+    let (mut low, mut high) = (0.0, 1.0);
+    for _ in 0..THIRDS {
+        let third = (high - low) / 3.0;
+        if at(low + third) < at(high - third) {
+            high -= third;
+        } else {
+            low += third;
+        }
+    }
+    at(0.5 * (low + high))
+}
+
+pub(crate) fn too_long(kilometres: f64) -> String {
+    format!(
+        "the path would be some {kilometres:.0} km long; check the model's units, or use a larger tool, spacing or tolerance"
+    )
 }
 
 /// For a message, or `None` if there are no faces.

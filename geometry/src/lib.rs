@@ -5,6 +5,7 @@
 mod arc;
 mod banded;
 mod bounds;
+mod chord;
 mod curve;
 mod error;
 mod fit;
@@ -16,6 +17,7 @@ mod surface;
 pub use arc::Arc;
 pub use banded::Banded;
 pub use bounds::Bounds;
+pub use chord::off_chord;
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
 pub use fit::FittedSpline;

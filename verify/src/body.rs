@@ -14,6 +14,9 @@ pub(crate) struct Body {
     pub(crate) top: f64,
 }
 
+/// All that is known of a tool without a shape.
+pub(crate) const AXIS_ALONE: Body = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
+
 /// How a point stands to a convex solid.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Gap {

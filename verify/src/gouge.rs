@@ -3,7 +3,7 @@
 use dmac_geometry::Pose;
 
 use crate::Kind;
-use crate::body::{Body, Stack};
+use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::motion::Track;
 use crate::surface::{Intrusion, Surface};
 use crate::sweep::{Sweep, between};
@@ -35,9 +35,8 @@ pub(crate) fn intrusions(
 
 /// No triangle is further inside a tool than its radius, so a deeper gouge is measured from the tip.
 fn deepest_burial(surface: &Surface, track: &Track, tool: &Stack, tolerance: f64) -> Option<Intrusion> {
-    let needle = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
     let is_pierced = |pose: Pose| {
-        Sweep::within(needle, pose, pose, &surface.model.bounds.grown(1.0))
+        Sweep::within(AXIS_ALONE, pose, pose, &surface.model.bounds.grown(1.0))
             .is_some_and(|sweep| surface.may_intrude(&sweep, 0.0))
     };
     let burial = |pose: Pose| {

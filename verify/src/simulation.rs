@@ -125,13 +125,12 @@ impl Simulation {
     pub(crate) fn finish(mut self) -> Report {
         self.run_batch();
         let cuts = self.measure_cuts();
-        let (removed_volume, resolution) = (self.dexels.removed_volume(), self.dexels.pitch());
+        let removed_volume = self.dexels.removed_volume();
         let record = if self.has_every_cut { Record::Exact(cuts) } else { Record::Coarse(self.dexels) };
         Report {
             findings: self.findings.into_list(),
             left: self.gauges.map(|gauges| gauges.read(self.tolerance, self.widest_cut)),
             removed_volume,
-            resolution,
             part: CutPart { blank: self.blank, record, surface: self.surface, tolerance: self.tolerance },
         }
     }

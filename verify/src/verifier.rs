@@ -9,7 +9,7 @@ use dmac_kinematics::Joints;
 use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, Source, Tap};
 
-use crate::body::{Body, Stack};
+use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
 use crate::simulation::{Simulation, Step};
@@ -19,8 +19,6 @@ use crate::{CutPart, Finding, Kind, Left, Severity};
 const THREAD_DEPTH: f64 = 0.65;
 /// How far the length in force may be from the tool's own, in millimetres.
 const LENGTH_SLACK: f64 = 0.02;
-/// All that is known of a tool without a shape.
-const AXIS_ALONE: Body = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
 
 /// What a job is verified against. The stock, the model and all reported places are in the job's coordinates.
 #[derive(Clone, Debug)]
@@ -45,8 +43,6 @@ pub struct Report {
     pub left: Option<Left>,
     /// In cubic millimetres.
     pub removed_volume: f64,
-    /// The spacing of the grid on which rapids and collisions with the stock were found, in millimetres.
-    pub resolution: f64,
     pub part: CutPart,
 }
 

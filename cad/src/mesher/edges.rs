@@ -1,6 +1,6 @@
 //! Divides an edge into chords that suit every face beside it.
 
-use dmac_geometry::Vec3;
+use dmac_geometry::{Vec3, off_chord};
 
 use super::{Budget, Fault, SNAP, deviation};
 use crate::curve::between;
@@ -110,7 +110,7 @@ impl<'a> Ruler<'a> {
         let at = |share: f64| from + (to - from) * share;
         let (start, end) = (self.edge.curve.point(from), self.edge.curve.point(to));
         let inner = QUARTERS.map(at).into_iter().chain(between(&self.samples, from, to).iter().copied());
-        let sag = inner.map(|at| from_segment(&self.edge.curve.point(at), &start, &end)).fold(0.0, f64::max);
+        let sag = inner.map(|at| off_chord(&self.edge.curve.point(at), &start, &end)).fold(0.0, f64::max);
         let length = (end - start).norm();
         // An arc's sag is an eighth of its length times its turn.
         let turn = 8.0 * sag / (length + 0.1 * self.tolerance);
@@ -148,13 +148,7 @@ pub(super) fn is_sliver(face: &Face, chains: &[Chain], points: &[Vec3], toleranc
             let chords = edges().filter(|&other| other != edge).flat_map(|other| chains[other].windows(2));
             let mut middles = chains[edge].windows(2).map(|pair| at(&pair[0]).lerp(at(&pair[1]), 0.5));
             middles.all(|middle| {
-                chords.clone().any(|pair| from_segment(&middle, at(&pair[0]), at(&pair[1])) <= tolerance)
+                chords.clone().any(|pair| off_chord(&middle, at(&pair[0]), at(&pair[1])) <= tolerance)
             })
         })
-}
-
-fn from_segment(point: &Vec3, start: &Vec3, end: &Vec3) -> f64 {
-    let (chord, offset) = (end - start, point - start);
-    let share = (offset.dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
-    (offset - chord * share).norm()
 }

@@ -1,9 +1,9 @@
 //! Polylines in plan, and what is near them.
 
-use dmac_geometry::Bounds;
+use dmac_geometry::{Bounds, off_chord};
 
 use crate::drop::Vec2;
-use crate::route::{off_chord, outline};
+use crate::route::outline;
 
 const EDGES_PER_BOX: usize = 16;
 
@@ -122,6 +122,10 @@ impl Track {
 }
 
 impl Walls {
+    pub(crate) fn outlines(&self) -> &[Track] {
+        &self.0
+    }
+
     pub(crate) fn enclose(&self, place: Vec2) -> bool {
         let meets_ray =
             |bounds: &Bounds| (bounds.min.y..=bounds.max.y).contains(&place.y) && bounds.max.x >= place.x;

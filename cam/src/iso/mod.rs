@@ -18,7 +18,7 @@ use self::rows::Cuts;
 use self::sheet::{Heading, Sheet};
 use self::spacing::Spacer;
 use self::uncut::Uncut;
-use crate::finishing::{Finishing, Linking, Pass, names};
+use crate::finishing::{Finishing, Linking, Pass, names, too_long};
 use crate::link;
 use crate::route::ToolPath;
 use crate::scene::Work;
@@ -65,18 +65,13 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, iso: &Iso) -> Result<ToolP
     let layouts: Vec<Layout> =
         faces.filter_map(|face| Layout::best(work, face, iso, &finishing.spacing, headings)).collect();
     let length: f64 = layouts.iter().map(|layout| layout.length).sum();
-    let too_long = || {
-        format!(
-            "the path would be some {:.0} km long; check the model's units, or use a larger tool, spacing or tolerance",
-            (length * 1e-6).ceil()
-        )
-    };
+    let refusal = || too_long((length * 1e-6).ceil());
     if length / work.stride() > MOST_STRIDES {
-        return Err(too_long());
+        return Err(refusal());
     }
 
     let finished = layouts.par_iter().map(|layout| finish(&layout.sheet, finishing, headings));
-    let finished: Vec<Finished> = finished.collect::<Option<_>>().ok_or_else(too_long)?;
+    let finished: Vec<Finished> = finished.collect::<Option<_>>().ok_or_else(refusal)?;
     let uncut: Vec<_> = finished.iter().filter_map(|face| Some((face.face, face.uncut?))).collect();
     let coarse: Vec<_> = finished.iter().filter(|face| face.is_coarse).map(|face| face.face).collect();
     let mut path = link::join(work, finishing, in_turn(finished));

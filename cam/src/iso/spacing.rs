@@ -1,15 +1,14 @@
 //! Where the rows lie. Each pass reaches across the exact surface as far as the tool that it sweeps holds the
 //! points a scallop's height above it, and two neighbours must reach each other all along.
 
-use dmac_cad::{Cutter, SurfaceKind, Uv};
+use dmac_cad::{SurfaceKind, Uv};
 use dmac_geometry::{Pose, Vec3};
 use nalgebra::Rotation3;
 
 use super::sheet::{Heading, Sheet, Touch};
 use super::trace::length_of;
 use super::trim::{middle, mix, overlap, spread};
-use crate::finishing::{MOST_STEP_DIAMETERS, Spacing, level_step};
-use crate::planar::spacing::{STEEPEST_DEGREES, gap};
+use crate::finishing::{MOST_STEP_DIAMETERS, Spacing, gap, least_step};
 use crate::scene::Work;
 
 /// A pass reaches no further round a bend, so that it never seems to reach all round a thin pin.
@@ -51,9 +50,8 @@ impl<'a> Spacer<'a> {
         let (work, scallop) = (&sheet.work, spacing.scallop_on(Some(sheet.index)));
         let radius = work.cutter.radius - work.allowance;
         let most = if let Spacing::Step(step) = spacing { *step } else { 2.0 * MOST_STEP_DIAMETERS * radius };
-        let least = scallop.filter(|_| !work.cutter.is_ball()).map_or(0.0, |height| {
-            level_step(&Cutter { radius, corner: radius }, height) * STEEPEST_DEGREES.to_radians().cos()
-        });
+        let least =
+            scallop.filter(|_| !work.cutter.is_ball()).map_or(0.0, |height| least_step(radius, height));
         let lengths = spread(sheet.width, 2)
             .map(|y| length_of(work, sheet.length, |x| sheet.touch(Uv::new(x, y), Heading::Forward)));
         let probes = match sheet.face.kind() {

@@ -1,13 +1,13 @@
 //! Finishing in parallel vertical planes.
 
 mod row;
-pub(crate) mod spacing;
+mod spacing;
 
 use dmac_geometry::{Bounds, Vec3};
 
 use self::row::Rows;
 use crate::drop::{Dropper, Vec2};
-use crate::finishing::{Finishing, Pass, Spacing, names};
+use crate::finishing::{Finishing, Pass, Spacing, names, too_long};
 use crate::link;
 use crate::route::ToolPath;
 use crate::scene::Work;
@@ -40,10 +40,7 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<Tool
     let rows = Rows { work, targets, along, across, extent: extent.grown(work.cutter.radius) };
     let (size, step) = (rows.extent.size(), spacing::widest(&work, &finishing.spacing));
     if size.x / work.stride() * size.y / step > MOST_STRIDES {
-        return Err(format!(
-            "the path would be some {:.0} km long; check the model's units, or use a larger tool, spacing or tolerance",
-            size.x * size.y / step * 1e-6
-        ));
+        return Err(too_long(size.x * size.y / step * 1e-6));
     }
 
     let (mut passes, mut count) = (Vec::new(), 0);

@@ -1,23 +1,17 @@
 //! Spacing by the scallop, which is measured and not estimated. The tool is dropped half way between two rows,
 //! and each point that it touches there must lie within the scallop's height of what those rows sweep.
 
-use dmac_cad::Cutter;
 use dmac_geometry::Vec3;
 use rayon::prelude::*;
 
 use super::row::{Row, Rows};
 use crate::drop::Contact;
-use crate::finishing::{Spacing, level_step};
+use crate::finishing::{STEEPEST_DEGREES, Spacing, gap, least_step, level_step};
 use crate::follow::STRIDES_PER_TASK;
 use crate::scene::Work;
 
-/// Rows come no closer than a ball needs on this slope across them. A wall would need no spacing at all.
-pub(crate) const STEEPEST_DEGREES: f64 = 80.0;
-
 /// Of the spacing that the last measurement allows, so that the next row seldom needs a second try.
 const CAUTION: f64 = 0.98;
-
-const THIRDS: u32 = 20;
 
 /// The worst of the probes between two rows.
 #[derive(Clone, Copy)]
@@ -45,7 +39,7 @@ pub(super) fn by_scallop(rows: &Rows, spacing: &Spacing, mut keep: impl FnMut(&R
     let most = widest(&rows.work, spacing) * (1.0 - 1e-6);
     let least_on = |contact: &Contact| {
         let height = spacing.scallop_on(scene.model.mesh.face_of(contact.triangle)).unwrap_or_default();
-        level_step(&Cutter { corner: cutter.radius, ..cutter }, height) * STEEPEST_DEGREES.to_radians().cos()
+        least_step(cutter.radius, height)
     };
     let (mut last, mut step, mut missed) = (rows.at(rows.extent.min.y), most, None::<Scallop>);
     while last.offset < rows.extent.max.y {
@@ -110,23 +104,4 @@ fn left_by(rows: &Rows, row: &Row, point: &Vec3, [from, to]: [f64; 2]) -> f64 {
         gap(&rows.work.cutter, point - row.samples[index].tip, row.samples[next].tip - row.samples[index].tip)
     });
     gaps.fold(f64::INFINITY, f64::min)
-}
-
-/// From a point to a cutter that goes from the origin along `way`. The distance is convex along that.
-pub(crate) fn gap(cutter: &Cutter, point: Vec3, way: Vec3) -> f64 {
-    let at = |share: f64| cutter.distance(&(point - way * share));
-    if cutter.is_ball() {
-        let share = (point - Vec3::z() * cutter.radius).dot(&way) / way.norm_squared().max(f64::MIN_POSITIVE);
-        return at(share.clamp(0.0, 1.0));
-    }
-    let (mut low, mut high) = (0.0, 1.0);
-    for _ in 0..THIRDS {
-        let third = (high - low) / 3.0;
-        if at(low + third) < at(high - third) {
-            high -= third;
-        } else {
-            low += third;
-        }
-    }
-    at(0.5 * (low + high))
 }

@@ -65,9 +65,9 @@ impl<'a> Carver<'a> {
         let mut peaks: Vec<Vec2> = self.peaks[first..end].iter().map(|peak| peak.xy()).collect();
         let (mut room, mut free, mut removed) = (room.clone(), HashSet::new(), HashSet::new());
         loop {
-            let (outlines, walls) = (room.outlines(), room.walls());
+            let walls = room.walls();
             peaks = peaks.into_par_iter().filter(|&peak| walls.enclose(peak)).collect();
-            let edges = outlines.iter().flat_map(|outline| outline.points().windows(2));
+            let edges = walls.outlines().iter().flat_map(|outline| outline.points().windows(2));
             let mut strokes: Vec<Stroke> = edges.flat_map(|edge| self.divided(edge[0], edge[1])).collect();
             strokes.retain(|stroke| !free.contains(&key(stroke)));
             strokes.extend(self.take_spread(&mut peaks).into_iter().map(|peak| [peak; 2]));

@@ -1,7 +1,7 @@
 //! From a polyline to lines and NURBS. It is cut at its corners and around its long straights, each piece is
 //! fitted, and the curves are divided where the face changes.
 
-use dmac_geometry::{AxisMotion, FittedSpline, Nurbs, Pose, Shape, Vec3};
+use dmac_geometry::{AxisMotion, FittedSpline, Nurbs, Pose, Shape, Vec3, off_chord};
 use nalgebra::{SVector, Vector6};
 
 use super::{Pace, Station, Step};
@@ -78,16 +78,6 @@ impl Work<'_> {
 fn coordinates(station: &Station, lever: f64) -> Vector6<f64> {
     let (tip, axis) = (station.pose.tip, station.pose.axis * lever);
     Vector6::new(tip.x, tip.y, tip.z, axis.x, axis.y, axis.z)
-}
-
-pub(crate) fn off_chord<const N: usize>(
-    point: &SVector<f64, N>,
-    from: &SVector<f64, N>,
-    to: &SVector<f64, N>,
-) -> f64 {
-    let chord = to - from;
-    let share = ((point - from).dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
-    (point - from - chord * share).norm()
 }
 
 /// The vertex that is furthest from the chord of them all, if that is beyond the tolerance.

@@ -8,7 +8,7 @@ use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use rayon::prelude::*;
 
 pub(crate) use self::fitting::AXIS_DEGREES;
-pub(crate) use self::fitting::{off_chord, outline};
+pub(crate) use self::fitting::outline;
 use crate::scene::Work;
 
 /// A vertex of a polyline.

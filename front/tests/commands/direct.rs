@@ -75,6 +75,12 @@ fn a_job_that_fails_its_verification_moves_nothing_unless_forced() {
     assert_eq!(client.status().unwrap().operation(), Some(1));
 }
 
+#[track_caller]
+fn assert_says(said: &Said, expected: &str) {
+    let all = said.output.clone() + &said.messages;
+    assert!(all.contains(expected), "{all}");
+}
+
 #[test]
 fn g_code_is_verified_against_a_stock() {
     for (cut, status, expected) in [
@@ -89,12 +95,7 @@ fn g_code_is_verified_against_a_stock() {
             ("job.ngc", &format!("T1 M6\nS9000 M3\nG0 X0 Y0 Z5\n{cut}\nM2\n")),
         ]);
         let said = folder.dmac("check job.toml", status);
-        assert!(
-            (said.output.clone() + &said.messages).contains(expected),
-            "{}{}",
-            said.output,
-            said.messages
-        );
+        assert_says(&said, expected);
     }
 }
 
@@ -110,12 +111,7 @@ fn g_code_is_verified_with_the_tool_that_the_table_has() {
         let program = format!("T1 M6 S9000 M3\n{length}\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n");
         let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &program), ("m.toml", &machine)]);
         let said = folder.dmac("check job.toml --machine m.toml", status);
-        assert!(
-            (said.output.clone() + &said.messages).contains(expected),
-            "{}{}",
-            said.output,
-            said.messages
-        );
+        assert_says(&said, expected);
     }
 }
 

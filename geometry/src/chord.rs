@@ -1,0 +1,12 @@
+use nalgebra::SVector;
+
+/// The distance from a point to the straight piece between two others, which may coincide.
+pub fn off_chord<const N: usize>(
+    point: &SVector<f64, N>,
+    from: &SVector<f64, N>,
+    to: &SVector<f64, N>,
+) -> f64 {
+    let (chord, offset) = (to - from, point - from);
+    let share = (offset.dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+    (offset - chord * share).norm()
+}
