@@ -5,8 +5,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-const SOURCES: [&str; 6] = ["geometry", "iges", "main", "sewing", "step", "topology"];
-const LIBRARIES: [&str; 9] = [
+const SOURCES: [&str; 7] = ["geometry", "iges", "inserts", "main", "sewing", "step", "topology"];
+const LIBRARIES: [&str; 12] = [
+    "TKOffset",
+    "TKBO",
+    "TKPrim",
     "TKXSBase",
     "TKShHealing",
     "TKTopAlgo",

@@ -1,8 +1,10 @@
-// Reads a STEP or IGES file on standard input with OpenCASCADE, and writes its exact faces to standard output.
-// usage: dmac-cad-helper step|iges PARENT_PID
+// Reads a STEP or IGES file on standard input with OpenCASCADE, and writes its exact faces to standard output. If
+// numbers follow the format, they describe a pair of mould inserts, which it writes instead.
+// usage: dmac-cad-helper 'step|iges [NUMBER...]' PARENT_PID
 
 #include <csignal>
 #include <cstdlib>
+#include <sstream>
 
 #include <fcntl.h>
 #include <sys/prctl.h>
@@ -13,11 +15,18 @@
 
 #include "part.hpp"
 
-static Reply describe(const std::string& format) {
+static Reply describe(const std::string& request) {
+    std::istringstream words(request);
+    std::string format;
+    words >> format;
     const char* input = "/proc/self/fd/0";
     const Part part = format == "step" ? read_step(input) : read_iges(input);
     Reply reply;
     reply.tag(Verdict::Model);
+    if (!words.eof()) {
+        write_inserts(reply, part, words);
+        return reply;
+    }
     reply.number(part.unit);
     reply.number(part.unused_faces);
     write_faces(reply, sewn_faces(part));
@@ -32,9 +41,9 @@ static Reply refuse(const Refusal& refusal) {
     return reply;
 }
 
-static Reply answer(const std::string& format) {
+static Reply answer(const std::string& request) {
     try {
-        return describe(format);
+        return describe(request);
     } catch (const Refusal& refusal) {
         return refuse(refusal);
     } catch (const Standard_Failure& failure) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <istream>
 #include <map>
 #include <string>
 #include <vector>
@@ -32,6 +33,9 @@ Part read_iges(const char* path);
 std::vector<NamedFace> sewn_faces(const Part& part);
 
 void write_faces(Reply& reply, const std::vector<NamedFace>& faces);
+
+// The STEP files of the lower and the upper insert that `words` ask for.
+void write_inserts(Reply& reply, const Part& part, std::istream& words);
 
 // Both keep the parameters as they are, since trim curves depend on them.
 void write_curve(Reply& reply, Handle(Geom_Curve) curve, double first, double last);

@@ -6,7 +6,7 @@
 
 #include <gp_XYZ.hxx>
 
-enum class Verdict { Model, Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception, WrongSide };
+enum class Verdict { Model, Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception, WrongSide, NoInserts };
 
 // Thrown when the file gives no model that can be trusted.
 struct Refusal {

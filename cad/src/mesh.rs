@@ -14,6 +14,12 @@ impl Mesh {
         self.triangles[triangle].map(|index| self.points[index as usize])
     }
 
+    /// Its normal, as long as its area.
+    pub fn area_vector(&self, triangle: usize) -> Vec3 {
+        let [a, b, c] = self.corners(triangle);
+        0.5 * (b - a).cross(&(c - a))
+    }
+
     pub fn face_of(&self, triangle: usize) -> Option<u32> {
         self.faces.get(triangle).copied()
     }

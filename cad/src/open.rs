@@ -9,7 +9,7 @@ use dmac_geometry::MAX_COORDINATE_MM;
 use dmac_text::{Decoder, Diagnostic};
 
 use crate::exchange::{Exchange, Source};
-use crate::helper::{self, Answer, Helper, Refusal, Verdict};
+use crate::helper::{self, Answer, Contents, Helper, Refusal, Verdict};
 use crate::mesher::Fault;
 use crate::model::check_tolerance;
 use crate::{Model, identity, stl};
@@ -65,7 +65,7 @@ impl Model {
     }
 }
 
-fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take((MAX_FILE_MIB << 20) + 1).read_to_end(&mut bytes));
     if read.map_err(|error| Diagnostic::unreadable(path, &error))? as u64 > MAX_FILE_MIB << 20 {
@@ -80,7 +80,7 @@ fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
     Ok(bytes)
 }
 
-fn without_byte_order_mark(bytes: &[u8]) -> Cow<'_, [u8]> {
+pub(crate) fn without_byte_order_mark(bytes: &[u8]) -> Cow<'_, [u8]> {
     match bytes {
         [0xef, 0xbb, 0xbf, rest @ ..] => rest.into(),
         [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
@@ -133,23 +133,13 @@ fn open_stl(path: &Path, bytes: &[u8], unit: f64) -> Result<Model, Diagnostic> {
     Ok(model)
 }
 
-fn open_exchange(source: &Source, reading: Reading) -> Result<Model, Diagnostic> {
+pub(crate) fn open_exchange(source: &Source, reading: Reading) -> Result<Model, Diagnostic> {
     let (path, format) = (source.path, source.format.name());
     let refuse = |message: String| Diagnostic::in_file(path, message);
     if reading.unit.is_some() {
         return Err(refuse(format!("{format} files state their own units; give units only for STL")));
     }
-    let text = source.tidied()?;
-    let reply = Helper::from_environment()
-        .and_then(|helper| helper.ask(&format.to_lowercase(), &text))
-        .map_err(refuse)?;
-    let answer = helper::parse(&reply).map_err(|cause| {
-        refuse(format!("the CAD helper's reply is unusable, as {cause}; export the model again, and check DMAC_CAD_HELPER if it is set"))
-    })?;
-    let (boundary, unit, unused_faces) = match answer {
-        Answer::Model { boundary, unit, unused_faces } => (boundary, unit, unused_faces),
-        Answer::Refused(refusal) => return Err(explain(source, refusal)),
-    };
+    let Contents { boundary, unit, unused_faces } = consult(source, "", helper::parse_model)?;
     if boundary.faces.is_empty() {
         return Err(refuse("the model has no faces; export solids or surfaces, not curves or a mesh".into()));
     }
@@ -175,6 +165,21 @@ fn open_exchange(source: &Source, reading: Reading) -> Result<Model, Diagnostic>
     Ok(model)
 }
 
+/// `details` follow the format in the request.
+pub(crate) fn consult<T>(
+    source: &Source,
+    details: &str,
+    parse: fn(&[u8]) -> Answer<T>,
+) -> Result<T, Diagnostic> {
+    let refuse = |message: String| Diagnostic::in_file(source.path, message);
+    let (request, text) = (source.format.name().to_lowercase() + details, source.tidied()?);
+    let reply = Helper::from_environment().and_then(|helper| helper.ask(&request, &text)).map_err(refuse)?;
+    let answer = parse(&reply).map_err(|cause| {
+        refuse(format!("the CAD helper's reply is unusable, as {cause}; export the model again, and check DMAC_CAD_HELPER if it is set"))
+    })?;
+    answer.map_err(|refusal| explain(source, refusal))
+}
+
 fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal) -> Diagnostic {
     let entity = if source.format == Exchange::Step { format!("#{place}") } else { format!("D{place}") };
     let (format, again) = (source.format.name(), "export the model again");
@@ -196,6 +201,7 @@ fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal) -> Diag
             in_file(format!("face {place} cannot be used: {detail}; repair it and {again}"))
         }
         Verdict::WrongSide => source.at_entity(place, &format!("it is unclear which part of its sphere face {entity} covers; split that face and {again}, or as IGES")),
+        Verdict::NoInserts => in_file(format!("no inserts were made, as {detail}")),
         Verdict::Exception => {
             in_file(format!("OpenCASCADE gave up on this file ({detail}); {again}, or in another format"))
         }

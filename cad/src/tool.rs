@@ -18,6 +18,8 @@ pub struct Section {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tool {
     pub cutter: Cutter,
+    /// The length of a drill's cone. A mill has none.
+    pub point: f64,
     /// How far up from the tip it cuts. Infinite if that is not known.
     pub flute_length: f64,
     /// From the flutes to the holder, or without end if there is none.
@@ -52,6 +54,6 @@ impl Cutter {
 
 impl From<Cutter> for Tool {
     fn from(cutter: Cutter) -> Self {
-        Self { cutter, flute_length: f64::INFINITY, shank: None, holder: Vec::new() }
+        Self { cutter, point: 0.0, flute_length: f64::INFINITY, shank: None, holder: Vec::new() }
     }
 }

@@ -6,18 +6,18 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use dmac_cad::{Model, Patch, Reading, Stock, Tool};
-use dmac_geometry::Bounds;
+use dmac_drawing::Drawing;
 use dmac_program::Script;
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
-use nalgebra::Isometry3;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::job::{Geometry, JobFile, Operation};
+use crate::job::{Geometry, JobFile, ModelFile, Operation, Shelf};
 use crate::recipe::Recipe;
 use crate::route::ToolPath;
 use crate::scene::Scene;
 use crate::script::{self, made_up_numbers, tool_numbers};
+use crate::setting::{set_up_drawing, set_up_model};
 use crate::stamp::Stamp;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -40,6 +40,8 @@ enum Origin {
 pub struct Prepared {
     pub moves: Moves,
     pub model: Option<Arc<Model>>,
+    /// What each operation on a drawing must not cut, by the operation's number.
+    pub walls: Vec<(u16, Arc<Model>)>,
     pub stock: Stock,
     /// `None` for the active one.
     pub work_offset: Option<WorkOffset>,
@@ -73,23 +75,39 @@ impl Generator {
         std::mem::take(&mut self.inputs)
     }
 
+    /// With no regard to any machine's tools.
     pub fn prepare(&mut self, path: &Path) -> Result<Prepared> {
-        self.inputs = vec![Stamp::take(path)];
-        let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?)?;
-        self.inputs.extend(job.program.as_deref().map(Stamp::take));
-        let model =
-            job.geometry.as_ref().map(|geometry| self.load(geometry, job.tolerance.mesh())).transpose()?;
-        let mut warnings = std::mem::take(&mut job.warnings);
-        warnings.extend(model.iter().flat_map(|model| model.warnings.clone()));
-        let (model, stock) = set_up(&job, model, &mut warnings);
+        self.prepare_for(path, &Shelf::default())
+    }
 
-        let mut news = Vec::new();
-        let moves = match (&job.program, &model) {
-            (Some(program), _) => Moves::Program(program.clone()),
-            (None, model) => {
-                let model = model.clone().expect("a job with operations has a model");
-                let scene = Scene::new(model, stock, job.tolerance, job.clearance);
-                let paths = self.plan(&job, &scene, &mut news, &mut warnings)?;
+    pub fn prepare_for(&mut self, path: &Path, shelf: &Shelf) -> Result<Prepared> {
+        self.inputs = vec![Stamp::take(path)];
+        let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?, shelf)?;
+        self.inputs.extend(job.program.as_deref().map(Stamp::take));
+        let (mut warnings, mut news, mut walls) = (std::mem::take(&mut job.warnings), Vec::new(), Vec::new());
+        let (model, sheet, stock) = match self.load_drawing(&job, path)? {
+            Some(drawing) => {
+                let (sheet, stock) = set_up_drawing(&job, &drawing, &mut warnings)?;
+                (None, Some(sheet), stock)
+            }
+            None => {
+                let (model, stock) = set_up_model(&job, self.load_model(&job)?, &mut warnings);
+                (model, None, stock)
+            }
+        };
+        let moves = match &job.program {
+            Some(program) => Moves::Program(program.clone()),
+            None => {
+                let solid = model.clone().unwrap_or_else(|| Arc::new(Model::of_triangles(&[])));
+                let scene = Scene::new(solid, stock, job.tolerance, job.clearance).with_sheet(sheet);
+                // A wrong face is found before the slow work begins.
+                let recipes =
+                    job.operations.iter().map(|operation| Recipe::of(operation, &job, &scene, &mut warnings));
+                let recipes = recipes.collect::<Result<Vec<_>>>()?;
+                walls.extend(
+                    recipes.iter().zip(1..).filter_map(|(recipe, number)| Some((number, recipe.walls()?))),
+                );
+                let paths = self.plan(&job, &recipes, &scene, &mut news, &mut warnings)?;
                 Moves::Script(Arc::new(script::write(&job, &paths, scene.safe_height())))
             }
         };
@@ -101,49 +119,74 @@ impl Generator {
             tolerance: job.tolerance.0,
             moves,
             model,
+            walls,
             stock,
             news,
             warnings,
         })
     }
 
-    fn load(&mut self, geometry: &Geometry, tolerance: f64) -> Result<Arc<Model>> {
-        let origin = match geometry {
-            Geometry::File { path, unit, place } => {
-                self.inputs.push(Stamp::take(path));
-                if !path.is_file() {
-                    let message =
-                        format!("there is no file {}; name it relative to the job file", path.display());
-                    return Err(place.error(message));
-                }
-                let bytes = fs::read(path).map_err(|error| Diagnostic::unreadable(path, &error))?;
-                Origin::File(path.clone(), xxh3_128(&bytes), Reading { tolerance, unit: *unit })
+    fn note_input(&mut self, ModelFile { path, place, .. }: &ModelFile) -> Result<()> {
+        self.inputs.push(Stamp::take(path));
+        match path.is_file() {
+            true => Ok(()),
+            false => {
+                Err(place
+                    .error(format!("there is no file {}; name it relative to the job file", path.display())))
             }
-            Geometry::Patches(patches, _) => Origin::Patches(patches.clone(), tolerance),
-        };
+        }
+    }
+
+    fn load_drawing(&mut self, job: &JobFile, job_path: &Path) -> Result<Option<Drawing>> {
+        match &job.geometry {
+            Some(Geometry::Drawing(file)) => {
+                self.note_input(file).and_then(|()| Drawing::open(&file.path, file.unit)).map(Some)
+            }
+            Some(Geometry::Curves(curves)) => Ok(Some(Drawing::of(job_path, curves.clone()))),
+            _ => Ok(None),
+        }
+    }
+
+    fn load_model(&mut self, job: &JobFile) -> Result<Option<Arc<Model>>> {
+        let tolerance = job.tolerance.mesh();
+        match &job.geometry {
+            Some(Geometry::Solid(file @ ModelFile { path, unit, .. })) => {
+                self.note_input(file)?;
+                let bytes = fs::read(path).map_err(|error| Diagnostic::unreadable(path, &error))?;
+                let reading = Reading { tolerance, unit: *unit };
+                self.remembered(Origin::File(path.clone(), xxh3_128(&bytes), reading), || {
+                    Model::open(path, reading)
+                })
+                .map(Some)
+            }
+            Some(Geometry::Patches(patches, places)) => {
+                let make = || {
+                    Model::of_patches(patches, tolerance)
+                        .map_err(|(index, message)| places[index].error(message))
+                };
+                self.remembered(Origin::Patches(patches.clone(), tolerance), make).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn remembered(&mut self, origin: Origin, make: impl FnOnce() -> Result<Model>) -> Result<Arc<Model>> {
         if let Some((_, model)) = self.model.as_ref().filter(|(known, _)| *known == origin) {
             return Ok(Arc::clone(model));
         }
-        let model = match geometry {
-            Geometry::File { path, unit, .. } => Model::open(path, Reading { tolerance, unit: *unit })?,
-            Geometry::Patches(patches, places) => Model::of_patches(patches, tolerance)
-                .map_err(|(index, message)| places[index].error(message))?,
-        };
-        Ok(Arc::clone(&self.model.insert((origin, Arc::new(model))).1))
+        Ok(Arc::clone(&self.model.insert((origin, Arc::new(make()?))).1))
     }
 
     fn plan(
         &mut self,
         job: &JobFile,
+        recipes: &[Recipe],
         scene: &Scene,
         news: &mut Vec<String>,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Vec<Arc<ToolPath>>> {
-        // A wrong face is found before the slow work begins.
-        let recipes = job.operations.iter().map(|operation| Recipe::of(operation, job, scene));
-        let (recipes, mut paths) = (recipes.collect::<Result<Vec<_>>>()?, Vec::new());
-        for (index, (Operation { place, name, .. }, recipe)) in
-            job.operations.iter().zip(&recipes).enumerate()
+        let mut paths = Vec::new();
+        for (index, (Operation { place, name, .. }, recipe)) in job.operations.iter().zip(recipes).enumerate()
         {
             let locate = |message: &String| place.error(format!("operation {}: {message}", index + 1));
             let (started, known) = (Instant::now(), self.paths.iter().find(|(known, _)| known == recipe));
@@ -166,32 +209,4 @@ impl Generator {
         self.paths.retain(|(known, _)| recipes.contains(known));
         Ok(paths)
     }
-}
-
-/// Turns the model, puts the stock round it, and moves both to the datum.
-fn set_up(
-    job: &JobFile,
-    model: Option<Arc<Model>>,
-    warnings: &mut Vec<Diagnostic>,
-) -> (Option<Arc<Model>>, Stock) {
-    let place = |model: Arc<Model>, placement: Isometry3<f64>| match placement == Isometry3::identity() {
-        true => model,
-        false => Arc::new(model.placed(&placement)),
-    };
-    let model = model.map(|model| place(model, nalgebra::convert(job.rotation)));
-    // A bare surface is the top of something, and a tool must dip below its lowest point to finish that.
-    let widest = job.tools.iter().map(|listed| listed.tool.cutter.radius).fold(0.0, f64::max);
-    let under = if model.as_ref().is_some_and(|model| !model.is_closed) { widest } else { 0.0 };
-    let stock = job.blank.around(&model.as_ref().map_or(Bounds::EMPTY, |model| model.bounds), under);
-    let shift = -job.datum.on(&stock.bounds());
-    if let Some(point) =
-        model.iter().flat_map(|model| &model.mesh.points).find(|point| !stock.holds(point, job.tolerance.0))
-    {
-        let point = point + shift;
-        warnings.push(job.blank.place.error(format!(
-            "the model sticks out of the stock at X{:.1} Y{:.1} Z{:.1}; use a larger stock unless that is meant",
-            point.x, point.y, point.z
-        )));
-    }
-    (model.map(|model| place(model, shift.into())), stock.shifted(shift))
 }

@@ -3,21 +3,35 @@
 #![forbid(unsafe_code)]
 
 mod clearing;
+mod drill;
 mod drop;
+mod features;
+mod finish;
 mod finishing;
 mod follow;
 mod generator;
 mod iso;
 mod job;
 mod link;
+mod mould;
+mod places;
 mod planar;
+mod pocket;
+mod profile;
 mod recipe;
 mod rough;
 mod route;
 mod scene;
 mod script;
+mod setting;
 mod stamp;
+mod target;
+mod undercuts;
 
 pub use drop::{Contact, Dropper, Vec2};
+pub use features::{Hole, Recess, RecessKind, holes, pockets};
 pub use generator::{Generator, Moves, Prepared};
+pub use job::Shelf;
+pub use mould::{Inserts, Mould};
 pub use stamp::Stamp;
+pub use undercuts::{Patchwork, Undercuts, Verdict};

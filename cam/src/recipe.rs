@@ -1,20 +1,31 @@
 //! All that an operation's path depends on. Two equal recipes give the same path.
 
-use dmac_cad::{Cutter, Stock};
+use std::sync::Arc;
+
+use dmac_cad::{Cutter, Model, Stock};
+use dmac_drawing::Figure;
 use dmac_geometry::Bounds;
 use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::finish::scallop_of;
 use crate::iso::Iso;
 use crate::job::{JobFile, Operation, Strategy};
+use crate::profile::{Profile, Side};
 use crate::route::ToolPath;
-use crate::scene::{Scene, Tolerance, Work};
-use crate::{iso, planar, rough};
+use crate::scene::{Scene, Sheet, Tolerance, Work};
+use crate::setting::layers_of;
+use crate::target::Target;
+use crate::{drill, iso, planar, pocket, profile, rough};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Recipe {
     strategy: Strategy,
+    /// `None` for the strategies that follow surfaces.
+    target: Option<Target>,
     cutter: Cutter,
+    /// Of a drill.
+    point: f64,
     allowance: f64,
     stock: Stock,
     tolerance: Tolerance,
@@ -24,7 +35,12 @@ pub(crate) struct Recipe {
 }
 
 impl Recipe {
-    pub(crate) fn of(operation: &Operation, job: &JobFile, scene: &Scene) -> Result<Self, Diagnostic> {
+    pub(crate) fn of(
+        operation: &Operation,
+        job: &JobFile,
+        scene: &Scene,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
         let faces =
             operation.faces.as_ref().map(|names| names.iter().map(|name| name.find(&scene.model)).collect());
         let faces = faces.transpose()?.map(|mut faces: Vec<u32>| {
@@ -32,38 +48,87 @@ impl Recipe {
             faces.dedup();
             faces
         });
-        let scallops = job.scallops.iter().map(|(name, height)| Ok((name.find(&scene.model)?, *height)));
-        let strategy = operation.strategy.on_faces(faces, &scallops.collect::<Result<Vec<_>, Diagnostic>>()?);
-        let (cutter, allowance) = (job.tools[operation.tool].tool.cutter, operation.allowance);
+        let roughnesses =
+            job.roughnesses.iter().map(|(name, roughness)| Ok((name.find(&scene.model)?, *roughness)));
+        let roughnesses = roughnesses.collect::<Result<Vec<_>, Diagnostic>>()?;
+        let scallops: Vec<_> =
+            roughnesses.iter().map(|&(face, roughness)| (face, scallop_of(roughness))).collect();
+        let strategy = operation.strategy.on_faces(faces.clone(), &scallops);
+        let figure = scene.sheet.as_ref().map(|sheet| figure(sheet, operation, job, warnings)).transpose()?;
+        let top = scene.sheet.as_ref().map_or(scene.model.bounds.max.z, |sheet| sheet.height);
+        let has_target = matches!(strategy, Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_));
+        let (tool, allowance) = (&job.tools[operation.tool].tool, operation.allowance);
         Ok(Self {
-            digest: digest(scene, reach(&strategy, &Work::new(scene, cutter, allowance))),
+            target: has_target.then_some(Target { figure, top, depth: operation.depth, faces, roughnesses }),
+            digest: digest(scene, reach(&strategy, &Work::new(scene, tool.cutter, allowance))),
             heights: [scene.top(), scene.safe_height()],
             stock: scene.stock,
             tolerance: scene.tolerance,
+            cutter: tool.cutter,
+            point: tool.point,
             strategy,
-            cutter,
             allowance,
         })
     }
 
     pub(crate) fn follow(&self, scene: &Scene) -> Result<ToolPath, String> {
         let work = Work::new(scene, self.cutter, self.allowance);
-        let path = match &self.strategy {
-            Strategy::Planar { finishing, angle } => planar::plan(work, finishing, *angle),
-            Strategy::Iso(finishing, settings) => iso::plan(work, finishing, settings),
-            Strategy::Rough(settings) => rough::plan(work, settings),
-        }?;
-        if path.steps.is_empty() {
-            let cause = match self.strategy {
-                Strategy::Rough(_) => "there is no stock that this tool can clear",
-                _ => "this tool reaches none of the faces",
-            };
-            return Err(format!(
-                "{cause}; use a smaller tool, or check the model's units, its rotation and the stock"
-            ));
+        let target = || self.target.as_ref().expect("this strategy has one");
+        let (path, lack) = match &self.strategy {
+            Strategy::Planar { finishing, angle } => (planar::plan(work, finishing, *angle)?, NO_FACE),
+            Strategy::Iso(finishing, settings) => (iso::plan(work, finishing, settings)?, NO_FACE),
+            Strategy::Rough(steps) => {
+                (rough::plan(work, steps)?, "there is no stock that this tool can clear")
+            }
+            Strategy::Profile(settings) => {
+                (profile::plan(work, settings, target())?, "this tool fits along no contour")
+            }
+            Strategy::Pocket(settings) => {
+                (pocket::plan(work, settings, target())?, "there is no pocket that this tool fits")
+            }
+            Strategy::Drill(settings) => {
+                (drill::plan(work, self.point, settings, target())?, "this tool reaches none of the holes")
+            }
+        };
+        match path.steps.is_empty() {
+            true => Err(format!(
+                "{lack}; use a smaller tool, or check the model's units, its rotation and the stock"
+            )),
+            false => Ok(path),
         }
-        Ok(path)
     }
+
+    /// Those of a drawing that this operation must not cut.
+    pub(crate) fn walls(&self) -> Option<Arc<Model>> {
+        let (heights, sag) =
+            ([self.stock.bounds().min.z - 1.0, self.heights[0]], 0.5 * self.tolerance.outline());
+        self.target.as_ref().filter(|_| has_sides(&self.strategy))?.walls(heights, sag).map(Arc::new)
+    }
+}
+
+const NO_FACE: &str = "this tool reaches none of the faces";
+
+/// Whether it must know what is inside a contour.
+fn has_sides(strategy: &Strategy) -> bool {
+    !matches!(strategy, Strategy::Drill(_) | Strategy::Profile(Profile { side: Side::On, .. }))
+}
+
+fn figure(
+    sheet: &Sheet,
+    operation: &Operation,
+    job: &JobFile,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Figure, Diagnostic> {
+    let layers = layers_of(operation, &sheet.drawing)?;
+    let mut selection = sheet.drawing.select(layers.as_deref(), job.tolerance.outline(), job.gap)?;
+    match (&operation.strategy, selection.flaws.first()) {
+        (strategy, Some(flaw)) if has_sides(strategy) => return Err(flaw.clone()),
+        (Strategy::Profile(_), _) => selection.warnings.extend(selection.flaws),
+        _ => {}
+    }
+    selection.warnings.retain(|warning| !warnings.contains(warning));
+    warnings.extend(selection.warnings);
+    Ok(selection.figure)
 }
 
 /// In plan, or `None` if that may be anywhere.

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use dmac_cad::{Cutter, Model, Stock};
+use dmac_drawing::Drawing;
 use dmac_geometry::{Pose, Vec3};
 
 use crate::drop::Dropper;
@@ -11,7 +12,7 @@ use crate::drop::Dropper;
 const APPROACH_MM: f64 = 1.0;
 
 /// A triangle whose normal is this near to level is a wall.
-const WALL: f64 = 1e-7;
+pub(crate) const WALL: f64 = 1e-7;
 
 /// The job's tolerance in its shares. Together they leave a fifth spare.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +22,16 @@ impl Tolerance {
     /// From the mesh to the exact surfaces.
     pub(crate) fn mesh(self) -> f64 {
         0.3 * self.0
+    }
+
+    /// From a contour's chords to its curves.
+    pub(crate) fn outline(self) -> f64 {
+        0.1 * self.0
+    }
+
+    /// What a tool may take off each wall of a slot that is just as wide as itself.
+    pub(crate) fn squeeze(self) -> f64 {
+        0.1 * self.0
     }
 
     /// From a polyline of stations to the curve that it stands for.
@@ -34,9 +45,17 @@ impl Tolerance {
     }
 }
 
+/// A drawing, and the height at which it lies.
+pub(crate) struct Sheet {
+    pub(crate) drawing: Drawing,
+    pub(crate) height: f64,
+}
+
 /// The model and its stock, in job coordinates.
 pub(crate) struct Scene {
+    /// Empty if there is a sheet.
     pub(crate) model: Arc<Model>,
+    pub(crate) sheet: Option<Sheet>,
     pub(crate) stock: Stock,
     pub(crate) tolerance: Tolerance,
     /// How far from the stock rapids cross.
@@ -50,6 +69,7 @@ impl Scene {
     pub(crate) fn new(model: Arc<Model>, stock: Stock, tolerance: Tolerance, clearance: f64) -> Self {
         Self {
             model,
+            sheet: None,
             stock,
             tolerance,
             clearance,
@@ -57,6 +77,10 @@ impl Scene {
             from_anywhere: OnceLock::new(),
             walls: OnceLock::new(),
         }
+    }
+
+    pub(crate) fn with_sheet(self, sheet: Option<Sheet>) -> Self {
+        Self { sheet, ..self }
     }
 
     /// Enough for an upright tool.
@@ -78,11 +102,8 @@ impl Scene {
         }
     }
 
-    /// Outwards, or upwards where the model has no inside. Zero if the triangle is a line.
     pub(crate) fn normal(&self, triangle: usize) -> Vec3 {
-        let [a, b, c] = self.model.mesh.corners(triangle);
-        let normal = (b - a).cross(&(c - a)).try_normalize(0.0).unwrap_or_default();
-        if self.model.is_closed || normal.z >= 0.0 { normal } else { -normal }
+        upward_normal(&self.model, triangle)
     }
 
     pub(crate) fn faces_up(&self, triangle: usize) -> bool {
@@ -114,6 +135,11 @@ pub(crate) struct Work<'a> {
 impl<'a> Work<'a> {
     pub(crate) fn new(scene: &'a Scene, cutter: Cutter, allowance: f64) -> Self {
         Self { scene, cutter: cutter.grown(allowance), allowance, wall_gap: 0.0 }
+    }
+
+    /// Without the allowance.
+    pub(crate) fn bare_cutter(&self) -> Cutter {
+        self.cutter.grown(-self.allowance)
     }
 
     /// That part of the tool with its gap, if it has one.
@@ -150,4 +176,10 @@ impl<'a> Work<'a> {
                 walls().clears(&shank, &from.raised(lift), &(to + from.axis * lift), 0.2 * self.wall_gap)
             })
     }
+}
+
+/// Outwards, or upwards where the model has no inside. Zero if the triangle is a line.
+pub(crate) fn upward_normal(model: &Model, triangle: usize) -> Vec3 {
+    let normal = model.mesh.area_vector(triangle).try_normalize(0.0).unwrap_or_default();
+    if model.is_closed || normal.z >= 0.0 { normal } else { -normal }
 }

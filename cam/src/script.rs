@@ -15,6 +15,7 @@ use crate::route::{Pace, ToolPath};
 
 /// With no `rpm` given, the tool's edge runs at this speed, up to the limit.
 const USUAL_METRES_A_MINUTE: f64 = 150.0;
+const USUAL_DRILLING_METRES_A_MINUTE: f64 = 50.0;
 const USUAL_MOST_RPM: f64 = 10_000.0;
 
 /// For each of the job's tools. Of several that the operations use, each needs one.
@@ -57,7 +58,9 @@ pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) ->
             add(Cue::Remark(format!("Tool: diameter {}, corner radius {corner}", 2.0 * radius)), None);
             add(Cue::Tool { number: numbers[operation.tool], diameter: 2.0 * radius }, None);
         }
-        let usual_rpm = (1000.0 * USUAL_METRES_A_MINUTE / (TAU * radius)).round().min(USUAL_MOST_RPM);
+        let is_drill = job.tools[operation.tool].tool.point > 0.0;
+        let speed = if is_drill { USUAL_DRILLING_METRES_A_MINUTE } else { USUAL_METRES_A_MINUTE };
+        let usual_rpm = (1000.0 * speed / (TAU * radius)).round().min(USUAL_MOST_RPM);
         add(operation.rpm.map_or(Cue::SpindleAtMost { rpm: usual_rpm }, |rpm| Cue::Spindle { rpm }), None);
         add(Cue::Coolant(operation.coolant), None);
         add(
@@ -72,9 +75,13 @@ pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) ->
             let feed = match step.pace {
                 Pace::Rapid => Feed::Rapid,
                 Pace::Plunge => Feed::PerMinute(operation.plunge_feed),
-                Pace::Cut => Feed::PerMinute(operation.feed),
+                Pace::Cut | Pace::Finish { .. } => Feed::PerMinute(operation.feed),
             };
-            add(Cue::Move(Move { shape: step.shape.clone(), axis: step.axis.clone(), feed }), step.face);
+            let motion = Move { shape: step.shape.clone(), axis: step.axis.clone(), feed };
+            match step.pace {
+                Pace::Finish { mm_per_turn } => add(Cue::FineMove { motion, mm_per_turn }, step.face),
+                _ => add(Cue::Move(motion), step.face),
+            }
         }
     }
     Script { digest: digest(&cues, job), work_offset: job.work_offset, safe_height, cues }
@@ -86,9 +93,12 @@ fn digest(cues: &[(Source, Cue)], job: &JobFile) -> String {
     hash.update(format!("{:?}", job.work_offset).as_bytes());
     for (_, cue) in cues {
         let points: &[Vec3] = match cue {
-            Cue::Move(Move { shape: Shape::Line { to }, .. }) => std::slice::from_ref(to),
-            Cue::Move(Move { shape: Shape::Arc(arc), .. }) => &[arc.to, arc.center],
-            Cue::Move(Move { shape: Shape::Nurbs(nurbs), .. }) => &nurbs.points,
+            Cue::Move(motion) | Cue::FineMove { motion, .. } => match &motion.shape {
+                Shape::Line { to } => std::slice::from_ref(to),
+                Shape::Arc(arc) => &[arc.to, arc.center],
+                Shape::Nurbs(nurbs) => &nurbs.points,
+                _ => &[],
+            },
             Cue::Tool { number, diameter } => {
                 &[Vec3::new(number.map_or(0, ToolNumber::get).into(), *diameter, 0.0)]
             }

@@ -21,6 +21,6 @@ pub use drives::{BackEnd, DriveSetup, MAX_POSITION_DELAY_CYCLES, Mode};
 pub use equipment::{Probe, Spindle, Tapping};
 pub use gcode::{Dialect, Gcode, MCode};
 pub use homing::{Gantry, Homing, HomingMethod};
-pub use machine::{Joint, Machine, Realtime, Tool};
+pub use machine::{Joint, Machine, Realtime, Tool, ToolShape};
 pub use profile::{Identity, Maps, Object, Pdo, Profile, Signal, SignalKind, Startup, VelocityUnit};
 pub use world::{Block, Bore, JointWorld, World};

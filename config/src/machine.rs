@@ -95,6 +95,30 @@ pub struct Tool {
     pub number: u32,
     pub length: f64,
     pub diameter: f64,
+    pub shape: Option<ToolShape>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ToolShape {
+    Ball,
+    Flat,
+    Bull,
+    Drill,
+    /// Such as a tap or a chamfer mill.
+    Other,
+}
+
+impl ToolShape {
+    /// As files write them, with `Other` last.
+    pub const NAMES: &[(&str, Self)] = &[
+        ("ball", Self::Ball),
+        ("flat", Self::Flat),
+        ("bull", Self::Bull),
+        ("bull-nose", Self::Bull),
+        ("drill", Self::Drill),
+        ("other", Self::Other),
+    ];
 }
 
 impl Machine {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
-use dmac_cam::{Generator, Moves, Prepared};
+use dmac_cam::{Generator, Moves, Prepared, Shelf};
 use dmac_config::Machine;
 use dmac_program::{Context, Job};
 use dmac_text::Diagnostic;
@@ -43,13 +43,15 @@ impl Studio {
     pub(crate) fn prepare(
         &mut self,
         path: Option<&Path>,
+        situation: &Situation,
         notify: &Sender<Notice>,
     ) -> Result<Option<Direct<'_>>> {
         let Some(path) = path.filter(|path| Generator::takes(path)) else {
             let message = "a picture of the cut needs a stock and tools; name this job as the `program` of a CAM job (.toml)";
             return if self.picture.is_some() { Err(Error::refused(message).into()) } else { Ok(None) };
         };
-        let prepared = self.generator.prepare(path)?;
+        let prepared =
+            self.generator.prepare_for(path, &Shelf::of(&situation.machine, &situation.setup()?))?;
         let inputs: Vec<_> =
             self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
         keep_apart(&inputs, &self.outputs())?;
@@ -74,6 +76,12 @@ impl Direct<'_> {
             Moves::Script(script) => Ok(Job::of_script(&self.path, Arc::clone(script), machine, context)),
             Moves::Program(program) => Job::open(program, machine, context),
         }
+    }
+
+    /// Of the tool with this number, or else of the one that has none.
+    pub(crate) fn diameter_of(&self, number: u32) -> Option<f64> {
+        let with_number = |wanted| self.prepared.tools.iter().find(|(own, _)| *own == wanted);
+        with_number(Some(number)).or(with_number(None)).map(|(_, tool)| 2.0 * tool.cutter.radius)
     }
 
     pub(crate) fn verifier(&self, situation: &Situation) -> Result<Verifier> {
@@ -104,7 +112,7 @@ impl Direct<'_> {
             lengths.extend((listed.length != 0.0).then_some((listed.number, listed.worn_length())));
         }
         let verifier = Verifier::new(setup, &situation.machine, &status.position, status.tool_length);
-        Ok(verifier.with_true_lengths(lengths, status.tool))
+        Ok(verifier.with_true_lengths(lengths, status.tool).with_walls(&self.prepared.walls))
     }
 
     /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
@@ -130,6 +138,9 @@ impl Direct<'_> {
         let verdict = match (report.fails(), &self.prepared.model) {
             (true, _) => "FAILED verification",
             (false, Some(_)) => "verified: no gouge, no rapid through stock, no collision",
+            (false, None) if !self.prepared.walls.is_empty() => {
+                "verified: no contour gouged, no rapid through stock, no collision"
+            }
             (false, None) => "verified with no model: no rapid through stock, no collision",
         };
         let is_partial =

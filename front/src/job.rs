@@ -7,14 +7,15 @@ use std::sync::mpsc;
 use dmac_config::{Machine, Tapping};
 use dmac_planner::Checker;
 use dmac_program::Job;
-use dmac_protocol::{Command, Entry, JobId, JobKind, Outcome, Source, Status};
+use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Source, Status};
 use dmac_store::Store;
 use dmac_text::Diagnostic;
 use dmac_verify::Verifier;
 
-use crate::direct::Studio;
+use crate::direct::{Direct, Studio};
 use crate::error::Result;
 use crate::machine::pose_at;
+use crate::plot::Diameters;
 use crate::situation::Situation;
 use crate::task::Work;
 use crate::{Error, ErrorKind, Measurement, Notice, Task};
@@ -37,6 +38,7 @@ pub(crate) struct CheckedJob {
     pub(crate) moves: u64,
     /// The greatest [`place_of`] any entry.
     pub(crate) last_place: u32,
+    pub(crate) diameters: Diameters,
 }
 
 /// How far into its file an entry is. A tool path may be all on one line, so there the moves are counted.
@@ -61,14 +63,15 @@ impl CheckedJob {
     ) -> Result<Self> {
         let last = matches!(task.work, Work::LastJob).then(|| situation.last_job()).transpose()?;
         let path = task.path().or(last.as_ref().map(|last| last.path.as_path()));
-        let direct = studio.prepare(path, &notify)?;
+        let direct = studio.prepare(path, &situation, &notify)?;
         let reader = situation.open(task, last.as_ref(), direct.as_ref())?;
         let (Some(direct), Some(path)) = (direct, path) else {
-            return Self::read(reader, situation, notify, None, &mut progress);
+            return Self::read(reader, situation, notify, None, None, &mut progress);
         };
         let mut verify = |reader, situation: Situation, notify, start_is_real| -> Result<Self> {
             let mut verifier = direct.verifier(&situation)?;
-            let job = Self::read(reader, situation, notify, Some(&mut verifier), &mut progress)?;
+            let job =
+                Self::read(reader, situation, notify, Some(&direct), Some(&mut verifier), &mut progress)?;
             direct.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
             Ok(job)
         };
@@ -79,16 +82,22 @@ impl CheckedJob {
         // What a later move meets depends on all before it, so the whole job is verified.
         let afresh = situation.afresh(last.as_ref());
         verify(afresh.open(&task.whole(path), None, Some(&direct))?, afresh, mpsc::channel().0, false)?;
-        Self::read(reader, situation, notify, None, &mut progress)
+        Self::read(reader, situation, notify, Some(&direct), None, &mut progress)
     }
 
     fn read(
         reader: Job,
         situation: Situation,
         notify: mpsc::Sender<Notice>,
+        direct: Option<&Direct>,
         mut verifier: Option<&mut Verifier>,
         progress: &mut impl FnMut(u64, u64),
     ) -> Result<Self> {
+        let setup = situation.setup()?;
+        let diameter = |machine: &Machine, number: u32| {
+            let listed = || setup.tool(machine, number).map(|tool| tool.worn_diameter());
+            direct.and_then(|direct| direct.diameter_of(number)).or_else(listed).unwrap_or(0.0)
+        };
         let mut job = Self {
             reader,
             machine: situation.machine,
@@ -101,7 +110,9 @@ impl CheckedJob {
             unstored: None,
             moves: 0,
             last_place: 0,
+            diameters: Diameters::default(),
         };
+        job.diameters.set(Source::Unknown, diameter(&job.machine, job.found.tool));
         let (mut machine, mut must_warn_of_tap) = (job.machine.clone(), situation.pretends_to_tap);
         if situation.pretends_to_tap {
             machine.spindle.tapping = Some(Tapping::Floating);
@@ -113,6 +124,9 @@ impl CheckedJob {
             let entry = entry?;
             job.moves += u64::from(entry.command.is_motion());
             job.last_place = job.last_place.max(place_of(entry.source));
+            if let Command::Act(Action::ToolChange(number)) = entry.command {
+                job.diameters.set(entry.source, diameter(&machine, number));
+            }
             if matches!(entry.command, Command::Tap(_)) && std::mem::take(&mut must_warn_of_tap) {
                 let message = "this taps, which `run` refuses on this machine; set `tapping` under [spindle] in its file";
                 job.warn(locate(job.reader.path(), entry.source, message));

@@ -12,7 +12,7 @@ use dmac_text::Diagnostic;
 
 use crate::Error;
 use crate::error::Result;
-use crate::plot::Plot;
+use crate::plot::{Circles, Plot};
 
 /// A path, if one was given, and what it is for.
 pub(crate) type Named<'a> = (&'static str, Option<&'a Path>);
@@ -77,8 +77,16 @@ pub(crate) struct Recording {
 }
 
 impl Recording {
-    pub(crate) fn create(trace: Option<&Path>, plot: Option<&Path>, machine: &Machine) -> Result<Self> {
-        let plot = plot.map(|path| Plot::new(path, machine)).transpose().map_err(Error::refused)?;
+    pub(crate) fn create(
+        trace: Option<&Path>,
+        plot: Option<&Path>,
+        circles: Option<Circles>,
+        machine: &Machine,
+    ) -> Result<Self> {
+        let plot = plot
+            .map(|path| Plot::new(path, machine).map(|plot| plot.with_circles(circles)))
+            .transpose()
+            .map_err(Error::refused)?;
         Ok(Self { trace: trace.map(|path| Trace::create(path, machine)).transpose()?, plot })
     }
 
@@ -92,6 +100,7 @@ impl Recording {
         }
         if let Some(plot) = &mut self.plot {
             plot.record(&sample.position, sample.tool_length);
+            plot.record_tool(sample.source);
         }
     }
 

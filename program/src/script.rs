@@ -46,6 +46,11 @@ pub enum Cue {
     },
     Coolant(Coolant),
     Move(Move),
+    /// Its feed is lowered if need be, to suit the speed that the spindle has.
+    FineMove {
+        motion: Move,
+        mm_per_turn: f64,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -92,14 +97,15 @@ impl ScriptReader {
                 output.set_spindle(Spindle::Clockwise { rpm: rpm.min(output.machine().spindle.max_rpm) })?
             }
             Cue::Coolant(coolant) => output.set_coolant(coolant)?,
-            Cue::Move(ref step) if step.axis != AxisMotion::Keep && output.machine().joints.len() < 5 => {
-                return Err("the tool leans here, which this machine cannot do; remove `axes = 5`, or use another machine".into());
-            }
-            Cue::Move(ref step) => {
-                let shape = step.shape.clone().placed(&Isometry3::from(output.work_origin()?));
-                (output.coordinates.anchors, output.coordinates.given_angles) =
-                    ([Anchor::Work; 3], [true; 2]);
-                output.push(Command::Move(Move { shape, axis: step.axis.clone(), feed: step.feed }))?;
+            Cue::Move(ref motion) => travel(motion, motion.feed, output)?,
+            Cue::FineMove { ref motion, mm_per_turn } => {
+                let feed = match (motion.feed, output.spindle()) {
+                    (Feed::PerMinute(feed), Some(Spindle::Clockwise { rpm })) => {
+                        Feed::PerMinute(feed.min(mm_per_turn * rpm))
+                    }
+                    (feed, _) => feed,
+                };
+                travel(motion, feed, output)?;
             }
         }
         Ok(())
@@ -147,6 +153,18 @@ impl ScriptReader {
         output.interrupt(Action::ToolChange(number))?;
         output.push(Command::ToolLength(new_length))
     }
+}
+
+fn travel(motion: &Move, feed: Feed, output: &mut Output) -> Result<(), String> {
+    if motion.axis != AxisMotion::Keep && output.machine().joints.len() < 5 {
+        return Err(
+            "the tool leans here, which this machine cannot do; remove `axes = 5`, or use another machine"
+                .into(),
+        );
+    }
+    let shape = motion.shape.clone().placed(&Isometry3::from(output.work_origin()?));
+    (output.coordinates.anchors, output.coordinates.given_angles) = ([Anchor::Work; 3], [true; 2]);
+    output.push(Command::Move(Move { shape, axis: motion.axis.clone(), feed }))
 }
 
 /// Makes a move even if the tool is high enough, so that posted G-code begins with Z alone.

@@ -17,6 +17,10 @@ pub(crate) struct Body {
 /// All that is known of a tool without a shape.
 pub(crate) const AXIS_ALONE: Body = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
 
+const POINT_DISCS: u32 = 8;
+/// Of the lowest, in millimetres. It must be wider than a gouge is deep.
+const TIP_RADIUS: f64 = 0.05;
+
 /// How a point stands to a convex solid.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Gap {
@@ -99,7 +103,7 @@ impl Stack {
     pub(crate) fn new(tool: &Tool) -> Self {
         let (radius, corner) = (tool.cutter.radius, tool.cutter.corner);
         let holder_from = tool.holder.first().map_or(f64::INFINITY, |section| section.from);
-        let top = tool.flute_length.min(holder_from).max(corner);
+        let top = tool.flute_length.min(holder_from).max(corner + tool.point);
         let shank = tool.shank.unwrap_or(Section { radius, from: top, to: holder_from });
         let holder = tool.holder.iter().map(|section| (*section, Kind::HolderCollision));
         let mut blunt: Vec<_> = std::iter::once((shank, Kind::ShankCollision))
@@ -113,7 +117,18 @@ impl Stack {
         if let Some((last, _)) = blunt.last_mut() {
             last.top = f64::INFINITY;
         }
-        Self { flutes: Body { radius, corner, bottom: 0.0, top }, blunt }
+        Self { flutes: Body { radius, corner, bottom: tool.point, top }, blunt }
+    }
+
+    /// A drill's cone, as discs whose rims lie on it. They move with the tool, and each counts as one of its own.
+    pub(crate) fn of_point(tool: &Tool) -> impl Iterator<Item = Self> {
+        let (radius, top) = (tool.cutter.radius, Self::new(tool).flutes.top);
+        let shares = (1..POINT_DISCS).map(|disc| f64::from(disc) / f64::from(POINT_DISCS));
+        let tip = Some(TIP_RADIUS / radius).filter(|&share| share * f64::from(POINT_DISCS) < 1.0);
+        tip.into_iter().chain(shares).filter(|_| tool.point > 0.0).map(move |share| Self {
+            flutes: Body { radius: share * radius, corner: 0.0, bottom: share * tool.point, top },
+            blunt: Vec::new(),
+        })
     }
 
     /// Whether it can cut beneath an overhang, having a neck.

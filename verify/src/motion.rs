@@ -12,12 +12,14 @@ const MOST_TURN: f64 = 0.03;
 const LONGEST_STEP_DEGREES: f64 = 30.0;
 const MOST_HALVINGS: u32 = 20;
 
+#[derive(Clone)]
 pub(crate) struct Motion {
     pub(crate) curve: Curve,
     pub(crate) table: Option<TableTurn>,
 }
 
 /// The rotary joints of a move that names their angles.
+#[derive(Clone)]
 pub(crate) struct TableTurn {
     pub(crate) frame: Frame,
     pub(crate) from: Angles,

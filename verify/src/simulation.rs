@@ -53,6 +53,8 @@ pub(crate) struct Simulation {
     pub(crate) findings: Findings,
     tolerance: f64,
     surface: Option<Surface>,
+    /// What single operations must not cut, by their numbers.
+    pub(crate) walls: Vec<(u16, Surface)>,
     gauges: Option<Gauges>,
     dexels: Dexels,
     tools: Vec<Stack>,
@@ -83,6 +85,7 @@ impl Simulation {
             findings: Findings::default(),
             tolerance,
             surface,
+            walls: Vec::new(),
             gauges,
             dexels,
             tools: Vec::new(),
@@ -193,8 +196,9 @@ impl Simulation {
                 outcome.cuts.push(Cut::new(&clearing, ends, &bounds.center(), step.source));
             }
         }
-        if let Some(surface) = &self.surface {
-            outcome.intrusions = gouge::intrusions(surface, &track, tool, self.tolerance);
+        let walls = self.walls.iter().filter(|(operation, _)| step.source.operation() == Some(*operation));
+        for surface in self.surface.iter().chain(walls.map(|(_, walls)| walls)) {
+            outcome.intrusions.extend(gouge::intrusions(surface, &track, tool, self.tolerance));
         }
         outcome.intrusions.extend(self.below_stock(&track, tool).map(|dip| (Kind::BelowStock, dip)));
         outcome

@@ -13,6 +13,7 @@ use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
 use crate::simulation::{Simulation, Step};
+use crate::surface::Surface;
 use crate::{CutPart, Finding, Kind, Left, Severity};
 
 /// A little more than the depth of a metric or unified thread, in pitches.
@@ -65,6 +66,8 @@ pub struct Verifier {
     tools: Vec<(u32, Tool)>,
     /// The tool in the spindle and its place in the simulation, if its shape is known.
     tool: Option<(Tool, usize)>,
+    /// The places there of the discs of its point.
+    point: Vec<usize>,
     tool_number: Option<u32>,
     /// The one in force.
     tool_length: f64,
@@ -83,6 +86,7 @@ impl Verifier {
             simulation: Simulation::new(&setup, machine.kinematics.clone()),
             tools: setup.tools,
             tool: None,
+            point: Vec::new(),
             tool_number: None,
             tool_length,
             true_lengths: Vec::new(),
@@ -99,6 +103,14 @@ impl Verifier {
     #[must_use]
     pub fn with_true_lengths(self, true_lengths: Vec<(u32, f64)>, loaded: u32) -> Self {
         Self { true_lengths, tool_number: (loaded != 0).then_some(loaded), ..self }
+    }
+
+    /// Sheets that single operations must not cut, by the operations' numbers.
+    #[must_use]
+    pub fn with_walls(mut self, walls: &[(u16, Arc<Model>)]) -> Self {
+        self.simulation.walls =
+            walls.iter().map(|(number, walls)| (*number, Surface::new(Arc::clone(walls)))).collect();
+        self
     }
 
     /// Takes the job's entries in order, in machine coordinates, once the planner's `Checker` has admitted them.
@@ -141,6 +153,8 @@ impl Verifier {
     }
 
     fn load(&mut self, tool: Option<Tool>) {
+        self.point =
+            tool.iter().flat_map(Stack::of_point).map(|disc| self.simulation.tool_index(disc)).collect();
         self.tool = tool.map(|tool| {
             let index = self.simulation.tool_index(Stack::new(&tool));
             (tool, index)
@@ -220,6 +234,9 @@ impl Verifier {
             (false, false) => Some(Kind::SpindleStopped),
             (false, true) => None,
         };
+        for &disc in &self.point {
+            self.simulation.push(Step { motion: motion.clone(), source, tool: disc, fault });
+        }
         self.simulation.push(Step { motion, source, tool, fault });
         Ok(())
     }

@@ -6,4 +6,4 @@ mod reply;
 mod rings;
 
 pub(crate) use process::Helper;
-pub(crate) use reply::{Answer, Refusal, Verdict, parse};
+pub(crate) use reply::{Answer, Contents, Refusal, Verdict, parse_files, parse_model};

@@ -13,15 +13,12 @@ const GREETING: &[u8] = b"dmac-cad 1\n";
 /// What a reader says when it has no name for a face.
 const NO_NAMES: [&str; 3] = ["", "none", "unnamed"];
 
-pub(crate) enum Answer {
-    Model {
-        boundary: Boundary,
-        /// Millimetres in the file's unit.
-        unit: f64,
-        /// Faces that the file holds but puts in no product.
-        unused_faces: usize,
-    },
-    Refused(Refusal),
+pub(crate) struct Contents {
+    pub(crate) boundary: Boundary,
+    /// Millimetres in the file's unit.
+    pub(crate) unit: f64,
+    /// Faces that the file holds but puts in no product.
+    pub(crate) unused_faces: usize,
 }
 
 pub(crate) struct Refusal {
@@ -40,25 +37,37 @@ pub(crate) enum Verdict {
     UnusableFace,
     Exception,
     WrongSide,
+    NoInserts,
 }
 
 type Parsed<T> = Result<T, String>;
 
-/// An error says what is wrong, with no remedy.
-pub(crate) fn parse(bytes: &[u8]) -> Parsed<Answer> {
-    use Verdict::{DamagedEntity, Exception, LostFace, Syntax, UnknownUnit, UnusableFace, WrongSide};
-    const VERDICTS: [Verdict; 7] =
-        [Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception, WrongSide];
+/// What was asked for, or why the helper would not give it. The outer error says what is wrong with the reply, with
+/// no remedy.
+pub(crate) type Answer<T> = Parsed<Result<T, Refusal>>;
+
+pub(crate) fn parse_model(bytes: &[u8]) -> Answer<Contents> {
+    parse(bytes, |reply| {
+        Ok(Contents { unit: reply.size()?, unused_faces: reply.whole()?, boundary: reply.boundary()? })
+    })
+}
+
+pub(crate) fn parse_files(bytes: &[u8]) -> Answer<[Vec<u8>; 2]> {
+    parse(bytes, |reply| Ok([reply.bytes()?.to_vec(), reply.bytes()?.to_vec()]))
+}
+
+fn parse<T>(bytes: &[u8], contents: impl FnOnce(&mut Reply) -> Parsed<T>) -> Answer<T> {
+    use Verdict::{
+        DamagedEntity, Exception, LostFace, NoInserts, Syntax, UnknownUnit, UnusableFace, WrongSide,
+    };
+    const VERDICTS: [Verdict; 8] =
+        [Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception, WrongSide, NoInserts];
     let mut reply = Reply(bytes.strip_prefix(GREETING).ok_or("it is not from this version's helper")?);
     let answer = match reply.index(1 + VERDICTS.len())?.checked_sub(1) {
-        None => {
-            Answer::Model { unit: reply.size()?, unused_faces: reply.whole()?, boundary: reply.boundary()? }
+        None => Ok(contents(&mut reply)?),
+        Some(index) => {
+            Err(Refusal { verdict: VERDICTS[index], place: reply.whole()?, detail: reply.text()? })
         }
-        Some(index) => Answer::Refused(Refusal {
-            verdict: VERDICTS[index],
-            place: reply.whole()?,
-            detail: reply.text()?,
-        }),
     };
     if reply.0.is_empty() { Ok(answer) } else { Err("it goes on past its end".into()) }
 }
@@ -109,11 +118,15 @@ impl Reply<'_> {
         }
     }
 
-    fn text(&mut self) -> Parsed<String> {
+    fn bytes(&mut self) -> Parsed<&[u8]> {
         let length = self.whole()?;
         let (bytes, rest) = self.0.split_at_checked(length).ok_or("it is cut short")?;
         self.0 = rest;
-        Ok(String::from_utf8_lossy(bytes).replace(char::is_control, " ").trim().into())
+        Ok(bytes)
+    }
+
+    fn text(&mut self) -> Parsed<String> {
+        Ok(String::from_utf8_lossy(self.bytes()?).replace(char::is_control, " ").trim().into())
     }
 
     /// Memory is taken only as items arrive, whatever the count says.

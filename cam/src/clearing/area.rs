@@ -1,5 +1,8 @@
 //! Regions of the plane. Their corners lie on one fixed grid, so an operation moves no edge that it does not cut.
 
+use std::collections::BTreeMap;
+
+use dmac_geometry::Bounds;
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay_rule::OverlayRule;
 use i_overlay::core::single::SingleIntOverlay;
@@ -17,15 +20,40 @@ use crate::drop::Vec2;
 pub(crate) const GRID_MM: f64 = 1.0 / 32768.0;
 
 /// How far from the origin the grid can be used, with room left for offsets.
-pub(crate) const GRID_REACH_MM: f64 = 10_000.0;
+const GRID_REACH_MM: f64 = 10_000.0;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Area(IntShapes<i32>);
 
 impl Area {
     /// Outlines run counter-clockwise, and their holes clockwise. They may overlap.
     pub(crate) fn of(polygons: &[Vec<Vec2>]) -> Self {
         Self::unmerged(polygons).combined(&Self(Vec::new()), OverlayRule::Subject)
+    }
+
+    /// Of counter-clockwise polygons that mostly meet edge to edge. Such edges cancel before anything is merged.
+    pub(crate) fn of_tiles(tiles: impl IntoIterator<Item = Vec<Vec2>>) -> Self {
+        let mut onward: BTreeMap<[i32; 2], Vec<[i32; 2]>> = BTreeMap::new();
+        for tile in tiles {
+            let corners: Vec<[i32; 2]> = snapped(&tile).iter().map(|point| [point.x, point.y]).collect();
+            for (&from, &to) in
+                corners.iter().zip(corners.iter().cycle().skip(1)).filter(|(from, to)| from != to)
+            {
+                let back = onward.entry(to).or_default();
+                match back.iter().position(|&end| end == from) {
+                    Some(twin) => _ = back.swap_remove(twin),
+                    None => onward.entry(from).or_default().push(to),
+                }
+            }
+        }
+        // As many edges leave each corner as reach it, so every walk ends where it began.
+        let mut outlines = Vec::new();
+        for start in onward.keys().copied().collect::<Vec<_>>() {
+            let walk = std::iter::successors(Some(start), |corner| onward.get_mut(corner)?.pop());
+            outlines.push(walk.skip(1).map(|[x, y]| IntPoint::new(x, y)).collect::<Vec<_>>());
+        }
+        outlines.retain(|outline| outline.len() > 2);
+        Self(vec![outlines]).with(&Self::default())
     }
 
     /// All that is within `distance` of the tracks. They are simplified by `sag`, and so are its round edges.
@@ -65,6 +93,36 @@ impl Area {
         self.outlines().iter().map(Track::span).fold(0.0, f64::max)
     }
 
+    /// In square millimetres.
+    pub(crate) fn size(&self) -> f64 {
+        let doubled = |outline: &Track| {
+            let points = outline.points();
+            points.windows(2).map(|edge| (edge[0] - points[0]).perp(&(edge[1] - points[0]))).sum::<f64>()
+        };
+        0.5 * self.outlines().iter().map(doubled).sum::<f64>()
+    }
+
+    /// In the plane Z = 0.
+    pub(crate) fn bounds(&self) -> Bounds {
+        Bounds::of(
+            self.0
+                .iter()
+                .flatten()
+                .flatten()
+                .map(|point| Vec2::new(point.x.into(), point.y.into()).push(0.0) * GRID_MM),
+        )
+    }
+
+    /// With its holes closed.
+    pub(crate) fn filled(&self) -> Self {
+        Self(self.0.iter().map(|shape| shape.iter().take(1).cloned().collect()).collect())
+            .with(&Self::default())
+    }
+
+    pub(crate) fn with(&self, other: &Self) -> Self {
+        self.combined(other, OverlayRule::Union)
+    }
+
     pub(crate) fn within(&self, other: &Self) -> Self {
         self.combined(other, OverlayRule::Intersect)
     }
@@ -90,6 +148,16 @@ impl Area {
 
     fn combined(&self, other: &Self, rule: OverlayRule) -> Self {
         Self(self.0.overlay(&other.0, rule, FillRule::Positive))
+    }
+}
+
+pub(crate) fn expect_on_grid(bounds: &Bounds) -> Result<(), String> {
+    match bounds.min.xy().amax().max(bounds.max.xy().amax()) <= GRID_REACH_MM {
+        true => Ok(()),
+        false => Err(format!(
+            "the part is over {:.0} m from the datum; check the model's units, or put the datum on the part",
+            GRID_REACH_MM * 1e-3
+        )),
     }
 }
 

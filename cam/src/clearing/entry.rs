@@ -69,7 +69,7 @@ impl Entries<'_> {
             let helix = Track::closed(circle(center, room, self.clearing.sag()));
             return Some(Ramp::Helix(directed(helix, self.clearing.climbs)));
         }
-        (pass.span() >= 2.0 * TIGHTEST_HELIX * radius).then_some(Ramp::OnPass)
+        (pass.span() >= self.clearing.least_ramp).then_some(Ramp::OnPass)
     }
 
     /// A place at or beside this one, where a rapid up or down rubs no wall, however the walls' passes were fitted.

@@ -2,17 +2,26 @@
 
 mod area;
 mod entry;
+mod levels;
 mod rings;
+mod room;
+mod shadow;
 mod tour;
 mod track;
 
 use dmac_cad::Cutter;
 use rayon::prelude::*;
 
-pub(crate) use self::area::{Area, GRID_MM, GRID_REACH_MM, circle};
+use self::area::GRID_MM;
+pub(crate) use self::area::{Area, expect_on_grid};
+pub(crate) use self::levels::{
+    Cleared, LONGEST_RAMP_MM, Level, MOST_LEVELS, Steps, blank_at, carve, clear, frame, heights,
+};
 use self::rings::{Blank, Ring};
-pub(crate) use self::tour::Tour;
+pub(crate) use self::room::Carver;
+pub(crate) use self::tour::RAMP_LIFT_MM;
 use self::track::{Track, Walls};
+use crate::route::Pace;
 
 /// The tool comes down this far beside the stock, and rapids end this far above what is left of it.
 pub(crate) const AIR_GAP_MM: f64 = 1.0;
@@ -33,12 +42,21 @@ pub(crate) struct Clearing {
     pub(crate) climbs: bool,
     /// How far the fitted curves may stray from the rings. Cuts leave an area by this and a quarter at most.
     pub(crate) fit: f64,
+    /// The width of the smallest ring that the tool may ramp down on.
+    pub(crate) least_ramp: f64,
+    /// What the ring along the walls takes off, if that is less than a step.
+    pub(crate) skin: Option<f64>,
+    /// Of that ring, and of the others.
+    pub(crate) wall_pace: Pace,
+    pub(crate) floor_pace: Pace,
 }
 
 /// All that is cut of one connected area on one level.
 pub(crate) struct Layer {
     /// Of the tip.
     height: f64,
+    wall_pace: Pace,
+    floor_pace: Pace,
     walls: Walls,
     /// Where the tool would be just clear of the stock.
     air: Vec<Track>,
@@ -55,9 +73,24 @@ impl Clearing {
         let (air, blank) = (stock.grown(AIR_GAP_MM, self.sag()).outlines(), Blank::new(self, stock));
         let layer = |room: &&Area| {
             let (peels, rings) = blank.plan(room);
-            Layer { height, walls: room.walls(), air: air.clone(), peels, rings }
+            Layer {
+                height,
+                wall_pace: self.wall_pace,
+                floor_pace: self.floor_pace,
+                walls: room.walls(),
+                air: air.clone(),
+                peels,
+                rings,
+            }
         };
         rooms.par_iter().map(layer).collect()
+    }
+
+    /// With rings so close that their ridges are no higher than `scallop`.
+    pub(crate) fn with_ridges_within(self, scallop: f64) -> Self {
+        let (corner, height) = (self.cutter.corner, scallop.min(self.cutter.corner));
+        let cover = self.cutter.flat() + (height * (2.0 * corner - height)).sqrt();
+        Self { step_over: self.step_over.min(cover / CORNER_SHARE), ..self }
     }
 
     /// No place in a cleared area is further from the nearest ring.

@@ -47,7 +47,9 @@ impl<'a> Blank<'a> {
         let (model, mut peels, mut peeled) = (self.area.without(room), Vec::new(), None);
         loop {
             let blank = peeled.as_ref().unwrap_or(self);
-            let Some(next) = blank.peel(&model) else { return (peels, blank.rings(blank.area.within(room))) };
+            let Some(next) = blank.peel(&model) else {
+                return (peels, blank.rings(blank.area.within(room), self.clearing.skin));
+            };
             if next.is_empty() {
                 return (peels, Vec::new());
             }
@@ -67,11 +69,18 @@ impl<'a> Blank<'a> {
         next.filter(|next| holds_model(&next.walls()))
     }
 
-    fn rings(&self, area: Area) -> Vec<Ring> {
+    /// With a `skin`, the second ring is that close to the first.
+    fn rings(&self, area: Area, skin: Option<f64>) -> Vec<Ring> {
         let ring = |part: Area| {
             let passes = self.passes(&part);
+            let inside = |passes: &[Track]| match skin {
+                Some(skin) => {
+                    part.without(&Area::around(passes, skin.min(self.clearing.cover()), self.clearing.sag()))
+                }
+                None => self.inside(&part, passes),
+            };
             (!passes.is_empty()).then(|| Ring {
-                inner: self.rings(self.inside(&part, &passes)),
+                inner: self.rings(inside(&passes), None),
                 passes: passes.into_iter().map(|pass| directed(pass, self.clearing.climbs)).collect(),
             })
         };

@@ -14,7 +14,7 @@ use crate::scene::Work;
 const RAMP_SHARE: f64 = 0.95;
 
 /// A ramp begins this far above the material.
-const RAMP_LIFT_MM: f64 = 0.1;
+pub(crate) const RAMP_LIFT_MM: f64 = 0.1;
 
 pub(crate) struct Tour<'a> {
     work: Work<'a>,
@@ -34,7 +34,7 @@ struct Visit<'t, 'a> {
     /// Where the tool can come down to the level and cut nothing.
     open: Vec<Track>,
     /// Passes that are too small to ramp on, until one beside them is cut.
-    waiting: Vec<&'t Track>,
+    waiting: Vec<(&'t Track, Pace)>,
     is_down: bool,
 }
 
@@ -63,10 +63,10 @@ impl<'a> Tour<'a> {
             waiting: Vec::new(),
             is_down: false,
         };
-        layer.peels.iter().for_each(|pass| visit.take(pass));
-        visit.take_rings(&layer.rings);
+        layer.peels.iter().for_each(|pass| visit.take(pass, layer.floor_pace));
+        visit.take_rings(&layer.rings, layer.wall_pace);
         visit.leave();
-        visit.waiting.first().map_or(Ok(()), |pass| Err(pass.center()))
+        visit.waiting.first().map_or(Ok(()), |(pass, _)| Err(pass.center()))
     }
 
     pub(crate) fn finish(mut self) -> ToolPath {
@@ -84,13 +84,13 @@ impl<'a> Tour<'a> {
 }
 
 impl<'t> Visit<'t, '_> {
-    fn take_rings(&mut self, rings: &'t [Ring]) {
+    fn take_rings(&mut self, rings: &'t [Ring], pace: Pace) {
         let mut rings: Vec<&Ring> = rings.iter().collect();
         while let Some(ring) = self.pop_nearest(&mut rings, |ring| &ring.passes) {
-            self.take_rings(&ring.inner);
+            self.take_rings(&ring.inner, self.layer.floor_pace);
             let mut passes: Vec<&Track> = ring.passes.iter().collect();
             while let Some(pass) = self.pop_nearest(&mut passes, std::slice::from_ref) {
-                self.take(pass);
+                self.take(pass, pace);
             }
         }
     }
@@ -103,10 +103,10 @@ impl<'t> Visit<'t, '_> {
         Some(items.swap_remove(index))
     }
 
-    fn take(&mut self, pass: &'t Track) {
-        let Some(along) = self.enter(pass) else { return self.waiting.push(pass) };
-        self.cut(pass, along);
-        std::mem::take(&mut self.waiting).into_iter().rev().for_each(|pass| self.take(pass));
+    fn take(&mut self, pass: &'t Track, pace: Pace) {
+        let Some(along) = self.enter(pass) else { return self.waiting.push((pass, pace)) };
+        self.cut(pass, along, pace);
+        std::mem::take(&mut self.waiting).into_iter().rev().for_each(|(pass, pace)| self.take(pass, pace));
     }
 
     /// Brings the tool on to the pass, and tells how far along it.
@@ -127,7 +127,7 @@ impl<'t> Visit<'t, '_> {
             Ramp::OnPass => Some(self.ramp(pass)),
             Ramp::Helix(helix) => {
                 let along = self.ramp(&helix);
-                self.cut(&helix, along);
+                self.cut(&helix, along, self.layer.floor_pace);
                 let link = self.level.link(self.tour.place(), pass)?;
                 self.tour.go(pass.at(link.along).push(self.layer.height), Pace::Cut);
                 Some(link.along)
@@ -147,9 +147,9 @@ impl<'t> Visit<'t, '_> {
         end
     }
 
-    fn cut(&mut self, pass: &Track, along: f64) {
+    fn cut(&mut self, pass: &Track, along: f64, pace: Pace) {
         let tips = pass.stretch(along, along + pass.length()).map(|(_, place)| place.push(self.layer.height));
-        self.tour.route.follow(tips.map(Station::upright), Pace::Cut);
+        self.tour.route.follow(tips.map(Station::upright), pace);
         self.open.push(pass.clone());
         self.is_down = true;
     }

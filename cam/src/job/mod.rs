@@ -1,7 +1,10 @@
 //! The CAM job file, as it is written. `docs/cam.md` lists its keys.
 
+mod contouring;
+mod curve;
 mod operation;
 mod patch;
+mod shelf;
 mod stock;
 mod tool;
 
@@ -9,13 +12,16 @@ use std::path::{Path, PathBuf};
 
 use dmac_cad::{Patch, unit_named};
 use dmac_config::table::{File, Result, Table, Value};
+use dmac_drawing::{Drawing, Entity, USUAL_GAP_MM};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
 use nalgebra::Rotation3;
 
 pub(crate) use self::operation::{FaceName, Operation, Strategy};
-pub(crate) use self::stock::{Blank, Datum};
+pub use self::shelf::Shelf;
+pub(crate) use self::stock::{Blank, Datum, USUAL_MARGIN_MM};
 pub(crate) use self::tool::ListedTool;
+use crate::finish::scallop_of;
 use crate::scene::Tolerance;
 
 const FORMAT_VERSION: u32 = 1;
@@ -24,6 +30,8 @@ const KEYS: &[&str] = &[
     "model",
     "units",
     "patch",
+    "curve",
+    "gap",
     "program",
     "rotate",
     "datum",
@@ -39,16 +47,25 @@ const KEYS: &[&str] = &[
 /// With no `tolerance` given, it is the finest scallop or a tenth of the smallest radius, within these.
 const USUAL_TOLERANCE: (f64, f64) = (0.002, 0.01);
 
-/// For the scallops of a ball end.
-const SCALLOP_MM_PER_RA_MICROMETRE: f64 = 0.004;
+/// Ra in micrometres.
+const ROUGHNESS: std::ops::RangeInclusive<f64> = 0.025..=250.0;
 
 /// A place in the job file, kept for what only the model can show to be wrong.
 #[derive(Clone, Debug)]
 pub(crate) struct Place(Diagnostic);
 
 pub(crate) enum Geometry {
-    File { path: PathBuf, unit: Option<f64>, place: Place },
+    Solid(ModelFile),
     Patches(Vec<Patch>, Vec<Place>),
+    Drawing(ModelFile),
+    Curves(Vec<Entity>),
+}
+
+pub(crate) struct ModelFile {
+    pub(crate) path: PathBuf,
+    /// In millimetres.
+    pub(crate) unit: Option<f64>,
+    pub(crate) place: Place,
 }
 
 pub(crate) struct JobFile {
@@ -62,8 +79,10 @@ pub(crate) struct JobFile {
     pub(crate) tolerance: Tolerance,
     pub(crate) clearance: f64,
     pub(crate) tools: Vec<ListedTool>,
-    /// The scallops of faces with a roughness of their own.
-    pub(crate) scallops: Vec<(FaceName, f64)>,
+    /// The widest that is closed between a drawing's curves.
+    pub(crate) gap: f64,
+    /// Of single faces: Ra in micrometres.
+    pub(crate) roughnesses: Vec<(FaceName, f64)>,
     pub(crate) operations: Vec<Operation>,
     pub(crate) warnings: Vec<Diagnostic>,
 }
@@ -87,7 +106,7 @@ impl Place {
 }
 
 impl JobFile {
-    pub(crate) fn parse(path: &Path, text: &str) -> Result<Self> {
+    pub(crate) fn parse(path: &Path, text: &str, shelf: &Shelf) -> Result<Self> {
         let file = File { path, text };
         let document = file.parse()?;
         let top = Table::root(file, document.get_ref());
@@ -102,23 +121,34 @@ impl JobFile {
 
         let (mut warnings, mut tools) = (Vec::new(), tool::listed(&top)?);
         let geometry = geometry(&top, &mut warnings)?;
-        let operations = top.each("operation")?.into_iter().map(|table| Operation::read(&table, &mut tools));
-        let operations = operations.collect::<Result<Vec<_>>>()?;
+        let is_drawn = matches!(geometry, Some(Geometry::Drawing(_) | Geometry::Curves(_)));
+        let operations =
+            top.each("operation")?.into_iter().map(|table| Operation::read(&table, &mut tools, is_drawn));
+        let mut operations = operations.collect::<Result<Vec<_>>>()?;
+        for operation in &mut operations {
+            warnings.extend(shelf.equip(operation, &mut tools)?);
+        }
+        let rotation = top.get("rotate").map_or(Ok(Rotation3::identity()), |value| rotation(&value))?;
+        check_drawing(&top, is_drawn, &rotation)?;
         let program = top.get("program").map(|value| Ok(value.beside_file(value.text()?))).transpose()?;
         check_contents(&top, geometry.is_some(), &operations, &tools)?;
 
-        let scallops = top.named_values("roughness")?.into_iter().map(|(id, value)| {
-            Ok((FaceName::Id(id.into(), Place::of(&value)), scallop_of_roughness(&value)?))
-        });
-        let scallops = scallops.collect::<Result<Vec<_>>>()?;
-        let heights =
-            operations.iter().filter_map(Operation::scallop).chain(scallops.iter().map(|face| face.1));
+        let roughnesses = top
+            .named_values("roughness")?
+            .into_iter()
+            .map(|(id, value)| Ok((FaceName::Id(id.into(), Place::of(&value)), value.number(ROUGHNESS)?)));
+        let roughnesses = roughnesses.collect::<Result<Vec<_>>>()?;
+        let heights = operations
+            .iter()
+            .filter_map(Operation::scallop)
+            .chain(roughnesses.iter().map(|face| scallop_of(face.1)));
         let sizes = operations.iter().map(|operation| 0.1 * tools[operation.tool].tool.cutter.radius);
         let usual = heights.chain(sizes).fold(USUAL_TOLERANCE.1, f64::min).max(USUAL_TOLERANCE.0);
         let work_offset =
             |value: Value| value.text()?.parse().map_err(|message: String| value.error(message));
         Ok(Self {
-            rotation: top.get("rotate").map_or(Ok(Rotation3::identity()), |value| rotation(&value))?,
+            gap: top.number_or("gap", 1e-3..=10.0, USUAL_GAP_MM)?,
+            rotation,
             datum: Datum::read(&top)?,
             blank: Blank::read(&top, geometry.is_some())?,
             work_offset: top.get("work_offset").map(work_offset).transpose()?,
@@ -127,7 +157,7 @@ impl JobFile {
             geometry,
             program,
             tools,
-            scallops,
+            roughnesses,
             operations,
             warnings,
         })
@@ -153,15 +183,50 @@ fn check_contents(
     Err(top.error(format!("the job has {missing}")))
 }
 
+fn check_drawing(top: &Table, is_drawn: bool, rotation: &Rotation3<f64>) -> Result<()> {
+    let is_tilted = rotation[(2, 2)].abs() < 1.0 - 1e-12;
+    let faults = [
+        ("gap", !is_drawn, "`gap` is for a drawing; remove it"),
+        (
+            "rotate",
+            is_drawn && is_tilted,
+            "a drawing must stay level; turn it about Z, or over by 180 degrees",
+        ),
+        (
+            "program",
+            is_drawn,
+            "a program cannot be verified against a drawing; give a solid, or only the stock",
+        ),
+        (
+            "roughness",
+            is_drawn,
+            "a drawing has no faces; give `roughness` in an operation, or on the drawing's curves",
+        ),
+    ];
+    let fault = faults
+        .into_iter()
+        .find_map(|(key, is_wrong, message)| Some((top.get(key).filter(|_| is_wrong)?, message)));
+    fault.map_or(Ok(()), |(value, message)| Err(value.error(message.into())))
+}
+
 fn geometry(top: &Table, warnings: &mut Vec<Diagnostic>) -> Result<Option<Geometry>> {
-    let (patches, units) = (top.each("patch")?, top.get("units"));
+    let (patches, curves, units) = (top.each("patch")?, top.each("curve")?, top.get("units"));
     let mut unit = units
         .as_ref()
         .map(|value| unit_named(value.text()?).map_err(|message| value.error(message)))
         .transpose()?;
+    if let Some(curve) = curves.first().filter(|_| !patches.is_empty() || top.get("model").is_some()) {
+        return Err(
+            curve.error("curves take the place of a `model` or patches; remove one or the other".into())
+        );
+    }
     let Some(model) = top.get("model") else {
         if let Some(value) = units.filter(|_| unit != Some(1.0)) {
-            return Err(value.error("`units` is for an STL model; write this file in millimetres".into()));
+            return Err(value
+                .error("`units` is for an STL model or a drawing; write this file in millimetres".into()));
+        }
+        if !curves.is_empty() {
+            return Ok(Some(Geometry::Curves(curves.iter().map(curve::read).collect::<Result<_>>()?)));
         }
         let read = patches.iter().enumerate().map(|(index, table)| patch::read(table, index));
         let (read, places) =
@@ -171,7 +236,10 @@ fn geometry(top: &Table, warnings: &mut Vec<Diagnostic>) -> Result<Option<Geomet
     if !patches.is_empty() {
         return Err(model.error("a job has either a `model` or patches; remove one".into()));
     }
-    let path = model.beside_file(model.text()?);
+    let (path, place) = (model.beside_file(model.text()?), Place::of(&model));
+    if Drawing::takes(&path) {
+        return Ok(Some(Geometry::Drawing(ModelFile { path, unit, place })));
+    }
     match (path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("stl")), units) {
         (true, None) => warnings.push(model.error(
             r#"an STL file has no units, and this one is read as millimetres; add `units = "mm"` or "inch""#.into(),
@@ -182,7 +250,7 @@ fn geometry(top: &Table, warnings: &mut Vec<Diagnostic>) -> Result<Option<Geomet
         }
         _ => {}
     }
-    Ok(Some(Geometry::File { path, unit, place: Place::of(&model) }))
+    Ok(Some(Geometry::Solid(ModelFile { path, unit, place })))
 }
 
 fn rotation(value: &Value) -> Result<Rotation3<f64>> {
@@ -192,7 +260,7 @@ fn rotation(value: &Value) -> Result<Rotation3<f64>> {
 }
 
 fn scallop_of_roughness(value: &Value) -> Result<f64> {
-    Ok(value.number(0.025..=250.0)? * SCALLOP_MM_PER_RA_MICROMETRE)
+    value.number(ROUGHNESS).map(scallop_of)
 }
 
 /// The one of these keys that the table has, if any.

@@ -4,13 +4,21 @@ use dmac_cad::{Cutter, Model};
 use dmac_config::table::{Result, Table, Value};
 use dmac_protocol::Coolant;
 
+use super::contouring::{drill, pocket, profile};
 use super::{ListedTool, Place, one_of, scallop_of_roughness, tool};
+use crate::clearing::Steps;
+use crate::drill::Drill;
 use crate::finishing::{Finishing, Linking, Spacing};
 use crate::iso::{Iso, Lean};
-use crate::rough::Rough;
+use crate::pocket::Pocket;
+use crate::profile::Profile;
 
 const KEYS: &[&str] = &["strategy", "name", "tool", "feed", "plunge_feed", "rpm", "coolant", "allowance"];
 const FINISHING_KEYS: &[&str] = &["faces", "scallop", "roughness", "step_over", "linking", "lead_length"];
+const CLEARING_KEYS: &[&str] = &["step_down", "step_over", "ramp_angle", "direction"];
+const CONTOUR_KEYS: &[&str] = &["faces", "layers", "depth"];
+const WALL_KEYS: &[&str] = &["roughness", "finish_allowance"];
+const PROFILE_KEYS: &[&str] = &["side", "direction", "step_down", "ramp_angle", "lead_length", "tabs"];
 const FEED: std::ops::RangeInclusive<f64> = 0.1..=1e6;
 const USUAL_SCALLOP_MM: f64 = 0.01;
 
@@ -20,6 +28,10 @@ pub(crate) struct Operation {
     /// Its faces and their roughness are still to be filled in.
     pub(crate) strategy: Strategy,
     pub(crate) faces: Option<Vec<FaceName>>,
+    /// Of a drawing.
+    pub(crate) layers: Option<Vec<(String, Place)>>,
+    /// Below a drawing, or below the top of a solid or of its hole.
+    pub(crate) depth: Option<f64>,
     /// Its place among the job's tools.
     pub(crate) tool: usize,
     pub(crate) allowance: f64,
@@ -33,7 +45,10 @@ pub(crate) struct Operation {
 pub(crate) enum Strategy {
     Planar { finishing: Finishing, angle: f64 },
     Iso(Finishing, Iso),
-    Rough(Rough),
+    Rough(Steps),
+    Profile(Profile),
+    Pocket(Pocket),
+    Drill(Drill),
 }
 
 pub(crate) enum FaceName {
@@ -46,11 +61,14 @@ pub(crate) enum FaceName {
 type Reader = (fn(&Table, &Cutter) -> Result<Strategy>, &'static [&'static [&'static str]]);
 
 impl Operation {
-    pub(super) fn read(table: &Table, tools: &mut Vec<ListedTool>) -> Result<Self> {
-        let strategies: [(&str, Reader); 3] = [
+    pub(super) fn read(table: &Table, tools: &mut Vec<ListedTool>, is_drawn: bool) -> Result<Self> {
+        let strategies: [(&str, Reader); 6] = [
             ("planar", (planar, &[KEYS, FINISHING_KEYS, &["angle"]])),
             ("iso", (iso, &[KEYS, FINISHING_KEYS, &["along", "axes", "lead", "tilt", "max_lean"]])),
-            ("rough", (rough, &[KEYS, &["step_down", "step_over", "ramp_angle", "direction"]])),
+            ("rough", (rough, &[KEYS, CLEARING_KEYS])),
+            ("profile", (profile, &[KEYS, CONTOUR_KEYS, WALL_KEYS, PROFILE_KEYS])),
+            ("pocket", (pocket, &[KEYS, CONTOUR_KEYS, WALL_KEYS, CLEARING_KEYS])),
+            ("drill", (drill, &[KEYS, CONTOUR_KEYS, &["diameters", "peck", "retract"]])),
         ];
         let kind = table.require("strategy", r#"it, as in `strategy = "planar"`"#)?;
         let (reader, keys) = kind.choice(&strategies)?;
@@ -62,6 +80,10 @@ impl Operation {
         let cutter = tools[tool].tool.cutter;
         let (strategy, feed) =
             (reader(table, &cutter)?, table.require("feed", "it in millimetres a minute")?.number(FEED)?);
+        if tools[tool].tool.point > 0.0 && !matches!(strategy, Strategy::Drill(_)) {
+            return Err(kind.error(r#"a drill cannot mill; use a "flat", "bull" or "ball" tool"#.into()));
+        }
+        check_fit(table, &kind, &strategy, is_drawn)?;
         let usual_allowance =
             if matches!(strategy, Strategy::Rough(_)) { (0.1 * cutter.radius).min(0.5) } else { 0.0 };
         let coolants = [("off", (false, false)), ("flood", (true, false)), ("mist", (false, true))];
@@ -71,6 +93,8 @@ impl Operation {
             place: Place::of_table(table),
             name: table.get("name").unwrap_or(kind).text()?.replace(char::is_control, " "),
             faces: table.get("faces").map(|value| faces(&value)).transpose()?,
+            layers: table.get("layers").map(|value| layers(&value)).transpose()?,
+            depth: table.get("depth").map(|value| value.number(1e-3..=1e4)).transpose()?,
             allowance: table.number_or("allowance", 0.0..=100.0, usual_allowance)?,
             plunge_feed: table.number_or("plunge_feed", FEED, 0.5 * feed)?,
             rpm: table.get("rpm").map(|value| value.number(1.0..=1e6)).transpose()?,
@@ -90,7 +114,7 @@ impl Strategy {
     pub(crate) fn finishing(&self) -> Option<&Finishing> {
         match self {
             Self::Planar { finishing, .. } | Self::Iso(finishing, _) => Some(finishing),
-            Self::Rough(_) => None,
+            _ => None,
         }
     }
 
@@ -124,6 +148,40 @@ impl FaceName {
                 }
             })),
         }
+    }
+}
+
+/// Refuses what makes sense only on a drawing, or only on a solid.
+fn check_fit(table: &Table, kind: &Value, strategy: &Strategy, is_drawn: bool) -> Result<()> {
+    let refuse = |key, message: &str| table.get(key).map_or(Ok(()), |value| Err(value.error(message.into())));
+    match (is_drawn, strategy) {
+        (true, Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_)) => {
+            table.require("depth", "how far below the drawing to cut, in millimetres")?;
+            refuse("faces", "a drawing has no faces; choose `layers`")
+        }
+        (true, _) => {
+            Err(kind.error(r#"a drawing has no surfaces; use "profile", "pocket" or "drill""#.into()))
+        }
+        (false, _) => {
+            refuse("layers", "only a drawing has layers; choose `faces`").and_then(|()| match strategy {
+                Strategy::Pocket(_) => refuse("depth", "a solid's pockets have their own depths; remove it"),
+                _ => Ok(()),
+            })
+        }
+    }
+}
+
+fn layers(value: &Value) -> Result<Vec<(String, Place)>> {
+    let name = |item: &Value| Ok((item.text()?.into(), Place::of(item)));
+    if value.text().is_ok() {
+        return Ok(vec![name(value)?]);
+    }
+    match &value.list("a list of the names that `dmac inspect` shows")?[..] {
+        [] => {
+            Err(value
+                .error("no layer is chosen; name some, or remove `layers` to cut all that are shown".into()))
+        }
+        items => items.iter().map(name).collect(),
     }
 }
 
@@ -182,11 +240,19 @@ fn iso(table: &Table, cutter: &Cutter) -> Result<Strategy> {
 }
 
 fn rough(table: &Table, cutter: &Cutter) -> Result<Strategy> {
-    let (diameter, directions) = (2.0 * cutter.radius, [("climb", true), ("conventional", false)]);
-    Ok(Strategy::Rough(Rough {
+    steps(table, cutter).map(Strategy::Rough)
+}
+
+pub(super) fn steps(table: &Table, cutter: &Cutter) -> Result<Steps> {
+    let diameter = 2.0 * cutter.radius;
+    Ok(Steps {
         step_down: table.number_or("step_down", 1e-3..=1000.0, 0.25 * diameter)?,
         step_over: table.number_or("step_over", 1e-3..=diameter, 0.4 * diameter)?,
         ramp_angle: table.number_or("ramp_angle", 0.1..=90.0, 3.0)?,
-        climbs: table.get("direction").map_or(Ok(true), |value| value.choice(&directions))?,
-    }))
+        climbs: climbs(table)?,
+    })
+}
+
+pub(super) fn climbs(table: &Table) -> Result<bool> {
+    table.get("direction").map_or(Ok(true), |value| value.choice(&[("climb", true), ("conventional", false)]))
 }

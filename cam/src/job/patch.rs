@@ -27,19 +27,16 @@ pub(super) fn read(table: &Table, index: usize) -> Result<Patch> {
             )));
         }
     };
-    let knots = |key, side: usize| match table.get(key) {
-        Some(value) => value.list("a list of numbers")?.iter().map(|knot| knot.number(COORDINATE)).collect(),
-        None => Ok(even_knots(degree[side], counts[side])),
-    };
     Ok(Patch {
         name: table
             .get("name")
             .map_or(Ok(format!("patch-{}", index + 1)), |name| name.text().map(String::from))?,
         degree,
-        knots: [knots("knots_u", 0)?, knots("knots_v", 1)?],
-        weights: table
-            .get("weights")
-            .map_or(Ok(Vec::new()), |value| rows(&value, |weight| weight.number(1e-9..=1e9)))?,
+        knots: [
+            knots(table, "knots_u", degree[0], counts[0])?,
+            knots(table, "knots_v", degree[1], counts[1])?,
+        ],
+        weights: table.get("weights").map_or(Ok(Vec::new()), |value| rows(&value, weight))?,
         points,
     })
 }
@@ -49,7 +46,17 @@ fn rows<'a, T>(value: &Value<'a>, item: impl Fn(&Value<'a>) -> Result<T>) -> Res
     value.list(expected)?.iter().map(|row| row.list(expected)?.iter().map(&item).collect()).collect()
 }
 
-fn even_knots(degree: usize, points: usize) -> Vec<f64> {
+pub(super) fn weight(value: &Value) -> Result<f64> {
+    value.number(1e-9..=1e9)
+}
+
+/// Clamped and even unless they are given.
+pub(super) fn knots(table: &Table, key: &'static str, degree: usize, points: usize) -> Result<Vec<f64>> {
+    if let Some(value) = table.get(key) {
+        return value.list("a list of numbers")?.iter().map(|knot| knot.number(COORDINATE)).collect();
+    }
     let spans = points.saturating_sub(degree).max(1);
-    (0..=points + degree).map(|index| index.saturating_sub(degree).min(spans) as f64 / spans as f64).collect()
+    Ok((0..=points + degree)
+        .map(|index| index.saturating_sub(degree).min(spans) as f64 / spans as f64)
+        .collect())
 }

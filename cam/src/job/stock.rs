@@ -9,7 +9,7 @@ use super::{Place, one_of};
 const KEYS: &[&str] = &["margin", "under", "size", "min", "max", "diameter", "length", "axis", "center"];
 const SIZE: std::ops::RangeInclusive<f64> = 0.01..=1e5;
 const MARGIN: std::ops::RangeInclusive<f64> = 0.0..=1e4;
-const USUAL_MARGIN_MM: f64 = 1.0;
+pub(crate) const USUAL_MARGIN_MM: f64 = 1.0;
 
 /// The stock, before the model's size is known.
 pub(crate) struct Blank {
@@ -20,8 +20,8 @@ pub(crate) struct Blank {
 }
 
 enum Form {
-    /// On the sides and the top.
-    Margin(Vec3),
+    /// On the sides and the top. `None` for the usual one.
+    Margin(Option<Vec3>),
     Size(Vec3),
     Corners(Bounds),
     Bar {
@@ -45,7 +45,7 @@ enum Zero {
 impl Blank {
     pub(super) fn read(top: &Table, has_model: bool) -> Result<Self> {
         let table = top.table("stock", KEYS)?;
-        let form = table.as_ref().map_or(Ok(Form::Margin(Vec3::repeat(USUAL_MARGIN_MM))), Form::read)?;
+        let form = table.as_ref().map_or(Ok(Form::Margin(None)), Form::read)?;
         let place = Place::of_table(table.as_ref().unwrap_or(top));
         if !has_model && !matches!(form, Form::Corners(_) | Form::Bar { center: Some(_), .. }) {
             return Err(place.error(
@@ -63,6 +63,7 @@ impl Blank {
         let standing = |height: f64| model.center().xy().push(bottom + 0.5 * height);
         match self.form {
             Form::Margin(margin) => {
+                let margin = margin.unwrap_or(Vec3::repeat(USUAL_MARGIN_MM));
                 Stock::Block(Bounds { min: (model.min - margin).xy().push(bottom), max: model.max + margin })
             }
             Form::Size(size) => Stock::Block(Bounds {
@@ -76,17 +77,41 @@ impl Blank {
             }
         }
     }
+
+    /// Its top is a drawing's plane, Z = 0, unless the job places it. `cuts` is the box of all that is cut.
+    pub(crate) fn beneath(&self, cuts: &Bounds, usual_margin: f64) -> Stock {
+        let under = self.under.unwrap_or(0.0);
+        let hanging = |size: Vec3| {
+            let middle = cuts.center().xy();
+            Stock::Block(Bounds {
+                min: (middle - 0.5 * size.xy()).push(-size.z - under),
+                max: (middle + 0.5 * size.xy()).push(0.0),
+            })
+        };
+        match self.form {
+            Form::Margin(margin) => {
+                hanging(cuts.size() + 2.0 * margin.unwrap_or(Vec3::repeat(usual_margin)).xy().push(0.0))
+            }
+            Form::Size(size) => hanging(size),
+            Form::Bar { axis, diameter, length, center: None } => {
+                let (length, height) =
+                    if axis == 2 { (length + under, length + under) } else { (length, diameter) };
+                Stock::Bar { axis, center: cuts.center().xy().push(-0.5 * height), diameter, length }
+            }
+            _ => self.around(cuts, 0.0),
+        }
+    }
 }
 
 impl Form {
     fn read(table: &Table) -> Result<Self> {
         let (form, keys): (Self, &[&str]) = match one_of(table, &["margin", "size", "min", "diameter"])? {
-            None => (Self::Margin(Vec3::repeat(USUAL_MARGIN_MM)), &["margin", "under"]),
+            None => (Self::Margin(None), &["margin", "under"]),
             Some(("margin", value)) if value.list("").is_ok() => {
-                (Self::Margin(triple(&value, MARGIN)?), &["margin", "under"])
+                (Self::Margin(Some(triple(&value, MARGIN)?)), &["margin", "under"])
             }
             Some(("margin", value)) => {
-                (Self::Margin(Vec3::repeat(value.number(MARGIN)?)), &["margin", "under"])
+                (Self::Margin(Some(Vec3::repeat(value.number(MARGIN)?))), &["margin", "under"])
             }
             Some(("size", value)) => (Self::Size(triple(&value, SIZE)?), &["size", "under"]),
             Some(("min", min)) => {

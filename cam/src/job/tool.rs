@@ -1,23 +1,27 @@
 //! The shapes of a job's tools.
 
 use dmac_cad::{Cutter, Section, Tool};
+use dmac_config::ToolShape;
 use dmac_config::table::{Result, Table, Value};
 
-const KEYS: &[&str] =
-    &["number", "shape", "diameter", "corner_radius", "flute_length", "shank_diameter", "stickout", "holder"];
+const KEYS: &[&str] = &[
+    "number",
+    "shape",
+    "diameter",
+    "corner_radius",
+    "flute_length",
+    "shank_diameter",
+    "stickout",
+    "holder",
+    "point_angle",
+];
+const USUAL_POINT_DEGREES: f64 = 118.0;
 const SIZE: std::ops::RangeInclusive<f64> = 0.02..=1000.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ListedTool {
     pub(crate) number: Option<u32>,
     pub(crate) tool: Tool,
-}
-
-#[derive(Clone, Copy)]
-enum Shape {
-    Ball,
-    Flat,
-    Bull,
 }
 
 /// Those with a table of their own.
@@ -67,10 +71,10 @@ fn add(table: &Table, tools: &mut Vec<ListedTool>) -> Result<usize> {
 }
 
 fn read(table: &Table) -> Result<Tool> {
-    let cutter = cutter(table)?;
-    let length = |key| {
-        table.get(key).map(|value| value.number(cutter.corner.max(*SIZE.start())..=*SIZE.end())).transpose()
-    };
+    let (cutter, point) = end(table)?;
+    let least = cutter.corner.max(point) + if point > 0.0 { *SIZE.start() } else { 0.0 };
+    let length =
+        |key| table.get(key).map(|value| value.number(least.max(*SIZE.start())..=*SIZE.end())).transpose();
     let (flutes, stickout) = (length("flute_length")?, length("stickout")?);
     if let Some(value) = table.get("stickout").filter(|_| flutes > stickout) {
         return Err(value.error("`stickout` is less than `flute_length`; both count from the tip".into()));
@@ -93,23 +97,31 @@ fn read(table: &Table) -> Result<Tool> {
                 .error("`stickout` needs a holder, as in `holder = { diameter = 30, length = 40 }`".into()));
         }
     };
-    Ok(Tool { cutter, flute_length, shank, holder })
+    Ok(Tool { cutter, point, flute_length, shank, holder })
 }
 
-fn cutter(table: &Table) -> Result<Cutter> {
-    let shapes =
-        [("ball", Shape::Ball), ("flat", Shape::Flat), ("bull", Shape::Bull), ("bull-nose", Shape::Bull)];
-    let shape = table.require("shape", r#""ball", "flat" or "bull""#)?.choice(&shapes)?;
+/// With the length of a drill's point.
+fn end(table: &Table) -> Result<(Cutter, f64)> {
+    let shapes = &ToolShape::NAMES[..ToolShape::NAMES.len() - 1];
+    let shape = table.require("shape", r#""ball", "flat", "bull" or "drill""#)?.choice(shapes)?;
     let radius = 0.5 * table.require("diameter", "it in millimetres")?.number(SIZE)?;
-    let corner = match (shape, table.get("corner_radius")) {
-        (Shape::Bull, _) => table.require("corner_radius", "it in millimetres")?.number(0.0..=radius)?,
-        (_, Some(value)) => {
-            return Err(value.error(r#"`corner_radius` is for the shape "bull"; change one"#.into()));
+    for (key, owner, name) in
+        [("corner_radius", ToolShape::Bull, "bull"), ("point_angle", ToolShape::Drill, "drill")]
+    {
+        if let Some(value) = table.get(key).filter(|_| shape != owner) {
+            return Err(value.error(format!(r#"`{key}` is for the shape "{name}"; change one"#)));
         }
-        (Shape::Ball, None) => radius,
-        (Shape::Flat, None) => 0.0,
+    }
+    let (corner, point) = match shape {
+        ToolShape::Bull => (table.require("corner_radius", "it in millimetres")?.number(0.0..=radius)?, 0.0),
+        ToolShape::Ball => (radius, 0.0),
+        ToolShape::Drill => {
+            let angle = table.number_or("point_angle", 30.0..=179.0, USUAL_POINT_DEGREES)?;
+            (0.0, radius / (0.5 * angle).to_radians().tan())
+        }
+        _ => (0.0, 0.0),
     };
-    Ok(Cutter { radius, corner })
+    Ok((Cutter { radius, corner }, point))
 }
 
 fn holder_from(value: &Value, mut height: f64) -> Result<Vec<Section>> {

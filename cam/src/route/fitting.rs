@@ -28,6 +28,13 @@ pub(super) const ROUNDING_MM: f64 = 1e-7;
 /// A line that falls more steeply, along the tool, goes at the plunge feed.
 const PLUNGE_DEGREES: f64 = 60.0;
 
+/// What becomes of a polyline's long edges.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Straights {
+    Kept,
+    Fitted,
+}
+
 /// Without the stations that repeat one, or lie exactly on the way between their neighbours.
 pub(super) fn thinned(stations: Vec<Station>) -> Vec<Station> {
     let mut kept: Vec<Station> = Vec::new();
@@ -49,11 +56,17 @@ pub(super) fn thinned(stations: Vec<Station>) -> Vec<Station> {
     kept
 }
 
-pub(super) fn steps(stations: &[Station], pace: Pace, tolerance: f64, radius: f64) -> Vec<Step> {
+pub(super) fn steps(
+    stations: &[Station],
+    pace: Pace,
+    straights: Straights,
+    tolerance: f64,
+    radius: f64,
+) -> Vec<Step> {
     let lever = lever(tolerance, radius);
     let vertices: Vec<_> = stations.iter().map(|station| coordinates(station, lever)).collect();
     let mut steps = Vec::new();
-    for ends in breaks(&vertices, tolerance).windows(2) {
+    for ends in breaks(&vertices, straights, tolerance).windows(2) {
         let range = ends[0]..=ends[1];
         Piece { stations: &stations[range.clone()], vertices: &vertices[range], lever, pace }
             .fit(tolerance, &mut steps);
@@ -104,13 +117,13 @@ pub(crate) fn outline<const N: usize>(vertices: &[SVector<f64, N>], tolerance: f
 }
 
 /// Where pieces begin and end. Corners are sought in the outline, which has no tiny chamfers.
-fn breaks(vertices: &[Vector6<f64>], tolerance: f64) -> Vec<usize> {
+fn breaks(vertices: &[Vector6<f64>], straights: Straights, tolerance: f64) -> Vec<usize> {
     let Some(last) = vertices.len().checked_sub(1) else { return Vec::new() };
     let outline = outline(vertices, tolerance);
     let turn = |at: &[usize]| (vertices[at[1]] - vertices[at[0]]).angle(&(vertices[at[2]] - vertices[at[1]]));
     let corners = outline.windows(3).filter(|at| turn(at) > CORNER_DEGREES.to_radians()).map(|at| at[1]);
     let longest_chord = (8.0 * WIDEST_CURVE_MM * tolerance).sqrt();
-    let straights = (0..last).filter(|&index| {
+    let straights = (0..last).filter(|_| straights == Straights::Kept).filter(|&index| {
         let way = vertices[index + 1] - vertices[index];
         let least = if way.z.abs() <= ROUNDING_MM { LEVEL_STRAIGHT_MM } else { SLOPING_STRAIGHT_MM };
         way.fixed_rows::<3>(3).norm() == 0.0 && way.norm() >= least.max(longest_chord)

@@ -8,6 +8,7 @@ use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use rayon::prelude::*;
 
 pub(crate) use self::fitting::AXIS_DEGREES;
+use self::fitting::Straights;
 pub(crate) use self::fitting::outline;
 use crate::scene::Work;
 
@@ -19,11 +20,15 @@ pub(crate) struct Station {
     pub(crate) face: Option<u32>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Pace {
     Rapid,
     Plunge,
     Cut,
+    /// A cut that advances no more than this.
+    Finish {
+        mm_per_turn: f64,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -46,7 +51,7 @@ enum Leg {
     /// Moves that are exact as they are.
     Step(Step),
     /// With the station that it starts from.
-    Polyline(Vec<Station>, Pace),
+    Polyline(Vec<Station>, Pace, Straights),
 }
 
 pub(crate) struct Route<'a> {
@@ -96,11 +101,32 @@ impl<'a> Route<'a> {
 
     /// Goes on through these, along curves within the fit's tolerance of the polyline.
     pub(crate) fn follow(&mut self, stations: impl IntoIterator<Item = Station>, pace: Pace) {
+        self.add_polyline(stations, pace, Straights::Kept);
+    }
+
+    /// The same, where the stations are on a curve, however far apart they are.
+    pub(crate) fn follow_curve(&mut self, stations: impl IntoIterator<Item = Station>, pace: Pace) {
+        self.add_polyline(stations, pace, Straights::Fitted);
+    }
+
+    /// A move of an upright tool that is exact as it is, and leads to `end`.
+    pub(crate) fn exactly(&mut self, shape: Shape, end: Vec3, pace: Pace, face: Option<u32>) {
+        self.at = Some(Pose::upright(end));
+        let shape = shape.placed(&(Vec3::z() * self.work.allowance).into());
+        self.legs.push(Leg::Step(Step { shape, axis: AxisMotion::Keep, pace, face }));
+    }
+
+    fn add_polyline(
+        &mut self,
+        stations: impl IntoIterator<Item = Station>,
+        pace: Pace,
+        straights: Straights,
+    ) {
         let mut polyline: Vec<Station> =
             self.at.map(|pose| Station { pose, face: None }).into_iter().chain(stations).collect();
         self.at = polyline.last().map(|station| station.pose);
         polyline.iter_mut().for_each(|station| station.pose = station.pose.raised(self.work.allowance));
-        self.legs.push(Leg::Polyline(fitting::thinned(polyline), pace));
+        self.legs.push(Leg::Polyline(fitting::thinned(polyline), pace, straights));
     }
 
     /// An upright tool rises to the safe height.
@@ -130,7 +156,9 @@ impl<'a> Route<'a> {
         let radius = self.work.cutter.radius;
         let steps = self.legs.into_par_iter().flat_map_iter(|leg| match leg {
             Leg::Step(step) => vec![step],
-            Leg::Polyline(stations, pace) => fitting::steps(&stations, pace, tolerance, radius),
+            Leg::Polyline(stations, pace, straights) => {
+                fitting::steps(&stations, pace, straights, tolerance, radius)
+            }
         });
         ToolPath {
             start: self.start + Vec3::z() * self.work.allowance,

@@ -19,7 +19,7 @@ use dmac_kinematics::Kinematics;
 use self::kinematics::Kind;
 pub(crate) use self::profile::profile;
 use crate::table::{File, Result, Table};
-use crate::{Machine, Realtime, Tool};
+use crate::{Machine, Realtime, Tool, ToolShape};
 
 const FORMAT_VERSION: u32 = 1;
 const KEYS: &[&str] = &[
@@ -105,14 +105,15 @@ fn is_plain_name(name: &str) -> bool {
 fn tools(top: &Table) -> Result<Vec<Tool>> {
     let mut tools: Vec<Tool> = Vec::new();
     for table in top.each("tool")? {
-        table.allow_only(&["number", "length", "diameter"])?;
+        table.allow_only(&["number", "length", "diameter", "shape"])?;
         let value = table.require("number", "the number by which programs call this tool")?;
         let number = value.whole(1..=u32::MAX)?;
         if tools.iter().any(|tool| tool.number == number) {
             return Err(value.error(format!("tool {number} is listed twice; remove or renumber one")));
         }
         let length = table.require("length", "the tool's length in millimetres")?.number(-1e4..=1e4)?;
-        tools.push(Tool { number, length, diameter: table.number_or("diameter", 0.0..=1e4, 0.0)? });
+        let shape = table.get("shape").map(|value| value.choice(ToolShape::NAMES)).transpose()?;
+        tools.push(Tool { number, length, diameter: table.number_or("diameter", 0.0..=1e4, 0.0)?, shape });
     }
     Ok(tools)
 }

@@ -7,9 +7,11 @@ mod controller;
 mod convert;
 mod emulate;
 mod inspect;
+mod mould;
 mod run;
 mod scan;
 mod sim;
+mod values;
 mod watch;
 
 use std::path::{Path, PathBuf};
@@ -24,7 +26,7 @@ use dmac_store::Store;
 use crate::direct::Studio;
 use crate::error::Result;
 use crate::job::CheckedJob;
-use crate::plot::PlotFile;
+use crate::plot::{Circles, PlotFile};
 use crate::recording::{Named, Recording, keep_apart, keep_out_of};
 use crate::situation::Situation;
 use crate::terminal::{Progress, announce, print, tell};
@@ -48,8 +50,10 @@ enum Command {
     Check(check::Arguments),
     /// Write a job as a tool path or as G-code
     Convert(convert::Arguments),
-    /// Describe a CAD model, and list its faces
+    /// Describe a CAD model or a drawing, and say whether three axes can machine it
     Inspect(inspect::Arguments),
+    /// Make a pair of mould inserts from a part, for injection or for forming a sheet
+    Mould(mould::Arguments),
     /// List the devices on an EtherCAT bus, and draft a machine file for them
     Scan(scan::Arguments),
     /// Act as a machine's EtherCAT drives on a network interface
@@ -119,6 +123,9 @@ struct RecordingArguments {
     /// Draw the path coloured by speed, and each joint against its limits (.png or .svg)
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    /// In the plot, draw the tool as a circle every so many seconds. They crowd where it is slow
+    #[arg(long, value_name = "SECONDS", requires = "plot", value_parser = |text: &str| values::number(text, 1e-3..=1e4))]
+    circles: Option<f64>,
 }
 
 /// The `dmac` program. It is no part of the library's API.
@@ -131,6 +138,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
+        Command::Mould(arguments) => mould::run(&arguments),
         Command::Scan(arguments) => scan::run(&arguments),
         Command::Emulate(arguments) => emulate::run(&arguments),
         Command::Bench(arguments) => bench::run(&arguments),
@@ -238,8 +246,9 @@ impl RecordingArguments {
         [("trace", self.trace.as_deref()), ("plot", self.plot.as_deref())]
     }
 
-    fn create(&self, machine: &Machine) -> Result<Recording> {
-        Recording::create(self.trace.as_deref(), self.plot.as_deref(), machine)
+    fn create(&self, machine: &Machine, job: &CheckedJob) -> Result<Recording> {
+        let circles = self.circles.map(|seconds| Circles::new(seconds, machine, job.diameters.clone()));
+        Recording::create(self.trace.as_deref(), self.plot.as_deref(), circles, machine)
     }
 }
 

@@ -111,7 +111,7 @@ fn run_alone(
     }
     let situation = Situation::at_home(&machine, store.clone())?;
     let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
-    let recording = recording.create(&machine)?;
+    let recording = recording.create(&machine, &job.0)?;
     let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder))?;
     let (session, samples) = Session::attach(&controller.name)?;
     if session.remote().machine_file()?.text != file.text {
@@ -179,7 +179,7 @@ fn run_attached(
     let store = Store::open(file.state_folder.as_ref())?;
     let situation = Situation::attached(&machine, &session, store)?;
     let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
-    let recording = recording.create(&machine)?;
+    let recording = recording.create(&machine, &job.0)?;
     let status = session.remote().status()?;
     let overrides = [
         ("feed", status.feed_override_percent),

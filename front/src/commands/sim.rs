@@ -39,7 +39,7 @@ fn simulate(
     let (machine, mut job, notices) = input.check(Purpose::Looking, events_file.as_deref(), studio)?;
     let events = events_file.as_deref().map(|path| events::read(path, &machine)).transpose()?;
     let mut events = events.unwrap_or_default().into_iter().peekable();
-    let mut recording = recording.create(&machine)?;
+    let mut recording = recording.create(&machine, &job)?;
 
     let interrupt = Interrupt::for_client();
     let mut progress = Progress::new("Simulating");

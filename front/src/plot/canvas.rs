@@ -1,5 +1,6 @@
 //! Filled and stroked outlines, written as PNG or SVG. Text is outlines too, so both look the same anywhere.
 
+use std::f32::consts::TAU;
 use std::io;
 
 use ab_glyph::{Font, FontRef, OutlineCurve};
@@ -13,6 +14,8 @@ pub(super) type Pixel = [f32; 2];
 pub(super) type Colour = [u8; 3];
 
 pub(super) const INK: Colour = [40, 40, 48];
+pub(super) const WHITE: Colour = [255; 3];
+pub(super) const GREY: Colour = [104, 108, 120];
 pub(super) const FAINT: Colour = [224, 224, 230];
 pub(super) const FRAME: Colour = [150, 150, 160];
 
@@ -148,6 +151,13 @@ impl Canvas {
     fn add(&mut self, path: PathBuilder, colour: Colour, style: Style) {
         self.marks.extend(path.finish().map(|path| Mark { path, colour, style }));
     }
+}
+
+pub(super) fn circle([x, y]: Pixel, radius: f32) -> [Pixel; 41] {
+    std::array::from_fn(|step| {
+        let (sin, cos) = (step as f32 * TAU / 40.0).sin_cos();
+        [x + radius * cos, y + radius * sin]
+    })
 }
 
 fn polyline(points: &[Pixel]) -> PathBuilder {

@@ -1,21 +1,16 @@
 //! The picture of a verified job: the cut part, its findings and a legend.
 
-use std::f32::consts::TAU;
-
 use dmac_geometry::Vec3;
 use dmac_verify::{Kind, Report, Severity};
 
 use super::PlotFile;
-use super::canvas::{Anchor, Canvas, Colour, INK, Pixel};
-use super::cut_colours::{RED, Scale, displayed};
-use super::cut_view::{Camera, render};
+use super::canvas::{Anchor, Canvas, GREY, INK, Pixel, WHITE, circle};
+use super::cut_colours::{AMBER, RED, Scale, displayed};
+use super::cut_view::{Camera, FROM_ABOVE, render};
 
 const SIZE: [usize; 2] = [1600, 1100];
 const MARGIN: f32 = 56.0;
 const MOST_MARKS: usize = 9;
-const WHITE: Colour = [255; 3];
-const AMBER: Colour = [214, 132, 0];
-const GREY: Colour = [104, 108, 120];
 
 pub(crate) fn draw_cut(report: &Report, file: &PlotFile) -> Result<(), String> {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
@@ -46,6 +41,7 @@ fn camera(report: &Report) -> Camera {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
     Camera::new(
         &report.part.bounds(),
+        FROM_ABOVE,
         [2.0 * MARGIN, 0.5 * MARGIN],
         [width - 2.0 * MARGIN, height - 2.5 * MARGIN],
     )
@@ -85,14 +81,7 @@ fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, t
     }
 }
 
-fn circle([x, y]: Pixel, radius: f32) -> [Pixel; 40] {
-    std::array::from_fn(|step| {
-        let (sin, cos) = (step as f32 * TAU / 40.0).sin_cos();
-        [x + radius * cos, y + radius * sin]
-    })
-}
-
-fn draw_axes(canvas: &mut Canvas, camera: &Camera, origin: Pixel) {
+pub(super) fn draw_axes(canvas: &mut Canvas, camera: &Camera, origin: Pixel) {
     for (axis, name) in ["X", "Y", "Z"].into_iter().enumerate() {
         let [dx, dy] = camera.heading(&Vec3::ith(axis, 1.0));
         let at = |pixels: f32| [origin[0] + dx * pixels, origin[1] + dy * pixels];

@@ -5,6 +5,7 @@ use dmac_geometry::Vec3;
 use super::canvas::Colour;
 
 pub(super) const METAL: Colour = [186, 192, 201];
+pub(super) const AMBER: Colour = [214, 132, 0];
 pub(super) const RED: Colour = [226, 44, 38];
 const GREEN: Colour = [72, 184, 108];
 

@@ -7,9 +7,8 @@ use rayon::prelude::*;
 use super::canvas::{Colour, Pixel};
 use super::cut_colours::{METAL, Scale, displayed, linear};
 
-const ELEVATION_DEGREES: f64 = 36.0;
-/// From the front, towards +X.
-const AZIMUTH_DEGREES: f64 = 32.0;
+/// In degrees: round from the front towards +X, and up.
+pub(super) const FROM_ABOVE: [f64; 2] = [32.0, 36.0];
 /// Where further rays go in a pixel on an edge. No two share a row or a column.
 const SUBPIXELS: [[f64; 2]; 8] =
     [[1., -3.], [-1., 3.], [4., 1.], [-4., -1.], [-3., -4.], [3., 4.], [-2., 2.], [2., -2.]];
@@ -24,14 +23,19 @@ pub(super) struct Camera {
     right: Vec3,
     up: Vec3,
     /// Towards the viewer.
-    back: Vec3,
+    pub(super) back: Vec3,
 }
 
 impl Camera {
     /// Fits a box into the rectangle between two corners.
-    pub(super) fn new(bounds: &Bounds, [left, top]: Pixel, [far_right, bottom]: Pixel) -> Self {
-        let (sin, cos) = AZIMUTH_DEGREES.to_radians().sin_cos();
-        let (rise, run) = ELEVATION_DEGREES.to_radians().sin_cos();
+    pub(super) fn new(
+        bounds: &Bounds,
+        [azimuth, elevation]: [f64; 2],
+        [left, top]: Pixel,
+        [far_right, bottom]: Pixel,
+    ) -> Self {
+        let (sin, cos) = azimuth.to_radians().sin_cos();
+        let (rise, run) = elevation.to_radians().sin_cos();
         let (right, back) = (Vec3::new(cos, sin, 0.0), Vec3::new(sin * run, -cos * run, rise));
         let up = back.cross(&right);
         let fit = |pixels: f32, along: Vec3| f64::from(pixels) / bounds.size().dot(&along.abs()).max(1e-6);

@@ -4,6 +4,7 @@ mod axes;
 pub(crate) mod bench;
 mod canvas;
 mod chart;
+mod circles;
 mod cut;
 mod cut_colours;
 mod cut_view;
@@ -13,17 +14,21 @@ mod path_views;
 mod peaks;
 mod polar;
 mod track;
+mod undercuts;
 
 use std::path::Path;
 
 use dmac_config::Machine;
 use dmac_kinematics::Joints;
+use dmac_protocol::Source;
 
 use self::canvas::{Anchor, Canvas, INK};
+pub(crate) use self::circles::{Circles, Diameters};
 pub(crate) use self::cut::draw_cut;
 pub(crate) use self::file::{PlotFile, check_writable};
 use self::peaks::Peaks;
 use self::track::Track;
+pub(crate) use self::undercuts::draw_undercuts;
 
 const WIDTH: f32 = 1600.0;
 const TITLE_HEIGHT: f32 = 56.0;
@@ -34,6 +39,7 @@ pub(crate) struct Plot {
     machine: Machine,
     track: Track,
     peaks: Peaks,
+    circles: Option<Circles>,
 }
 
 impl Plot {
@@ -43,13 +49,23 @@ impl Plot {
             machine: machine.clone(),
             track: Track::new(machine),
             peaks: Peaks::new(machine.cycle_seconds()),
+            circles: None,
         })
+    }
+
+    pub(crate) fn with_circles(self, circles: Option<Circles>) -> Self {
+        Self { circles, ..self }
     }
 
     /// Once per cycle.
     pub(crate) fn record(&mut self, commanded: &Joints, tool_length: f64) {
         self.track.record(commanded, tool_length);
         self.peaks.record(commanded);
+    }
+
+    /// After [`record`](Self::record), with the move that the cycle belongs to.
+    pub(crate) fn record_tool(&mut self, source: Source) {
+        self.circles.iter_mut().for_each(|circles| circles.record(self.track.tip(), source));
     }
 
     pub(crate) fn save(mut self) -> Result<(), String> {
@@ -65,7 +81,7 @@ impl Plot {
         let charts_top = TITLE_HEIGHT + path_views::HEIGHT;
         let mut canvas = Canvas::new(WIDTH, charts_top + joint_charts::height(&self.machine));
         canvas.text(&title, [24.0, 28.0], 22.0, Anchor::Start, INK);
-        path_views::draw(&mut canvas, TITLE_HEIGHT, &self.track);
+        path_views::draw(&mut canvas, TITLE_HEIGHT, &self.track, self.circles.as_ref());
         joint_charts::draw(&mut canvas, charts_top, &self.machine, &self.peaks);
         canvas
     }

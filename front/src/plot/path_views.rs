@@ -4,6 +4,7 @@ use dmac_geometry::Vec3;
 
 use super::axes::{Area, Axes, HEADING_SIZE, LABEL_SIZE, short};
 use super::canvas::{Anchor, Canvas, Colour, FAINT, FRAME, INK, Pixel};
+use super::circles::Circles;
 use super::track::Track;
 
 pub(super) const HEIGHT: f32 = 600.0;
@@ -13,19 +14,23 @@ const COLOUR_STEPS: usize = 48;
 /// Bounds the file's size, since a segment is cut into pieces where its colour changes.
 const MAX_PIECES: usize = 200_000;
 
-pub(super) fn draw(canvas: &mut Canvas, top: f32, track: &Track) {
+pub(super) fn draw(canvas: &mut Canvas, top: f32, track: &Track, circles: Option<&Circles>) {
     let area = |left, width| Area { left, top: top + 24.5, width, height: HEIGHT - 60.0 };
-    from_above(canvas, area(76.5, VIEW_WIDTH), track);
+    from_above(canvas, area(76.5, VIEW_WIDTH), track, circles);
     at_a_slant(canvas, area(96.5 + VIEW_WIDTH, VIEW_WIDTH), track);
     speed_scale(canvas, area(126.5 + 2.0 * VIEW_WIDTH, 22.0), track.top_mm_per_minute);
 }
 
-fn from_above(canvas: &mut Canvas, area: Area, track: &Track) {
-    let axes = Axes::undistorted(area, [track.low.x, track.high.x], [track.low.y, track.high.y]);
+fn from_above(canvas: &mut Canvas, area: Area, track: &Track, circles: Option<&Circles>) {
+    let margin = circles.map_or(0.0, Circles::widest_radius);
+    let [x, y] = [0, 1].map(|axis| [track.low[axis] - margin, track.high[axis] + margin]);
+    let axes = Axes::undistorted(area, x, y);
     axes.x_grid(canvas, "");
     axes.y_grid(canvas, 70.0);
+    circles.iter().for_each(|circles| circles.draw(canvas, &axes));
     path(canvas, track, |tip| axes.pixel(tip.x, tip.y));
-    area.frame(canvas, "Tool tip from above: X and Y, mm");
+    let every = circles.map(|circles| format!("; the tool every {} s", short(circles.seconds())));
+    area.frame(canvas, &format!("Tool tip from above: X and Y, mm{}", every.unwrap_or_default()));
 }
 
 /// From the front right, within the path's bounding box.

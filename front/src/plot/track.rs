@@ -64,6 +64,10 @@ impl Track {
         }
     }
 
+    pub(super) fn tip(&self) -> Vec3 {
+        self.pose.tip
+    }
+
     /// The stretches that the tip travelled. Its jump at a change of tool length is not one.
     pub(super) fn segments(&self) -> impl Iterator<Item = (&Point, &Point)> {
         let pairs = self.points.iter().zip(self.points.iter().skip(1));

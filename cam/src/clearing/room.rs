@@ -11,8 +11,8 @@ use dmac_cad::Cutter;
 use dmac_geometry::{Pose, Vec3};
 use rayon::prelude::*;
 
+use super::Area;
 use super::shadow::shadow;
-use crate::clearing::Area;
 use crate::drop::Vec2;
 use crate::scene::Work;
 
@@ -35,7 +35,7 @@ struct Findings {
     shadows: Vec<(usize, Vec<Vec2>)>,
 }
 
-pub(super) struct Carver<'a> {
+pub(crate) struct Carver<'a> {
     work: Work<'a>,
     fit: f64,
     slack: f64,
@@ -47,7 +47,7 @@ pub(super) struct Carver<'a> {
 
 impl<'a> Carver<'a> {
     /// Curves that are within `fit` of a room will keep the job's tolerance.
-    pub(super) fn new(work: Work<'a>, fit: f64) -> Self {
+    pub(crate) fn new(work: Work<'a>, fit: f64) -> Self {
         let tolerance = work.scene.tolerance;
         let radius = work.cutter.radius + (1.25 * (fit - tolerance.fit())).max(0.0);
         let mut peaks = work.scene.model.mesh.points.clone();
@@ -56,6 +56,14 @@ impl<'a> Carver<'a> {
         });
         peaks.dedup();
         Self { work, fit, slack: SLACK_SHARE * tolerance.0, cutter: Cutter { radius, ..work.cutter }, peaks }
+    }
+
+    /// For a cut to size, which also goes along a slot that is just as wide as the tool.
+    pub(crate) fn snug(work: Work<'a>) -> Self {
+        let squeeze = work.scene.tolerance.squeeze();
+        let radius = work.cutter.radius - 2.0 * squeeze;
+        let cutter = Cutter { radius, corner: work.cutter.corner.min(radius) };
+        Self { cutter, ..Self::new(work, squeeze) }
     }
 
     /// What is left at `height` of a room that is free at `ceiling`.

@@ -1,0 +1,31 @@
+//! What a roughness asks of a cut.
+
+use dmac_cad::Cutter;
+
+use crate::route::Pace;
+
+/// A row of shallow arcs has an Ra of about a quarter of their height.
+const SCALLOP_MM_PER_RA_MICROMETRE: f64 = 0.004;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Finish {
+    /// Of all that has no finer one of its own: Ra in micrometres.
+    pub(crate) roughness: Option<f64>,
+    /// What is left for the finishing pass, where there is one.
+    pub(crate) skin: f64,
+}
+
+pub(crate) fn scallop_of(roughness: f64) -> f64 {
+    roughness * SCALLOP_MM_PER_RA_MICROMETRE
+}
+
+pub(crate) fn finest(roughnesses: impl IntoIterator<Item = Option<f64>>) -> Option<f64> {
+    roughnesses.into_iter().flatten().reduce(f64::min)
+}
+
+/// No two flutes are equally long, so the longest leaves one arc on a wall for each turn of the spindle.
+pub(crate) fn pace_for(roughness: Option<f64>, cutter: &Cutter) -> Pace {
+    roughness.map_or(Pace::Cut, |roughness| Pace::Finish {
+        mm_per_turn: (8.0 * cutter.radius * scallop_of(roughness)).sqrt(),
+    })
+}

@@ -1,0 +1,90 @@
+//! The keys of `profile`, `pocket` and `drill`.
+
+use dmac_cad::Cutter;
+use dmac_config::table::{Result, Table, Value};
+
+use super::curve::places;
+use super::operation::{climbs, steps};
+use super::{ROUGHNESS, Strategy, one_of};
+use crate::drill::Drill;
+use crate::finish::Finish;
+use crate::pocket::Pocket;
+use crate::profile::{Profile, Side, Tabs, Where};
+
+const LENGTH: std::ops::RangeInclusive<f64> = 1e-3..=1000.0;
+
+pub(super) fn profile(table: &Table, cutter: &Cutter) -> Result<Strategy> {
+    let sides = [("outside", Side::Outside), ("inside", Side::Inside), ("on", Side::On)];
+    let side = table.get("side").map_or(Ok(Side::Outside), |value| value.choice(&sides))?;
+    let needs_side =
+        ["allowance", "finish_allowance"].into_iter().find_map(|key| Some((key, table.get(key)?)));
+    if let Some((key, value)) = needs_side.filter(|_| side == Side::On) {
+        return Err(value.error(format!(
+            "a cut on the line leaves nothing on either side; remove `{key}`, or choose a `side`"
+        )));
+    }
+    Ok(Strategy::Profile(Profile {
+        side,
+        climbs: climbs(table)?,
+        step_down: table.number_or("step_down", LENGTH, cutter.radius)?,
+        ramp_angle: table.get("ramp_angle").map(|value| value.number(0.1..=89.0)).transpose()?,
+        lead_length: table.number_or(
+            "lead_length",
+            0.0..=1000.0,
+            if side == Side::On { 0.0 } else { cutter.radius },
+        )?,
+        tabs: table.get("tabs").map(|value| tabs(&value, cutter)).transpose()?,
+        finish: finish(table, cutter)?,
+    }))
+}
+
+pub(super) fn pocket(table: &Table, cutter: &Cutter) -> Result<Strategy> {
+    Ok(Strategy::Pocket(Pocket { steps: steps(table, cutter)?, finish: finish(table, cutter)? }))
+}
+
+pub(super) fn drill(table: &Table, cutter: &Cutter) -> Result<Strategy> {
+    let diameters = |value: Value| {
+        let [least, most] = value.items("the least and the greatest, as in [5, 8]")?;
+        let least = least.number(0.0..=1e4)?;
+        Ok([least, most.number(least..=1e4)?])
+    };
+    if let Some(value) = table.get("allowance") {
+        return Err(value
+            .error("a drill leaves no allowance; remove it, and give a `depth` or a smaller tool".into()));
+    }
+    Ok(Strategy::Drill(Drill {
+        diameters: table.get("diameters").map(diameters).transpose()?,
+        peck: table.number_or("peck", 0.01..=1e4, 2.0 * cutter.radius)?,
+        breaks_chips: table
+            .get("retract")
+            .map_or(Ok(false), |value| value.choice(&[("full", false), ("short", true)]))?,
+    }))
+}
+
+fn finish(table: &Table, cutter: &Cutter) -> Result<Finish> {
+    Ok(Finish {
+        roughness: table.get("roughness").map(|value| value.number(ROUGHNESS)).transpose()?,
+        skin: table.number_or(
+            "finish_allowance",
+            0.01..=cutter.radius.max(0.01),
+            (0.1 * cutter.radius).min(0.2),
+        )?,
+    })
+}
+
+fn tabs(value: &Value, cutter: &Cutter) -> Result<Tabs> {
+    let count = |value: &Value| value.whole(0..=1000).map(Where::Spread);
+    let Ok(table) = value.table() else {
+        return Ok(Tabs { places: count(value)?, width: 2.0 * cutter.radius, height: None });
+    };
+    table.allow_only(&["count", "at", "width", "height"])?;
+    Ok(Tabs {
+        places: match one_of(&table, &["count", "at"])? {
+            None => Where::Spread(4),
+            Some(("count", value)) => count(&value)?,
+            Some((_, value)) => Where::At(places(&value)?),
+        },
+        width: table.number_or("width", 0.1..=1000.0, 2.0 * cutter.radius)?,
+        height: table.get("height").map(|value| value.number(0.01..=1000.0)).transpose()?,
+    })
+}

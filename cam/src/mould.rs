@@ -1,0 +1,208 @@
+//! A pair of mould inserts for a part, and whether it would come out of them.
+
+use std::path::Path;
+
+use dmac_cad::{Cutter, Halves, Insert, Model, Reading, Surface};
+use dmac_geometry::{Bounds, Vec3};
+use dmac_text::Diagnostic;
+use nalgebra::{Isometry3, Rotation3};
+
+use crate::clearing::expect_on_grid;
+use crate::drop::{Dropper, Vec2};
+use crate::features::silhouette;
+use crate::places::listed;
+use crate::undercuts::{Patchwork, Survey};
+
+const READING: Reading = Reading { tolerance: 0.005, unit: None };
+
+/// A wall that is nearer to upright has no draft.
+const LEAST_DRAFT_DEGREES: f64 = 0.25;
+
+/// The volumes must add up within this share of the part's.
+const VOLUME_SLACK: f64 = 1e-3;
+
+/// The gap for a sheet is measured at so many places each way, and must be right within this many millimetres.
+const GAP_CHECK: (u32, f64) = (48, 0.03);
+
+/// Lengths are those of the turned part, before it is scaled, but for the block's.
+#[derive(Clone, Debug)]
+pub struct Mould {
+    pub rotation: Rotation3<f64>,
+    pub scale: f64,
+    /// `None` for the part's widest section.
+    pub parting: Option<f64>,
+    /// Centred on the part. `None` for the margin all round.
+    pub block: Option<Vec3>,
+    pub margin: f64,
+    /// The thickness of a sheet to be formed. `None` for injection.
+    pub sheet: Option<f64>,
+}
+
+/// Each lies with its hollow upwards, the middle of its block on the Z axis, and its parting face at Z = 0.
+#[non_exhaustive]
+pub struct Inserts {
+    pub lower: Insert,
+    pub upper: Insert,
+    pub parting: f64,
+    pub block: Vec3,
+    /// Scaled, in cubic millimetres.
+    pub part_volume: f64,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Mould {
+    pub fn make(&self, path: &Path) -> Result<Inserts, Diagnostic> {
+        let refuse = |message: String| Diagnostic::in_file(path, message);
+        let part = Model::open(path, READING)?;
+        let Some(volume) = part.volume().filter(|_| !part.faces.is_empty()) else {
+            return Err(refuse(
+                "a mould needs a closed solid with exact faces; export one as STEP or IGES".into(),
+            ));
+        };
+        let middle = part.placed(&nalgebra::convert(self.rotation)).bounds.center().xy().push(0.0);
+        let placement = Isometry3::from(-middle) * nalgebra::convert::<_, Isometry3<f64>>(self.rotation);
+        let (part, mut warnings) = (part.placed(&placement), part.warnings);
+        expect_on_grid(&part.bounds).map_err(refuse)?;
+        let Bounds { min, max } = part.bounds;
+        let parting = self.parting.unwrap_or_else(|| widest_section(&part));
+        if !(min.z - 1e-6..=max.z + 1e-6).contains(&parting) {
+            return Err(refuse(format!(
+                "the parting plane misses the part; give a height from {:.3} to {:.3}",
+                min.z, max.z
+            )));
+        }
+        let room = self.scale * part.bounds.size().add_scalar(2.0 * self.sheet.unwrap_or(0.0) / self.scale);
+        let block = self.block.unwrap_or(room.add_scalar(2.0 * self.margin));
+        if (block - room).min() < 0.01 {
+            return Err(refuse(format!(
+                "the block must be larger than {:.3} x {:.3} x {:.3} mm; give a larger one",
+                room.x, room.y, room.z
+            )));
+        }
+        let center = self.scale * part.bounds.center();
+        let halves = Halves {
+            placement,
+            scale: self.scale,
+            block: Bounds { min: center - 0.5 * block, max: center + 0.5 * block },
+            parting: self.scale * parting,
+            sheet: self.sheet.map(|thickness| [thickness, self.scale * min.z]),
+        };
+        let [lower, upper] = halves.make(path, READING)?;
+        let part_volume = volume * self.scale.powi(3);
+        let fault = match self.sheet {
+            Some(thickness) => wrong_gap(&lower.model, &upper.model, thickness),
+            None => {
+                let sum: f64 = [&lower, &upper].iter().filter_map(|insert| insert.model.volume()).sum();
+                let miss = (sum + part_volume - block.product()).abs();
+                (miss > VOLUME_SLACK * part_volume).then(|| {
+                    format!("their volumes are {miss:.1} mm3 off; repair the part, or move the parting plane")
+                })
+            }
+        };
+        if let Some(fault) = fault {
+            return Err(refuse(format!("OpenCASCADE made wrong inserts, and none is written: {fault}")));
+        }
+        for (name, insert, side) in [("lower", &lower, 1.0), ("upper", &upper, -1.0)] {
+            let level = halves.face_height(side < 0.0);
+            let in_part = |at: Vec3| Vec3::new(at.x, side * at.y, level + side * at.z) / self.scale + middle;
+            warnings.extend(release(&insert.model, name, in_part).into_iter().map(refuse));
+        }
+        Ok(Inserts { lower, upper, parting, block, part_volume, warnings })
+    }
+}
+
+/// Of a stretch that is equally wide, it is the top.
+fn widest_section(part: &Model) -> f64 {
+    let highest_whole = |model: &Model| {
+        let whole = silhouette(model, f64::NEG_INFINITY).filled();
+        let least = whole.size()
+            - READING.tolerance * whole.outlines().iter().map(|outline| outline.length()).sum::<f64>();
+        let (mut low, mut high) = (model.bounds.min.z, model.bounds.max.z);
+        while high - low > 1e-4 {
+            let middle = 0.5 * (low + high);
+            *(if silhouette(model, middle).filled().size() >= least { &mut low } else { &mut high }) = middle;
+        }
+        low
+    };
+    let over = part.placed(&Isometry3::rotation(Vec3::x() * std::f64::consts::PI));
+    let (high, low) = rayon::join(|| highest_whole(part), || -highest_whole(&over));
+    // The mesh only tells roughly, so an edge or an equator in that stretch is taken.
+    let equators = part.faces.iter().filter_map(|face| match face.surface() {
+        Surface::Sphere { frame, .. } | Surface::Torus { frame, .. } => Some(frame.origin.z),
+        Surface::Cylinder { frame, .. } if frame.z.z.abs() < 1e-6 => Some(frame.origin.z),
+        _ => None,
+    });
+    let exact = part.vertices.iter().map(|vertex| vertex.z).chain(equators);
+    let within = exact.filter(|height| (low.min(high) - 1e-3..=high + 1e-3).contains(height));
+    within.reduce(f64::max).unwrap_or(0.5 * (low.min(high) + high))
+}
+
+/// A ball as large as the sheet is thick, rolled on the lower insert, has its centre on the upper one.
+fn wrong_gap(lower: &Model, upper: &Model, thickness: f64) -> Option<String> {
+    let [below, above] = [lower, upper].map(|model| Dropper::new(&model.mesh, |_| true));
+    let centre = |dropper: &Dropper, place: Vec2, radius: f64| {
+        dropper
+            .lower(&Cutter { radius, corner: radius }, place, f64::NEG_INFINITY)
+            .map(|contact| contact.tip.z + radius)
+    };
+    let (count, slack) = (GAP_CHECK.0, GAP_CHECK.1.min(0.5 * thickness));
+    let grid = (0..count * count)
+        .map(|index| Vec2::new(f64::from(index % count), f64::from(index / count)).add_scalar(0.5));
+    let mut places = grid
+        .map(|cell| lower.bounds.min.xy() + cell.component_mul(&lower.bounds.size().xy()) / f64::from(count));
+    let is_overhung = !overhangs(lower).triangles.is_empty();
+    let is_wrong = |&place: &Vec2| {
+        let found = centre(&above, Vec2::new(place.x, -place.y), 1e-6).map(|height| thickness - height);
+        let [least, most] = [-slack, slack].map(|miss| centre(&below, place, thickness + miss));
+        // Under an overhang the upper insert reaches lower, and that has its own warning.
+        found.is_none() || found > most || (found < least && !is_overhung)
+    };
+    places.find(is_wrong).map(|place| {
+        format!("the gap is not the sheet's near ({:.1}, {:.1}); give the part's inside corners a radius over the sheet's thickness", place.x, place.y)
+    })
+}
+
+fn overhangs(insert: &Model) -> Patchwork {
+    let survey = Survey::new(insert);
+    Patchwork::of(insert, survey.overhanging(&survey.rest(Vec3::z()), &Vec3::z()))
+}
+
+/// What overhangs in an insert locks the part in it.
+fn release(insert: &Model, name: &str, in_part: impl Fn(Vec3) -> Vec3) -> Vec<String> {
+    let (mesh, inner) = (&insert.mesh, insert.bounds.grown(-1e-3));
+    let is_upright = |face: &dmac_cad::Face| {
+        face.samples()
+            .into_iter()
+            .all(|place| face.at(place).normal.z.abs() < LEAST_DRAFT_DEGREES.to_radians().sin())
+    };
+    let upright: Vec<bool> = insert.faces.iter().map(is_upright).collect();
+    let walls = (0..mesh.triangles.len()).filter(|&triangle| {
+        let middle = (mesh.corners(triangle).iter().sum::<Vec3>() / 3.0).xy();
+        upright[mesh.faces[triangle] as usize] && inner.min.xy() < middle && middle < inner.max.xy()
+    });
+    let faults = [
+        (
+            overhangs(insert),
+            "the part would not release from",
+            "overhang",
+            "move the parting plane, turn the part, or plan a slide",
+        ),
+        (
+            Patchwork::of(insert, walls.collect()),
+            "the part may stick in",
+            "have no draft",
+            "give its walls half a degree or more",
+        ),
+    ];
+    let told = faults.into_iter().filter(|(patchwork, ..)| patchwork.area > 0.0).map(
+        |(patchwork, effect, cause, remedy)| {
+            let places: Vec<Vec3> = patchwork.faces.iter().map(|&(_, place)| in_part(place)).collect();
+            format!(
+                "{effect} the {name} insert: {:.1} mm2 {cause}, at {}; {remedy}",
+                patchwork.area,
+                listed(&places)
+            )
+        },
+    );
+    told.collect()
+}
