@@ -25,6 +25,7 @@ test: linker opencascade judges
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/same_path.py $(TARGET)/debug/dmac tests/bench/machines/large.toml $(SAMPLES)
 	$(PYTHON) tests/bench/finishing.py $(TARGET)/debug/dmac
+	$(PYTHON) tests/bench/drawings.py $(TARGET)/debug/dmac
 	$(MAKE) test-ethercat test-hal
 
 test-ethercat: linker $(VENV)/installed

@@ -49,8 +49,9 @@ pub(crate) fn plan(work: Work, point: f64, drill: &Drill, target: &Target) -> Re
         None => in_holes(&work, point, target, &range, &mut warnings)?,
     };
     let others = sizes(others);
-    if stabs.is_empty() && warnings.is_empty() {
+    if stabs.is_empty() {
         return Err(match others.is_empty() {
+            _ if !warnings.is_empty() => warnings.remove(0),
             true => "there is no circle or upright round hole to drill; see what `dmac inspect` finds".into(),
             false => format!(
                 "the holes have diameters of {others}, and none suits this tool of {own} mm; use another, or give `diameters`"

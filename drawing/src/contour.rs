@@ -1,6 +1,6 @@
+use std::f64::consts::PI;
 use std::sync::Arc;
 
-use cavalier_contours::polyline::{PlineSourceMut, Polyline};
 use dmac_geometry::Bounds;
 
 use crate::{Flattened, Span, Vec2};
@@ -96,11 +96,8 @@ impl Contour {
         (self.is_closed() && self.spans().all(is_on)).then_some((center, radius))
     }
 
-    /// For a closed one, measured from `origin`.
-    pub(crate) fn as_polyline(&self, origin: Vec2) -> Polyline {
-        let mut polyline = Polyline::new_closed();
-        self.spans()
-            .for_each(|span| polyline.add(span.from.x - origin.x, span.from.y - origin.y, span.bulge));
-        polyline
+    /// For a closed one.
+    pub(crate) fn encloses(&self, place: Vec2) -> bool {
+        self.spans().map(|span| span.angle_round(place)).sum::<f64>().abs() > PI
     }
 }

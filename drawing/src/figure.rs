@@ -1,7 +1,5 @@
 //! Contours, and how they lie to each other.
 
-use cavalier_contours::core::math::Vector2;
-use cavalier_contours::polyline::{PlineSegIntr, PlineSource, pline_seg_intr};
 use dmac_geometry::Bounds;
 
 use crate::{Contour, SAME_MM, Segment, Span, SpanIndex, Vec2};
@@ -34,15 +32,11 @@ pub(crate) enum FlawKind {
 impl Figure {
     pub fn new(contours: Vec<Contour>) -> Self {
         let closed = contours.iter().enumerate().filter(|(_, contour)| contour.is_closed());
-        let rings: Vec<_> = closed
-            .map(|(index, contour)| (index, contour.bounds(), contour.as_polyline(Vec2::zeros())))
-            .collect();
+        let rings: Vec<_> = closed.map(|(index, contour)| (index, contour.bounds(), contour)).collect();
         let depth = |(index, contour): (usize, &Contour)| {
             let place = contour.segments[0].span.at(0.5);
             let around = rings.iter().filter(|(other, bounds, ring)| {
-                *other != index
-                    && bounds.distance(&place.push(0.0)) == 0.0
-                    && ring.winding_number(Vector2::new(place.x, place.y)) != 0
+                *other != index && bounds.distance(&place.push(0.0)) == 0.0 && ring.encloses(place)
             });
             around.count()
         };
@@ -119,7 +113,8 @@ impl Figure {
                 index.overlapping(&first.span.bounds().grown(SAME_MM)).into_iter().filter(|&at| at > number)
             {
                 let (second, other_owner, other_start, _) = segments[other];
-                for place in meetings(&first.span, &second.span) {
+                for place in first.span.meetings(second.span, 0.1 * SAME_MM).map(|share| first.span.at(share))
+                {
                     let along = |span: &Span| span.nearest(place) * span.length();
                     let apart = (other_start + along(&second.span) - start - along(&first.span)).abs();
                     let is_joint = owner == other_owner && apart.min(lap - apart) <= 2.0 * JOINT_MM.max(gap);
@@ -140,19 +135,4 @@ impl Figure {
         }
         flaws
     }
-}
-
-fn meetings(first: &Span, second: &Span) -> impl Iterator<Item = Vec2> {
-    use PlineSegIntr::{
-        NoIntersect, OneIntersect, OverlappingArcs, OverlappingLines, TangentIntersect, TwoIntersects,
-    };
-    let ([a, b], [c, d]) = (first.vertices(), second.vertices());
-    let points = match pline_seg_intr(a, b, c, d, 0.1 * SAME_MM) {
-        NoIntersect => [None, None],
-        TangentIntersect { point } | OneIntersect { point } => [Some(point), None],
-        TwoIntersects { point1, point2 }
-        | OverlappingLines { point1, point2 }
-        | OverlappingArcs { point1, point2 } => [Some(point1), Some(point2)],
-    };
-    points.into_iter().flatten().map(|point| Vec2::new(point.x, point.y))
 }

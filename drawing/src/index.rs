@@ -1,7 +1,7 @@
 //! What is near a place, among many lines and arcs.
 
-use cavalier_contours::static_aabb2d_index::{Control, StaticAABB2DIndex, StaticAABB2DIndexBuilder};
 use dmac_geometry::Bounds;
+use static_aabb2d_index::{Control, StaticAABB2DIndex, StaticAABB2DIndexBuilder};
 
 use crate::{Contour, Span, Vec2};
 

@@ -1,4 +1,5 @@
-use cavalier_contours::polyline::PlineVertex;
+use std::f64::consts::TAU;
+
 use dmac_geometry::Bounds;
 
 use crate::Vec2;
@@ -107,8 +108,41 @@ impl Span {
         triangle + self.circle().map_or(0.0, |(_, radius)| 0.5 * radius * radius * (sweep - sweep.sin()))
     }
 
-    pub(crate) fn vertices(&self) -> [PlineVertex; 2] {
-        [PlineVertex::new(self.from.x, self.from.y, self.bulge), PlineVertex::new(self.to.x, self.to.y, 0.0)]
+    /// Positive where it turns left.
+    fn curvature(&self) -> f64 {
+        self.sweep() / self.length()
+    }
+
+    /// How far it turns round a place, in radians.
+    pub(crate) fn angle_round(&self, place: Vec2) -> f64 {
+        let (from, to, sign) = (self.from - place, self.to - place, self.bulge.signum());
+        let angle = from.perp(&to).atan2(from.dot(&to));
+        let is_within = self.circle().is_some_and(|(center, radius)| (place - center).norm() < radius);
+        // From within its circle, an arc only ever turns its own way.
+        if is_within && angle.abs() > 1.0 { (sign * angle).rem_euclid(TAU) * sign } else { angle }
+    }
+
+    /// The shares at which it crosses another, touches it to within `slack`, or begins or ends on it.
+    ///
+    /// With curvature k, a point is `(t T + k t^2 N / 2) / (1 + k^2 t^2 / 4)` from the middle. The other is where
+    /// `K |w|^2 / 2 = n . w`, with w from its own middle. That is one quadratic in t, for lines and arcs alike.
+    pub(crate) fn meetings(self, other: Self, slack: f64) -> impl Iterator<Item = f64> {
+        let (own, bend, apart) = (self.curvature(), other.curvature(), self.at(0.5) - other.at(0.5));
+        let (slope, c) =
+            (apart * bend - other.left(0.5), 0.5 * bend * apart.norm_squared() - other.left(0.5).dot(&apart));
+        let (a, b) = (
+            0.25 * c * own * own + 0.5 * own * slope.dot(&self.left(0.5)) + 0.5 * bend,
+            slope.dot(&self.direction(0.5)),
+        );
+        let q = -0.5 * (b + (b * b - 4.0 * a * c).max(0.0).sqrt().copysign(b));
+        let roots = [q / a, c / q]
+            .map(|t| 0.5 + if own == 0.0 { t } else { 2.0 * (0.5 * own * t).atan() / own } / self.length());
+        let shares =
+            roots.into_iter().chain([other.from, other.to].map(|end| self.nearest(end))).chain([0.0, 1.0]);
+        shares.filter(move |share| {
+            (0.0..=1.0).contains(share)
+                && (other.at(other.nearest(self.at(*share))) - self.at(*share)).norm() <= slack
+        })
     }
 }
 

@@ -1,16 +1,16 @@
 #!/usr/bin/env python3
-"""Write demo.step and bracket.step beside this script. Needs `pip install 'cadquery-ocp>=8'`."""
+"""Write the STEP files beside this script. Needs `pip install 'cadquery-ocp>=8'`."""
 
 import re
 from collections.abc import Callable
-from math import cos, pi, sin
+from math import cos, pi, radians, sin
 from pathlib import Path
 
 from OCP.BRepAdaptor import BRepAdaptor_Curve
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Common, BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
 from OCP.BRepFilletAPI import BRepFilletAPI_MakeFillet
-from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCone, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
 from OCP.collections import Array1_double, Array1_int, Array2_gp_Pnt
 from OCP.Geom import Geom_BSplineSurface
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
@@ -29,6 +29,19 @@ def box(low: Point, high: Point) -> TopoDS_Shape:
 
 def cylinder(base: Point, radius: float, height: float) -> TopoDS_Shape:
     return BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(*base), gp_Dir(0, 0, 1)), radius, height).Shape()
+
+
+def cone(height: float, radii: tuple[float, float], length: float) -> TopoDS_Shape:
+    """On the Z axis, from this height upwards."""
+    return BRepPrimAPI_MakeCone(gp_Ax2(gp_Pnt(0, 0, height), gp_Dir(0, 0, 1)), *radii, length).Shape()
+
+
+def prism(corners: list[tuple[float, float]], low: float, high: float) -> TopoDS_Shape:
+    outline = BRepBuilderAPI_MakePolygon()
+    for x, y in corners:
+        outline.Add(gp_Pnt(x, y, low))
+    outline.Close()
+    return BRepPrimAPI_MakePrism(BRepBuilderAPI_MakeFace(outline.Wire()).Face(), gp_Vec(0, 0, high - low)).Shape()
 
 
 def cut(shape: TopoDS_Shape, tool: TopoDS_Shape) -> TopoDS_Shape:
@@ -106,6 +119,31 @@ def bracket() -> TopoDS_Shape:
     return cut(cut(block, pocket), cylinder((37.5, 20, -1), 4, 20))
 
 
+def tray() -> TopoDS_Shape:
+    """70 by 44 by 12. A five-sided pocket holds a round island, a lower sharp one and a deeper triangle. Beside it
+    are an open slot 6 wide, a square window, a hole of 5 and a counterbored one."""
+    pocket = prism([(5, 5), (40, 5), (46, 22), (36, 39), (5, 39)], 7, 13)
+    pocket = cut(cut(pocket, cylinder((15, 29, 0), 3, 20)), prism([(27, 26), (34, 27), (29, 32)], 0, 9.5))
+    part = cut(cut(box((0, 0, 0), (70, 44, 12)), pocket), prism([(9, 8), (33, 8), (17, 21)], 4, 8))
+    for tool in box((55, 19, 8), (71, 25, 13)), box((50, 29, -1), (61, 40, 13)), cylinder((51, 9, -1), 2.5, 20):
+        part = cut(part, tool)
+    return cut(cut(part, cylinder((62, 9, -1), 2.5, 20)), cylinder((62, 9, 9), 4.5, 5))
+
+
+def frustum(about_x: float) -> TopoDS_Shape:
+    """Its side slopes by 26.6 degrees and its bore by 14. The hole is tilted 10 degrees about Y, and then about X."""
+    y, x = radians(10), radians(about_x)
+    axis = gp_Dir(sin(y), -cos(y) * sin(x), cos(y) * cos(x))
+    hole = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(13, 0, 8), axis), 2, 20).Shape()
+    return cut(cut(cone(0, (30, 20), 20), cone(4, (4, 8.25), 17)), hole)
+
+
+def cap() -> TopoDS_Shape:
+    """A tapered cup with walls of 1.5, its mouth downwards."""
+    outside = fillet(cone(0, (14, 12), 10), 3, lambda middle: middle.Z() > 9.9)
+    return cut(outside, fillet(cone(-1, (12.7, 10.8), 9.5), 1.5, lambda middle: middle.Z() > 8.4))
+
+
 def write(shape: TopoDS_Shape, path: Path) -> None:
     writer = STEPControl_Writer()
     Interface_Static.SetIVal_s("write.surfacecurve.mode", 0)
@@ -117,5 +155,6 @@ def write(shape: TopoDS_Shape, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    write(demo(), Path(__file__).with_name("demo.step"))
-    write(bracket(), Path(__file__).with_name("bracket.step"))
+    parts = {"demo": demo(), "bracket": bracket(), "tray": tray(), "cap": cap()}
+    for name, shape in (parts | {"frustum": frustum(0), "frustum_skewed": frustum(15)}).items():
+        write(shape, Path(__file__).with_name(f"{name}.step"))

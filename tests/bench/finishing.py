@@ -7,10 +7,8 @@ Our own STEP models are finished too, and judged by cut_check.py.
 """
 
 import sys
-import tempfile
 import tomllib
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import NdBSpline
@@ -20,7 +18,7 @@ import cut_check
 from direct import MODELS, planar_job
 from judge import limit_use
 from kinematics import forward, load_machine, unit
-from product import HERE, Product
+from product import HERE, Product, Verdict, report
 
 JOB = (MODELS.parent / "surface.toml").read_text()
 OPERATION = tomllib.loads(JOB)["operation"][0]
@@ -80,7 +78,7 @@ def track_faults(dmac: Product, name: str, job: str) -> tuple[str, list[str]]:
     return note, [label for label, (value, limit) in figures.items() if not value <= limit]
 
 
-def verdicts(dmac: Product) -> Iterator[tuple[str, str, list[str]]]:
+def verdicts(dmac: Product) -> Iterator[Verdict]:
     for name, strategy, job in CASES:
         yield (f"{strategy} on {name}", *track_faults(dmac, name, job))
     model, path = MODELS / "bracket.step", dmac.scratch / "path.json"
@@ -92,9 +90,4 @@ def verdicts(dmac: Product) -> Iterator[tuple[str, str, list[str]]]:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    has_failed = False
-    with tempfile.TemporaryDirectory() as scratch:
-        for label, note, faults in verdicts(Product(Path(sys.argv[1]).resolve(), Path(scratch))):
-            print(f"{'FAIL' if faults else 'ok  '} {label}: {note} {', '.join(faults)}", flush=True)
-            has_failed |= bool(faults)
-    sys.exit(has_failed)
+    report(sys.argv[1], verdicts)

@@ -3,13 +3,18 @@
 import os
 import re
 import subprocess
+import sys
+import tempfile
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 JOBS = HERE / "jobs"
 MILL = HERE / "machines" / "mill.toml"
+
+Verdict = tuple[str, str, list[str]]  # what was checked, its figures, and its faults
 
 
 @dataclass
@@ -66,3 +71,13 @@ class Product:
     def file(self, name: str, text: str) -> Path:
         (self.scratch / name).write_text(text)
         return self.scratch / name
+
+
+def report(program: str, verdicts: Callable[[Product], Iterator[Verdict]]) -> None:
+    """Prints each verdict, and exits with 1 if any has a fault."""
+    has_failed = False
+    with tempfile.TemporaryDirectory() as scratch:
+        for label, note, faults in verdicts(Product(Path(program).resolve(), Path(scratch))):
+            print(f"{'FAIL' if faults else 'ok  '} {label}: {note} {', '.join(faults)}", flush=True)
+            has_failed |= bool(faults)
+    sys.exit(has_failed)

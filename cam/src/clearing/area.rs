@@ -22,7 +22,7 @@ pub(crate) const GRID_MM: f64 = 1.0 / 32768.0;
 /// How far from the origin the grid can be used, with room left for offsets.
 const GRID_REACH_MM: f64 = 10_000.0;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Area(IntShapes<i32>);
 
 impl Area {
@@ -133,13 +133,23 @@ impl Area {
 
     /// The polygons are as for [`of`](Self::of).
     pub(crate) fn without_polygons(&self, polygons: &[Vec<Vec2>]) -> Self {
-        self.without(&Self::unmerged(polygons))
+        self.without(&Self::merged(polygons))
     }
 
     /// A negative margin shrinks it.
     pub(crate) fn grown(&self, margin: f64, sag: f64) -> Self {
         let rule = if margin < 0.0 { OverlayRule::Difference } else { OverlayRule::Union };
         self.combined(&Self::around(&self.outlines(), margin.abs(), sag), rule)
+    }
+
+    /// Half by half, since the crossings of many that overlap are mostly buried, and slow to find.
+    fn merged(polygons: &[Vec<Vec2>]) -> Self {
+        if polygons.len() <= 2 {
+            return Self::unmerged(polygons);
+        }
+        let (first, second) = polygons.split_at(polygons.len() / 2);
+        let (first, second) = rayon::join(|| Self::merged(first), || Self::merged(second));
+        first.with(&second)
     }
 
     fn unmerged(polygons: &[Vec<Vec2>]) -> Self {

@@ -32,7 +32,7 @@ const CORNER_SHARE: f64 = 0.72;
 /// This share of a cutter's corner leaves a ridge of half the corner's height.
 const RIDGE_SHARE: f64 = 0.866;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Clearing {
     /// Without any allowance.
     pub(crate) cutter: Cutter,
@@ -52,6 +52,7 @@ pub(crate) struct Clearing {
 }
 
 /// All that is cut of one connected area on one level.
+#[derive(Clone)]
 pub(crate) struct Layer {
     /// Of the tip.
     height: f64,
@@ -64,6 +65,12 @@ pub(crate) struct Layer {
     peels: Vec<Track>,
     /// Those that follow the model.
     rings: Vec<Ring>,
+}
+
+impl Layer {
+    pub(crate) fn lowered_to(&self, height: f64) -> Self {
+        Self { height, ..self.clone() }
+    }
 }
 
 impl Clearing {

@@ -17,6 +17,7 @@ const SPECK_FITS: f64 = 4.0;
 const ROUNDINGS: f64 = 4.0;
 
 /// The edge of one connected area.
+#[derive(Clone)]
 pub(super) struct Ring {
     /// In the direction of the cut. They are open where they leave the stock.
     pub(super) passes: Vec<Track>,
@@ -118,8 +119,17 @@ impl<'a> Blank<'a> {
     /// What is further than a step from the passes, for the widest step that leaves nothing between.
     fn inside(&self, area: &Area, passes: &[Track]) -> Area {
         let (cover, sag) = (self.clearing.cover(), self.clearing.sag());
-        let beyond =
-            |area: &Area, passes: &[Track], distance| area.without(&Area::around(passes, distance, sag));
+        // The border of a ring that is smaller than the distance crosses itself everywhere, which is slow to work out.
+        let beyond = |area: &Area, passes: &[Track], distance: f64| {
+            let covers = |pass: &Track| {
+                let is_near = |corner: &Vec2| (corner - pass.points()[0]).norm() < distance - 2.0 * sag;
+                area.outlines().iter().flat_map(Track::points).all(is_near)
+            };
+            match area.is_empty() || passes.first().is_some_and(covers) {
+                true => Area::default(),
+                false => area.without(&Area::around(passes, distance, sag)),
+            }
+        };
         let step = self.clearing.step_over.min(2.0 * cover);
         let sure = beyond(area, passes, step.min(cover));
         if step <= 1.05 * cover {

@@ -18,6 +18,7 @@ pub(crate) struct Track {
 }
 
 /// The closed outlines of an area.
+#[derive(Clone)]
 pub(crate) struct Walls(pub(super) Vec<Track>);
 
 impl Track {

@@ -10,8 +10,11 @@ use crate::clearing::{Area, expect_on_grid};
 /// Heights within this are one, in millimetres.
 const LEVEL_MM: f64 = 2e-3;
 
-/// A wall this near to a floor rises from it. A hole's outline is as near to its circle.
+/// A hole's outline is this near to its circle.
 const NEAR_MM: f64 = 0.05;
+
+/// A wall this near to a floor rises from it, even with a fillet.
+const BESIDE_MM: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecessKind {
@@ -61,7 +64,7 @@ pub fn pockets(model: &Model, holes: &[Hole]) -> Vec<Recess> {
 
     let recess = |(floor, is_through): (&Floor, bool)| {
         let (outline, walls) = (floor.area.filled(), silhouette(model, floor.height + LEVEL_MM));
-        let (plan, beside) = (outline.bounds(), outline.grown(NEAR_MM, 0.2 * NEAR_MM));
+        let (plan, beside) = (outline.bounds(), outline.grown(BESIDE_MM, NEAR_MM));
         let is_hole = |hole: &Hole| {
             hole.axis.z > 0.999
                 && (plan.center() - hole.mouth).xy().norm() <= NEAR_MM
@@ -70,16 +73,15 @@ pub fn pockets(model: &Model, holes: &[Hole]) -> Vec<Recess> {
         let is_enclosed = |walls: &Area| floor.area.without(&walls.filled()).size() < 0.5 * floor.area.size();
         let is_beside = |walls: &Area| !beside.within(walls).is_empty();
         let (kind, is_rim): (_, &dyn Fn(&Area) -> bool) = match () {
-            _ if holes.iter().any(is_hole) => return None,
+            _ if holes.iter().any(is_hole) || !is_beside(&walls) => return None,
             _ if is_through => (RecessKind::Through, &is_enclosed),
             _ if is_enclosed(&walls) => (RecessKind::Closed, &is_enclosed),
-            _ if is_beside(&walls) => (RecessKind::Open, &is_beside),
-            _ => return None,
+            _ => (RecessKind::Open, &is_beside),
         };
-        let rim = rims
-            .iter()
-            .find(|(height, walls)| *height > floor.height && is_rim(walls))
-            .map_or(max.z, |rim| rim.0);
+        let lies_in = |upper: &&Floor| upper.height > floor.height && is_enclosed(&upper.area);
+        let highest =
+            || rims.iter().find(|(height, walls)| *height > floor.height && is_rim(walls)).map(|rim| rim.0);
+        let rim = floors.iter().rfind(lies_in).map(|upper| upper.height).or_else(highest).unwrap_or(max.z);
         let islands =
             outline.without(&floor.area).parts().filter(|gap| gap.within(&walls).size() > 0.01 * gap.size());
         Some(Recess {

@@ -6,7 +6,7 @@ use dmac_drawing::{Figure, Span};
 use dmac_geometry::{Bounds, Vec3};
 use rayon::prelude::*;
 
-use crate::clearing::{Area, Cleared, Clearing, Level, Steps, blank_at, clear, heights};
+use crate::clearing::{Area, Cleared, Clearing, Layer, Level, Steps, blank_at, clear, heights};
 use crate::features::{Flanks, Floor};
 use crate::finish::{Finish, finest, pace_for, scallop_of};
 use crate::places::listed;
@@ -48,14 +48,8 @@ pub(crate) fn plan(work: Work, pocket: &Pocket, target: &Target) -> Result<ToolP
     };
     let (levels, flanks) = (levels(&layout, &clearing), Flanks::of(&work.scene.model, target));
     let finisher = Finisher { work, pocket, target, flanks, floors: &layout.floors };
-    let layers = levels.par_iter().map(|Level { height, rooms }| {
-        let blank = blank_at(&work, &clearing, *height);
-        let layer = |(_, room): &(usize, Area)| {
-            finisher.adapt(clearing, room, *height).layers(&[room], blank.clone(), *height)
-        };
-        rooms.par_iter().flat_map_iter(layer).collect()
-    });
-    let Cleared { mut path, done, .. } = clear(work, clearing, &levels, &layers.collect::<Vec<_>>());
+    let Cleared { mut path, done, .. } =
+        clear(work, clearing, &levels, &layers(&finisher, clearing, &levels));
     path.warnings.extend(unreached(&work, &layout, &levels, &done));
     Ok(path)
 }
@@ -102,6 +96,28 @@ fn levels(layout: &Layout, clearing: &Clearing) -> Vec<Level> {
         levels.push(Level { height: *height, rooms });
     }
     levels
+}
+
+/// Between upright walls a room is the same as the one above it, and is planned once.
+fn layers(finisher: &Finisher, clearing: Clearing, levels: &[Level]) -> Vec<Vec<Layer>> {
+    let mut layers: Vec<Vec<(Clearing, Layer)>> = Vec::new();
+    let mut upper: Option<(&Level, Area)> = None;
+    for level @ Level { height, rooms } in levels {
+        let blank = blank_at(&finisher.work, &clearing, *height);
+        let layer = |(above, room): &(usize, Area)| {
+            let clearing = finisher.adapt(clearing, room, *height);
+            let is_same =
+                upper.as_ref().is_some_and(|(level, own)| level.rooms[*above].1 == *room && *own == blank);
+            let known =
+                layers.last().map(|layers| &layers[*above]).filter(|(own, _)| is_same && *own == clearing);
+            let plan = || clearing.layers(&[room], blank.clone(), *height).remove(0);
+            (clearing, known.map_or_else(plan, |(_, layer)| layer.lowered_to(*height)))
+        };
+        let planned = rooms.par_iter().map(layer).collect();
+        layers.push(planned);
+        upper = Some((level, blank));
+    }
+    layers.into_iter().map(|layers| layers.into_iter().map(|(_, layer)| layer).collect()).collect()
 }
 
 /// Suits the clearing of each room to the roughness of its walls and floor.

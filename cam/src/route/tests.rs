@@ -41,7 +41,8 @@ fn any_polyline_is_followed_within_the_tolerance_both_ways() {
             face += u32::from(random.random_bool(0.1));
             stations.push(Station { face: Some(face), ..Station::upright(tip) });
         }
-        let steps = fitting::steps(&fitting::thinned(stations.clone()), Pace::Cut, TOLERANCE, 3.0);
+        let steps =
+            fitting::steps(&fitting::thinned(stations.clone()), Pace::Cut, Straights::Kept, TOLERANCE, 3.0);
         let track = sampled(stations[0].pose, &steps);
         assert!(track.iter().all(|on| distance(on.pose.tip, &stations) <= TOLERANCE + 1e-6), "round {round}");
         assert!(stations.iter().all(|on| distance(on.pose.tip, &track) <= 1.1 * TOLERANCE), "round {round}");
@@ -56,7 +57,7 @@ fn a_smooth_pass_is_one_small_curve_for_each_face_with_its_axis() {
         Station { pose: Pose { tip: axis * 40.0, axis }, face: Some(u32::from(angle > 0.5)) }
     };
     let stations: Vec<Station> = (0..=400).map(|index| on_arc(f64::from(index) / 400.0)).collect();
-    let steps = fitting::steps(&stations, Pace::Cut, TOLERANCE, 3.0);
+    let steps = fitting::steps(&stations, Pace::Cut, Straights::Kept, TOLERANCE, 3.0);
     assert!(matches!(&steps[..], [Step { shape: Shape::Nurbs(nurbs), .. }, _] if nurbs.points.len() < 10));
     for Station { pose, face } in sampled(stations[0].pose, &steps).into_iter().skip(1) {
         assert!((pose.tip.norm() - 40.0).abs() <= TOLERANCE && angle_between(&pose.axis, &pose.tip) < 0.02);

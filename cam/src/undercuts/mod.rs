@@ -5,6 +5,9 @@
 
 mod tilt;
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use dmac_cad::Model;
 use dmac_geometry::{Vec3, angle_between};
 use rayon::prelude::*;
@@ -77,11 +80,18 @@ impl Undercuts {
             overhanging: Patchwork::of(model, overhanging.clone()),
             opposed,
         };
-        if overhanging.is_empty() {
-            return found(Verdict::AsItLies, Patchwork::default());
+        let rests = if overhanging.is_empty() { Vec::new() } else { survey.rests() };
+        // A part that has been righted rests on a slope.
+        let is_righted =
+            |rest: &Rest| rest.up.z > FRAC_1_SQRT_2 && survey.overhanging(rest, &Vec3::z()).is_empty();
+        if overhanging.is_empty() || rests.iter().any(is_righted) {
+            return Self {
+                verdict: Verdict::AsItLies,
+                overhanging: Patchwork::default(),
+                opposed: Patchwork::default(),
+            };
         }
-        let mut ways: Vec<(f64, Vec3)> =
-            survey.rests().par_iter().filter_map(|rest| survey.way_up(rest)).collect();
+        let mut ways: Vec<(f64, Vec3)> = rests.par_iter().filter_map(|rest| survey.way_up(rest)).collect();
         // Lying flat matters more than turning little.
         ways.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.z.total_cmp(&a.1.z)));
         if let Some((_, up)) = ways.first() {
@@ -154,7 +164,7 @@ impl<'a> Survey<'a> {
 
     /// As it lies, and on each of its large flats that nothing stands out beyond.
     fn rests(&self) -> Vec<Rest> {
-        let mut flats = std::collections::BTreeMap::<[i64; 3], Vec3>::new();
+        let mut flats = BTreeMap::<[i64; 3], Vec3>::new();
         for area in self.areas.iter().filter(|area| area.norm() > 0.0) {
             *flats.entry(area.normalize().map(|part| (part * 1e4).round() as i64).into()).or_default() +=
                 area;
@@ -192,7 +202,7 @@ impl<'a> Survey<'a> {
             let wide = triangles.filter(|&triangle| self.width(triangle) > 10.0 * SLACK_MM);
             return wide.map(|triangle| self.areas[triangle].normalize()).collect();
         }
-        let faces: std::collections::BTreeSet<u32> =
+        let faces: BTreeSet<u32> =
             triangles.filter_map(|triangle| self.model.mesh.face_of(triangle)).collect();
         faces.into_iter().flat_map(|face| self.normals[face as usize].iter().copied()).collect()
     }

@@ -1,10 +1,11 @@
 use std::fs;
 
-use dmac_cam::{Generator, Moves, Prepared};
+use dmac_cam::{Generator, Moves, Prepared, Shelf};
 use dmac_config::Machine;
 use dmac_geometry::{Curve, Pose, Vec3};
 use dmac_program::{Context, Job};
 use dmac_protocol::{Command, Entry, Feed, Move};
+use dmac_verify::{Report, Setup, Verifier};
 use tempfile::TempDir;
 
 pub(crate) const BALL: &str = r#"tool = { shape = "ball", diameter = 6 }"#;
@@ -26,8 +27,47 @@ pub(crate) fn square(name: &str, x: f64, z: f64) -> String {
 }
 
 /// Keys are parted by semicolons.
+pub(crate) fn operation(strategy: &str, keys: &str) -> String {
+    format!("[[operation]]\nstrategy = '{strategy}'\nfeed = 1000\n{}\n", keys.replace("; ", "\n"))
+}
+
 pub(crate) fn planar(keys: &str) -> String {
-    format!("[[operation]]\nstrategy = 'planar'\nfeed = 1000\n{}\n", keys.replace("; ", "\n"))
+    operation("planar", keys)
+}
+
+pub(crate) fn example(name: &str) -> String {
+    format!("{}/../examples/models/{name}.step", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A closed curve, with any further keys after it.
+pub(crate) fn polygon(corners: &[[f64; 2]]) -> String {
+    format!("[[curve]]\nkind = 'lines'\npoints = {:?}\n", [corners, &corners[..1]].concat())
+}
+
+pub(crate) fn rectangle([left, low]: [f64; 2], [right, high]: [f64; 2]) -> String {
+    polygon(&[[left, low], [right, low], [right, high], [left, high]])
+}
+
+/// A job that has passed its verification.
+pub(crate) struct Outcome {
+    pub(crate) report: Report,
+    pub(crate) prepared: Prepared,
+    pub(crate) warnings: String,
+}
+
+impl Outcome {
+    /// Of the stock that is left, or minus infinity where it is cut through.
+    pub(crate) fn height(&self, x: f64, y: f64) -> f64 {
+        self.report.part.height_at(x, y).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    #[track_caller]
+    pub(crate) fn expect(&self, heights: &[[f64; 3]]) {
+        for &[x, y, z] in heights {
+            let found = self.height(x, y);
+            assert!(found == z || (found - z).abs() < 0.01, "at {x}, {y}: {found} and not {z}");
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -79,13 +119,49 @@ impl Shop {
     pub(crate) fn prepare(&mut self, job: &str) -> Result<Prepared, String> {
         let path = self.folder.path().join("job.toml");
         fs::write(&path, job).unwrap();
-        self.generator.prepare(&path).map_err(|error| error.to_string())
+        self.generator
+            .prepare_for(&path, &Shelf::of(&self.machine, &self.context.setup))
+            .map_err(|error| error.to_string())
     }
 
     pub(crate) fn entries(&mut self, job: &str) -> Result<Vec<Entry>, String> {
         let Moves::Script(script) = self.prepare(job)?.moves else { panic!("no operations") };
         let job = Job::of_script("job.toml".as_ref(), script, &self.machine, self.context.clone());
         job.collect::<Result<_, _>>().map_err(|error| error.to_string())
+    }
+
+    #[track_caller]
+    pub(crate) fn cut(&mut self, job: &str) -> Outcome {
+        let prepared = self.prepare(job).unwrap_or_else(|error| panic!("{error}\n{job}"));
+        let numbered = prepared.tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone())));
+        let setup = Setup {
+            stock: prepared.stock,
+            model: prepared.model.clone(),
+            origin: Vec3::zeros(),
+            tolerance: prepared.tolerance,
+            tools: numbered.collect(),
+            first_tool: prepared
+                .tools
+                .iter()
+                .find(|(number, _)| number.is_none())
+                .map(|(_, tool)| tool.clone()),
+        };
+        let start = [0.0, 0.0, self.context.pose.tip.z, 0.0, 0.0, 0.0];
+        let mut verifier = Verifier::new(setup, &self.machine, &start, 0.0).with_walls(&prepared.walls);
+        self.entries(job).unwrap().iter().for_each(|entry| verifier.follow(entry).unwrap());
+        let report = verifier.finish();
+        assert!(report.findings.is_empty(), "{:?}\n{job}", report.findings);
+        let warnings = prepared.warnings.iter().map(|warning| format!("{}\n", warning.message())).collect();
+        Outcome { report, prepared, warnings }
+    }
+
+    /// Those that feed.
+    pub(crate) fn feeds(&mut self, job: &str) -> Vec<Move> {
+        let moves = self.entries(job).unwrap().into_iter().filter_map(|entry| match entry.command {
+            Command::Move(motion) if motion.feed != Feed::Rapid => Some(motion),
+            _ => None,
+        });
+        moves.collect()
     }
 
     /// At most 0.02 mm apart on feed moves.

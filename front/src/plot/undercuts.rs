@@ -96,8 +96,8 @@ fn raster(model: &Model, cameras: &[Camera; 2], colours: &[Colour]) -> Vec<Colou
         let Some(triangle) = all.0[sample].1 else { return Vec3::repeat(1.0) };
         let back = cameras[sample % (FINER * SIZE[0]) / (FINER * SIZE[0] / 2)].back;
         let normal = model.mesh.area_vector(triangle).normalize();
-        let lamp = (back + 0.6 * back.cross(&Vec3::z()) + 0.5 * back.z.signum() * Vec3::z()).normalize();
-        let shade = 0.25 + 0.85 * (normal * normal.dot(&back).signum()).dot(&lamp).max(0.0);
+        let lamp = (0.6 * back + 0.35 * back.cross(&Vec3::z()) + back.z.signum() * Vec3::z()).normalize();
+        let shade = 0.3 + 0.95 * (normal * normal.dot(&back).signum()).dot(&lamp).max(0.0);
         let own = linear(colours[triangle]) * shade;
         marked.0[sample]
             .1

@@ -3,8 +3,8 @@
 use dmac_cad::{Cutter, Stock};
 use dmac_geometry::{AxisMotion, Curve, Pose, Vec3};
 
+use crate::clearing::Steps;
 use crate::drop::Vec2;
-use crate::rough::Rough;
 use crate::route::{Pace, ToolPath};
 use crate::scene::Work;
 
@@ -89,7 +89,7 @@ fn rise(cutter: &Cutter, distance: f64) -> f64 {
 }
 
 /// Between rings, where they turn.
-fn ridge(cutter: &Cutter, rough: &Rough) -> f64 {
+fn ridge(cutter: &Cutter, rough: &Steps) -> f64 {
     rise(cutter, 0.72 * rough.step_over + SIDE_MM).min(0.6 * cutter.corner)
 }
 
@@ -107,7 +107,7 @@ fn samples(path: &ToolPath) -> Vec<(Vec3, Pace)> {
     samples
 }
 
-pub(super) fn machine(work: &Work, rough: &Rough, path: &ToolPath) -> Outcome {
+pub(super) fn machine(work: &Work, rough: &Steps, path: &ToolPath) -> Outcome {
     let (cutter, scene) = (work.cutter.grown(-work.allowance), work.scene);
     let (mut map, mut levels) = (Map::of(&scene.stock), Vec::<f64>::new());
     let (mut volumes, mut ramp_length, mut lengths) = ([0.0; 2], 0.0, [0.0; 2]);
@@ -158,7 +158,7 @@ pub(super) fn machine(work: &Work, rough: &Rough, path: &ToolPath) -> Outcome {
 }
 
 /// Puts the tool on the lowest level that it reaches at every other cell, which must cut no more than ridges.
-pub(super) fn assert_nothing_left(work: &Work, rough: &Rough, outcome: &Outcome) {
+pub(super) fn assert_nothing_left(work: &Work, rough: &Steps, outcome: &Outcome) {
     let (cutter, mut map) = (work.cutter.grown(-work.allowance), outcome.map.clone());
     let wider = Cutter { radius: work.cutter.radius + SIDE_MM, ..work.cutter };
     let frame = work.scene.stock.bounds().grown(cutter.radius);

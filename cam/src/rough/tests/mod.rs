@@ -3,12 +3,14 @@ mod bench;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use dmac_cad::{Cutter, Model};
+use dmac_cad::{Cutter, Model, Stock};
+use dmac_geometry::{Bounds, Vec3};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use self::bench::{Outcome, assert_nothing_left, machine};
 use super::*;
+use crate::drop::Vec2;
 use crate::route::Pace;
 use crate::scene::{Scene, Tolerance};
 
@@ -16,7 +18,7 @@ const FLAT: Cutter = Cutter { radius: 2.0, corner: 0.0 };
 const BULL: Cutter = Cutter { radius: 2.0, corner: 0.6 };
 const BALL: Cutter = Cutter { radius: 2.0, corner: 2.0 };
 
-const USUAL: Rough = Rough { step_down: 2.0, step_over: 1.6, ramp_angle: 5.0, climbs: true };
+const USUAL: Steps = Steps { step_down: 2.0, step_over: 1.6, ramp_angle: 5.0, climbs: true };
 
 const BLOCK: Stock =
     Stock::Block(Bounds { min: Vec3::new(-15.0, -15.0, 0.0), max: Vec3::new(15.0, 15.0, 6.0) });
@@ -65,7 +67,7 @@ fn scene(triangles: &Triangles, stock: Stock) -> Scene {
     Scene::new(Arc::new(Model::of_triangles(triangles)), stock, Tolerance(0.01), 5.0)
 }
 
-fn cleared(work: Work, rough: &Rough) -> Outcome {
+fn cleared(work: Work, rough: &Steps) -> Outcome {
     let path = plan(work, rough).unwrap();
     assert_eq!(path.warnings, [""; 0]);
     let outcome = machine(&work, rough, &path);
@@ -97,7 +99,7 @@ fn random_parts_are_cleared_and_keep_their_allowance() {
                 pick(-0.3, 1.5).clamp(0.0, 1.0),
             ));
         }
-        let rough = Rough {
+        let rough = Steps {
             step_down: pick(1.5, 3.0),
             step_over: pick(0.9, 4.0),
             ramp_angle: pick(3.0, 15.0),
@@ -125,7 +127,7 @@ fn a_pocket_is_ramped_into_and_its_floor_keeps_just_the_allowance() {
 fn a_boss_is_cut_from_the_air_in_the_direction_asked_with_its_wall_last() {
     let scene = scene(&boss(Vec2::zeros(), &[6.0; 48], 0.0, 5.0, 1.0), BLOCK);
     for climbs in [true, false] {
-        let (work, rough) = (Work::new(&scene, FLAT, 0.2), Rough { climbs, ..USUAL });
+        let (work, rough) = (Work::new(&scene, FLAT, 0.2), Steps { climbs, ..USUAL });
         let outcome = cleared(work, &rough);
         assert_near(&outcome.levels, &[5.2, 5.2 * 2.0 / 3.0, 5.2 / 3.0, 0.0]);
         let share = if climbs { outcome.share_on_right } else { 1.0 - outcome.share_on_right };
@@ -202,9 +204,9 @@ fn a_runaway_is_refused_and_no_work_is_no_path() {
     let work = Work::new(&covered, FLAT, 0.2);
     assert!(plan(work, &USUAL).unwrap().steps.is_empty());
     for (rough, remedy) in [
-        (Rough { step_down: 0.001, ..USUAL }, "`step_down`"),
-        (Rough { step_over: 0.001, ..USUAL }, "`step_over`"),
-        (Rough { ramp_angle: 0.001, ..USUAL }, "`ramp_angle`"),
+        (Steps { step_down: 0.001, ..USUAL }, "`step_down`"),
+        (Steps { step_over: 0.001, ..USUAL }, "`step_over`"),
+        (Steps { ramp_angle: 0.001, ..USUAL }, "`ramp_angle`"),
     ] {
         assert!(plan(work, &rough).unwrap_err().contains(remedy));
     }
