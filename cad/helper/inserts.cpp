@@ -9,16 +9,20 @@
 #include <BRepAlgoAPI_Cut.hxx>
 #include <BRepAlgoAPI_Fuse.hxx>
 #include <BRepBndLib.hxx>
+#include <BRepBuilderAPI_Copy.hxx>
 #include <BRepBuilderAPI_MakeFace.hxx>
 #include <BRepBuilderAPI_MakeSolid.hxx>
 #include <BRepBuilderAPI_Transform.hxx>
 #include <BRepCheck_Analyzer.hxx>
 #include <BRepClass3d.hxx>
+#include <BRepGProp.hxx>
 #include <BRepOffsetAPI_MakeOffsetShape.hxx>
 #include <BRepPrimAPI_MakeBox.hxx>
 #include <BRepPrimAPI_MakePrism.hxx>
 #include <BRep_Builder.hxx>
+#include <BRep_Tool.hxx>
 #include <Bnd_Box.hxx>
+#include <GProp_GProps.hxx>
 #include <STEPControl_Writer.hxx>
 #include <ShapeFix_Solid.hxx>
 #include <ShapeUpgrade_UnifySameDomain.hxx>
@@ -110,9 +114,13 @@ static TopoDS_Shape anchored(const TopoDS_Shape& shape, double height, Shapes& l
 static TopoDS_Shape whole(const TopoDS_Shape& shape) {
     const Shapes solids = solids_in(shape);
     if (solids.Extent() != 1) give_up("a piece of the block would hang loose within the part; open the part's cavity");
-    ShapeUpgrade_UnifySameDomain unified(solids.First());
-    unified.Build();
-    return BRepCheck_Analyzer(unified.Shape()).IsValid() ? unified.Shape() : solids.First();
+    try {
+        ShapeUpgrade_UnifySameDomain unified(BRepBuilderAPI_Copy(solids.First()).Shape());
+        unified.Build();
+        return BRepCheck_Analyzer(unified.Shape()).IsValid() ? unified.Shape() : solids.First();
+    } catch (const Standard_Failure&) {
+        return solids.First();
+    }
 }
 
 static TopoDS_Shape without_voids(const TopoDS_Shape& shape) {
@@ -134,14 +142,29 @@ static std::pair<TopoDS_Shape, TopoDS_Shape> for_injection(const Shapes& part, c
     return {combined<BRepAlgoAPI_Fuse>(lower, lower_cores), combined<BRepAlgoAPI_Fuse>(upper, upper_cores)};
 }
 
+static double volume_of(const TopoDS_Shape& shape) {
+    GProp_GProps properties;
+    BRepGProp::VolumeProperties(shape, properties);
+    return properties.Mass();
+}
+
+// OpenCASCADE often fails to round the outside edges, and then they are left sharp.
 static TopoDS_Shape thickened(const TopoDS_Shape& shape, double thickness) {
-    BRepOffsetAPI_MakeOffsetShape offset;
-    offset.PerformByJoin(shape, thickness, 1e-5, BRepOffset_Skin, false, false, GeomAbs_Arc);
-    if (offset.IsDone() && !offset.Shape().IsNull()) {
-        const TopExp_Explorer shells(offset.Shape(), TopAbs_SHELL);
-        if (shells.More()) return ShapeFix_Solid().SolidFromShell(TopoDS::Shell(shells.Current()));
+    const std::pair<GeomAbs_JoinType, bool> ways[] = {{GeomAbs_Arc, false}, {GeomAbs_Intersection, false}, {GeomAbs_Intersection, true}};
+    for (const auto& [join, intersects_all] : ways) {
+        try {
+            BRepOffsetAPI_MakeOffsetShape offset;
+            offset.PerformByJoin(BRepBuilderAPI_Copy(shape), thickness, 1e-5, BRepOffset_Skin, intersects_all, false, join);
+            const TopExp_Explorer shells(offset.Shape(), TopAbs_SHELL);
+            if (!shells.More() || !BRep_Tool::IsClosed(shells.Current())) continue;
+            const TopoDS_Solid solid = ShapeFix_Solid().SolidFromShell(TopoDS::Shell(shells.Current()));
+            if (BRepCheck_Analyzer(solid).IsValid() && volume_of(solid) > volume_of(shape)) return solid;
+        } catch (const Standard_Failure&) {
+            continue;
+        }
     }
-    give_up("the part cannot be thickened by the sheet; give its inside corners a radius over the sheet's thickness");
+    give_up("the part cannot be thickened by the sheet; fill its holes and slots that are narrow beside the sheet, "
+            "and round its corners by more than the sheet's thickness");
 }
 
 static std::pair<TopoDS_Shape, TopoDS_Shape> for_forming(const Shapes& part, const Order& order) {

@@ -24,6 +24,9 @@ const VOLUME_SLACK: f64 = 1e-3;
 /// The gap for a sheet is measured at so many places each way, and must be right within this many millimetres.
 const GAP_CHECK: (u32, f64) = (48, 0.03);
 
+/// In sheets: the widest gap that a sharp corner explains.
+const SHARP_GAP: f64 = 3.0;
+
 /// Lengths are those of the turned part, before it is scaled, but for the block's.
 #[derive(Clone, Debug)]
 pub struct Mould {
@@ -90,7 +93,16 @@ impl Mould {
         let [lower, upper] = halves.make(path, READING)?;
         let part_volume = volume * self.scale.powi(3);
         let fault = match self.sheet {
-            Some(thickness) => wrong_gap(&lower.model, &upper.model, thickness),
+            Some(thickness) => {
+                let gap = Gap::between(&lower.model, &upper.model, thickness);
+                let shown = |place: Vec2| listed(&[place.push(0.0) / self.scale + middle.xy().push(min.z)]);
+                warnings.extend(gap.wider_than(thickness).map(|place| {
+                    refuse(format!("the upper insert has sharp corners, where the gap is wider than the sheet, as over {}; round the part's edges", shown(place)))
+                }));
+                gap.pinched().or(gap.wider_than(SHARP_GAP * thickness)).map(|place| {
+                    format!("the gap is not the sheet's over {}; round the part's corners by more than the sheet's thickness", shown(place))
+                })
+            }
             None => {
                 let sum: f64 = [&lower, &upper].iter().filter_map(|insert| insert.model.volume()).sum();
                 let miss = (sum + part_volume - block.product()).abs();
@@ -137,29 +149,49 @@ fn widest_section(part: &Model) -> f64 {
     within.reduce(f64::max).unwrap_or(0.5 * (low.min(high) + high))
 }
 
-/// A ball as large as the sheet is thick, rolled on the lower insert, has its centre on the upper one.
-fn wrong_gap(lower: &Model, upper: &Model, thickness: f64) -> Option<String> {
-    let [below, above] = [lower, upper].map(|model| Dropper::new(&model.mesh, |_| true));
-    let centre = |dropper: &Dropper, place: Vec2, radius: f64| {
-        dropper
-            .lower(&Cutter { radius, corner: radius }, place, f64::NEG_INFINITY)
-            .map(|contact| contact.tip.z + radius)
-    };
-    let (count, slack) = (GAP_CHECK.0, GAP_CHECK.1.min(0.5 * thickness));
-    let grid = (0..count * count)
-        .map(|index| Vec2::new(f64::from(index % count), f64::from(index / count)).add_scalar(0.5));
-    let mut places = grid
-        .map(|cell| lower.bounds.min.xy() + cell.component_mul(&lower.bounds.size().xy()) / f64::from(count));
-    let is_overhung = !overhangs(lower).triangles.is_empty();
-    let is_wrong = |&place: &Vec2| {
-        let found = centre(&above, Vec2::new(place.x, -place.y), 1e-6).map(|height| thickness - height);
-        let [least, most] = [-slack, slack].map(|miss| centre(&below, place, thickness + miss));
-        // Under an overhang the upper insert reaches lower, and that has its own warning.
-        found.is_none() || found > most || (found < least && !is_overhung)
-    };
-    places.find(is_wrong).map(|place| {
-        format!("the gap is not the sheet's near ({:.1}, {:.1}); give the part's inside corners a radius over the sheet's thickness", place.x, place.y)
-    })
+/// A ball as large as the sheet is thick, rolled on the lower insert, should have its centre on the upper one.
+struct Gap {
+    lower: Dropper,
+    thickness: f64,
+    /// The upper insert's face, as it lies on the sheet. It is infinitely high where it is missing.
+    roof: Vec<Vec3>,
+    /// Under an overhang the upper insert reaches lower than a ball can.
+    is_overhung: bool,
+}
+
+impl Gap {
+    fn between(lower: &Model, upper: &Model, thickness: f64) -> Self {
+        let (above, count) = (Dropper::new(&upper.mesh, |_| true), GAP_CHECK.0);
+        let roof = |index: u32| {
+            let cell = Vec2::new(f64::from(index % count), f64::from(index / count)).add_scalar(0.5);
+            let place =
+                lower.bounds.min.xy() + cell.component_mul(&lower.bounds.size().xy()) / f64::from(count);
+            place.push(thickness - ball_centre(&above, Vec2::new(place.x, -place.y), 1e-6))
+        };
+        let (roof, is_overhung) =
+            ((0..count * count).map(roof).collect(), !overhangs(lower).triangles.is_empty());
+        Self { lower: Dropper::new(&lower.mesh, |_| true), thickness, roof, is_overhung }
+    }
+
+    fn wider_than(&self, width: f64) -> Option<Vec2> {
+        self.roof
+            .iter()
+            .find(|at| at.z > ball_centre(&self.lower, at.xy(), width + GAP_CHECK.1))
+            .map(|at| at.xy())
+    }
+
+    fn pinched(&self) -> Option<Vec2> {
+        let least = (self.thickness - GAP_CHECK.1).max(0.5 * self.thickness);
+        self.roof
+            .iter()
+            .find(|at| !self.is_overhung && at.z < ball_centre(&self.lower, at.xy(), least))
+            .map(|at| at.xy())
+    }
+}
+
+fn ball_centre(dropper: &Dropper, place: Vec2, radius: f64) -> f64 {
+    let contact = dropper.lower(&Cutter { radius, corner: radius }, place, f64::NEG_INFINITY);
+    contact.map_or(f64::NEG_INFINITY, |contact| contact.tip.z + radius)
 }
 
 fn overhangs(insert: &Model) -> Patchwork {

@@ -12,7 +12,7 @@ use crate::drop::Dropper;
 const APPROACH_MM: f64 = 1.0;
 
 /// A triangle whose normal is this near to level is a wall.
-pub(crate) const WALL: f64 = 1e-7;
+const WALL: f64 = 1e-7;
 
 /// The job's tolerance in its shares. Together they leave a fifth spare.
 #[derive(Clone, Copy, Debug, PartialEq)]

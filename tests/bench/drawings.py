@@ -167,6 +167,7 @@ def random_outline(dmac: Product, seed: int) -> tuple[float, bool]:
         count, space = random.integers(3, 14), drawing.modelspace()
         angles = 2 * np.pi * (np.arange(count) + random.uniform(0, 0.7, count)) / count
         corners = centre + size * random.uniform(0.3, 1, (count, 1)) * np.c_[np.cos(angles), np.sin(angles)]
+        entity: Any
         if random.random() < 0.3:
             entity = space.add_open_spline([*corners, corners[0]], degree=min(3, int(count)))
             line = np.array(list(entity.flattening(1e-4, 16)))
@@ -193,7 +194,7 @@ def random_outline(dmac: Product, seed: int) -> tuple[float, bool]:
         region = region.symmetric_difference(ring)
     side, radius = ("outside", "inside")[seed // 2 % 2], float(random.choice([0.5, 1, 1.5, 3, 5]))
     distance = radius if side == "outside" else -radius
-    # A lap along a neck that is as wide as the tool may be there or not, so those on both sides of that are taken.
+    # A lap along a neck that is as wide as the tool may be there or not, so the offsets just either side are taken.
     near, far = (region.buffer(distance * (1 + miss / radius), quad_segs=128) for miss in (-0.002, 0.002))
     if far.is_empty:
         return 0, False
@@ -201,9 +202,11 @@ def random_outline(dmac: Product, seed: int) -> tuple[float, bool]:
     places = shapely.points(np.concatenate(ours))
     off = np.abs(shapely.distance(places, region.boundary) - radius).max()
     strays = shapely.distance(places, near).max() if side == "inside" else shapely.contains(region, places).any()
-    swept = shapely.MultiLineString(ours).buffer(radius + TOLERANCE, quad_segs=64)
-    uncut = far.boundary.buffer(radius - 0.003, quad_segs=64).difference(swept).buffer(-1e-3)
-    return max(off, float(strays), float(not uncut.is_empty)), True
+    agreed = shapely.points(shapely.get_coordinates(far.boundary.segmentize(SPACING)))
+    agreed = agreed[shapely.distance(agreed, near.boundary) < 0.005]
+    # GEOS smooths an outline first, by up to a hundredth of the radius.
+    agreed = agreed[np.abs(shapely.distance(agreed, region.boundary) - radius - 0.002) < 5e-4]
+    return max(off, float(strays), shapely.distance(agreed, shapely.MultiLineString(ours)).max(initial=0)), True
 
 
 def verdicts(dmac: Product, seeds: int) -> Iterator[Verdict]:

@@ -241,16 +241,16 @@ mod tests {
     fn no_damage_to_a_reply_causes_a_panic() {
         let file = include_bytes!("../../tests/files/round.step");
         let reply = Helper::from_environment().unwrap().ask("step", file).unwrap();
-        let build = |bytes: &[u8]| match parse(bytes) {
-            Ok(Answer::Model { boundary, .. }) => Model::of_boundary(boundary, 1.0).is_ok(),
+        let build = |bytes: &[u8]| match parse_model(bytes) {
+            Ok(Ok(Contents { boundary, .. })) => Model::of_boundary(boundary, 1.0).is_ok(),
             _ => false,
         };
         assert!(build(&reply));
-        assert!((0..reply.len()).step_by(7).all(|length| parse(&reply[..length]).is_err()));
+        assert!((0..reply.len()).step_by(7).all(|length| parse_model(&reply[..length]).is_err()));
         for (index, at) in (GREETING.len()..reply.len()).step_by(8).enumerate() {
             let with = |number: f64| [&reply[..at], &number.to_ne_bytes(), &reply[at + 8..]].concat();
-            assert!(parse(&with(f64::NAN)).is_err());
-            _ = parse(&with(1e9));
+            assert!(parse_model(&with(f64::NAN)).is_err());
+            _ = parse_model(&with(1e9));
             build(&with([0.0, 1.0, -1.0, 7.0][index % 4]));
         }
     }

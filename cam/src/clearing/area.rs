@@ -31,11 +31,21 @@ impl Area {
         Self::unmerged(polygons).combined(&Self(Vec::new()), OverlayRule::Subject)
     }
 
-    /// Of counter-clockwise polygons that mostly meet edge to edge. Such edges cancel before anything is merged.
-    pub(crate) fn of_tiles(tiles: impl IntoIterator<Item = Vec<Vec2>>) -> Self {
+    /// Of polygons that mostly meet edge to edge. Such edges cancel before anything is merged. A clockwise one counts
+    /// only if `is_two_sided`. That is decided on the grid, so that rounding opens no crack along an upright wall.
+    pub(crate) fn of_tiles(tiles: impl IntoIterator<Item = Vec<Vec2>>, is_two_sided: bool) -> Self {
         let mut onward: BTreeMap<[i32; 2], Vec<[i32; 2]>> = BTreeMap::new();
         for tile in tiles {
-            let corners: Vec<[i32; 2]> = snapped(&tile).iter().map(|point| [point.x, point.y]).collect();
+            let mut corners: Vec<[i32; 2]> = snapped(&tile).iter().map(|point| [point.x, point.y]).collect();
+            let sides = corners.iter().zip(corners.iter().cycle().skip(1));
+            match sides
+                .map(|(&[x, y], &[u, v])| i64::from(x) * i64::from(v) - i64::from(y) * i64::from(u))
+                .sum::<i64>()
+            {
+                1.. => {}
+                ..=-1 if is_two_sided => corners.reverse(),
+                _ => continue,
+            }
             for (&from, &to) in
                 corners.iter().zip(corners.iter().cycle().skip(1)).filter(|(from, to)| from != to)
             {

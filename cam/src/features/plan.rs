@@ -5,13 +5,10 @@ use dmac_geometry::Vec3;
 
 use crate::clearing::Area;
 use crate::drop::Vec2;
-use crate::scene::{WALL, upward_normal};
 
 /// What the model covers with all of it that is above a height.
 pub(crate) fn silhouette(model: &Model, height: f64) -> Area {
-    let facing_up =
-        (0..model.mesh.triangles.len()).filter(|&triangle| upward_normal(model, triangle).z > WALL);
-    in_plan(model, facing_up, height)
+    in_plan(model, 0..model.mesh.triangles.len(), height)
 }
 
 /// The holes in a silhouette.
@@ -20,13 +17,7 @@ pub(crate) fn openings(silhouette: &Area) -> Area {
 }
 
 pub(super) fn in_plan(model: &Model, triangles: impl Iterator<Item = usize>, height: f64) -> Area {
-    Area::of_tiles(triangles.map(|triangle| {
-        let mut tile = above(model.mesh.corners(triangle), height);
-        if model.mesh.area_vector(triangle).z < 0.0 {
-            tile.reverse();
-        }
-        tile
-    }))
+    Area::of_tiles(triangles.map(|triangle| above(model.mesh.corners(triangle), height)), !model.is_closed)
 }
 
 fn above([a, b, c]: [Vec3; 3], height: f64) -> Vec<Vec2> {

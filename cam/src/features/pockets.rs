@@ -58,8 +58,9 @@ pub fn pockets(model: &Model, holes: &[Hole]) -> Vec<Recess> {
     heights.retain(|&height| height >= max.z - LEVEL_MM || floors.iter().any(|floor| floor.height == height));
     let rims: Vec<(f64, Area)> =
         heights.par_iter().map(|&height| (height, silhouette(model, height - 2.0 * LEVEL_MM))).collect();
-    let through =
-        openings(&silhouette(model, f64::NEG_INFINITY)).parts().filter(|area| area.span() > NEAR_MM);
+    let through = openings(&silhouette(model, f64::NEG_INFINITY))
+        .parts()
+        .filter(|area| area.size() > LEVEL_MM * area.span());
     let through: Vec<Floor> = through.map(|area| Floor { height: min.z, area, faces: Vec::new() }).collect();
 
     let recess = |(floor, is_through): (&Floor, bool)| {

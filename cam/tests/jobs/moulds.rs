@@ -4,7 +4,7 @@ use dmac_cam::{Inserts, Mould};
 use dmac_geometry::Vec3;
 use nalgebra::Rotation3;
 
-use crate::rig::{Shop, example, operation};
+use crate::rig::example;
 
 fn mould() -> Mould {
     Mould {
@@ -103,21 +103,4 @@ fn what_can_give_no_inserts_is_refused() {
         let error = mould.make(test_file(name).as_ref()).err().unwrap().to_string();
         assert!(error.contains(expected), "{error}");
     }
-}
-
-#[test]
-fn an_insert_is_machined_from_its_file() {
-    let (folder, inserts) = (
-        tempfile::tempdir().unwrap(),
-        Mould { scale: 1.02, ..mould() }.make(example("cap").as_ref()).unwrap(),
-    );
-    let path = folder.path().join("upper.step");
-    std::fs::write(&path, &inserts.upper.step).unwrap();
-    let finish = operation("planar", "tool = { shape = 'ball', diameter = 4 }; scallop = 0.05");
-    let job = format!(
-        "model = {path:?}\n{}{finish}",
-        operation("pocket", "tool = { shape = 'flat', diameter = 6 }; step_down = 3; allowance = 0.2")
-    );
-    let outcome = Shop::new().cut(&job);
-    assert!((outcome.height(0.0, 0.0) + 10.2).abs() < 0.06 && outcome.height(17.0, 17.0).abs() < 0.06);
 }

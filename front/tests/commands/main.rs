@@ -4,6 +4,7 @@ mod bad_input;
 mod bench;
 mod console;
 mod direct;
+mod everyday;
 mod files;
 mod inspect;
 mod lost_clients;

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use dmac_config::Machine;
+use dmac_drawing::{Drawing, USUAL_GAP_MM, offset};
 use dmac_planner::Checker;
 use dmac_program::{Context, Job, Place, Writer};
 use dmac_protocol::{Entry, Request};
@@ -31,6 +32,7 @@ pub fn feed(bytes: &[u8]) {
             _ = Machine::from_toml(&String::from_utf8_lossy(content), Path::new(""))
                 .map_err(|error| error.to_string())
         }
+        b'd' => drawing(content),
         b'w' => wire(content, machine),
         _ => {}
     }
@@ -63,6 +65,19 @@ fn job(name: &str, content: &[u8], machine: &Machine) {
         if job.start_at(Place::Line(4)).is_ok() {
             job.for_each(drop);
         }
+    }
+}
+
+fn drawing(content: &[u8]) {
+    let Ok(drawing) = Drawing::of_dxf(Path::new(""), content, None).map_err(|error| error.to_string()) else {
+        return;
+    };
+    // A vast spline has millions of chords, which is only slow.
+    if drawing.bounds(None).size().max() < 1e3
+        && let Ok(selection) = drawing.select(None, 0.05, USUAL_GAP_MM)
+        && selection.flaws.is_empty()
+    {
+        _ = offset(&selection.figure.contours, 1.0);
     }
 }
 

@@ -21,7 +21,7 @@ fn no_input_makes_a_reader_panic_or_read_differently_twice() {
         messages.all(|message| dmac_protocol::request_of(&message[1..]).is_ok()),
         "a seed is out of date"
     );
-    assert!(b"gajmw".iter().all(|reader| inputs.iter().any(|input| input[0] == *reader)));
+    assert!(b"gajmdw".iter().all(|reader| inputs.iter().any(|input| input[0] == *reader)));
     inputs.iter().for_each(|input| dmac_fuzz::feed(input));
 
     let mut random = ChaCha8Rng::seed_from_u64(6);
