@@ -45,7 +45,7 @@ pub(crate) fn plan(work: Work, point: f64, drill: &Drill, target: &Target) -> Re
     let [least, most] = drill.diameters.or(any_size).unwrap_or([own, own + OVERSIZE_MM]);
     let range = least - slack..=most + slack;
     let (mut stabs, others) = match &target.figure {
-        Some(figure) => in_circles(&work, figure, target.bottom(&work)?, &range),
+        Some(figure) => in_circles(&work, point, figure, target.bottom(&work)?, &range, &mut warnings),
         None => in_holes(&work, point, target, &range, &mut warnings)?,
     };
     let others = sizes(others);
@@ -100,9 +100,24 @@ fn peck(route: &mut Route, work: &Work, drill: &Drill, Stab { bottom, face }: &S
 type Range = std::ops::RangeInclusive<f64>;
 
 /// Also gives the diameters of those that are not in the range.
-fn in_circles(work: &Work, figure: &Figure, bottom: f64, range: &Range) -> (Vec<Stab>, Vec<f64>) {
+fn in_circles(
+    work: &Work,
+    point: f64,
+    figure: &Figure,
+    bottom: f64,
+    range: &Range,
+    warnings: &mut Vec<String>,
+) -> (Vec<Stab>, Vec<f64>) {
     let circles = figure.contours.iter().filter_map(|contour| contour.circle(work.scene.tolerance.0));
     let (chosen, others): (Vec<_>, Vec<_>) = circles.partition(|(_, radius)| range.contains(&(2.0 * radius)));
+    let opened = work.cutter.radius * ((work.scene.stock.bounds().max.z - bottom) / point).min(1.0);
+    let widened = chosen.iter().filter(|(_, radius)| *radius < opened - work.scene.tolerance.0);
+    let widened: Vec<Vec3> = widened.map(|(center, _)| center.push(bottom)).collect();
+    warnings.extend((!widened.is_empty()).then(|| format!(
+        "the holes at {} come out {:.3} mm wide, which is more than is drawn; unless that is meant, use a smaller tool",
+        listed(&widened),
+        2.0 * opened
+    )));
     let stabs = chosen.into_iter().map(|(center, _)| Stab { bottom: center.push(bottom), face: None });
     (stabs.collect(), others.into_iter().map(|(_, radius)| 2.0 * radius).collect())
 }
@@ -123,7 +138,7 @@ fn in_holes(
         target.faces.iter().flatten().find(|face| holes.iter().all(|hole| !hole.faces.contains(face)))
     {
         return Err(format!(
-            "face {} is no round hole; choose one of those that `dmac inspect` lists",
+            "face {} is no round hole; choose among the holes' faces in `dmac inspect`",
             face + 1
         ));
     }

@@ -12,6 +12,7 @@ use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::xxh3_128;
 
+use crate::interplay::{loose_pieces, outlines_within_parts};
 use crate::job::{Geometry, JobFile, ModelFile, Operation, Shelf};
 use crate::recipe::Recipe;
 use crate::route::ToolPath;
@@ -107,7 +108,9 @@ impl Generator {
                 walls.extend(
                     recipes.iter().zip(1..).filter_map(|(recipe, number)| Some((number, recipe.walls()?))),
                 );
+                warnings.extend(outlines_within_parts(&job, &recipes)?);
                 let paths = self.plan(&job, &recipes, &scene, &mut news, &mut warnings)?;
+                warnings.extend(loose_pieces(&job, &scene, &paths));
                 Moves::Script(Arc::new(script::write(&job, &paths, scene.safe_height())))
             }
         };

@@ -10,6 +10,7 @@ mod finish;
 mod finishing;
 mod follow;
 mod generator;
+mod interplay;
 mod iso;
 mod job;
 mod link;

@@ -26,6 +26,7 @@ pub(crate) struct Recipe {
     cutter: Cutter,
     /// Of a drill.
     point: f64,
+    flute_length: f64,
     allowance: f64,
     stock: Stock,
     tolerance: Tolerance,
@@ -59,13 +60,21 @@ impl Recipe {
         let has_target = matches!(strategy, Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_));
         let (tool, allowance) = (&job.tools[operation.tool].tool, operation.allowance);
         Ok(Self {
-            target: has_target.then_some(Target { figure, top, depth: operation.depth, faces, roughnesses }),
+            target: has_target.then_some(Target {
+                figure,
+                top,
+                underside: scene.underside(),
+                depth: operation.depth,
+                faces,
+                roughnesses,
+            }),
             digest: digest(scene, reach(&strategy, &Work::new(scene, tool.cutter, allowance))),
             heights: [scene.top(), scene.safe_height()],
             stock: scene.stock,
             tolerance: scene.tolerance,
             cutter: tool.cutter,
             point: tool.point,
+            flute_length: tool.flute_length,
             strategy,
             allowance,
         })
@@ -80,9 +89,10 @@ impl Recipe {
             Strategy::Rough(steps) => {
                 (rough::plan(work, steps)?, "there is no stock that this tool can clear")
             }
-            Strategy::Profile(settings) => {
-                (profile::plan(work, settings, target())?, "this tool fits along no contour")
-            }
+            Strategy::Profile(settings) => (
+                profile::plan(work, self.flute_length - self.cutter.corner, settings, target())?,
+                "this tool fits along no contour",
+            ),
             Strategy::Pocket(settings) => {
                 (pocket::plan(work, settings, target())?, "there is no pocket that this tool fits")
             }
@@ -96,6 +106,12 @@ impl Recipe {
             )),
             false => Ok(path),
         }
+    }
+
+    /// A drawing's contours, if it cuts round the outside of them.
+    pub(crate) fn outlines(&self) -> Option<&Figure> {
+        let is_outside = matches!(self.strategy, Strategy::Profile(Profile { side: Side::Outside, .. }));
+        self.target.as_ref().filter(|_| is_outside)?.figure.as_ref()
     }
 
     /// Those of a drawing that this operation must not cut.

@@ -49,6 +49,8 @@ impl Tolerance {
 pub(crate) struct Sheet {
     pub(crate) drawing: Drawing,
     pub(crate) height: f64,
+    /// Of its stock, without what is under that.
+    pub(crate) underside: f64,
 }
 
 /// The model and its stock, in job coordinates.
@@ -113,6 +115,12 @@ impl Scene {
     /// The top of the stock, or of a model that sticks out of it.
     pub(crate) fn top(&self) -> f64 {
         self.stock.bounds().max.z.max(self.model.bounds.max.z)
+    }
+
+    /// Of the part. Any stock below that is taken for a spoilboard, which holds nothing.
+    pub(crate) fn underside(&self) -> f64 {
+        let of_solid = self.model.bounds.min.z.max(self.stock.bounds().min.z);
+        self.sheet.as_ref().map_or(of_solid, |sheet| sheet.underside)
     }
 
     pub(crate) fn safe_height(&self) -> f64 {

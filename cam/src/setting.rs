@@ -15,6 +15,9 @@ use crate::scene::Sheet;
 /// A drawing's stock has room for the cut and its leads, and something beyond them for tabs to hold on to.
 const SHEET_MARGIN_RADII: f64 = 4.0;
 
+/// Few machines reach so far.
+const FAR_MM: f64 = 1000.0;
+
 pub(crate) fn set_up_model(
     job: &JobFile,
     model: Option<Arc<Model>>,
@@ -62,7 +65,15 @@ pub(crate) fn set_up_drawing(
         ));
     }
     let drawing = drawing.placed(&Placement { linear: Matrix2::identity(), shift: shift.xy() });
-    Ok((Sheet { drawing, height: shift.z }, stock.shifted(shift)))
+    let (stock, away) = (stock.shifted(shift), (cuts.center() + shift).xy().norm() - cuts.size().xy().norm());
+    warnings.extend((away > FAR_MM).then(|| {
+        job.blank.place.error(format!(
+        r#"the drawing lies {:.1} m from the datum; to bring it near, add `datum = ["min", "min", "max"]`"#,
+        1e-3 * away
+    ))
+    }));
+    let underside = stock.bounds().min.z + job.blank.under.unwrap_or(0.0);
+    Ok((Sheet { drawing, height: shift.z, underside }, stock))
 }
 
 pub(crate) fn layers_of(operation: &Operation, drawing: &Drawing) -> Result<Option<Vec<String>>, Diagnostic> {

@@ -11,6 +11,8 @@ pub(crate) struct Target {
     pub(crate) figure: Option<Figure>,
     /// The height of the drawing, or of the solid's top.
     pub(crate) top: f64,
+    /// Of the part. What lies below is a spoilboard.
+    pub(crate) underside: f64,
     pub(crate) depth: Option<f64>,
     /// By their places in the model, rising. `None` for all.
     pub(crate) faces: Option<Vec<u32>>,

@@ -97,7 +97,7 @@ impl Contour {
     }
 
     /// For a closed one.
-    pub(crate) fn encloses(&self, place: Vec2) -> bool {
+    pub fn encloses(&self, place: Vec2) -> bool {
         self.spans().map(|span| span.angle_round(place)).sum::<f64>().abs() > PI
     }
 }

@@ -196,6 +196,16 @@ impl Drawing {
                 format!("curves that repeat another are cut once: {repeats}"),
             ));
         }
+        let hidden = self
+            .layers()
+            .into_iter()
+            .filter(|(name, is_shown)| !is_shown && !is_same_name(name, "Defpoints"));
+        let hidden: Vec<String> =
+            hidden.filter(|_| layers.is_none()).map(|(name, _)| format!("{name:?}")).collect();
+        if !hidden.is_empty() {
+            let message = format!("layers that are off or frozen are passed over: {}", hidden.join(", "));
+            warnings.push(Diagnostic::in_file(&self.path, message));
+        }
         let figure = Figure::new(contours);
         let flaws = figure.flaws(gap, MOST_FLAWS).iter().map(|flaw| self.explain(flaw)).collect();
         Ok(Selection { figure, flaws, warnings })

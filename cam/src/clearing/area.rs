@@ -143,7 +143,7 @@ impl Area {
 
     /// The polygons are as for [`of`](Self::of).
     pub(crate) fn without_polygons(&self, polygons: &[Vec<Vec2>]) -> Self {
-        self.without(&Self::merged(polygons))
+        self.without(&Self::merged(polygons, &Self::unmerged))
     }
 
     /// A negative margin shrinks it.
@@ -152,13 +152,18 @@ impl Area {
         self.combined(&Self::around(&self.outlines(), margin.abs(), sag), rule)
     }
 
+    /// The same as [`around`](Self::around), for many tracks that run over each other.
+    pub(crate) fn around_each(tracks: &[Track], distance: f64, sag: f64) -> Self {
+        Self::merged(tracks, &|few| Self::around(few, distance, sag))
+    }
+
     /// Half by half, since the crossings of many that overlap are mostly buried, and slow to find.
-    fn merged(polygons: &[Vec<Vec2>]) -> Self {
-        if polygons.len() <= 2 {
-            return Self::unmerged(polygons);
+    fn merged<T: Sync>(items: &[T], area_of: &(impl Fn(&[T]) -> Self + Sync)) -> Self {
+        if items.len() <= 2 {
+            return area_of(items);
         }
-        let (first, second) = polygons.split_at(polygons.len() / 2);
-        let (first, second) = rayon::join(|| Self::merged(first), || Self::merged(second));
+        let (first, second) = items.split_at(items.len() / 2);
+        let (first, second) = rayon::join(|| Self::merged(first, area_of), || Self::merged(second, area_of));
         first.with(&second)
     }
 

@@ -159,7 +159,7 @@ pub(crate) fn clear(work: Work, clearing: Clearing, levels: &[Level], layers: &[
 }
 
 /// The outline in plan of the stock above a height.
-fn section(stock: &Stock, height: f64, sag: f64) -> Vec<Vec2> {
+pub(crate) fn section(stock: &Stock, height: f64, sag: f64) -> Vec<Vec2> {
     let mut bounds = stock.bounds();
     match *stock {
         Stock::Bar { axis: 2, center, diameter, .. } => {

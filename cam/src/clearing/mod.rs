@@ -15,12 +15,13 @@ use rayon::prelude::*;
 use self::area::GRID_MM;
 pub(crate) use self::area::{Area, expect_on_grid};
 pub(crate) use self::levels::{
-    Cleared, LONGEST_RAMP_MM, Level, MOST_LEVELS, Steps, blank_at, carve, clear, frame, heights,
+    Cleared, LONGEST_RAMP_MM, Level, MOST_LEVELS, Steps, blank_at, carve, clear, frame, heights, section,
 };
 use self::rings::{Blank, Ring};
 pub(crate) use self::room::Carver;
 pub(crate) use self::tour::RAMP_LIFT_MM;
-use self::track::{Track, Walls};
+pub(crate) use self::track::Track;
+use self::track::Walls;
 use crate::route::Pace;
 
 /// The tool comes down this far beside the stock, and rapids end this far above what is left of it.
@@ -97,7 +98,11 @@ impl Clearing {
     pub(crate) fn with_ridges_within(self, scallop: f64) -> Self {
         let (corner, height) = (self.cutter.corner, scallop.min(self.cutter.corner));
         let cover = self.cutter.flat() + (height * (2.0 * corner - height)).sqrt();
-        Self { step_over: self.step_over.min(cover / CORNER_SHARE), ..self }
+        // Rings of a flat end are drawn closer where they need be.
+        Self {
+            step_over: if corner == 0.0 { self.step_over } else { self.step_over.min(cover / CORNER_SHARE) },
+            ..self
+        }
     }
 
     /// No place in a cleared area is further from the nearest ring.

@@ -3,6 +3,7 @@
 mod flanks;
 mod floors;
 mod holes;
+mod hollows;
 mod outline;
 mod plan;
 mod pockets;
@@ -10,6 +11,7 @@ mod pockets;
 pub(crate) use self::flanks::Flanks;
 pub(crate) use self::floors::{Floor, flats, floors};
 pub use self::holes::{Hole, holes};
+pub(crate) use self::hollows::{Hollow, hollows};
 pub(crate) use self::outline::outline;
 pub(crate) use self::plan::{openings, silhouette};
 pub use self::pockets::{Recess, RecessKind, pockets};

@@ -4,7 +4,7 @@ use dmac_cad::Model;
 use dmac_geometry::Bounds;
 use rayon::prelude::*;
 
-use super::{Floor, Hole, flats, floors, openings, silhouette};
+use super::{Floor, Hole, Hollow, flats, floors, hollows, openings, silhouette};
 use crate::clearing::{Area, expect_on_grid};
 
 /// Heights within this are one, in millimetres.
@@ -24,6 +24,8 @@ pub enum RecessKind {
     Open,
     /// It has no floor.
     Through,
+    /// It has walls all round, and a bottom that is nowhere level.
+    Sloping,
 }
 
 #[derive(Clone, Debug)]
@@ -32,7 +34,7 @@ pub struct Recess {
     pub kind: RecessKind,
     /// From its floor up to its rim.
     pub bounds: Bounds,
-    /// Of the floor, in square millimetres.
+    /// Of the floor, or else of the opening, in square millimetres.
     pub area: f64,
     pub islands: usize,
     /// Of the floor, by their places in the model.
@@ -95,5 +97,24 @@ pub fn pockets(model: &Model, holes: &[Hole]) -> Vec<Recess> {
     };
     let all =
         floors.par_iter().map(|floor| (floor, false)).chain(through.par_iter().map(|floor| (floor, true)));
-    all.filter_map(recess).collect()
+    let mut found: Vec<Recess> = all.filter_map(recess).collect();
+    for Hollow { area, bounds } in
+        hollows(model, &floors.iter().chain(&through).collect::<Vec<_>>(), LEVEL_MM)
+    {
+        // A drill leaves a cone.
+        if !holes.iter().any(|hole| {
+            area.walls().enclose(hole.mouth.xy())
+                && hole.axis.z > 0.0
+                && 2.0 * hole.radius > 0.3 * area.span()
+        }) {
+            found.push(Recess {
+                kind: RecessKind::Sloping,
+                bounds,
+                area: area.size(),
+                islands: 0,
+                faces: Vec::new(),
+            });
+        }
+    }
+    found
 }

@@ -32,6 +32,7 @@ pub(crate) struct Operation {
     pub(crate) layers: Option<Vec<(String, Place)>>,
     /// Below a drawing, or below the top of a solid or of its hole.
     pub(crate) depth: Option<f64>,
+    pub(crate) gives_side: bool,
     /// Its place among the job's tools.
     pub(crate) tool: usize,
     pub(crate) allowance: f64,
@@ -95,6 +96,7 @@ impl Operation {
             faces: table.get("faces").map(|value| faces(&value)).transpose()?,
             layers: table.get("layers").map(|value| layers(&value)).transpose()?,
             depth: table.get("depth").map(|value| value.number(1e-3..=1e4)).transpose()?,
+            gives_side: table.get("side").is_some(),
             allowance: table.number_or("allowance", 0.0..=100.0, usual_allowance)?,
             plunge_feed: table.number_or("plunge_feed", FEED, 0.5 * feed)?,
             rpm: table.get("rpm").map(|value| value.number(1.0..=1e6)).transpose()?,

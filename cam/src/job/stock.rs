@@ -15,7 +15,7 @@ pub(crate) const USUAL_MARGIN_MM: f64 = 1.0;
 pub(crate) struct Blank {
     form: Form,
     /// How far it goes on below the model.
-    under: Option<f64>,
+    pub(crate) under: Option<f64>,
     pub(crate) place: Place,
 }
 

@@ -20,7 +20,7 @@ pub(super) fn layout(
         target.faces.iter().flatten().find(|face| floors.iter().all(|floor| !floor.faces.contains(face)))
     {
         return Err(format!(
-            "face {} is no floor that can be seen from above; choose one that `dmac inspect` lists",
+            "face {} is no floor that can be seen from above; choose among the \"Floor faces\" of `dmac inspect`",
             face + 1
         ));
     }

@@ -7,7 +7,7 @@ use dmac_geometry::{Bounds, Vec3};
 use rayon::prelude::*;
 
 use crate::clearing::{Area, Cleared, Clearing, Layer, Level, Steps, blank_at, clear, heights};
-use crate::features::{Flanks, Floor};
+use crate::features::{Flanks, Floor, hollows};
 use crate::finish::{Finish, finest, pace_for, scallop_of};
 use crate::places::listed;
 use crate::route::ToolPath;
@@ -16,6 +16,9 @@ use crate::target::Target;
 
 /// In radii. A pocket is cut wherever the tool fits, so its helix may be all but a plunge.
 const LEAST_RAMP: f64 = 0.05;
+
+/// What a ball or bull-nose tool leaves on a floor that has no roughness.
+const USUAL_RIDGE_MM: f64 = 0.05;
 
 /// What is left is not worth a word if it is smaller than a square of so many tolerances.
 const SPECK_TOLERANCES: f64 = 5.0;
@@ -51,6 +54,7 @@ pub(crate) fn plan(work: Work, pocket: &Pocket, target: &Target) -> Result<ToolP
     let Cleared { mut path, done, .. } =
         clear(work, clearing, &levels, &layers(&finisher, clearing, &levels));
     path.warnings.extend(unreached(&work, &layout, &levels, &done));
+    path.warnings.extend(floorless(&work, &layout));
     Ok(path)
 }
 
@@ -156,9 +160,11 @@ impl Finisher<'_> {
         let here = self.floors.iter().filter(|floor| {
             (floor.height - height).abs() <= tolerance && !floor.area.within(room).is_empty()
         });
-        let of_floor = finest(here.map(|floor| floor_roughness(floor, finish, self.target)));
-        if let Some(roughness) = of_floor {
-            clearing = clearing.with_ridges_within(scallop_of(roughness));
+        let roughnesses: Vec<Option<f64>> =
+            here.map(|floor| floor_roughness(floor, finish, self.target)).collect();
+        let of_floor = finest(roughnesses.iter().copied());
+        if !roughnesses.is_empty() {
+            clearing = clearing.with_ridges_within(of_floor.map_or(USUAL_RIDGE_MM, scallop_of));
         }
         Clearing {
             skin: of_walls.map(|_| finish.skin),
@@ -198,4 +204,16 @@ fn unreached(work: &Work, layout: &Layout, levels: &[Level], done: &[[usize; 2]]
         let (size, places) = (sizes.iter().sum::<f64>(), listed(&places));
         format!("the tool cannot reach {size:.2} mm2 of the pockets, at {places}; use a smaller tool there, or drill")
     })
+}
+
+fn floorless(work: &Work, layout: &Layout) -> Option<String> {
+    let floors: Vec<&Floor> = layout.floors.iter().chain([layout.openings.as_ref()?]).collect();
+    let found = hollows(&work.scene.model, &floors, work.scene.tolerance.chord());
+    let places: Vec<Vec3> =
+        found.iter().map(|hollow| hollow.bounds.center().xy().push(hollow.bounds.min.z)).collect();
+    (!places.is_empty()).then(|| format!(
+        "the hollows at {} have no level floor, so they are left in terraces, and uncut where the tool does not fit; \
+         finish them with `planar`, or drill",
+        listed(&places)
+    ))
 }

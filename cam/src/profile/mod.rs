@@ -12,7 +12,7 @@ use self::lap::Lap;
 use self::laps::Walls;
 use self::lead::Leads;
 use self::pen::Pen;
-use self::tabs::Bridges;
+use self::tabs::{Bridges, Site};
 pub(crate) use self::tabs::{Tabs, Where};
 use crate::clearing::{LONGEST_RAMP_MM, MOST_LEVELS, RAMP_LIFT_MM, expect_on_grid, heights};
 use crate::features::outline;
@@ -63,7 +63,13 @@ struct Cutting<'a> {
     has_faces: bool,
 }
 
-pub(crate) fn plan(work: Work, profile: &Profile, target: &Target) -> Result<ToolPath, String> {
+/// `cutting_length` is that of the straight part of the flutes.
+pub(crate) fn plan(
+    work: Work,
+    cutting_length: f64,
+    profile: &Profile,
+    target: &Target,
+) -> Result<ToolPath, String> {
     // The allowance is left on the walls alone.
     let (distance, work) = (work.cutter.radius, Work::new(work.scene, work.bare_cutter(), 0.0));
     let (bottom, top, tolerance) =
@@ -82,13 +88,12 @@ pub(crate) fn plan(work: Work, profile: &Profile, target: &Target) -> Result<Too
     let mut warnings = Vec::from_iter(missed);
     let has_roughness =
         laps.iter().flat_map(|lap| &lap.contour.segments).any(|segment| segment.roughness.is_some());
+    let foot = bottom.max(target.underside);
     let skin =
-        (has_roughness && profile.side != Side::On).then_some(profile.finish.skin.min(0.5 * (top - bottom)));
-    let bridges = profile
-        .tabs
-        .as_ref()
-        .map(|tabs| tabs.place(&work, &laps, bottom, skin.unwrap_or(0.0), &mut warnings));
-    let bridges = bridges.transpose()?.unwrap_or_default();
+        (has_roughness && profile.side != Side::On).then_some(profile.finish.skin.min(0.5 * (top - foot)));
+    let site = Site { work: &work, walls: &walls, laps: &laps, distance, skin: skin.unwrap_or(0.0), foot };
+    let bridges =
+        profile.tabs.as_ref().map(|tabs| tabs.place(&site, &mut warnings)).transpose()?.unwrap_or_default();
 
     let pass = |offset: f64, bottom: f64, is_last: bool| Pass {
         heights: heights(top, [bottom], profile.step_down, 0.0),
@@ -117,11 +122,15 @@ pub(crate) fn plan(work: Work, profile: &Profile, target: &Target) -> Result<Too
         // The skin on the floor holds each part until it is finished.
         let (rough_laps, roughing) = (
             walls.laps(&work, profile, distance + skin, bottom)?.0,
-            pass(distance + skin, bottom + skin, false),
+            pass(distance + skin, foot + skin, false),
         );
         rough_laps.iter().for_each(|lap| cutting.cut(lap, &roughing));
         let roughed = SpanIndex::new(rough_laps.iter().flat_map(|lap| lap.contour.spans()));
-        let mut light = Pass { heights: vec![bottom], ramp: None, ..pass(distance, bottom, true) };
+        let mut light = Pass {
+            heights: heights(top, [bottom], cutting_length.max(profile.step_down), 0.0),
+            ramp: None,
+            ..pass(distance, bottom, true)
+        };
         light.leads.rise = Some(skin);
         for lap in &laps {
             // Where the roughing did not fit, there is a whole slot still to cut.

@@ -1,8 +1,11 @@
 //! Bridges that hold a part in its stock.
 
+use std::f64::consts::TAU;
+
 use dmac_drawing::SpanIndex;
 
 use super::lap::Lap;
+use super::laps::Walls;
 use crate::drop::Vec2;
 use crate::places::listed;
 use crate::scene::Work;
@@ -22,7 +25,7 @@ const STRAIGHT: f64 = 0.999;
 pub(crate) struct Tabs {
     pub(crate) places: Where,
     pub(crate) width: f64,
-    /// Above the bottom of the cut.
+    /// Above the foot of the part.
     pub(crate) height: Option<f64>,
 }
 
@@ -43,106 +46,127 @@ pub(super) struct Bridges {
     pub(super) top: f64,
 }
 
+/// Where tabs may go.
+pub(super) struct Site<'a> {
+    pub(super) work: &'a Work<'a>,
+    pub(super) walls: &'a Walls,
+    pub(super) laps: &'a [Lap],
+    /// From the walls to the laps.
+    pub(super) distance: f64,
+    /// By which a roughing widens the cut.
+    pub(super) skin: f64,
+    /// The bottom of the cut, or the part's underside if the cut goes on below that.
+    pub(super) foot: f64,
+}
+
+struct Search<'a> {
+    site: &'a Site<'a>,
+    cuts: SpanIndex,
+    /// For each span of the laps: its lap, and its place in that.
+    owners: Vec<(&'a Lap, usize)>,
+    half: f64,
+}
+
 impl Tabs {
-    /// `skin` widens the cut. Places are in the job's coordinates.
-    pub(super) fn place(
-        &self,
-        work: &Work,
-        laps: &[Lap],
-        bottom: f64,
-        skin: f64,
-        warnings: &mut Vec<String>,
-    ) -> Result<Bridges, String> {
-        let (radius, depth) = (work.cutter.radius, work.scene.stock.bounds().max.z - bottom);
+    pub(super) fn place(&self, site: &Site, warnings: &mut Vec<String>) -> Result<Bridges, String> {
+        let depth = site.work.scene.stock.bounds().max.z - site.foot;
         let height = self.height.unwrap_or(USUAL_HEIGHT_MM.min(0.5 * depth));
         if height > depth + 1e-6 {
             return Err(format!(
                 "tabs of {height} mm are higher than the cut is deep; give a smaller `height`"
             ));
         }
-        let spans: Vec<_> = laps.iter().flat_map(|lap| lap.contour.spans()).collect();
-        let site = Site {
-            work,
-            cuts: SpanIndex::new(spans.iter().copied()),
-            half: 0.5 * self.width + radius,
-            root: radius + skin + ROOT_MM,
+        let search = Search {
+            cuts: SpanIndex::new(site.laps.iter().flat_map(|lap| lap.contour.spans())),
+            owners: site
+                .laps
+                .iter()
+                .flat_map(|lap| (0..lap.contour.segments.len()).map(move |index| (lap, index)))
+                .collect(),
+            half: 0.5 * self.width + site.work.cutter.radius,
+            site,
         };
-        let mut middles = Vec::new();
-        match &self.places {
+        let middles = match &self.places {
             Where::At(places) => {
-                for place in places {
-                    let near = site
-                        .cuts
-                        .nearest(*place)
-                        .filter(|near| near.distance <= 4.0 * radius + work.allowance);
-                    let near = near.ok_or(format!(
-                        "the tab at ({}, {}) is on no contour; give its place from the datum",
-                        place.x, place.y
-                    ))?;
-                    middles.push(spans[near.index].at(near.share));
-                }
+                places.iter().map(|&place| search.beside(place)).collect::<Result<_, _>>()?
             }
-            Where::Spread(count) => {
-                let mut short = Vec::new();
-                for lap in laps.iter().filter(|lap| lap.contour.is_closed()) {
-                    let found = site.spread(lap, *count);
-                    // A small hole leaves no slug to hold.
-                    let is_short =
-                        found.len() < *count as usize && lap.depth % 2 == 0 && site.frees_something(lap);
-                    short.extend(is_short.then(|| lap.contour.bounds().center().xy().push(bottom)));
-                    middles.extend(found);
-                }
-                warnings.extend((!short.is_empty()).then(|| format!(
-                    "there is no room, or no stock to hold on to, for all the tabs of the contours round {}; use narrower \
-                     tabs or a larger stock, or give their places in `at`",
-                    listed(&short)
-                )));
-            }
-        }
-        Ok(Bridges { middles, half: site.half, top: bottom + height })
+            Where::Spread(count) => search.on_every_contour(*count, warnings),
+        };
+        Ok(Bridges { middles, half: search.half, top: site.foot + height })
     }
 }
 
-struct Site<'a> {
-    work: &'a Work<'a>,
-    cuts: SpanIndex,
-    half: f64,
-    /// From the tool's axis to where a tab is rooted.
-    root: f64,
-}
+impl Search<'_> {
+    /// The nearest lap and how far along it, if that is within `reach`.
+    fn on_lap(&self, place: Vec2, reach: f64) -> Option<(&Lap, f64)> {
+        let near = self.cuts.nearest(place).filter(|near| near.distance <= reach)?;
+        let (lap, index) = self.owners[near.index];
+        Some((lap, lap.along(index, near.share)))
+    }
 
-impl Site<'_> {
-    /// They take up half of a lap at most.
-    fn spread(&self, lap: &Lap, count: u32) -> Vec<Vec2> {
-        let count = count.min((lap.length() / (4.0 * self.half)) as u32);
-        let spacing = lap.length() / f64::from(count);
+    fn beside(&self, place: Vec2) -> Result<Vec2, String> {
+        let found = self.on_lap(place, self.site.distance + 3.0 * self.site.work.cutter.radius);
+        found.map(|(lap, along)| lap.tangent(along).from).ok_or_else(|| {
+            format!("the tab at ({}, {}) is on no contour; give its place from the datum", place.x, place.y)
+        })
+    }
+
+    /// They are counted by contour, since parts that lie close share one lap.
+    fn on_every_contour(&self, count: u32, warnings: &mut Vec<String>) -> Vec<Vec2> {
+        let (Walls { figure, chosen, side, .. }, mut middles, mut short) =
+            (self.site.walls, Vec::new(), Vec::new());
+        for (contour, _) in
+            figure.contours.iter().zip(chosen).filter(|(contour, chosen)| **chosen && contour.is_closed())
+        {
+            let growth = -side * contour.area().signum() * self.site.distance;
+            // They take up half of a lap at most.
+            let room = ((contour.length() + TAU * growth) / (4.0 * self.half)) as u32;
+            let found = self.spread(&Lap::new(contour.clone(), 0), count.min(room));
+            let is_outline = growth > 0.0 || (*side == 0.0 && contour.area() > 0.0);
+            short.extend(
+                (is_outline && found.len() < count as usize)
+                    .then(|| contour.bounds().center().xy().push(self.site.foot)),
+            );
+            middles.extend(found);
+        }
+        warnings.extend((!short.is_empty()).then(|| format!(
+            "there is no room, or no stock to hold on to, for all the tabs of the contours round {}; use narrower \
+             tabs or a larger stock, or give their places in `at`",
+            listed(&short)
+        )));
+        middles
+    }
+
+    fn spread(&self, wall: &Lap, count: u32) -> Vec<Vec2> {
+        let spacing = wall.length() / f64::from(count);
+        let rated = |along: f64| {
+            let tangent = wall.tangent(along);
+            let place = tangent.from + tangent.left(0.0) * (self.site.walls.side * self.site.distance);
+            let (lap, along) = self.on_lap(place, self.site.work.scene.tolerance.0)?;
+            Some((self.straightness(lap, along)?.min(STRAIGHT), lap.tangent(along).from))
+        };
         let best_near = |index: u32| {
             let shifts = (0..=SHIFTS.0)
                 .flat_map(|step| [step, -step])
                 .map(|step| SHIFTS.1 * f64::from(step) / f64::from(SHIFTS.0));
-            let places = shifts.map(|shift| spacing * (f64::from(index) + 0.5 + shift));
-            let rated =
-                places.filter_map(|along| Some((self.straightness(lap, along)?.min(STRAIGHT), along)));
-            rated.min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, along)| lap.tangent(along).from)
+            let places = shifts.filter_map(|shift| rated(spacing * (f64::from(index) + 0.5 + shift)));
+            places.min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, place)| place)
         };
         (0..count).filter_map(best_near).collect()
     }
 
     /// `None` where a tab would not stand, or would hold on to nothing.
     fn straightness(&self, lap: &Lap, along: f64) -> Option<f64> {
-        let (tangent, stock) = (lap.tangent(along), self.work.scene.stock);
+        let (tangent, Site { work, skin, .. }) = (lap.tangent(along), self.site);
+        let (reach, stock) = (work.cutter.radius + skin + ROOT_MM, work.scene.stock);
         let is_rooted = |side: f64| {
-            let root = tangent.from + tangent.left(0.0) * (side * self.root);
-            self.cuts.distance(root) >= self.root - 0.5 * ROOT_MM
+            let root = tangent.from + tangent.left(0.0) * (side * reach);
+            self.cuts.distance(root) >= reach - 0.5 * ROOT_MM
                 && stock.holds(&root.push(stock.bounds().center().z), 0.0)
         };
         let chord = (lap.tangent(along + self.half).from - lap.tangent(along - self.half).from).norm();
-        (chord > self.half + self.work.cutter.radius && is_rooted(1.0) && is_rooted(-1.0))
+        (chord > self.half + work.cutter.radius && is_rooted(1.0) && is_rooted(-1.0))
             .then_some(0.5 * chord / self.half)
-    }
-
-    fn frees_something(&self, lap: &Lap) -> bool {
-        lap.contour.bounds().size().xy().min() > 2.0 * self.work.cutter.radius
     }
 }
 

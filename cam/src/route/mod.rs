@@ -63,13 +63,17 @@ pub(crate) struct Route<'a> {
 
 impl ToolPath {
     pub(crate) fn cutting_length(&self) -> f64 {
+        self.cuts().map(|curve| curve.length()).sum()
+    }
+
+    /// All its moves but the rapids.
+    pub(crate) fn cuts(&self) -> impl Iterator<Item = Curve> {
         let mut at = Pose::upright(self.start);
-        let lengths = self.steps.iter().filter_map(|step| {
+        self.steps.iter().filter_map(move |step| {
             let curve = Curve::new(&at, step.shape.clone(), step.axis.clone()).ok()?;
             at = curve.end();
-            (step.pace != Pace::Rapid).then(|| curve.length())
-        });
-        lengths.sum()
+            (step.pace != Pace::Rapid).then_some(curve)
+        })
     }
 }
 

@@ -47,6 +47,8 @@ fn circles_of_the_drills_size_are_pecked_and_the_others_named() {
     Shop::new()
         .cut(&(drawing.clone() + &drill(2.0, "depth = 0.5; diameters = [5, 7]")))
         .expect(&[[20.0, 0.0, -0.45], [10.0, 0.0, 0.0]]);
+    let wide = Shop::new().cut(&(drawing.clone() + &drill(8.0, "depth = 2.5; diameters = [3, 7]"))).warnings;
+    assert!(wide.contains("at (30.0, 0.0, -2.5), (10.0, 0.0, -2.5) come out 5.000 mm wide"), "{wide}");
     let error = Shop::new().prepare(&(drawing + &drill(5.0, "depth = 1"))).err().unwrap();
     assert!(error.contains("diameters of 4 mm, 6 mm, and none suits"), "{error}");
 }

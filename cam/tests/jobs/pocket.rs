@@ -58,7 +58,8 @@ fn expect_solid_cleared(shop: &mut Shop, head: &str, diameter: f64) -> (Outcome,
     let floor_at = |place: Vec2| match (lower(0.5 * diameter, place), lower(1e-6, place)) {
         (Some(rest), Some(under)) => {
             let is_floor = under.normal.z > 1.0 - 1e-9 && rest.tip.z < under.tip.z + 1e-6;
-            (is_floor && rest.tip.z < bounds.max.z - 1e-6).then_some((rest.tip.z * 1e6).round() / 1e6)
+            (is_floor && rest.tip.z < bounds.max.z - outcome.prepared.tolerance)
+                .then_some((rest.tip.z * 1e6).round() / 1e6)
         }
         (None, _) => {
             let meets = |way: Vec2| {
@@ -265,5 +266,38 @@ fn a_tool_that_the_table_lacks_gives_way_to_the_next_smaller_mill() {
     assert!(!shop.cut(&(outline.clone() + &pocket(10.0, "depth = 1"))).warnings.contains("table"));
     assert!(
         shop.prepare(&(outline + &pocket(3.0, "depth = 1"))).err().unwrap().contains("none that is smaller")
+    );
+}
+
+#[test]
+fn a_rounded_tool_leaves_low_ridges_on_a_floor_at_any_spacing() {
+    for tool in [BALL, crate::rig::BULL] {
+        let keys = format!("{tool}; depth = 0.5; step_over = 5");
+        let outcome = Shop::new()
+            .cut(&(rectangle([0.0, 0.0], [30.0, 20.0]) + &operation("pocket", &keys) + "[stock]\nunder = 1"));
+        let places =
+            (0..900).map(|index| [3.0 + f64::from(index % 30) * 0.82, 3.0 + f64::from(index / 30) * 0.48]);
+        let ridge = places.map(|[x, y]| outcome.height(x, y) + 0.5).fold(0.0, f64::max);
+        assert!(ridge < 0.055, "{ridge}");
+    }
+}
+
+#[test]
+fn a_hollow_with_no_level_floor_is_counted_and_warned_of() {
+    let outcome = Shop::new().cut(&format!(
+        "model = {:?}\nrotate = [0, 2, 0]\n{}",
+        example("bracket"),
+        pocket(6.0, "step_down = 3")
+    ));
+    assert!(outcome.warnings.contains("have no level floor"), "{}", outcome.warnings);
+    let model = outcome.prepared.model.unwrap();
+    let found = dmac_cam::pockets(&model, &dmac_cam::holes(&model));
+    let sloping: Vec<_> =
+        found.iter().filter(|pocket| pocket.kind == dmac_cam::RecessKind::Sloping).collect();
+    // The floor's far end, at X 29 and Z 9, is turned down.
+    let (sin, cos) = 2_f64.to_radians().sin_cos();
+    assert!(
+        sloping.len() == 1 && (sloping[0].bounds.min.z - (9.0 * cos - 29.0 * sin)).abs() < 1e-6,
+        "{found:?}"
     );
 }

@@ -325,3 +325,80 @@ fn what_makes_no_sense_is_refused_with_its_line() {
         assert!(error.contains(expected), "{expected}: {error}");
     }
 }
+
+#[test]
+fn parts_that_share_a_lap_each_get_their_tabs() {
+    let parts = rectangle([0.0, 0.0], [200.0, 100.0]) + &rectangle([204.0, 104.0], [224.0, 124.0]);
+    let outcome = Shop::new().cut(&(parts + &profile("depth = 2; tabs = 4")));
+    outcome.expect(&[[214.0, 103.9, -1.0], [224.1, 114.0, -1.0], [214.0, 124.1, -1.0], [203.9, 114.0, -1.0]]);
+    assert!(!outcome.warnings.contains("tab"), "{}", outcome.warnings);
+}
+
+#[test]
+fn tabs_and_the_skin_under_a_roughing_stand_above_a_spoilboard() {
+    let keys = "depth = 5; roughness = 1; tabs = { at = [[30, 0]], height = 0.5 }";
+    let job = rectangle([0.0, 0.0], [60.0, 40.0]) + &profile(keys) + "[stock]\nsize = [99, 99, 3]\nunder = 3";
+    Shop::new().cut(&job).expect(&[[30.0, -3.0, -2.5], [30.0, 43.0, -5.0], [30.0, 46.1, -2.8]]);
+}
+
+#[test]
+fn a_piece_that_comes_loose_despite_tabs_or_is_cut_when_loose_is_named() {
+    let plate =
+        rectangle([0.0, 0.0], [60.0, 40.0]) + &rectangle([20.0, 10.0], [40.0, 30.0]) + "layer = 'pocket'\n";
+    let outline = |keys: &str| profile(&format!("layers = '0'; depth = 4; {keys}"));
+    let pocket = operation("pocket", &format!("{FLAT}; layers = 'pocket'; depth = 2"));
+    let warnings = |operations: String| Shop::new().cut(&(plate.clone() + &operations)).warnings;
+    let severed = warnings(outline("allowance = 0.3; tabs = 4") + &outline("tabs = { at = [[1, 0]] }"));
+    assert!(
+        severed.contains("operation 2: no tab holds the pieces at (30.0, 19.9, -4.0), of up to 240"),
+        "{severed}"
+    );
+    let early = warnings(outline("") + &pocket);
+    assert!(
+        early
+            .contains("operation 2: it cuts the piece at (30.0, 20.0, -4.0), which operation 1 has cut free"),
+        "{early}"
+    );
+    for sound in [
+        pocket.clone() + &outline(""),
+        outline("tabs = 4") + &pocket,
+        outline("allowance = 0.3; tabs = 4") + &outline("tabs = 4"),
+    ] {
+        assert!(!warnings(sound).contains("piece"));
+    }
+}
+
+#[test]
+fn holes_on_their_own_layer_need_a_side() {
+    let job = |side: &str| {
+        frame()
+            + "layer = 'holes'\n"
+            + &profile(&format!("layers = 'holes'; depth = 2; {side}"))
+            + &profile("layers = '0'; depth = 2")
+    };
+    assert!(
+        Shop::new()
+            .prepare(&job(""))
+            .err()
+            .unwrap()
+            .contains("operation 1: the contour at (20.0, 10.0) lies within the part of operation 2")
+    );
+    assert!(Shop::new().cut(&job("side = 'outside'")).warnings.contains("lies within"));
+    let outcome = Shop::new().cut(&job("side = 'inside'"));
+    outcome.expect(&[[19.98, 20.0, 0.0], [20.02, 20.0, THROUGH]]);
+    assert!(!outcome.warnings.contains("within"));
+}
+
+#[test]
+fn a_finishing_level_is_no_deeper_than_the_flutes() {
+    let tool = "tool = { shape = 'flat', diameter = 6, flute_length = 10, shank_diameter = 5 }";
+    let outcome = Shop::new().cut(
+        &(rectangle([0.0, 0.0], [20.0, 20.0])
+            + &operation("profile", &format!("{tool}; depth = 25; roughness = 1"))),
+    );
+    assert!((1..25).all(|depth| !outcome.report.part.contains(&dmac_geometry::Vec3::new(
+        -0.02,
+        9.0,
+        -f64::from(depth)
+    ))));
+}

@@ -182,6 +182,7 @@ impl PocketDescription {
             kind: match pocket.kind {
                 RecessKind::Closed => "closed",
                 RecessKind::Open => "open",
+                RecessKind::Sloping => "sloping",
                 RecessKind::Through => "through",
             },
             bounds: corners(&pocket.bounds),

@@ -1,0 +1,60 @@
+//! Hollows whose bottoms slope or curve, and which so have no floor to be found by.
+
+use dmac_cad::Model;
+use dmac_geometry::{Bounds, Vec3};
+use rayon::prelude::*;
+
+use super::{Floor, flats, openings, silhouette};
+use crate::clearing::Area;
+use crate::scene::upward_normal;
+
+/// The model is cut just under its largest flats, and at as many even steps.
+const SECTIONS: usize = 12;
+
+/// In square millimetres, and in millimetres.
+const LEAST_AREA: f64 = 1.0;
+const LEAST_DEPTH: f64 = 0.05;
+
+pub(crate) struct Hollow {
+    /// At the highest section that encloses it.
+    pub(crate) area: Area,
+    /// From its lowest point to that section.
+    pub(crate) bounds: Bounds,
+}
+
+/// Those in which none of the `floors` lies. A way right through counts as a floor.
+pub(crate) fn hollows(model: &Model, floors: &[&Floor], level: f64) -> Vec<Hollow> {
+    let (Bounds { min, max }, mut rims) = (model.bounds, flats(model, level));
+    rims.sort_by_key(|flat| std::cmp::Reverse(flat.triangles.len()));
+    let steps = (1..SECTIONS).map(|step| min.z + (max.z - min.z) * step as f64 / SECTIONS as f64);
+    let mut heights: Vec<f64> = rims.iter().take(SECTIONS).map(|flat| flat.height).chain(steps).collect();
+    heights.sort_by(|a, b| b.total_cmp(a));
+    let sections: Vec<_> = heights
+        .par_iter()
+        .map(|&height| (height, openings(&silhouette(model, height - 2.0 * level))))
+        .collect();
+    let mut found: Vec<Hollow> = Vec::new();
+    for (height, area) in
+        sections.into_iter().flat_map(|(height, all)| all.parts().map(move |area| (height, area)))
+    {
+        let overlaps = |other: &Area| other.within(&area).size() > 0.0;
+        let is_known = || {
+            floors.iter().any(|floor| floor.height < height - level && overlaps(&floor.area))
+                || found.iter().any(|hollow| overlaps(&hollow.area))
+        };
+        if area.size() < LEAST_AREA || is_known() {
+            continue;
+        }
+        let (plan, walls) = (area.bounds(), area.grown(LEAST_DEPTH, level).walls());
+        let facing_up =
+            (0..model.mesh.triangles.len()).filter(|&triangle| upward_normal(model, triangle).z > 0.01);
+        let within = facing_up.map(|triangle| model.mesh.corners(triangle)).filter(|corners| {
+            corners.iter().any(|corner| corner.z < height)
+                && walls.enclose(corners.iter().sum::<Vec3>().xy() / 3.0)
+        });
+        let bottom = within.flatten().map(|corner| corner.z).fold(height, f64::min);
+        let bounds = Bounds { min: plan.min.xy().push(bottom), max: plan.max.xy().push(height) };
+        found.extend((height - bottom > LEAST_DEPTH).then_some(Hollow { area, bounds }));
+    }
+    found
+}
