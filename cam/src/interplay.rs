@@ -8,7 +8,7 @@ use dmac_text::Diagnostic;
 
 use crate::clearing::{Area, Track, expect_on_grid, section};
 use crate::drop::Vec2;
-use crate::job::{JobFile, Strategy};
+use crate::job::{JobFile, Operation, Strategy};
 use crate::places::listed;
 use crate::profile::Profile;
 use crate::recipe::Recipe;
@@ -17,6 +17,9 @@ use crate::scene::Scene;
 
 /// A floor that is thinner holds nothing, and a cut that is narrower takes nothing off.
 const FILM_MM: f64 = 0.05;
+
+/// A piece is held if it has this share of the stock's edge. The stub of a tab is not enough.
+const HELD_SHARE: f64 = 0.25;
 
 /// In radii: how far apart a path is sampled, and how far a polygon may be from its curve.
 const SPACING: f64 = 0.25;
@@ -72,6 +75,7 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
     }
     let mut held = Area::of(&[section(&scene.stock.shifted(-middle), min.z, FILM_MM)]);
     let edge = held.without(&held.grown(-FILM_MM, FILM_MM));
+    let wants_tabs = job.operations.iter().any(asks_for_tabs);
     let (mut loose, mut has_tabs, mut warnings) = (Vec::<(usize, Area)>::new(), false, Vec::new());
     let place_of = |piece: &Area| (piece.bounds().center() + middle).xy().push(underside);
     for (index, (operation, path)) in job.operations.iter().zip(paths).enumerate() {
@@ -82,7 +86,13 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
         let sag = SAG * cutter.radius;
         let cuts: Vec<Vec<Vec3>> = sampled(path, SPACING * cutter.radius, middle).collect();
         let is_cut = |(_, piece): &&(usize, Area)| {
-            let near = piece.grown(cutter.radius - FILM_MM - 2.0 * sag, sag).walls();
+            // Tabs come too late if the tool only goes round it.
+            let reach = if asks_for_tabs(operation) {
+                operation.allowance + FILM_MM + 2.0 * sag
+            } else {
+                -FILM_MM - 2.0 * sag
+            };
+            let near = piece.grown(cutter.radius + reach, sag).walls();
             cuts.iter().flatten().any(|tip| tip.z < max.z - FILM_MM && near.enclose(tip.xy()))
         };
         if let Some((earlier, piece)) = loose.iter().find(is_cut) {
@@ -93,10 +103,10 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
                 earlier + 1
             ));
         }
-        match operation.strategy {
-            Strategy::Profile(Profile { ref tabs, .. }) => has_tabs |= tabs.is_some(),
-            Strategy::Pocket(_) => {}
-            _ => continue,
+        has_tabs |= asks_for_tabs(operation);
+        // A part that is roughed to its foot is held from below, unless tabs say otherwise.
+        if !wants_tabs && !matches!(operation.strategy, Strategy::Profile(_) | Strategy::Pocket(_)) {
+            continue;
         }
         let through = cuts.iter().flat_map(|cut| cut.split(|tip| tip.z > underside + FILM_MM));
         let through = through.map(|run| run.iter().map(|tip| tip.xy()).collect::<Vec<_>>());
@@ -105,7 +115,7 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
         let pieces: Vec<Area> =
             held.without(&Area::around_each(&tracks, cutter.radius, sag)).parts().collect();
         let (kept, mut freed): (Vec<_>, Vec<_>) =
-            pieces.into_iter().partition(|piece| !piece.within(&edge).is_empty());
+            pieces.into_iter().partition(|piece| piece.within(&edge).size() >= HELD_SHARE * edge.size());
         // A crumb is no worse than a chip.
         freed.retain(|piece| piece.size() > cutter.radius.powi(2));
         freed.sort_by(|a, b| b.size().total_cmp(&a.size()));
@@ -121,6 +131,10 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
         loose.extend(freed.into_iter().map(|piece| (index, piece)));
     }
     warnings
+}
+
+pub(crate) fn asks_for_tabs(operation: &Operation) -> bool {
+    matches!(operation.strategy, Strategy::Profile(Profile { tabs: Some(_), .. }))
 }
 
 /// The tips along each cut, from `origin`.

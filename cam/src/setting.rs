@@ -9,6 +9,7 @@ use dmac_text::Diagnostic;
 use nalgebra::{Isometry3, Matrix2};
 
 use crate::drop::Vec2;
+use crate::interplay::asks_for_tabs;
 use crate::job::{JobFile, Operation, USUAL_MARGIN_MM};
 use crate::scene::Sheet;
 
@@ -72,6 +73,11 @@ pub(crate) fn set_up_drawing(
         1e-3 * away
     ))
     }));
+    if job.blank.under.is_some() && !job.blank.has_thickness() && job.operations.iter().any(asks_for_tabs) {
+        warnings.push(job.blank.place.error(
+            "the sheet is taken to be as thick as the deepest cut, so the tabs may lie in what is under it; give its `size`",
+        ));
+    }
     let underside = stock.bounds().min.z + job.blank.under.unwrap_or(0.0);
     Ok((Sheet { drawing, height: shift.z, underside }, stock))
 }

@@ -32,7 +32,7 @@ impl Area {
     }
 
     /// Of polygons that mostly meet edge to edge. Such edges cancel before anything is merged. A clockwise one counts
-    /// only if `is_two_sided`. That is decided on the grid, so that rounding opens no crack along an upright wall.
+    /// only if `is_two_sided`.
     pub(crate) fn of_tiles(tiles: impl IntoIterator<Item = Vec<Vec2>>, is_two_sided: bool) -> Self {
         let mut onward: BTreeMap<[i32; 2], Vec<[i32; 2]>> = BTreeMap::new();
         for tile in tiles {
@@ -121,6 +121,11 @@ impl Area {
                 .flatten()
                 .map(|point| Vec2::new(point.x.into(), point.y.into()).push(0.0) * GRID_MM),
         )
+    }
+
+    /// With every crack closed that is up to twice `margin` wide.
+    pub(crate) fn healed(&self, margin: f64) -> Self {
+        self.with(&self.grown(margin, GRID_MM).grown(-margin - 2.0 * GRID_MM, GRID_MM))
     }
 
     /// With its holes closed.

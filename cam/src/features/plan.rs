@@ -5,10 +5,21 @@ use dmac_geometry::Vec3;
 
 use crate::clearing::Area;
 use crate::drop::Vec2;
+use crate::scene::upward_normal;
+
+/// A triangle that is no wider in plan, and whose normal is this near to level, is part of an upright wall.
+const CRACK_MM: f64 = 1e-4;
+const UPRIGHT: f64 = 1e-3;
 
 /// What the model covers with all of it that is above a height.
 pub(crate) fn silhouette(model: &Model, height: f64) -> Area {
-    in_plan(model, 0..model.mesh.triangles.len(), height)
+    // An upright wall is a heap of slivers in plan, and slow to merge. Without it, rounding leaves cracks along it.
+    let is_seen = |&triangle: &usize| {
+        let [a, b, c] = model.mesh.corners(triangle).map(|corner| corner.xy());
+        (b - a).perp(&(c - a)).abs() > CRACK_MM * (b - a).norm().max((c - b).norm()).max((a - c).norm())
+            || upward_normal(model, triangle).z.abs() > UPRIGHT
+    };
+    in_plan(model, (0..model.mesh.triangles.len()).filter(is_seen), height).healed(2.0 * CRACK_MM)
 }
 
 /// The holes in a silhouette.

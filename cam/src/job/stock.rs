@@ -70,12 +70,18 @@ impl Blank {
                 min: standing(size.z) - 0.5 * size,
                 max: standing(size.z) + 0.5 * size,
             }),
-            Form::Corners(bounds) => Stock::Block(bounds),
+            Form::Corners(Bounds { min, max }) => {
+                Stock::Block(Bounds { min: min - Vec3::z() * self.under.unwrap_or(0.0), max })
+            }
             Form::Bar { axis, diameter, length, center } => {
                 let center = center.unwrap_or(if axis == 2 { standing(length) } else { model.center() });
                 Stock::Bar { axis, center, diameter, length }
             }
         }
+    }
+
+    pub(crate) fn has_thickness(&self) -> bool {
+        !matches!(self.form, Form::Margin(_))
     }
 
     /// Its top is a drawing's plane, Z = 0, unless the job places it. `cuts` is the box of all that is cut.
@@ -122,7 +128,7 @@ impl Form {
                         "`max` must lie 0.01 mm to 100 m beyond `min` along each axis; correct one".into(),
                     ));
                 }
-                (Self::Corners(bounds), &["min", "max"])
+                (Self::Corners(bounds), &["min", "max", "under"])
             }
             Some((_, diameter)) => {
                 let bar = Self::Bar {

@@ -402,3 +402,34 @@ fn a_finishing_level_is_no_deeper_than_the_flutes() {
         -f64::from(depth)
     ))));
 }
+
+#[test]
+fn tabs_that_hold_on_to_nothing_are_found_whatever_took_the_stock_away() {
+    let (solid, wide) = (format!("model = {:?}\n", example("bracket")), "[stock]\nmargin = [12, 12, 0]");
+    let (rough, tabs) =
+        (operation("rough", &format!("{FLAT}; step_down = 15")), profile("step_down = 15; tabs = 4"));
+    let moat =
+        rectangle([0.0, 0.0], [60.0, 40.0]) + &rectangle([-12.0, -12.0], [72.0, 52.0]) + "layer = 'moat'\n";
+    let pocket = operation("pocket", &format!("{FLAT}; depth = 1"));
+    for (job, expected) in [
+        (
+            format!("{solid}{rough}{tabs}{wide}"),
+            "operation 2: it cuts the piece at (30.0, 20.0, 0.0), which operation 1",
+        ),
+        (format!("{solid}{tabs}{rough}{wide}"), "operation 2: no tab holds"),
+        (
+            solid.clone() + &profile("step_down = 15; tabs = { at = [[30, 0], [30, 40]] }"),
+            "operation 1: no tab holds",
+        ),
+        (moat + &pocket + &profile("layers = '0'; depth = 1; tabs = 4"), "operation 2: it cuts the piece"),
+        (frame() + &profile("depth = 6; tabs = 4") + "[stock]\nunder = 2", "give its `size`"),
+    ] {
+        let warnings = Shop::new().cut(&job).warnings;
+        assert!(warnings.contains(expected), "{expected}: {warnings}");
+    }
+    assert!(!Shop::new().cut(&format!("{solid}{tabs}{wide}")).warnings.contains("piece"));
+    let stock = "[stock]\nmin = [-20, -20, -5]\nmax = [80, 60, 0]\nunder = 2";
+    Shop::new()
+        .cut(&(frame() + &profile("depth = 6; tabs = { at = [[30, 0]], height = 1 }") + stock))
+        .expect(&[[30.0, -3.0, -4.0], [30.0, 43.0, -6.0]]);
+}
