@@ -10,10 +10,14 @@ SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspi
 	toplevel tort useful-subroutines)
 
 .NOTPARALLEL:
-.PHONY: build demo test test-ethercat test-hal install-hal lint bench campaign fuzz linker opencascade judges
+.PHONY: build deb demo test test-ethercat test-hal install-hal lint bench campaign fuzz linker opencascade judges
 
 build: linker opencascade
 	cargo build --release --locked --package dmac
+
+deb: linker opencascade
+	@scripts/install-packages dpkg-dev binutils
+	packaging/make-deb $(TARGET)
 
 demo: build
 	$(DMAC) run examples/demo.toml --picture $(TARGET)/demo.png --plot $(TARGET)/demo-motion.png

@@ -8,6 +8,7 @@ mod convert;
 mod emulate;
 mod inspect;
 mod mould;
+mod reference;
 mod run;
 mod scan;
 mod sim;
@@ -60,6 +61,10 @@ enum Command {
     Emulate(emulate::Arguments),
     /// Commission a PC and its drives: latency, step, chirp, inertia and friction, circle
     Bench(bench::Arguments),
+    /// Print the script that lets a shell complete dmac's commands
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder, such as ~/.local/share/man/man1
+    Manual { folder: PathBuf },
 }
 
 #[derive(Args)]
@@ -142,6 +147,8 @@ pub fn main() -> ExitCode {
         Command::Scan(arguments) => scan::run(&arguments),
         Command::Emulate(arguments) => emulate::run(&arguments),
         Command::Bench(arguments) => bench::run(&arguments),
+        Command::Completions { shell } => reference::print_completions(shell),
+        Command::Manual { folder } => reference::write_manual(&folder),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };
     tell("error", &failure.0);

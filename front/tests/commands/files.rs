@@ -57,3 +57,18 @@ fn a_full_disk_does_not_disturb_the_job_and_is_reported() {
     assert!(said.messages.contains("cannot write the trace"));
     assert_eq!(said.output, folder.dmac("sim job.json", 0).output);
 }
+
+#[test]
+fn bash_completes_an_option_and_each_command_has_a_manual_page() {
+    let folder = Folder::with(&[]);
+    let script = folder.dmac("completions bash", 0).output
+        + "\nCOMP_WORDS=(dmac mould --shr); COMP_CWORD=2; _dmac dmac --shr mould; echo ${COMPREPLY[@]}";
+    std::fs::write(folder.path("complete"), script).unwrap();
+    let completed = std::process::Command::new("bash").arg(folder.path("complete")).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&completed.stdout), "--shrinkage\n");
+    folder.dmac("manual man1", 0);
+    assert!(
+        folder.read("man1/dmac.1").contains("Exit status")
+            && folder.read("man1/dmac-sim.1").contains("circles")
+    );
+}
