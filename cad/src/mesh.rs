@@ -14,6 +14,10 @@ impl Mesh {
         self.triangles[triangle].map(|index| self.points[index as usize])
     }
 
+    pub fn middle(&self, triangle: usize) -> Vec3 {
+        self.corners(triangle).iter().sum::<Vec3>() / 3.0
+    }
+
     /// Its normal, as long as its area.
     pub fn area_vector(&self, triangle: usize) -> Vec3 {
         let [a, b, c] = self.corners(triangle);

@@ -76,12 +76,7 @@ impl Generator {
         std::mem::take(&mut self.inputs)
     }
 
-    /// With no regard to any machine's tools.
-    pub fn prepare(&mut self, path: &Path) -> Result<Prepared> {
-        self.prepare_for(path, &Shelf::default())
-    }
-
-    pub fn prepare_for(&mut self, path: &Path, shelf: &Shelf) -> Result<Prepared> {
+    pub fn prepare(&mut self, path: &Path, shelf: &Shelf) -> Result<Prepared> {
         self.inputs = vec![Stamp::take(path)];
         let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?, shelf)?;
         self.inputs.extend(job.program.as_deref().map(Stamp::take));

@@ -79,6 +79,11 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
     let (mut loose, mut has_tabs, mut warnings) = (Vec::<(usize, Area)>::new(), false, Vec::new());
     let place_of = |piece: &Area| (piece.bounds().center() + middle).xy().push(underside);
     for (index, (operation, path)) in job.operations.iter().zip(paths).enumerate() {
+        // A part that is roughed to its foot is held from below, unless tabs say otherwise.
+        let may_free = wants_tabs || matches!(operation.strategy, Strategy::Profile(_) | Strategy::Pocket(_));
+        if !may_free && loose.is_empty() {
+            continue;
+        }
         let mut warn = |message: String| {
             warnings.push(operation.place.error(format!("operation {}: {message}", index + 1)))
         };
@@ -104,8 +109,7 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
             ));
         }
         has_tabs |= asks_for_tabs(operation);
-        // A part that is roughed to its foot is held from below, unless tabs say otherwise.
-        if !wants_tabs && !matches!(operation.strategy, Strategy::Profile(_) | Strategy::Pocket(_)) {
+        if !may_free {
             continue;
         }
         let through = cuts.iter().flat_map(|cut| cut.split(|tip| tip.z > underside + FILM_MM));

@@ -209,7 +209,7 @@ fn release(insert: &Model, name: &str, in_part: impl Fn(Vec3) -> Vec3) -> Vec<St
     };
     let upright: Vec<bool> = insert.faces.iter().map(is_upright).collect();
     let walls = (0..mesh.triangles.len()).filter(|&triangle| {
-        let middle = (mesh.corners(triangle).iter().sum::<Vec3>() / 3.0).xy();
+        let middle = mesh.middle(triangle).xy();
         upright[mesh.faces[triangle] as usize] && inner.min.xy() < middle && middle < inner.max.xy()
     });
     let faults = [

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
+use dmac_cad::Tool;
 use dmac_cam::{Generator, Moves, Prepared, Shelf};
 use dmac_config::Machine;
 use dmac_program::{Context, Job};
@@ -50,8 +51,7 @@ impl Studio {
             let message = "a picture of the cut needs a stock and tools; name this job as the `program` of a CAM job (.toml)";
             return if self.picture.is_some() { Err(Error::refused(message).into()) } else { Ok(None) };
         };
-        let prepared =
-            self.generator.prepare_for(path, &Shelf::of(&situation.machine, &situation.setup()?))?;
+        let prepared = self.generator.prepare(path, &Shelf::of(&situation.machine, &situation.setup()?))?;
         let inputs: Vec<_> =
             self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
         keep_apart(&inputs, &self.outputs())?;
@@ -80,23 +80,23 @@ impl Direct<'_> {
 
     /// Of the tool with this number, or else of the one that has none.
     pub(crate) fn diameter_of(&self, number: u32) -> Option<f64> {
-        let with_number = |wanted| self.prepared.tools.iter().find(|(own, _)| *own == wanted);
-        with_number(Some(number)).or(with_number(None)).map(|(_, tool)| 2.0 * tool.cutter.radius)
+        self.tool(Some(number)).or(self.tool(None)).map(|tool| 2.0 * tool.cutter.radius)
+    }
+
+    fn tool(&self, number: Option<u32>) -> Option<&Tool> {
+        self.prepared.tools.iter().find(|(own, _)| *own == number).map(|(_, tool)| tool)
     }
 
     pub(crate) fn verifier(&self, situation: &Situation) -> Result<Verifier> {
         let (Prepared { tools, work_offset, .. }, status) = (&self.prepared, &situation.status);
         let stored = situation.setup()?;
-        let with_number =
-            |wanted| tools.iter().find(|(number, _)| *number == wanted).map(|(_, tool)| tool.clone());
-        let (loaded, unnumbered) = (with_number(Some(status.tool)), with_number(None));
         let setup = Setup {
             stock: self.prepared.stock,
             model: self.prepared.model.clone(),
             origin: stored.origin(work_offset.unwrap_or(stored.active_offset())),
             tolerance: self.prepared.tolerance,
             tools: tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone()))).collect(),
-            first_tool: unnumbered.or(loaded),
+            first_tool: self.tool(None).or(self.tool(Some(status.tool))).cloned(),
         };
         let mut lengths = Vec::new();
         for (number, tool) in tools {

@@ -54,9 +54,7 @@ pub(crate) fn floors(model: &Model, level: f64) -> Vec<Floor> {
             .without(&silhouette(model, height + level));
         seen.parts().filter(|area| area.size() >= LEAST_FLOOR).map(move |area| {
             let walls = area.walls();
-            let on_it = triangles.iter().filter(|&&triangle| {
-                walls.enclose(model.mesh.corners(triangle).iter().sum::<dmac_geometry::Vec3>().xy() / 3.0)
-            });
+            let on_it = triangles.iter().filter(|&&triangle| walls.enclose(model.mesh.middle(triangle).xy()));
             let mut faces: Vec<u32> = on_it.filter_map(|&triangle| model.mesh.face_of(triangle)).collect();
             faces.sort_unstable();
             faces.dedup();

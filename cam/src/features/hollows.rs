@@ -1,7 +1,7 @@
 //! Hollows whose bottoms slope or curve, and which so have no floor to be found by.
 
 use dmac_cad::Model;
-use dmac_geometry::{Bounds, Vec3};
+use dmac_geometry::Bounds;
 use rayon::prelude::*;
 
 use super::{Floor, flats, openings, silhouette};
@@ -48,11 +48,11 @@ pub(crate) fn hollows(model: &Model, floors: &[&Floor], level: f64) -> Vec<Hollo
         let (plan, walls) = (area.bounds(), area.grown(LEAST_DEPTH, level).walls());
         let facing_up =
             (0..model.mesh.triangles.len()).filter(|&triangle| upward_normal(model, triangle).z > 0.01);
-        let within = facing_up.map(|triangle| model.mesh.corners(triangle)).filter(|corners| {
-            corners.iter().any(|corner| corner.z < height)
-                && walls.enclose(corners.iter().sum::<Vec3>().xy() / 3.0)
-        });
-        let bottom = within.flatten().map(|corner| corner.z).fold(height, f64::min);
+        let within = facing_up.filter(|&triangle| walls.enclose(model.mesh.middle(triangle).xy()));
+        let bottom = within
+            .flat_map(|triangle| model.mesh.corners(triangle))
+            .map(|corner| corner.z)
+            .fold(height, f64::min);
         let bounds = Bounds { min: plan.min.xy().push(bottom), max: plan.max.xy().push(height) };
         found.extend((height - bottom > LEAST_DEPTH).then_some(Hollow { area, bounds }));
     }

@@ -52,8 +52,8 @@ fn sizeable_flats(work: &Work) -> Vec<f64> {
     let (scene, level) = (work.scene, work.scene.tolerance.chord());
     let least = FLAT_SQUARE_RADII * work.bare_cutter().radius.powi(2);
     let seen_area = |triangle: usize, height: f64| {
-        let [a, b, c] = scene.model.mesh.corners(triangle);
-        let is_seen = scene.upright().lower(&NEEDLE, (a + b + c).xy() / 3.0, height + level).is_none();
+        let is_seen =
+            scene.upright().lower(&NEEDLE, scene.model.mesh.middle(triangle).xy(), height + level).is_none();
         if is_seen { scene.model.mesh.area_vector(triangle).norm() } else { 0.0 }
     };
     let sizeable = flats(&scene.model, level).into_iter().filter(|flat| {

@@ -112,7 +112,7 @@ impl Patchwork {
     pub(crate) fn of(model: &Model, triangles: Vec<usize>) -> Self {
         let (mesh, mut by_size) = (&model.mesh, triangles.clone());
         let size = |triangle: usize| mesh.area_vector(triangle).norm();
-        let middle = |triangle: usize| mesh.corners(triangle).iter().sum::<Vec3>() / 3.0;
+        let middle = |triangle: usize| mesh.middle(triangle);
         by_size.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
         let mut faces: Vec<_> = by_size
             .iter()

@@ -120,7 +120,7 @@ impl Shop {
         let path = self.folder.path().join("job.toml");
         fs::write(&path, job).unwrap();
         self.generator
-            .prepare_for(&path, &Shelf::of(&self.machine, &self.context.setup))
+            .prepare(&path, &Shelf::of(&self.machine, &self.context.setup))
             .map_err(|error| error.to_string())
     }
 
