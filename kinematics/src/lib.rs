@@ -106,6 +106,15 @@ impl Kinematics {
         Isometry3::rotation_wrt_point(rotation, pivot.into())
     }
 
+    /// The point that a table turns about, and the direction of its first rotary joint.
+    pub fn hinge(&self) -> Option<(Vec3, Vec3)> {
+        match self {
+            Self::Rotary(rotary) => Some((rotary.pivot, rotary.axis)),
+            Self::Nutating(table) => Some((table.pivot, table.b_axis)),
+            _ => None,
+        }
+    }
+
     /// Where a point on the work is in the frame of the slides, with the table at `angles`.
     pub fn on_slides(&self, point: &Vec3, angles: Angles) -> Vec3 {
         self.table_at(angles).transform_point(&(*point).into()).coords

@@ -85,6 +85,8 @@ pub struct Status {
     pub late_cycles: u64,
     pub position: Joints,
     pub actual: Joints,
+    /// As in a [`Sample`](crate::Sample).
+    pub torque: Joints,
     pub tool_length: f64,
     pub source: Source,
     pub at_rest: bool,

@@ -168,6 +168,7 @@ impl Supervisor {
             late_cycles: servo.late_cycles,
             position: if servo.enabled && servo.fault.is_none() { sample.position } else { sample.actual },
             actual: sample.actual,
+            torque: sample.torque,
             tool_length: sample.tool_length,
             // Until the servo cycle has opened a job, its sample still names the place of the last one.
             source: match &self.job {

@@ -46,7 +46,7 @@ fn curve() -> (Request, Vec<u8>) {
 
 #[test]
 fn requests_have_their_golden_bytes() {
-    assert_eq!(VERSION, 3);
+    assert_eq!(VERSION, 4);
     let dwell = Entry { source: Source::Line(258), command: Command::Dwell { seconds: 1.0 } };
     assert_golden(Request::Entry(dwell), b"\x01\0\0\0\x01\0\0\0\x02\x01\0\0\x01\0\0\0\0\0\0\0\0\0\xf0\x3f");
     let begin: Request = Request::Begin {
@@ -143,6 +143,7 @@ fn answers_have_their_golden_bytes() {
         cycle: 8,
         late_cycles: 9,
         position: JOINTS,
+        torque: JOINTS,
         tool_length: 50.0,
         source,
         at_rest: true,
@@ -166,7 +167,8 @@ fn answers_have_their_golden_bytes() {
     assert_golden(
         status,
         &spelled(&format!(
-            "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} f50 t1 t4 b1 t0 b0 b0 f40 f50 f60 b1 b0 b1 t0 t3 \
+            "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} {SPELLED_JOINTS} f50 t1 t4 b1 t0 b0 b0 \
+             f40 f50 f60 b1 b0 b1 t0 t3 \
              b1 n2 sno b1 b1 b1 b0 b0 b0 b0 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 t2 t5 t6 b1 \
              n1 b1 {SPELLED_JOINTS} {ZEROS} b1 n11 t2 n12"
         )),
