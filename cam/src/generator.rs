@@ -28,6 +28,7 @@ pub struct Generator {
     model: Option<(Origin, Arc<Model>)>,
     paths: Vec<(Recipe, Arc<ToolPath>)>,
     inputs: Vec<Stamp>,
+    folder: Option<PathBuf>,
 }
 
 /// All that a model depends on.
@@ -63,6 +64,11 @@ pub enum Moves {
 }
 
 impl Generator {
+    /// One that reads no model or program outside `folder`, which must be a canonical path.
+    pub fn within(folder: &Path) -> Self {
+        Self { folder: Some(folder.into()), ..Self::default() }
+    }
+
     pub fn takes(path: &Path) -> bool {
         path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
     }
@@ -80,6 +86,9 @@ impl Generator {
         self.inputs = vec![Stamp::take(path)];
         let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?, shelf)?;
         self.inputs.extend(job.program.as_deref().map(Stamp::take));
+        if let Some(program) = &job.program {
+            self.admit(program).map_err(|message| Diagnostic::in_file(path, message))?;
+        }
         let (mut warnings, mut news, mut walls) = (std::mem::take(&mut job.warnings), Vec::new(), Vec::new());
         let (model, sheet, stock) = match self.load_drawing(&job, path)? {
             Some(drawing) => {
@@ -124,8 +133,19 @@ impl Generator {
         })
     }
 
+    /// The same answer for a file that is missing, so that it tells nothing of what lies outside.
+    fn admit(&self, path: &Path) -> std::result::Result<(), String> {
+        match &self.folder {
+            Some(folder) if !path.canonicalize().is_ok_and(|path| path.starts_with(folder)) => {
+                Err(format!("the job folder has no file {}; put it there", path.display()))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn note_input(&mut self, ModelFile { path, place, .. }: &ModelFile) -> Result<()> {
         self.inputs.push(Stamp::take(path));
+        self.admit(path).map_err(|message| place.error(message))?;
         match path.is_file() {
             true => Ok(()),
             false => {

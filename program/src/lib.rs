@@ -25,7 +25,8 @@ mod writer;
 
 pub use context::Context;
 pub use gcode::Modes;
-pub use job::Job;
+pub use job::{Job, Whereabouts};
+pub use json::CurveStream;
 pub use note::Note;
 pub use post::Splines;
 pub use probing::{Correction, Feature, Found, Measurement, Probing};

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dmac_config::Machine;
-use dmac_geometry::Pose;
+use dmac_geometry::{Pose, Vec3};
 use dmac_protocol::Entry;
-use dmac_store::Change;
+use dmac_store::{Change, WorkOffset};
 use dmac_text::Diagnostic;
 
 use crate::apt::AptReader;
@@ -41,6 +41,25 @@ pub struct Job {
     failed: bool,
     /// Its loops have been seen to end, or are being.
     is_scouted: bool,
+}
+
+/// Where the block, record or move that was read last leaves the job.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Whereabouts {
+    pub tip: Vec3,
+    /// `None` in machine coordinates.
+    pub offset: Option<WorkOffset>,
+    pub origin: Vec3,
+}
+
+impl Whereabouts {
+    pub(crate) fn of(output: &Output) -> Self {
+        Self {
+            tip: output.pose().tip,
+            offset: output.coordinates.offset(),
+            origin: output.coordinates.origin(),
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -149,6 +168,10 @@ impl Job {
     /// The length in force after the `Command::Probe` that was handed out last, or after the job's end.
     pub fn tool_length(&self) -> f64 {
         self.output.tool_length()
+    }
+
+    pub fn whereabouts(&self) -> Whereabouts {
+        Whereabouts::of(&self.output)
     }
 
     /// What must be stored since the last call: corrections from probing, and the offset that a typed command

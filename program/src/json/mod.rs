@@ -4,12 +4,14 @@ mod encoder;
 mod probing;
 mod record;
 mod scanner;
+mod stream;
 
 use std::path::Path;
 
 use dmac_text::Diagnostic;
 pub(crate) use encoder::ToolPathEncoder;
 use serde_json::Value;
+pub use stream::CurveStream;
 
 use self::record::{Carry, Record, TAP_STAYS_IN};
 use self::scanner::{Place, Scanner};

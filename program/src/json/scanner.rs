@@ -159,8 +159,7 @@ impl Scanner {
             text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
         let (before, after) =
             text.as_bytes().split_at((line_start + error.column().saturating_sub(1)).min(text.len()));
-        let full = error.to_string();
-        let cause = full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause);
+        let cause = cause_of(error);
         let is_not_finite =
             |name: &&str| after.get(..3).is_some_and(|start| start.eq_ignore_ascii_case(name.as_bytes()));
         let message = match ["NaN", "Inf"].into_iter().find(is_not_finite) {
@@ -169,13 +168,16 @@ impl Scanner {
                 "the text breaks off here; close what is open, or save the file again whole".into()
             }
             _ if error.is_syntax() => format!("{cause}; correct the JSON"),
-            _ => format!("{}; correct it", plain_words(cause)),
+            _ => format!("{cause}; correct it"),
         };
         self.error_at(self.place.after(before), format!("{context}{message}"))
     }
 }
 
-fn plain_words(cause: &str) -> String {
+/// In plain words, and without its place.
+pub(super) fn cause_of(error: &serde_json::Error) -> String {
+    let full = error.to_string();
+    let cause = full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause);
     [
         ("unknown field", "unknown key"),
         ("duplicate field", "repeated key"),
