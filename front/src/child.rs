@@ -1,4 +1,4 @@
-//! The controller process that `dmac run` starts for itself.
+//! The controller process that `dmac run` or `dmac serve` starts for itself.
 
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::CommandExt;
@@ -17,7 +17,7 @@ pub(crate) struct ChildController {
 
 impl ChildController {
     /// Returns when the controller is ready.
-    pub(crate) fn start(machine: &str, state: Option<&Path>) -> Result<Self> {
+    pub(crate) fn start(machine: &str, state: Option<&Path>, cold: bool) -> Result<Self> {
         // Containers can share /dev/shm and still have equal process numbers.
         let nonce = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.subsec_nanos());
         let name = format!("run-{}-{nonce:x}", process::id());
@@ -26,6 +26,7 @@ impl ChildController {
                 Command::new(program)
                     .args(["controller", "--tethered", "--name", &name, &format!("--machine={machine}")])
                     .args(state.iter().flat_map(|folder| [Path::new("--state"), folder]))
+                    .args(cold.then_some("--cold"))
                     .stdin(Stdio::piped())
                     .stdout(Stdio::piped())
                     // Keeps the terminal's signals away from the servo thread.

@@ -35,6 +35,12 @@ pub(crate) struct Direct<'a> {
     notify: Sender<Notice>,
 }
 
+/// What a job was verified against, and the failures that were let pass because it was forced.
+pub(crate) struct Verified {
+    pub(crate) setup: Setup,
+    pub(crate) failures: Vec<String>,
+}
+
 impl Studio {
     pub(crate) fn outputs(&self) -> Vec<Named<'_>> {
         self.outputs.iter().map(|(name, path)| (*name, Some(path.as_path()))).collect()
@@ -87,19 +93,23 @@ impl Direct<'_> {
         self.prepared.tools.iter().find(|(own, _)| *own == number).map(|(_, tool)| tool)
     }
 
-    pub(crate) fn verifier(&self, situation: &Situation) -> Result<Verifier> {
+    pub(crate) fn setup(&self, situation: &Situation) -> Result<Setup> {
         let (Prepared { tools, work_offset, .. }, status) = (&self.prepared, &situation.status);
         let stored = situation.setup()?;
-        let setup = Setup {
+        Ok(Setup {
             stock: self.prepared.stock,
             model: self.prepared.model.clone(),
             origin: stored.origin(work_offset.unwrap_or(stored.active_offset())),
             tolerance: self.prepared.tolerance,
             tools: tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone()))).collect(),
             first_tool: self.tool(None).or(self.tool(Some(status.tool))).cloned(),
-        };
+        })
+    }
+
+    pub(crate) fn verifier(&self, situation: &Situation) -> Result<Verifier> {
+        let (setup, stored, status) = (self.setup(situation)?, situation.setup()?, &situation.status);
         let mut lengths = Vec::new();
-        for (number, tool) in tools {
+        for (number, tool) in &self.prepared.tools {
             let Some(listed) = stored.tool(&situation.machine, number.unwrap_or(status.tool)) else {
                 continue;
             };
@@ -116,15 +126,17 @@ impl Direct<'_> {
     }
 
     /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
+    /// Gives the failures that force has let pass.
     pub(crate) fn judge(
         &self,
         report: &Report,
         path: &Path,
         start_is_real: bool,
         is_forced: bool,
-    ) -> Result<()> {
+    ) -> Result<Vec<String>> {
         let told = |finding: &Finding| locate(path, finding.source, finding).to_string();
-        let refuses = |finding: &&Finding| finding.kind.severity() == Severity::Failure && !is_forced;
+        let fails = |finding: &&Finding| finding.kind.severity() == Severity::Failure;
+        let refuses = |finding: &&Finding| fails(finding) && !is_forced;
         // An operation's way out is straight up, which is safe wherever a simulation happens to begin.
         let is_idle = |finding: &&Finding| {
             finding.kind == Kind::StartsInStock && finding.source.operation().is_some() && !start_is_real
@@ -153,9 +165,9 @@ impl Direct<'_> {
         lines.for_each(|line| _ = self.notify.send(Notice::News(line)));
 
         let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, picture));
-        let failures: Vec<String> = report.findings.iter().filter(refuses).map(told).collect();
-        if failures.is_empty() {
-            return Ok(drawn.map_err(Error::refused)?);
+        let failures: Vec<String> = report.findings.iter().filter(fails).map(told).collect();
+        if failures.is_empty() || is_forced {
+            return Ok(drawn.map(|()| failures).map_err(Error::refused)?);
         }
         let remedy =
             "the job fails its verification, and nothing has moved; mend it, or give --force".to_owned();

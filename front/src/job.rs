@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 
 use dmac_config::{Machine, Tapping};
 use dmac_planner::Checker;
@@ -11,13 +11,15 @@ use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Source, Sta
 use dmac_store::Store;
 use dmac_text::Diagnostic;
 use dmac_verify::Verifier;
+use parking_lot::Mutex;
 
-use crate::direct::{Direct, Studio};
+use crate::direct::{Direct, Studio, Verified};
 use crate::error::Result;
 use crate::machine::pose_at;
 use crate::plot::Diameters;
 use crate::situation::Situation;
 use crate::task::Work;
+use crate::waypoints::Waypoints;
 use crate::{Error, ErrorKind, Measurement, Notice, Task};
 
 /// Gives the job's entries by reading it a second time, so memory does not grow with the job. If that reading
@@ -39,6 +41,10 @@ pub(crate) struct CheckedJob {
     /// The greatest [`place_of`] any entry.
     pub(crate) last_place: u32,
     pub(crate) diameters: Diameters,
+    /// Of a CAM job that is run from its start.
+    pub(crate) verified: Option<Verified>,
+    /// Is told of each entry that is handed out.
+    pub(crate) waypoints: Option<Arc<Mutex<Waypoints>>>,
 }
 
 /// How far into its file an entry is. A tool path may be all on one line, so there the moves are counted.
@@ -70,10 +76,12 @@ impl CheckedJob {
         };
         let mut verify = |reader, situation: Situation, notify, start_is_real| -> Result<Self> {
             let mut verifier = direct.verifier(&situation)?;
+            let setup = direct.setup(&situation)?;
             let job =
                 Self::read(reader, situation, notify, Some(&direct), Some(&mut verifier), &mut progress)?;
-            direct.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
-            Ok(job)
+            let failures =
+                direct.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
+            Ok(Self { verified: Some(Verified { setup, failures }), ..job })
         };
         if matches!(task.work, Work::File(_, None)) {
             let start_is_real = situation.machine.drives.are_real();
@@ -111,6 +119,8 @@ impl CheckedJob {
             moves: 0,
             last_place: 0,
             diameters: Diameters::default(),
+            verified: None,
+            waypoints: None,
         };
         job.diameters.set(Source::Unknown, diameter(&job.machine, job.found.tool));
         let (mut machine, mut must_warn_of_tap) = (job.machine.clone(), situation.pretends_to_tap);
@@ -233,6 +243,9 @@ impl Iterator for CheckedJob {
         }
         let entry = self.reader.next()?.map_err(|failure| self.failure = Some(failure)).ok()?;
         self.awaits_probe = entry.command.is_probe();
+        if let Some(waypoints) = &self.waypoints {
+            waypoints.lock().push(&entry, self.reader.whereabouts());
+        }
         Some(entry)
     }
 }

@@ -13,6 +13,7 @@
 //! ```
 
 #![forbid(unsafe_code)]
+#![recursion_limit = "256"]
 #![warn(missing_docs)]
 
 mod child;
@@ -31,12 +32,14 @@ mod machine;
 mod plot;
 mod probing;
 mod recording;
+mod server;
 mod session;
 mod signals;
 mod situation;
 mod summary;
 mod task;
 mod terminal;
+mod waypoints;
 
 pub use client::{
     Alarm, Axis, Client, Jog, Joint, Offset, RunningJob, Spindle, State, Status, Tool, ToolSize, Wait,

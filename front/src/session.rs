@@ -52,6 +52,11 @@ impl Session {
         Ok(id)
     }
 
+    /// For a job whose entries are not all known yet.
+    pub(crate) fn into_sender(self) -> Sender {
+        self.sender
+    }
+
     /// Sends the entries, and waits for the report.
     pub(crate) fn finish(&mut self, job: &mut CheckedJob) -> Result<Report> {
         self.send(job).inspect_err(|_| self.sender.abandon())?;

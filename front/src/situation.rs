@@ -86,14 +86,9 @@ impl Situation {
         Ok(last.ok_or(Error::refused("no job has been run here; run one by its name"))?)
     }
 
-    /// `last` is for a task that resumes it, and `direct` for one whose file is a CAM job.
-    pub(crate) fn open(&self, task: &Task, last: Option<&LastJob>, direct: Option<&Direct>) -> Result<Job> {
-        let open = |path: &Path, machine: &Machine, context| match direct {
-            Some(direct) => direct.open(machine, context),
-            None => Job::open(path, machine, context),
-        };
-        let (machine, status) = (&task.adapt(&self.machine), &self.status);
-        let context = Context {
+    pub(crate) fn context(&self) -> Result<Context> {
+        let Self { machine, status, .. } = self;
+        Ok(Context {
             pose: pose_at(machine, &status.position, status.tool_length),
             angles: machine.kinematics.angles(&status.position),
             tool_length: status.tool_length,
@@ -103,7 +98,16 @@ impl Situation {
             spindle: status.spindle,
             coolant: status.coolant,
             modes: self.modes.clone(),
+        })
+    }
+
+    /// `last` is for a task that resumes it, and `direct` for one whose file is a CAM job.
+    pub(crate) fn open(&self, task: &Task, last: Option<&LastJob>, direct: Option<&Direct>) -> Result<Job> {
+        let open = |path: &Path, machine: &Machine, context| match direct {
+            Some(direct) => direct.open(machine, context),
+            None => Job::open(path, machine, context),
         };
+        let (machine, context) = (&task.adapt(&self.machine), self.context()?);
         Ok(match &task.work {
             Work::File(path, place) => {
                 let mut job = open(path, machine, context)?;

@@ -3,17 +3,19 @@
 use std::fmt;
 use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
-use std::sync::PoisonError;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::thread::{self, JoinHandle};
 
 use dmac_protocol::{JobId, Remote, Urgent};
+use parking_lot::Mutex;
 
 use super::{Client, public};
 use crate::direct::Studio;
 use crate::job::CheckedJob;
 use crate::session::Session;
 use crate::situation::{Situation, last_job};
+use crate::waypoints::Waypoints;
 use crate::{Error, ErrorKind, Notice, Summary, Task};
 
 /// A job that a thread of this process is sending. Dropping it stops the job, and so does the death of this
@@ -26,11 +28,19 @@ pub struct RunningJob {
     notices: Receiver<Notice>,
 }
 
+/// What a caller within this crate may lend to a job's start.
+#[derive(Default)]
+pub(crate) struct Means {
+    /// It may have the job's tool paths already.
+    pub(crate) studio: Arc<Mutex<Studio>>,
+    pub(crate) waypoints: Option<Arc<Mutex<Waypoints>>>,
+}
+
 impl Client {
     /// Checks a whole task from where the machine stands, and starts it. A hold or a stop that comes during the
     /// check cancels it.
     pub fn start(&self, task: &Task) -> Result<RunningJob, Error> {
-        self.start_unless(task, || false)
+        self.start_unless(task, Means::default(), || false)
     }
 
     /// Starts a job file and waits for its end.
@@ -44,19 +54,27 @@ impl Client {
         Ok(last.filter(|job| !job.finished).map(|job| (job.path, job.reached.line())))
     }
 
+    /// Makes this process the controller's sender.
+    pub(crate) fn take_seat(&self) -> crate::error::Result<(Session, Situation)> {
+        // A new controller under the same name is not the one that this client's orders reach.
+        self.ensure_alive()?;
+        let (session, _) = Session::attach(&self.name)?;
+        let situation = Situation::attached(&self.machine, &session, self.store.clone())?;
+        Ok((session, situation))
+    }
+
     pub(crate) fn start_unless(
         &self,
         task: &Task,
+        Means { studio, waypoints }: Means,
         is_cancelled: impl Fn() -> bool,
     ) -> Result<RunningJob, Error> {
         public(|| {
-            // A new controller under the same name is not the one that this client's orders reach.
-            self.ensure_alive()?;
-            let (mut session, _) = Session::attach(&self.name)?;
-            let mut situation = Situation::attached(&self.machine, &session, self.store.clone())?;
-            situation.modes = self.modes.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            let (mut session, mut situation) = self.take_seat()?;
+            situation.modes = self.modes.lock().clone();
             let (notify, notices) = mpsc::channel();
-            let mut job = CheckedJob::open(task, situation, &mut Studio::default(), notify, |_, _| {})?;
+            let mut job = CheckedJob::open(task, situation, &mut studio.lock(), notify, |_, _| {})?;
+            job.waypoints = waypoints;
             if is_cancelled() {
                 return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started").into());
             }
@@ -65,7 +83,7 @@ impl Client {
                 public(|| {
                     let report = session.finish(&mut job)?;
                     job.conclude(&report.outcome)?;
-                    *client.modes.lock().unwrap_or_else(PoisonError::into_inner) = job.reader.modes();
+                    *client.modes.lock() = job.reader.modes();
                     Ok(Summary::new(&client.machine, report.summary))
                 })
             });

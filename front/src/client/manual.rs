@@ -22,6 +22,18 @@ pub enum Axis {
     Joint(String),
 }
 
+impl Axis {
+    pub(crate) fn named(name: &str) -> Self {
+        match name.to_ascii_lowercase().as_str() {
+            "x" => Self::X,
+            "y" => Self::Y,
+            "z" => Self::Z,
+            "tool" => Self::Tool,
+            _ => Self::Joint(name.into()),
+        }
+    }
+}
+
 /// A continuous jog. It brakes 200 ms after the last [`keep_going`](Self::keep_going), or when this is dropped.
 #[must_use = "the jog ends when this is dropped"]
 pub struct Jog {

@@ -7,7 +7,7 @@ mod setup;
 mod status;
 
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
@@ -16,8 +16,10 @@ use dmac_program::Modes;
 use dmac_protocol::{Order, Remote, Urgent};
 use dmac_store::Store;
 pub use equipment::Spindle;
+pub(crate) use jobs::Means;
 pub use jobs::RunningJob;
 pub use manual::{Axis, Jog};
+use parking_lot::Mutex;
 pub use setup::{Offset, Tool, ToolSize};
 pub use status::{Alarm, Joint, State, Status, Wait};
 
@@ -31,7 +33,7 @@ const NAP: Duration = Duration::from_millis(1);
 const PATIENCE: Duration = Duration::from_secs(20);
 
 /// The status lags the planner thread, and that the servo thread, by fewer cycles than this.
-const SETTLING_CYCLES: u64 = 8;
+pub(crate) const SETTLING_CYCLES: u64 = 8;
 
 /// A connection to a running controller. Any number may watch it and give it orders, from any thread; one at
 /// a time may run a job.
@@ -44,7 +46,7 @@ pub struct Client {
     name: String,
     pub(crate) remote: Remote,
     pub(crate) machine: Arc<Machine>,
-    store: Store,
+    pub(crate) store: Store,
     /// What typed G-code has left in force.
     modes: Arc<Mutex<Modes>>,
 }
@@ -101,7 +103,7 @@ impl Client {
     /// replace a hard-wired E-stop.
     pub fn estop(&self) -> Result<(), Error> {
         self.remote.estop();
-        public(|| self.confirm(|status| status.alarm.is_some()))
+        self.confirm_estop()
     }
 
     /// Clears an alarm whose cause is gone, once the machine has stopped. The drives stay off.
@@ -171,10 +173,16 @@ impl Client {
     }
 
     fn order(&self, order: Urgent) -> Result<(), Error> {
-        public(|| {
-            self.remote.order(order)?;
-            self.confirm(|_| self.remote.is_urgent_lane_empty())
-        })
+        public(|| Ok(self.remote.order(order)?))?;
+        self.confirm_urgent()
+    }
+
+    pub(crate) fn confirm_urgent(&self) -> Result<(), Error> {
+        public(|| self.confirm(|_| self.remote.is_urgent_lane_empty()))
+    }
+
+    pub(crate) fn confirm_estop(&self) -> Result<(), Error> {
+        public(|| self.confirm(|status| status.alarm.is_some()))
     }
 
     fn operate(&self, order: Order) -> Result<(), Error> {

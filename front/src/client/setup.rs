@@ -46,6 +46,14 @@ pub enum ToolSize {
     DiameterWear,
 }
 
+impl ToolSize {
+    /// `values` are in the order of the variants.
+    pub(crate) fn given(values: [Option<f64>; 4]) -> Vec<(Self, f64)> {
+        let sizes = [Self::Length, Self::Diameter, Self::LengthWear, Self::DiameterWear];
+        sizes.into_iter().zip(values).filter_map(|(size, value)| Some((size, value?))).collect()
+    }
+}
+
 fn offset_named(name: &str) -> Result<WorkOffset> {
     Ok(name.parse().map_err(Error::refused)?)
 }

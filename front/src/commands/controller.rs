@@ -36,7 +36,7 @@ pub(super) struct Arguments {
     /// Read faults, inputs and handwheel turns for the simulated machine from this named pipe
     #[arg(long, value_name = "PIPE")]
     inject: Option<PathBuf>,
-    /// Serve the `dmac run` that started us: start warm, end when standard input closes, and leave faults to it
+    /// Serve the command that started us: start warm, end when standard input closes, and leave faults to it
     #[arg(long, hide = true)]
     tethered: bool,
 }

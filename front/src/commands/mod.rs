@@ -11,6 +11,7 @@ mod mould;
 mod reference;
 mod run;
 mod scan;
+mod serve;
 mod sim;
 mod values;
 mod watch;
@@ -47,6 +48,8 @@ enum Command {
     Controller(controller::Arguments),
     /// Operate a running controller: home, jog, touch off, run, hold and the rest
     Console(console::Arguments),
+    /// Serve the operator panel and the client API
+    Serve(serve::Arguments),
     /// Read a whole job and test it against the machine, moving nothing
     Check(check::Arguments),
     /// Write a job as a tool path or as G-code
@@ -140,6 +143,7 @@ pub fn main() -> ExitCode {
         Command::Sim(arguments) => sim::run(&arguments),
         Command::Controller(arguments) => controller::run(&arguments),
         Command::Console(arguments) => console::run(&arguments),
+        Command::Serve(arguments) => serve::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),

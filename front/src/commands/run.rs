@@ -112,7 +112,7 @@ fn run_alone(
     let situation = Situation::at_home(&machine, store.clone())?;
     let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
     let recording = recording.create(&machine, &job.0)?;
-    let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder))?;
+    let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder), false)?;
     let (session, samples) = Session::attach(&controller.name)?;
     if session.remote().machine_file()?.text != file.text {
         return Err(

@@ -203,14 +203,7 @@ pub(super) enum Line {
 
 impl AxisName {
     pub(super) fn axis(&self) -> Axis {
-        match self.name.to_ascii_lowercase().as_str() {
-            _ if self.joint => Axis::Joint(self.name.clone()),
-            "x" => Axis::X,
-            "y" => Axis::Y,
-            "z" => Axis::Z,
-            "tool" => Axis::Tool,
-            _ => Axis::Joint(self.name.clone()),
-        }
+        if self.joint { Axis::Joint(self.name.clone()) } else { Axis::named(&self.name) }
     }
 }
 

@@ -18,7 +18,9 @@ use std::time::Duration;
 
 use dmac_protocol::Urgent;
 use grammar::{Command, Line};
+pub(crate) use operator::explain;
 use operator::{Operator, at_once};
+pub(crate) use probing::Probe;
 
 use crate::input::Input;
 use crate::signals::Interrupt;

@@ -10,7 +10,7 @@ use dmac_protocol::Obstacle;
 
 use super::grammar::{Command, Coolant, Direction, Knob, Line, Sizes, Switch};
 use super::{NAP, show};
-use crate::client::Rest;
+use crate::client::{Means, Rest};
 use crate::signals::Interrupt;
 use crate::terminal::{Herald, announce, print, tell};
 use crate::{Axis, Client, Error, ErrorKind, RunningJob, Spindle, State, Task, ToolSize};
@@ -148,7 +148,7 @@ impl Operator {
             return Err(Error::refused("a job is open; `wait` for it, or `stop` it"));
         }
         // Engaged only once the job is ours, or a signal would stop another client's.
-        let running = self.client.start_unless(task, || self.leave.is_raised())?;
+        let running = self.client.start_unless(task, Means::default(), || self.leave.is_raised())?;
         self.job = Some(OwnJob { running, wants_summary: is_file });
         self.engaged.store(true, Relaxed);
         self.herald = Herald::default();
@@ -213,13 +213,13 @@ impl Operator {
     }
 }
 
-fn explain(obstacle: Obstacle) -> &'static str {
+pub(crate) fn explain(obstacle: Obstacle) -> &'static str {
     match obstacle {
         Obstacle::Probe => {
             "the probe has touched something, which ended the motion; jog it clear, back the way it came"
         }
         Obstacle::EndOfTravel => "the motion reached the end of the travel; move the other way",
-        Obstacle::Lease => "the jog ended early, because this console was held up for 200 ms; jog again",
+        Obstacle::Lease => "the jog ended early, because its client was held up for 200 ms; jog again",
         Obstacle::WheelLead => {
             "the axis went only part of the way, since the handwheel may lead it by only 0.1 s at full speed; turn fewer counts at a time, or use `step`"
         }
@@ -264,14 +264,8 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
         Command::Tools => show::tools(client).map(print),
         Command::Tool { number, sizes: Sizes { forget: true, .. } } => client.forget_tool(*number),
         Command::Tool { number, sizes } => {
-            let given = [
-                (ToolSize::Length, sizes.length),
-                (ToolSize::Diameter, sizes.diameter),
-                (ToolSize::LengthWear, sizes.length_wear),
-                (ToolSize::DiameterWear, sizes.diameter_wear),
-            ];
-            let given: Vec<_> = given.into_iter().filter_map(|(size, value)| Some((size, value?))).collect();
-            client.set_tool_sizes(*number, &given)
+            let values = [sizes.length, sizes.diameter, sizes.length_wear, sizes.diameter_wear];
+            client.set_tool_sizes(*number, &ToolSize::given(values))
         }
         Command::SetTool { number } => client.load_tool(*number),
         _ => unreachable!("the operator waits for {command:?}"),

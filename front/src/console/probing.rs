@@ -1,12 +1,13 @@
 //! The console's `probe` command.
 
 use clap::{Args, Subcommand, ValueEnum};
+use dmac_api::{Correct, Cycle};
 
 use super::grammar::{coordinate, number, positive};
 use crate::{Axis, Correction, Error, Probing, Task};
 
 #[derive(Subcommand, Debug, PartialEq)]
-pub(super) enum Probe {
+pub(crate) enum Probe {
     /// The loaded tool's length, on the setter: probe tool --set length
     Tool {
         #[command(flatten)]
@@ -35,7 +36,7 @@ pub(super) enum Probe {
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq)]
-pub(super) enum Way {
+pub(crate) enum Way {
     #[value(name = "X+")]
     XUp,
     #[value(name = "X-")]
@@ -57,7 +58,7 @@ enum Target {
 }
 
 #[derive(Args, Debug, PartialEq)]
-pub(super) struct Options {
+pub(crate) struct Options {
     /// What to correct. Without it, the cycle only measures
     #[arg(long, value_name = "WHAT")]
     set: Option<Target>,
@@ -82,7 +83,39 @@ pub(super) struct Options {
 }
 
 impl Probe {
-    pub(super) fn task(&self) -> Result<Task, Error> {
+    /// As the API gives it.
+    pub(crate) fn of_order(
+        cycle: Cycle,
+        set: Option<Correct>,
+        tool: Option<u32>,
+        limit: Option<f64>,
+        distance: Option<f64>,
+    ) -> Option<Self> {
+        let set = match set {
+            None => None,
+            Some(Correct::Offset) => Some(Target::Offset),
+            Some(Correct::Length) => Some(Target::Length),
+            Some(Correct::LengthWear) => Some(Target::LengthWear),
+            Some(Correct::DiameterWear) => Some(Target::DiameterWear),
+            Some(_) => return None,
+        };
+        let options = Options { set, tool, limit, distance, feed: None, slow_feed: None, retract: None };
+        Some(match cycle {
+            Cycle::Tool => Self::Tool { options },
+            Cycle::Edge { way, reading } => Self::Edge {
+                way: Way::from_str(serde_json::json!(way).as_str()?, false).ok()?,
+                reading,
+                options,
+            },
+            Cycle::Bore { diameter, center } => {
+                let center = [Axis::X, Axis::Y].into_iter().zip(center.into_iter().flatten()).collect();
+                Self::Bore { diameter, center, options }
+            }
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn task(&self) -> Result<Task, Error> {
         let (cycle, options) = match self {
             Self::Tool { options } => (Probing::tool(), options),
             Self::Edge { way, reading, options } => {

@@ -13,5 +13,6 @@ mod programs;
 mod real_time;
 mod resuming;
 mod rig;
+mod serving;
 mod simulated;
 mod slow_disks;

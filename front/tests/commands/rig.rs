@@ -115,9 +115,7 @@ impl Folder {
         let name = format!("test-{label}-{}", process::id());
         let trace = if machine.contains("--trace") { "" } else { "--trace controller.csv" };
         let mut process = self.spawn(&format!("controller --machine {machine} --name {name} {trace}"));
-        let mut line = String::new();
-        BufReader::new(process.0.as_mut().unwrap().stdout.take().unwrap()).read_line(&mut line).unwrap();
-        assert!(line.contains("ready"), "{line:?}");
+        process.await_ready();
         (process, name)
     }
 
@@ -156,6 +154,13 @@ impl Process {
 
     pub(crate) fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+    }
+
+    /// Gives the line that says so.
+    #[track_caller]
+    pub(crate) fn await_ready(&mut self) -> String {
+        let lines = BufReader::new(self.0.as_mut().unwrap().stdout.take().unwrap()).lines();
+        lines.map(Result::unwrap).find(|line| line.contains("ready")).expect("it ended before it was ready")
     }
 
     /// Reads its messages up to the end of the next line that has this text, and no further.

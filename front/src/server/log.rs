@@ -1,0 +1,58 @@
+//! What the machine and its jobs have had to say, for clients that were not there to hear it.
+
+use std::collections::VecDeque;
+
+use parking_lot::Mutex;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::Station;
+use crate::Notice;
+
+const KEPT: usize = 200;
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Level {
+    News,
+    Measurement,
+    Warning,
+    Error,
+}
+
+#[derive(Default)]
+pub(super) struct Log(Mutex<VecDeque<(u64, Level, String)>>);
+
+impl Log {
+    pub(super) fn last_number(&self) -> u64 {
+        self.0.lock().back().map_or(0, |(number, ..)| *number)
+    }
+
+    pub(super) fn describe(&self) -> Value {
+        self.0
+            .lock()
+            .iter()
+            .map(|(number, level, text)| json!({"number": number, "level": level, "text": text}))
+            .collect()
+    }
+}
+
+impl Station {
+    pub(super) fn say(&self, level: Level, text: &str) {
+        let mut messages = self.log.0.lock();
+        let number = messages.back().map_or(1, |(number, ..)| number + 1);
+        if messages.len() == KEPT {
+            messages.pop_front();
+        }
+        messages.push_back((number, level, self.folder.shorten(text)));
+    }
+
+    pub(super) fn pass_on(&self, notice: &Notice) {
+        let level = match notice {
+            Notice::Warning(_) => Level::Warning,
+            Notice::Measured(_) => Level::Measurement,
+            Notice::News(_) => Level::News,
+        };
+        self.say(level, &notice.to_string());
+    }
+}

@@ -1,0 +1,142 @@
+//! `dmac serve`: the panel and the API that `docs/api.md` describes.
+//!
+//! One thread reads every request and passes stops straight on. All that can take time happens on others.
+
+mod access;
+mod bodies;
+mod control;
+mod curves;
+mod folder;
+mod gauges;
+mod jobs;
+mod log;
+mod models;
+mod orders;
+mod refusal;
+mod rehearsal;
+mod routes;
+mod runs;
+mod scene;
+mod setup;
+mod socket;
+mod status;
+mod trail;
+
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+pub(crate) use access::Access;
+use axum::serve::ListenerExt;
+use dmac_protocol::Urgent;
+pub(crate) use folder::Folder;
+use refusal::Answer;
+
+use crate::error::Result;
+use crate::signals::Interrupt;
+use crate::{Client, Error, ErrorKind};
+
+pub(crate) const NO_PANEL: &str = "this dmac was built without its panel, and serves only the API; \
+    install Node.js and npm, and build it again (`cargo install` needs --force), or install the Debian package";
+
+const NAP: Duration = Duration::from_millis(5);
+const SETUP_NAP: Duration = Duration::from_millis(200);
+
+/// A check that is under way has moved nothing, and need not be waited for.
+const LONGEST_FAREWELL: Duration = Duration::from_secs(30);
+
+/// The machine, and all that the clients share.
+struct Station {
+    client: Client,
+    access: Access,
+    folder: Folder,
+    born: Instant,
+    /// Tells this server from the one before it at the same address.
+    instance: String,
+    control: control::Control,
+    gauges: gauges::Gauges,
+    jobs: jobs::Jobs,
+    runs: runs::Runs,
+    setup: setup::KnownSetup,
+    log: log::Log,
+}
+
+/// Returns after a signal, or when the controller has ended.
+pub(crate) fn serve(
+    listener: TcpListener,
+    client: Client,
+    access: Access,
+    folder: Folder,
+    interrupt: &Interrupt,
+) -> Result<()> {
+    // Fails only if there is a pool already, which is then merely less polite.
+    _ = rayon::ThreadPoolBuilder::new().start_handler(|_| give_way()).build_global();
+    let station = Arc::new(Station {
+        client,
+        access,
+        folder,
+        born: Instant::now(),
+        instance: access::secret(),
+        control: Default::default(),
+        gauges: Default::default(),
+        jobs: Default::default(),
+        runs: Default::default(),
+        setup: Default::default(),
+        log: Default::default(),
+    });
+    station.read_setup();
+    repeat(&station, gauges::PERIOD, |station| station.read_gauges());
+    repeat(&station, SETUP_NAP, Station::read_setup);
+
+    let failed = |error| Error::new(ErrorKind::Unavailable, format!("cannot serve: {error}"));
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
+    let served = runtime.block_on(async {
+        listener.set_nonblocking(true)?;
+        let listener =
+            tokio::net::TcpListener::from_std(listener)?.tap_io(|stream| _ = stream.set_nodelay(true));
+        tokio::spawn(axum::serve(listener, routes::router(station.clone())).into_future());
+        while !interrupt.is_raised() && station.client.remote.is_alive() {
+            tokio::time::sleep(NAP).await;
+        }
+        Ok(())
+    });
+    runtime.shutdown_background();
+    station.bring_to_rest();
+    served.map_err(failed)?;
+    if interrupt.is_raised() { Ok(()) } else { Err(dmac_protocol::Error::ControllerGone.into()) }
+}
+
+impl Station {
+    /// Nobody is left to stop what this server's clients have set going. Another sender's job is left alone.
+    fn bring_to_rest(&self) {
+        let is_foreign = self.client.status().is_ok_and(|status| status.has_job()) && !self.runs.is_busy();
+        if self.control.was_ever_taken() && !is_foreign {
+            _ = self.client.remote.order(Urgent::Stop);
+        }
+        let deadline = Instant::now() + LONGEST_FAREWELL;
+        while self.runs.is_on_machine() && Instant::now() < deadline {
+            thread::sleep(NAP);
+        }
+    }
+}
+
+fn repeat(station: &Arc<Station>, nap: Duration, work: fn(&Arc<Station>)) {
+    let station = station.clone();
+    thread::spawn(move || {
+        loop {
+            work(&station);
+            thread::sleep(nap);
+        }
+    });
+}
+
+/// Lowers this thread's priority for good, so that its work delays neither a stop nor a job's sender.
+fn give_way() {
+    _ = rustix::process::nice(15);
+}
+
+/// Keeps `work` off the thread that reads the requests.
+async fn aside<T: Send + 'static>(work: impl FnOnce() -> Answer<T> + Send + 'static) -> Answer<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(refusal::Refusal::bug()))
+}

@@ -1,0 +1,139 @@
+//! Carries out a client's orders.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use dmac_api::{Knob, Order};
+use dmac_protocol::Urgent;
+
+use super::refusal::{Answer, Refusal};
+use super::runs::RunKind;
+use super::status::Sight;
+use super::{Station, aside};
+use crate::client::Means;
+use crate::console::Probe;
+use crate::{Axis, Jog, Spindle, Task, ToolSize};
+
+/// An operator who has waited this long no longer expects the machine to move.
+const OLDEST_SIGHT: Duration = Duration::from_secs(2);
+
+impl Station {
+    /// A stop is with the controller before this returns. The future gives the run that the order has started.
+    pub(super) fn order(
+        self: &Arc<Self>,
+        order: Order,
+        key: String,
+        stamp: Option<&str>,
+    ) -> impl Future<Output = Answer<Option<u64>>> + use<> {
+        let remote = &self.client.remote;
+        match order {
+            Order::Estop => remote.estop(),
+            Order::Stop => _ = remote.order(Urgent::Stop),
+            Order::Hold => _ = remote.order(Urgent::Hold),
+            _ => {}
+        }
+        let (station, sight) = (self.clone(), Sight::of(self, stamp));
+        aside(move || match order {
+            Order::Estop => Ok(station.client.confirm_estop().map(|()| None)?),
+            Order::Stop | Order::Hold => Ok(station.client.confirm_urgent().map(|()| None)?),
+            order => station.obey(order, &key, sight?),
+        })
+    }
+
+    /// `None` if the operator has let go before its turn came.
+    pub(super) fn jog(
+        &self,
+        axis: &str,
+        feed: f64,
+        key: &str,
+        sight: Sight,
+        is_held: impl Fn() -> bool,
+    ) -> Answer<Option<Jog>> {
+        let _turn = self.runs.take_turn()?;
+        self.admit(key, sight)?;
+        Ok(is_held().then(|| self.client.jog(&axis_named(axis), feed)).transpose()?)
+    }
+
+    pub(super) fn admit(&self, key: &str, sight: Sight) -> Answer<()> {
+        self.control.require(key)?;
+        sight.require_fresh(self, OLDEST_SIGHT)
+    }
+
+    fn obey(self: &Arc<Self>, order: Order, key: &str, sight: Sight) -> Answer<Option<u64>> {
+        let is_knob =
+            matches!(order, Order::Override { .. } | Order::SingleStep { .. } | Order::OptionalStop { .. });
+        let turn = (!is_knob).then(|| self.runs.take_turn()).transpose()?;
+        self.admit(key, sight)?;
+        let launch = match order {
+            Order::Gcode { text } => {
+                self.launch(RunKind::Gcode, None, Task::typed(&text), Means::default(), sight)
+            }
+            Order::Probe { cycle, set, tool, limit, distance } => {
+                let task =
+                    Probe::of_order(cycle, set, tool, limit, distance).ok_or_else(Refusal::bug)?.task()?;
+                self.launch(RunKind::Probe, None, task, Means::default(), sight)
+            }
+            Order::Start { job, from, force } => self.start_job(job, from.as_deref(), force, sight),
+            Order::ResumeJob => self.resume_job(sight),
+            order => {
+                self.at_once(order)?;
+                if !is_knob {
+                    self.read_setup();
+                }
+                return Ok(None);
+            }
+        }?;
+        drop(turn);
+        launch.wait().map(Some)
+    }
+
+    fn at_once(&self, order: Order) -> Answer<()> {
+        let client = &self.client;
+        let given = |values: [Option<f64>; 3]| {
+            let given: Vec<_> = [Axis::X, Axis::Y, Axis::Z]
+                .into_iter()
+                .zip(values)
+                .filter_map(|(axis, value)| Some((axis, value?)))
+                .collect();
+            if given.is_empty() {
+                Err(Refusal::invalid("give at least one of x, y and z"))
+            } else {
+                Ok(given)
+            }
+        };
+        Ok(match order {
+            Order::Resume => client.resume(),
+            Order::Reset => client.reset(),
+            Order::Enable => client.enable(),
+            Order::Disable => client.disable(),
+            Order::Home { joint: None } => client.home(),
+            Order::Home { joint: Some(joint) } => client.home_joint(&joint),
+            Order::Step { axis, distance, feed } => client.step(&axis_named(&axis), distance, feed),
+            Order::Reference => client.go_to_reference(),
+            Order::SingleStep { on } => client.set_single_step(on),
+            Order::OptionalStop { on } => client.set_optional_stop(on),
+            Order::Override { what: Knob::Feed, percent } => client.set_feed_override(percent),
+            Order::Override { what: Knob::Rapid, percent } => client.set_rapid_override(percent),
+            Order::Override { what: Knob::Spindle, percent } => client.set_spindle_override(percent),
+            Order::Spindle { rpm } if rpm > 0.0 => client.set_spindle(Spindle::Clockwise(rpm)),
+            Order::Spindle { rpm } if rpm < 0.0 => client.set_spindle(Spindle::CounterClockwise(-rpm)),
+            Order::Spindle { .. } => client.set_spindle(Spindle::Off),
+            Order::Coolant { flood, mist } => client.set_coolant(flood, mist),
+            Order::Output { name, on } => client.set_output(&name, on),
+            Order::SelectOffset { name } => client.select_offset(&name),
+            Order::SetOffset { name, x, y, z } => client.set_offset(&name, &given([x, y, z])?),
+            Order::TouchOff { x, y, z } => client.touch_off(&given([x, y, z])?),
+            Order::TouchOffTool { z } => client.touch_off_tool(z).map(drop),
+            Order::Tool { number, length, diameter, length_wear, diameter_wear } => client
+                .set_tool_sizes(number, &ToolSize::given([length, diameter, length_wear, diameter_wear])),
+            Order::ForgetTool { number } => client.forget_tool(number),
+            Order::SetTool { number } => client.load_tool(number),
+            Order::Open { job } => return self.open_job(job).map(drop),
+            _ => return Err(Refusal::bug()),
+        }?)
+    }
+}
+
+fn axis_named(name: &str) -> Axis {
+    name.strip_prefix("joint:").map_or_else(|| Axis::named(name), |joint| Axis::Joint(joint.into()))
+}

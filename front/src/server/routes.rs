@@ -1,0 +1,270 @@
+//! From an HTTP request to the one who answers it.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::ws::WebSocketUpgrade;
+use axum::extract::{FromRequestParts, Path, Query, Request, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::middleware::{self, Next};
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::{get, post, put};
+use dmac_api::ErrorKind as Kind;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::bodies::{read, receive};
+use super::folder::cam_job_of;
+use super::refusal::{Answer, Refusal, json_response, parse};
+use super::runs::Runs;
+use super::status::Sight;
+use super::{NO_PANEL, Station, aside, models, socket};
+
+const LARGEST_ORDER: usize = 64 << 10;
+const LARGEST_BATCH: usize = 16 << 20;
+
+/// No other page may frame this one, or learn the token from its address.
+const SAFEGUARDS: [(&str, &str); 4] = [
+    ("cache-control", "no-store"),
+    ("referrer-policy", "no-referrer"),
+    ("x-content-type-options", "nosniff"),
+    ("x-frame-options", "DENY"),
+];
+
+/// A client's request, with what its headers say of that client.
+struct Call {
+    station: Arc<Station>,
+    key: String,
+    seen: Option<String>,
+}
+
+/// Every route's query.
+#[derive(Deserialize)]
+struct Options {
+    #[serde(default)]
+    replace: bool,
+    units: Option<String>,
+    from: Option<u32>,
+    count: Option<u32>,
+}
+
+pub(super) fn router(station: Arc<Station>) -> Router {
+    let api = Router::new()
+        .route("/machine", get(|call: Call| call.answer(|station| Ok(station.describe_machine()))))
+        .route("/status", get(status))
+        .route("/setup", get(|call: Call| call.answer(|station| station.describe_setup())))
+        .route("/messages", get(|call: Call| call.answer(|station| Ok(station.log.describe()))))
+        .route("/control", post(take_control).delete(release_control))
+        .route("/orders", post(order))
+        .route("/runs/{number}", get(run))
+        .route("/curves", post(begin_curves))
+        .route("/curves/{number}", post(send_curves).delete(abandon_curves))
+        .route("/files", get(|call: Call| call.answer(|station| station.folder.list())))
+        .route("/files/{name}", put(upload).delete(remove_file))
+        .route("/models/{name}", get(model))
+        .route("/jobs", post(prepare_job))
+        .route("/jobs/{id}", get(job))
+        .route("/jobs/{id}/{part}", get(part_of_job))
+        .route("/socket", get(open_socket));
+    Router::new()
+        .route("/", get(page))
+        .nest("/api/v1", api)
+        .fallback(async || no_route())
+        .method_not_allowed_fallback(async || no_route())
+        .layer(middleware::from_fn_with_state(station.clone(), guard))
+        .with_state(station)
+}
+
+async fn guard(State(station): State<Arc<Station>>, request: Request, next: Next) -> Response {
+    let mut response = match station.access.admit(request.headers(), request.uri()) {
+        Ok(()) => in_own_words(next.run(request).await).await,
+        Err(refusal) if request.uri().path() == "/" => {
+            (refusal.clone().into_response().status(), refusal.0.message).into_response()
+        }
+        Err(refusal) => refusal.into_response(),
+    };
+    for (name, value) in SAFEGUARDS {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}
+
+/// The framework says in plain text why it cannot read a path or a query.
+async fn in_own_words(response: Response) -> Response {
+    if !response.status().is_client_error() || is_json(response.headers()) {
+        return response;
+    }
+    let cause = read(response.into_body(), LARGEST_ORDER).await.unwrap_or_default();
+    Refusal::invalid(String::from_utf8_lossy(&cause)).into_response()
+}
+
+fn is_json(headers: &HeaderMap) -> bool {
+    headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/json"))
+}
+
+fn no_route() -> Refusal {
+    Refusal::new(Kind::Missing, "version 1 of the API has no such route; see docs/api.md")
+}
+
+impl FromRequestParts<Arc<Station>> for Call {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, station: &Arc<Station>) -> Answer<Self> {
+        let header = |name| {
+            parts.headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
+        };
+        let key = header("dmac-control").unwrap_or_default();
+        station.control.hear(&key);
+        Ok(Self { station: station.clone(), key, seen: header("dmac-seen") })
+    }
+}
+
+impl Call {
+    async fn answer(
+        self,
+        work: impl FnOnce(&Arc<Station>) -> Answer<Value> + Send + 'static,
+    ) -> Answer<Response> {
+        let station = self.station;
+        aside(move || match work(&station) {
+            Ok(value) => Ok(json_response(value.to_string())),
+            Err(refusal) => Err(refusal.shortened(&station.folder)),
+        })
+        .await
+    }
+}
+
+fn nothing((): ()) -> Value {
+    json!({})
+}
+
+async fn page() -> Response {
+    match dmac_panel::PAGE {
+        "" => (StatusCode::NOT_IMPLEMENTED, NO_PANEL).into_response(),
+        page => Html(page).into_response(),
+    }
+}
+
+async fn open_socket(call: Call, upgrade: WebSocketUpgrade) -> Response {
+    let upgrade = upgrade.max_message_size(LARGEST_ORDER).max_frame_size(LARGEST_ORDER);
+    upgrade.on_upgrade(|socket| socket::converse(call.station, socket))
+}
+
+async fn status(call: Call) -> Answer<Response> {
+    let key = call.key.clone();
+    call.answer(move |station| station.status(&key)).await
+}
+
+async fn take_control(call: Call, body: Body) -> Answer<Response> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Claim {
+        name: String,
+        #[serde(default)]
+        force: bool,
+    }
+    let Claim { name, force } = parse(&read(body, LARGEST_ORDER).await?)?;
+    Ok(json_response(json!({"key": call.station.control.take(&name, &call.key, force)?}).to_string()))
+}
+
+async fn release_control(call: Call) -> Response {
+    call.station.control.release(&call.key);
+    json_response(nothing(()).to_string())
+}
+
+async fn order(Call { station, key, seen }: Call, body: Body) -> Answer<Response> {
+    let run = station.order(parse(&read(body, LARGEST_ORDER).await?)?, key, seen.as_deref()).await;
+    Ok(json_response(json!({"run": run.map_err(|refusal| refusal.shortened(&station.folder))?}).to_string()))
+}
+
+async fn run(call: Call, Path(number): Path<u64>) -> Answer<Response> {
+    call.answer(move |station| station.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number))).await
+}
+
+async fn begin_curves(call: Call) -> Answer<Response> {
+    let (key, sight) = (call.key.clone(), Sight::of(&call.station, call.seen.as_deref())?);
+    call.answer(move |station| Ok(json!({"run": station.begin_curves(&key, sight)?}))).await
+}
+
+async fn send_curves(call: Call, Path(run): Path<u64>, body: Body) -> Answer<Response> {
+    let (key, body) = (call.key.clone(), read(body, LARGEST_BATCH).await?);
+    call.answer(move |station| station.send_curves(run, parse(&body)?, &key).map(nothing)).await
+}
+
+async fn abandon_curves(call: Call, Path(run): Path<u64>) -> Answer<Response> {
+    call.answer(move |station| station.abandon_curves(run).map(nothing)).await
+}
+
+async fn upload(
+    call: Call,
+    Path(name): Path<String>,
+    Query(Options { replace, .. }): Query<Options>,
+    headers: HeaderMap,
+    body: Body,
+) -> Answer<Response> {
+    let body = match is_json(&headers) && dmac_cam::Generator::takes(name.as_ref()) {
+        true => {
+            let json = read(body, LARGEST_BATCH).await?;
+            aside(move || cam_job_of(&json)).await?.into()
+        }
+        false => body,
+    };
+    let upload = receive(&call.station, &name, body).await?;
+    call.answer(move |station| {
+        let message = format!("a different file is called {name}; replace it, or use another name");
+        let taken = Refusal::new(Kind::Exists, message);
+        upload.finish(|path| if replace { station.require_unused(path) } else { Err(taken) }).map(nothing)
+    })
+    .await
+}
+
+async fn remove_file(call: Call, Path(name): Path<String>) -> Answer<Response> {
+    call.answer(move |station| {
+        station.require_unused(&station.folder.place(&name)?)?;
+        station.folder.remove(&name).map(nothing)
+    })
+    .await
+}
+
+async fn model(call: Call, Path(name): Path<String>, Query(options): Query<Options>) -> Answer<Response> {
+    call.answer(move |station| models::describe(&station.folder, &name, options.units.as_deref())).await
+}
+
+async fn prepare_job(call: Call, body: Body) -> Answer<Response> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Wish {
+        file: String,
+    }
+    let Wish { file } = parse(&read(body, LARGEST_ORDER).await?)?;
+    call.answer(move |station| Ok(station.prepare_job(&file)?.describe())).await
+}
+
+async fn job(call: Call, Path(id): Path<u64>) -> Answer<Response> {
+    call.answer(move |station| Ok(station.jobs.find(id)?.describe())).await
+}
+
+async fn part_of_job(
+    call: Call,
+    Path((id, part)): Path<(u64, String)>,
+    Query(options): Query<Options>,
+) -> Answer<Response> {
+    call.answer(move |station| {
+        let job = station.jobs.find(id)?;
+        let (scene, trail) = {
+            let facts = job.facts.lock();
+            (facts.scene.clone(), facts.trail.clone())
+        };
+        match &part[..] {
+            "scene" => Ok(scene
+                .ok_or(Refusal::refused("the job has not passed its check; see its state"))?
+                .describe()),
+            "path" => Ok(trail.describe()),
+            "lines" => job.lines(options.from.unwrap_or(1), options.count.unwrap_or(100)),
+            _ => Err(no_route()),
+        }
+    })
+    .await
+}

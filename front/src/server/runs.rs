@@ -1,0 +1,250 @@
+//! What this server has on the machine. A run belongs to the server, and goes on when its client leaves.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use dmac_api::{ErrorKind as Kind, RunState};
+use dmac_protocol::Source;
+use parking_lot::{Mutex, MutexGuard};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::Station;
+use super::curves::Inlet;
+use super::jobs::Job;
+use super::log::Level;
+use super::refusal::{Answer, Refusal};
+use super::status::Sight;
+use crate::Task;
+use crate::client::Means;
+use crate::waypoints::Waypoints;
+
+const KEPT: usize = 100;
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum RunKind {
+    Job,
+    Curves,
+    Gcode,
+    Probe,
+}
+
+#[derive(Default)]
+pub(super) struct Runs {
+    /// The newest is last, and only it may be live.
+    list: Mutex<VecDeque<Run>>,
+    turn: Mutex<()>,
+}
+
+struct Run {
+    number: u64,
+    kind: RunKind,
+    /// The open job, if it is that which runs.
+    job: Option<u64>,
+    /// Where it ended.
+    reached: Source,
+    state: RunState,
+    message: Option<String>,
+    began: Option<Instant>,
+    lasted: Option<Duration>,
+    live: Option<Live>,
+}
+
+struct Live {
+    job: Option<Arc<Job>>,
+    waypoints: Arc<Mutex<Waypoints>>,
+    inlet: Option<Inlet>,
+}
+
+/// The thread's end of a run. If that thread dies, the run ends too.
+pub(super) struct Ticket {
+    pub(super) station: Arc<Station>,
+    pub(super) waypoints: Arc<Mutex<Waypoints>>,
+    number: u64,
+    verdict: mpsc::Sender<Answer<u64>>,
+    outcome: Answer<()>,
+}
+
+pub(super) struct Launch(mpsc::Receiver<Answer<u64>>);
+
+impl Launch {
+    /// Until the run is on the machine, or has been refused.
+    pub(super) fn wait(self) -> Answer<u64> {
+        self.0.recv().unwrap_or_else(|_| Err(Refusal::bug()))
+    }
+}
+
+impl Runs {
+    /// Orders take turns, and have none while a run is checked: it would go on with the machine as it was.
+    pub(super) fn take_turn(&self) -> Answer<MutexGuard<'_, ()>> {
+        let turn = self.turn.lock();
+        match self.state() {
+            Some(RunState::Checking) => {
+                Err(Refusal::refused("a job is being checked for its start; wait for that"))
+            }
+            _ => Ok(turn),
+        }
+    }
+
+    fn state(&self) -> Option<RunState> {
+        self.list.lock().back().map(|run| run.state)
+    }
+
+    fn live<T>(&self, take: impl FnOnce(u64, &Live) -> Option<T>) -> Option<T> {
+        self.list.lock().back().and_then(|run| take(run.number, run.live.as_ref()?))
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        self.live(|_, _| Some(())).is_some()
+    }
+
+    pub(super) fn is_on_machine(&self) -> bool {
+        self.state() == Some(RunState::Running)
+    }
+
+    pub(super) fn job(&self) -> Option<Arc<Job>> {
+        self.live(|_, live| live.job.clone())
+    }
+
+    pub(super) fn waypoints(&self) -> Option<Arc<Mutex<Waypoints>>> {
+        self.live(|_, live| Some(live.waypoints.clone()))
+    }
+
+    pub(super) fn inlet(&self, number: u64) -> Answer<Inlet> {
+        self.live(|own, live| live.inlet.clone().filter(|_| own == number)).ok_or_else(|| self.end_of(number))
+    }
+
+    /// Why a run takes no more moves.
+    pub(super) fn end_of(&self, number: u64) -> Refusal {
+        let list = self.list.lock();
+        match list.iter().find(|run| run.number == number).map(|run| (run.state, run.message.as_deref())) {
+            Some((RunState::Stopped, Some(message))) => Refusal::new(Kind::Stopped, message),
+            Some((RunState::Faulted, Some(message))) => Refusal::new(Kind::Faulted, message),
+            Some((_, message)) => {
+                Refusal::refused(message.unwrap_or("this run takes no more moves; begin another"))
+            }
+            None => Self::missing(number),
+        }
+    }
+
+    pub(super) fn missing(number: u64) -> Refusal {
+        Refusal::new(Kind::Missing, format!("there is no run {number}; only the last {KEPT} are kept"))
+    }
+
+    /// Without a `number`, the last.
+    pub(super) fn describe(&self, number: Option<u64>) -> Option<Value> {
+        let list = self.list.lock();
+        let run = list.iter().rfind(|run| number.is_none_or(|number| run.number == number))?;
+        let seconds = run.lasted.or(run.began.map(|began| began.elapsed())).unwrap_or_default().as_secs_f64();
+        Some(json!({
+            "number": run.number, "kind": run.kind, "job": run.job, "state": run.state,
+            "message": run.message, "seconds": seconds, "line": run.reached.line(), "move": run.reached.number(),
+        }))
+    }
+}
+
+impl Station {
+    pub(super) fn require_no_job(&self) -> Answer<()> {
+        match self.runs.is_busy() || self.client.status()?.has_job() {
+            true => Err(Refusal::refused("a job is open; wait for it, or stop it")),
+            false => Ok(()),
+        }
+    }
+
+    /// Call it in an order's turn. `work` gets a thread of its own.
+    pub(super) fn begin_run(
+        self: &Arc<Self>,
+        kind: RunKind,
+        job: Option<Arc<Job>>,
+        inlet: Option<Inlet>,
+        work: impl FnOnce(&Ticket) -> Answer<()> + Send + 'static,
+    ) -> Answer<Launch> {
+        self.require_no_job()?;
+        let shown = job.as_ref().and(self.jobs.open_job()).map(|job| job.id);
+        let (mut list, waypoints) = (self.runs.list.lock(), Arc::<Mutex<Waypoints>>::default());
+        let number = list.back().map_or(1, |run| run.number + 1);
+        if list.len() == KEPT {
+            list.pop_front();
+        }
+        list.push_back(Run {
+            number,
+            kind,
+            job: shown,
+            reached: Source::Unknown,
+            state: RunState::Checking,
+            message: None,
+            began: None,
+            lasted: None,
+            live: Some(Live { job, waypoints: waypoints.clone(), inlet }),
+        });
+        drop(list);
+        let (verdict, launch) = mpsc::channel();
+        let ticket =
+            Ticket { station: self.clone(), waypoints, number, verdict, outcome: Err(Refusal::bug()) };
+        thread::spawn(move || {
+            let mut ticket = ticket;
+            ticket.outcome = work(&ticket);
+        });
+        Ok(Launch(launch))
+    }
+
+    pub(super) fn launch(
+        self: &Arc<Self>,
+        kind: RunKind,
+        job: Option<Arc<Job>>,
+        task: Task,
+        means: Means,
+        sight: Sight,
+    ) -> Answer<Launch> {
+        self.begin_run(kind, job.clone(), None, move |ticket| {
+            let station = &ticket.station;
+            let has_changed = || job.as_ref().is_some_and(|job| job.require_unchanged().is_err());
+            let means = Means { waypoints: Some(ticket.waypoints.clone()), ..means };
+            let running =
+                station.client.start_unless(&task, means, || sight.is_overtaken(station) || has_changed());
+            if running.is_err() {
+                job.iter().try_for_each(|job| job.require_unchanged())?;
+            }
+            let running = running?;
+            ticket.note_begun();
+            Ok(running.wait_with(|notice| station.pass_on(&notice)).map(drop)?)
+        })
+    }
+}
+
+impl Ticket {
+    pub(super) fn note_begun(&self) {
+        self.change(|run| (run.state, run.began) = (RunState::Running, Some(Instant::now())));
+        _ = self.verdict.send(Ok(self.number));
+    }
+
+    fn change(&self, change: impl FnOnce(&mut Run)) {
+        self.station.runs.list.lock().back_mut().map(change);
+    }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        let failure = self.outcome.clone().err();
+        let message = failure.as_ref().map(|failure| self.station.folder.shorten(&failure.0.message));
+        let state = match failure.as_ref().map(|failure| failure.0.kind) {
+            None => RunState::Done,
+            Some(Kind::Stopped) => RunState::Stopped,
+            Some(Kind::Faulted) => RunState::Faulted,
+            Some(_) => RunState::Refused,
+        };
+        if let Some(message) = &message {
+            self.station.say(if state == RunState::Stopped { Level::Warning } else { Level::Error }, message);
+        }
+        let reached = self.station.client.status().map(|status| status.inner.source).unwrap_or_default();
+        self.change(|run| {
+            run.reached = run.began.map_or(Source::Unknown, |_| reached);
+            (run.state, run.message, run.live) = (state, message, None);
+            run.lasted = run.began.map(|began| began.elapsed());
+        });
+        failure.into_iter().for_each(|failure| _ = self.verdict.send(Err(failure)));
+    }
+}

@@ -1,0 +1,86 @@
+//! A job's stock, model and tools, for a client to draw.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use dmac_cad::{Cutter, Model, Section, Stock, Tool};
+use dmac_config::{Machine, ToolShape};
+use dmac_geometry::Vec3;
+use serde_json::{Value, json};
+
+use crate::direct::Verified;
+
+pub(super) struct Scene {
+    /// Of a CAM job.
+    verified: Option<dmac_verify::Setup>,
+    origin: Vec3,
+    /// As far as the tool table knows them.
+    listed_tools: Vec<(u32, Tool)>,
+}
+
+impl Scene {
+    pub(super) fn new(verified: Option<Verified>, stored: &dmac_store::Setup, machine: &Machine) -> Self {
+        let listed = |tool: dmac_store::Tool| {
+            let is_ball = machine.tool(tool.number).is_some_and(|own| own.shape == Some(ToolShape::Ball));
+            let radius = 0.5 * tool.diameter;
+            (radius > 0.0)
+                .then(|| (tool.number, Cutter { radius, corner: if is_ball { radius } else { 0.0 } }.into()))
+        };
+        let verified = verified.map(|verified| verified.setup);
+        Self {
+            origin: verified.as_ref().map_or(stored.origin(stored.active_offset()), |setup| setup.origin),
+            listed_tools: stored.tools(machine).into_iter().filter_map(listed).collect(),
+            verified,
+        }
+    }
+
+    pub(super) fn describe(&self) -> Value {
+        let setup = self.verified.as_ref();
+        let own = setup.iter().flat_map(|setup| {
+            let numbered = setup.tools.iter().map(|(number, tool)| (Some(*number), tool));
+            numbered.chain(setup.first_tool.iter().map(|tool| (None, tool)))
+        });
+        let listed = self.listed_tools.iter().map(|(number, tool)| (Some(*number), tool));
+        json!({
+            "origin": self.origin,
+            "stock": setup.map(|setup| stock(&setup.stock)),
+            "model": setup.and_then(|setup| setup.model.as_deref()).map(solid),
+            "tools": own.chain(listed).map(tool).collect::<Value>(),
+        })
+    }
+}
+
+fn stock(stock: &Stock) -> Value {
+    let bar_axis = if let Stock::Bar { axis, .. } = stock { Some(axis) } else { None };
+    json!({"min": stock.bounds().min, "max": stock.bounds().max, "bar_axis": bar_axis})
+}
+
+/// An endless length is written as null.
+fn tool((number, tool): (Option<u32>, &Tool)) -> Value {
+    let section =
+        |section: &Section| json!({"diameter": 2.0 * section.radius, "from": section.from, "to": section.to});
+    json!({
+        "number": number, "diameter": 2.0 * tool.cutter.radius, "corner_radius": tool.cutter.corner,
+        "point_length": tool.point, "flute_length": tool.flute_length,
+        "sections": tool.shank.iter().chain(&tool.holder).map(section).collect::<Value>(),
+    })
+}
+
+pub(super) fn solid(model: &Model) -> Value {
+    let face = |face: &dmac_cad::Face| json!({"id": face.id(), "name": face.name(), "point": face.at(face.middle()).point});
+    json!({
+        "min": model.bounds.min,
+        "max": model.bounds.max,
+        "faces": model.faces.iter().map(face).collect::<Value>(),
+        "points": floats(model.mesh.points.iter().flat_map(|point| point.data.0[0])),
+        "triangles": wholes(model.mesh.triangles.iter().flatten().copied()),
+        "triangle_faces": wholes(model.mesh.faces.iter().map(|face| face + 1)),
+    })
+}
+
+pub(super) fn floats(values: impl Iterator<Item = f64>) -> String {
+    wholes(values.map(|value| (value as f32).to_bits()))
+}
+
+pub(super) fn wholes(values: impl Iterator<Item = u32>) -> String {
+    STANDARD.encode(values.flat_map(u32::to_le_bytes).collect::<Vec<_>>())
+}

@@ -1,0 +1,66 @@
+//! Offsets and tools. Any client of the controller may change them, so the state folder is read again and again.
+
+use std::sync::Arc;
+
+use dmac_geometry::Vec3;
+use dmac_store::{Setup, WorkOffset};
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+
+use super::Station;
+use super::refusal::Answer;
+use crate::{Offset, Tool};
+
+/// The last that was read, so that a slow disk holds up no status.
+#[derive(Default)]
+pub(super) struct KnownSetup {
+    /// With its revision. `None` if it cannot be read.
+    known: Mutex<(u64, Option<Setup>)>,
+    /// Keeps an older reading from replacing a newer one.
+    reading: Mutex<()>,
+}
+
+impl KnownSetup {
+    pub(super) fn revision(&self) -> u64 {
+        self.known.lock().0
+    }
+
+    pub(super) fn active(&self) -> (u64, Option<(WorkOffset, Vec3)>) {
+        let (revision, setup) = &*self.known.lock();
+        (*revision, setup.as_ref().map(|setup| (setup.active_offset(), setup.origin(setup.active_offset()))))
+    }
+}
+
+impl Station {
+    pub(super) fn read_setup(self: &Arc<Self>) {
+        let _reading = self.setup.reading.lock();
+        let setup = self.client.store.setup().ok();
+        let mut known = self.setup.known.lock();
+        if known.1 != setup {
+            *known = (known.0 + 1, setup);
+        }
+        drop(known);
+        if !self.runs.is_busy() {
+            self.renew_open_job();
+        }
+    }
+
+    pub(super) fn describe_setup(&self) -> Answer<Value> {
+        let offset =
+            |Offset { name, origin, active }| json!({"name": name, "origin": origin, "active": active});
+        let tool = |Tool { number, length, diameter, length_wear, diameter_wear }| {
+            json!({
+                "number": number, "length": length, "diameter": diameter,
+                "length_wear": length_wear, "diameter_wear": diameter_wear,
+            })
+        };
+        let unfinished = self.client.unfinished_job()?.filter(|(_, line)| line.is_some());
+        Ok(json!({
+            "offsets": self.client.offsets()?.into_iter().map(offset).collect::<Value>(),
+            "tools": self.client.tools()?.into_iter().map(tool).collect::<Value>(),
+            "unfinished": unfinished.map(|(path, line)| {
+                json!({"file": self.folder.shorten(&path.display().to_string()), "line": line})
+            }),
+        }))
+    }
+}

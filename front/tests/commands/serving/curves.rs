@@ -1,0 +1,109 @@
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+use std::time::Duration;
+
+use dmac_api::{ErrorKind, Order};
+use serde_json::{Value, json};
+
+use super::{Shop, assert_refused};
+use crate::rig::eventually;
+
+/// The exact quarters of the rig's circle, in turn.
+fn quarter(index: u32) -> Value {
+    let corners = [[0, 0], [0, -20], [20, -20], [40, -20], [40, 0], [40, 20], [20, 20], [0, 20], [0, 0]];
+    let points =
+        corners[2 * (index as usize % 4)..][..3].iter().map(|[x, y]| json!([x, y, 0])).collect::<Value>();
+    json!({"type": "nurbs", "degree": 2, "knots": [0, 0, 0, 1, 1, 1], "weights": [1, 0.5_f64.sqrt(), 1], "points": points, "feed": 9000})
+}
+
+fn line(x: f64) -> Value {
+    json!({"type": "line", "to": [x, 0, 0], "feed": 6000})
+}
+
+#[test]
+fn curves_are_cut_as_they_come_and_a_gap_is_a_stop_on_the_path() {
+    let shop = Shop::open("curves", "mill");
+    let client = shop.operator();
+    let mut curves = client.curves().unwrap();
+    curves.send(&[quarter(0), quarter(1)]).unwrap();
+    eventually(|| client.status().unwrap().tip.unwrap()[0] > 39.999_99);
+    curves.send(&[quarter(2), quarter(3)]).unwrap();
+    client.follow(curves.end().unwrap(), |_| {}).unwrap();
+    let trace = shop.close();
+    trace.assert_on_the_circle();
+    trace.assert_ends_at([0.0; 3]);
+}
+
+#[test]
+fn a_sender_is_held_back_while_the_queue_is_full_and_a_stop_frees_it() {
+    const BATCH: u32 = 500;
+    let shop = Shop::open("pressure", "mill");
+    let (client, sent) = (shop.operator(), AtomicU32::new(0));
+    let mut curves = client.curves().unwrap();
+    client.order(&Order::Hold).unwrap();
+    thread::scope(|scope| {
+        let batch: Vec<_> = (0..BATCH).map(quarter).collect();
+        let sent = &sent;
+        let sender = scope.spawn(move || {
+            (0..2000).try_for_each(|_| curves.send(&batch).map(|()| _ = sent.fetch_add(BATCH, Relaxed)))
+        });
+        eventually(|| {
+            let before = sent.load(Relaxed);
+            thread::sleep(Duration::from_millis(500));
+            before > 0 && before == sent.load(Relaxed)
+        });
+        // A quarter takes over 200 bytes of the queue's 1 MiB, and the controller's own buffers are bounded too.
+        assert!(sent.load(Relaxed) < 50_000 && !sender.is_finished());
+        shop.watcher().order(&Order::Stop).unwrap();
+        assert_refused(sender.join().unwrap(), ErrorKind::Stopped, "a stop was asked for");
+    });
+    shop.assert_nothing_moved();
+}
+
+#[test]
+fn no_move_of_a_bad_batch_runs() {
+    let shop = Shop::open("bad-batch", "mill");
+    let client = shop.operator();
+    for (bad, cause) in [
+        (line(5000.0), "move 2: "),
+        (quarter(1), "move 2: "),
+        (json!({"type": "line", "to": [1, 2], "feed": 1}), "move 2: 2 numbers"),
+        (json!(["line", [1, 2, 3]]), "not a move"),
+        (json!({"type": "probe_tool"}), "probe before"),
+    ] {
+        assert_refused(client.curves().unwrap().send(&[line(1.0), bad]), ErrorKind::Refused, cause);
+    }
+    shop.assert_nothing_moved();
+}
+
+#[test]
+fn a_batch_counts_once_and_only_from_the_client_in_control() {
+    let shop = Shop::open("once", "mill");
+    let control = format!("\nDmac-Control: {}", shop.key());
+    let run = shop.ask(&format!("POST curves{control}"), "").1["run"].as_u64().unwrap();
+    let send = |control: &str, after: u32, x: f64, end: bool| {
+        shop.ask(
+            &format!("POST curves/{run}{control}"),
+            &json!({"after": after, "moves": [line(x)], "end": end}).to_string(),
+        )
+        .0
+    };
+    let answers = [send(&control, 0, 1.0, false), send(&control, 0, 9.0, false), send("", 1, 9.0, false)];
+    assert_eq!(answers, [200, 409, 403]);
+    assert_eq!([send(&control, 1, 2.0, true), send(&control, 2, 9.0, true)], [200, 409]);
+    shop.watcher().follow(run, |_| {}).unwrap();
+    assert_eq!(shop.close().column("X").into_iter().fold(0.0, f64::max), 2.0);
+}
+
+#[test]
+fn a_client_that_falls_silent_does_not_leave_the_spindle_on() {
+    let shop = Shop::open("silent", "mill");
+    let client = shop.operator();
+    let mut curves = client.curves().unwrap();
+    curves.send(&[json!({"type": "spindle", "direction": "cw", "rpm": 900}), line(1.0)]).unwrap();
+    eventually(|| client.status().unwrap().more["spindle"] == 900.0);
+    assert_refused(client.follow(1, |_| {}), ErrorKind::Stopped, "no moves came");
+    assert_eq!(client.wait_for_rest().unwrap().more["spindle"], 0.0);
+    assert_refused(curves.send(&[line(2.0)]), ErrorKind::Stopped, "no moves came");
+}

@@ -1,0 +1,134 @@
+use base64::Engine;
+use dmac_api::{Connection, ErrorKind, JobState, Order, RunState, State};
+use serde_json::{Value, json};
+
+use super::{Shop, assert_refused};
+use crate::rig::eventually;
+
+fn start(job: u64) -> Order {
+    Order::Start { job, from: None, force: false }
+}
+
+fn prepare(client: &Connection, name: &str, text: &str) -> dmac_api::Job {
+    client.upload(name, text.as_bytes(), true).unwrap();
+    client.prepare(name).unwrap()
+}
+
+fn column(path: &Value, name: &str) -> Vec<u32> {
+    let bytes = base64::engine::general_purpose::STANDARD.decode(path[name].as_str().unwrap()).unwrap();
+    bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect()
+}
+
+#[test]
+fn the_preview_has_the_path_and_the_time_of_a_simulation() {
+    let shop = Shop::open("preview", "mill");
+    let text = "G0 X10 Z5\nG1 Z0 F600\nG3 I-10\nG4 P0.5\nG81 X30 Z-4 R2\nG80\nM2\n";
+    let job = prepare(&shop.watcher(), "a.ngc", text);
+    shop.folder.dmac("sim jobs/a.ngc --trace sim.csv", 0);
+    let simulated = shop.folder.trace("sim.csv");
+    assert!((job.seconds.unwrap() - simulated.rows.last().unwrap()[0]).abs() < 0.02);
+
+    let path: Value = shop.watcher().get(&format!("jobs/{}/path", job.id)).unwrap();
+    let floats = |name| -> Vec<f64> {
+        column(&path, name).into_iter().map(|bits| f32::from_bits(bits).into()).collect()
+    };
+    let (tips, seconds, lines, rapid) =
+        (floats("tip"), floats("seconds"), column(&path, "line"), column(&path, "rapid"));
+    let mut fed = [0.0; 8];
+    for (index, tip) in tips.chunks(3).enumerate().skip(1) {
+        let cycle = (seconds[index] * 1000.0) as usize;
+        let distance =
+            |other: &[f64]| (0..3).map(|axis| (other[axis] - tip[axis]).powi(2)).sum::<f64>().sqrt();
+        let near = simulated.rows.iter().skip(cycle.saturating_sub(20)).take(40);
+        assert!(near.map(|row| distance(&row[1..])).any(|gap| gap < 0.01), "point {index}");
+        fed[lines[index] as usize] += f64::from(1 - rapid[index]) * distance(&tips[3 * index - 3..]);
+    }
+    let expected = [0.0, 0.0, 5.0, std::f64::consts::TAU * 10.0, 0.0, 6.0, 0.0, 0.0];
+    assert!(fed.iter().zip(expected).all(|(fed, expected)| (fed - expected).abs() < 0.2), "{fed:?}");
+
+    let listing: Value = shop.watcher().get(&format!("jobs/{}/lines?from=3&count=2", job.id)).unwrap();
+    assert_eq!(listing["lines"], json!(["G3 I-10", "G4 P0.5"]));
+    shop.assert_nothing_moved();
+}
+
+#[test]
+fn the_status_follows_a_job_into_its_own_offset() {
+    let shop = Shop::open("status", "mill");
+    let client = shop.operator();
+    client.order(&Order::SetOffset { name: "G55".into(), x: Some(-3.0), y: None, z: None }).unwrap();
+    let job = prepare(&client, "a.ngc", "G55 G0 X0\nG1 X600 Y800 F300\nM2\n");
+    let run = client.order(&start(job.id)).unwrap().unwrap();
+    assert_refused(client.upload("a.ngc", b"M2", true), ErrorKind::Refused, "running job needs");
+    assert_refused(client.order(&start(job.id)), ErrorKind::Refused, "a job is open");
+    eventually(|| (client.status().unwrap().feed - 300.0).abs() < 1.5);
+    client.order(&Order::Hold).unwrap();
+
+    let status = client.wait_for_rest().unwrap();
+    let [tip, work, to_go] = [status.tip, status.work, status.to_go].map(Option::unwrap);
+    assert_eq!((status.state, status.line, &status.more["offset"]), (State::Held, Some(2), &json!("G55")));
+    assert!(
+        [tip[0] + 3.0 - work[0], work[0] + to_go[0] - 600.0, work[1] + to_go[1] - 800.0]
+            .iter()
+            .all(|gap| gap.abs() < 1e-9)
+    );
+    client.order(&Order::Stop).unwrap();
+    assert_refused(client.follow(run, |_| {}), ErrorKind::Stopped, "a.ngc: stopped before the end");
+    assert_eq!(client.status().unwrap().more["offset"], "G54");
+
+    // What holds the head up is the torque that the trace has too.
+    client.wait_for_rest().unwrap();
+    let torque = client.status().unwrap().more["joints"][2]["torque"].as_f64().unwrap();
+    let traced = shop.close().column("Z.torque");
+    assert!(torque > 0.1 && traced.iter().any(|traced| (traced - torque).abs() < 1e-5));
+}
+
+#[test]
+fn only_what_was_shown_and_verified_is_run() {
+    let shop = Shop::open("shown", "mill");
+    let client = shop.operator();
+    let job = prepare(&client, "a.ngc", "G0 X1\nM2\n");
+    client.upload("a.ngc", b"G0 X9\nM2\n", true).unwrap();
+    assert_refused(client.order(&start(job.id)), ErrorKind::Refused, "a.ngc: the file has changed");
+
+    client.upload("plough.ngc", b"G0 X30\nM2\n", true).unwrap();
+    let stock = "program = 'plough.ngc'\n[stock]\nmin = [10, -5, -5]\nmax = [20, 5, 5]\n[[tool]]\nshape = 'flat'\ndiameter = 4";
+    let job = prepare(&client, "plough.toml", stock);
+    assert!(job.state == JobState::Failed && job.errors[0].contains("plough.ngc:1"), "{job:?}");
+    assert_refused(client.order(&start(job.id)), ErrorKind::Refused, "fails its verification");
+    assert_eq!(client.wait_for_rest().unwrap().tip, Some([0.0; 3]));
+    let run = client.order(&Order::Start { job: job.id, from: None, force: true }).unwrap().unwrap();
+    assert_eq!(client.follow(run, |_| {}).unwrap().state, RunState::Done);
+    shop.close().assert_ends_at([30.0, 0.0, 0.0]);
+}
+
+#[test]
+fn the_open_job_is_checked_again_after_a_touch_off() {
+    let shop = Shop::open("renewed", "mill");
+    let client = shop.operator();
+    let job = prepare(&client, "a.ngc", "G0 X1200\nM2\n");
+    assert_eq!(job.state, JobState::Refused);
+    client.order(&Order::Open { job: job.id }).unwrap();
+    shop.folder.console(&shop.name, "touch-off X1199", 0);
+    eventually(|| client.status().unwrap().more["job"]["state"] == "ready");
+    let id = client.status().unwrap().more["job"]["id"].as_u64().unwrap();
+    client.follow(client.order(&start(id)).unwrap().unwrap(), |_| {}).unwrap();
+    shop.close().assert_ends_at([1.0, 0.0, 0.0]);
+}
+
+#[test]
+fn a_stop_during_the_check_cancels_the_start_and_nothing_else_gets_in() {
+    let shop = Shop::open("cancelled", "mill");
+    let client = shop.operator();
+    // Typed G-code has no check but this one, which the loop draws out.
+    let text = "#1=0\no1 while [#1 LT 900000]\nG1 F600 X[1 + #1 MOD 2]\n#1=[#1+1]\no1 endwhile".into();
+    std::thread::scope(|scope| {
+        let starting = scope.spawn(|| client.order(&Order::Gcode { text }));
+        eventually(|| client.status().unwrap().run.is_some());
+        let touch_off = client.order(&Order::TouchOff { x: Some(5.0), y: None, z: None });
+        client.order(&Order::Stop).unwrap();
+        assert_refused(touch_off, ErrorKind::Refused, "job");
+        // On a slow day the check is over first, and the stop finds the job on the machine.
+        let ending = starting.join().unwrap().and_then(|run| client.follow(run.unwrap(), |_| {}));
+        assert_refused(ending, ErrorKind::Stopped, "");
+    });
+}

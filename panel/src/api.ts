@@ -1,0 +1,161 @@
+// What the server sends. docs/api.md describes it.
+
+export type Triple = [number, number, number];
+
+export interface ApiError {
+  kind: string;
+  message: string;
+}
+
+export type Order = { do: string } & Record<string, unknown>;
+
+export type Kinematics =
+  | { type: "cartesian" }
+  | { type: "rotary" | "tilting"; pivot: Triple; axis: Triple }
+  | { type: "hexapod"; base: Triple[]; platform: Triple[] };
+
+export interface Machine {
+  name: string;
+  simulated: boolean;
+  kinematics: Kinematics;
+  joints: { name: string; rotary: boolean; max_velocity: number }[];
+  max_upload: number;
+}
+
+export interface Joint {
+  name: string;
+  position: number;
+  homed: boolean;
+  on_lower_limit: boolean;
+  on_upper_limit: boolean;
+  following_error: number;
+  torque: number;
+}
+
+export interface JobOutline {
+  id: number;
+  file: string;
+  state: "checking" | "ready" | "failed" | "refused";
+  revision: number;
+}
+
+export interface Job extends JobOutline {
+  errors: string[];
+  warnings: string[];
+  news: string[];
+  moves: number;
+  planned: number;
+  seconds: number | null;
+}
+
+export interface Run {
+  number: number;
+  kind: "job" | "curves" | "gcode" | "probe";
+  job: number | null;
+  state: "checking" | "running" | "done" | "refused" | "stopped" | "faulted";
+  message: string | null;
+  seconds: number;
+  line: number | null;
+  move: number | null;
+}
+
+export type Knob = "feed" | "rapid" | "spindle";
+
+export interface Status {
+  instance: string;
+  stamp: string;
+  state: "off" | "idle" | "homing" | "jogging" | "running" | "held" | "waiting" | "returning" | "stopping" | "faulted";
+  alarm: { message: string } | null;
+  wait: string | null;
+  settled: boolean;
+  has_job: boolean;
+  homed: boolean;
+  joints: Joint[];
+  tip: Triple | null;
+  axis: Triple | null;
+  offset: string | null;
+  work: Triple | null;
+  to_go: Triple | null;
+  feed: number;
+  spindle: number;
+  flood: boolean;
+  mist: boolean;
+  tool: number;
+  tool_length: number;
+  overrides: Record<Knob, number>;
+  single_step: boolean;
+  optional_stop: boolean;
+  line: number | null;
+  move: number | null;
+  operation: number | null;
+  face: number | null;
+  inputs: Record<string, boolean>;
+  outputs: Record<string, boolean>;
+  probe_touching: boolean;
+  control: { name: string; yours: boolean; active: boolean } | null;
+  job: JobOutline | null;
+  run: Run | null;
+  revisions: { setup: number; messages: number };
+}
+
+export interface ListedTool {
+  number: number;
+  length: number;
+  diameter: number;
+  length_wear: number;
+  diameter_wear: number;
+}
+
+export interface Setup {
+  offsets: { name: string; origin: Triple; active: boolean }[];
+  tools: ListedTool[];
+  unfinished: { file: string; line: number } | null;
+}
+
+export interface Message {
+  number: number;
+  level: "news" | "measurement" | "warning" | "error";
+  text: string;
+}
+
+export interface Box {
+  min: Triple;
+  max: Triple;
+}
+
+export interface Solid extends Box {
+  faces: { id: string }[];
+  points: string;
+  triangles: string;
+  triangle_faces: string;
+}
+
+export interface Model {
+  solid: Solid | null;
+  drawing: (Box & { layers: string[]; lines: string }) | null;
+  warnings: string[];
+}
+
+export interface ToolShape {
+  number: number | null;
+  diameter: number;
+  corner_radius: number;
+  point_length: number;
+  flute_length: number | null;
+  sections: { diameter: number; from: number; to: number | null }[];
+}
+
+export interface Stock extends Box {
+  bar_axis: number | null;
+}
+
+export interface Scene {
+  origin: Triple;
+  stock: Stock | null;
+  model: Solid | null;
+  tools: ToolShape[];
+}
+
+export function isLive(run: Run | null): boolean {
+  return run?.state === "checking" || run?.state === "running";
+}

@@ -1,0 +1,91 @@
+// What the operator must know or do next. Banners lie over the view, so that no button moves under a finger.
+
+import type { ComponentChildren, JSX } from "preact";
+import { useState } from "preact/hooks";
+import { type Question, usePanel } from "../context";
+import { Button } from "../widgets";
+
+interface Props {
+  complaint: string | null;
+  question: Question | null;
+  dismiss: () => void;
+}
+
+export function Banners({ complaint, question, dismiss }: Props): JSX.Element {
+  const { link, status, messages, attempt } = usePanel();
+  const [read, setRead] = useState(status.revisions.messages);
+  const last = messages.findLast((message) => message.level !== "news");
+  const news = last && last.number > read && !status.alarm && last.level !== "measurement" ? last : null;
+  const close = (): void => {
+    dismiss();
+    setRead(status.revisions.messages);
+  };
+  const [moment, setMoment] = useState("");
+  // What was said before a reset or a new start is over.
+  const now = `${status.alarm === null} ${status.state === "running" || status.state === "homing"}`;
+  if (moment !== now) {
+    setMoment(now);
+    if (now === "true true" || moment.startsWith("false")) setRead(status.revisions.messages);
+  }
+  return (
+    <div class="banners">
+      {link.stale && (
+        <Banner level="stale" text={`${link.stale} Nothing on this page is live, and a job may still be running.`} />
+      )}
+      <NextStep />
+      {question ? (
+        <Banner level="warning" text={question.text}>
+          <Button free act={() => [dismiss(), attempt(question.act)]}>
+            {question.yes}
+          </Button>
+          <Button free act={dismiss}>
+            Cancel
+          </Button>
+        </Banner>
+      ) : (
+        (complaint ?? news) && (
+          <Banner level={complaint ? "error" : (news?.level ?? "")} text={complaint ?? news?.text ?? ""}>
+            <Button free label="Dismiss" act={close}>
+              ×
+            </Button>
+          </Banner>
+        )
+      )}
+    </div>
+  );
+}
+
+function NextStep(): JSX.Element | null {
+  const { link, status, order } = usePanel();
+  const offer = (level: string, text: string, label: string, what: string): JSX.Element => (
+    <Banner level={level} text={text}>
+      <Button act={() => order({ do: what })}>{label}</Button>
+    </Banner>
+  );
+  if (status.alarm) return offer("alarm", status.alarm.message, "Reset", "reset");
+  if (link.stale) return null;
+  if (status.wait) return <Banner level="warning wait" text={status.wait} />;
+  if (!link.hasControl) {
+    return (
+      <Banner
+        level="info"
+        text={`Watching: ${status.control?.name ?? "nobody"} has control. Hold, Stop and E-stop work.`}
+      />
+    );
+  }
+  if (status.state === "off") return offer("info", "The drives are off.", "Enable", "enable");
+  if (status.state === "idle" && !status.homed) return offer("info", "The machine is not homed.", "Home", "home");
+  if (status.state === "running" && Math.min(status.overrides.feed, status.overrides.rapid) === 0) {
+    return <Banner level="warning" text="An override is at 0 %. The job goes on when it is raised." />;
+  }
+  return null;
+}
+
+function Banner({ level, text, children }: { level: string; text: string; children?: ComponentChildren }): JSX.Element {
+  return (
+    <div class={`banner ${level}`} role={level === "info" ? "status" : "alert"}>
+      <p>{text}</p>
+      {children}
+    </div>
+  );
+}

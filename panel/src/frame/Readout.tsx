@@ -1,0 +1,98 @@
+import type { JSX } from "preact";
+import type { Joint, Knob } from "../api";
+import { usePanel } from "../context";
+import { fixed } from "../format";
+import { Button } from "../widgets";
+
+const OVERRIDES: [Knob, string, number, number][] = [
+  ["feed", "Feed", 0, 200],
+  ["rapid", "Rapid", 0, 100],
+  ["spindle", "Spindle", 10, 200],
+];
+const OVERRIDE_STEP = 10;
+
+export function Readout(): JSX.Element {
+  const { status, machine, order } = usePanel();
+  const { work, tip, to_go, spindle, overrides } = status;
+  const rpm = (Math.abs(spindle) * overrides.spindle) / 100;
+  // Where they are X, Y and Z, the joints say nothing new once they are homed.
+  const isNews = (joint: Joint): boolean =>
+    machine.kinematics.type !== "cartesian" || !status.homed || flaw(joint) !== "";
+  return (
+    <section class="readout">
+      <table>
+        <thead>
+          <tr>
+            <th />
+            <th>Work {status.offset}</th>
+            <th>Machine</th>
+            <th>To go</th>
+          </tr>
+        </thead>
+        <tbody>
+          {["X", "Y", "Z"].map((axis, index) => (
+            <tr key={axis}>
+              <th>{axis}</th>
+              <td class="work" aria-label={`Work ${axis}`}>
+                {fixed(work?.[index])}
+              </td>
+              <td aria-label={`Machine ${axis}`}>{fixed(tip?.[index])}</td>
+              <td aria-label={`To go ${axis}`}>{fixed(to_go?.[index])}</td>
+            </tr>
+          ))}
+        </tbody>
+      </table>
+      <ul class="joints">
+        {status.joints.filter(isNews).map((joint) => (
+          <li key={joint.name} class={flaw(joint) && "flawed"}>
+            <b>{joint.name}</b> {flaw(joint) || fixed(joint.position)}
+          </li>
+        ))}
+      </ul>
+      <dl>
+        <Figure name="Tool" value={status.tool ? `T${status.tool}` : "none"} unit={`${fixed(status.tool_length)} mm`} />
+        <Figure name="Feed" value={fixed(status.feed, 0)} unit="mm/min" />
+        <Figure
+          name="Spindle"
+          value={spindle ? fixed(rpm, 0) : "off"}
+          unit={spindle ? `rpm ${spindle > 0 ? "cw" : "ccw"}` : "rpm"}
+        />
+      </dl>
+      {OVERRIDES.map(([what, name, least, most]) => {
+        const set = (percent: number): void =>
+          order({ do: "override", what, percent: Math.min(most, Math.max(least, percent)) });
+        return (
+          <div key={what} class="row override">
+            <Button label={`${name} override down`} act={() => set(overrides[what] - OVERRIDE_STEP)}>
+              −
+            </Button>
+            <output aria-label={`${name} override`} class={overrides[what] === 100 ? "" : "flawed"}>
+              {name} {fixed(overrides[what], 0)} %
+            </output>
+            <Button label={`${name} override up`} act={() => set(overrides[what] + OVERRIDE_STEP)}>
+              +
+            </Button>
+            <Button label={`${name} override to 100 %`} act={() => set(100)}>
+              100
+            </Button>
+          </div>
+        );
+      })}
+    </section>
+  );
+}
+
+function flaw(joint: Joint): string {
+  if (joint.on_lower_limit || joint.on_upper_limit) return joint.on_lower_limit ? "− limit" : "+ limit";
+  return joint.homed ? "" : "unhomed";
+}
+
+function Figure({ name, value, unit }: { name: string; value: string; unit: string }): JSX.Element {
+  return (
+    <div>
+      <dt>{name}</dt>
+      <dd aria-label={`${name} now`}>{value}</dd>
+      <dd class="unit">{unit}</dd>
+    </div>
+  );
+}

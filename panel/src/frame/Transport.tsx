@@ -1,0 +1,37 @@
+import type { JSX } from "preact";
+import { type Status, isLive } from "../api";
+import { usePanel } from "../context";
+import { Button, HaltButton } from "../widgets";
+
+export function isFree(status: Status): boolean {
+  return status.state === "idle" && status.homed && !isLive(status.run);
+}
+
+/** Start and Resume are two buttons, so that a double tap cannot pass a job's first tool change. */
+export function Transport(): JSX.Element {
+  const { status, order } = usePanel();
+  const { job, single_step, optional_stop } = status;
+  const awaitsResume = status.state === "held" || (status.state === "waiting" && status.settled);
+  return (
+    <footer>
+      <Button on={single_step} act={() => order({ do: "single_step", on: !single_step })}>
+        Single step
+      </Button>
+      <Button on={optional_stop} act={() => order({ do: "optional_stop", on: !optional_stop })}>
+        Stop at M1
+      </Button>
+      <Button
+        class="go"
+        disabled={job?.state !== "ready" || !isFree(status)}
+        act={() => order({ do: "start", job: job?.id })}
+      >
+        Start
+      </Button>
+      <HaltButton how="hold">Hold</HaltButton>
+      <Button class="go" disabled={!awaitsResume} act={() => order({ do: "resume" })}>
+        Resume
+      </Button>
+      <HaltButton how="stop">Stop</HaltButton>
+    </footer>
+  );
+}

@@ -1,0 +1,208 @@
+import type { JSX } from "preact";
+import { usePanel } from "../context";
+import { fixed } from "../format";
+import type { ModelFacts } from "../view/messages";
+import { Button, Choice, Field, Notes, Segments } from "../widgets";
+import {
+  type Draft,
+  NUMBERS,
+  type Operation,
+  type Strategy,
+  TURNS,
+  changeOperation,
+  isDrawing,
+  newOperation,
+  numberKeys,
+} from "./draft";
+import type { Opener } from "./files";
+
+const FLAT_STRATEGIES: [Strategy, string][] = [
+  ["profile", "Profile"],
+  ["pocket", "Pocket"],
+  ["drill", "Drill"],
+];
+const SOLID_STRATEGIES: [Strategy, string][] = [
+  ["rough", "Rough"],
+  ["planar", "Finish, planar"],
+  ["iso", "Finish, iso"],
+  ...FLAT_STRATEGIES,
+];
+const MOST_OPERATIONS = 6;
+
+const named = <const T extends string>(values: T[]): [T, string][] => values.map((value) => [value, value]);
+
+interface Props {
+  draft: Draft;
+  set: (draft: Draft) => void;
+  facts: ModelFacts | null;
+}
+
+export function ModelForm({ draft, set, facts: known, opener }: Props & { opener: Opener }): JSX.Element {
+  const { model, operations, current } = draft;
+  const facts = known?.name === model ? known : null;
+  const add = (): void => {
+    const next = isDrawing(model) ? newOperation("profile") : { ...newOperation("planar"), shape: "ball" as const };
+    set({ ...draft, operations: [...operations, next], current: operations.length });
+  };
+  const remove = (): void =>
+    set({ ...draft, operations: operations.toSpliced(current, 1), current: Math.max(0, current - 1) });
+  return (
+    <>
+      <p class="verdict" aria-label="Model">
+        <strong>{model}</strong>
+        <span>
+          {facts ? facts.size && `${facts.size.map((length) => fixed(length, 1)).join(" × ")} mm` : "reading"}
+        </span>
+      </p>
+      <Notes level="error" texts={facts?.errors ?? []} />
+      <Notes level="warning" texts={facts?.warnings ?? []} />
+      <div class="row">
+        <Segments
+          label="Operation"
+          value={current}
+          options={operations.map((_, index) => [index, String(index + 1)])}
+          set={(index) => set({ ...draft, current: index })}
+        />
+        <Button free class="narrow" label="Add an operation" disabled={operations.length === MOST_OPERATIONS} act={add}>
+          +
+        </Button>
+        <Button free class="narrow" label="Remove this operation" disabled={operations.length === 1} act={remove}>
+          −
+        </Button>
+      </div>
+      <OperationFields draft={draft} set={set} facts={facts} />
+      <h2>Stock and zero</h2>
+      <div class="fields">
+        <Choice
+          label="Work zero"
+          value={draft.datum}
+          options={[
+            ["centre", "Top centre"],
+            ["corner", "Top front left"],
+            ["origin", "Model's origin"],
+          ]}
+          set={(datum) => set({ ...draft, datum })}
+        />
+        {!isDrawing(model) && (
+          <Choice
+            label="Side up"
+            value={draft.up}
+            options={named(Object.keys(TURNS) as Draft["up"][])}
+            set={(up) => set({ ...draft, up })}
+          />
+        )}
+        {/\.(stl|dxf)$/i.test(model) && (
+          <Choice
+            label="Units"
+            value={draft.units}
+            options={[["", "As the file says"], ...named(["mm", "cm", "m", "inch"])]}
+            set={(units) => set({ ...draft, units })}
+          />
+        )}
+        <Field label="Stock margin, mm" hint="auto" value={draft.margin} set={(margin) => set({ ...draft, margin })} />
+        <Field label="Stock under, mm" hint="auto" value={draft.under} set={(under) => set({ ...draft, under })} />
+      </div>
+      <div class="row pinned">
+        <Button class="primary" disabled={!facts?.size} act={() => opener.make(draft)}>
+          Make the paths
+        </Button>
+        <Button free class="narrow" act={() => set({ ...draft, isEditing: false })}>
+          Close
+        </Button>
+      </div>
+    </>
+  );
+}
+
+function OperationFields({ draft, set, facts }: Props): JSX.Element {
+  const { setup, machine } = usePanel();
+  const operation = draft.operations[draft.current];
+  const { strategy, shape, faces } = operation;
+  const change = (change: Partial<Operation>): void => set(changeOperation(draft, change));
+  const tools = setup?.tools ?? [];
+  const chooseTool = (tool: string): void => {
+    const diameter = tools.find((listed) => String(listed.number) === tool)?.diameter;
+    change(diameter ? { tool, diameter: String(diameter) } : { tool });
+  };
+  const toolOptions = tools.map(({ number, diameter }): [string, string] => [
+    String(number),
+    `T${number}, ⌀ ${diameter}`,
+  ]);
+  return (
+    <>
+      <div class="fields">
+        <Choice
+          label="Strategy"
+          value={strategy}
+          options={isDrawing(draft.model) ? FLAT_STRATEGIES : SOLID_STRATEGIES}
+          set={(next) => change({ strategy: next, faces: next === "rough" ? [] : faces })}
+        />
+        <Choice
+          label="Tool"
+          value={operation.tool}
+          options={[["", "In the spindle"], ...toolOptions]}
+          set={chooseTool}
+        />
+        <Choice
+          label="Shape"
+          value={shape}
+          options={named(["flat", "ball", "bull", "drill"])}
+          set={(shape) => change({ shape })}
+        />
+        <Field label="Diameter, mm" value={operation.diameter} set={(diameter) => change({ diameter })} />
+        {shape === "bull" && (
+          <Field label="Corner radius, mm" value={operation.corner} set={(corner) => change({ corner })} />
+        )}
+        <Field label="Feed, mm/min" value={operation.feed} set={(feed) => change({ feed })} />
+        {numberKeys(operation, draft.model).map((key) => (
+          <Field
+            key={key}
+            label={NUMBERS[key]}
+            hint={key === "tabs" ? "none" : key === "depth" && isDrawing(draft.model) ? "needed" : "auto"}
+            value={operation[key] ?? ""}
+            set={(text) => change({ [key]: text })}
+          />
+        ))}
+        {strategy === "profile" && (
+          <Choice
+            label="Side"
+            value={operation.side}
+            options={named(["outside", "inside", "on"])}
+            set={(side) => change({ side })}
+          />
+        )}
+        {strategy === "iso" && machine.joints.length > 4 && (
+          <Choice label="Axes" value={operation.axes} options={named(["3", "5"])} set={(axes) => change({ axes })} />
+        )}
+        {facts && facts.layers.length > 1 && (
+          <Choice
+            label="Layer"
+            value={operation.layer}
+            options={[["", "All"], ...named(facts.layers)]}
+            set={(layer) => change({ layer })}
+          />
+        )}
+        <Choice
+          label="Coolant"
+          value={operation.coolant}
+          options={named(["off", "flood", "mist"])}
+          set={(coolant) => change({ coolant })}
+        />
+      </div>
+      {facts?.hasFaces && strategy !== "rough" && (
+        <div class="row">
+          <p class="hint" aria-label="Faces">
+            {faces.length > 0
+              ? `Faces chosen: ${faces.length}`
+              : "All faces. Click some in the view to cut only those."}
+          </p>
+          {faces.length > 0 && (
+            <Button free class="narrow" act={() => change({ faces: [] })}>
+              All faces
+            </Button>
+          )}
+        </div>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,149 @@
+// A CAM job as the operator has filled it in so far. Fields stay text until the job is made.
+
+import type { Triple } from "../api";
+import { optional, positiveIn, wholeIn } from "../format";
+
+export type Strategy = "rough" | "planar" | "iso" | "pocket" | "profile" | "drill";
+
+/** The turn that brings each side of the model to the top. */
+export const TURNS = {
+  "+Z": [0, 0, 0],
+  "−Z": [180, 0, 0],
+  "+Y": [90, 0, 0],
+  "−Y": [-90, 0, 0],
+  "+X": [0, -90, 0],
+  "−X": [0, 90, 0],
+} satisfies Record<string, Triple>;
+
+const DATUMS = { centre: ["center", "center", "max"], corner: ["min", "min", "max"], origin: undefined };
+
+export const NUMBERS = {
+  rpm: "Spindle, rpm",
+  step_down: "Step down, mm",
+  step_over: "Step over, mm",
+  allowance: "Allowance, mm",
+  scallop: "Scallop, mm",
+  depth: "Depth, mm",
+  tabs: "Tabs",
+  peck: "Peck, mm",
+};
+type NumberKey = keyof typeof NUMBERS;
+
+export interface Operation extends Partial<Record<NumberKey, string>> {
+  strategy: Strategy;
+  /** Empty for the tool in the spindle. */
+  tool: string;
+  shape: "flat" | "ball" | "bull" | "drill";
+  diameter: string;
+  corner: string;
+  feed: string;
+  side: "outside" | "inside" | "on";
+  axes: "3" | "5";
+  coolant: "off" | "flood" | "mist";
+  faces: string[];
+  layer: string;
+}
+
+export interface Draft {
+  model: string;
+  /** Changes whenever the file may have. */
+  opened: number;
+  isEditing: boolean;
+  units: string;
+  up: keyof typeof TURNS;
+  datum: keyof typeof DATUMS;
+  margin: string;
+  under: string;
+  operations: Operation[];
+  current: number;
+}
+
+export const isModel = (name: string): boolean => /\.(step|stp|iges|igs|stl|dxf)$/i.test(name);
+export const isDrawing = (name: string): boolean => /\.dxf$/i.test(name);
+export const jobFileOf = (draft: Draft): string => `${draft.model}.panel.toml`;
+
+export function newOperation(strategy: Strategy): Operation {
+  const tool = { tool: "", shape: "flat", diameter: "6", corner: "1" } as const;
+  return { strategy, ...tool, feed: "1000", side: "outside", axes: "3", coolant: "off", faces: [], layer: "" };
+}
+
+export function newDraft(model: string): Draft {
+  const operations = [newOperation(isDrawing(model) ? "profile" : "rough")];
+  // A drawing may say its own, and an STL file never does.
+  const units = /\.stl$/i.test(model) ? "mm" : "";
+  return {
+    model,
+    opened: 0,
+    isEditing: true,
+    units,
+    up: "+Z",
+    datum: "centre",
+    margin: "",
+    under: "",
+    operations,
+    current: 0,
+  };
+}
+
+export function numberKeys({ strategy }: Operation, model: string): NumberKey[] {
+  const own: Record<Strategy, NumberKey[]> = {
+    rough: ["step_down", "step_over", "allowance"],
+    planar: ["scallop", "allowance"],
+    iso: ["scallop", "allowance"],
+    pocket: [...(isDrawing(model) ? (["depth"] as const) : []), "step_down", "step_over", "allowance"],
+    profile: ["depth", "step_down", "tabs", "allowance"],
+    drill: ["depth", "peck"],
+  };
+  return ["rpm", ...own[strategy]];
+}
+
+export function changeOperation(draft: Draft, change: Partial<Operation>): Draft {
+  return {
+    ...draft,
+    operations: draft.operations.with(draft.current, { ...draft.operations[draft.current], ...change }),
+  };
+}
+
+export function toggleFace(draft: Draft, id: string): Draft {
+  const { faces, strategy } = draft.operations[draft.current];
+  if (strategy === "rough") return draft;
+  return changeOperation(draft, { faces: faces.includes(id) ? faces.filter((face) => face !== id) : [...faces, id] });
+}
+
+/** With the keys of docs/cam.md. Throws if a field is not a number. */
+export function camJobOf(draft: Draft): object {
+  const stock = { margin: optional(draft.margin, "Stock margin"), under: optional(draft.under, "Stock under") };
+  return {
+    version: 1,
+    model: draft.model,
+    units: draft.units || undefined,
+    rotate: draft.up === "+Z" ? undefined : TURNS[draft.up],
+    datum: DATUMS[draft.datum],
+    stock: Object.values(stock).some((value) => value !== undefined) ? stock : undefined,
+    operation: draft.operations.map((operation, index) => keysOf(operation, draft.model, `Operation ${index + 1}, `)),
+  };
+}
+
+function keysOf(operation: Operation, model: string, place: string): object {
+  const { strategy, shape, faces, layer } = operation;
+  const numbers = numberKeys(operation, model).map((key) => [
+    key,
+    optional(operation[key] ?? "", place + NUMBERS[key]),
+  ]);
+  return {
+    strategy,
+    tool: {
+      number: optional(operation.tool, `${place}Tool`, wholeIn),
+      shape,
+      diameter: positiveIn(operation.diameter, `${place}Diameter`),
+      corner_radius: shape === "bull" ? positiveIn(operation.corner, `${place}Corner radius`) : undefined,
+    },
+    feed: positiveIn(operation.feed, `${place}Feed`),
+    coolant: operation.coolant,
+    side: strategy === "profile" ? operation.side : undefined,
+    axes: strategy === "iso" ? Number(operation.axes) : undefined,
+    faces: faces.length > 0 ? faces : undefined,
+    layers: layer ? [layer] : undefined,
+    ...(Object.fromEntries(numbers) as object),
+  };
+}

@@ -1,0 +1,155 @@
+import type { JSX } from "preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
+import { useKept, usePanel } from "../context";
+import { positiveIn } from "../format";
+import { Button, Field, Segments } from "../widgets";
+import { Equipment } from "./Equipment";
+
+const KEYS: Partial<Record<string, [string, number]>> = {
+  ArrowLeft: ["X", -1],
+  ArrowRight: ["X", 1],
+  ArrowDown: ["Y", -1],
+  ArrowUp: ["Y", 1],
+  PageDown: ["Z", -1],
+  PageUp: ["Z", 1],
+};
+
+/** Row by row, as they lie on the machine. */
+const PAD = ["", "ArrowUp", "", "PageUp", "ArrowLeft", "ArrowDown", "ArrowRight", "PageDown"];
+
+type Move = (axis: string, sign: number) => void;
+
+export function JogTab(): JSX.Element {
+  const { link, jogger, machine, status, attempt, order } = usePanel();
+  /** 0 is for as long as the key is down. */
+  const [step, setStep] = useKept("jog-step", 0);
+  const [feed, setFeed] = useKept("jog-feed", "600");
+  const move: Move = (axis, sign) => {
+    if (!link.hasControl || jogger.isJogging) return;
+    const speed = (): number => positiveIn(feed, "Speed");
+    if (step > 0) order(() => ({ do: "step", axis, distance: sign * step, feed: speed() }));
+    else attempt(() => jogger.begin(axis, sign * speed()));
+  };
+  useJogKeys(move);
+
+  const others =
+    machine.kinematics.type === "cartesian"
+      ? []
+      : [["tool", "Tool"], ...machine.joints.map(({ name }) => [`joint:${name}`, name])];
+  const isIdle = status.state === "idle";
+  return (
+    <>
+      <Segments
+        label="Step"
+        value={step}
+        options={[
+          [0, "Cont."],
+          [0.01, "0.01"],
+          [0.1, "0.1"],
+          [1, "1"],
+          [10, "10"],
+        ]}
+        set={setStep}
+      />
+      <div class="pad">
+        {PAD.map((key, index) => {
+          const [axis, sign] = KEYS[key] ?? [];
+          return axis && sign ? (
+            <JogKey key={key} axis={axis} name={axis} sign={sign} move={move} />
+          ) : (
+            <span key={index} />
+          );
+        })}
+      </div>
+      <div class="row">
+        <Field label="Speed, per min" value={feed} set={setFeed} />
+        <Segments
+          label="Speeds"
+          value={feed}
+          options={[
+            ["60", "Slow"],
+            ["600", "Mid"],
+            ["3000", "Fast"],
+          ]}
+          set={setFeed}
+        />
+      </div>
+      <p class="hint">While this tab is open, the arrow keys move X and Y, and Page Up and Down move Z. Esc is Stop.</p>
+      {others.length > 0 && (
+        <>
+          <h2>Along the tool, and single joints</h2>
+          <div class="pad">
+            {others.flatMap(([axis, name]) =>
+              [-1, 1].map((sign) => <JogKey key={axis + sign} axis={axis} name={name} sign={sign} move={move} />),
+            )}
+          </div>
+        </>
+      )}
+      <h2>Homing</h2>
+      <div class="row">
+        <Button disabled={!isIdle} act={() => order({ do: "home" })}>
+          Home all
+        </Button>
+        <Button disabled={!status.homed || !status.settled} act={() => order({ do: "reference" })}>
+          Go to reference
+        </Button>
+      </div>
+      <div class="row">
+        {status.joints.map(({ name }) => (
+          <Button key={name} label={`Home ${name}`} disabled={!isIdle} act={() => order({ do: "home", joint: name })}>
+            {status.joints.length > 3 ? name : `Home ${name}`}
+          </Button>
+        ))}
+      </div>
+      <Equipment />
+    </>
+  );
+}
+
+function useJogKeys(move: Move): void {
+  const { jogger } = usePanel();
+  const latest = useRef(move);
+  latest.current = move;
+  useLayoutEffect(() => {
+    const press = (event: KeyboardEvent): void => {
+      const target = KEYS[event.key];
+      const isTyping = event.target instanceof HTMLInputElement || event.target instanceof HTMLSelectElement;
+      const isMeant = target && !isTyping && !(event.ctrlKey || event.altKey || event.metaKey);
+      if (isMeant) event.preventDefault();
+      // A held key repeats, and must not start again what something else has ended.
+      if (event.repeat) return;
+      if (jogger.isJogging) jogger.end();
+      else if (isMeant) latest.current(...target);
+    };
+    addEventListener("keydown", press);
+    return () => {
+      removeEventListener("keydown", press);
+      jogger.end();
+    };
+  }, []);
+}
+
+function JogKey({ axis, name, sign, move }: { axis: string; name: string; sign: number; move: Move }): JSX.Element {
+  const { link, jogger } = usePanel();
+  const press = (event: PointerEvent): void => {
+    if (event.button !== 0) return;
+    // A touch is otherwise held by the button, even after the finger has slid off.
+    (event.currentTarget as HTMLElement).releasePointerCapture(event.pointerId);
+    move(axis, sign);
+  };
+  const text = name + (sign > 0 ? "+" : "−");
+  return (
+    <button
+      type="button"
+      tabIndex={-1}
+      aria-label={axis.startsWith("joint:") ? `Joint ${text}` : text}
+      disabled={!link.hasControl}
+      onPointerDown={press}
+      onPointerLeave={(event) => event.buttons && jogger.end()}
+      onContextMenu={(event) => event.preventDefault()}
+    >
+      {axis.startsWith("joint:") && <small>joint</small>}
+      {text}
+    </button>
+  );
+}

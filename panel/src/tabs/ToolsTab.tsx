@@ -1,0 +1,96 @@
+import type { JSX } from "preact";
+import { useKept, usePanel } from "../context";
+import { fixed, numberIn, optional, wholeIn } from "../format";
+import { Button, Field } from "../widgets";
+
+const SIZES = { length: "Length", diameter: "Diameter", length_wear: "Length wear", diameter_wear: "Diameter wear" };
+type Size = keyof typeof SIZES;
+const KEYS = Object.keys(SIZES) as Size[];
+
+export function ToolsTab(): JSX.Element {
+  const { link, status, setup, attempt, order, ask } = usePanel();
+  const [chosen, choose] = useKept("tool", "1");
+  const [sizes, setSizes] = useKept<Partial<Record<Size, string>>>("tool-sizes", {});
+  const [reading, setReading] = useKept("tool-touch-off", "0");
+  const number = (): number => wholeIn(chosen, "Tool number");
+  const listed = setup?.tools.find((tool) => String(tool.number) === chosen.trim());
+  const save = async (): Promise<void> => {
+    const given = Object.fromEntries(KEYS.map((key) => [key, optional(sizes[key] ?? "", SIZES[key])]));
+    await link.order({ do: "tool", number: number(), ...given });
+    setSizes({});
+  };
+  const askToForget = (): void =>
+    ask({
+      text: `Forget the sizes of T${chosen}? Those in the machine file stay.`,
+      yes: "Forget",
+      act: () => link.order({ do: "forget_tool", number: number() }),
+    });
+  const isLocked = status.has_job;
+  return (
+    <>
+      <div class="row">
+        <Field label="Tool number" value={chosen} set={choose} />
+        <Button class="narrow" disabled={isLocked} act={() => order(() => ({ do: "set_tool", number: number() }))}>
+          Is in the spindle
+        </Button>
+      </div>
+      <div class="fields">
+        {KEYS.map((key) => (
+          <Field
+            key={key}
+            label={SIZES[key]}
+            hint={listed && fixed(listed[key])}
+            value={sizes[key] ?? ""}
+            set={(text) => setSizes({ ...sizes, [key]: text })}
+          />
+        ))}
+      </div>
+      <div class="row">
+        <Button disabled={isLocked || Object.values(sizes).join("") === ""} act={() => attempt(save)}>
+          Save sizes
+        </Button>
+        <Button disabled={isLocked || !listed} act={askToForget}>
+          Forget
+        </Button>
+      </div>
+      <h2>Touch off the tool in the spindle</h2>
+      <div class="row">
+        <Field label="Its tip is at Z" value={reading} set={setReading} />
+        <Button
+          class="narrow"
+          disabled={isLocked || status.tool === 0}
+          act={() => order(() => ({ do: "touch_off_tool", z: numberIn(reading, "Its tip is at Z") }))}
+        >
+          Set its length
+        </Button>
+      </div>
+      <h2 class="cells">
+        <b>Tool</b>
+        <span>Length</span>
+        <span>Diameter</span>
+        <span>Wear</span>
+      </h2>
+      {setup?.tools.map((tool) => (
+        <Button
+          key={tool.number}
+          free
+          class="cells"
+          label={`T${tool.number}`}
+          on={tool === listed}
+          act={() => [choose(String(tool.number)), setSizes({})]}
+        >
+          <b>
+            T{tool.number}
+            {tool.number === status.tool && " ●"}
+          </b>
+          <span>{fixed(tool.length)}</span>
+          <span>{fixed(tool.diameter)}</span>
+          <small>
+            L {fixed(tool.length_wear)}
+            <br />⌀ {fixed(tool.diameter_wear)}
+          </small>
+        </Button>
+      ))}
+    </>
+  );
+}
