@@ -10,12 +10,12 @@ SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspi
 	toplevel tort useful-subroutines)
 
 .NOTPARALLEL:
-.PHONY: build deb demo test test-ethercat test-hal install-hal lint bench campaign fuzz linker opencascade judges
+.PHONY: build deb demo test test-ethercat test-hal test-clients test-panel install-hal lint bench campaign fuzz linker opencascade node judges
 
-build: linker opencascade
+build: linker opencascade node
 	cargo build --release --locked --package dmac
 
-deb: linker opencascade
+deb: linker opencascade node
 	@scripts/install-packages dpkg-dev binutils
 	packaging/make-deb $(TARGET)
 
@@ -23,14 +23,14 @@ demo: build
 	$(DMAC) run examples/demo.toml --picture $(TARGET)/demo.png --plot $(TARGET)/demo-motion.png
 	@echo "The cut part is in $(TARGET)/demo.png, and the motion in $(TARGET)/demo-motion.png"
 
-test: linker opencascade judges
+test: linker opencascade node judges
 	cargo test --workspace --locked
 	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --within 1.05
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/same_path.py $(TARGET)/debug/dmac tests/bench/machines/large.toml $(SAMPLES)
 	$(PYTHON) tests/bench/finishing.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/drawings.py $(TARGET)/debug/dmac
-	$(MAKE) test-ethercat test-hal
+	$(MAKE) test-ethercat test-hal test-clients test-panel
 
 test-ethercat: linker $(VENV)/installed
 	@scripts/install-packages iproute2 util-linux tshark
@@ -42,17 +42,27 @@ test-hal: linker
 	cargo build --locked --package dmac-hal-module
 	$(REAL_TIME_TESTS) hal::
 
+# These two try the dmac that `cargo build` or `cargo test` has left.
+test-clients: $(VENV)/installed
+	@scripts/install-packages freecad
+	DMAC=$(abspath $(TARGET))/debug/dmac PYTHONPATH=clients/python $(PYTHON) -m unittest discover clients/tests
+
+test-panel: panel/node_modules/.package-lock.json
+	@scripts/install-packages chromium fonts-dejavu-core
+	DMAC=$(abspath $(TARGET))/debug/dmac npm --prefix panel test
+
 install-hal: linker
 	cargo build --release --locked --package dmac-hal-module
 	scripts/install-hal-module $(TARGET)/release/libdmac_hal_module.so
 
-lint: linker opencascade $(VENV)/installed
+lint: linker opencascade $(VENV)/installed panel/node_modules/.package-lock.json
 	@cargo fmt --version >/dev/null 2>&1 || rustup component add rustfmt
 	@cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
 	$(PYTHON) -m ruff check --no-cache .
 	$(PYTHON) -m mypy --cache-dir $(TARGET)/mypy
+	npm --prefix panel run lint
 
 campaign: linker
 	DMAC_CAMPAIGN=0..10000 cargo test --locked --package dmac-controller --test controller campaign
@@ -72,6 +82,13 @@ linker:
 # Reading STEP and IGES needs these. Without them all else still builds.
 opencascade:
 	@scripts/install-packages g++ libocct-data-exchange-dev
+
+# The panel needs it. Without it all else still builds.
+node:
+	@command -v npm >/dev/null || scripts/install-packages nodejs npm
+
+panel/node_modules/.package-lock.json: panel/package-lock.json | node
+	npm --prefix panel ci --ignore-scripts --no-audit --no-fund
 
 # The outside checks read G-code with LinuxCNC's interpreter.
 judges: $(VENV)/installed

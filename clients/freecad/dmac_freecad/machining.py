@@ -1,0 +1,78 @@
+"""Runs a paths object on the machine, and moves a tool in the document as the machine moves."""
+
+from typing import Any
+
+import FreeCAD
+import Part
+
+from dmac_api import DmacError, Run, Status
+
+from .server import connect
+
+CLIENT_NAME = "FreeCAD"
+TOOL_NAME = "DmacTool"
+
+
+class Machining:
+    """A job on the machine. It runs on whether or not anyone calls `look`."""
+
+    def __init__(self, paths: Any, run: int) -> None:
+        self.tool = paths.Document.getObject(TOOL_NAME) or paths.Document.addObject("Part::Feature", TOOL_NAME)
+        self.tool.Shape = _tool_shape(paths)
+        self.status: Status | None = None
+        self._dmac, self._run, self._maker = connect(), run, paths.Proxy
+        self._shift = paths.Zero - paths.Proxy.origin
+        self._maker.is_being_cut = True
+
+    def look(self) -> bool:
+        """Moves the tool to where the machine is. Gives False once the job is done, and raises if it ends early."""
+        self._maker.is_being_cut = False
+        run: Run = self._dmac.get(f"runs/{self._run}")
+        self.status = status = self._dmac.status()
+        if status["tip"] and status["axis"]:
+            lean = FreeCAD.Rotation(FreeCAD.Vector(0, 0, 1), FreeCAD.Vector(*status["axis"]))
+            self.tool.Placement = FreeCAD.Placement(FreeCAD.Vector(*status["tip"]) + self._shift, lean)
+            self.tool.purgeTouched()
+        if run["state"] not in ("running", "done"):
+            raise DmacError(run["state"], run["message"] or "")
+        self._maker.is_being_cut = run["state"] == "running"
+        return run["state"] == "running"
+
+
+def refresh(paths: Any) -> None:
+    """Makes the paths again, for the model and the machine as they are now."""
+    if paths.Proxy.is_being_cut:
+        raise DmacError("refused", "these paths are being cut; wait for that, or stop it")
+    paths.Proxy.job, paths.Report = None, ["the model has an error; mend it first"]
+    paths.touch()
+    paths.Document.recompute()
+    if paths.Proxy.job is None:
+        raise DmacError("refused", "\n".join(paths.Report))
+
+
+def start(paths: Any) -> Machining:
+    """Starts paths that have just been refreshed, and leaves control to the operator."""
+    with connect() as dmac:
+        dmac.take_control(CLIENT_NAME)
+        return Machining(paths, dmac.start(paths.Proxy.job))
+
+
+def machine(paths: Any) -> Machining:
+    """Makes the paths again, and starts the machine."""
+    refresh(paths)
+    return start(paths)
+
+
+def resume() -> None:
+    with connect() as dmac:
+        dmac.take_control(CLIENT_NAME)
+        dmac.order("resume")
+
+
+def _tool_shape(paths: Any) -> Any:
+    radius = float(paths.Diameter) / 2
+    tool = Part.makeCylinder(radius, 8 * radius)
+    if paths.ToolShape != "ball":
+        return tool
+    tool.translate(FreeCAD.Vector(0, 0, radius))
+    return Part.makeCompound([tool, Part.makeSphere(radius, FreeCAD.Vector(0, 0, radius))])

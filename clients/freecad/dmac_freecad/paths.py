@@ -1,0 +1,108 @@
+"""Tool paths as an object of the document. Recomputing it asks dmac for them, and never moves the machine.
+
+Documents store this module's name and its class's.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import FreeCAD
+import Path
+
+from dmac_api import Connection, DmacError, Job
+
+from . import settings, source
+from .server import connect
+
+
+class Paths:
+    """`job` and `origin` are those of the last recompute. They are not saved."""
+
+    job: Job | None = None
+    origin: Any = None
+    is_being_cut = False
+
+    def execute(self, paths: Any) -> None:
+        if self.is_being_cut:
+            raise DmacError("refused", "these paths are being cut; recompute them afterwards")
+        # Paths of an older model must not be left to pass for this one's.
+        self.job, paths.Path, paths.Seconds = None, Path.Path(), 0
+        try:
+            self.job = self._make(paths, connect())
+        except DmacError as error:
+            paths.Report = str(error).splitlines()
+            raise
+
+    def onChanged(self, paths: Any, name: str) -> None:
+        if name in ("Strategy", "ToolShape") and "Restore" not in paths.State:
+            settings.show_what_applies(paths)
+
+    def onDocumentRestored(self, paths: Any) -> None:
+        settings.add_properties(paths)
+
+    # FreeCAD asks for these by the second pair of names from version 0.21 on.
+    def __getstate__(self) -> None:
+        return None
+
+    def __setstate__(self, _: None) -> None:
+        return None
+
+    dumps, loads = __getstate__, __setstate__
+
+    def _make(self, paths: Any, dmac: Connection) -> Job:
+        if paths.Version > 1:
+            raise DmacError("refused", "a later add-on has made these paths; install that")
+        if not paths.Source:
+            raise DmacError("refused", f"the body is gone; {source.CHOOSE_AGAIN}")
+        body, names = paths.Source
+        shape, stem = source.placed_shape(body), _file_stem(paths)
+        dmac.upload(f"{stem}.step", source.step_of(shape), replace=True)
+        solid = dmac.model(f"{stem}.step")["solid"]
+        names = [] if paths.Strategy == "rough" else [name for name in names if name.startswith("Face")]
+        ids = source.face_ids(shape, names, solid["faces"], paths.FaceIds)
+        paths.FaceIds = ids or paths.FaceIds
+        dmac.upload(f"{stem}.toml", settings.cam_job(paths, f"{stem}.step", ids), replace=True)
+        job = dmac.prepare(f"{stem}.toml")
+        if job["state"] != "ready":
+            raise DmacError("refused", "\n".join(job["errors"]))
+
+        scene, planned = dmac.get(f"jobs/{job['id']}/scene"), dmac.path(job)
+        paths.Zero = FreeCAD.Vector(*solid["min"]) - FreeCAD.Vector(*scene["model"]["min"])
+        self.origin = FreeCAD.Vector(*scene["origin"])
+        # The way to the first cut depends on where the machine stands.
+        first = max(0, planned.rapid.index(False) - 1) if False in planned.rapid else 0
+        commands = []
+        for tip, is_rapid in zip(planned.tips[first:], [True, *planned.rapid[first + 1 :]]):
+            place = FreeCAD.Vector(*tip) - self.origin + paths.Zero
+            commands.append(Path.Command("G0" if is_rapid else "G1", dict(zip("XYZ", place))))
+        paths.Path, paths.Seconds, paths.Report = Path.Path(commands), job["seconds"], job["warnings"] + job["news"]
+        return job
+
+
+def add_paths(body: Any, faces: Sequence[str] = (), **properties: object) -> Any:
+    """Adds paths for a body, or for its faces such as `Face6`. They are made when the document is recomputed."""
+    whole = source.whole_body(body)
+    paths = body.Document.addObject("Path::FeaturePython", "ToolPaths")
+    settings.add_properties(paths)
+    paths.Proxy = Paths()
+    aim(paths, whole, faces)
+    for name, value in properties.items():
+        setattr(paths, name, value)
+    if FreeCAD.GuiUp:
+        paths.ViewObject.Proxy = 0
+        paths.ViewObject.StartIndex = 1
+    return paths
+
+
+def aim(paths: Any, body: Any, faces: Sequence[str]) -> None:
+    paths.Source, paths.FaceIds = (source.whole_body(body), list(faces)), []
+
+
+def is_paths(candidate: Any) -> bool:
+    return isinstance(getattr(candidate, "Proxy", None), Paths)
+
+
+def _file_stem(paths: Any) -> str:
+    document = paths.Document
+    return "-".join([re.sub(r"\W+", "_", document.Label)[:30], paths.Name[:30], document.Uid[:8]])

@@ -1,0 +1,6 @@
+"""A client for `dmac serve`. docs/api.md describes the API. Lengths are millimetres, and feeds per minute."""
+
+from .connection import Connection, DmacError
+from .messages import Job, Path, Run, Status
+
+__all__ = ["Connection", "DmacError", "Job", "Path", "Run", "Status"]

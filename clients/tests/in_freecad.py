@@ -1,0 +1,126 @@
+"""Runs inside `freecadcmd`, which has found the add-on by itself. test_freecad.py starts it."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+import unittest
+
+import FreeCAD
+import Part
+
+sys.path.append(os.path.dirname(__file__))
+
+from rig import DMAC, ServerCase  # noqa: E402
+
+from dmac_api import Connection, DmacError  # noqa: E402
+from dmac_freecad import add_paths, machine  # noqa: E402
+
+Vector = FreeCAD.Vector
+
+
+def tray(document):
+    """40 x 30 x 10 and away from the origin, with a hollow of 16 x 14 x 2 that begins 6 and 8 from its corner."""
+    body = document.addObject("PartDesign::Body", "Tray")
+    body.Placement.Base = Vector(100, 50, 20)
+    block = body.newObject("PartDesign::AdditiveBox", "Block")
+    block.Length, block.Width, block.Height = 40, 30, 10
+    hollow = body.newObject("PartDesign::SubtractiveBox", "Hollow")
+    hollow.Length, hollow.Width, hollow.Height = 16, 14, 5
+    hollow.Placement.Base = Vector(6, 8, 8)
+    document.recompute()
+    return body
+
+
+def level_face(body, height):
+    faces = enumerate(body.Shape.Faces, 1)
+    return next(f"Face{n}" for n, face in faces if face.BoundBox.ZLength < 1e-6 and face.BoundBox.ZMin == height)
+
+
+def cuts(paths):
+    return [Vector(move.x, move.y, move.z) for move in paths.Path.Commands if move.Name == "G1"]
+
+
+class AddOn(ServerCase):
+    def setUp(self):
+        super().setUp()
+        self.document = FreeCAD.newDocument("Tray")
+        self.addCleanup(lambda: [FreeCAD.closeDocument(name) for name in FreeCAD.listDocuments()])
+        self.body = tray(self.document)
+
+    def pocket(self):
+        floor = level_face(self.body, 28)
+        paths = add_paths(self.body.Tip, [floor], Strategy="pocket", Feed=9000, StepDown=5, StockMargin=0)
+        self.document.recompute()
+        self.assertEqual(paths.State, ["Up-to-date"], paths.Report)
+        return paths
+
+    def test_a_changed_dimension_shows_in_the_saved_paths_and_in_the_cut(self):
+        subprocess.run([DMAC, "console", "--attach", self.name, "offset G54 X10 Y-5 Z-15"], check=True)
+        paths = self.pocket()
+        self.assertAlmostEqual(max(cut.x for cut in cuts(paths)), 106 + 16 - 3, delta=0.03)
+
+        file = str(self.folder / "tray.FCStd")
+        before = paths.Path.toGCode()
+        self.document.saveAs(file)
+        FreeCAD.closeDocument(self.document.Name)
+        document = FreeCAD.openDocument(file)
+        paths = document.ToolPaths
+        self.assertEqual(paths.Path.toGCode(), before)
+
+        document.Hollow.Length, document.Hollow.Placement.Base.z = 26, 7
+        document.recompute()
+        self.assertAlmostEqual(max(cut.x for cut in cuts(paths)), 106 + 26 - 3, delta=0.03)
+        self.assertEqual(set(self.trace()), {(0, 0, 0)})
+
+        job, seen = machine(paths), []
+        self.assertIsNone(Connection().get("status")["control"])
+        while job.look():
+            seen.append(job.tool.Placement.Base)
+            time.sleep(0.01)
+        self.assertAlmostEqual(min(place.z for place in seen), 27, delta=0.03)
+        self.assertTrue(all(108.9 < place.x < 129.1 for place in seen if place.z < 30))
+
+        # The work's zero is the top centre. A flat tool leaves the lowest height at which it passed over a point.
+        track = [(x - 10 + 120, y + 5 + 65, z + 15 + 30) for x, y, z in self.trace() if z < -15]
+        for x in range(101, 140, 2):
+            for y in (55.5, 57.9, 61, 65, 69, 72.1):
+                height = min((z for *place, z in track if math.dist(place, (x, y)) <= 3), default=30)
+                needle = document.Tray.Shape.common(Part.makeLine((x, y, 0), (x, y, 50)))
+                self.assertAlmostEqual(height, needle.BoundBox.ZMax, delta=0.03, msg=(x, y))
+
+    def test_a_face_that_has_become_another_leaves_no_paths_and_no_motion(self):
+        paths = self.pocket()
+        hollow = self.document.Hollow
+        hollow.Length, hollow.Placement.Base = 17, Vector(30, 20, 8)
+        self.body.newObject("PartDesign::SubtractiveCylinder", "Hole").Radius = 4
+        self.document.recompute()
+        self.assertEqual((paths.Path.Commands, "Invalid" in paths.State), ([], True))
+        self.assertRaisesRegex(DmacError, "may be another face", machine, paths)
+        self.assertEqual(set(self.trace()), {(0, 0, 0)})
+
+    def test_every_strategy_takes_its_properties(self):
+        drilled = self.body.newObject("PartDesign::SubtractiveCylinder", "Hole")
+        drilled.Radius, drilled.Placement.Base = 3, Vector(33, 15, 4)
+        self.document.recompute()
+        paths = add_paths(self.body, StepDown=5, StepOver=4, Scallop=0.2, Tabs=2, StockMargin=8, WorkZero="Origin")
+        for strategy in paths.getEnumerationsOfProperty("Strategy"):
+            paths.Strategy = strategy
+            paths.ToolShape = {"planar": "ball", "iso": "bull", "drill": "drill"}.get(strategy, "flat")
+            self.document.recompute()
+            self.assertRegex("\n".join(paths.Report), f"(?s){strategy}.*verified")
+            self.assertTrue(cuts(paths) and paths.Zero.Length < 1e-6 and paths.Seconds > 0)
+
+    def test_it_gives_way_to_the_operator_and_says_when_there_is_no_server(self):
+        paths = self.pocket()
+        operator = Connection()
+        operator.take_control("the operator")
+        self.assertRaisesRegex(DmacError, "the operator has control", machine, paths)
+        self.server.terminate()
+        self.server.wait()
+        self.assertRaisesRegex(DmacError, "check that `dmac serve` runs", machine, paths)
+
+
+result = unittest.TextTestRunner(stream=sys.__stderr__).run(unittest.defaultTestLoader.loadTestsFromTestCase(AddOn))
+sys.exit(0 if result.wasSuccessful() else 1)
