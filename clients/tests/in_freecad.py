@@ -76,6 +76,7 @@ class AddOn(ServerCase):
 
         job, seen = machine(paths), []
         self.assertIsNone(Connection().get("status")["control"])
+        self.assertRaisesRegex(DmacError, "being cut", machine, paths)
         while job.look():
             seen.append(job.tool.Placement.Base)
             time.sleep(0.01)

@@ -8,7 +8,6 @@ import { Banners } from "./frame/Banners";
 import { Keypad } from "./frame/Keypad";
 import { Readout } from "./frame/Readout";
 import { TopBar } from "./frame/TopBar";
-import { Transport } from "./frame/Transport";
 import { messageOf } from "./http";
 import type { Jogger } from "./jogger";
 import type { Link } from "./link";
@@ -46,7 +45,6 @@ export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Eleme
           <Banners complaint={complaint} question={question} dismiss={() => [complain(null), ask(null)]} />
           <Keypad />
         </div>
-        <Transport />
       </div>
     </PanelContext.Provider>
   );

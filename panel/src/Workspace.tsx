@@ -1,9 +1,10 @@
-// The view and the tabs, and what passes between them.
+// The view, the tabs and the job's buttons, and what passes between them.
 
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { isLive } from "./api";
 import { useKept, usePanel } from "./context";
+import { Transport } from "./frame/Transport";
 import { type Draft, TURNS, toggleFace } from "./job/draft";
 import { useDrop, useOpener } from "./job/files";
 import { JobTab } from "./job/JobTab";
@@ -82,6 +83,7 @@ export function Workspace(): JSX.Element {
           {pages[tab]}
         </section>
       </aside>
+      <Transport showsJob={!editing} />
     </>
   );
 }

@@ -49,7 +49,7 @@ test("an operator homes, jogs, touches off, opens a model, runs, holds, resumes 
   for (const [label, text] of Object.entries(fields)) await panel.labelled(label).fill(text);
   await page.reload();
   await panel.press("Make the paths");
-  await panel.shows("Verdict", /Ready.*takes/);
+  await panel.jobIsShown();
   const verified = Number((await page.getByText(/verified: no gouge/).textContent()).match(/(\d+) mm3/)[1]);
   await panel.press("Play the preview");
   await panel.shows("Showing", /Preview.*removed/);
@@ -100,7 +100,6 @@ test("a click on the path names its line, and the job runs from there in single 
   await panel.takeControl();
   await panel.openJob("square.ngc");
   await panel.shows("Verdict", /7 moves · takes 0:03/);
-  await panel.page.getByText("0:00 / 0:03").waitFor();
   await panel.press("Look at the top");
   await panel.viewSettles();
   // From above, the square's right side is the first line that a pointer meets on its way in from the right.
@@ -194,11 +193,13 @@ test("a drawing is cut, and a job that fails its verification cannot be started"
   await panel.labelled("Strategy").selectOption("pocket");
   await panel.labelled("Depth, mm").fill("2");
   await panel.press("Make the paths");
-  await panel.shows("Verdict", /Ready.*takes/);
+  await panel.jobIsShown();
   await panel.labelled("Time in the job").fill("1000");
   await panel.shows("Showing", /Preview · 2.5[012] cm³ removed/);
 
-  await panel.press("Open plough.toml");
+  await panel.press("Change operations");
+  assert.ok(await panel.button("Start").isDisabled());
+  await panel.press("Close", "Open plough.toml");
   await panel.shows("Verdict", /Fails its verification/);
   await panel.page.getByText(/plough.ngc:3.*rapid/).waitFor();
   assert.ok(await panel.button("Start").isDisabled());

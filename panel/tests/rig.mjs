@@ -188,7 +188,14 @@ export class Panel {
   async openJob(name) {
     await this.press("Job", `Open ${name}`);
     await this.page.getByRole("banner").getByText(name, { exact: true }).waitFor();
+    await this.jobIsShown();
+  }
+
+  /** The view has all of the path once its time is the verdict's. */
+  async jobIsShown() {
     await this.shows("Verdict", /Ready.*takes/);
+    const time = (await this.labelled("Verdict").textContent()).split(" ").at(-1);
+    await this.page.getByText(`/ ${time}`).waitFor();
   }
 
   async drop(...paths) {

@@ -65,7 +65,7 @@ test("the essentials are in view on every screen of a mill", async (t) => {
   await panel.shows("Faces", "Faces chosen: 1");
   await look(panel, "model");
   await panel.press("Make the paths");
-  await panel.shows("Verdict", /Ready.*takes/);
+  await panel.jobIsShown();
   await look(panel, "job");
   await panel.labelled("Time in the job").fill("900");
   await panel.shows("Showing", /Preview.*removed/);

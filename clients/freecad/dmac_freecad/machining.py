@@ -20,13 +20,12 @@ class Machining:
         self.tool = paths.Document.getObject(TOOL_NAME) or paths.Document.addObject("Part::Feature", TOOL_NAME)
         self.tool.Shape = _tool_shape(paths)
         self.status: Status | None = None
-        self._dmac, self._run, self._maker = connect(), run, paths.Proxy
+        self._dmac, self._run = connect(), run
         self._shift = paths.Zero - paths.Proxy.origin
-        self._maker.is_being_cut = True
+        paths.Proxy.run = run
 
     def look(self) -> bool:
         """Moves the tool to where the machine is. Gives False once the job is done, and raises if it ends early."""
-        self._maker.is_being_cut = False
         run: Run = self._dmac.get(f"runs/{self._run}")
         self.status = status = self._dmac.status()
         if status["tip"] and status["axis"]:
@@ -35,14 +34,12 @@ class Machining:
             self.tool.purgeTouched()
         if run["state"] not in ("running", "done"):
             raise DmacError(run["state"], run["message"] or "")
-        self._maker.is_being_cut = run["state"] == "running"
         return run["state"] == "running"
 
 
 def refresh(paths: Any) -> None:
     """Makes the paths again, for the model and the machine as they are now."""
-    if paths.Proxy.is_being_cut:
-        raise DmacError("refused", "these paths are being cut; wait for that, or stop it")
+    paths.Proxy.require_not_being_cut()
     paths.Proxy.job, paths.Report = None, ["the model has an error; mend it first"]
     paths.touch()
     paths.Document.recompute()

@@ -5,6 +5,7 @@ Documents store this module's name and its class's.
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import FreeCAD
@@ -17,22 +18,29 @@ from .server import connect
 
 
 class Paths:
-    """`job` and `origin` are those of the last recompute. They are not saved."""
+    """`job` and `origin` are those of the last recompute, and `run` of the last start. They are not saved."""
 
     job: Job | None = None
     origin: Any = None
-    is_being_cut = False
+    run: int | None = None
 
     def execute(self, paths: Any) -> None:
-        if self.is_being_cut:
-            raise DmacError("refused", "these paths are being cut; recompute them afterwards")
+        self.require_not_being_cut()
         # Paths of an older model must not be left to pass for this one's.
         self.job, paths.Path, paths.Seconds = None, Path.Path(), 0
         try:
             self.job = self._make(paths, connect())
         except DmacError as error:
-            paths.Report = str(error).splitlines()
+            paths.Report = _plain_lines([str(error)])
             raise
+
+    def require_not_being_cut(self) -> None:
+        run, self.run = self.run, None
+        with suppress(DmacError):
+            if run is not None and connect().get(f"runs/{run}")["state"] == "running":
+                self.run = run
+        if self.run is not None:
+            raise DmacError("refused", "these paths are being cut; wait for that, or stop it")
 
     def onChanged(self, paths: Any, name: str) -> None:
         if name in ("Strategy", "ToolShape") and "Restore" not in paths.State:
@@ -76,7 +84,8 @@ class Paths:
         for tip, is_rapid in zip(planned.tips[first:], [True, *planned.rapid[first + 1 :]]):
             place = FreeCAD.Vector(*tip) - self.origin + paths.Zero
             commands.append(Path.Command("G0" if is_rapid else "G1", dict(zip("XYZ", place))))
-        paths.Path, paths.Seconds, paths.Report = Path.Path(commands), job["seconds"], job["warnings"] + job["news"]
+        paths.Path, paths.Seconds = Path.Path(commands), job["seconds"]
+        paths.Report = _plain_lines(job["warnings"] + job["news"])
         return job
 
 
@@ -101,6 +110,12 @@ def aim(paths: Any, body: Any, faces: Sequence[str]) -> None:
 
 def is_paths(candidate: Any) -> bool:
     return isinstance(getattr(candidate, "Proxy", None), Paths)
+
+
+def _plain_lines(messages: list[str]) -> list[str]:
+    """Without their places in the job file, which the user has not written."""
+    lines = [line for message in messages for line in message.splitlines() if not re.match(r"[ \d]+\|", line)]
+    return [re.sub(r"^\S+\.toml[:\d]*: ", "", line) for line in lines]
 
 
 def _file_stem(paths: Any) -> str:

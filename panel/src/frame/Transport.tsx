@@ -8,7 +8,7 @@ export function isFree(status: Status): boolean {
 }
 
 /** Start and Resume are two buttons, so that a double tap cannot pass a job's first tool change. */
-export function Transport(): JSX.Element {
+export function Transport({ showsJob }: { showsJob: boolean }): JSX.Element {
   const { status, order } = usePanel();
   const { job, single_step, optional_stop } = status;
   const awaitsResume = status.state === "held" || (status.state === "waiting" && status.settled);
@@ -22,7 +22,7 @@ export function Transport(): JSX.Element {
       </Button>
       <Button
         class="go"
-        disabled={job?.state !== "ready" || !isFree(status)}
+        disabled={!showsJob || job?.state !== "ready" || !isFree(status)}
         act={() => order({ do: "start", job: job?.id })}
       >
         Start
