@@ -15,7 +15,7 @@ sys.path.append(os.path.dirname(__file__))
 from rig import DMAC, ServerCase  # noqa: E402
 
 from dmac_api import Connection, DmacError  # noqa: E402
-from dmac_freecad import add_paths, machine  # noqa: E402
+from dmac_freecad import add_paths, aim, machine  # noqa: E402
 
 Vector = FreeCAD.Vector
 
@@ -91,21 +91,67 @@ class AddOn(ServerCase):
                 needle = document.Tray.Shape.common(Part.makeLine((x, y, 0), (x, y, 50)))
                 self.assertAlmostEqual(height, needle.BoundBox.ZMax, delta=0.03, msg=(x, y))
 
-    def test_a_face_that_has_become_another_leaves_no_paths_and_no_motion(self):
+    def test_a_chosen_face_is_followed_and_never_taken_for_its_twin(self):
+        document, hollow = self.document, self.document.Hollow
         paths = self.pocket()
-        hollow = self.document.Hollow
-        hollow.Length, hollow.Placement.Base = 17, Vector(30, 20, 8)
-        self.body.newObject("PartDesign::SubtractiveCylinder", "Hole").Radius = 4
-        self.document.recompute()
-        self.assertEqual((paths.Path.Commands, "Invalid" in paths.State), ([], True))
-        self.assertRaisesRegex(DmacError, "may be another face", machine, paths)
+
+        def add_twin(x):
+            twin = self.body.newObject("PartDesign::SubtractiveBox", "Twin")
+            twin.Length, twin.Width, twin.Height, twin.Placement.Base = 8, 14, 5, Vector(x, 8, 8)
+            return twin
+
+        def assert_cuts(left, floor):
+            document.recompute()
+            self.assertEqual([round(min(cut[axis] for cut in cuts(paths)), 1) for axis in (0, 2)], [left + 3, floor])
+            box = self.body.Shape.getElement(paths.Source[1][0]).BoundBox
+            self.assertEqual([box.XMin, box.ZMax], [left, floor])
+
+        twin = add_twin(28)
+        assert_cuts(106, 28)
+        hollow.Length, hollow.Placement.Base.z = 15, 7
+        assert_cuts(106, 27)
+        for box in (hollow, twin):
+            box.Width, box.Placement.Base.z = 13, 6
+        assert_cuts(106, 26)
+
+        self.body.removeObject(hollow)
+        document.removeObject(hollow.Name)
+        for _ in range(2):
+            document.recompute()
+            self.assertEqual((paths.Path.Commands, "Invalid" in paths.State), ([], True))
+            self.assertRaisesRegex(DmacError, "a chosen face is gone", machine, paths)
+            add_twin(10)
         self.assertEqual(set(self.trace()), {(0, 0, 0)})
+        document.recompute()
+        aim(paths, self.body, [level_face(self.body, 26)])
+        assert_cuts(128, 26)
+
+    def test_a_slip_in_a_macro_is_refused_and_leaves_nothing(self):
+        for faces in ("Face7", ["face7"], ["Edge1"], ["Face0"], ["Face99"]):
+            self.assertRaisesRegex(DmacError, "Face1 to Face11", add_paths, self.body, faces)
+        self.assertRaises(AttributeError, add_paths, self.body, Diamter=3)
+        self.assertFalse(self.document.findObjects("Path::Feature"))
+
+    def test_the_paths_follow_a_container_that_is_turned(self):
+        container = self.document.addObject("App::Part", "Part")
+        container.addObject(self.body)
+        paths = self.pocket()
+        for member in (self.body, paths):
+            container.addObject(member)
+            container.Placement = FreeCAD.Placement(Vector(0, 0, 5), Vector(0, 0, 1), 180)
+            self.document.recompute()
+            outer = container.Placement if member is paths else FreeCAD.Placement()
+            shown = [outer.multiply(paths.Placement).multVec(cut) for cut in cuts(paths)]
+            self.assertAlmostEqual(max(cut.x for cut in shown), -109, delta=0.03)
+            self.assertAlmostEqual(min(cut.z for cut in shown), 33, delta=0.03)
 
     def test_every_strategy_takes_its_properties(self):
         drilled = self.body.newObject("PartDesign::SubtractiveCylinder", "Hole")
         drilled.Radius, drilled.Placement.Base = 3, Vector(33, 15, 4)
         self.document.recompute()
-        paths = add_paths(self.body, StepDown=5, StepOver=4, Scallop=0.2, Tabs=2, StockMargin=8, WorkZero="Origin")
+        paths = add_paths(
+            self.body, Axes=3, StepDown=5, StepOver=4, Scallop=0.2, Tabs=2, StockMargin=8, WorkZero="Origin"
+        )
         for strategy in paths.getEnumerationsOfProperty("Strategy"):
             paths.Strategy = strategy
             paths.ToolShape = {"planar": "ball", "iso": "bull", "drill": "drill"}.get(strategy, "flat")

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -16,4 +17,4 @@ class RealFreeCad(unittest.TestCase):
             script = Path(__file__).with_name("in_freecad.py")
             run = subprocess.run(["freecadcmd", script], env=inherited | {"HOME": home}, capture_output=True, text=True)
         # FreeCAD ends with status 0 even if it cannot run the script.
-        self.assertRegex(run.stderr, r"Ran [1-9]\d* tests in \S+\s+OK\n", run.stderr)
+        self.assertTrue(re.search(r"Ran [1-9]\d* tests in \S+\s+OK\n", run.stderr), run.stderr)

@@ -1,6 +1,6 @@
 """The FreeCAD add-on. docs/freecad.md describes it, and these are for macros."""
 
 from .machining import Machining, machine
-from .paths import add_paths
+from .paths import add_paths, aim
 
-__all__ = ["Machining", "add_paths", "machine"]
+__all__ = ["Machining", "add_paths", "aim", "machine"]

@@ -5,7 +5,7 @@ from typing import Any
 import FreeCAD
 import Part
 
-from dmac_api import DmacError, Run, Status
+from dmac_api import Connection, DmacError, Run, Status
 
 from .server import connect
 
@@ -50,7 +50,7 @@ def refresh(paths: Any) -> None:
 def start(paths: Any) -> Machining:
     """Starts paths that have just been refreshed, and leaves control to the operator."""
     with connect() as dmac:
-        dmac.take_control(CLIENT_NAME)
+        _take_control(dmac)
         return Machining(paths, dmac.start(paths.Proxy.job))
 
 
@@ -62,8 +62,15 @@ def machine(paths: Any) -> Machining:
 
 def resume() -> None:
     with connect() as dmac:
-        dmac.take_control(CLIENT_NAME)
+        _take_control(dmac)
         dmac.order("resume")
+
+
+def _take_control(dmac: Connection) -> None:
+    try:
+        dmac.take_control(CLIENT_NAME)
+    except DmacError as error:
+        raise DmacError(error.kind, str(error).removesuffix(", or take it by force")) from None
 
 
 def _tool_shape(paths: Any) -> Any:

@@ -9,11 +9,12 @@ from contextlib import suppress
 from typing import Any
 
 import FreeCAD
+import Part
 import Path
 
 from dmac_api import Connection, DmacError, Job
 
-from . import settings, source
+from . import faces, settings, source
 from .server import connect
 
 
@@ -62,14 +63,13 @@ class Paths:
         if paths.Version > 1:
             raise DmacError("refused", "a later add-on has made these paths; install that")
         if not paths.Source:
-            raise DmacError("refused", f"the body is gone; {source.CHOOSE_AGAIN}")
-        body, names = paths.Source
-        shape, stem = source.placed_shape(body), _file_stem(paths)
+            raise DmacError("refused", f"the body is gone; {faces.CHOOSE_AGAIN}")
+        # The path is in the document's coordinates, wherever its object is put.
+        paths.Placement = source.container_placement(paths).inverse()
+        shape, stem = source.placed_shape(paths.Source[0]), _file_stem(paths)
         dmac.upload(f"{stem}.step", source.step_of(shape), replace=True)
         solid = dmac.model(f"{stem}.step")["solid"]
-        names = [] if paths.Strategy == "rough" else [name for name in names if name.startswith("Face")]
-        ids = source.face_ids(shape, names, solid["faces"], paths.FaceIds)
-        paths.FaceIds = ids or paths.FaceIds
+        ids = [] if paths.Strategy == "rough" else faces.chosen_ids(paths, shape, solid["faces"])
         dmac.upload(f"{stem}.toml", settings.cam_job(paths, f"{stem}.step", ids), replace=True)
         job = dmac.prepare(f"{stem}.toml")
         if job["state"] != "ready":
@@ -89,23 +89,42 @@ class Paths:
         return job
 
 
-def add_paths(body: Any, faces: Sequence[str] = (), **properties: object) -> Any:
+class ContainerWatch:
+    """Moving a Part container recomputes nothing that is in it."""
+
+    def slotChangedObject(self, changed: Any, name: str) -> None:
+        if name in ("Placement", "Group") and changed.TypeId == "App::Part" and not changed.Document.Restoring:
+            for paths in filter(is_paths, changed.Document.Objects):
+                paths.touch()
+
+
+FreeCAD.addDocumentObserver(ContainerWatch())
+
+
+def add_paths(body: Any, face_names: Sequence[str] = (), **properties: object) -> Any:
     """Adds paths for a body, or for its faces such as `Face6`. They are made when the document is recomputed."""
-    whole = source.whole_body(body)
     paths = body.Document.addObject("Path::FeaturePython", "ToolPaths")
-    settings.add_properties(paths)
+    try:
+        settings.add_properties(paths)
+        aim(paths, body, face_names)
+        for name, value in properties.items():
+            is_choice = paths.getTypeIdOfProperty(name) == "App::PropertyEnumeration"
+            setattr(paths, name, str(value) if is_choice else value)
+    except Exception:
+        body.Document.removeObject(paths.Name)
+        raise
     paths.Proxy = Paths()
-    aim(paths, whole, faces)
-    for name, value in properties.items():
-        setattr(paths, name, value)
+    settings.show_what_applies(paths)
     if FreeCAD.GuiUp:
         paths.ViewObject.Proxy = 0
         paths.ViewObject.StartIndex = 1
     return paths
 
 
-def aim(paths: Any, body: Any, faces: Sequence[str]) -> None:
-    paths.Source, paths.FaceIds = (source.whole_body(body), list(faces)), []
+def aim(paths: Any, body: Any, face_names: Sequence[str] = ()) -> None:
+    """Chooses the body and its faces anew."""
+    faces.require_faces(face_names, Part.getShape(body))
+    paths.Source, paths.FollowedChoice = (source.whole_body(body), list(face_names)), ""
 
 
 def is_paths(candidate: Any) -> bool:
@@ -115,7 +134,7 @@ def is_paths(candidate: Any) -> bool:
 def _plain_lines(messages: list[str]) -> list[str]:
     """Without their places in the job file, which the user has not written."""
     lines = [line for message in messages for line in message.splitlines() if not re.match(r"[ \d]+\|", line)]
-    return [re.sub(r"^\S+\.toml[:\d]*: ", "", line) for line in lines]
+    return [settings.in_own_words(re.sub(r"^\S+\.toml[:\d]*: ", "", line)) for line in lines]
 
 
 def _file_stem(paths: Any) -> str:

@@ -1,5 +1,6 @@
 """The properties of a paths object, and the CAM job that they stand for."""
 
+import re
 from typing import Any
 
 ZEROS = {"Top centre": ["center", "center", "max"], "Top front left": ["min", "min", "max"], "Origin": None}
@@ -24,11 +25,13 @@ PROPERTIES: list[tuple[str, str, str, object, str]] = [
     ("StepOver", "Length", "Cut", 0, "0 leaves it to dmac"),
     ("Depth", "Length", "Cut", 0, "0 is all the way"),
     ("Tabs", "Integer", "Cut", 0, "How many hold each contour"),
-    ("Version", "Integer", "Result", 1, "Of these properties"),
+    ("Version", "Integer", "Memory", 1, "Of these properties"),
     ("Report", "StringList", "Result", [], "What dmac has made and found"),
     ("Seconds", "Float", "Result", 0, "How long the cut takes"),
     ("Zero", "Vector", "Result", None, "Where the work's zero lies in this document"),
-    ("FaceIds", "StringList", "Result", [], "What dmac calls the chosen faces"),
+    ("FaceIds", "StringList", "Memory", [], "What dmac calls the chosen faces"),
+    ("KnownIds", "StringList", "Memory", [], "The same for all faces, while the chosen ones are not lost"),
+    ("FollowedChoice", "String", "Memory", "", "The Source that those stand for"),
 ]
 
 # The keys that only some strategies take.
@@ -48,8 +51,8 @@ def add_properties(paths: Any) -> None:
             paths.addProperty(f"App::Property{kind}", name, group, hint)
             if default is not None:
                 setattr(paths, name, default)
-        if group == "Result":
-            paths.setEditorMode(name, ["Hidden" if name in ("Version", "FaceIds") else "ReadOnly"])
+        paths.setEditorMode(name, {"Result": ["ReadOnly"], "Memory": ["Hidden"]}.get(group, []))
+    paths.setEditorMode("Placement", ["Hidden"])
     show_what_applies(paths)
 
 
@@ -73,6 +76,14 @@ def cam_job(paths: Any, model_name: str, face_ids: list[str]) -> dict[str, objec
     stock = {"margin": float(paths.StockMargin)} | _given(under=float(paths.StockUnder))
     job: dict[str, object] = {"version": 1, "model": model_name, "stock": stock, "operation": [operation]}
     return job | _given(datum=ZEROS[paths.WorkZero])
+
+
+def in_own_words(message: str) -> str:
+    """dmac's remedies name the keys of a CAM job."""
+    names = {key: name for name, (key, _) in OPTIONS.items()} | {"under": "StockUnder", "margin": "StockMargin"}
+    return re.sub(
+        r"`(\w+)([^`]*)`( in \[stock\])?", lambda key: names[key[1]] + key[2] if key[1] in names else key[0], message
+    )
 
 
 def _given(**keys: object) -> dict[str, object]:
