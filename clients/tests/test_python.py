@@ -1,6 +1,7 @@
 import math
 import runpy
 import sys
+import time
 from contextlib import redirect_stdout
 from io import StringIO
 from unittest import mock
@@ -47,6 +48,18 @@ class PythonClient(ServerCase):
         self.assertRaises(KeyError, dmac.stream, moves(), batch_size=1)
         self.assertEqual(dmac.wait_for_rest()["run"]["state"], "stopped")
 
+    def test_a_slow_source_is_cut_before_its_batch_is_full(self):
+        def moves():
+            while dmac.status()["tip"][0] == 0:
+                time.sleep(0.05)
+                yield {"type": "rapid", "to": [1, 0, 0]}
+
+        dmac = Connection()
+        dmac.take_control("test")
+        dmac.follow(dmac.stream(moves(), batch_size=10**9))
+        dmac.follow(dmac.order("gcode", text="G0 Y2"))
+        self.assertEqual(self.trace()[-1], (1, 2, 0))
+
     def test_refusals_have_their_kind(self):
         dmac = Connection()
         dmac.upload("a b?.ngc", b"G0 X1\nM2\n")
@@ -62,3 +75,5 @@ class PythonClient(ServerCase):
             with self.assertRaises(DmacError) as caught:
                 act()
             self.assertEqual(caught.exception.kind, kind)
+        dmac.remove("a b?.ngc")
+        self.assertEqual(dmac.get("files"), [])

@@ -1,7 +1,7 @@
 // Keeps what the server says up to date, and lends it to the rest of the page.
 
 import type { JSX } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Machine, Message, Setup } from "./api";
 import { type Panel, PanelContext, type Question, useFetched } from "./context";
 import { Banners } from "./frame/Banners";
@@ -23,10 +23,23 @@ export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Eleme
   const setup = useFetched<Setup>(link, "setup", [status?.revisions.setup, status?.has_job, status?.run?.state].join());
   const messages = useFetched<Message[]>(link, "messages", status?.revisions.messages) ?? [];
 
-  const attempt = (work: () => unknown): void => {
+  const [read, setRead] = useState<number | null>(null);
+  const dismiss = (): void => {
     complain(null);
+    ask(null);
+    setRead(link.status?.revisions.messages ?? null);
+  };
+  const attempt = (work: () => unknown): void => {
+    dismiss();
     new Promise((resolve) => resolve(work())).catch((error) => complain(messageOf(error)));
   };
+  // A question is about the machine as it was when it was asked.
+  useLayoutEffect(() => ask(null), [status?.job?.id, status?.run?.number, status?.state, link.hasControl]);
+  // What was said before this page came, or before another client's start or reset, is no news.
+  useLayoutEffect(() => {
+    if (status && (read === null || status.alarm || status.run?.state === "checking"))
+      setRead(status.revisions.messages);
+  }, [status]);
   useEffect(() => link.listen(() => setCount((count) => count + 1)), []);
   useEffect(
     () => addEventListener("keydown", (event) => event.key === "Escape" && attempt(() => link.halt("stop")), true),
@@ -42,7 +55,7 @@ export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Eleme
         <Readout />
         <Workspace />
         <div class="overlay">
-          <Banners complaint={complaint} question={question} dismiss={() => [complain(null), ask(null)]} />
+          <Banners complaint={complaint} question={question} read={read ?? Infinity} dismiss={dismiss} />
           <Keypad />
         </div>
       </div>

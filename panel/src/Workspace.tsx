@@ -79,7 +79,7 @@ export function Workspace(): JSX.Element {
             </Button>
           ))}
         </nav>
-        <section class="page" key={tab} aria-label={tab}>
+        <section class="page" key={tab === "Job" ? (editing?.model ?? status.job?.file) : tab} aria-label={tab}>
           {pages[tab]}
         </section>
       </aside>

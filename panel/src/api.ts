@@ -19,6 +19,7 @@ export interface Machine {
   simulated: boolean;
   kinematics: Kinematics;
   joints: { name: string; rotary: boolean; max_velocity: number }[];
+  probe_tool: number | null;
   max_upload: number;
 }
 
@@ -73,6 +74,8 @@ export interface Status {
   joints: Joint[];
   tip: Triple | null;
   axis: Triple | null;
+  slides: Triple | null;
+  work_turns: boolean;
   offset: string | null;
   work: Triple | null;
   to_go: Triple | null;
@@ -154,6 +157,10 @@ export interface Scene {
   stock: Stock | null;
   model: Solid | null;
   tools: ToolShape[];
+}
+
+export function hasTable({ kinematics }: Machine): boolean {
+  return kinematics.type === "rotary" || kinematics.type === "tilting";
 }
 
 export function isLive(run: Run | null): boolean {

@@ -5,7 +5,7 @@ import type { Link } from "./link";
 const RENEWAL_MS = 40;
 
 /** A key's release may go elsewhere after any of these. They are heard on the window, wherever they happen. */
-const ENDINGS = ["keyup", "pointerup", "pointercancel", "blur", "visibilitychange", "pagehide"];
+const ENDINGS = ["keyup", "pointerup", "mouseup", "pointercancel", "blur", "visibilitychange", "pagehide"];
 
 export class Jogger {
   private renewal: number | null = null;
@@ -14,6 +14,8 @@ export class Jogger {
     for (const name of ENDINGS) {
       addEventListener(name, (event) => (name !== "blur" || event.target === window) && this.end(), true);
     }
+    // A second mouse button makes no pointer event.
+    addEventListener("mousedown", (event) => event.buttons > 1 && this.end(), true);
     // A long touch on a jog key asks for a menu too, and does not get one.
     addEventListener("contextmenu", (event) => event.defaultPrevented || this.end());
     link.listen(() => link.hasControl || this.end());

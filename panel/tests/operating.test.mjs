@@ -58,13 +58,13 @@ test("an operator homes, jogs, touches off, opens a model, runs, holds, resumes 
   const start = shop.trace().length;
   await panel.press("Start");
   await eventually(() => shop.position()[2] < -22);
-  await panel.shows("Showing", /Machine.*removed/);
+  await panel.shows("Showing", /Live.*removed/);
   await panel.press("Hold");
   await panel.shows("State", "held");
   const held = await shop.rest();
   await page.reload();
   await panel.shows("Machine X", held[0].toFixed(3));
-  await panel.shows("Showing", /Machine.*removed/);
+  await panel.shows("Showing", /Live.*removed/);
   assert.deepEqual(await shop.rest(), held);
   await panel.press("Resume");
   await panel.shows("Run", /Finished in/);
@@ -130,7 +130,11 @@ test("a click on the path names its line, and the job runs from there in single 
   await panel.page.getByText("Work G55").waitFor();
   await panel.page.keyboard.press("Escape");
   await panel.shows("State", "idle");
-  await panel.press("Single step", "Job", "Go on there", "Go on");
+  await panel.press("Single step", "Job", "Go on there");
+  await panel.alerts("Go on with square.ngc?");
+  shop.console("step Z 1");
+  await panel.button("Go on").waitFor({ state: "hidden" });
+  await panel.press("Go on there", "Go on");
   await panel.shows("Run", /Finished/);
   assertNear(await shop.rest(), [-100, 0, 5], 1e-6);
 });

@@ -79,7 +79,7 @@ test("the essentials are in view on every screen of a mill", async (t) => {
   await panel.alerts("load tool 1");
   await look(panel, "tool-change");
   await panel.press("Resume");
-  await panel.shows("Showing", /Machine.*removed/);
+  await panel.shows("Showing", /Live.*removed/);
   await look(panel, "servo");
   shop.inject({ do: "drive_fault", joint: "Y" });
   await panel.press("Job");

@@ -79,6 +79,7 @@ test("a jog ends on release, on a loss of focus, with a frozen page and on a rel
     [key, () => page.evaluate(() => dispatchEvent(new Event("blur"))), keyUp],
     [key, () => page.keyboard.down("Meta"), () => page.keyboard.up("Meta").then(keyUp)],
     [key, () => page.evaluate(freeze), keyUp],
+    [mouse, () => page.mouse.down({ button: "middle" }).then(mouseUp), () => page.mouse.up({ button: "middle" })],
     [mouse, () => page.mouse.move(5, 5), mouseUp],
     [() => finger("touchStart", "X+"), () => finger("touchEnd")],
     [() => finger("touchStart", "X+"), () => finger("touchMove", "Z+"), () => finger("touchEnd")],
@@ -94,6 +95,10 @@ test("a jog ends on release, on a loss of focus, with a frozen page and on a rel
   }
 
   const rest = await shop.rest();
+  await panel.press("10");
+  await finger("touchStart", "X+");
+  await finger("touchMove", "Z+");
+  await finger("touchEnd");
   await panel.labelled("Speed, per min").focus();
   await key();
   assert.deepEqual(await shop.rest(), rest);
@@ -144,4 +149,16 @@ test("the page comes back by itself when the server does", async (t) => {
   await panel.alerts("use its own E-stop");
   await shop.serve(shop.url.host);
   await panel.page.getByText("Watching: nobody has control").waitFor();
+});
+
+test("with the table turned over, Page Up still raises the tool", async (t) => {
+  const shop = await Shop.open(t, "rotary");
+  shop.console("G0 Y0 Z30 A180");
+  const panel = await shop.panel();
+  await panel.takeControl();
+  await panel.press("Jog", "Fast", "10");
+  await panel.page.keyboard.press("PageUp");
+  await panel.shows("Work Z", "40.000");
+  await panel.shows("Machine Z", "40.000");
+  assert.equal((await shop.rest())[2], 40);
 });

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use dmac_kinematics::Angles;
 use dmac_text::{Decoder, Diagnostic};
 
 use crate::gcode::Modes;
@@ -20,6 +21,11 @@ pub(crate) trait Reader: Send {
     /// Whether loops have run for so long that one may be endless.
     fn repeats_much(&self) -> bool {
         false
+    }
+
+    /// The table's angles, if positions are now those of the slides and do not turn with it.
+    fn slide_angles(&self, _: &Output) -> Option<Angles> {
+        None
     }
 
     /// What the next typed command starts with, if this is one.

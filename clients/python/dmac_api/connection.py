@@ -1,6 +1,5 @@
 import base64
 import http.client
-import itertools
 import json
 import os
 import pathlib
@@ -15,6 +14,7 @@ from .messages import Job, Path, Run, Status
 
 DEFAULT_ADDRESS = "127.0.0.1:7380"
 NAP_SECONDS = 0.02
+GATHERING_SECONDS = 0.1
 PATIENCE_SECONDS = 5.0
 
 
@@ -59,13 +59,16 @@ class Connection:
     def release_control(self) -> None:
         self._request("DELETE", "control", patience=PATIENCE_SECONDS)
 
-    def order(self, do: str, **keys: object) -> None:
-        """Returns once the status shows its effect, and before any motion that it starts is over."""
-        self._request("POST", "orders", {"do": do, **keys})
+    def order(self, do: str, **keys: object) -> int | None:
+        """Returns once the status shows its effect, before any motion is over. Gives the run that it has started."""
+        return self._request("POST", "orders", {"do": do, **keys})["run"]
 
     def upload(self, name: str, contents: bytes | Mapping[str, object], replace: bool = False) -> None:
         """Puts a file into the server's folder. A mapping has the keys of a CAM job, and its name ends in .toml."""
         self._request("PUT", f"files/{quote(name, safe='')}?replace={json.dumps(replace)}", contents)
+
+    def remove(self, name: str) -> None:
+        self._request("DELETE", f"files/{quote(name, safe='')}")
 
     def model(self, name: str) -> Any:
         return self.get(f"models/{quote(name, safe='')}")
@@ -90,17 +93,19 @@ class Connection:
     def stream(self, moves: Iterable[Mapping[str, object]], batch_size: int = 100) -> int:
         """Machines items of a tool path's `moves`, and takes them no faster than the controller has room.
 
+        A batch goes when it is full or 0.1 s old.
         Returns when the last is sent, with the run's number. If `moves` raises an error, the machine is stopped.
         """
         run: int = self._request("POST", "curves", {})["run"]
-        remaining = iter(moves)
+        batch: list[Mapping[str, object]] = []
+        after, due = 0, time.monotonic() + GATHERING_SECONDS
         try:
-            for after in itertools.count(0, batch_size):
-                batch = list(itertools.islice(remaining, batch_size))
-                is_last = len(batch) < batch_size
-                self._request("POST", f"curves/{run}", {"after": after, "moves": batch, "end": is_last})
-                if is_last:
-                    break
+            for move in moves:
+                batch.append(move)
+                if len(batch) >= batch_size or time.monotonic() > due:
+                    self._request("POST", f"curves/{run}", {"after": after, "moves": batch})
+                    after, batch, due = after + len(batch), [], time.monotonic() + GATHERING_SECONDS
+            self._request("POST", f"curves/{run}", {"after": after, "moves": batch, "end": True})
         except BaseException:
             with suppress(DmacError):
                 self._request("DELETE", f"curves/{run}", patience=PATIENCE_SECONDS)

@@ -116,6 +116,11 @@ impl Connection {
         self.put(name, "application/json", job.to_string().as_bytes(), replace)
     }
 
+    /// Deletes a file from that folder.
+    pub fn remove(&self, name: &str) -> Result<(), Error> {
+        self.request::<IgnoredAny>("DELETE", &file_route(name), "", &[]).map(drop)
+    }
+
     /// Makes, checks, verifies and times a file in the server's folder. Nothing moves. See the job's `state`.
     pub fn prepare(&self, name: &str) -> Result<Job, Error> {
         let mut job: Job = self.send("POST", "jobs", &json!({"file": name}))?;
@@ -162,8 +167,8 @@ impl Connection {
     }
 
     fn put(&self, name: &str, kind: &str, body: &[u8], replace: bool) -> Result<(), Error> {
-        let escaped: String = name.bytes().map(|byte| format!("%{byte:02X}")).collect();
-        self.request::<IgnoredAny>("PUT", &format!("files/{escaped}?replace={replace}"), kind, body).map(drop)
+        self.request::<IgnoredAny>("PUT", &format!("{}?replace={replace}", file_route(name)), kind, body)
+            .map(drop)
     }
 
     fn send<T: DeserializeOwned>(&self, method: &str, route: &str, body: &Value) -> Result<T, Error> {
@@ -206,6 +211,10 @@ impl Connection {
             format!("no answer from dmac at {}: {cause}; check that `dmac serve` runs there", self.address);
         Error::new(ErrorKind::Unavailable, message)
     }
+}
+
+fn file_route(name: &str) -> String {
+    name.bytes().fold("files/".into(), |route, byte| format!("{route}%{byte:02X}"))
 }
 
 impl Curves<'_> {

@@ -227,6 +227,12 @@ impl Supervisor {
         if !distance.is_finite() {
             return Err(format!("the distance is {distance}; give a finite one"));
         }
+        if per_minute < 0.0 {
+            return Err(format!(
+                "the speed is {}; give one above 0, and the sign to the distance",
+                Figure(per_minute)
+            ));
+        }
         self.require_off_limits(axis, distance)?;
         let rail = self.rail(axis, per_minute)?;
         let [low, high] = rail.bounds();

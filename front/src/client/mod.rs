@@ -48,7 +48,7 @@ pub struct Client {
     pub(crate) machine: Arc<Machine>,
     pub(crate) store: Store,
     /// What typed G-code has left in force.
-    modes: Arc<Mutex<Modes>>,
+    pub(crate) modes: Arc<Mutex<Modes>>,
 }
 
 /// Tells a lasting rest from a moment between two motions.

@@ -2,7 +2,7 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use dmac_config::Machine;
-use dmac_geometry::Pose;
+use dmac_geometry::{MAX_GAP_DEGREES, Pose, Vec3, angle_between};
 
 use super::Spindle;
 use crate::machine::pose_at;
@@ -246,6 +246,19 @@ impl Status {
 
     pub(crate) fn pose(&self) -> Option<Pose> {
         self.is_homed().then(|| pose_at(&self.machine, &self.inner.position, self.inner.tool_length))
+    }
+
+    /// The tip as the slides have it, whichever way the table is turned.
+    pub(crate) fn tip_on_slides(&self) -> Option<Vec3> {
+        let kinematics = &self.machine.kinematics;
+        Some(kinematics.on_slides(&self.pose()?.tip, kinematics.angles(&self.inner.position)))
+    }
+
+    /// Whether a turned table makes X (0), Y or Z of the work point another way than that slide.
+    pub(crate) fn is_turned(&self, axis: usize) -> bool {
+        let (kinematics, way) = (&self.machine.kinematics, Vec3::ith(axis, 1.0));
+        angle_between(&(kinematics.table_at(kinematics.angles(&self.inner.position)) * way), &way)
+            > MAX_GAP_DEGREES
     }
 
     /// Whether nothing more will happen until someone asks.

@@ -257,7 +257,19 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
         Command::Offsets => show::offsets(client).map(print),
         Command::Offset { name, origin } if origin.is_empty() => client.select_offset(name),
         Command::Offset { name, origin } => client.set_offset(name, origin),
-        Command::TouchOff { readings } => client.touch_off(readings),
+        Command::TouchOff { readings } => {
+            client.touch_off(readings)?;
+            let status = client.status()?;
+            let is_turned =
+                |(index, axis)| readings.iter().any(|(own, _)| *own == axis) && status.is_turned(index);
+            if [Axis::X, Axis::Y, Axis::Z].into_iter().enumerate().any(is_turned) {
+                tell(
+                    "warning",
+                    "the table is turned, so this offset is wrong for plain G-code; for that, touch off with it at zero",
+                );
+            }
+            Ok(())
+        }
         Command::TouchOffTool { z } => {
             client.touch_off_tool(*z).map(|length| print(format_args!("length {length:.4}")))
         }

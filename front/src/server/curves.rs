@@ -1,14 +1,15 @@
 //! A job whose moves a client sends while it runs. A batch is answered only once it is in the controller's queue,
 //! and so a client can get no further ahead than that.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
 use dmac_api::ErrorKind as Kind;
-use dmac_planner::Checker;
+use dmac_planner::{Checker, LEAST_FEED_SHARE};
 use dmac_program::{CurveStream, Whereabouts};
-use dmac_protocol::{Entry, JobKind, Outcome, Sender, State, Urgent};
+use dmac_protocol::{Command, Entry, JobKind, Outcome, Sender, State, Urgent};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
@@ -41,6 +42,10 @@ struct Stream<'a> {
     sender: Sender,
     reader: CurveStream,
     checker: Checker,
+    /// The seconds of those that the machine has not passed, by their moves' numbers.
+    dwells: BTreeMap<u32, f64>,
+    /// The move that the machine is in, and since when.
+    place: (u32, Instant),
 }
 
 impl Station {
@@ -93,15 +98,14 @@ impl<'a> Stream<'a> {
             conclude(&report.outcome)?;
         }
         sight.require_fresh(station, Duration::MAX)?;
-        Ok(Self { ticket, sender, reader, checker })
+        Ok(Self { ticket, sender, reader, checker, dwells: BTreeMap::new(), place: (0, Instant::now()) })
     }
 
     fn follow(&mut self, batches: &Receiver<(Batch, mpsc::Sender<Answer<()>>)>) -> Answer<()> {
         let (mut last_busy, mut has_ended) = (Instant::now(), false);
         while self.sender.poll_report()?.is_none() {
             let Ok((batch, answer)) = batches.recv_timeout(NAP) else {
-                let status = self.ticket.station.client.status()?.inner;
-                if has_ended || status.state != State::Running || !status.at_rest {
+                if has_ended || self.has_work()? {
                     last_busy = Instant::now();
                 } else if last_busy.elapsed() > PATIENCE {
                     let seconds = PATIENCE.as_secs();
@@ -129,6 +133,20 @@ impl<'a> Stream<'a> {
         conclude(&self.sender.wait()?.outcome)
     }
 
+    /// Whether the machine has anything to do, or a reason of its own to stand.
+    fn has_work(&mut self) -> Answer<bool> {
+        let status = self.ticket.station.client.status()?.inner;
+        let number = status.source.number().unwrap_or(0);
+        if self.place.0 != number {
+            self.place = (number, Instant::now());
+            self.dwells = self.dwells.split_off(&number);
+        }
+        let is_dwelling =
+            self.place.1.elapsed().as_secs_f64() < self.dwells.get(&number).copied().unwrap_or(0.0);
+        let least = status.feed_override_percent.min(status.rapid_override_percent) / 100.0;
+        Ok(status.state != State::Running || !status.at_rest || is_dwelling || least < LEAST_FEED_SHARE)
+    }
+
     /// The whole batch, before any of it is sent.
     fn check(&mut self, batch: &Batch) -> Result<Vec<(Entry, Whereabouts)>, String> {
         let mut checked = Vec::new();
@@ -140,6 +158,9 @@ impl<'a> Stream<'a> {
             let number = self.reader.moves_read();
             for entry in entries? {
                 self.checker.vet(&entry).map_err(|refusal| format!("move {number}: {refusal}"))?;
+                if let Command::Dwell { seconds } = entry.command {
+                    self.dwells.insert(number, seconds);
+                }
                 checked.push((entry, self.reader.whereabouts()));
             }
             for warning in self.reader.take_warnings() {

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Seek, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
+use std::time::{Duration, UNIX_EPOCH};
 
 use dmac_api::ErrorKind as Kind;
 use dmac_text::Diagnostic;
@@ -14,6 +14,10 @@ use tempfile::NamedTempFile;
 use super::refusal::{Answer, Refusal};
 
 const LONGEST_NAME_BYTES: usize = 200;
+const DEEPEST_LISTED: usize = 2;
+
+/// When a file was changed, its name, and its bytes.
+type Listed = (Duration, String, u64);
 
 pub(crate) struct Folder {
     /// Canonical.
@@ -70,30 +74,26 @@ impl Folder {
         Ok(self.path.join(name))
     }
 
-    /// A link would lead out of the folder, and so counts as no file.
+    /// It may lie in a subfolder. A link could lead out of the folder, and so counts as no file.
     pub(super) fn find(&self, name: &str) -> Answer<PathBuf> {
-        let path = self.place(name)?;
-        match path.symlink_metadata().is_ok_and(|file| file.is_file()) {
+        name.split('/').try_for_each(|part| self.place(part).map(drop))?;
+        let path = self.path.join(name);
+        match path.is_file() && path.canonicalize().is_ok_and(|real| real == path) {
             true => Ok(path),
             false => Err(Refusal::new(Kind::Missing, format!("there is no file {name}; upload it first"))),
         }
     }
 
     pub(super) fn name_of<'a>(&self, path: &'a Path) -> Option<&'a str> {
-        path.strip_prefix(&self.path).ok()?.to_str().filter(|name| is_plain(name))
+        path.strip_prefix(&self.path).ok()?.to_str().filter(|name| name.split('/').all(is_plain))
     }
 
     /// The newest first.
     pub(super) fn list(&self) -> Answer<Value> {
-        let describe = |entry: io::Result<fs::DirEntry>| {
-            let entry = entry.ok()?;
-            let (name, file) = (entry.file_name().into_string().ok()?, entry.metadata().ok()?);
-            let modified = file.modified().ok()?.duration_since(UNIX_EPOCH).unwrap_or_default();
-            (file.is_file() && is_plain(&name)).then_some((modified, name, file.len()))
-        };
-        let mut files: Vec<_> = fs::read_dir(&self.path).map_err(trouble)?.filter_map(describe).collect();
+        let mut files = Vec::new();
+        gather(&self.path, "", &mut files).map_err(trouble)?;
         files.sort_by(|a, b| b.0.cmp(&a.0).then(a.1.cmp(&b.1)));
-        let row = |(modified, name, bytes): (std::time::Duration, String, u64)| json!({"name": name, "bytes": bytes, "modified": modified.as_secs()});
+        let row = |(modified, name, bytes): Listed| json!({"name": name, "bytes": bytes, "modified": modified.as_secs()});
         Ok(files.into_iter().map(row).collect())
     }
 
@@ -115,7 +115,7 @@ impl Folder {
     }
 
     pub(super) fn remove(&self, name: &str) -> Answer<()> {
-        fs::remove_file(self.find(name)?).map_err(trouble)
+        fs::remove_file(self.place(name).and_then(|_| self.find(name))?).map_err(trouble)
     }
 }
 
@@ -164,6 +164,24 @@ impl Upload {
 pub(super) fn cam_job_of(json: &[u8]) -> Answer<String> {
     let job: toml::Table = super::refusal::parse(json)?;
     toml::to_string(&job).map_err(Refusal::invalid)
+}
+
+/// A subfolder that cannot be read is left out.
+fn gather(folder: &Path, prefix: &str, files: &mut Vec<Listed>) -> io::Result<()> {
+    for entry in fs::read_dir(folder)?.flatten() {
+        let name = entry.file_name().into_string().ok().filter(|name| is_plain(name));
+        let (Some(name), Ok(file)) = (name, entry.metadata()) else { continue };
+        if file.is_file() {
+            files.push((
+                file.modified()?.duration_since(UNIX_EPOCH).unwrap_or_default(),
+                format!("{prefix}{name}"),
+                file.len(),
+            ));
+        } else if file.is_dir() && prefix.matches('/').count() < DEEPEST_LISTED {
+            _ = gather(&entry.path(), &format!("{prefix}{name}/"), files);
+        }
+    }
+    Ok(())
 }
 
 fn is_plain(name: &str) -> bool {

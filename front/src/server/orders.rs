@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dmac_api::{Knob, Order};
+use dmac_api::{Cycle, Knob, Order};
 use dmac_protocol::Urgent;
 
 use super::refusal::{Answer, Refusal};
@@ -64,6 +64,7 @@ impl Station {
             matches!(order, Order::Override { .. } | Order::SingleStep { .. } | Order::OptionalStop { .. });
         let turn = (!is_knob).then(|| self.runs.take_turn()).transpose()?;
         self.admit(key, sight)?;
+        self.require_unturned(&order)?;
         let launch = match order {
             Order::Gcode { text } => {
                 self.launch(RunKind::Gcode, None, Task::typed(&text), Means::default(), sight)
@@ -85,6 +86,23 @@ impl Station {
         }?;
         drop(turn);
         launch.wait().map(Some)
+    }
+
+    /// Plain G-code takes an offset on the slides, and every other job on the table. Only unturned do they agree.
+    fn require_unturned(&self, order: &Order) -> Answer<()> {
+        let axes = match *order {
+            Order::TouchOff { x, y, z } => [x, y, z].map(|reading| reading.is_some()),
+            Order::TouchOffTool { .. } => [false, false, true],
+            Order::Probe { cycle, .. } if cycle != Cycle::Tool => [true; 3],
+            _ => return Ok(()),
+        };
+        let status = self.client.status()?;
+        match (0..3).any(|axis| axes[axis] && status.is_turned(axis)) {
+            true => Err(Refusal::refused(
+                "the table is turned, so this could mean the work or the slides; turn it to zero first",
+            )),
+            false => Ok(()),
+        }
     }
 
     fn at_once(&self, order: Order) -> Answer<()> {

@@ -23,6 +23,8 @@ use crate::{Notice, Task};
 
 /// The part that has been planned is shown after this long, and then whenever the time spent has doubled.
 const FIRST_GLIMPSE: Duration = Duration::from_secs(1);
+/// A slip in a feed can make a job last for years.
+const MOST_HOURS: f64 = 24.0;
 const CYCLES_PER_LOOK: u64 = 4096;
 const CYCLES_PER_POINT: u64 = 4;
 
@@ -139,6 +141,13 @@ fn plan(
             follower.proceed();
         }
         if tick.action == Some(Action::End) {
+            break;
+        }
+        if tracer.seconds > 3600.0 * MOST_HOURS {
+            let warning = format!(
+                "the job takes over {MOST_HOURS} hours, and its path and time end there; check its feeds and dwells"
+            );
+            revise(job, |facts| facts.warnings.push(warning));
             break;
         }
         last = tick;

@@ -29,7 +29,8 @@ const UNREAD_ANSWERS: usize = 64;
 
 #[derive(Deserialize)]
 struct Envelope {
-    id: Option<u64>,
+    #[serde(default)]
+    id: Value,
     #[serde(default)]
     key: String,
     seen: Option<String>,
@@ -110,7 +111,10 @@ impl Conversation {
         let Envelope { id, key, seen, request } = match parse(bytes) {
             Ok(envelope) => envelope,
             Err(refusal) => {
-                let id = parse::<Value>(bytes).ok().and_then(|message| message["id"].as_u64());
+                let id = parse::<Value>(bytes)
+                    .ok()
+                    .and_then(|message| message.get("id").cloned())
+                    .unwrap_or_default();
                 return self.answer(id, async { Err(refusal) });
             }
         };
@@ -147,7 +151,7 @@ impl Conversation {
         }
     }
 
-    fn answer(&self, id: Option<u64>, work: impl Future<Output = Answer<Option<u64>>> + Send + 'static) {
+    fn answer(&self, id: Value, work: impl Future<Output = Answer<Option<u64>>> + Send + 'static) {
         let (station, outbox) = (self.station.clone(), self.outbox.clone());
         tokio::spawn(async move {
             let (run, error) = match work.await {

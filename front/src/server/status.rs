@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use dmac_api::ErrorKind as Kind;
+use dmac_geometry::{MAX_GAP_DEGREES, Vec3, angle_between};
 use dmac_kinematics::Kinematics;
 use serde_json::{Map, Value, json};
 
@@ -68,6 +69,15 @@ impl Station {
         let (pose, source) =
             (status.pose(), Some(status.inner.source).filter(|_| status.has_job()).unwrap_or_default());
         let tip = pose.map(|pose| pose.tip);
+        // Between jobs the work position is as typed G-code would take it.
+        let job_angles = readings.waypoint.map(|waypoint| waypoint.whereabouts.slide_angles);
+        let is_tilted = pose.is_some_and(|pose| angle_between(&pose.axis, &Vec3::z()) > MAX_GAP_DEGREES);
+        let is_on_slides = job_angles
+            .map_or_else(|| is_tilted || self.client.modes.lock().moves_slides(), |angles| angles.is_some());
+        let framed = if is_on_slides { status.tip_on_slides() } else { tip };
+        let end = readings.waypoint.and_then(|waypoint| waypoint.end);
+        let end = end
+            .map(|end| job_angles.flatten().map_or(end, |angles| machine.kinematics.on_slides(&end, angles)));
         let joint = |(index, joint): (usize, crate::Joint)| {
             json!({
                 "name": joint.name, "position": joint.position, "actual": joint.actual, "homed": joint.homed,
@@ -93,8 +103,10 @@ impl Station {
             "tip": tip,
             "axis": pose.map(|pose| pose.axis),
             "offset": offset.map(|(offset, _)| offset.map_or("G53".into(), |offset| offset.to_string())),
-            "work": tip.zip(offset).map(|(tip, (_, origin))| tip - origin),
-            "to_go": tip.zip(readings.waypoint.and_then(|waypoint| waypoint.end)).map(|(tip, end)| end - tip),
+            "slides": status.tip_on_slides(),
+            "work_turns": !is_on_slides && (0..3).any(|axis| status.is_turned(axis)),
+            "work": framed.zip(offset).map(|(tip, (_, origin))| tip - origin),
+            "to_go": framed.zip(end).map(|(tip, end)| end - tip),
             "feed": readings.feed,
             "spindle": status.inner.spindle.rpm(),
             "flood": status.flood(),
@@ -145,6 +157,7 @@ impl Station {
             "simulated": !machine.drives.are_real(),
             "kinematics": kinematics,
             "joints": machine.joints.iter().enumerate().map(joint).collect::<Value>(),
+            "probe_tool": machine.probe.as_ref().and_then(|probe| probe.tool),
             "max_upload": self.folder.most_bytes(),
         })
     }

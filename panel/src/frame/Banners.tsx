@@ -1,32 +1,20 @@
 // What the operator must know or do next. Banners lie over the view, so that no button moves under a finger.
 
 import type { ComponentChildren, JSX } from "preact";
-import { useState } from "preact/hooks";
 import { type Question, usePanel } from "../context";
 import { Button } from "../widgets";
 
 interface Props {
   complaint: string | null;
   question: Question | null;
+  /** The number of the last message that needs no banner. */
+  read: number;
   dismiss: () => void;
 }
 
-export function Banners({ complaint, question, dismiss }: Props): JSX.Element {
-  const { link, status, messages, attempt } = usePanel();
-  const [read, setRead] = useState(status.revisions.messages);
-  const last = messages.findLast((message) => message.level !== "news");
-  const news = last && last.number > read && !status.alarm && last.level !== "measurement" ? last : null;
-  const close = (): void => {
-    dismiss();
-    setRead(status.revisions.messages);
-  };
-  const [moment, setMoment] = useState("");
-  // What was said before a reset or a new start is over.
-  const now = `${status.alarm === null} ${status.state === "running" || status.state === "homing"}`;
-  if (moment !== now) {
-    setMoment(now);
-    if (now === "true true" || moment.startsWith("false")) setRead(status.revisions.messages);
-  }
+export function Banners({ complaint, question, read, dismiss }: Props): JSX.Element {
+  const { link, messages, attempt } = usePanel();
+  const news = messages.findLast(({ number, level }) => number > read && (level === "warning" || level === "error"));
   return (
     <div class="banners">
       {link.stale && (
@@ -35,7 +23,7 @@ export function Banners({ complaint, question, dismiss }: Props): JSX.Element {
       <NextStep />
       {question ? (
         <Banner level="warning" text={question.text}>
-          <Button free act={() => [dismiss(), attempt(question.act)]}>
+          <Button free act={() => attempt(question.act)}>
             {question.yes}
           </Button>
           <Button free act={dismiss}>
@@ -45,7 +33,7 @@ export function Banners({ complaint, question, dismiss }: Props): JSX.Element {
       ) : (
         (complaint ?? news) && (
           <Banner level={complaint ? "error" : (news?.level ?? "")} text={complaint ?? news?.text ?? ""}>
-            <Button free label="Dismiss" act={close}>
+            <Button free label="Dismiss" act={dismiss}>
               ×
             </Button>
           </Banner>
@@ -73,6 +61,7 @@ function NextStep(): JSX.Element | null {
       />
     );
   }
+  if (status.state === "held" && status.single_step) return <Banner level="info" text="Resume makes the next step." />;
   if (status.state === "off") return offer("info", "The drives are off.", "Enable", "enable");
   if (status.state === "idle" && !status.homed) return offer("info", "The machine is not homed.", "Home", "home");
   if (status.state === "running" && Math.min(status.overrides.feed, status.overrides.rapid) === 0) {

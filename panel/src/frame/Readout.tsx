@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import type { Joint, Knob } from "../api";
+import { type Joint, type Knob, hasTable } from "../api";
 import { usePanel } from "../context";
 import { fixed } from "../format";
 import { Button } from "../widgets";
@@ -13,18 +13,20 @@ const OVERRIDE_STEP = 10;
 
 export function Readout(): JSX.Element {
   const { status, machine, order } = usePanel();
-  const { work, tip, to_go, spindle, overrides } = status;
+  const { work, slides, to_go, spindle, overrides } = status;
   const rpm = (Math.abs(spindle) * overrides.spindle) / 100;
-  // Where they are X, Y and Z, the joints say nothing new once they are homed.
-  const isNews = (joint: Joint): boolean =>
-    machine.kinematics.type !== "cartesian" || !status.homed || flaw(joint) !== "";
+  // Slides are in the table above, once they are homed.
+  const isNews = (joint: Joint, index: number): boolean =>
+    machine.kinematics.type === "hexapod" || index > 2 || !status.homed || flaw(joint) !== "";
   return (
     <section class="readout">
       <table>
         <thead>
           <tr>
             <th />
-            <th>Work {status.offset}</th>
+            <th>
+              {status.work_turns ? "On table" : "Work"} {status.offset}
+            </th>
             <th>Machine</th>
             <th>To go</th>
           </tr>
@@ -33,16 +35,16 @@ export function Readout(): JSX.Element {
           {["X", "Y", "Z"].map((axis, index) => (
             <tr key={axis}>
               <th>{axis}</th>
-              <td class="work" aria-label={`Work ${axis}`}>
+              <td class={fixed(work?.[index]).length > 9 ? "work long" : "work"} aria-label={`Work ${axis}`}>
                 {fixed(work?.[index])}
               </td>
-              <td aria-label={`Machine ${axis}`}>{fixed(tip?.[index])}</td>
+              <td aria-label={`Machine ${axis}`}>{fixed(slides?.[index])}</td>
               <td aria-label={`To go ${axis}`}>{fixed(to_go?.[index])}</td>
             </tr>
           ))}
         </tbody>
       </table>
-      <ul class="joints">
+      <ul class={hasTable(machine) && status.joints.filter(isNews).length < 3 ? "joints angles" : "joints"}>
         {status.joints.filter(isNews).map((joint) => (
           <li key={joint.name} class={flaw(joint) && "flawed"}>
             <b>{joint.name}</b> {flaw(joint) || fixed(joint.position)}
@@ -50,7 +52,7 @@ export function Readout(): JSX.Element {
         ))}
       </ul>
       <dl>
-        <Figure name="Tool" value={status.tool ? `T${status.tool}` : "none"} unit={`${fixed(status.tool_length)} mm`} />
+        <Figure name="Tool" value={status.tool ? `T${status.tool}` : "none"} unit={`L ${fixed(status.tool_length)}`} />
         <Figure name="Feed" value={fixed(status.feed, 0)} unit="mm/min" />
         <Figure
           name="Spindle"

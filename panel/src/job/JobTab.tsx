@@ -31,7 +31,7 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
   const unfinished = !status.has_job && setup?.unfinished;
   const askToResume = (): void =>
     ask({
-      text: "The tool will rise, cross over, and come down where the job was cut short. See that its way is clear.",
+      text: `Go on with ${setup?.unfinished?.file}? The tool will rise, cross over, and come down where it was cut short.`,
       yes: "Go on",
       act: () => link.order({ do: "resume_job" }),
     });
@@ -80,7 +80,7 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
 
 function timeOf({ seconds, planned, moves }: Job): string {
   const time = seconds === null ? `timing, ${Math.floor(100 * planned)} %` : `takes ${duration(seconds)}`;
-  return `${moves.toLocaleString("en")} moves · ${time}`;
+  return `${moves.toLocaleString("en")} ${moves === 1 ? "move" : "moves"} · ${time}`;
 }
 
 function storyOf(run: Run): string {
@@ -126,7 +126,7 @@ function Files({ opener }: { opener: Opener }): JSX.Element {
             <span>{name}</span>
             <small>{fileSize(bytes)}</small>
           </Button>
-          <Button class="narrow" label={`Delete ${name}`} act={() => askToDelete(name)}>
+          <Button class="narrow" label={`Delete ${name}`} disabled={name.includes("/")} act={() => askToDelete(name)}>
             ×
           </Button>
         </div>

@@ -70,7 +70,7 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
           −
         </Button>
       </div>
-      <OperationFields draft={draft} set={set} facts={facts} />
+      {!facts?.errors.length && <OperationFields draft={draft} set={set} facts={facts} />}
       <h2>Stock and zero</h2>
       <div class="fields">
         <Choice
@@ -119,7 +119,7 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
   const operation = draft.operations[draft.current];
   const { strategy, shape, faces } = operation;
   const change = (change: Partial<Operation>): void => set(changeOperation(draft, change));
-  const tools = setup?.tools ?? [];
+  const tools = setup?.tools.filter((tool) => tool.number !== machine.probe_tool) ?? [];
   const chooseTool = (tool: string): void => {
     const diameter = tools.find((listed) => String(listed.number) === tool)?.diameter;
     change(diameter ? { tool, diameter: String(diameter) } : { tool });

@@ -60,7 +60,7 @@ export interface Draft {
 
 export const isModel = (name: string): boolean => /\.(step|stp|iges|igs|stl|dxf)$/i.test(name);
 export const isDrawing = (name: string): boolean => /\.dxf$/i.test(name);
-export const jobFileOf = (draft: Draft): string => `${draft.model}.panel.toml`;
+export const jobFileOf = (draft: Draft): string => `${draft.model.replaceAll("/", "-")}.panel.toml`;
 
 export function newOperation(strategy: Strategy): Operation {
   const tool = { tool: "", shape: "flat", diameter: "6", corner: "1" } as const;
@@ -126,6 +126,7 @@ export function camJobOf(draft: Draft): object {
 
 function keysOf(operation: Operation, model: string, place: string): object {
   const { strategy, shape, faces, layer } = operation;
+  if (isDrawing(model)) positiveIn(operation.depth ?? "", `${place}Depth`);
   const numbers = numberKeys(operation, model).map((key) => [
     key,
     optional(operation[key] ?? "", place + NUMBERS[key]),

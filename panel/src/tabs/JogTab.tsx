@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { type Machine, hasTable } from "../api";
 import { useKept, usePanel } from "../context";
 import { positiveIn } from "../format";
 import { Button, Field, Segments } from "../widgets";
@@ -30,12 +31,11 @@ export function JogTab(): JSX.Element {
     if (step > 0) order(() => ({ do: "step", axis, distance: sign * step, feed: speed() }));
     else attempt(() => jogger.begin(axis, sign * speed()));
   };
-  useJogKeys(move);
+  // With the table turned, the work's Z may point down. The pad and the keys never do.
+  const padAxis = (name: string): string => (hasTable(machine) ? `joint:${name}` : name);
+  useJogKeys((name, sign) => move(padAxis(name), sign));
 
-  const others =
-    machine.kinematics.type === "cartesian"
-      ? []
-      : [["tool", "Tool"], ...machine.joints.map(({ name }) => [`joint:${name}`, name])];
+  const others = otherAxes(machine);
   const isIdle = status.state === "idle";
   return (
     <>
@@ -55,7 +55,7 @@ export function JogTab(): JSX.Element {
         {PAD.map((key, index) => {
           const [axis, sign] = KEYS[key] ?? [];
           return axis && sign ? (
-            <JogKey key={key} axis={axis} name={axis} sign={sign} move={move} />
+            <JogKey key={key} axis={padAxis(axis)} name={axis} sign={sign} move={move} isStep={step > 0} />
           ) : (
             <span key={index} />
           );
@@ -77,10 +77,20 @@ export function JogTab(): JSX.Element {
       <p class="hint">While this tab is open, the arrow keys move X and Y, and Page Up and Down move Z. Esc is Stop.</p>
       {others.length > 0 && (
         <>
-          <h2>Along the tool, and single joints</h2>
+          <h2>Other axes</h2>
           <div class="pad">
-            {others.flatMap(([axis, name]) =>
-              [-1, 1].map((sign) => <JogKey key={axis + sign} axis={axis} name={name} sign={sign} move={move} />),
+            {others.flatMap(([axis, name, caption]) =>
+              [-1, 1].map((sign) => (
+                <JogKey
+                  key={axis + sign}
+                  axis={axis}
+                  name={name}
+                  caption={caption}
+                  sign={sign}
+                  move={move}
+                  isStep={step > 0}
+                />
+              )),
             )}
           </div>
         </>
@@ -106,6 +116,13 @@ export function JogTab(): JSX.Element {
   );
 }
 
+function otherAxes(machine: Machine): [axis: string, name: string, caption?: string][] {
+  const joints = machine.joints.map(({ name }): [string, string] => [`joint:${name}`, name]);
+  if (hasTable(machine))
+    return [...joints.slice(3), ...["X", "Y", "Z"].map((name): [string, string, string] => [name, name, "on table"])];
+  return machine.kinematics.type === "hexapod" ? [["tool", "Tool"], ...joints] : [];
+}
+
 function useJogKeys(move: Move): void {
   const { jogger } = usePanel();
   const latest = useRef(move);
@@ -129,26 +146,41 @@ function useJogKeys(move: Move): void {
   }, []);
 }
 
-function JogKey({ axis, name, sign, move }: { axis: string; name: string; sign: number; move: Move }): JSX.Element {
+interface JogKeyProps {
+  axis: string;
+  name: string;
+  caption?: string;
+  sign: number;
+  move: Move;
+  isStep: boolean;
+}
+
+function JogKey({ axis, name, caption, sign, move, isStep }: JogKeyProps): JSX.Element {
   const { link, jogger } = usePanel();
   const press = (event: PointerEvent): void => {
-    if (event.button !== 0) return;
+    if (event.button !== 0 || isStep) return;
     // A touch is otherwise held by the button, even after the finger has slid off.
     (event.currentTarget as HTMLElement).releasePointerCapture(event.pointerId);
     move(axis, sign);
+  };
+  // A swipe is no click, and so makes no step.
+  const click = (event: MouseEvent): void => {
+    (event.currentTarget as HTMLElement).blur();
+    if (isStep && event.detail > 0) move(axis, sign);
   };
   const text = name + (sign > 0 ? "+" : "−");
   return (
     <button
       type="button"
       tabIndex={-1}
-      aria-label={axis.startsWith("joint:") ? `Joint ${text}` : text}
+      aria-label={caption ? `${text} ${caption}` : text}
       disabled={!link.hasControl}
       onPointerDown={press}
+      onClick={click}
       onPointerLeave={(event) => event.buttons && jogger.end()}
       onContextMenu={(event) => event.preventDefault()}
     >
-      {axis.startsWith("joint:") && <small>joint</small>}
+      {caption && <small>{caption}</small>}
       {text}
     </button>
   );

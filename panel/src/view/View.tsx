@@ -81,7 +81,7 @@ export function View(props: Props): JSX.Element {
         <canvas ref={canvas} aria-label="3D view" aria-busy={progress.isCarving} />
         {trouble && <p class="hint">{trouble}</p>}
         <span class={cursor === null ? "badge" : "badge preview"} aria-label="Showing">
-          {model ? "Model" : (cursor === null ? "Machine" : "Preview") + removed}
+          {model ? "Model" : (cursor === null ? "Live" : "Preview") + removed}
         </span>
       </div>
       <Scrubber

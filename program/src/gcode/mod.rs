@@ -55,6 +55,13 @@ pub struct Modes {
     parameters: Parameters,
 }
 
+impl Modes {
+    /// Whether X, Y and Z are those of the slides, and do not turn with a table.
+    pub fn moves_slides(&self) -> bool {
+        self.state.moves_slides()
+    }
+}
+
 /// What is wrong with a line, and at which byte of it.
 #[derive(Debug)]
 struct Fault {
@@ -206,6 +213,11 @@ impl Reader for GcodeReader {
 
     fn repeats_much(&self) -> bool {
         self.runner.flow.as_ref().is_some_and(|flow| flow.repeats_much())
+    }
+
+    fn slide_angles(&self, output: &Output) -> Option<dmac_kinematics::Angles> {
+        output.machine().kinematics.hinge()?;
+        output.angles().ok().filter(|_| self.runner.interpreter.state.moves_slides())
     }
 
     fn modes(&self) -> Option<Modes> {

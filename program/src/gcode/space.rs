@@ -11,7 +11,7 @@ use nalgebra::Isometry3;
 
 use super::block::Block;
 use super::codes::{FeedMode, Rotation};
-use super::interpreter::Interpreter;
+use super::interpreter::{Interpreter, State};
 use crate::output::Output;
 use crate::tool_state::positive;
 
@@ -84,18 +84,24 @@ impl Step {
     }
 }
 
-impl Interpreter {
+impl State {
     fn follows_tip(&self) -> bool {
-        self.state.tool_tip.is_some() || self.state.builders_tool_tip
+        self.tool_tip.is_some() || self.builders_tool_tip
     }
 
+    pub(super) fn moves_slides(&self) -> bool {
+        self.turns_table && !self.follows_tip()
+    }
+}
+
+impl Interpreter {
     pub(super) fn names_an_angle(&self, block: &Block, output: &Output) -> bool {
         output.machine().gcode.letters.iter().flatten().any(|&letter| block.has(letter))
     }
 
     /// That of the program's words.
     pub(super) fn space(&self, output: &Output) -> Result<Space, String> {
-        match self.follows_tip() {
+        match self.state.follows_tip() {
             false if self.state.turns_table => self.machine_space(output),
             false if is_tilted(output) => {
                 Err("the tool is tilted, and the program has not said how it should stand; \

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
+use dmac_kinematics::Angles;
 use dmac_protocol::Entry;
 use dmac_store::{Change, WorkOffset};
 use dmac_text::Diagnostic;
@@ -50,6 +51,8 @@ pub struct Whereabouts {
     /// `None` in machine coordinates.
     pub offset: Option<WorkOffset>,
     pub origin: Vec3,
+    /// The table's angles, in plain G-code on a machine that has one. The offset then belongs to the slides.
+    pub slide_angles: Option<Angles>,
 }
 
 impl Whereabouts {
@@ -58,6 +61,7 @@ impl Whereabouts {
             tip: output.pose().tip,
             offset: output.coordinates.offset(),
             origin: output.coordinates.origin(),
+            slide_angles: None,
         }
     }
 }
@@ -171,7 +175,7 @@ impl Job {
     }
 
     pub fn whereabouts(&self) -> Whereabouts {
-        Whereabouts::of(&self.output)
+        Whereabouts { slide_angles: self.reader.slide_angles(&self.output), ..Whereabouts::of(&self.output) }
     }
 
     /// What must be stored since the last call: corrections from probing, and the offset that a typed command

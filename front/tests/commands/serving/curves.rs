@@ -3,7 +3,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Duration;
 
-use dmac_api::{ErrorKind, Order};
+use dmac_api::{ErrorKind, Knob, Order, RunState};
 use serde_json::{Value, json};
 
 use super::{Shop, assert_refused};
@@ -97,13 +97,20 @@ fn a_batch_counts_once_and_only_from_the_client_in_control() {
 }
 
 #[test]
-fn a_client_that_falls_silent_does_not_leave_the_spindle_on() {
-    let shop = Shop::open("silent", "mill");
-    let client = shop.operator();
+fn a_silent_client_is_given_up_once_its_moves_have_run_out() {
+    let (shop, slowed) = (Shop::open("silent", "mill"), Shop::open("slowed", "mill"));
+    let (client, patient) = (shop.operator(), slowed.operator());
+    patient.order(&Order::Override { what: Knob::Feed, percent: 0.0 }).unwrap();
+    let mut waiting = patient.curves().unwrap();
+    waiting.send(&[line(1.0)]).unwrap();
+
+    let dwell = json!({"type": "dwell", "seconds": 10.5});
     let mut curves = client.curves().unwrap();
-    curves.send(&[json!({"type": "spindle", "direction": "cw", "rpm": 900}), line(1.0)]).unwrap();
+    curves.send(&[json!({"type": "spindle", "direction": "cw", "rpm": 900}), dwell, line(1.0)]).unwrap();
     eventually(|| client.status().unwrap().more["spindle"] == 900.0);
     assert_refused(client.follow(1, |_| {}), ErrorKind::Stopped, "no moves came");
     assert_eq!(client.wait_for_rest().unwrap().more["spindle"], 0.0);
     assert_refused(curves.send(&[line(2.0)]), ErrorKind::Stopped, "no moves came");
+    shop.close().assert_ends_at([1.0, 0.0, 0.0]);
+    assert_eq!(patient.status().unwrap().run.unwrap().state, RunState::Running);
 }

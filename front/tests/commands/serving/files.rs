@@ -32,7 +32,7 @@ fn uploads_have_a_limit_and_replace_nothing_unasked() {
 
     client.upload("a.ngc", b"M2", true).unwrap();
     assert_eq!(client.get::<Value>("files").unwrap()[0]["bytes"], 2);
-    assert_eq!(shop.ask("DELETE files/a.ngc", "").0, 200);
+    client.remove("a.ngc").unwrap();
     assert!(names(&shop).is_empty());
 }
 
@@ -44,7 +44,7 @@ fn nothing_outside_the_folder_is_read_or_written() {
     for name in [
         "../outside.ngc",
         outside.to_str().unwrap(),
-        "a/b",
+        "a/../../outside.ngc",
         "..\\b",
         ".hidden",
         "a\0b",
@@ -63,6 +63,18 @@ fn nothing_outside_the_folder_is_read_or_written() {
         assert!([400, 404].contains(&shop.ask(request, "").0), "{request}");
     }
     assert!(names(&shop).is_empty());
+
+    fs::create_dir(shop.folder.path("jobs/inner")).unwrap();
+    fs::write(shop.folder.path("jobs/inner/a.ngc"), "G0 X1\nM2").unwrap();
+    symlink(outside.parent().unwrap(), shop.folder.path("jobs/out")).unwrap();
+    assert_eq!(
+        client.get::<Vec<Value>>("files").unwrap().iter().map(|file| &file["name"]).collect::<Vec<_>>(),
+        ["inner/a.ngc"]
+    );
+    assert_eq!(client.prepare("inner/a.ngc").unwrap().state, JobState::Ready);
+    assert_refused(client.prepare("out/outside.ngc"), ErrorKind::Missing, "no file");
+    assert_refused(client.upload("inner/a.ngc", b"", true), ErrorKind::Invalid, "rename it");
+    assert_refused(client.remove("inner/a.ngc"), ErrorKind::Invalid, "");
 
     symlink(&outside, shop.folder.path("jobs/link.ngc")).unwrap();
     assert_refused(client.prepare("link.ngc"), ErrorKind::Missing, "no file");

@@ -132,3 +132,47 @@ fn a_stop_during_the_check_cancels_the_start_and_nothing_else_gets_in() {
         assert_refused(ending, ErrorKind::Stopped, "");
     });
 }
+
+#[test]
+fn on_a_turned_table_the_work_position_is_the_programs_and_a_touch_off_is_refused() {
+    let shop = Shop::open("turned", "rotary");
+    let client = shop.operator();
+    let assert_near = |point: Option<[f64; 3]>, expected: [f64; 3]| {
+        assert!(point.unwrap().iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-6), "{point:?}");
+    };
+    client.order(&Order::TouchOff { x: None, y: Some(2.0), z: None }).unwrap();
+    let run = client.order(&Order::Gcode { text: "G0 X0 Y7 Z30 A90".into() }).unwrap().unwrap();
+    client.follow(run, |_| {}).unwrap();
+    assert_near(client.wait_for_rest().unwrap().work, [0.0, 7.0, 30.0]);
+    assert_refused(
+        client.order(&Order::TouchOff { x: None, y: None, z: Some(0.0) }),
+        ErrorKind::Refused,
+        "turned",
+    );
+    client.order(&Order::TouchOff { x: Some(1.0), y: None, z: None }).unwrap();
+
+    client.order(&Order::Gcode { text: "G1 Y17 Z40 A100 F30".into() }).unwrap();
+    eventually(|| client.status().unwrap().feed > 0.0);
+    let status = client.status().unwrap();
+    let [work, to_go] = [status.work, status.to_go].map(Option::unwrap);
+    assert_near(Some([0, 1, 2].map(|axis| work[axis] + to_go[axis])), [1.0, 17.0, 40.0]);
+    assert!(shop.folder.console(&shop.name, "stop; touch-off Z0", 0).messages.contains("table is turned"));
+}
+
+#[test]
+fn typing_the_work_position_moves_nothing_however_the_table_came_to_be_turned() {
+    let shop = Shop::open("typed-work", "trunnion");
+    let client = shop.operator();
+    client.order(&Order::TouchOff { x: Some(3.0), y: Some(4.0), z: None }).unwrap();
+    let step = Order::Step { axis: "joint:C".into(), distance: 20.0, feed: 9000.0 };
+    let typed = |text: &str| Order::Gcode { text: text.into() };
+    for (turn, is_on_table) in [(step, true), (typed("G0 C40"), false), (typed("G43.4 H99"), true)] {
+        client.order(&turn).unwrap();
+        let before = client.wait_for_rest().unwrap();
+        let [x, y, z] = before.work.unwrap();
+        client.order(&typed(&format!("G0 X{x:.6} Y{y:.6} Z{z:.6}"))).unwrap();
+        let after = client.wait_for_rest().unwrap().tip.unwrap();
+        assert!(after.iter().zip(before.tip.unwrap()).all(|(a, b)| (a - b).abs() < 1e-5), "{turn:?}");
+        assert_eq!(before.more["work_turns"], is_on_table);
+    }
+}
