@@ -1,8 +1,11 @@
 // What the operator must know or do next. Banners lie over the view, so that no button moves under a finger.
 
 import type { ComponentChildren, JSX } from "preact";
+import { useEffect, useState } from "preact/hooks";
 import { type Question, usePanel } from "../context";
 import { Button } from "../widgets";
+
+const DOUBLE_TAP_MS = 500;
 
 interface Props {
   complaint: string | null;
@@ -47,7 +50,7 @@ function NextStep(): JSX.Element | null {
   const { link, status, order } = usePanel();
   const offer = (level: string, text: string, label: string, what: string): JSX.Element => (
     <Banner level={level} text={text}>
-      <Button act={() => order({ do: what })}>{label}</Button>
+      <LateButton key={what} label={label} act={() => order({ do: what })} />
     </Banner>
   );
   if (status.alarm) return offer("alarm", status.alarm.message, "Reset", "reset");
@@ -68,6 +71,17 @@ function NextStep(): JSX.Element | null {
     return <Banner level="warning" text="An override is at 0 %. The job goes on when it is raised." />;
   }
   return null;
+}
+
+/** Reset, Enable and Home follow each other in one place, so a double tap must not reach the next. */
+function LateButton({ label, act }: { label: string; act: () => void }): JSX.Element {
+  const [isArmed, setArmed] = useState(false);
+  useEffect(() => void setTimeout(() => setArmed(true), DOUBLE_TAP_MS), []);
+  return (
+    <Button disabled={!isArmed} act={act}>
+      {label}
+    </Button>
+  );
 }
 
 function Banner({ level, text, children }: { level: string; text: string; children?: ComponentChildren }): JSX.Element {
