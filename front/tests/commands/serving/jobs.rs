@@ -152,7 +152,7 @@ fn on_a_turned_table_the_work_position_is_the_programs_and_a_touch_off_is_refuse
     client.order(&Order::TouchOff { x: Some(1.0), y: None, z: None }).unwrap();
 
     client.order(&Order::Gcode { text: "G1 Y17 Z40 A100 F30".into() }).unwrap();
-    eventually(|| client.status().unwrap().feed > 0.0);
+    eventually(|| client.status().unwrap().to_go.is_some());
     let status = client.status().unwrap();
     let [work, to_go] = [status.work, status.to_go].map(Option::unwrap);
     assert_near(Some([0, 1, 2].map(|axis| work[axis] + to_go[axis])), [1.0, 17.0, 40.0]);
