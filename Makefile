@@ -10,7 +10,8 @@ SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspi
 	toplevel tort useful-subroutines)
 
 .NOTPARALLEL:
-.PHONY: build deb demo test test-ethercat test-hal test-clients test-panel install-hal lint bench campaign fuzz linker opencascade node judges
+.PHONY: test test-judged test-clients test-panel test-ethercat test-hal
+.PHONY: build deb demo install-hal lint bench campaign fuzz linker opencascade node judges
 
 build: linker opencascade node
 	cargo build --release --locked --package dmac
@@ -23,14 +24,27 @@ demo: build
 	$(DMAC) run examples/demo.toml --picture $(TARGET)/demo.png --plot $(TARGET)/demo-motion.png
 	@echo "The cut part is in $(TARGET)/demo.png, and the motion in $(TARGET)/demo-motion.png"
 
-test: linker opencascade node judges
+# ALSO names more targets to make meanwhile, such as lint.
+test: linker opencascade judges panel/node_modules/.package-lock.json
 	cargo test --workspace --locked
+	scripts/alongside "$(MAKE) test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
+	$(MAKE) test-ethercat test-hal
+
+# These three try the dmac that `cargo build` or `cargo test` has left.
+test-judged: judges
 	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --within 1.05
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/same_path.py $(TARGET)/debug/dmac tests/bench/machines/large.toml $(SAMPLES)
 	$(PYTHON) tests/bench/finishing.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/drawings.py $(TARGET)/debug/dmac
-	$(MAKE) test-ethercat test-hal test-clients test-panel
+
+test-clients: $(VENV)/installed
+	@scripts/install-packages freecad
+	DMAC=$(abspath $(TARGET))/debug/dmac PYTHONPATH=clients/python $(PYTHON) -m unittest discover clients/tests
+
+test-panel: panel/node_modules/.package-lock.json
+	@scripts/install-packages chromium fonts-dejavu-core
+	DMAC=$(abspath $(TARGET))/debug/dmac npm --prefix panel test
 
 test-ethercat: linker $(VENV)/installed
 	@scripts/install-packages iproute2 util-linux tshark
@@ -41,15 +55,6 @@ test-hal: linker
 	@scripts/install-packages linuxcnc-uspace util-linux mount procps
 	cargo build --locked --package dmac-hal-module
 	$(REAL_TIME_TESTS) hal::
-
-# These two try the dmac that `cargo build` or `cargo test` has left.
-test-clients: $(VENV)/installed
-	@scripts/install-packages freecad
-	DMAC=$(abspath $(TARGET))/debug/dmac PYTHONPATH=clients/python $(PYTHON) -m unittest discover clients/tests
-
-test-panel: panel/node_modules/.package-lock.json
-	@scripts/install-packages chromium fonts-dejavu-core
-	DMAC=$(abspath $(TARGET))/debug/dmac npm --prefix panel test
 
 install-hal: linker
 	cargo build --release --locked --package dmac-hal-module
