@@ -84,7 +84,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         client.machine.name,
         folder.path().display()
     ));
-    print(format_args!("the panel is ready at {}", access.link(address)));
+    print(format_args!("the server is ready at {}", access.link(address)));
     server::serve(listener, client, access, folder, &interrupt)
 }
 
