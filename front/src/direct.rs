@@ -106,8 +106,8 @@ impl Direct<'_> {
         })
     }
 
-    pub(crate) fn verifier(&self, situation: &Situation) -> Result<Verifier> {
-        let (setup, stored, status) = (self.setup(situation)?, situation.setup()?, &situation.status);
+    pub(crate) fn verifier(&self, setup: Setup, situation: &Situation) -> Result<Verifier> {
+        let (stored, status) = (situation.setup()?, &situation.status);
         let mut lengths = Vec::new();
         for (number, tool) in &self.prepared.tools {
             let Some(listed) = stored.tool(&situation.machine, number.unwrap_or(status.tool)) else {

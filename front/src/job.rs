@@ -75,8 +75,8 @@ impl CheckedJob {
             return Self::read(reader, situation, notify, None, None, &mut progress);
         };
         let mut verify = |reader, situation: Situation, notify, start_is_real| -> Result<Self> {
-            let mut verifier = direct.verifier(&situation)?;
             let setup = direct.setup(&situation)?;
+            let mut verifier = direct.verifier(setup.clone(), &situation)?;
             let job =
                 Self::read(reader, situation, notify, Some(&direct), Some(&mut verifier), &mut progress)?;
             let failures =

@@ -14,7 +14,7 @@ use super::refusal::{Answer, Refusal};
 #[derive(Clone, Copy)]
 pub(super) struct Sight {
     age_of_server: Duration,
-    pub(super) halts: u64,
+    halts: u64,
 }
 
 impl Sight {
@@ -68,13 +68,13 @@ impl Station {
         let offset = in_job.or(active.map(|(offset, origin)| (Some(offset), origin)));
         let (pose, source) =
             (status.pose(), Some(status.inner.source).filter(|_| status.has_job()).unwrap_or_default());
-        let tip = pose.map(|pose| pose.tip);
+        let (tip, slides) = (pose.map(|pose| pose.tip), status.tip_on_slides());
         // Between jobs the work position is as typed G-code would take it.
         let job_angles = readings.waypoint.map(|waypoint| waypoint.whereabouts.slide_angles);
         let is_tilted = pose.is_some_and(|pose| angle_between(&pose.axis, &Vec3::z()) > MAX_GAP_DEGREES);
         let is_on_slides = job_angles
             .map_or_else(|| is_tilted || self.client.modes.lock().moves_slides(), |angles| angles.is_some());
-        let framed = if is_on_slides { status.tip_on_slides() } else { tip };
+        let framed = if is_on_slides { slides } else { tip };
         let end = readings.waypoint.and_then(|waypoint| waypoint.end);
         let end = end
             .map(|end| job_angles.flatten().map_or(end, |angles| machine.kinematics.on_slides(&end, angles)));
@@ -103,7 +103,7 @@ impl Station {
             "tip": tip,
             "axis": pose.map(|pose| pose.axis),
             "offset": offset.map(|(offset, _)| offset.map_or("G53".into(), |offset| offset.to_string())),
-            "slides": status.tip_on_slides(),
+            "slides": slides,
             "work_turns": !is_on_slides && (0..3).any(|axis| status.is_turned(axis)),
             "work": framed.zip(offset).map(|(tip, (_, origin))| tip - origin),
             "to_go": framed.zip(end).map(|(tip, end)| end - tip),
