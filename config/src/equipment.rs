@@ -7,6 +7,8 @@ use dmac_geometry::Vec3;
 pub struct Spindle {
     /// Infinite if the file gives none.
     pub max_rpm: f64,
+    /// The operator switches it, so a job need not.
+    pub by_hand: bool,
     /// Whether a job waits for the spindle to report that it is at speed.
     pub wait_for_speed: bool,
     pub timeout_seconds: f64,

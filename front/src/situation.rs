@@ -25,6 +25,10 @@ pub(crate) struct Situation {
     pub(crate) modes: Modes,
     /// The machine file allows no tapping, and the job is checked as if with a floating holder.
     pub(crate) pretends_to_tap: bool,
+    /// The job is written as G-code, which another controller will cut.
+    pub(crate) posts: bool,
+    /// The job is tried in the air, with spindle and coolant left off.
+    pub(crate) is_dry_run: bool,
     /// Stands in for the active one.
     offset: Option<WorkOffset>,
     remote: Option<Remote>,
@@ -57,9 +61,21 @@ impl Situation {
             is_real: true,
             modes: Modes::default(),
             pretends_to_tap: false,
+            posts: false,
+            is_dry_run: false,
             offset: None,
             remote,
         }
+    }
+
+    /// Whether real material is at stake, so that nothing may be guessed.
+    pub(crate) fn is_strict(&self) -> bool {
+        self.machine.drives.are_real() || self.posts
+    }
+
+    /// Whether it is the job's business to have the spindle turning when it cuts.
+    pub(crate) fn job_drives_spindle(&self) -> bool {
+        !self.machine.spindle.by_hand && !self.is_dry_run
     }
 
     pub(crate) fn read_only(self) -> Self {

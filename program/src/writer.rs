@@ -36,6 +36,11 @@ pub struct Writer {
 }
 
 impl Writer {
+    /// Whether what is written there is G-code, for another controller to cut.
+    pub fn posts(path: &Path) -> bool {
+        matches!(Format::from_extension(path), Some(Format::Gcode))
+    }
+
     /// For the entries of `job`, which must have been read to its end once. A tool path whose offsets had to be
     /// resolved says so, or else the active one would be added a second time. Also gives the warning for that.
     pub fn for_job(path: &Path, job: &Job) -> Result<(Self, Option<Diagnostic>), Diagnostic> {

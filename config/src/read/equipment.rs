@@ -8,12 +8,21 @@ use crate::{Probe, Spindle, Tapping};
 /// One bit each in a word.
 const MAX_SIGNALS: usize = 32;
 
-const SPINDLE_KEYS: &[&str] =
-    &["max_rpm", "wait_for_speed", "timeout", "reversible", "tapping", "rpm_per_second", "max_tapping_error"];
+const SPINDLE_KEYS: &[&str] = &[
+    "max_rpm",
+    "by_hand",
+    "wait_for_speed",
+    "timeout",
+    "reversible",
+    "tapping",
+    "rpm_per_second",
+    "max_tapping_error",
+];
 
 pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     let mut spindle = Spindle {
         max_rpm: f64::INFINITY,
+        by_hand: false,
         wait_for_speed: true,
         timeout_seconds: 20.0,
         reversible: true,
@@ -23,7 +32,8 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     };
     if let Some(table) = top.table("spindle", SPINDLE_KEYS)? {
         spindle.max_rpm = table.number_or("max_rpm", 1.0..=1e6, spindle.max_rpm)?;
-        spindle.wait_for_speed = table.flag_or("wait_for_speed", true)?;
+        spindle.by_hand = table.flag_or("by_hand", false)?;
+        spindle.wait_for_speed = table.flag_or("wait_for_speed", !spindle.by_hand)?;
         spindle.reversible = table.flag_or("reversible", true)?;
         spindle.timeout_seconds = table.number_or("timeout", 0.01..=600.0, spindle.timeout_seconds)?;
         let kinds = [("floating", Tapping::Floating), ("rigid", Tapping::Rigid)];

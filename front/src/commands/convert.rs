@@ -33,7 +33,8 @@ pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Re
 
 fn convert(Arguments { input, output, splines, target }: &Arguments, studio: &mut Studio) -> Result<()> {
     studio.exports = true;
-    let (machine, mut job, _) = input.check(Purpose::Looking, None, studio)?;
+    let purpose = if Writer::posts(output) { Purpose::Posting } else { Purpose::Looking };
+    let (machine, mut job, _) = input.check(purpose, None, studio)?;
     // Caught so that the writer can take its draft away.
     let interrupt = Interrupt::for_client();
     let (mut writer, warning) =

@@ -109,8 +109,10 @@ struct GcodeArguments {
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Running,
-    /// Simulating or converting, for which the machine need not be able to tap.
+    /// Simulating, or writing a tool path. The machine need not be able to tap.
     Looking,
+    /// Writing G-code, for a machine that may tap though this one's file does not say so.
+    Posting,
 }
 
 #[derive(Args)]
@@ -228,7 +230,8 @@ impl JobArguments {
             &studio.outputs(),
         )?;
         let mut situation = Situation::at_home(&machine, store)?.read_only();
-        situation.pretends_to_tap = purpose == Purpose::Looking && machine.spindle.tapping.is_none();
+        situation.posts = purpose == Purpose::Posting;
+        situation.pretends_to_tap = purpose != Purpose::Running && machine.spindle.tapping.is_none();
         if situation.pretends_to_tap {
             machine.spindle.tapping = Some(Tapping::Floating);
         }
