@@ -20,7 +20,12 @@ const QUEUED_BYTES: usize = 4 << 20;
 
 pub(crate) enum Item {
     /// The intake waits for the [`Verdict`] on this.
-    Begin(JobId, Start, JobKind),
+    Begin {
+        id: JobId,
+        start: Start,
+        kind: JobKind,
+        attended: bool,
+    },
     Entry {
         checked: Checked,
         bytes: usize,
@@ -99,9 +104,9 @@ impl Intake {
         }
         match self.inbox.receive() {
             Ok(None) => return false,
-            Ok(Some((Request::Begin { job, start, kind }, _))) => {
+            Ok(Some((Request::Begin { job, start, kind, attended }, _))) => {
                 (self.job, self.mode) = (Some(job), Mode::Waiting);
-                self.pass_on(Item::Begin(job, start, kind));
+                self.pass_on(Item::Begin { id: job, start, kind, attended });
             }
             Ok(Some((Request::Entry(entry), bytes))) => {
                 if let Err(refusal) = self.check(entry, bytes) {

@@ -21,7 +21,11 @@ const SNAPSHOTS: usize = 4;
 #[derive(Clone, Copy, Debug)]
 #[expect(clippy::large_enum_variant, reason = "the servo thread cannot free a box")]
 pub(crate) enum Instruction {
-    Open(JobId, JobKind),
+    Open {
+        id: JobId,
+        kind: JobKind,
+        attended: bool,
+    },
     /// The job is being stopped, so nothing more is switched on.
     WindDown(JobId),
     /// The stopped job is at rest.

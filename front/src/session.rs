@@ -27,6 +27,10 @@ impl Session {
         self.sender.remote()
     }
 
+    pub(crate) fn expect_operator(&mut self) {
+        self.sender.expect_operator();
+    }
+
     /// The machine as the next job will find it. The job of an earlier sender may still be braking, and is
     /// waited for.
     pub(crate) fn standing(&self) -> Result<Status> {

@@ -10,7 +10,7 @@ use crate::slot::Slot;
 use crate::urgent::UrgentLane;
 
 /// Changes whenever the layout or any message's encoding does.
-pub const VERSION: u64 = 4;
+pub const VERSION: u64 = 5;
 
 pub(crate) const MAGIC: u64 = u64::from_le_bytes(*b"dmac shm");
 

@@ -13,6 +13,8 @@ pub enum Request<E = Entry> {
         job: JobId,
         start: Start,
         kind: JobKind,
+        /// An operator is at hand, so even a warm machine waits at tool changes and program stops.
+        attended: bool,
     },
     Entry(E),
 }

@@ -28,6 +28,7 @@ pub struct Sender {
     job: JobId,
     report: Option<Report>,
     report_stamp: u64,
+    attended: bool,
 }
 
 impl Sender {
@@ -53,7 +54,19 @@ impl Sender {
         let reader = Reader::new(&tenancy.segment.layout().samples_for(seat), MAX_MESSAGE_BYTES);
         let remote = Remote { segment: tenancy.segment.clone() };
         let samples = SampleReader { tenancy: tenancy.clone(), reader };
-        (Self { remote, tenancy, heart: None, writer, job: JobId(0), report: None, report_stamp: 0 }, samples)
+        (
+            Self {
+                remote,
+                tenancy,
+                heart: None,
+                writer,
+                job: JobId(0),
+                report: None,
+                report_stamp: 0,
+                attended: false,
+            },
+            samples,
+        )
     }
 
     pub fn remote(&self) -> &Remote {
@@ -94,6 +107,11 @@ impl Sender {
         self.stand_by(JobId(0));
     }
 
+    /// From now on its jobs wait at tool changes and program stops, even on a warm machine.
+    pub fn expect_operator(&mut self) {
+        self.attended = true;
+    }
+
     /// Shows that the sender is not frozen. One that was [attached](Self::attach) does so by itself.
     pub fn beat(&self) {
         self.tenancy.beat();
@@ -102,7 +120,10 @@ impl Sender {
     /// [`begin`](Self::begin) without the waiting: follow it with [`flush`](Self::flush).
     pub fn stage_begin(&mut self, start: Start, kind: JobKind) -> JobId {
         self.stand_by(JobId(self.remote.segment.layout().next_serial()));
-        encode(&Request::<&Entry>::Begin { job: self.job, start, kind }, self.writer.stage());
+        encode(
+            &Request::<&Entry>::Begin { job: self.job, start, kind, attended: self.attended },
+            self.writer.stage(),
+        );
         self.job
     }
 

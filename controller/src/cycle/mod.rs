@@ -221,13 +221,13 @@ impl Cycle {
         let powered = self.servo.is_enabled() && self.servo.fault().is_none();
         let unused = self.job.is_none() && self.motion.mover == Mover::Nobody;
         match instruction {
-            Instruction::Open(id, kind) => {
+            Instruction::Open { id, kind, attended } => {
                 let taken_over = self.motion.open_job(self.outfit.tool_length);
                 self.job =
                     Some(Job { id, kind, phase: if taken_over { Phase::Open } else { Phase::WindingDown } });
                 (self.state.closed, self.state.objection, self.state.sample.source) =
                     (None, None, Source::Unknown);
-                self.outfit.open_job();
+                self.outfit.open_job(attended);
                 self.meter.restart(self.next_cycle, &self.motion.command.position);
             }
             Instruction::WindDown(id) => {

@@ -19,7 +19,9 @@ pub(super) struct Outfit {
     pub(super) tool_length: f64,
     /// What the job last asked for, which the operator may override during a hold.
     programmed: (Spindle, Coolant),
-    /// Whether tool changes and program stops wait for the operator.
+    /// A cold machine takes every job to be attended.
+    started_cold: bool,
+    /// Whether the open job's tool changes and program stops wait for the operator.
     attended: bool,
     probe_tool: Option<u32>,
     max_rpm: f64,
@@ -42,6 +44,7 @@ impl Outfit {
             state: Equipment { tool: startup.tool, ..Equipment::default() },
             tool_length: startup.tool_length,
             programmed: Default::default(),
+            started_cold: startup.cold,
             attended: startup.cold,
             probe_tool: machine.probe.as_ref().and_then(|probe| probe.tool),
             max_rpm: machine.spindle.max_rpm,
@@ -120,7 +123,8 @@ impl Outfit {
     }
 
     /// A job takes spindle and coolant over as they are.
-    pub(super) fn open_job(&mut self) {
+    pub(super) fn open_job(&mut self, attended: bool) {
+        self.attended = attended || self.started_cold;
         self.programmed = (self.state.spindle, self.state.coolant);
     }
 

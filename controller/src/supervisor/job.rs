@@ -59,13 +59,13 @@ impl Supervisor {
         while taken < ITEMS_PER_CALL {
             let is_running = self.is_running();
             match self.supply.peek() {
-                Some(Item::Begin(..)) if self.job.is_none() && self.is_ready_to_decide() => {}
+                Some(Item::Begin { .. }) if self.job.is_none() && self.is_ready_to_decide() => {}
                 Some(Item::Entry { .. }) if !is_running || self.planner.wants_input() => {}
                 Some(Item::Probe(..)) if !is_running || self.may_probe() => {}
                 _ => break,
             }
             match self.supply.take() {
-                Some(Item::Begin(id, start, kind)) => self.begin(id, &start, kind),
+                Some(Item::Begin { id, start, kind, attended }) => self.begin(id, &start, kind, attended),
                 Some(Item::Entry { checked, .. }) if is_running => self.planner.push(checked),
                 Some(Item::Probe(_, Seek::Release)) if is_running && self.servo.snapshot.probe_free => {
                     self.stop(Outcome::Stopped(StopCause::ProbeNotTouching));
@@ -108,7 +108,7 @@ impl Supervisor {
         self.planner.is_drained() && self.servo.is_settled() && self.state() == State::Running
     }
 
-    fn begin(&mut self, id: JobId, start: &Start, kind: JobKind) {
+    fn begin(&mut self, id: JobId, start: &Start, kind: JobKind, attended: bool) {
         if let Some(outcome) = self.objection_to(id, start) {
             self.supply.give(Verdict::Drop(id));
             self.desk.publish_report(Report { job: id, outcome, summary: Summary::default() });
@@ -118,7 +118,7 @@ impl Supervisor {
         self.planner.set_single_step(self.single_step && kind == JobKind::Program);
         self.planner.reseat(&self.machine, &start.joints, start.tool_length);
         self.sender.restart(self.servo.snapshot.sample.cycle);
-        self.servo.instruct(Instruction::Open(id, kind));
+        self.servo.instruct(Instruction::Open { id, kind, attended });
         let (phase, outcome) = (Phase::Opening, Outcome::Done);
         self.job = Some(Job {
             id,

@@ -58,7 +58,10 @@ impl Client {
     pub(crate) fn take_seat(&self) -> crate::error::Result<(Session, Situation)> {
         // A new controller under the same name is not the one that this client's orders reach.
         self.ensure_alive()?;
-        let (session, _) = Session::attach(&self.name)?;
+        let (mut session, _) = Session::attach(&self.name)?;
+        if self.is_attended {
+            session.expect_operator();
+        }
         let situation = Situation::attached(&self.machine, &session, self.store.clone())?;
         Ok((session, situation))
     }

@@ -49,6 +49,8 @@ pub struct Client {
     pub(crate) store: Store,
     /// What typed G-code has left in force.
     pub(crate) modes: Arc<Mutex<Modes>>,
+    /// Its jobs wait at tool changes and program stops, even on a warm machine.
+    pub(crate) is_attended: bool,
 }
 
 /// Tells a lasting rest from a moment between two motions.
@@ -77,7 +79,7 @@ impl Client {
             let file = remote.machine_file()?;
             let (machine, store) =
                 (machine::parse(&file)?.into(), Store::open(Path::new(&file.state_folder))?);
-            Ok(Self { name: name.into(), remote, machine, store, modes: Arc::default() })
+            Ok(Self { name: name.into(), remote, machine, store, modes: Arc::default(), is_attended: false })
         })
     }
 

@@ -65,13 +65,14 @@ struct Station {
 /// Returns after a signal, or when the controller has ended.
 pub(crate) fn serve(
     listener: TcpListener,
-    client: Client,
+    mut client: Client,
     access: Access,
     folder: Folder,
     interrupt: &Interrupt,
 ) -> Result<()> {
     // Fails only if there is a pool already, which is then merely less polite.
     _ = rayon::ThreadPoolBuilder::new().start_handler(|_| give_way()).build_global();
+    client.is_attended = true;
     let station = Arc::new(Station {
         client,
         access,

@@ -46,15 +46,16 @@ fn curve() -> (Request, Vec<u8>) {
 
 #[test]
 fn requests_have_their_golden_bytes() {
-    assert_eq!(VERSION, 4);
+    assert_eq!(VERSION, 5);
     let dwell = Entry { source: Source::Line(258), command: Command::Dwell { seconds: 1.0 } };
     assert_golden(Request::Entry(dwell), b"\x01\0\0\0\x01\0\0\0\x02\x01\0\0\x01\0\0\0\0\0\0\0\0\0\xf0\x3f");
     let begin: Request = Request::Begin {
         job: JobId(7),
         start: Start { joints: JOINTS, tool_length: 50.0 },
         kind: JobKind::Typed,
+        attended: true,
     };
-    assert_golden(begin, &spelled(&format!("t0 n7 {SPELLED_JOINTS} f50 t1")));
+    assert_golden(begin, &spelled(&format!("t0 n7 {SPELLED_JOINTS} f50 t1 b1")));
     let (request, golden) = curve();
     assert_golden(request, &golden);
     assert_golden(

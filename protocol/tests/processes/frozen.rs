@@ -43,7 +43,10 @@ fn a_frozen_sender_is_replaced_and_can_do_no_harm_when_it_wakes() {
 
     peer.thaw();
     assert!(peer.0.wait().unwrap().success());
-    assert_eq!(next_request(&mut host), Request::Begin { job: next, start: start(), kind: JobKind::Typed });
+    assert_eq!(
+        next_request(&mut host),
+        Request::Begin { job: next, start: start(), kind: JobKind::Typed, attended: false }
+    );
     assert_eq!(next_request(&mut host), Request::Entry(entry));
     assert_eq!(host.inbox.receive(), Ok(None));
     assert!(host.desk.is_attended(next));

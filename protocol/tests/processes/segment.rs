@@ -74,7 +74,10 @@ fn a_killed_sender_is_noticed_and_another_takes_its_place() {
     assert!(!host.desk.is_attended(job));
     let next = sender.stage_begin(start(), JobKind::Program);
     assert!(sender.flush());
-    assert_eq!(next_request(&mut host), Request::Begin { job: next, start: start(), kind: JobKind::Program });
+    assert_eq!(
+        next_request(&mut host),
+        Request::Begin { job: next, start: start(), kind: JobKind::Program, attended: false }
+    );
     assert!(host.desk.is_attended(next));
 }
 
