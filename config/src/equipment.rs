@@ -9,6 +9,8 @@ pub struct Spindle {
     pub max_rpm: f64,
     /// The operator switches it, so a job need not.
     pub by_hand: bool,
+    /// Tool lengths count from a reference tool and not from the nose, so some are below zero.
+    pub relative_lengths: bool,
     /// Whether a job waits for the spindle to report that it is at speed.
     pub wait_for_speed: bool,
     pub timeout_seconds: f64,

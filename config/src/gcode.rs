@@ -55,6 +55,8 @@ pub struct Gcode {
     pub shortest_way: [bool; 2],
     /// Programs give the cutter's centre, so G41 and G42 apply only the wear of its diameter.
     pub compensates_wear_only: bool,
+    /// For a tool, a further row of the table whose length it may cut with.
+    pub second_h: BTreeMap<u32, u32>,
     /// The builder's own M-codes, by number.
     pub m_codes: BTreeMap<u32, MCode>,
 }

@@ -94,7 +94,7 @@ pub struct Realtime {
 pub struct Tool {
     pub number: u32,
     pub length: f64,
-    pub diameter: f64,
+    pub diameter: Option<f64>,
     pub shape: Option<ToolShape>,
 }
 

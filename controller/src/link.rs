@@ -185,6 +185,7 @@ pub(crate) struct Equipment {
     pub(crate) coolant: Coolant,
     pub(crate) outputs: u32,
     pub(crate) tool: u32,
+    pub(crate) tool_is_unknown: bool,
     /// What the job's last action waits for.
     pub(crate) wait: Option<Wait>,
 }

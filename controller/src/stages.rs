@@ -13,6 +13,7 @@ pub struct Startup {
     /// The drives are off, the joints not homed, and tool changes and program stops wait for the operator.
     pub cold: bool,
     pub tool: u32,
+    pub tool_is_unknown: bool,
     pub tool_length: f64,
 }
 

@@ -6,15 +6,16 @@ use std::sync::{Arc, mpsc};
 
 use dmac_config::{Machine, Tapping};
 use dmac_planner::Checker;
-use dmac_program::Job;
-use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Source, Status};
-use dmac_store::Store;
+use dmac_program::{Job, Modes, UNSPUN};
+use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Report, Source, Status};
+use dmac_store::{Change, Store};
 use dmac_text::Diagnostic;
 use dmac_verify::Verifier;
 use parking_lot::Mutex;
 
 use crate::direct::{Direct, Studio, Verified};
 use crate::error::Result;
+use crate::keeper::place_of_fault;
 use crate::machine::pose_at;
 use crate::plot::Diameters;
 use crate::situation::Situation;
@@ -37,6 +38,9 @@ pub(crate) struct CheckedJob {
     awaits_probe: bool,
     failure: Option<Diagnostic>,
     unstored: Option<Diagnostic>,
+    /// What the next typed command starts with, once this has ended. `None` leaves the modes as they were.
+    pub(crate) modes: Option<Modes>,
+    pub(crate) is_dry_run: bool,
     pub(crate) moves: u64,
     /// The greatest [`place_of`] any entry.
     pub(crate) last_place: u32,
@@ -62,12 +66,18 @@ pub(crate) fn locate(path: &Path, source: Source, message: impl Display) -> Diag
 impl CheckedJob {
     pub(crate) fn open(
         task: &Task,
-        situation: Situation,
+        mut situation: Situation,
         studio: &mut Studio,
         notify: mpsc::Sender<Notice>,
         mut progress: impl FnMut(u64, u64),
     ) -> Result<Self> {
+        situation.is_dry_run |= task.is_dry_run;
         let last = matches!(task.work, Work::LastJob).then(|| situation.last_job()).transpose()?;
+        if let Some(last) = &last {
+            let place =
+                last.reached.line().map_or(String::new(), |line| format!(", which came to line {line}"));
+            _ = notify.send(Notice::News(format!("the last job is {}{place}", last.path.display())));
+        }
         let path = task.path().or(last.as_ref().map(|last| last.path.as_path()));
         let direct = studio.prepare(path, &situation, &notify)?;
         let reader = situation.open(task, last.as_ref(), direct.as_ref())?;
@@ -116,6 +126,8 @@ impl CheckedJob {
             awaits_probe: false,
             failure: None,
             unstored: None,
+            modes: None,
+            is_dry_run: situation.is_dry_run,
             moves: 0,
             last_place: 0,
             diameters: Diameters::default(),
@@ -150,6 +162,9 @@ impl CheckedJob {
             let (done, total) = job.reader.progress();
             progress(done, total);
         }
+        if job.reader.feeds_unspun() {
+            _ = job.notify.send(Notice::Note(Diagnostic::in_file(job.reader.path(), UNSPUN).to_string()));
+        }
         job.reader.rewind()?;
         Ok(job)
     }
@@ -158,13 +173,28 @@ impl CheckedJob {
         if self.reader.record().is_some() { JobKind::Program } else { JobKind::Typed }
     }
 
-    /// Makes this the job that can be resumed.
-    pub(crate) fn note_begun(&self, id: JobId) {
-        if let (Some(store), Some(record)) = (&self.store, self.reader.record())
-            && let Err(error) = store.save_last_job(&record, id)
-        {
-            self.warn(format_args!("this job cannot be resumed if it is cut short: {error}"));
+    /// Makes this the job that can be resumed. If that fails it must not run, or the record would be of another.
+    pub(crate) fn note_begun(&mut self, id: JobId) -> Result<()> {
+        self.reader.keep_stages();
+        match (&self.store, self.reader.record().filter(|_| !self.is_dry_run)) {
+            (Some(store), Some(record)) => store.save_last_job(&record, id).map_err(|error| {
+                Error::refused(format!("the job was not started, since it could not be recorded: {error}"))
+                    .into()
+            }),
+            _ => Ok(()),
         }
+    }
+
+    /// Keeps the offsets, lengths and modes that the machine has moved under, of a job that ended early.
+    pub(crate) fn note_end(&mut self, report: &Report, status: &Status) {
+        if report.outcome == Outcome::Done {
+            self.modes = Some(self.reader.modes());
+            return;
+        }
+        let tip = pose_at(&self.machine, &status.position, status.tool_length).tip;
+        let (changes, modes) = self.reader.cut_short(place_of_fault(report).unwrap_or(status.source), tip);
+        self.modes = modes;
+        self.store(changes);
     }
 
     pub(crate) fn awaits_probe(&self) -> bool {
@@ -216,6 +246,10 @@ impl CheckedJob {
     /// with its changes whether or not the disk takes them.
     fn store_changes(&mut self) {
         let changes = self.reader.take_changes();
+        self.store(changes);
+    }
+
+    fn store(&mut self, changes: Vec<Change>) {
         if let Some(store) = self.store.as_ref().filter(|_| !changes.is_empty())
             && let Err(error) =
                 store.update(|setup| changes.into_iter().for_each(|change| setup.apply(change)))

@@ -33,6 +33,8 @@ pub(crate) struct StateFolder {
     pub(crate) was_used: bool,
     /// As the last controller left it.
     pub(crate) progress: Progress,
+    /// Until a keeper has it, nothing can have changed.
+    is_kept: bool,
     _lock: Option<File>,
     _temporary: Option<TempDir>,
 }
@@ -44,7 +46,7 @@ impl StateFolder {
         let store = Store::open(folder)?;
         let refuse = |message: String| Diagnostic::in_file(folder, message);
         let lock = fs::create_dir_all(folder)
-            .and_then(|()| File::options().create(true).append(true).open(folder.join("controller.lock")))
+            .and_then(|()| File::options().create(true).append(true).open(store.controller_lock()))
             .map_err(TryLockError::Error)
             .and_then(|lock| lock.try_lock().map(|()| lock))
             .map_err(|error| match error {
@@ -56,7 +58,14 @@ impl StateFolder {
         // Damage is better found now than at the first job.
         store.setup()?;
         let was_used = store.has_been_used();
-        Ok(Self { progress: store.take_over()?, store, was_used, _lock: Some(lock), _temporary: None })
+        Ok(Self {
+            progress: store.take_over()?,
+            store,
+            was_used,
+            is_kept: false,
+            _lock: Some(lock),
+            _temporary: None,
+        })
     }
 
     fn temporary() -> Result<Self> {
@@ -64,8 +73,17 @@ impl StateFolder {
         let folder = tempfile::Builder::new().prefix("dmac-state-").permissions(private).tempdir().map_err(
             |error| Error::refused(format!("cannot make a temporary folder: {error}; name one with --state")),
         )?;
-        let (store, progress) = (Store::open(folder.path())?, Progress::default());
-        Ok(Self { store, was_used: false, progress, _lock: None, _temporary: Some(folder) })
+        let store = Store::open(folder.path())?;
+        let progress = store.take_over()?;
+        Ok(Self { store, was_used: false, progress, is_kept: false, _lock: None, _temporary: Some(folder) })
+    }
+}
+
+impl Drop for StateFolder {
+    fn drop(&mut self) {
+        if !self.is_kept {
+            _ = self.store.hand_over();
+        }
     }
 }
 
@@ -75,7 +93,8 @@ pub(crate) struct Keeper {
 }
 
 impl Keeper {
-    pub(crate) fn start(remote: Remote, folder: &StateFolder) -> Self {
+    pub(crate) fn start(remote: Remote, folder: &mut StateFolder) -> Self {
+        folder.is_kept = true;
         let ((watching, ended), (changes, changed)) = (mpsc::channel(), mpsc::channel());
         let (store, mut last) = (folder.store.clone(), folder.progress);
         spawn_small(move || {
@@ -104,7 +123,12 @@ impl Keeper {
 /// How far the last job seen came, and then the job that is open.
 fn look(remote: &Remote, last: &Progress) -> [Option<Progress>; 2] {
     let (Ok(status), Ok(report)) = (remote.status(), remote.report()) else { return [None; 2] };
-    let mut last = Progress { tool: status.tool, tool_length: status.tool_length, ..*last };
+    let mut last = Progress {
+        tool: status.tool,
+        tool_is_unknown: status.tool_is_unknown,
+        tool_length: status.tool_length,
+        ..*last
+    };
     let open =
         status.job.map(|job| Progress { job: Some(job), source: status.source, finished: false, ..last });
     if let Some(report) = report.filter(|report| Some(report.job) == last.job && status.job != last.job) {
@@ -134,18 +158,19 @@ fn write(store: &Store, changed: &Receiver<Progress>) -> Result<(), Diagnostic> 
         }
         let is_last = change == Err(RecvTimeoutError::Disconnected);
         if !unwritten.is_empty() && (is_last || Instant::now() >= due) {
-            let written = unwritten.iter().try_for_each(|progress| store.save_progress(progress));
+            let written = store.save_progress(&unwritten);
             match (&result, &written) {
-                (Ok(()), Err(error)) => {
-                    tell("warning", format_args!("the place in the job is not being kept: {error}"))
-                }
+                (Ok(()), Err(error)) => tell(
+                    "warning",
+                    format_args!("the tool and the place in the job are not being kept: {error}"),
+                ),
                 (_, Ok(())) => unwritten.clear(),
                 _ => {}
             }
             (result, due) = (written, Instant::now() + WRITE_PAUSE);
         }
         if is_last {
-            return result;
+            return result.and_then(|()| store.hand_over());
         }
     }
 }

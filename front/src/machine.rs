@@ -1,6 +1,6 @@
 //! A machine together with its file, which a controller passes on to its clients.
 
-use std::path::{self, Path};
+use std::path::{self, Path, PathBuf};
 
 use dmac_config::Machine;
 use dmac_geometry::Pose;
@@ -8,6 +8,7 @@ use dmac_kinematics::Joints;
 use dmac_planner::Checker;
 use dmac_protocol::MachineFile;
 
+use crate::Error;
 use crate::error::Result;
 
 pub(crate) fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
@@ -32,6 +33,21 @@ pub(crate) fn parse(file: &MachineFile) -> Result<Machine> {
 
 pub(crate) fn pose_at(machine: &Machine, joints: &Joints, tool_length: f64) -> Pose {
     Checker::new(machine, joints, tool_length).pose()
+}
+
+/// Where a machine's offsets and tools are kept unless a folder is named. It goes by the machine's name, so that
+/// it outlasts any other change to the file, and a simulation never shares one with real drives.
+pub(crate) fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
+    let chosen = std::env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty());
+    let base = chosen.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".local/state")));
+    let base = base.ok_or(Error::refused("this user has no home folder; give --state"))?;
+    let spelt = |letter: char| match letter {
+        ' ' | '-' | '_' => letter.into(),
+        _ if letter.is_alphanumeric() => letter.into(),
+        _ => format!("%{:X}", u32::from(letter)),
+    };
+    let kind = if machine.drives.are_real() { "dmac/machines" } else { "dmac/simulated" };
+    Ok(base.join(kind).join(machine.name.chars().map(spelt).collect::<String>()))
 }
 
 /// `None` for a preset.

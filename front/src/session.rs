@@ -51,8 +51,7 @@ impl Session {
         if let Some(report) = self.sender.poll_report()? {
             job.conclude(&report.outcome)?;
         }
-        self.ensure_unhalted().inspect_err(|_| self.sender.abandon())?;
-        job.note_begun(id);
+        self.ensure_unhalted().and_then(|()| job.note_begun(id)).inspect_err(|_| self.sender.abandon())?;
         Ok(id)
     }
 
@@ -67,7 +66,9 @@ impl Session {
         if job.has_failed() {
             self.remote().order(Urgent::Stop)?;
         }
-        Ok(self.sender.wait()?)
+        let report = self.sender.wait()?;
+        job.note_end(&report, &self.remote().status()?);
+        Ok(report)
     }
 
     fn send(&mut self, job: &mut CheckedJob) -> Result<()> {

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use dmac_config::Machine;
-use dmac_program::{Context, Job, Modes};
+use dmac_controller::Startup;
+use dmac_program::{Context, Job, Modes, SpindleDuty};
 use dmac_protocol::{Outcome, Remote, State, Status};
-use dmac_store::{Change, LastJob, Setup, Store, WorkOffset};
+use dmac_store::{Change, LastJob, Progress, Setup, Store, WorkOffset};
 
 use crate::direct::Direct;
 use crate::error::Result;
@@ -38,12 +39,10 @@ impl Situation {
     /// As a controller that starts warm on this store.
     pub(crate) fn at_home(machine: &Machine, store: Option<Store>) -> Result<Self> {
         let left = store.as_ref().map(Store::progress).transpose()?.unwrap_or_default();
-        let status = Status {
-            position: machine.home(),
-            tool: left.tool,
-            tool_length: left.tool_length,
-            ..Status::default()
-        };
+        let setup = store.as_ref().map(Store::setup).transpose()?.unwrap_or_default();
+        let Startup { tool, tool_is_unknown, tool_length, .. } = startup(machine, &left, &setup, false);
+        let status =
+            Status { position: machine.home(), tool, tool_is_unknown, tool_length, ..Status::default() };
         Ok(Self::new(machine, status, store, None))
     }
 
@@ -104,13 +103,23 @@ impl Situation {
 
     pub(crate) fn context(&self) -> Result<Context> {
         let Self { machine, status, .. } = self;
+        let assume_zero = machine.drives.assume_zero || !self.is_real && self.store.is_none();
+        let spindle_duty = match (self.is_dry_run, machine.spindle.by_hand, machine.drives.are_real()) {
+            (true, ..) => SpindleDuty::DryRun,
+            (_, true, _) => SpindleDuty::None,
+            (.., true) => SpindleDuty::Always,
+            (.., false) => SpindleDuty::IfEverStarted,
+        };
         Ok(Context {
             pose: pose_at(machine, &status.position, status.tool_length),
             angles: machine.kinematics.angles(&status.position),
             tool_length: status.tool_length,
             tool: status.tool,
             setup: self.setup()?,
-            assume_zero: machine.drives.assume_zero || !self.is_real && self.store.is_none(),
+            tool_is_unknown: status.tool_is_unknown && !assume_zero,
+            assume_zero,
+            is_strict: self.is_strict(),
+            spindle_duty,
             spindle: status.spindle,
             coolant: status.coolant,
             modes: self.modes.clone(),
@@ -146,6 +155,16 @@ impl Situation {
     }
 }
 
+/// A controller begins with the tool that the last one left, at its present length.
+pub(crate) fn startup(machine: &Machine, left: &Progress, setup: &Setup, cold: bool) -> Startup {
+    Startup {
+        cold,
+        tool: left.tool,
+        tool_is_unknown: left.tool_is_unknown && !machine.drives.assume_zero,
+        tool_length: setup.length_of(machine, left.tool).unwrap_or(0.0),
+    }
+}
+
 /// The controller would refuse too, but a check from a place that means nothing could fail first, and mislead.
 fn ensure_ready(machine: &Machine, status: &Status) -> Result<(), Error> {
     let unhomed = machine.joints.iter().zip(status.homed).find(|(_, homed)| !homed);
@@ -168,6 +187,7 @@ pub(crate) fn last_job(store: &Store, remote: Option<&Remote>) -> Result<Option<
     let status = remote.status()?;
     if let Some(report) = remote.report()?.filter(|report| report.job == id) {
         last.finished = report.outcome == Outcome::Done;
+        last.is_stale &= status.job.is_some();
         let reached = place_of_fault(&report).or(status.job.is_none().then_some(status.source));
         last.reached = reached.filter(|&source| source.line().is_some()).unwrap_or(last.reached);
     }

@@ -15,6 +15,7 @@ pub struct Task {
     dialect: Option<Dialect>,
     block_delete: Option<bool>,
     pub(crate) is_forced: bool,
+    pub(crate) is_dry_run: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -41,9 +42,11 @@ pub enum Place {
 pub enum Notice {
     /// With its place and its remedy.
     Warning(String),
+    /// Something that is let off in a simulation.
+    Note(String),
     /// A probing cycle's result.
     Measured(Measurement),
-    /// What has been made of a CAM job, and what its verification has found.
+    /// Which job is resumed, what has been made of a CAM job, and what its verification has found.
     News(String),
 }
 
@@ -92,6 +95,13 @@ impl Task {
         Self { is_forced: true, ..self }
     }
 
+    /// Tries the job in the air: spindle and coolant stay off, and it may feed without them. It does not become
+    /// the last job, so it cannot be resumed.
+    #[must_use]
+    pub fn dry_run(self) -> Self {
+        Self { is_dry_run: true, ..self }
+    }
+
     pub(crate) fn path(&self) -> Option<&Path> {
         if let Work::File(path, _) = &self.work { Some(path) } else { None }
     }
@@ -102,7 +112,7 @@ impl Task {
     }
 
     fn of(work: Work) -> Self {
-        Self { work, dialect: None, block_delete: None, is_forced: false }
+        Self { work, dialect: None, block_delete: None, is_forced: false, is_dry_run: false }
     }
 
     /// The machine as this task's G-code is read for it.
@@ -130,7 +140,7 @@ impl FromStr for Place {
 impl Display for Notice {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Warning(text) | Self::News(text) => text.fmt(formatter),
+            Self::Warning(text) | Self::Note(text) | Self::News(text) => text.fmt(formatter),
             Self::Measured(measurement) => write!(formatter, "measured {measurement}"),
         }
     }

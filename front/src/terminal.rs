@@ -31,6 +31,7 @@ pub(crate) fn prompt() {
 pub(crate) fn announce(notice: &Notice) {
     match notice {
         Notice::Warning(warning) => tell("warning", warning),
+        Notice::Note(note) => tell("note", note),
         _ => print(notice),
     }
 }

@@ -1,9 +1,11 @@
+use dmac_config::Machine;
 use dmac_geometry::Pose;
 use dmac_kinematics::Angles;
-use dmac_protocol::{Coolant, Spindle};
+use dmac_protocol::{Command, Coolant, Entry, Source, Spindle};
 use dmac_store::Setup;
 
 use crate::gcode::Modes;
+use crate::output::LengthBasis;
 
 /// The machine as a job finds it.
 #[derive(Clone, Debug)]
@@ -15,29 +17,79 @@ pub struct Context {
     pub tool_length: f64,
     /// The tool in the spindle, or 0.
     pub tool: u32,
+    /// Nobody has said which tool that is, since it may have changed.
+    pub tool_is_unknown: bool,
     pub setup: Setup,
     /// Whether an offset, a tool or a reference place that was never given counts as zero, or is an error.
     pub assume_zero: bool,
-    /// Only a typed command looks at this and the rest: a job file starts afresh.
+    /// Real material is at stake, so a unit that the job leaves open is an error.
+    pub is_strict: bool,
+    pub spindle_duty: SpindleDuty,
     pub spindle: Spindle,
+    /// Only a typed command looks at this and the modes: a job file starts afresh.
     pub coolant: Coolant,
     /// What [`Job::modes`](crate::Job::modes) gave after the last typed command.
     pub modes: Modes,
 }
 
+/// What a job owes the spindle before it feeds. A typed command owes it nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SpindleDuty {
+    /// The operator switches it.
+    None,
+    /// Spindle and coolant stay off, whatever the job says.
+    DryRun,
+    /// It must turn, unless the job never starts it.
+    IfEverStarted,
+    Always,
+}
+
 impl Context {
-    /// An empty spindle, with every offset zero.
+    /// An empty spindle that is switched by hand, with every offset zero.
     pub fn at(pose: Pose) -> Self {
         Self {
             pose,
             angles: [0.0; 2],
             tool_length: 0.0,
             tool: 0,
+            tool_is_unknown: false,
             setup: Setup::default(),
             assume_zero: true,
+            is_strict: false,
+            spindle_duty: SpindleDuty::None,
             spindle: Spindle::Off,
             coolant: Coolant::default(),
             modes: Modes::default(),
+        }
+    }
+
+    /// Gives the entry that puts `length` in force, if it is not yet, and steps past it.
+    pub(crate) fn apply_length(&mut self, length: f64) -> Option<Entry> {
+        let before = std::mem::replace(&mut self.tool_length, length);
+        (before != length).then(|| {
+            self.pose = self.pose.raised(before - length);
+            Entry { source: Source::Unknown, command: Command::ToolLength(length) }
+        })
+    }
+
+    /// What a job starts with: the loaded tool's length as the table has it now.
+    pub(crate) fn listed_length(&self, machine: &Machine) -> f64 {
+        self.setup.length_of(machine, self.tool).unwrap_or(0.0)
+    }
+
+    /// What a typed command starts with. A length that the operator has chosen stays, and one that a job has
+    /// left behind does not.
+    pub(crate) fn typed_length(&self, machine: &Machine) -> (f64, LengthBasis) {
+        let in_force = self.tool_length;
+        if let Some((_, basis)) = self.modes.length_of(self.tool).filter(|&(length, _)| length == in_force) {
+            return (in_force, basis);
+        }
+        // Another client's G43.1 is known by being no tool's length. One that would lower the tip is not trusted.
+        let listed = self.setup.length_of(machine, self.tool);
+        let is_listed = self.setup.tools(machine).iter().any(|tool| tool.worn_length() == in_force);
+        match in_force != 0.0 && !is_listed && listed.is_none_or(|listed| in_force > listed) {
+            true => (in_force, LengthBasis::Given),
+            false => (listed.unwrap_or(0.0), LengthBasis::Table(self.tool)),
         }
     }
 }

@@ -28,10 +28,15 @@ pub(crate) struct Coordinates {
     offset: Option<WorkOffset>,
     origin: Vec3,
     changes: Vec<Change>,
+    /// Counts the changes to the setup.
+    pub(crate) revision: u64,
+    /// The job has read the setup, so what it changes there may build on it.
+    pub(crate) reads_setup: bool,
     pub(crate) anchors: [Anchor; 3],
     /// For each rotary joint, whether the job has said where it stands.
     pub(crate) given_angles: [bool; 2],
-    /// The job has made use of where the machine stood at its start, or of where a probing move ended.
+    /// The job has made use of where the machine stood at its start or a probing move ended, or of a stored value
+    /// that it has since changed.
     pub(crate) depends_on_start: bool,
     /// Tools of no known length, which a cycle would have measured if a machine had made its moves.
     pub(crate) unmeasured: Vec<u32>,
@@ -49,6 +54,8 @@ impl Coordinates {
             offset,
             origin,
             changes: Vec::new(),
+            revision: 0,
+            reads_setup: false,
             anchors: [Anchor::Start; 3],
             given_angles: [false; 2],
             depends_on_start: false,
@@ -84,6 +91,8 @@ impl Coordinates {
 
     pub(crate) fn change(&mut self, change: Change) {
         self.setup.apply(change);
+        self.revision += 1;
+        self.depends_on_start |= self.reads_setup;
         // A loop may set one value over and over.
         self.changes.retain(|&earlier| !change.replaces(earlier));
         self.changes.push(change);
@@ -97,6 +106,10 @@ impl Coordinates {
             self.tie = Some("G10".into());
         }
         self.change(Change::Origin { offset, axis, value });
+    }
+
+    pub(crate) fn changes(&self) -> &[Change] {
+        &self.changes
     }
 
     pub(crate) fn take_changes(&mut self) -> Vec<Change> {

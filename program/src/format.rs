@@ -5,7 +5,7 @@ use std::path::Path;
 use dmac_kinematics::Angles;
 use dmac_text::{Decoder, Diagnostic};
 
-use crate::gcode::Modes;
+use crate::gcode::{Modes, Notation};
 use crate::output::Output;
 use crate::snapshot::Pass;
 
@@ -28,8 +28,13 @@ pub(crate) trait Reader: Send {
         None
     }
 
-    /// What the next typed command starts with, if this is one.
-    fn modes(&self) -> Option<Modes> {
+    /// What the next typed command would start with, if this is G-code.
+    fn modes(&self, _: &Output) -> Option<Modes> {
+        None
+    }
+
+    /// The part of those that a program passes on.
+    fn notation(&self) -> Option<Notation> {
         None
     }
 }

@@ -23,11 +23,12 @@ mod snapshot;
 mod tool_state;
 mod writer;
 
-pub use context::Context;
+pub use context::{Context, SpindleDuty};
 pub use gcode::Modes;
 pub use job::{Job, Whereabouts};
 pub use json::CurveStream;
 pub use note::Note;
+pub use output::UNSPUN;
 pub use post::Splines;
 pub use probing::{Correction, Feature, Found, Measurement, Probing};
 pub use restart::Place;

@@ -17,7 +17,7 @@ pub struct Note {
     pub(crate) reference: Option<(u8, [bool; 3])>,
     /// In G-code, the axes that the move's block has placed. The other formats always give all three.
     pub(crate) named: Option<[bool; 3]>,
-    /// The tool whose length this is.
+    /// The tool whose length this is, or 0 for G49.
     pub(crate) length_of: Option<u32>,
     /// After the entry, if they are known.
     pub(crate) angles: Option<Angles>,

@@ -11,7 +11,7 @@ use nalgebra::Isometry3;
 
 use crate::coordinates::Anchor;
 use crate::format::Reader;
-use crate::output::Output;
+use crate::output::{LengthBasis, Output};
 use crate::reach::{furthest, is_within_travel};
 
 /// Between the longer tool and the safe height during a change, if the travel allows.
@@ -126,11 +126,9 @@ impl ScriptReader {
         let is_made_up = matches!(number, Some(ToolNumber::MadeUp(_)));
         let number = match number {
             None if output.loaded_tool() == 0 && !output.assumes_zero() => {
-                output.warn(
-                    "no tool is loaded as far as the controller knows, and this one has no `number`; \
-                     see that it is in the spindle and touched off",
-                );
-                return rise(safe, output);
+                return Err("this tool has no `number`, and none is known to be in the spindle; \
+                            give its number in the tool table, or load it with `set-tool`"
+                    .into());
             }
             None => {
                 return expect_diameter(output.loaded_tool(), diameter, output)
@@ -142,8 +140,7 @@ impl ScriptReader {
             Some(number) => number.get(),
         };
         expect_diameter(number, diameter, output)?;
-        let new_length =
-            if is_made_up && output.tool(number).is_none() { 0.0 } else { output.length_of(number)? };
+        let new_length = output.length_of(number);
         // A longer tool reaches lower from the same place.
         let least = safe + (new_length - output.tool_length()).max(0.0);
         let room = if number == output.loaded_tool() { 0.0 } else { CHANGE_ROOM_MM };
@@ -151,7 +148,9 @@ impl ScriptReader {
         let fits = |z: f64| is_within_travel(output.machine(), &Pose::upright(place.push(z)), length);
         rise(furthest(least, least + room, fits), output)?;
         output.interrupt(Action::ToolChange(number))?;
-        output.push(Command::ToolLength(new_length))
+        // A made-up tool is in no table, and that needs no warning.
+        let is_listed = !is_made_up || output.tool(number).is_some();
+        output.set_length(new_length, if is_listed { LengthBasis::Table(number) } else { LengthBasis::Given })
     }
 }
 
@@ -174,7 +173,8 @@ fn rise(height: f64, output: &mut Output) -> Result<(), String> {
     output.named = Some([false, false, true]);
     output.coordinates.anchors[2] = Anchor::Work;
     let axis = if axis == Vec3::z() { AxisMotion::Keep } else { AxisMotion::To(Vec3::z()) };
-    output.push(Command::Move(Move { shape, axis, feed: Feed::Rapid }))
+    // Going up is safe with any tool, even one that is about to be changed since it is not known.
+    output.push_unguarded(Command::Move(Move { shape, axis, feed: Feed::Rapid }))
 }
 
 fn expect_diameter(number: u32, diameter: f64, output: &Output) -> Result<(), String> {

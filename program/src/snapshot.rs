@@ -63,6 +63,11 @@ impl Snapshot {
         if same { Ok(()) } else { Err(changed()) }
     }
 
+    /// The same for a file of which only the [digest](Self::digest) is kept.
+    pub(crate) fn verify_digest(path: &Path, digest: &str) -> io::Result<()> {
+        if path.is_file() && Self::take(path)?.digest() == digest { Ok(()) } else { Err(changed()) }
+    }
+
     pub(crate) fn pass(self: &Arc<Self>) -> Pass {
         Pass { snapshot: Arc::clone(self), next_chunk: 0, chunk: Cursor::default() }
     }

@@ -56,7 +56,7 @@ impl Writer {
     ) -> Result<(Self, Option<Diagnostic>), Diagnostic> {
         let mut machine = job.machine().clone();
         machine.gcode.dialect = dialect;
-        let mut writer = Self::new(path, &machine, job.context(), splines)?;
+        let mut writer = Self::new(path, &machine, job.context(), splines, job.equips_first())?;
         if let (Some("G10"), Target::Gcode(_)) = (job.tie(), &writer.target) {
             let warning = "the job sets an offset with G10, and this file holds that shift in its words; \
                            give the other controller the offsets that the job began with";
@@ -76,18 +76,25 @@ impl Writer {
     /// open [`Job`] reads, under any of its names.
     pub fn create(path: &Path, machine: &Machine, start: Pose) -> Result<Self, Diagnostic> {
         let context = Context { angles: machine.kinematics.angles(&machine.home()), ..Context::at(start) };
-        Self::new(path, machine, &context, Splines::default())
+        Self::new(path, machine, &context, Splines::default(), false)
     }
 
-    fn new(path: &Path, machine: &Machine, context: &Context, splines: Splines) -> Result<Self, Diagnostic> {
+    fn new(
+        path: &Path,
+        machine: &Machine,
+        context: &Context,
+        splines: Splines,
+        equips_first: bool,
+    ) -> Result<Self, Diagnostic> {
         let refusal = |message: String| Diagnostic::in_file(path, message);
         let (target, heading) = match Format::from_extension(path) {
             Some(Format::ToolPath) => {
-                (Target::ToolPath(Box::new(ToolPathEncoder::new(machine))), ToolPathEncoder::HEADING)
+                (Target::ToolPath(Box::new(ToolPathEncoder::new(machine, context))), ToolPathEncoder::HEADING)
             }
-            Some(Format::Gcode) => {
-                (Target::Gcode(Box::new(Post::new(machine, context, splines).map_err(refusal)?)), "")
-            }
+            Some(Format::Gcode) => (
+                Target::Gcode(Box::new(Post::new(machine, context, splines, equips_first).map_err(refusal)?)),
+                "",
+            ),
             _ => {
                 return Err(refusal(
                     "the name gives no format to write; end it in .json, .ngc or .nc".into(),

@@ -83,6 +83,13 @@ impl Command {
         matches!(self, Self::Probe(_) | Self::ProbeAway(_))
     }
 
+    pub fn is_rapid(&self) -> bool {
+        matches!(
+            self,
+            Self::Move(Move { feed: Feed::Rapid, .. }) | Self::JointMove(JointMove { seconds: None, .. })
+        )
+    }
+
     pub fn is_motion(&self) -> bool {
         self.is_probe() || matches!(self, Self::Move(_) | Self::JointMove(_) | Self::Tap(_))
     }

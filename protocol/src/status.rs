@@ -104,6 +104,8 @@ pub struct Status {
     pub on_limit: [[bool; 2]; MAX_JOINTS],
     /// The tool in the spindle, or 0.
     pub tool: u32,
+    /// It may have been changed since: a tool change was begun and not confirmed, or a record of it was lost.
+    pub tool_is_unknown: bool,
     /// One bit for each of the machine file's digital inputs and outputs, the first lowest.
     pub inputs: u32,
     pub outputs: u32,

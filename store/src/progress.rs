@@ -20,6 +20,8 @@ pub struct Progress {
     pub finished: bool,
     /// The tool in the spindle, or 0.
     pub tool: u32,
+    /// Nobody has said which it is, since it may have changed. `tool` is then the last that was known.
+    pub tool_is_unknown: bool,
     pub tool_length: f64,
 }
 
@@ -27,7 +29,7 @@ pub struct Progress {
 #[derive(Clone, Debug, PartialEq)]
 pub struct LastJob {
     pub path: PathBuf,
-    /// Of the file's bytes.
+    /// Of the file's bytes, and of each subprogram's.
     pub digest: String,
     /// The one that was active when it began.
     pub work_offset: WorkOffset,
@@ -36,14 +38,21 @@ pub struct LastJob {
     pub block_delete: bool,
     pub reached: Source,
     pub finished: bool,
+    /// A save has failed since, so it may have come further.
+    pub is_stale: bool,
 }
 
 /// Job and place share a file, so that no kill can pair one job with another's place.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ProgressFile {
     version: Version,
     tool: u32,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    tool_is_unknown: bool,
+    /// A controller has the folder, or had it and did not make its last save.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) in_use: bool,
     tool_length: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     job: Option<JobRow>,
@@ -67,6 +76,22 @@ struct JobRow {
     #[serde(rename = "move", skip_serializing_if = "Option::is_none")]
     move_number: Option<u32>,
     finished: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    stale: bool,
+}
+
+/// With no file, nothing is known.
+impl Default for ProgressFile {
+    fn default() -> Self {
+        Self {
+            version: Version::default(),
+            tool: 0,
+            tool_is_unknown: true,
+            in_use: false,
+            tool_length: 0.0,
+            job: None,
+        }
+    }
 }
 
 impl JobRow {
@@ -92,6 +117,7 @@ impl ProgressFile {
             source: self.job.as_ref().map_or(Source::Unknown, JobRow::reached),
             finished: self.job.as_ref().is_some_and(|job| job.finished),
             tool: self.tool,
+            tool_is_unknown: self.tool_is_unknown,
             tool_length: self.tool_length,
         }
     }
@@ -105,6 +131,7 @@ impl ProgressFile {
             dialect: job.dialect.and_then(|name| name.parse().ok()),
             block_delete: job.block_delete,
             finished: job.finished,
+            is_stale: job.stale,
         })
     }
 
@@ -119,17 +146,28 @@ impl ProgressFile {
             line: None,
             move_number: None,
             finished: job.finished,
+            stale: false,
         };
         self.job.insert(row).reach(job.reached);
     }
 
     pub(crate) fn record(&mut self, progress: &Progress) {
         (self.tool, self.tool_length) = (progress.tool, progress.tool_length);
+        self.tool_is_unknown = progress.tool_is_unknown;
         if let (Some(job), Some(JobId(serial))) = (&mut self.job, progress.job)
             && job.serial == Some(serial)
         {
             job.reach(progress.source);
             job.finished = progress.finished;
+        }
+    }
+
+    /// For a controller that has gone without its last save. If it `has_failed` to save, more than a moment is lost.
+    pub(crate) fn allow_for_loss(&mut self, has_failed: bool) {
+        self.tool_is_unknown |= self.in_use;
+        if has_failed {
+            (self.tool, self.tool_is_unknown, self.tool_length) = (0, true, 0.0);
+            self.job.iter_mut().for_each(|job| job.stale = true);
         }
     }
 

@@ -6,8 +6,8 @@ use dmac_config::Machine;
 use dmac_geometry::{MAX_COORDINATE_MM, Vec3};
 use serde::{Deserialize, Serialize};
 
-use crate::WorkOffset;
 use crate::file::{Stored, Version};
+use crate::{Tool, WorkOffset};
 
 /// What the planner takes.
 const LARGEST_TOOL_MM: f64 = 1e4;
@@ -59,39 +59,6 @@ struct ToolRow {
 /// Refuses `null`, which is what many programs write for a number that has gone wrong.
 fn number<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
     f64::deserialize(deserializer).map(Some)
-}
-
-/// A row of the tool table, in millimetres. Wear is added, so a worn tool's is negative.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tool {
-    pub number: u32,
-    pub length: f64,
-    pub diameter: f64,
-    pub length_wear: f64,
-    pub diameter_wear: f64,
-}
-
-impl Tool {
-    pub fn worn_length(&self) -> f64 {
-        self.length + self.length_wear
-    }
-
-    /// Refuses a path that was made for another diameter, if the table has one.
-    pub fn expect_diameter(&self, diameter: f64) -> Result<(), String> {
-        const SLACK_MM: f64 = 0.02;
-        let (number, listed) = (self.number, self.worn_diameter());
-        if self.diameter > 0.0 && (listed - diameter).abs() > SLACK_MM {
-            return Err(format!(
-                "the job has a tool of {diameter} mm, and tool {number} has {listed:.3} mm in the tool table; \
-                 correct the `diameter`, or give another `number`"
-            ));
-        }
-        Ok(())
-    }
-
-    pub fn worn_diameter(&self) -> f64 {
-        self.diameter + self.diameter_wear
-    }
 }
 
 /// One value of a [`Setup`]. Storing only what changed keeps what others have stored meanwhile.
@@ -162,13 +129,22 @@ impl Setup {
         let listed = machine.tool(number);
         let row = self.tools.iter().find(|row| row.number == number).copied();
         let row = row.or(listed.map(|_| ToolRow::default()))?;
+        let length = row.length.or(listed.map(|tool| tool.length));
+        let diameter = row.diameter.or(listed.and_then(|tool| tool.diameter));
         Some(Tool {
             number,
-            length: row.length.or(listed.map(|tool| tool.length)).unwrap_or(0.0),
-            diameter: row.diameter.or(listed.map(|tool| tool.diameter)).unwrap_or(0.0),
+            length: length.unwrap_or(0.0),
+            diameter: diameter.unwrap_or(0.0),
+            has_length: length.is_some(),
+            has_diameter: diameter.is_some(),
             length_wear: row.length_wear,
             diameter_wear: row.diameter_wear,
         })
+    }
+
+    /// With its wear. `None` if nobody has given it.
+    pub fn length_of(&self, machine: &Machine, number: u32) -> Option<f64> {
+        self.tool(machine, number).filter(|tool| tool.has_length).map(|tool| tool.worn_length())
     }
 
     /// The whole table, by number.

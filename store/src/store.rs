@@ -1,3 +1,4 @@
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use dmac_protocol::JobId;
@@ -6,6 +7,9 @@ use dmac_text::Diagnostic;
 use crate::file::{self, Stored};
 use crate::progress::ProgressFile;
 use crate::{LastJob, Progress, Setup};
+
+/// An empty file, which even a full disk has room for. It says that `progress.json` has fallen behind.
+const BEHIND: &str = "progress.behind";
 
 /// A machine's state folder. Any number of processes may use it at once, and any may be killed at any instant.
 /// A file that is damaged, or of a newer version, is an error to read and to change.
@@ -46,7 +50,7 @@ impl Store {
     }
 
     pub fn last_job(&self) -> Result<Option<LastJob>, Diagnostic> {
-        Ok(file::read(&self.folder)?.and_then(ProgressFile::into_last_job))
+        Ok(self.progress_file()?.into_last_job())
     }
 
     /// For a client, once the controller has taken up a job file as `id` and before its first entry is sent.
@@ -55,20 +59,54 @@ impl Store {
     }
 
     pub fn progress(&self) -> Result<Progress, Diagnostic> {
-        Ok(file::read::<ProgressFile>(&self.folder)?.unwrap_or_default().progress())
+        Ok(self.progress_file()?.progress())
+    }
+
+    /// The file that a running controller keeps locked.
+    pub fn controller_lock(&self) -> PathBuf {
+        self.folder.join("controller.lock")
+    }
+
+    fn progress_file(&self) -> Result<ProgressFile, Diagnostic> {
+        let mut file: ProgressFile = file::read(&self.folder)?.unwrap_or_default();
+        let is_kept = || File::open(self.controller_lock()).is_ok_and(|lock| lock.try_lock_shared().is_err());
+        if self.is_behind() || file.in_use && !is_kept() {
+            file.allow_for_loss(self.is_behind());
+        }
+        Ok(file)
+    }
+
+    fn is_behind(&self) -> bool {
+        self.folder.join(BEHIND).exists()
     }
 
     /// For a controller as it starts, after [`has_been_used`](Self::has_been_used) and before any
     /// [`save_progress`](Self::save_progress). Gives what the last one left, and marks the folder as used.
     pub fn take_over(&self) -> Result<Progress, Diagnostic> {
-        file::update(&self.folder, |file: &mut ProgressFile| {
+        let progress = file::update(&self.folder, |file: &mut ProgressFile| {
+            file.allow_for_loss(self.is_behind());
             file.forget_serial();
+            file.in_use = true;
             file.progress()
-        })
+        })?;
+        _ = fs::remove_file(self.folder.join(BEHIND));
+        Ok(progress)
     }
 
     /// For a controller. It waits for the disk, so keep it off the threads that move the machine.
-    pub fn save_progress(&self, progress: &Progress) -> Result<(), Diagnostic> {
-        file::update(&self.folder, |file: &mut ProgressFile| file.record(progress))
+    /// Until the next save that works, a failed one leaves the record marked as behind.
+    pub fn save_progress(&self, changes: &[Progress]) -> Result<(), Diagnostic> {
+        let saved = file::update(&self.folder, |file: &mut ProgressFile| {
+            changes.iter().for_each(|progress| file.record(progress))
+        });
+        let mark = self.folder.join(BEHIND);
+        // If this fails too, `in_use` is left to put the tool in doubt.
+        _ = if saved.is_ok() { fs::remove_file(mark) } else { File::create(mark).map(drop) };
+        saved
+    }
+
+    /// For a controller that has saved all that it knows, as it ends.
+    pub fn hand_over(&self) -> Result<(), Diagnostic> {
+        file::update(&self.folder, |file: &mut ProgressFile| file.in_use = false)
     }
 }

@@ -13,11 +13,19 @@ pub struct Lines<R> {
     line: Range<usize>,
     next_start: usize,
     number: u32,
+    lacks_ending: bool,
 }
 
 impl<R: Read> Lines<R> {
     pub fn new(input: R) -> Self {
-        Self { decoder: Decoder::new(input), buffer: String::new(), line: 0..0, next_start: 0, number: 0 }
+        Self {
+            decoder: Decoder::new(input),
+            buffer: String::new(),
+            line: 0..0,
+            next_start: 0,
+            number: 0,
+            lacks_ending: false,
+        }
     }
 
     /// Steps to the next line, or returns `false` at the end. An error belongs to the line after
@@ -37,6 +45,7 @@ impl<R: Read> Lines<R> {
                     return Ok(false);
                 }
                 self.buffer.push('\n');
+                self.lacks_ending = true;
             }
         };
         self.line = self.next_start..self.next_start + length;
@@ -53,6 +62,11 @@ impl<R: Read> Lines<R> {
     /// The current line's number, from 1.
     pub fn number(&self) -> u32 {
         self.number
+    }
+
+    /// Whether the text has stopped in the middle of its last line.
+    pub fn lacks_ending(&self) -> bool {
+        self.lacks_ending
     }
 
     /// How many input bytes lie behind. Exact for UTF-8 with `\n` endings, and within a chunk otherwise.

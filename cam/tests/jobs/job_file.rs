@@ -63,7 +63,7 @@ fn the_job_runs_in_its_work_offset() {
 fn a_longer_tool_is_loaded_high_enough() {
     let mut shop = Shop::new();
     shop.context.pose = Pose::upright(Vec3::zeros());
-    shop.machine.tools[0].diameter = 6.0;
+    shop.machine.tools[0].diameter = Some(6.0);
     shop.machine.spindle.max_rpm = 4000.0;
     let entries = shop.entries(&(slope(0.0) + &planar(&FLAT.replace('}', ", number = 99 }"))));
     assert!(entries.unwrap_err().contains("probe"));

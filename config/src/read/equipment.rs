@@ -11,6 +11,7 @@ const MAX_SIGNALS: usize = 32;
 const SPINDLE_KEYS: &[&str] = &[
     "max_rpm",
     "by_hand",
+    "relative_lengths",
     "wait_for_speed",
     "timeout",
     "reversible",
@@ -23,6 +24,7 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     let mut spindle = Spindle {
         max_rpm: f64::INFINITY,
         by_hand: false,
+        relative_lengths: false,
         wait_for_speed: true,
         timeout_seconds: 20.0,
         reversible: true,
@@ -33,6 +35,7 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     if let Some(table) = top.table("spindle", SPINDLE_KEYS)? {
         spindle.max_rpm = table.number_or("max_rpm", 1.0..=1e6, spindle.max_rpm)?;
         spindle.by_hand = table.flag_or("by_hand", false)?;
+        spindle.relative_lengths = table.flag_or("relative_lengths", false)?;
         spindle.wait_for_speed = table.flag_or("wait_for_speed", !spindle.by_hand)?;
         spindle.reversible = table.flag_or("reversible", true)?;
         spindle.timeout_seconds = table.number_or("timeout", 0.01..=600.0, spindle.timeout_seconds)?;

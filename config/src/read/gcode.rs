@@ -4,8 +4,16 @@ use super::kinematics::Kind;
 use crate::table::{Result, Table};
 use crate::{Dialect, Gcode, Joint, MCode};
 
-const KEYS: &[&str] =
-    &["dialect", "block_delete", "implied_decimals", "compensation", "reversed", "shortest_way", "m_codes"];
+const KEYS: &[&str] = &[
+    "dialect",
+    "block_delete",
+    "implied_decimals",
+    "compensation",
+    "reversed",
+    "shortest_way",
+    "second_h",
+    "m_codes",
+];
 
 /// They decide which line comes next, or what the tool and the spindle do.
 const FIXED_M_CODES: [u32; 11] = [0, 1, 2, 3, 4, 5, 6, 30, 97, 98, 99];
@@ -29,6 +37,16 @@ pub(super) fn gcode(top: &Table, joints: &[Joint], kind: Kind) -> Result<Gcode> 
         shortest_way: rotary_joints(&table, "shortest_way", joints, kind)?,
         ..Gcode::default()
     };
+    for (key, value) in table.named_values("second_h")? {
+        let Some(tool) = key.strip_prefix(['T', 't']).and_then(|digits| digits.parse().ok()) else {
+            return Err(
+                value.error(format!("`{}` is not a tool; write it as in T1 = 21", key.escape_debug()))
+            );
+        };
+        if gcode.second_h.insert(tool, value.whole(1..=u32::MAX)?).is_some() {
+            return Err(value.error(format!("T{tool} is given twice; remove one")));
+        }
+    }
     for (key, value) in table.named_values("m_codes")? {
         let meaning = match value.text()? {
             "tool tip on" => MCode::ToolTip(true),

@@ -113,7 +113,8 @@ fn tools(top: &Table) -> Result<Vec<Tool>> {
         }
         let length = table.require("length", "the tool's length in millimetres")?.number(-1e4..=1e4)?;
         let shape = table.get("shape").map(|value| value.choice(ToolShape::NAMES)).transpose()?;
-        tools.push(Tool { number, length, diameter: table.number_or("diameter", 0.0..=1e4, 0.0)?, shape });
+        let diameter = table.get("diameter").map(|value| value.number(0.0..=1e4)).transpose()?;
+        tools.push(Tool { number, length, diameter, shape });
     }
     Ok(tools)
 }

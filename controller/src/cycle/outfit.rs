@@ -41,7 +41,11 @@ pub(super) struct Outfit {
 impl Outfit {
     pub(super) fn new(machine: &Machine, startup: &Startup) -> Self {
         Self {
-            state: Equipment { tool: startup.tool, ..Equipment::default() },
+            state: Equipment {
+                tool: startup.tool,
+                tool_is_unknown: startup.tool_is_unknown,
+                ..Equipment::default()
+            },
             tool_length: startup.tool_length,
             programmed: Default::default(),
             started_cold: startup.cold,
@@ -80,7 +84,7 @@ impl Outfit {
             }
             Switch::Tool { number, length } => {
                 self.switch(Switch::Spindle(Spindle::Off));
-                (self.state.tool, self.tool_length) = (number, length);
+                (self.state.tool, self.state.tool_is_unknown, self.tool_length) = (number, false, length);
             }
         }
     }
@@ -131,7 +135,7 @@ impl Outfit {
     /// The operator has asked to go on, and so says that any new tool is in.
     pub(super) fn restore(&mut self) {
         if let Some(Wait::ToolChange(tool)) = self.state.wait {
-            self.state.tool = tool;
+            (self.state.tool, self.state.tool_is_unknown) = (tool, false);
         }
         let (spindle, coolant) = self.programmed;
         if spindle != Spindle::Off {
@@ -157,8 +161,10 @@ impl Outfit {
                 self.programmed.0 = Spindle::Off;
                 self.switch(Switch::Spindle(Spindle::Off));
                 self.state.wait = Some(Wait::ToolChange(tool));
-                if !self.attended || tool == self.state.tool {
+                if !self.attended || tool == self.state.tool && !self.state.tool_is_unknown {
                     self.operator_is_done();
+                } else {
+                    self.state.tool_is_unknown = true;
                 }
             }
             Action::Pause { optional } if self.attended && (optional_stop || !optional) => {
@@ -175,7 +181,7 @@ impl Outfit {
 
     pub(super) fn operator_is_done(&mut self) {
         if let Some(Wait::ToolChange(tool)) = self.state.wait {
-            self.state.tool = tool;
+            (self.state.tool, self.state.tool_is_unknown) = (tool, false);
         }
         self.state.wait.take_if(|wait| matches!(wait, Wait::ToolChange(_) | Wait::Pause));
     }

@@ -188,6 +188,7 @@ impl Supervisor {
             homed: servo.homed,
             on_limit: servo.on_limit,
             tool: equipment.tool,
+            tool_is_unknown: equipment.tool_is_unknown,
             inputs: servo.inputs,
             outputs: equipment.outputs,
             probe_touching: servo.probe_touching,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::thread::{self, JoinHandle};
 
+use dmac_program::Modes;
 use dmac_protocol::{JobId, Remote, Urgent};
 use parking_lot::Mutex;
 
@@ -54,6 +55,16 @@ impl Client {
         Ok(last.filter(|job| !job.finished).map(|job| (job.path, job.reached.line())))
     }
 
+    /// What typed G-code starts in, as its words: `G1`, `G17`, `G21`, `G91`, `G94`, `F600`.
+    pub fn modes(&self) -> Vec<String> {
+        self.modes.lock().words()
+    }
+
+    /// Makes typed G-code start as a program does, and forgets its parameters.
+    pub fn reset_modes(&self) {
+        *self.modes.lock() = Modes::default();
+    }
+
     /// Makes this process the controller's sender.
     pub(crate) fn take_seat(&self) -> crate::error::Result<(Session, Situation)> {
         // A new controller under the same name is not the one that this client's orders reach.
@@ -85,8 +96,10 @@ impl Client {
             let sending = thread::spawn(move || {
                 public(|| {
                     let report = session.finish(&mut job)?;
+                    if let Some(modes) = job.modes.take() {
+                        *client.modes.lock() = modes;
+                    }
                     job.conclude(&report.outcome)?;
-                    *client.modes.lock() = job.reader.modes();
                     Ok(Summary::new(&client.machine, report.summary))
                 })
             });

@@ -30,6 +30,10 @@ pub struct Tool {
     pub diameter: f64,
     pub length_wear: f64,
     pub diameter_wear: f64,
+    /// Whether anyone has given it. If not, it reads as zero.
+    pub has_length: bool,
+    /// Likewise.
+    pub has_diameter: bool,
 }
 
 /// A column of the tool table.
@@ -56,6 +60,11 @@ impl ToolSize {
 
 fn offset_named(name: &str) -> Result<WorkOffset> {
     Ok(name.parse().map_err(Error::refused)?)
+}
+
+fn expect_known_tool(status: &Status) -> Result<()> {
+    let message = "it is not known which tool is in the spindle; say so first, as `set-tool` does";
+    if status.is_tool_known() { Ok(()) } else { Err(Error::refused(message).into()) }
 }
 
 fn coordinate(axis: &Axis) -> Result<usize> {
@@ -108,7 +117,18 @@ impl Client {
     pub fn touch_off(&self, readings: &[(Axis, f64)]) -> Result<(), Error> {
         public(|| {
             let (status, pose) = self.standing()?;
-            if let Some(tool) = self.store.setup()?.tool(&self.machine, status.tool())
+            let tool = self.store.setup()?.tool(&self.machine, status.tool()).filter(|tool| tool.has_length);
+            if readings.iter().any(|(axis, _)| *axis == Axis::Z) && !self.machine.drives.assume_zero {
+                expect_known_tool(&status)?;
+                if tool.is_none() && status.tool() != 0 {
+                    let message = format!(
+                        "tool {} has no length, so its tip shows no height; give it one first",
+                        status.tool()
+                    );
+                    return Err(Error::refused(message).into());
+                }
+            }
+            if let Some(tool) = tool
                 && (tool.worn_length() - status.tool_length()).abs() > 1e-6
             {
                 let (number, length, in_force) =
@@ -134,12 +154,16 @@ impl Client {
     pub fn touch_off_tool(&self, z: f64) -> Result<f64, Error> {
         public(|| {
             let (status, pose) = self.standing()?;
-            let length = self
-                .store
-                .update(|setup| setup.touch_off_tool(status.tool(), &pose, status.tool_length(), z))?;
-            let length = length.map_err(Error::refused)?;
-            self.load_tool(status.tool())?;
-            Ok(length)
+            expect_known_tool(&status)?;
+            let (mut setup, tool) = (self.store.setup()?, status.tool());
+            if !setup.is_set(setup.active_offset(), 2) && !self.machine.drives.assume_zero {
+                let message =
+                    format!("{} has never been set along Z; touch it off first", setup.active_offset());
+                return Err(Error::refused(message).into());
+            }
+            let value = setup.touch_off_tool(tool, &pose, status.tool_length(), z).map_err(Error::refused)?;
+            self.change_tool(tool, &[Change::Length { tool, value }])?;
+            Ok(value)
         })
     }
 
@@ -151,6 +175,8 @@ impl Client {
             diameter: tool.diameter,
             length_wear: tool.length_wear,
             diameter_wear: tool.diameter_wear,
+            has_length: tool.has_length,
+            has_diameter: tool.has_diameter,
         };
         public(|| Ok(self.store.setup()?.tools(&self.machine).into_iter().map(describe).collect()))
     }
@@ -183,13 +209,27 @@ impl Client {
 
     fn change_tool(&self, tool: u32, changes: &[Change]) -> Result<()> {
         let status = self.status()?;
-        let is_loaded = status.tool() == tool && tool != 0;
+        self.expect_likely(tool, changes)?;
+        let is_loaded = status.tool() == tool && tool != 0 && status.is_tool_known();
         if is_loaded && !status.has_job() {
             // Finds out whether the controller would take a length, before the table and the machine can differ.
             self.operate(Order::SetTool { number: tool, length: status.tool_length() })?;
         }
         self.change(changes)?;
         Ok(if is_loaded { self.load_tool(tool) } else { Ok(()) }?)
+    }
+
+    /// Looks only at the sizes that change, so that two wrong ones can be mended in turn.
+    fn expect_likely(&self, number: u32, changes: &[Change]) -> Result<()> {
+        let mut setup = self.store.setup()?;
+        changes.iter().for_each(|&change| setup.apply(change));
+        let tool = setup.tool(&self.machine, number).unwrap_or_default();
+        let likely = changes.iter().try_for_each(|change| match change {
+            Change::Length { .. } | Change::LengthWear { .. } => tool.expect_likely_length(&self.machine),
+            Change::Diameter { .. } | Change::DiameterWear { .. } => tool.expect_likely_diameter(),
+            _ => Ok(()),
+        });
+        Ok(likely.map_err(Error::refused)?)
     }
 
     fn change(&self, changes: &[Change]) -> Result<()> {

@@ -184,6 +184,12 @@ impl Status {
         self.inner.tool
     }
 
+    /// Whether [`tool`](Self::tool) is sure. It is not once a tool change has been left unconfirmed, nor on real
+    /// drives after a start with no whole record. [`Client::load_tool`](crate::Client::load_tool) settles it.
+    pub fn is_tool_known(&self) -> bool {
+        !self.inner.tool_is_unknown
+    }
+
     /// The tool length in force.
     pub fn tool_length(&self) -> f64 {
         self.inner.tool_length

@@ -24,5 +24,6 @@ pub(super) fn run(Arguments { input }: &Arguments) -> Result<()> {
 
 pub(super) fn print_fit(path: &Path, job: &CheckedJob, machine: &Machine) {
     let (moves, plural) = (job.moves, if job.moves == 1 { "" } else { "s" });
-    print(format_args!("{}: {moves} move{plural}, fit to run on \"{}\"", path.display(), machine.name));
+    let how = if job.is_dry_run { " dry" } else { "" };
+    print(format_args!("{}: {moves} move{plural}, fit to run{how} on \"{}\"", path.display(), machine.name));
 }

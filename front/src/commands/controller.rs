@@ -3,7 +3,7 @@ use std::time::Duration;
 use std::{io, thread};
 
 use clap::Args;
-use dmac_controller::{Controller, Startup, Trace};
+use dmac_controller::{Controller, Trace};
 use dmac_protocol::MachineFile;
 
 use super::worse;
@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::keeper::{Keeper, StateFolder, spawn_small};
 use crate::recording::{keep_apart, keep_out_of};
 use crate::signals::Interrupt;
+use crate::situation::startup;
 use crate::terminal::{print, tell};
 use crate::{Error, ErrorKind, drives, injection, machine};
 
@@ -27,7 +28,8 @@ pub(super) struct Arguments {
     /// Write every servo cycle to this CSV file
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
-    /// Keep offsets, tools and the last job in this folder. If it has been used before, the start is cold
+    /// Keep offsets, tools and the last job in this folder. If it has been used before, the start is cold. Real
+    /// drives have one under ~/.local/state/dmac
     #[arg(long, value_name = "FOLDER")]
     state: Option<PathBuf>,
     /// Start with the drives off and the joints not homed, and wait at tool changes and program stops
@@ -53,24 +55,26 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             interrupt.raise();
         });
     }
-    let folder = StateFolder::claim(arguments.state.as_deref())?;
+    let default = (arguments.state.is_none() && machine.drives.are_real())
+        .then(|| machine::default_state_folder(&machine));
+    let mut folder = StateFolder::claim(default.transpose()?.as_deref().or(arguments.state.as_deref()))?;
     keep_out_of(&folder.store, &[("trace", trace.as_deref())])?;
     let state_folder = folder.store.folder().to_str().map(String::from);
     let state_folder =
         state_folder.ok_or(Error::refused("the state folder's path is not UTF-8; choose another"))?;
     let file = MachineFile { state_folder, ..file };
     let cold = arguments.cold || machine.drives.are_real() || folder.was_used && !tethered;
-    let startup = Startup { cold, tool: folder.progress.tool, tool_length: folder.progress.tool_length };
+    let startup = startup(&machine, &folder.progress, &folder.store.setup()?, cold);
     let (drives, panel) = drives::open(&machine, cold)?;
     if let Some(pipe) = &arguments.inject {
         let nothing = "this machine has nothing simulated; leave out --inject, or give it to `dmac emulate`";
         injection::listen(pipe, &machine, panel.ok_or(Error::refused(nothing))?)?;
     }
-    let unfinished = folder.store.last_job()?.filter(|job| !job.finished && !tethered);
+    let unfinished = folder.store.last_job()?.filter(|job| !job.finished && !job.is_stale && !tethered);
     let open_trace = || trace.as_deref().map(|path| Trace::create(path, &machine)).transpose();
     let mut controller = Controller::start(name, &machine, &file, drives, startup, open_trace)?;
     let remote = controller.remote().expect("it has only just started");
-    let keeper = Keeper::start(remote.clone(), &folder);
+    let keeper = Keeper::start(remote.clone(), &mut folder);
 
     // A blocked terminal must not keep a signal from stopping the machine, so another thread watches for it.
     let stopper = controller.stopper();

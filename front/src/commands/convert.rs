@@ -28,6 +28,11 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Result<()> {
+    if input.reading.dry_run {
+        return Err(
+            Error::new(ErrorKind::Usage, "a dry run is not written to a file; leave out --dry-run").into()
+        );
+    }
     input.attempt(&[("output", Some(output))], |studio| convert(arguments, studio))
 }
 

@@ -77,7 +77,7 @@ struct JobArguments {
     #[command(flatten)]
     shop: ShopArguments,
     #[command(flatten)]
-    gcode: GcodeArguments,
+    reading: ReadingArguments,
     #[command(flatten)]
     cam: CamArguments,
 }
@@ -96,10 +96,13 @@ struct CamArguments {
 }
 
 #[derive(Args)]
-struct GcodeArguments {
+struct ReadingArguments {
     /// Whose G-code this is: linuxcnc, fanuc or haas. Otherwise the machine file or the program decides
     #[arg(long, value_name = "NAME")]
     dialect: Option<Dialect>,
+    /// Try the job in the air: spindle and coolant stay off, and it may feed without them
+    #[arg(long)]
+    dry_run: bool,
     /// Skip the lines of G-code that begin with /
     #[arg(long, value_name = "true|false", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     block_delete: Option<bool>,
@@ -120,7 +123,7 @@ struct ShopArguments {
     /// A machine file, or a preset: mill (the default), rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M")]
     machine: Option<String>,
-    /// Take work offsets and tools from this state folder
+    /// Take work offsets and tools from this state folder. Real drives have one under ~/.local/state/dmac
     #[arg(long, value_name = "FOLDER")]
     state: Option<PathBuf>,
 }
@@ -171,8 +174,11 @@ impl ShopArguments {
     }
 
     /// A misspelt folder must not pass for one with no offsets.
-    fn store(&self) -> Result<Option<Store>> {
+    fn store(&self, machine: &Machine) -> Result<Option<Store>> {
         match &self.state {
+            None if machine.drives.are_real() => {
+                Ok(Some(Store::open(&machine::default_state_folder(machine)?)?))
+            }
             Some(folder) if !folder.exists() => {
                 let message = "there is no such state folder; check its name, or make it to start afresh";
                 Err(dmac_text::Diagnostic::in_file(folder, message).into())
@@ -182,8 +188,9 @@ impl ShopArguments {
     }
 }
 
-impl GcodeArguments {
+impl ReadingArguments {
     fn apply(&self, task: Task) -> Task {
+        let task = if self.dry_run { task.dry_run() } else { task };
         let task = self.dialect.into_iter().fold(task, Task::in_dialect);
         self.block_delete.into_iter().fold(task, Task::with_block_delete)
     }
@@ -222,7 +229,17 @@ impl JobArguments {
         events: Option<&Path>,
         studio: &mut Studio,
     ) -> Result<(Machine, CheckedJob, Receiver<Notice>)> {
-        let ((mut machine, file), store) = (machine::load(self.shop.machine())?, self.shop.store()?);
+        let (mut machine, file) = machine::load(self.shop.machine())?;
+        let mut store = self.shop.store(&machine)?;
+        // The machine itself may be on another PC.
+        if store.take_if(|store| self.shop.state.is_none() && !store.has_been_used()).is_some()
+            && !machine.drives.assume_zero
+        {
+            tell(
+                "note",
+                "this PC has no offsets and tools for the machine, so they are not checked; give --state",
+            );
+        }
         guard_files(
             &[("job", Some(&self.job)), ("events file", events)],
             &file,
@@ -236,7 +253,7 @@ impl JobArguments {
             machine.spindle.tapping = Some(Tapping::Floating);
         }
         let (job, notices) =
-            check(&self.cam.apply(self.gcode.apply(Task::file(&self.job))), situation, studio)?;
+            check(&self.cam.apply(self.reading.apply(Task::file(&self.job))), situation, studio)?;
         Ok((machine, job, notices))
     }
 }

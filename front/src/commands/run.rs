@@ -11,7 +11,7 @@ use dmac_store::Store;
 
 use super::check::print_fit;
 use super::watch::{Cause, enter_keys, watch};
-use super::{CamArguments, GcodeArguments, RecordingArguments, ShopArguments, check, guard_files, wrap_up};
+use super::{CamArguments, ReadingArguments, RecordingArguments, ShopArguments, check, guard_files, wrap_up};
 use crate::child::ChildController;
 use crate::direct::Studio;
 use crate::error::Result;
@@ -40,7 +40,7 @@ pub(super) struct Arguments {
     #[command(flatten)]
     shop: ShopArguments,
     #[command(flatten)]
-    gcode: GcodeArguments,
+    reading: ReadingArguments,
     #[command(flatten)]
     cam: CamArguments,
     #[command(flatten)]
@@ -51,7 +51,7 @@ pub(super) struct Arguments {
     /// Start at this line, or at a tool path's move: 120, line:120, move:45
     #[arg(long, value_name = "PLACE", conflicts_with = "watch")]
     from: Option<Place>,
-    /// Run the last job again from where it was cut short. It takes --attach or --state
+    /// Run the last job again from where it was cut short. On simulated drives it takes --attach or --state
     #[arg(long, conflicts_with_all = ["job", "from", "dialect", "block_delete", "watch"])]
     resume: bool,
     /// Reset, enable and home the machine first. Real drives need this, or --attach
@@ -87,7 +87,7 @@ impl Arguments {
         };
         let (store, machine) = (situation.store.clone(), situation.machine.clone());
         guard_files(&[("job", self.job.as_deref())], file, store.as_ref(), &studio.outputs())?;
-        let (job, notices) = check(&self.cam.apply(self.gcode.apply(task)), situation, studio)?;
+        let (job, notices) = check(&self.cam.apply(self.reading.apply(task)), situation, studio)?;
         keep_apart(&[("job", Some(job.reader.path()))], &studio.outputs())?;
         if cause == Cause::Save {
             print_fit(job.reader.path(), &job, &machine);
@@ -101,7 +101,8 @@ fn run_alone(
     studio: &mut Studio,
     cause: Cause,
 ) -> Result<()> {
-    let ((machine, file), store) = (machine::load(shop.machine())?, shop.store()?);
+    let (machine, file) = machine::load(shop.machine())?;
+    let store = shop.store(&machine)?;
     if machine.drives.are_real() && !arguments.home {
         return Err(Error::refused(format!(
             "{}: real drives start switched off and not homed; add --home, or start `dmac controller` and use --attach",

@@ -17,6 +17,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "M")]
     machine: Option<String>,
     /// Keep offsets, tools and the last job in this folder. If it has been used before, the start is cold
+    /// [default: one for the machine, under ~/.local/state/dmac]
     #[arg(long, value_name = "FOLDER")]
     state: Option<PathBuf>,
     /// Start with the drives off and the joints not homed, and wait at tool changes and program stops
@@ -80,9 +81,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         tell("warning", "whoever can read this network's traffic can read the token; see docs/panel.md");
     }
     print(format_args!(
-        "controller {name} has \"{}\"; jobs are in {}",
+        "controller {name} has \"{}\"; jobs are in {}, and offsets and tools in {}",
         client.machine.name,
-        folder.path().display()
+        folder.path().display(),
+        client.store.folder().display()
     ));
     print(format_args!("the server is ready at {}", access.link(address)));
     server::serve(listener, client, access, folder, &interrupt)
@@ -101,7 +103,9 @@ fn default_jobs() -> Option<PathBuf> {
 fn start_controller(Arguments { machine, state, cold, .. }: &Arguments) -> Result<ChildController> {
     let machine = machine.as_deref().unwrap_or("mill");
     // A bad file is refused here, with the exit status for that.
-    machine::load(machine)?;
-    let was_used = state.as_deref().map(Store::open).transpose()?.is_some_and(|store| store.has_been_used());
-    ChildController::start(machine, state.as_deref(), *cold || was_used)
+    let (loaded, _) = machine::load(machine)?;
+    let folder = state.clone().map_or_else(|| machine::default_state_folder(&loaded), Ok)?;
+    // A simulation that is only being tried starts ready to run, every time.
+    let was_used = state.is_some() && Store::open(&folder)?.has_been_used();
+    ChildController::start(machine, Some(&folder), *cold || was_used)
 }

@@ -45,7 +45,7 @@ fn simulate(
     let mut progress = Progress::new("Simulating");
     let drives = SimulatedDrives::new(&machine);
     let panel = drives.panel();
-    let startup = Startup { cold: false, tool: job.found.tool, tool_length: job.found.tool_length };
+    let startup = Startup { tool: job.found.tool, tool_length: job.found.tool_length, ..Startup::default() };
     let mut simulation = Simulation::new(&machine, Box::new(drives), startup)?;
     simulation.begin(job.kind())?;
     let (cycle_seconds, mut cycle, mut parked_seconds) = (machine.cycle_seconds(), 0_u64, 0.0);

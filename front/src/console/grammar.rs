@@ -123,6 +123,9 @@ pub(super) enum Command {
         /// Start at this line, or at a tool path's move: 120, line:120, move:45
         #[arg(long, value_name = "PLACE")]
         from: Option<Place>,
+        /// Try it in the air: spindle and coolant stay off, and it may feed without them
+        #[arg(long)]
+        dry_run: bool,
     },
     /// Run the last job again from where it was cut short
     ResumeJob,
@@ -308,7 +311,7 @@ mod tests {
             ("touch-off x0 Z-1.5", Command::TouchOff { readings: vec![(Axis::X, 0.0), (Axis::Z, -1.5)] }),
             (
                 "run 'my part.ngc' --from move:4",
-                Command::Run { job: "my part.ngc".into(), from: Some(Place::Move(4)) },
+                Command::Run { job: "my part.ngc".into(), from: Some(Place::Move(4)), dry_run: false },
             ),
             ("g0 x1 (it's near)", gcode("g0 x1 (it's near)")),
             ("gcode X-1", gcode("X-1")),

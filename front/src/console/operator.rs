@@ -126,8 +126,10 @@ impl Operator {
             Command::Estop => client.estop().map(|()| self.job = None),
             Command::Gcode { words } => self.start(&Task::typed(&words.join(" ")), false),
             Command::Probe(probe) => self.start(&probe.task()?, false),
-            Command::Run { job, from: None } => self.start(&Task::file(job), true),
-            Command::Run { job, from: Some(place) } => self.start(&Task::file_from(job, place), true),
+            Command::Run { job, from, dry_run } => {
+                let task = from.map_or_else(|| Task::file(&job), |place| Task::file_from(&job, place));
+                self.start(&if dry_run { task.dry_run() } else { task }, true)
+            }
             Command::ResumeJob => self.start(&Task::last_job(), true),
             Command::Wait { seconds: None } => {
                 self.come_to_rest().and_then(|()| self.alarm().map_or(Ok(()), Err))

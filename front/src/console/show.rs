@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use dmac_protocol::Figure;
 
-use crate::{Client, Error, Spindle};
+use crate::{Client, Error, Spindle, Status};
 
 /// Rounding must not leave a minus sign on zero.
 fn rounded(value: f64) -> f64 {
@@ -22,6 +22,20 @@ fn on_or_off(on: bool) -> &'static str {
 
 fn levels(signals: &[(&str, bool)]) -> String {
     signals.iter().map(|(name, on)| format!("{name} {}", on_or_off(*on))).collect::<Vec<_>>().join(", ")
+}
+
+fn doubt_of_tool(client: &Client, status: &Status) -> String {
+    let listed = client.store.setup().ok().and_then(|setup| setup.length_of(&client.machine, status.tool()));
+    match listed {
+        _ if !status.is_tool_known() => {
+            "; which tool is loaded is not known, so say it with `set-tool`".into()
+        }
+        Some(length) if rounded(length) != rounded(status.tool_length()) => {
+            format!(", which is not its own of {length:.4}")
+        }
+        None if status.tool() != 0 => "; its own is not known".into(),
+        _ => String::new(),
+    }
 }
 
 /// A row that would be empty is left out.
@@ -64,7 +78,15 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
         ("Joints", positions.collect::<Vec<_>>().join("  ")),
         ("Machine", status.tip().map(point).unwrap_or_default()),
         ("Work", work.map_or_else(|error| error.to_string(), Option::unwrap_or_default)),
-        ("Tool", format!("{}, length {:.4}", status.tool(), status.tool_length())),
+        (
+            "Tool",
+            format!(
+                "{}, length {:.4}{}",
+                status.tool(),
+                status.tool_length(),
+                doubt_of_tool(client, &status)
+            ),
+        ),
         ("Spindle", spindle),
         ("Coolant", levels(&[("flood", status.flood()), ("mist", status.mist())])),
         ("Overrides", format!("feed {feed} %, rapid {rapid} %, spindle {speed} %")),
@@ -72,6 +94,7 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
             "Modes",
             levels(&[("single-step", status.single_step()), ("optional-stop", status.optional_stop())]),
         ),
+        ("G-code", client.modes().join(" ")),
         ("Probe", if status.is_probe_touching() { "touching".into() } else { String::new() }),
         ("Inputs", levels(&status.inputs())),
         ("Outputs", levels(&status.outputs())),
@@ -93,8 +116,13 @@ pub(super) fn tools(client: &Client) -> Result<String, Error> {
     let mut table = format!("Tool{:>11}{:>11}{:>11}{:>11}", "Length", "Wear", "Diameter", "Wear");
     for tool in client.tools()? {
         _ = write!(table, "\n{:<4}", tool.number);
-        for size in [tool.length, tool.length_wear, tool.diameter, tool.diameter_wear] {
-            _ = write!(table, "{:11.4}", rounded(size));
+        let sizes = [
+            (tool.has_length, tool.length, tool.length_wear),
+            (tool.has_diameter, tool.diameter, tool.diameter_wear),
+        ];
+        for (is_known, size, wear) in sizes {
+            let size = if is_known { format!("{:.4}", rounded(size)) } else { "unknown".into() };
+            _ = write!(table, "{size:>11}{:11.4}", rounded(wear));
         }
         table.push_str(if tool.number == loaded { "  loaded" } else { "" });
     }

@@ -51,7 +51,7 @@ impl Station {
         let level = match notice {
             Notice::Warning(_) => Level::Warning,
             Notice::Measured(_) => Level::Measurement,
-            Notice::News(_) => Level::News,
+            Notice::News(_) | Notice::Note(_) => Level::News,
         };
         self.say(level, &notice.to_string());
     }

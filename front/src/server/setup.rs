@@ -48,7 +48,7 @@ impl Station {
     pub(super) fn describe_setup(&self) -> Answer<Value> {
         let offset =
             |Offset { name, origin, active }| json!({"name": name, "origin": origin, "active": active});
-        let tool = |Tool { number, length, diameter, length_wear, diameter_wear }| {
+        let tool = |Tool { number, length, diameter, length_wear, diameter_wear, .. }| {
             json!({
                 "number": number, "length": length, "diameter": diameter,
                 "length_wear": length_wear, "diameter_wear": diameter_wear,

@@ -71,7 +71,7 @@ impl Cutcom {
 fn offset(hints: &Hints, output: &mut Output) -> Result<f64, String> {
     let traced = match (hints.traced, hints.system) {
         (Some(traced), _) => traced,
-        (None, System::SolidWorks) => {
+        (None, System::SolidWorks) if !output.is_strict => {
             output.warn(
                 "the path under CUTCOM is taken as the cutter's centre, so only the tool's wear applies; \
                  if it is the part's profile, put `$$ contact contour data` before it",
@@ -84,14 +84,15 @@ fn offset(hints: &Hints, output: &mut Output) -> Result<f64, String> {
                 .into());
         }
     };
-    let tool = output.size_of(output.loaded_tool())?;
+    let number = output.loaded_tool();
     match traced {
-        Traced::Centre => Ok(0.5 * tool.diameter_wear),
-        Traced::Profile if tool.diameter > 0.0 => Ok(0.5 * tool.worn_diameter()),
+        Traced::Centre => Ok(0.5 * output.diameter_of(number, true)?),
+        Traced::Profile if output.tool(number).is_some_and(|tool| tool.diameter > 0.0) => {
+            Ok(0.5 * output.diameter_of(number, false)?)
+        }
         Traced::Profile => Err(format!(
-            "the path is the part's profile, but tool {} has no diameter to keep away from it by; \
-             give it one in the tool table",
-            tool.number
+            "the path is the part's profile, but tool {number} has no diameter to keep away from it by; \
+             give it one in the tool table"
         )),
     }
 }

@@ -108,10 +108,14 @@ impl Equipment {
     pub(super) fn load_tool(&mut self, record: &Record, output: &mut Output) -> Result<(), Fault> {
         let number = tool_number(record, output)?;
         // APT leaves it to the post to make room. Without this, a longer tool's tip would be in the work.
-        let longer = output.length_of(number)? - output.tool_length();
+        let longer = output.length_of(number) - output.tool_length();
         if longer > 0.0 && output.coordinates.anchors == [Anchor::Work; 3] {
             let shape = Shape::Line { to: output.pose().raised(longer).tip };
-            output.push(Command::Move(Move { shape, axis: AxisMotion::Keep, feed: Feed::Rapid }))?;
+            output.push_unguarded(Command::Move(Move {
+                shape,
+                axis: AxisMotion::Keep,
+                feed: Feed::Rapid,
+            }))?;
         }
         self.is_turning = false;
         Ok(output.load_tool(number)?)

@@ -90,6 +90,10 @@ impl Interpreter {
         }
     }
 
+    pub(super) fn has_guessed_units(&self) -> bool {
+        self.frame.units.has_guessed.get()
+    }
+
     /// At the end of a file that has no FINI.
     pub(super) fn run_out(&self, output: &mut Output) -> Result<(), String> {
         if !self.is_after_path {

@@ -17,13 +17,15 @@ mod vocabulary;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
+use dmac_geometry::Vec3;
 use dmac_protocol::Source;
 use dmac_text::Diagnostic;
 
 use self::interpreter::Interpreter;
 use self::record::Record;
 use self::statement::{Kind, Statement, Statements};
-use self::units::Units;
+use self::units::{Units, unknown_units};
+use crate::coordinates::Anchor;
 use crate::format::Reader;
 use crate::output::Output;
 use crate::snapshot::Pass;
@@ -43,6 +45,8 @@ pub(crate) struct AptReader {
     has_records: bool,
     /// The line of FINI.
     last_line: Option<u32>,
+    /// The first line that was read in no known unit, and the corners of the path since. It is read on for its size.
+    unitless: Option<(u32, Option<[Vec3; 2]>)>,
 }
 
 impl AptReader {
@@ -59,6 +63,7 @@ impl AptReader {
             interpreter: Interpreter::new(units),
             has_records: false,
             last_line: None,
+            unitless: None,
         }
     }
 
@@ -81,14 +86,33 @@ impl AptReader {
         if self.interpreter.is_finished() {
             self.last_line = Some(self.current.line());
         }
+        if self.interpreter.has_guessed_units() {
+            let (corners, tip) =
+                (&mut self.unitless.get_or_insert((self.current.line(), None)).1, output.pose().tip);
+            if output.coordinates.anchors == [Anchor::Work; 3] {
+                *corners = Some(corners.map_or([tip; 2], |[low, high]| [low.inf(&tip), high.sup(&tip)]));
+            }
+        }
         outcome.map_err(|fault| self.current.point_at(&self.path, fault.offset, fault.message))
+    }
+
+    /// Reads the rest of the file, so that no move in a doubtful unit is handed out.
+    fn refuse_unitless(&mut self, output: &mut Output) -> Result<(), Diagnostic> {
+        while self.unitless.is_some() && self.last_line.is_none() && self.advance()? {
+            // The units are the first thing to mend.
+            _ = self.run_statement(output);
+            while output.pop().is_some() {}
+        }
+        let Some((line, corners)) = self.unitless else { return Ok(()) };
+        let size = corners.map_or(Vec3::zeros(), |[low, high]| high - low);
+        Err(Diagnostic::at_line(&self.path, line, unknown_units(size)))
     }
 }
 
 impl Reader for AptReader {
     fn step(&mut self, output: &mut Output) -> Result<(), Diagnostic> {
         match (self.advance()?, self.last_line) {
-            (true, None) => return self.run_statement(output),
+            (true, None) => return self.run_statement(output).and_then(|()| self.refuse_unitless(output)),
             (true, Some(_)) if self.current.kind == Kind::Comment => {
                 output.remark(&self.current.text);
                 return Ok(());
@@ -101,7 +125,13 @@ impl Reader for AptReader {
                 let message = "the file holds no records; check that it is the right one";
                 return Err(Diagnostic::in_file(&self.path, message));
             }
-            (false, None) => self.interpreter.run_out(output).map_err(|message| self.locate(message))?,
+            (false, None) => {
+                let is_open = self.statements.lacks_ending() && self.current.kind == Kind::Record;
+                let whole = output.expect_whole(is_open.then(|| self.current.line()), "FINI");
+                whole
+                    .and_then(|()| self.interpreter.run_out(output))
+                    .map_err(|message| self.locate(message))?
+            }
         }
         output.end().map_err(|message| self.locate(message))
     }

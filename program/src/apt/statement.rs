@@ -123,6 +123,11 @@ impl Statements {
         Self { path: path.into(), lines: Lines::new(pass), is_line_held: false }
     }
 
+    /// Whether the file has stopped in the middle of a line.
+    pub(super) fn lacks_ending(&self) -> bool {
+        self.lines.lacks_ending()
+    }
+
     pub(super) fn bytes_consumed(&self) -> u64 {
         self.lines.bytes_consumed()
     }

@@ -1,5 +1,9 @@
 //! The units of lengths and feeds.
 
+use std::cell::Cell;
+
+use dmac_geometry::Vec3;
+
 use super::record::Argument::{Number, Word};
 use super::record::{Fault, Record};
 use crate::MM_PER_INCH;
@@ -52,6 +56,19 @@ pub(super) struct Units {
     basis: Basis,
     /// That of the last FEDRAT, for one that names none.
     feed_unit: Option<FeedUnit>,
+    /// A length has been read with nothing to show its unit.
+    pub(super) has_guessed: Cell<bool>,
+}
+
+/// The refusal of a path whose numbers span `size`, in no known unit.
+pub(super) fn unknown_units(size: Vec3) -> String {
+    let shown = |size: Vec3| format!("{:.1} x {:.1} x {:.1} mm", size.x, size.y, size.z);
+    format!(
+        "no units are given before this: the path spans {} if its numbers are millimetres, and {} if they are \
+         inches; begin the file with UNITS / MM or UNITS / INCHES",
+        shown(size),
+        shown(size * MM_PER_INCH)
+    )
 }
 
 impl Units {
@@ -61,7 +78,7 @@ impl Units {
             "UNITS" | "UNIT" => Some(Self::default()),
             "FEDRAT" | "CYCLE" => {
                 let inches = record.items().find_map(|item| FeedUnit::named(item)?.is_imperial())?;
-                Some(Self { inches, basis: Basis::FirstFeed, feed_unit: None })
+                Some(Self { inches, basis: Basis::FirstFeed, ..Self::default() })
             }
             _ => None,
         }
@@ -73,14 +90,15 @@ impl Units {
             [Word("INCH" | "INCHES")] => true,
             _ => return Err(record.expected(0, "MM or INCHES")),
         };
-        let feed_unit = self.feed_unit.filter(|_| inches == self.inches);
-        *self = Self { inches, basis: Basis::Record, feed_unit };
+        self.feed_unit = self.feed_unit.filter(|_| inches == self.inches);
+        (self.inches, self.basis) = (inches, Basis::Record);
         Ok(())
     }
 
     /// Millimetres per unit.
     pub(super) fn scale(&self, output: &mut Output) -> f64 {
         match (self.basis, self.inches) {
+            (Basis::Nothing, _) if output.is_strict => self.has_guessed.set(true),
             (Basis::Nothing, _) => output.warn(
                 "no UNITS record has come yet, so lengths are in millimetres; add UNITS / MM or INCHES",
             ),

@@ -16,6 +16,13 @@ pub(super) enum Motion {
     Cycle(Cycle),
 }
 
+impl Motion {
+    /// The number of its G code, in tenths.
+    pub(super) fn tenths(self) -> u32 {
+        (0..1000).find(|&tenths| motion((tenths / 10, tenths % 10)) == Some(self)).unwrap_or(800)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Spline {
     Cubic,

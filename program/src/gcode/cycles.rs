@@ -399,7 +399,11 @@ impl Holes<'_> {
 
 fn push_tap(tap: Tap, is_rigid: bool, output: &mut Output) -> Result<(), String> {
     if is_rigid && output.machine().spindle.tapping == Some(Tapping::Floating) {
-        output.warn("the program taps rigidly, and this machine cannot; put the tap in a floating holder");
+        let cause = "the program taps rigidly, and this machine cannot; put the tap in a floating holder";
+        if output.machine().drives.are_real() {
+            return Err(format!("{cause}, and post the job for that: G84 or G74, with no M29"));
+        }
+        output.warn(cause);
     }
     output.push(Command::Tap(tap))
 }

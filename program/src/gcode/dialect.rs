@@ -1,4 +1,4 @@
-//! Whose G-code a program is. The file is searched for signs only once a question comes up.
+//! Whose G-code a program is, and how it treats tool lengths. The file is searched for signs only once a question comes up.
 
 use std::sync::Arc;
 
@@ -68,9 +68,19 @@ pub(super) struct Signs {
     fanuc: bool,
     /// Something that both read, and that is usual on a Fanuc.
     habit: bool,
+    /// G43, in any of its forms.
+    pub(super) sets_lengths: bool,
+    probes: bool,
+    sets_tools: bool,
+    /// The last line, if it has no line end.
+    pub(super) open_line: Option<u32>,
 }
 
 impl Signs {
+    pub(super) fn measures_tools(self) -> bool {
+        self.probes && self.sets_tools
+    }
+
     fn dialect(self) -> Option<Dialect> {
         match self {
             Self { linuxcnc: false, fanuc: true, .. } => Some(Dialect::Fanuc),
@@ -97,6 +107,7 @@ impl Signs {
 
     fn gather_from_block(&mut self, mut cursor: Cursor) {
         let (mut letters, mut codes, mut has_long_p, mut depth) = (0_u32, Vec::new(), false, 0_i32);
+        let mut names_tool = false;
         while let (Ok(false), Some(character)) = (cursor.is_spent(), cursor.peek()) {
             cursor.offset += character.len_utf8();
             match (character.to_ascii_uppercase(), depth) {
@@ -111,6 +122,7 @@ impl Signs {
                     letters |= 1 << (letter as u8 - b'A');
                     match (letter, cursor.number()) {
                         ('G' | 'M', Some((value, _))) => codes.push((letter, (value * 10.0).round() as u32)),
+                        ('L', Some((value, _))) => names_tool = [1.0, 10.0, 11.0].contains(&value),
                         ('P', Some((value, false))) => has_long_p = value >= LEAST_DOUBTFUL_DWELL,
                         _ => {}
                     }
@@ -120,6 +132,9 @@ impl Signs {
         }
         let has = |wanted: &[u8]| wanted.iter().any(|letter| letters >> (letter - b'A') & 1 == 1);
         for &code in &codes {
+            self.sets_lengths |= matches!(code, ('G', 430..=435 | 2340));
+            self.probes |= matches!(code, ('G', 310 | 382..=385));
+            self.sets_tools |= code == ('G', 100) && names_tool;
             match code {
                 ('G', 50 | 51) if has(b"IJ") => self.linuxcnc = true,
                 ('G', 50) if has(b"Q") => self.linuxcnc = true,

@@ -2,14 +2,14 @@
 
 use dmac_config::Dialect;
 use dmac_geometry::Vec3;
-use dmac_protocol::{Action, Command, Coolant, Spindle};
+use dmac_protocol::{Action, Coolant, Spindle};
 
 use super::block::Block;
 use super::codes::{CoolantSwitch, Length, Rotation, Side};
 use super::interpreter::{Interpreter, update};
 use super::{Fault, at};
 use crate::compensation::{Compensation, LeadIn};
-use crate::output::Output;
+use crate::output::{LengthBasis, Output};
 
 impl Interpreter {
     pub(super) fn change_tool(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
@@ -39,9 +39,17 @@ impl Interpreter {
         if std::mem::take(&mut state.rotation) != Rotation::Off {
             output.set_spindle(Spindle::Off).map_err(at(offset))?;
         }
-        // For its warning: the length itself waits for G43.
-        output.length_of(tool).map_err(at(offset))?;
-        output.interrupt(Action::ToolChange(tool)).map_err(at(offset))
+        output.interrupt(Action::ToolChange(tool)).map_err(at(offset))?;
+        self.follow_table(output).map_err(at(offset))
+    }
+
+    /// A program with no G43 leaves lengths to the controller, so each applies as soon as it is there.
+    pub(super) fn follow_table(&self, output: &mut Output) -> Result<(), String> {
+        if self.sets_lengths() { Ok(()) } else { output.follow_table() }
+    }
+
+    fn sets_lengths(&self) -> bool {
+        self.has_set_length || self.library.signs().sets_lengths
     }
 
     pub(super) fn spindle(&self, rotation: Rotation) -> Spindle {
@@ -64,9 +72,6 @@ impl Interpreter {
             (None, Some(speed)) if is_on => speed.offset,
             _ => return Ok(()),
         };
-        if is_on && self.state.rpm == 0.0 {
-            output.warn("the spindle is on with a speed of zero; give S");
-        }
         output.set_spindle(self.spindle(self.state.rotation)).map_err(at(offset))
     }
 
@@ -124,12 +129,12 @@ impl Interpreter {
         if self.state.cutter.is_none() && number == 0 && has_cutters(output) {
             return Err("cutter compensation has no tool; give D, or load a tool with M6 first".into());
         }
-        let tool = output.size_of(number)?;
-        Ok(if output.machine().gcode.compensates_wear_only {
-            tool.diameter_wear
-        } else {
-            tool.worn_diameter()
-        })
+        if self.state.cutter.is_none() && number == 0 && !output.assumes_zero() {
+            return Err(
+                "cutter compensation has no tool, and so no diameter; give D, or load a tool first".into()
+            );
+        }
+        output.diameter_of(number, output.machine().gcode.compensates_wear_only)
     }
 
     fn compensate(&mut self, radius: f64, block: &Block, output: &mut Output) -> Result<(), String> {
@@ -153,35 +158,43 @@ impl Interpreter {
         block: &mut Block,
         output: &mut Output,
     ) -> Result<(), Fault> {
-        let length = match code {
-            Length::Cancel => 0.0,
-            Length::OfTool(_) => self.length_of_named(offset, block, output)?,
-            Length::Added if block.has(b'H') => {
-                output.tool_length() + self.length_of_named(offset, block, output)?
+        let (length, basis) = match code {
+            Length::Cancel => (0.0, LengthBasis::Table(0)),
+            Length::OfTool(_) => {
+                let tool = self.tool_of_length(offset, block, output)?;
+                (output.length_of(tool), LengthBasis::Table(tool))
             }
-            Length::Added => output.tool_length() + self.given_length(offset, block)?,
-            Length::Given => self.given_length(offset, block)?,
+            Length::Added => {
+                let more = match block.has(b'H') {
+                    true => output.length_of(self.tool_of_length(offset, block, output)?),
+                    false => self.given_length(offset, block)?,
+                };
+                output.expect_own_length().map_err(at(offset))?;
+                (output.tool_length() + more, LengthBasis::Given)
+            }
+            Length::Given => (self.given_length(offset, block)?, LengthBasis::Given),
         };
         self.state.tool_tip = match code {
             Length::OfTool(tool_tip) => tool_tip,
             Length::Cancel => None,
             _ => self.state.tool_tip,
         };
-        if code == Length::Cancel && output.tool_length() == 0.0 {
-            return Ok(());
+        if code != Length::Cancel {
+            self.has_set_length = true;
+            return output.set_length(length, basis).map_err(at(offset));
         }
-        output.push(Command::ToolLength(length)).map_err(at(offset))
+        // Many posts put G49 in their header and never write G43. A program that measures tools does mean it.
+        let is_meant =
+            self.library.is_typed() || self.sets_lengths() || self.library.signs().measures_tools();
+        if is_meant { output.keep_or_set_length(length, basis).map_err(at(offset)) } else { Ok(()) }
     }
 
-    fn length_of_named(&self, offset: usize, block: &mut Block, output: &mut Output) -> Result<f64, Fault> {
+    fn tool_of_length(&self, offset: usize, block: &mut Block, output: &Output) -> Result<u32, Fault> {
         let loaded =
             Some(output.loaded_tool()).filter(|&tool| tool != 0 || self.state.selected_tool == Some(0));
         match block.take_whole(b'H')?.or(loaded) {
-            Some(tool) => {
-                output.length_of = Some(tool);
-                output.length_of(tool).map_err(at(offset))
-            }
-            None if !has_cutters(output) => Ok(0.0),
+            Some(tool) => Ok(tool),
+            None if !has_cutters(output) => Ok(0),
             None => Err(Fault::at(offset, "G43 has no tool; give H, or load a tool with M6 first")),
         }
     }

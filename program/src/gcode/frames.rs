@@ -123,7 +123,14 @@ impl Interpreter {
             return Err(Fault::at(offset, "the origin cannot be shifted under G68; put G69 before this"));
         }
         match change {
-            FrameChange::Data => return self.set_data(offset, block, output),
+            FrameChange::Data => {
+                let listed = output.length_of(output.loaded_tool());
+                self.set_data(offset, block, output)?;
+                if listed != output.length_of(output.loaded_tool()) {
+                    self.follow_table(output).map_err(at(offset))?;
+                }
+                return Ok(());
+            }
             FrameChange::Rotate => return self.rotate(offset, block, output),
             FrameChange::Local | FrameChange::Preset => return self.shift(change, offset, block, output),
             FrameChange::KeepPlace(which) => {
@@ -238,7 +245,11 @@ impl Interpreter {
         let is_fanuc = || self.dialects.is_fanuc(&format!("G10 L{}", kind.value)).map_err(at(kind.offset));
         let adds = || Ok(self.state.notation.incremental && is_fanuc()?);
         match kind.whole()? {
-            2 => self.set_offset(self.offset_named(row, output)?, Some(adds()?), block, output),
+            2 => {
+                let adds = adds()?;
+                output.coordinates.depends_on_start |= adds;
+                self.set_offset(self.offset_named(row, output)?, Some(adds), block, output)
+            }
             20 if !is_fanuc()? => self.set_offset(self.offset_named(row, output)?, None, block, output),
             code @ (1 | 10 | 11) if block.has(b'Z') || !is_fanuc()? => {
                 self.set_tool(code, row, block, output)
@@ -253,7 +264,11 @@ impl Interpreter {
                         true => size + if adds { old } else { 0.0 },
                         false => old,
                     });
-                output.coordinates.change(Change::Length { tool, value: length });
+                output.coordinates.depends_on_start |= adds;
+                // A wear alone does not make a length known.
+                if code == 10 {
+                    output.coordinates.change(Change::Length { tool, value: length });
+                }
                 output.coordinates.change(Change::LengthWear { tool, value: wear });
                 Ok(())
             }

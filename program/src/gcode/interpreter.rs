@@ -1,5 +1,7 @@
 //! What a block does, in the order of execution of RS274/NGC. The files beside this one do each part.
 
+use std::sync::Arc;
+
 use dmac_config::Dialect;
 use dmac_geometry::Vec3;
 use dmac_protocol::{Action, Command, Coolant, PathMode, Spindle};
@@ -12,6 +14,7 @@ use super::codes::{
 use super::cycles::Drilling;
 use super::dialect::Dialects;
 use super::frames::Frames;
+use super::library::Library;
 use super::memory::Saved;
 use super::parameters::Parameters;
 use super::signals::PendingOutputs;
@@ -22,8 +25,8 @@ use crate::output::Output;
 use crate::{Context, MM_PER_INCH};
 
 /// The settings that say how a block's numbers are read.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Notation {
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Notation {
     pub(super) plane: Plane,
     pub(super) inches: bool,
     pub(super) incremental: bool,
@@ -107,6 +110,9 @@ pub(super) struct Interpreter {
     pub(super) state: State,
     pub(super) parameters: Parameters,
     pub(super) dialects: Dialects,
+    pub(super) library: Arc<Library>,
+    /// A G43 has been run, which a subprogram or a builder's M-code may hide from the signs.
+    pub(super) has_set_length: bool,
     pub(super) spline: Option<OpenSpline>,
     /// What M70 or M73 has kept: one place for the main program and one for each call.
     pub(super) saved: Vec<Option<Saved>>,
@@ -117,11 +123,18 @@ pub(super) struct Interpreter {
 }
 
 impl Interpreter {
-    pub(super) fn new(state: State, parameters: Parameters, dialects: Dialects) -> Self {
+    pub(super) fn new(
+        state: State,
+        parameters: Parameters,
+        library: &Arc<Library>,
+        dialect: Option<Dialect>,
+    ) -> Self {
         Self {
             state,
             parameters,
-            dialects,
+            dialects: Dialects::new(dialect, Arc::clone(library)),
+            library: Arc::clone(library),
+            has_set_length: false,
             spline: None,
             saved: vec![None],
             named: [false; 3],
@@ -137,7 +150,7 @@ impl Interpreter {
         if block.codes.has_more {
             self.set_modes(block)?;
         }
-        self.place_decimal_points(block, output);
+        self.place_decimal_points(block, output)?;
         self.set_motion(block)?;
         self.set_feed(block, scale, output)?;
         if block.codes.has_more || block.has_any(b"DHST") {

@@ -1,7 +1,6 @@
 //! A program's text and that of its subroutine files. Each is read once, so every pass sees the same.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -31,6 +30,8 @@ pub(crate) struct Library {
     skips_optional: bool,
     signs: OnceLock<Signs>,
     scripts: Mutex<BTreeMap<PathBuf, Arc<Script>>>,
+    /// Of the subprogram files.
+    digests: Mutex<BTreeMap<PathBuf, String>>,
 }
 
 impl Library {
@@ -49,7 +50,13 @@ impl Library {
             skips_optional,
             signs: OnceLock::new(),
             scripts: Mutex::default(),
+            digests: Mutex::default(),
         })
+    }
+
+    /// Those that have been called so far, each with the digest of what was read.
+    pub(crate) fn subprograms(&self) -> BTreeMap<PathBuf, String> {
+        self.digests.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub(super) fn is_typed(&self) -> bool {
@@ -74,6 +81,7 @@ impl Library {
             while lines.advance().unwrap_or(false) {
                 signs.gather(lines.text());
             }
+            signs.open_line = lines.lacks_ending().then(|| lines.number());
             signs
         })
     }
@@ -107,9 +115,13 @@ impl Library {
         let found = paths.clone().find(known).or_else(|| paths.find(|path| path.is_file()));
         let Some(path) = found.filter(|_| !self.is_typed()) else { return Ok(None) };
         let open = || {
-            let file = File::open(&path)
+            let snapshot = Snapshot::take(&path)
                 .map_err(|error| format!("cannot read {}: {error}; check its permissions", path.display()))?;
-            Ok(Lines::new(Box::new(file) as Box<dyn Read + Send>))
+            self.digests
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert(path.clone(), snapshot.digest());
+            Ok(Lines::new(Box::new(Arc::new(snapshot).pass()) as Box<dyn Read + Send>))
         };
         self.script(&path, open).map(Some)
     }

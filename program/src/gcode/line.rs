@@ -211,8 +211,10 @@ impl Runner {
         let block = &mut self.block;
         let target = block.take_whole(b'P')?;
         let times = if transfer == Transfer::Return { None } else { block.take_whole(b'L')? };
+        if transfer == Transfer::Macro {
+            self.interpreter.place_decimal_points(block, output)?;
+        }
         let arguments = (transfer == Transfer::Macro).then(|| {
-            self.interpreter.place_decimal_points(block, output);
             let mut argument =
                 |&letter: &u8| letter.is_ascii_alphabetic().then(|| block.take(letter)).flatten();
             let given =

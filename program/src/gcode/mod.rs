@@ -15,6 +15,7 @@ mod interpreter;
 mod library;
 mod line;
 mod memory;
+mod modes;
 mod parameters;
 mod scope;
 mod signals;
@@ -32,13 +33,13 @@ use dmac_config::Machine;
 use dmac_protocol::{Coolant, Spindle};
 use dmac_store::Change;
 use dmac_text::Diagnostic;
+pub(crate) use interpreter::Notation;
 pub(crate) use library::Library;
+pub use modes::Modes;
 
-use self::dialect::Dialects;
 use self::interpreter::{Interpreter, State};
 use self::library::Input;
 use self::line::{Runner, Stage};
-use self::parameters::Parameters;
 use crate::Context;
 use crate::format::Reader;
 use crate::output::Output;
@@ -47,20 +48,6 @@ use crate::output::Output;
 pub(crate) const TYPED_NAME: &str = "<typed>";
 
 const HOME_CODES: &str = "G28 or G30";
-
-/// Units, plane, feed, parameters and the other settings that last from one typed command to the next.
-#[derive(Clone, Debug, Default)]
-pub struct Modes {
-    state: Box<State>,
-    parameters: Parameters,
-}
-
-impl Modes {
-    /// Whether X, Y and Z are those of the slides, and do not turn with a table.
-    pub fn moves_slides(&self) -> bool {
-        self.state.moves_slides()
-    }
-}
 
 /// What is wrong with a line, and at which byte of it.
 #[derive(Debug)]
@@ -84,8 +71,6 @@ pub(crate) struct GcodeReader {
     library: Arc<Library>,
     lines: Input,
     runner: Runner,
-    /// Those of a typed command that has been read to its end.
-    modes: Option<Modes>,
 }
 
 impl GcodeReader {
@@ -94,13 +79,11 @@ impl GcodeReader {
             true => (context.modes.state.resumed(context), context.modes.parameters.clone()),
             false => Default::default(),
         };
-        let interpreter =
-            Interpreter::new(state, parameters, Dialects::new(machine.gcode.dialect, Arc::clone(library)));
+        let interpreter = Interpreter::new(state, parameters, library, machine.gcode.dialect);
         Self {
             library: Arc::clone(library),
             lines: library.lines(),
             runner: Runner::new(library, interpreter),
-            modes: None,
         }
     }
 
@@ -138,6 +121,7 @@ impl GcodeReader {
         if self.library.is_typed() {
             self.close_typed(output)?;
         } else if *stage == Stage::Program {
+            output.expect_whole(self.library.signs().open_line, "M2 or M30")?;
             output.warn("the program has no M2 or M30; check that the file is complete");
         } else if !interpreter.state.outputs.is_empty() {
             output.warn("no move follows the last M62 or M63, so its output is not set; use M64 or M65");
@@ -147,7 +131,7 @@ impl GcodeReader {
 
     /// A typed offset stays active. Spindle, coolant and modes stay too, unless M2 or M30 ends them.
     fn close_typed(&mut self, output: &mut Output) -> Result<(), String> {
-        let Interpreter { state, parameters, .. } = &self.runner.interpreter;
+        let state = &mut self.runner.interpreter.state;
         if state.frames.is_in_use() {
             return Err(
                 "G28.1, G30.1, G52, G68, G92 and a turned offset would not last until the next job; \
@@ -167,9 +151,8 @@ impl GcodeReader {
         if has_ended {
             output.set_spindle(Spindle::Off)?;
             output.set_coolant(Coolant::default())?;
+            *state = State::default();
         }
-        let state = Box::new(if has_ended { State::default() } else { *state });
-        self.modes = Some(Modes { state, parameters: parameters.clone() });
         Ok(())
     }
 
@@ -220,8 +203,12 @@ impl Reader for GcodeReader {
         output.angles().ok().filter(|_| self.runner.interpreter.state.moves_slides())
     }
 
-    fn modes(&self) -> Option<Modes> {
-        self.modes.clone()
+    fn modes(&self, output: &Output) -> Option<Modes> {
+        Some(Modes::of(&self.runner.interpreter, output))
+    }
+
+    fn notation(&self) -> Option<Notation> {
+        Some(self.runner.interpreter.state.notation)
     }
 
     fn locate(&self, message: String) -> Diagnostic {

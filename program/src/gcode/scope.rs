@@ -4,13 +4,15 @@ use dmac_config::Dialect;
 use dmac_protocol::Action;
 use dmac_store::WorkOffset;
 
-use super::codes::{Corners, FeedMode, Motion, Plane, Rotation};
+use super::codes::{Corners, FeedMode, Plane, Rotation};
 use super::dialect::Dialects;
 use super::expression::or_zero;
 use super::interpreter::Interpreter;
 use super::parameters::Parameter;
 use crate::output::Output;
 
+/// LinuxCNC has every number up to this, set or not.
+const LAST_NUMBERED: u32 = 5601;
 const LAST_FREE: u32 = 5000;
 /// From here on, a Fanuc's are its inputs, offsets and modes.
 const FIRST_FANUC_SYSTEM: u32 = 1000;
@@ -30,7 +32,7 @@ impl Scope<'_> {
     pub(super) fn exists(&mut self, parameter: &Parameter) -> bool {
         match parameter {
             Parameter::Name(_) => self.read(parameter).is_ok(),
-            Parameter::Number(_) => self.interpreter.parameters.get(parameter).is_some(),
+            Parameter::Number(number) => (1..=LAST_NUMBERED).contains(number),
         }
     }
 
@@ -106,6 +108,7 @@ impl Scope<'_> {
     fn numbered(&mut self, number: u32) -> Result<Option<f64>, String> {
         let (state, name) = (self.interpreter.state, format!("#{number}"));
         let (axis, scale) = ((number as usize + 9) % 10, state.notation.scale());
+        self.output.coordinates.reads_setup |= origin_of(number).is_some() || matches!(number, 5403 | 5410);
         if let Some((offset, place)) = origin_of(number) {
             return Ok(Some(match place {
                 0..3 => self.output.coordinates.setup().origin(offset)[place] / self.stored_unit(&name)?,
@@ -159,6 +162,7 @@ impl Scope<'_> {
             "a" | "b" | "c" => self.position(usize::from(name.as_bytes()[0] - b'a') + 3)?,
             "abs_x" | "abs_y" | "abs_z" => {
                 self.interpreter.read_nose(usize::from(name.as_bytes()[4] - b'x'), self.output)?
+                    / notation.scale()
             }
             "metric" => (!notation.inches).into(),
             "imperial" => notation.inches.into(),
@@ -166,7 +170,7 @@ impl Scope<'_> {
             "incremental" => notation.incremental.into(),
             "ijk_absolute_mode" => notation.absolute_centers.into(),
             "plane" => 10.0 * plane_code(notation.plane),
-            "motion_mode" => 10.0 * self.motion_code(),
+            "motion_mode" => (10.0 * self.motion_code()).round(),
             "coord_system" => {
                 (530.0 + 10.0 * self.offset_number()).min(584.0 + self.offset_number().max(6.0))
             }
@@ -190,8 +194,8 @@ impl Scope<'_> {
             "speed_override" | "feed_override" | "feed_hold" => 1.0,
             "lathe_diameter_mode" | "spindle_css_mode" | "adaptive_feed" | "value" | "value_returned" => 0.0,
             // The release whose language this is.
-            "vmajor" => 2.0,
-            "vminor" => 9.0,
+            "vmajor" => 2.9,
+            "vminor" => 0.0,
             _ => return Ok(None),
         }))
     }
@@ -207,12 +211,7 @@ impl Scope<'_> {
     }
 
     fn motion_code(&self) -> f64 {
-        match self.interpreter.state.motion {
-            Some(Motion::Rapid) => 0.0,
-            Some(Motion::Line) => 1.0,
-            Some(Motion::Arc { clockwise }) => 3.0 - f64::from(clockwise),
-            _ => 80.0,
-        }
+        self.interpreter.state.motion.map_or(80.0, |motion| f64::from(motion.tenths()) / 10.0)
     }
 }
 

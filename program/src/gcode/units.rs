@@ -34,10 +34,14 @@ impl Interpreter {
     }
 
     /// Whether `X10` is ten units or ten of the smallest steps is a setting of each Fanuc.
-    pub(super) fn place_decimal_points(&mut self, block: &mut Block, output: &mut Output) {
+    pub(super) fn place_decimal_points(
+        &mut self,
+        block: &mut Block,
+        output: &mut Output,
+    ) -> Result<(), Fault> {
         let implied = output.machine().gcode.implied_decimals;
         if implied == Some(false) || self.has_judged_bare_numbers {
-            return;
+            return Ok(());
         }
         let (inches, motion) =
             (self.state.notation.inches, block.codes.motion.map(|(motion, _)| motion).or(self.state.motion));
@@ -57,18 +61,35 @@ impl Interpreter {
             };
             if implied.is_none() || !self.dialects.is(Dialect::Fanuc) {
                 self.has_judged_bare_numbers = true;
-                if self.dialects.is(Dialect::Fanuc) {
-                    output.warn(format!(
-                        "{}{} has no decimal point, and is read as whole units; if the program counts in thousandths, \
-                         set `implied_decimals = true` under [gcode] in the machine file, and otherwise `false`",
-                        word.name(),
-                        word.value
-                    ));
-                }
-                return;
+                return self.question_bare_number(*word, output).map_err(at(word.offset));
             }
             let is_angle = b"ABC".contains(&word.letter) || is_turn && word.letter == b'R';
             word.value /= if inches && !is_angle && !is_dwell { 10_000.0 } else { 1000.0 };
+        }
+        Ok(())
+    }
+
+    /// A number without a point is about to be read as whole units.
+    fn question_bare_number(&self, word: Word, output: &mut Output) -> Result<(), String> {
+        let number = format!("{}{} has no decimal point", word.name(), word.value);
+        let setting = "if the program counts in thousandths, set `implied_decimals = true` under [gcode] in the \
+                       machine file, and otherwise `false`";
+        match (self.dialects.is(Dialect::Fanuc), output.is_strict) {
+            (true, true) => {
+                Err(format!("{number}, so a Fanuc might read it as thousandths; add the point, or {setting}"))
+            }
+            (true, false) => {
+                output.warn(format!("{number}, and is read as whole units; {setting}"));
+                Ok(())
+            }
+            // What the operator types is not from another controller.
+            (false, true) if !self.dialects.is(Dialect::LinuxCnc) && !self.library.is_typed() => {
+                Err(format!(
+                    "{number}, and the program may be for a Fanuc, which might read it as thousandths; add the point, \
+                 or give --dialect linuxcnc, or give --dialect fanuc and, {setting}"
+                ))
+            }
+            _ => Ok(()),
         }
     }
 

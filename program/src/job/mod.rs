@@ -1,3 +1,4 @@
+mod stages;
 mod start;
 
 use std::path::{Path, PathBuf};
@@ -6,20 +7,21 @@ use std::sync::Arc;
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::Angles;
-use dmac_protocol::Entry;
+use dmac_protocol::{Entry, Source};
 use dmac_store::{Change, WorkOffset};
 use dmac_text::Diagnostic;
 
+use self::stages::Stage;
 use crate::apt::AptReader;
 use crate::format::{Format, Reader};
 use crate::gcode::{GcodeReader, Library, Modes, TYPED_NAME};
 use crate::json::ToolPathReader;
-use crate::output::Output;
+use crate::output::{LengthBasis, Output};
 use crate::probing::{LONE_CYCLE_NAME, LoneCycle, Measurement, Probing};
 use crate::restart::Restart;
 use crate::script::{Script, ScriptReader};
 use crate::snapshot::Snapshot;
-use crate::{Context, Note};
+use crate::{Context, Note, SpindleDuty};
 
 /// A job as a stream of entries in machine coordinates, in bounded memory. It ends after `Action::End` or the
 /// first error.
@@ -28,7 +30,14 @@ use crate::{Context, Note};
 pub struct Job {
     path: PathBuf,
     text: Text,
+    /// With the job's first length in force.
     context: Context,
+    /// Puts that length in force, if the machine has another.
+    lead: Option<Entry>,
+    first_basis: LengthBasis,
+    stages: Option<Vec<Stage>>,
+    /// Where the last of those has left the tip.
+    last_tip: Vec3,
     reader: Box<dyn Reader>,
     output: Output,
     note: Note,
@@ -117,12 +126,31 @@ impl Job {
         Self::new(path, Text::Script(script), machine, context)
     }
 
-    fn new(path: &Path, text: Text, machine: &Machine, context: Context) -> Self {
+    fn new(path: &Path, text: Text, machine: &Machine, mut context: Context) -> Self {
+        let (length, first_basis) = match text {
+            Text::File { .. } | Text::Script(_) => {
+                (context.listed_length(machine), LengthBasis::Table(context.tool))
+            }
+            Text::Typed { .. } | Text::Cycle(_) => {
+                if context.spindle_duty != SpindleDuty::DryRun {
+                    context.spindle_duty = SpindleDuty::None;
+                }
+                context.typed_length(machine)
+            }
+        };
+        let lead = context.apply_length(length);
+        let mut output = Output::new(machine, &context);
+        output.begin_with(first_basis);
+        output.put_first(lead.as_slice());
         Self {
             path: path.into(),
             reader: text.reader(path, machine, &context),
             text,
-            output: Output::new(machine, &context),
+            output,
+            lead,
+            first_basis,
+            stages: None,
+            last_tip: context.pose.tip,
             context,
             note: Note::default(),
             restart: None,
@@ -140,14 +168,33 @@ impl Job {
         &self.path
     }
 
-    /// Starts again, or fails if the file has changed since it was opened. A later change shows as an error
+    /// The subprogram files that have been called so far. They count as the job.
+    pub fn subprograms(&self) -> Vec<PathBuf> {
+        if let Text::File { library, .. } = &self.text {
+            library.subprograms().into_keys().collect()
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Whether the job has fed so far without ever starting the spindle, and is let off for that.
+    pub fn feeds_unspun(&self) -> bool {
+        self.output.feeds_unspun()
+    }
+
+    /// Starts again, or fails if a file has changed since it was opened. A later change shows as an error
     /// before any entry that it affects. Warnings are not repeated, and changes not yet taken are dropped.
     pub fn rewind(&mut self) -> Result<(), Diagnostic> {
-        if let Text::File { snapshot, .. } = &self.text {
+        if let Text::File { snapshot, library, .. } = &self.text {
             snapshot.verify(&self.path).map_err(|error| Diagnostic::unreadable(&self.path, &error))?;
+            for (path, digest) in library.subprograms() {
+                Snapshot::verify_digest(&path, &digest)
+                    .map_err(|error| Diagnostic::unreadable(&path, &error))?;
+            }
         }
         self.is_scouted = true;
         self.read_again(self.restart.is_some());
+        self.output.put_first(self.lead.as_slice());
         Ok(())
     }
 
@@ -181,6 +228,7 @@ impl Job {
     /// What must be stored since the last call: corrections from probing, and the offset that a typed command
     /// has selected. The job's later moves already use them.
     pub fn take_changes(&mut self) -> Vec<Change> {
+        self.forget_stages();
         self.output.coordinates.take_changes()
     }
 
@@ -191,7 +239,8 @@ impl Job {
 
     /// The modes that a typed command has left, once it is read to its end.
     pub fn modes(&self) -> Modes {
-        self.reader.modes().unwrap_or_else(|| self.context.modes.clone())
+        let typed = matches!(self.text, Text::Typed { .. }).then(|| self.reader.modes(&self.output));
+        typed.flatten().unwrap_or_else(|| self.context.modes.clone())
     }
 
     /// Keeps a [note](Self::note) of each entry from here on, with the source's names and comments.
@@ -228,6 +277,11 @@ impl Job {
         self.output.machine()
     }
 
+    /// Whether a tool or a length comes before the first feed, once the job has been read.
+    pub(crate) fn equips_first(&self) -> bool {
+        self.output.equips_first == Some(true)
+    }
+
     /// See [`Output::tie`].
     pub(crate) fn tie(&self) -> Option<&str> {
         self.output.tie()
@@ -236,6 +290,7 @@ impl Job {
     fn read_again(&mut self, must_skip: bool) {
         self.reader = self.text.reader(&self.path, self.output.machine(), &self.context);
         self.output.restart(&self.context);
+        self.output.begin_with(self.first_basis);
         (self.bytes_read, self.failure, self.failed, self.must_skip) = (0, None, false, must_skip);
     }
 
@@ -268,6 +323,11 @@ impl Job {
         scout.try_for_each(|entry| entry.map(drop))
     }
 
+    fn locate_earlier(&self, (source, cause): (Source, String)) -> Option<Diagnostic> {
+        let message = source.detail().map(|detail| format!("{detail}: {cause}")).unwrap_or(cause);
+        Some(Diagnostic::at_line(&self.path, source.line()?, message))
+    }
+
     fn collect_warnings(&mut self) {
         if self.output.has_warnings() {
             self.warnings.extend(self.output.take_warnings().map(|message| self.reader.locate(message)));
@@ -285,6 +345,7 @@ impl Iterator for Job {
                 if let Some(note) = noted.note {
                     self.note = *note;
                 }
+                self.note_stage(noted.entry.source);
                 return Some(Ok(noted.entry));
             }
             if self.output.has_ended() {
@@ -292,7 +353,8 @@ impl Iterator for Job {
             }
             if let Err(error) = self.failure.take().map_or_else(|| self.step(), Err) {
                 self.failed = true;
-                return Some(Err(error));
+                let earlier = self.output.blamed.take().and_then(|blamed| self.locate_earlier(blamed));
+                return Some(Err(earlier.unwrap_or(error)));
             }
         }
         None

@@ -26,6 +26,12 @@ impl Job {
         open: impl FnOnce(&Machine, Context) -> Result<Self, Diagnostic>,
     ) -> Result<Self, Diagnostic> {
         let refusal = |message: &str| Diagnostic::in_file(&last.path, message);
+        if last.is_stale {
+            return Err(refusal(
+                "the record of how far this job came could not be saved, so it may be out of date; \
+                 see where the work stands, and run the job from there",
+            ));
+        }
         if last.finished {
             return Err(refusal("the last job ran to its end, so there is nothing to resume; run it again"));
         }
@@ -35,17 +41,24 @@ impl Job {
         let mut machine = machine.clone();
         (machine.gcode.dialect, machine.gcode.block_delete) = (last.dialect, last.block_delete);
         let mut job = open(&machine, context)?;
-        if job.record().is_none_or(|record| record.digest != last.digest) {
-            return Err(refusal(&match job.text {
-                Text::Script(_) => format!(
+        let changed = |what: &str| {
+            refusal(&format!(
+                "{what} has changed since it was stopped at {place}; find that place in it, and run from there"
+            ))
+        };
+        if job.record().is_none_or(|record| last.digest.split(' ').next() != Some(&record.digest)) {
+            return Err(match job.text {
+                Text::Script(_) => refusal(&format!(
                     "the job or its model has changed since it was stopped at {place}; run it from an operation's line"
-                ),
-                _ => format!(
-                    "the file has changed since it was stopped at {place}; find that place in it, and run from there"
-                ),
-            }));
+                )),
+                _ => changed("the file"),
+            });
         }
+        // Only a reading shows which subprograms there are.
         job.start_at(place)?;
+        if job.record().is_none_or(|record| record.digest != last.digest) {
+            return Err(changed("a subprogram of the file"));
+        }
         if job.restart.as_ref().is_some_and(|restart| restart.taps_there) {
             return Err(refusal(&format!(
                 "resuming at {place} could tap a hole a second time, and cross its thread; \
@@ -58,7 +71,9 @@ impl Job {
     /// What to store as this job begins, so that it can be [resumed](Self::resume). `None` if it is not a file.
     pub fn record(&self) -> Option<LastJob> {
         let digest = match &self.text {
-            Text::File { snapshot, .. } => snapshot.digest(),
+            Text::File { snapshot, library, .. } => {
+                library.subprograms().into_values().fold(snapshot.digest(), |all, digest| all + " " + &digest)
+            }
             Text::Script(script) => script.digest.clone(),
             _ => return None,
         };
@@ -70,6 +85,7 @@ impl Job {
             block_delete: self.machine().gcode.block_delete,
             reached: self.restart.as_ref().map_or(Source::Unknown, |restart| restart.source),
             finished: false,
+            is_stale: false,
         })
     }
 
@@ -81,6 +97,7 @@ impl Job {
         self.failed = restart.is_err();
         self.restart = Some(restart?);
         self.read_again(true);
+        self.output.put_first(self.lead.as_slice());
         Ok(())
     }
 
@@ -135,8 +152,8 @@ impl Job {
             )));
         }
         if self.output.coordinates.depends_on_start {
-            let message = "before there, the job probes or makes use of where the machine stood when it began, \
-                           and that is no longer known; run it from its start, or take that part out";
+            let message = "before there, the job probes, or builds on where the machine stood or on its offsets when it \
+                           began, and that is no longer known; run it from its start, or take that part out";
             return Err(refusal(message.into()));
         }
         let (tilt_is_given, wanted_line) = (self.output.coordinates.given_angles[0], self.output.wanted_line);

@@ -3,8 +3,10 @@
 use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
 use dmac_protocol::{Action, Command, Entry, Feed, JointMove, Move, PathMode, Spindle, Tap};
+use dmac_store::Setup;
 
-use super::record::{Direction, Kind, MACHINE_COORDINATES, Mode, Record, Stroke, Triple, Whole};
+use super::record::{Direction, Follows, Kind, MACHINE_COORDINATES, Mode, Record, Stroke, Triple, Whole};
+use crate::Context;
 use crate::signals::Signals;
 use crate::writer::UNWRITABLE;
 
@@ -12,13 +14,21 @@ pub(crate) struct ToolPathEncoder {
     machine: Machine,
     has_moves: bool,
     rpm: f64,
+    setup: Setup,
+    tool: u32,
 }
 
 impl ToolPathEncoder {
     pub(crate) const HEADING: &str = r#"{"version": 1, "units": "mm", "moves": ["#;
 
-    pub(crate) fn new(machine: &Machine) -> Self {
-        Self { machine: machine.clone(), has_moves: false, rpm: 0.0 }
+    pub(crate) fn new(machine: &Machine, context: &Context) -> Self {
+        Self {
+            machine: machine.clone(),
+            has_moves: false,
+            rpm: 0.0,
+            setup: context.setup.clone(),
+            tool: context.tool,
+        }
     }
 
     fn append(&mut self, record: &Record, text: &mut String) -> Result<(), String> {
@@ -46,7 +56,15 @@ impl ToolPathEncoder {
         {
             self.rpm = rpm;
         }
+        if let Command::Act(Action::ToolChange(tool)) = *command {
+            self.tool = tool;
+        }
         let record = match *command {
+            Command::ToolLength(length) => {
+                let is_listed = self.setup.length_of(&self.machine, self.tool).unwrap_or(0.0) == length;
+                let follows = Some(if is_listed { Follows::Table } else { Follows::Job });
+                Record { length: Some(length), follows, ..of(Kind::ToolLength) }
+            }
             Command::Tap(Tap { bottom, pitch, peck, dwell_seconds }) => {
                 let feed = Some(self.rpm * pitch);
                 let stroke =
@@ -102,7 +120,6 @@ fn record(command: &Command) -> Option<Record> {
         Command::PathMode(PathMode::BlendWithin(tolerance)) => path_mode(Mode::Blend, Some(tolerance)),
         Command::PathMode(PathMode::ExactPath) => path_mode(Mode::ExactPath, None),
         Command::PathMode(PathMode::ExactStop) => path_mode(Mode::ExactStop, None),
-        Command::ToolLength(length) => Record { length: Some(length), ..of(Kind::ToolLength) },
         Command::Act(action) => action_record(action)?,
         _ => return None,
     })

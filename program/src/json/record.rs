@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::probing::Setting;
 use crate::coordinates::Anchor;
-use crate::output::Output;
+use crate::output::{LengthBasis, Output};
 use crate::probing::{Cycle, Feature};
 use crate::signals::Signals;
 
@@ -61,11 +61,22 @@ pub(super) enum Stroke {
     Out,
 }
 
+/// What decides a tool length.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Follows {
+    /// The loaded tool's row, if that has a length.
+    Table,
+    Job,
+}
+
 /// What one entry leaves for the next.
 #[derive(Default)]
 pub(super) struct Carry {
     /// Probing may have moved the tool, as the job sees it, since the last move.
     adrift: bool,
+    /// The last tool came without its length, as in converted G-code.
+    owes_length: bool,
     /// A tap has gone in, and is sent once its way out has been read too.
     pub(super) tap: Option<Tap>,
 }
@@ -149,6 +160,7 @@ record! {
     number: Whole,
     keep_length: bool,
     length: f64,
+    follows: Follows,
     optional: bool,
     mode: Mode,
     tolerance: f64,
@@ -201,9 +213,26 @@ impl Record {
         }
         let command = self.take_command(kind, output)?;
         let keep_length = matches!(kind, Kind::Tool) && self.keep_length.take().unwrap_or(false);
+        let follows = self.follows.take_if(|_| matches!(kind, Kind::ToolLength));
         self.expect_all_taken()?;
+        if matches!(kind, Kind::Tool) {
+            carry.owes_length = keep_length;
+        }
         match command {
             Command::Act(Action::ToolChange(number)) if !keep_length => output.load_tool(number),
+            Command::ToolLength(length) => {
+                let tool = output.loaded_tool();
+                let listed = output.coordinates.setup().length_of(output.machine(), tool);
+                let (length, basis) = match follows {
+                    Some(Follows::Table) if listed.is_some() || length == 0.0 => {
+                        (listed.unwrap_or(length), LengthBasis::Table(tool))
+                    }
+                    // It was that tool's length once, and must still be.
+                    None if carry.owes_length && listed.is_some() => (length, LengthBasis::Table(tool)),
+                    _ => (length, LengthBasis::Given),
+                };
+                output.set_length(length, basis)
+            }
             command => output.push(command),
         }
     }

@@ -5,7 +5,7 @@ use dmac_protocol::Entry;
 
 use super::record::{Carry, Kind, Record, TAP_STAYS_IN};
 use super::scanner::cause_of;
-use crate::output::Output;
+use crate::output::{Output, UNSPUN};
 use crate::{Context, Whereabouts};
 
 /// After an error it must not be used again.
@@ -17,7 +17,11 @@ pub struct CurveStream {
 
 impl CurveStream {
     pub fn new(machine: &Machine, context: &Context) -> Self {
-        Self { output: Output::new(machine, context), carry: Carry::default(), moves_read: 0 }
+        let mut context = context.clone();
+        let lead = context.apply_length(context.listed_length(machine));
+        let mut output = Output::new(machine, &context);
+        output.put_first(lead.as_slice());
+        Self { output, carry: Carry::default(), moves_read: 0 }
     }
 
     pub fn moves_read(&self) -> u32 {
@@ -29,13 +33,21 @@ impl CurveStream {
         self.moves_read =
             self.moves_read.checked_add(1).ok_or("there are too many moves; end the job sooner")?;
         let number = self.moves_read;
-        self.run(json).map_err(|message| format!("move {number}: {message}"))?;
+        self.run(json).map_err(|message| {
+            format!(
+                "move {}: {message}",
+                self.output.blamed.take().and_then(|(source, _)| source.number()).unwrap_or(number)
+            )
+        })?;
         Ok(self.take_entries())
     }
 
     pub fn end(&mut self) -> Result<Vec<Entry>, String> {
         if self.carry.tap.is_some() {
             return Err(TAP_STAYS_IN.into());
+        }
+        if self.output.feeds_unspun() {
+            self.output.warn(UNSPUN);
         }
         self.output.end()?;
         Ok(self.take_entries())
@@ -62,7 +74,8 @@ impl CurveStream {
             );
         }
         self.output.set_source(record.take_source(self.moves_read, self.moves_read)?);
-        record.run(&mut self.carry, &mut self.output)
+        record.run(&mut self.carry, &mut self.output)?;
+        self.output.settle_low_rapid()
     }
 
     fn take_entries(&mut self) -> Vec<Entry> {

@@ -2,6 +2,9 @@
 
 mod notes;
 mod setup;
+mod spindle;
+mod stroke;
+mod tools;
 mod touches;
 
 use std::collections::{HashSet, VecDeque};
@@ -12,6 +15,10 @@ use dmac_kinematics::Angles;
 use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Coolant, Entry, PathMode, Source, Spindle};
 
+pub use self::spindle::UNSPUN;
+use self::spindle::{Turning, dried};
+pub(crate) use self::tools::LengthBasis;
+use self::tools::LengthFault;
 use crate::Context;
 use crate::compensation::{Compensation, Compensator};
 use crate::coordinates::{Anchor, Coordinates, loosen_for_first_length};
@@ -27,8 +34,25 @@ pub(crate) struct Output {
     start: ToolState,
     tool: ToolState,
     loaded_tool: u32,
+    tool_is_unknown: bool,
     length_is_given: bool,
+    length_basis: LengthBasis,
+    /// With the revision of the setup that it was found in. `None` if it has to be found again.
+    length_fault: Option<(u64, Option<LengthFault>)>,
+    /// The first rapid that a wrong length has taken too deep.
+    low_rapid: Option<(Source, String)>,
+    turning: Turning,
+    /// The direction of the last move, if it probed.
+    probed_along: Option<Vec3>,
+    is_unguarded: bool,
+    /// The error that was returned last, if it belongs to an earlier step.
+    pub(crate) blamed: Option<(Source, String)>,
+    /// The source of the last move.
+    last_move: Option<Source>,
+    /// Whether a tool or a length comes before the first feed, once a reading has shown it.
+    pub(crate) equips_first: Option<bool>,
     assume_zero: bool,
+    pub(crate) is_strict: bool,
     pub(crate) coordinates: Coordinates,
     /// While there is one, it makes the entries, and the reader waits.
     pub(crate) cycle: Option<Box<Cycle>>,
@@ -44,7 +68,7 @@ pub(crate) struct Output {
     /// For the next entry's [`Note`].
     pub(crate) reference: Option<(u8, [bool; 3])>,
     pub(crate) named: Option<[bool; 3]>,
-    pub(crate) length_of: Option<u32>,
+    length_of: Option<u32>,
     /// Holds entries back, from the start of cutter compensation to the move that leaves it.
     compensator: Option<Box<Compensator>>,
     /// Finds the angles that the planner will choose for a tool axis.
@@ -73,7 +97,18 @@ impl Output {
             start: ToolState::of(context),
             tool: ToolState::of(context),
             loaded_tool: context.tool,
+            tool_is_unknown: context.tool_is_unknown,
             length_is_given: false,
+            length_basis: LengthBasis::Table(context.tool),
+            length_fault: None,
+            low_rapid: None,
+            turning: Turning::new(context.spindle_duty, context.spindle),
+            probed_along: None,
+            is_unguarded: false,
+            blamed: None,
+            last_move: None,
+            equips_first: None,
+            is_strict: context.is_strict,
             assume_zero: context.assume_zero,
             coordinates: Coordinates::new(context.setup.clone()),
             cycle: None,
@@ -111,6 +146,7 @@ impl Output {
             known_tie,
             remarks,
             keeps_notes: self.keeps_notes,
+            equips_first: self.equips_first,
             ..Self::new(&self.machine, context)
         };
     }
@@ -171,9 +207,15 @@ impl Output {
         self.source
     }
 
-    /// `None` while it is not known.
-    pub(crate) fn spindle(&self) -> Option<Spindle> {
-        self.spindle
+    /// Refuses a file with no end code, if `open_line`, which has no line end either, is a move.
+    pub(crate) fn expect_whole(&self, open_line: Option<u32>, end_code: &str) -> Result<(), String> {
+        if open_line.is_some_and(|line| self.last_move.and_then(Source::line) == Some(line)) {
+            return Err(format!(
+                "the file ends in the middle of this move, with no line end and no {end_code}, so it has been cut off; \
+                 copy it again, or end it if it is whole"
+            ));
+        }
+        Ok(())
     }
 
     pub(crate) fn loaded_tool(&self) -> u32 {
@@ -197,8 +239,21 @@ impl Output {
     }
 
     pub(crate) fn push(&mut self, command: Command) -> Result<(), String> {
-        let from = self.tool.pose.tip;
+        if let (Command::Tap(tap), true) = (&command, self.turning.is_dry()) {
+            return self.push_dry_tap(*tap);
+        }
+        let (before, from) = (self.tool, self.tool.pose.tip);
         self.tool.follow(&command, &self.machine.kinematics)?;
+        if let Some(stroke) = self.stroke(&command, &before) {
+            self.guard_length(&stroke)?;
+            self.guard_spindle(&stroke)?;
+            self.last_move = Some(self.source);
+            self.equips_first = self.equips_first.or((!stroke.is_rapid).then_some(false));
+        } else if matches!(command, Command::ToolLength(_) | Command::Act(Action::ToolChange(_)))
+            && self.length_of != Some(0)
+        {
+            self.equips_first.get_or_insert(true);
+        }
         match command {
             Command::Act(action) => self.follow_action(action)?,
             Command::ToolLength(_) if !self.length_is_given => {
@@ -213,6 +268,7 @@ impl Output {
                 .map_err(|refusal| refusal.to_string())?;
             self.tool.angles = Some(self.machine.kinematics.angles(&shadow.joints()));
         }
+        let command = if self.turning.is_dry() { dried(command) } else { command };
         let (source, note) = (self.source, self.note());
         let Some(compensator) = &mut self.compensator else {
             self.entries.push_back(Noted { entry: Entry { source, command }, note });
@@ -223,21 +279,32 @@ impl Output {
         Ok(())
     }
 
+    /// For a move that needs neither a turning spindle nor a known length, such as a probing cycle's.
+    pub(crate) fn push_unguarded(&mut self, command: Command) -> Result<(), String> {
+        self.is_unguarded = true;
+        let pushed = self.push(command);
+        self.is_unguarded = false;
+        pushed
+    }
+
     fn follow_action(&mut self, action: Action) -> Result<(), String> {
-        let probe = self.machine.probe.and_then(|probe| probe.tool);
         match action {
-            Action::Spindle(spindle) if spindle != Spindle::Off && probe == Some(self.loaded_tool) => {
-                return Err(format!(
-                    "the spindle would start with the probe (tool {}) in it; load a cutter first",
-                    self.loaded_tool
-                ));
+            Action::Spindle(spindle) => self.note_spindle(spindle)?,
+            Action::ToolChange(number) => {
+                self.note_tool_change(number)?;
+                self.turning.stop();
+                self.spindle = None;
             }
-            Action::Spindle(spindle) => self.spindle = Some(spindle),
-            Action::ToolChange(number) => (self.loaded_tool, self.spindle) = (number, None),
             Action::Pause { .. } => self.spindle = None,
             _ => {}
         }
         Ok(())
+    }
+
+    /// For an error that belongs to an earlier entry.
+    fn blame(&mut self, source: Source, message: String) -> String {
+        self.blamed = Some((source, message.clone()));
+        message
     }
 
     /// Entries that lead to the state which the next one expects.
@@ -248,36 +315,8 @@ impl Output {
         }
     }
 
-    /// Drops a repeat, which would stop the machine for nothing.
-    pub(crate) fn set_spindle(&mut self, spindle: Spindle) -> Result<(), String> {
-        if self.spindle == Some(spindle) {
-            return Ok(());
-        }
-        self.push(Command::Act(Action::Spindle(spindle)))
-    }
-
-    /// Drops a repeat, likewise.
-    pub(crate) fn set_coolant(&mut self, coolant: Coolant) -> Result<(), String> {
-        if self.coolant.replace(coolant) == Some(coolant) {
-            return Ok(());
-        }
-        self.push(Command::Act(Action::Coolant(coolant)))
-    }
-
-    /// A tool change or a pause, during which the operator may switch the spindle and the coolant.
-    pub(crate) fn interrupt(&mut self, action: Action) -> Result<(), String> {
-        (self.spindle, self.coolant) = (None, None);
-        self.push(Command::Act(action))
-    }
-
-    /// Changes the tool and applies its length.
-    pub(crate) fn load_tool(&mut self, number: u32) -> Result<(), String> {
-        self.interrupt(Action::ToolChange(number))?;
-        let length = self.length_of(number)?;
-        self.push(Command::ToolLength(length))
-    }
-
     pub(crate) fn end(&mut self) -> Result<(), String> {
+        self.settle_low_rapid()?;
         self.compensate(None)?;
         let end = Noted {
             entry: Entry { source: self.source, command: Command::Act(Action::End) },

@@ -16,24 +16,44 @@ impl Output {
         self.coordinates.setup().tool(&self.machine, number).or_else(blank)
     }
 
-    /// With its wear. Tool 0 is the empty spindle.
-    pub(crate) fn length_of(&mut self, number: u32) -> Result<f64, String> {
-        Ok(self.size_of(number)?.worn_length())
+    /// With its wear, or zero if it is not known. A move then says so.
+    pub(crate) fn length_of(&self, number: u32) -> f64 {
+        self.coordinates.setup().length_of(&self.machine, number).unwrap_or(0.0)
     }
 
-    /// The tool's row, for a move that depends on it.
-    pub(crate) fn size_of(&mut self, number: u32) -> Result<Tool, String> {
-        let tool = self.tool(number);
-        if tool.is_none() && number != 0 {
-            let message = format!(
-                "tool {number} is not in the tool table, so it has no size; measure it, or add it to the machine file"
-            );
-            if !self.assume_zero {
-                return Err(message);
-            }
-            self.warn(message);
+    pub(super) fn no_length(&self, number: u32) -> String {
+        match self.tool(number) {
+            Some(_) => format!("tool {number} has no length in the tool table; measure it"),
+            None => format!(
+                "tool {number} is not in the tool table, so it has no length; measure it, or add it to the machine file"
+            ),
         }
-        Ok(tool.unwrap_or(Tool { number, ..Tool::default() }))
+    }
+
+    /// What cutter compensation goes by: the diameter with its wear, or the wear alone. Tool 0 has neither.
+    pub(crate) fn diameter_of(&mut self, number: u32, is_wear_only: bool) -> Result<f64, String> {
+        if number == 0 {
+            return Ok(0.0);
+        }
+        let tool = self.tool(number);
+        let doubt = match tool {
+            Some(tool) if tool.has_diameter || is_wear_only => tool.expect_likely_diameter().err(),
+            Some(_) => Some(format!("tool {number} has no diameter in the tool table; give it one")),
+            None => Some(format!(
+                "tool {number} is not in the tool table, so it has no diameter; give it one, or add it to the machine file"
+            )),
+        };
+        doubt.map_or(Ok(()), |doubt| self.question(doubt))?;
+        Ok(tool.map_or(0.0, |tool| if is_wear_only { tool.diameter_wear } else { tool.worn_diameter() }))
+    }
+
+    /// An error on real drives, and a warning in a simulation.
+    pub(super) fn question(&mut self, doubt: String) -> Result<(), String> {
+        if !self.assume_zero {
+            return Err(doubt);
+        }
+        self.warn(doubt);
+        Ok(())
     }
 
     /// The zero of the offset in force, for a move that depends on it.

@@ -1,8 +1,7 @@
-//! Everything but plain moves: tools, spindle, coolant, signals, dwells and tapping.
+//! Everything but plain moves: spindle, coolant, signals, dwells and tapping.
 
 use dmac_config::Tapping;
 use dmac_protocol::{Action, Coolant, Spindle, Tap};
-use dmac_store::Tool;
 
 use super::Post;
 use super::printer::{Pace, number};
@@ -20,33 +19,7 @@ impl Post {
         self.printer.command(&line);
     }
 
-    /// Names the job's own tool, or the loaded one, if that fits, since the other controller has its own measure of it.
-    pub(super) fn write_tool_length(
-        &mut self,
-        length: f64,
-        before: f64,
-        own: Option<u32>,
-    ) -> Result<(), String> {
-        let tools = self.setup.tools(&self.machine);
-        let listed = |number: u32| tools.iter().find(|tool| tool.number == number);
-        let fits = |&number: &u32| listed(number).map_or(0.0, Tool::worn_length) == length;
-        let loaded = own.into_iter().chain(self.tool).filter(|&tool| tool != 0 && own != Some(0)).find(fits);
-        let code = match (loaded, tools.iter().map(|tool| tool.number).find(fits)) {
-            (None, _) if length == 0.0 => "G49".into(),
-            (Some(tool), _) | (None, Some(tool)) => format!("G43 H{tool}"),
-            (None, None) if self.printer.is_fanuc() => {
-                return Err(format!(
-                    "no tool is {length} mm long, and a Fanuc takes only a tool's length; add one to the machine file"
-                ));
-            }
-            (None, None) => format!("G43.1 Z{}", number(length)),
-        };
-        self.printer.set_tool_length(code, length);
-        self.axes.shift(2, length - before);
-        Ok(())
-    }
-
-    pub(super) fn write_action(&mut self, action: Action) -> Result<(), String> {
+    pub(super) fn write_action(&mut self, action: Action, length: f64) -> Result<(), String> {
         let line = match action {
             Action::Spindle(spindle) => {
                 self.spindle = spindle;
@@ -69,10 +42,8 @@ impl Post {
                     .join("\n")
             }
             Action::ToolChange(tool) => {
-                (self.tool, self.spindle) = (Some(tool), Spindle::Off);
-                // A tool changer leaves the spindle high, where it should stay until the job lowers it.
-                self.axes.carry(2);
-                format!("T{tool} M6")
+                self.write_tool_change(tool, length);
+                return Ok(());
             }
             Action::Pause { optional } => String::from(if optional { "M1" } else { "M0" }),
             Action::Output { .. } | Action::AwaitInput { .. } if self.printer.is_fanuc() => {
@@ -85,6 +56,7 @@ impl Post {
                 format!("M66 P{index} L{} Q{}", if on { 3 } else { 4 }, number(timeout_seconds.max(1e-6)))
             }
             Action::End => {
+                self.retract(length);
                 self.printer.end();
                 return Ok(());
             }

@@ -74,6 +74,21 @@ impl Axes {
         }
     }
 
+    /// The text has taken Z to the top by itself.
+    pub(super) fn lift(&mut self) {
+        if self.anchors[2] == Anchor::Work {
+            self.standings[2] = Standing::Carried;
+        }
+    }
+
+    pub(super) fn is_on_machine(&self, axis: usize) -> bool {
+        self.standings[axis] == Standing::Machine
+    }
+
+    pub(super) fn is_on_work(&self, axis: usize) -> bool {
+        self.standings[axis] == Standing::Work
+    }
+
     /// The axes that the present entry has tied to something new.
     pub(super) fn fresh(&self) -> Marks {
         marks(|axis| match self.anchors[axis] {

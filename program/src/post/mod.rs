@@ -12,6 +12,7 @@ mod printer;
 mod reach;
 mod runs;
 mod spline;
+mod tools;
 mod turning;
 
 use std::str::FromStr;
@@ -78,10 +79,21 @@ pub(crate) struct Post {
     planner: Option<Box<Checker>>,
     /// A rapid that goes nowhere is held back, since it may be the first half of a G28.
     has_idle_rapid: bool,
+    /// The job's first tool or length is still to come.
+    awaits_tool: bool,
+    /// The text has gone to the top, and not named Z since. It holds the height that the job had given before.
+    lifted_from: Option<Option<f64>>,
+    /// The last move was a rapid, and so ended in the air.
+    was_rapid: bool,
 }
 
 impl Post {
-    pub(crate) fn new(machine: &Machine, context: &Context, splines: Splines) -> Result<Self, String> {
+    pub(crate) fn new(
+        machine: &Machine,
+        context: &Context,
+        splines: Splines,
+        equips_first: bool,
+    ) -> Result<Self, String> {
         if matches!(machine.kinematics, Kinematics::Hexapod(_)) {
             return Err("G-code has no words for a hexapod's legs; write a tool path (.json)".into());
         }
@@ -111,7 +123,13 @@ impl Post {
             angles_are_stated: false,
             planner: planner.map(|joints| Box::new(Checker::new(machine, &joints, tool_length))),
             has_idle_rapid: false,
+            awaits_tool: equips_first,
+            lifted_from: None,
+            was_rapid: false,
         };
+        if !equips_first {
+            post.apply_loaded_length(tool_length);
+        }
         post.set_path_mode(PathMode::Blend);
         Ok(post)
     }
@@ -139,6 +157,13 @@ impl Post {
             self.select(note.offset)?;
         }
         self.axes.follow(note);
+        if entry.command.is_motion() {
+            let is_rapid = entry.command.is_rapid();
+            if !is_rapid {
+                self.come_down(self.on_slides(&start.pose.tip).z, note.anchors[2])?;
+            }
+            self.was_rapid = is_rapid;
+        }
         match entry.command {
             Command::Move(ref step) => self.write_move(step, entry.source, note, start)?,
             Command::JointMove(ref step) => self.write_joint_move(step, entry.source, note, start)?,
@@ -146,7 +171,7 @@ impl Post {
             Command::PathMode(mode) => self.set_path_mode(mode),
             Command::Dwell { seconds } => self.write_dwell(seconds),
             Command::ToolLength(length) => self.write_tool_length(length, start.length, note.length_of)?,
-            Command::Act(action) => self.write_action(action)?,
+            Command::Act(action) => self.write_action(action, start.length)?,
             _ => return Err(UNWRITABLE.into()),
         }
         self.printer.drain_into(text);
@@ -171,7 +196,7 @@ impl Post {
         }
         let shift = self.printer.select(&name, origin);
         (0..3).for_each(|axis| self.axes.shift(axis, shift[axis]));
-        self.offset = offset;
+        (self.offset, self.lifted_from) = (offset, self.lifted_from.map(|_| None));
         Ok(())
     }
 

@@ -50,6 +50,8 @@ pub(super) struct Printer {
     tool_length: f64,
     /// A Fanuc may move Z at a bare G43 or G49, so that waits for a block that says where to.
     waiting_length: Option<String>,
+    /// The last one since the last tool change.
+    length_code: Option<String>,
     tip: Vec3,
     angles: Angles,
 }
@@ -75,6 +77,7 @@ impl Printer {
             origin: Vec3::zeros(),
             tool_length: context.tool_length,
             waiting_length: None,
+            length_code: None,
             tip: table.transform_point(&context.pose.tip.into()).coords,
             angles: context.angles,
         }
@@ -128,8 +131,20 @@ impl Printer {
         origin - std::mem::replace(&mut self.origin, origin)
     }
 
-    pub(super) fn set_tool_length(&mut self, code: String, length: f64) {
+    pub(super) fn tool_length(&self) -> f64 {
+        self.tool_length
+    }
+
+    pub(super) fn change_tool(&mut self, tool: u32) {
+        (self.length_code, self.waiting_length) = (None, None);
+        self.command(&format!("T{tool} M6"));
+    }
+
+    /// `length` is the one that the job counts with.
+    pub(super) fn set_tool_length(&mut self, code: Option<String>, length: f64) {
         self.tip.z += std::mem::replace(&mut self.tool_length, length) - length;
+        let Some(code) = code.filter(|code| self.length_code.as_ref() != Some(code)) else { return };
+        self.length_code = Some(code.clone());
         if self.is_fanuc {
             self.waiting_length = Some(code);
         } else {

@@ -39,6 +39,7 @@ impl Post {
         if let Some((which, named)) = note.reference {
             if named.contains(&true) {
                 self.printer.go_home(which, named, &block.to);
+                self.lifted_from.take_if(|_| named[2]);
             }
             self.axes.stated(Words::Machine(named));
             self.write_block(&block, Words::Work([false; 3]), self.path_mode);
@@ -142,6 +143,10 @@ impl Post {
     }
 
     pub(super) fn write_block(&mut self, block: &Block, words: Words, mode: PathMode) {
+        let words = self.without_height(block, words);
+        if let Words::Work([.., true]) | Words::Machine([.., true]) = words {
+            self.lifted_from = None;
+        }
         self.printer.block(block, words, mode);
         self.axes.stated(words);
         self.angles_are_stated |= block.angles.is_some() && !matches!(words, Words::Steps(_));

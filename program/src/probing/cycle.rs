@@ -156,7 +156,7 @@ impl Cycle {
             output.report(verdict.found);
             verdict.check(self.probing.limit)?;
         } else if let Some(Effect::Length(tool)) = self.plan.effect
-            && tool.length == 0.0
+            && !tool.has_length
         {
             output.coordinates.unmeasured.push(tool.number);
         }
@@ -199,7 +199,7 @@ fn go(to: Vec3, feed: Feed, output: &mut Output) -> Result<(), String> {
     if to == output.pose().tip {
         return Ok(());
     }
-    output.push(Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }))
+    output.push_unguarded(Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }))
 }
 
 fn probe(to: Vec3, feed: f64, output: &mut Output) -> Result<(), String> {

@@ -100,7 +100,7 @@ impl Plan {
                 "the setter does not measure a diameter; probe a wall or a bore that the tool has cut"
             }
             (Target::Setter { .. }, Effect::Offset(_) | Effect::LengthWear(_))
-                if self.touching.length == 0.0
+                if !self.touching.has_length
                     && !output.coordinates.unmeasured.contains(&self.touching.number) =>
             {
                 "the tool has no length in the table to compare with; set its length first"
@@ -154,6 +154,9 @@ fn probe(output: &Output) -> Result<Tool, String> {
     }
     let probe = output.tool(number).filter(|probe| probe.worn_diameter() > 0.0);
     let probe = probe.ok_or_else(|| format!("the stylus has no size; give tool {number} its diameter"))?;
+    if !probe.has_length && !output.assumes_zero() && !output.coordinates.unmeasured.contains(&number) {
+        return Err(format!("the probe has no length; measure tool {number} first"));
+    }
     if (output.tool_length() - probe.worn_length()).abs() > 1e-9 {
         return Err(format!(
             "the tool length in force is {}, and the probe's is {}; apply it first, as G43 does",

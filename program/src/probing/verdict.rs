@@ -4,12 +4,11 @@
 //! the face one radius from that.
 
 use dmac_geometry::Vec3;
-use dmac_protocol::Command;
 use dmac_store::Change;
 
 use super::Found;
 use super::plan::{Effect, Plan, Target};
-use crate::output::Output;
+use crate::output::{LengthBasis, Output};
 
 pub(super) struct Verdict {
     pub(super) found: Found,
@@ -131,8 +130,7 @@ impl Verdict {
         };
         output.coordinates.change(change);
         if tool == output.loaded_tool() {
-            let length = output.length_of(tool)?;
-            output.push(Command::ToolLength(length))?;
+            output.set_length(output.length_of(tool), LengthBasis::Table(tool))?;
         }
         Ok(())
     }

@@ -111,7 +111,7 @@ pub(crate) fn approach(
 ) -> Result<Vec<Command>, String> {
     let here = ToolState::of(context);
     // Between an M6 and its G43, the tool may be longer than the length in force.
-    let listed = |number| context.setup.tool(machine, number).map_or(0.0, |tool| tool.worn_length());
+    let listed = |number| context.setup.length_of(machine, number).unwrap_or(0.0);
     let next_length = job.tool.length.max(listed(job.tool_number.unwrap_or(context.tool)));
     let longest = here.length.max(listed(context.tool)).max(next_length);
     let approach =
@@ -230,7 +230,8 @@ impl Approach<'_> {
 
 /// With the tool clear of the work and the spindle still.
 fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), String> {
-    if let Some(number) = job.tool_number.filter(|&number| number != context.tool) {
+    if let Some(number) = job.tool_number.filter(|&number| number != context.tool || context.tool_is_unknown)
+    {
         route.act(Action::ToolChange(number))?;
     }
     if job.tool.length != route.tool.length {

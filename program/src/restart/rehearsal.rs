@@ -86,11 +86,7 @@ impl Rehearsal {
         }
         let mut after = self.tool;
         after.follow(&command, kinematics)?;
-        let is_rapid = match &command {
-            Command::Move(step) => step.feed == Feed::Rapid,
-            Command::JointMove(step) => step.seconds.is_none(),
-            _ => false,
-        };
+        let is_rapid = command.is_rapid();
         self.feed = match command {
             Command::Move(Move { feed: Feed::PerMinute(feed), .. }) => Some(feed),
             Command::JointMove(JointMove { seconds: Some(seconds), .. }) => Some(

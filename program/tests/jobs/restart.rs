@@ -248,14 +248,14 @@ fn a_stored_job_resumes_in_the_offset_that_it_began_in_unless_its_file_has_chang
     assert!(resume().err().unwrap().message().contains("had not begun"));
 
     let progress = Progress { job: Some(JobId(5)), source: Source::Line(18), ..Progress::default() };
-    store.save_progress(&progress).unwrap();
+    store.save_progress(&[progress]).unwrap();
     let mut resumed = resume().unwrap();
     assert_eq!(commands(&mut resumed), started("job.ngc", &text, Place::Line(18), &machine, &context));
     assert_eq!(resumed.record(), store.last_job().unwrap());
 
     std::fs::write(&path, text.replace("X65", "X66")).unwrap();
     assert!(resume().err().unwrap().message().contains("changed since it was stopped at line 18"));
-    store.save_progress(&Progress { finished: true, ..progress }).unwrap();
+    store.save_progress(&[Progress { finished: true, ..progress }]).unwrap();
     assert!(resume().err().unwrap().message().contains("ran to its end"));
 }
 

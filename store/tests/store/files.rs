@@ -13,12 +13,22 @@ fn files_of_version_1_are_read_and_written_with_the_same_keys() {
     let setup = store.setup().unwrap();
     assert_eq!(setup.active_offset().to_string(), "G59.1");
     assert_eq!(setup.origin(WorkOffset::default()).as_slice(), [120.5, -40.25, -210.0]);
-    let cutter = Tool { number: 1, length: 42.5, diameter: 6.0, length_wear: -0.03, diameter_wear: -0.01 };
-    let probe = Tool { number: 99, length: 50.0, diameter: 4.0, length_wear: 0.0, diameter_wear: -0.02 };
+    let given = Tool { has_length: true, has_diameter: true, ..Tool::default() };
+    let cutter =
+        Tool { number: 1, length: 42.5, diameter: 6.0, length_wear: -0.03, diameter_wear: -0.01, ..given };
+    let probe =
+        Tool { number: 99, length: 50.0, diameter: 4.0, length_wear: 0.0, diameter_wear: -0.02, ..given };
     assert_eq!(setup.tools(&Machine::preset("mill").unwrap()), [cutter, probe]);
 
     let source = Source::Move { number: 12, line: 14 };
-    let progress = Progress { job: Some(JobId(3)), source, finished: false, tool: 1, tool_length: 42.47 };
+    let progress = Progress {
+        job: Some(JobId(3)),
+        source,
+        finished: false,
+        tool: 1,
+        tool_is_unknown: false,
+        tool_length: 42.47,
+    };
     assert_eq!(store.progress().unwrap(), progress);
     let LastJob { path, digest, work_offset, .. } = store.last_job().unwrap().unwrap();
     assert_eq!(
@@ -27,7 +37,7 @@ fn files_of_version_1_are_read_and_written_with_the_same_keys() {
     );
 
     store.update(|setup| setup.apply(Change::ForgetTool(99))).unwrap();
-    store.save_progress(&progress).unwrap();
+    store.save_progress(&[progress]).unwrap();
     let json = |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap();
     let written = |name| json(&fs::read_to_string(folder.path().join(name)).unwrap());
     let mut expected = json(SETUP);
@@ -41,7 +51,7 @@ fn a_folder_is_untouched_until_something_is_stored() {
     let store = Store::open(&folder.path().join("a/b")).unwrap();
     assert_eq!((store.setup().unwrap(), store.last_job().unwrap()), (Setup::default(), None));
     assert!(!store.has_been_used() && !folder.path().join("a").exists());
-    assert_eq!(store.take_over().unwrap(), Progress::default());
+    assert_eq!(store.take_over().unwrap(), Progress { tool_is_unknown: true, ..Progress::default() });
     assert!(store.has_been_used());
     assert!(Store::open(&folder.path().join("file")).unwrap_err().message().contains("name a folder"));
 }
@@ -51,7 +61,7 @@ fn assert_reported_and_kept(name: &str, content: &[u8], cause: &str) {
     let (folder, store) = store_with(&[(name, content)]);
     let errors = match name {
         "setup.json" => [store.setup().map(drop), store.update(|_| ())],
-        _ => [store.take_over().map(drop), store.save_progress(&Progress::default())],
+        _ => [store.take_over().map(drop), store.save_progress(&[Progress::default()])],
     };
     for error in errors.map(|result| result.unwrap_err().to_string()) {
         assert!(error.contains(name) && error.contains(cause) && error.contains("; "), "{error}");

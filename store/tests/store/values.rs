@@ -43,17 +43,54 @@ fn only_the_last_job_moves_the_place_to_resume_from() {
         source: Source::Line(1),
         finished: true,
         tool: 2,
+        tool_is_unknown: false,
         tool_length: 8.0,
     };
-    store.save_progress(&of(4)).unwrap();
+    store.save_progress(&[of(4)]).unwrap();
     assert_eq!((store.take_over().unwrap().tool, store.last_job().unwrap().as_ref()), (2, Some(&before)));
     // The new controller has given the old job's number to a typed command.
-    store.save_progress(&of(3)).unwrap();
+    store.save_progress(&[of(3)]).unwrap();
     assert_eq!(store.last_job().unwrap().as_ref(), Some(&before));
 
     store.save_last_job(&before, JobId(4)).unwrap();
-    store.save_progress(&Progress { source: Source::Unknown, finished: false, ..of(4) }).unwrap();
+    store.save_progress(&[Progress { source: Source::Unknown, finished: false, ..of(4) }]).unwrap();
     assert_eq!(store.last_job().unwrap().as_ref(), Some(&before));
-    store.save_progress(&of(4)).unwrap();
+    store.save_progress(&[of(4)]).unwrap();
+    store.hand_over().unwrap();
     assert_eq!(store.progress().unwrap(), of(4));
+}
+
+#[test]
+fn a_controller_that_never_made_its_last_save_leaves_the_tool_in_doubt() {
+    let (_folder, store) = store_with(&[("progress.json", PROGRESS.as_bytes())]);
+    assert!(!store.take_over().unwrap().tool_is_unknown);
+    let lock = std::fs::File::create(store.controller_lock()).unwrap();
+    lock.lock().unwrap();
+    assert!(!store.progress().unwrap().tool_is_unknown);
+    drop(lock);
+    for left in [store.progress(), store.take_over()].map(Result::unwrap) {
+        assert_eq!((left.tool, left.tool_is_unknown), (1, true));
+    }
+    assert!(!store.last_job().unwrap().unwrap().is_stale);
+}
+
+#[test]
+fn a_failed_save_makes_the_record_stale_until_one_works() {
+    let (folder, store) = store_with(&[("progress.json", PROGRESS.as_bytes())]);
+    let (progress, draft) = (store.progress().unwrap(), folder.path().join("progress.draft"));
+    let fail = || {
+        std::fs::create_dir(&draft).unwrap();
+        store.save_progress(&[progress]).unwrap_err();
+        std::fs::remove_dir(&draft).unwrap();
+    };
+    fail();
+    assert!(store.last_job().unwrap().unwrap().is_stale);
+    store.save_progress(&[progress]).unwrap();
+    assert!(!store.last_job().unwrap().unwrap().is_stale);
+
+    fail();
+    let left = store.take_over().unwrap();
+    assert_eq!((left.tool, left.tool_is_unknown), (0, true));
+    store.save_progress(&[Progress::default()]).unwrap();
+    assert!(store.last_job().unwrap().unwrap().is_stale);
 }

@@ -1,0 +1,85 @@
+//! What one typed command leaves for the next.
+
+use dmac_protocol::{Figure, PathMode};
+
+use super::codes::{FeedMode, Plane};
+use super::interpreter::{Interpreter, State};
+use super::parameters::Parameters;
+use crate::output::{LengthBasis, Output};
+
+/// Units, plane, feed, parameters and the other settings that last from one typed command to the next.
+#[derive(Clone, Debug, Default)]
+pub struct Modes {
+    pub(super) state: Box<State>,
+    pub(super) parameters: Parameters,
+    /// A length that was typed, and the tool that was loaded then.
+    length: Option<(u32, f64, LengthBasis)>,
+}
+
+impl Modes {
+    /// As they are now. A program passes on only how its numbers are read.
+    pub(super) fn of(interpreter: &Interpreter, output: &Output) -> Self {
+        let state = interpreter.state;
+        if !interpreter.library.is_typed() {
+            return Self {
+                state: Box::new(State { notation: state.notation, ..State::default() }),
+                ..Self::default()
+            };
+        }
+        let (tool, basis) = (output.loaded_tool(), output.length_basis());
+        Self {
+            // Neither can outlast its command.
+            state: Box::new(State { side: None, frames: Default::default(), ..state }),
+            parameters: interpreter.parameters.clone(),
+            length: (basis != LengthBasis::Table(tool)).then(|| (tool, output.tool_length(), basis)),
+        }
+    }
+
+    pub(crate) fn length_of(&self, tool: u32) -> Option<(f64, LengthBasis)> {
+        self.length.filter(|length| length.0 == tool).map(|(_, length, basis)| (length, basis))
+    }
+
+    /// Whether X, Y and Z are those of the slides, and do not turn with a table.
+    pub fn moves_slides(&self) -> bool {
+        self.state.moves_slides()
+    }
+
+    /// As a machinist would type them: the kind of move, plane, units, distances, feed, and whatever else is
+    /// not as a program starts.
+    pub fn words(&self) -> Vec<String> {
+        let State { notation, motion, feed_mode, feed, path_mode, .. } = *self.state;
+        let codes = [
+            Some(match notation.plane {
+                Plane::Xy => "G17",
+                Plane::Zx => "G18",
+                Plane::Yz => "G19",
+            }),
+            Some(if notation.inches { "G20" } else { "G21" }),
+            Some(if notation.incremental { "G91" } else { "G90" }),
+            notation.absolute_centers.then_some("G90.1"),
+            notation.polar.then_some("G16"),
+            Some(match feed_mode {
+                FeedMode::InverseTime => "G93",
+                FeedMode::PerMinute => "G94",
+                FeedMode::PerTurn => "G95",
+            }),
+            (self.state.tool_tip.is_some() || self.state.builders_tool_tip).then_some("G43.4"),
+        ];
+        let shown = |length: f64| Figure(length / notation.scale());
+        let corners = match path_mode {
+            PathMode::BlendWithin(tolerance) => Some(format!("G64 P{}", shown(tolerance))),
+            PathMode::ExactPath => Some("G61".into()),
+            PathMode::ExactStop => Some("G61.1".into()),
+            _ => None,
+        };
+        let feed =
+            feed.filter(|_| feed_mode != FeedMode::InverseTime).map(|feed| format!("F{}", shown(feed)));
+        let motion = motion.map(|motion| format!("G{}", f64::from(motion.tenths()) / 10.0));
+        motion
+            .into_iter()
+            .chain(codes.into_iter().flatten().map(String::from))
+            .chain(corners)
+            .chain(feed)
+            .collect()
+    }
+}

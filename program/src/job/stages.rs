@@ -1,0 +1,82 @@
+//! What holds if a job is stopped. The reader runs ahead of the machine, so its own state is of no use then.
+
+use dmac_geometry::Vec3;
+use dmac_protocol::Source;
+use dmac_store::{Change, WorkOffset};
+
+use super::{Job, Text};
+use crate::gcode::{Modes, Notation};
+
+/// Entries in a row that were made with the same setup and modes.
+pub(super) struct Stage {
+    marks: Marks,
+    /// Those since the job's changes were last taken.
+    changes: Vec<Change>,
+    modes: Option<Modes>,
+    /// The least and the greatest of its places in the file, and of the points that its moves pass.
+    places: [(Option<u32>, Option<u32>); 2],
+    corners: [Vec3; 2],
+}
+
+/// A stage ends where these change.
+#[derive(PartialEq)]
+struct Marks {
+    revision: u64,
+    offset: Option<WorkOffset>,
+    notation: Option<Notation>,
+    typed_line: Option<u32>,
+}
+
+fn place_of(source: Source) -> (Option<u32>, Option<u32>) {
+    (source.line(), source.number())
+}
+
+impl Job {
+    /// Prepares for [`cut_short`](Self::cut_short), for the entries from here on.
+    pub fn keep_stages(&mut self) {
+        self.stages.get_or_insert_default();
+    }
+
+    /// Gives what must be stored, and the modes that stay, of a job that stopped at `source` with the tip at `tip`.
+    pub fn cut_short(&mut self, source: Source, tip: Vec3) -> (Vec<Change>, Option<Modes>) {
+        let stages = self.stages.take().unwrap_or_default().into_iter();
+        // A loop comes to a line again, but then in another place.
+        let distance = |stage: &Stage| (tip - tip.sup(&stage.corners[0]).inf(&stage.corners[1])).norm();
+        let reached = stages
+            .filter(|stage| (stage.places[0]..=stage.places[1]).contains(&place_of(source)))
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let Some(Stage { marks, mut changes, modes, .. }) = reached else { return Default::default() };
+        let active = self.context.setup.active_offset();
+        changes.extend(marks.offset.filter(|&offset| offset != active).map(Change::ActiveOffset));
+        (changes, modes)
+    }
+
+    /// For an entry that is being handed out.
+    pub(super) fn note_stage(&mut self, source: Source) {
+        let Some(stages) = self.stages.as_mut().filter(|_| source != Source::Unknown) else { return };
+        let (coordinates, tip, place) = (&self.output.coordinates, self.output.pose().tip, place_of(source));
+        let marks = Marks {
+            revision: coordinates.revision,
+            offset: coordinates.offset(),
+            notation: self.reader.notation(),
+            typed_line: source.line().filter(|_| matches!(self.text, Text::Typed { .. })),
+        };
+        if stages.last().is_none_or(|stage| stage.marks != marks) {
+            let (changes, modes) = (coordinates.changes().into(), self.reader.modes(&self.output));
+            stages.push(Stage { marks, changes, modes, places: [place; 2], corners: [self.last_tip; 2] });
+        }
+        if let Some(Stage { places: [first, last], corners: [low, high], .. }) = stages.last_mut() {
+            (*first, *last, *low, *high) =
+                (place.min(*first), place.max(*last), low.inf(&tip), high.sup(&tip));
+        }
+        self.last_tip = tip;
+    }
+
+    /// The machine has caught up with the reader, and what it has changed is being stored.
+    pub(super) fn forget_stages(&mut self) {
+        if let Some(stages) = &mut self.stages {
+            stages.drain(..stages.len().saturating_sub(1));
+            stages.iter_mut().for_each(|stage| stage.changes.clear());
+        }
+    }
+}

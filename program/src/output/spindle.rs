@@ -1,0 +1,132 @@
+//! Spindle and coolant, and the rule that no job feeds a stopped tool into the work.
+
+use dmac_geometry::{AxisMotion, Shape};
+use dmac_protocol::{Action, Command, Coolant, Feed, Move, Source, Spindle, Tap};
+
+use super::Output;
+use super::stroke::Stroke;
+use crate::SpindleDuty;
+
+/// What to say of a job that [feeds unspun](crate::Job::feeds_unspun).
+pub const UNSPUN: &str =
+    "the job never starts the spindle, so real drives would refuse it; start it before the first feed";
+
+const OTHER_WAYS: &str = "ask for a dry run, or set `by_hand = true` under [spindle] in the machine file";
+
+/// What the spindle really does, which a pause leaves as it is.
+pub(super) struct Turning {
+    duty: SpindleDuty,
+    spindle: Spindle,
+    has_started: bool,
+    /// The first feed of a job that may turn out never to start the spindle.
+    early_feed: Option<Source>,
+}
+
+impl Turning {
+    pub(super) fn new(duty: SpindleDuty, spindle: Spindle) -> Self {
+        Self { duty, spindle, has_started: false, early_feed: None }
+    }
+
+    pub(super) fn stop(&mut self) {
+        self.spindle = Spindle::Off;
+    }
+
+    pub(super) fn is_dry(&self) -> bool {
+        self.duty == SpindleDuty::DryRun
+    }
+}
+
+fn stopped() -> String {
+    format!("this feeds with the spindle stopped; start it before this move, as M3 and S do, {OTHER_WAYS}")
+}
+
+impl Output {
+    /// The last one sent, or `None` if the operator may have switched it since.
+    pub(crate) fn spindle(&self) -> Option<Spindle> {
+        self.spindle
+    }
+
+    /// Drops a repeat, which would stop the machine for nothing.
+    pub(crate) fn set_spindle(&mut self, spindle: Spindle) -> Result<(), String> {
+        if self.spindle == Some(spindle) {
+            return Ok(());
+        }
+        self.push(Command::Act(Action::Spindle(spindle)))
+    }
+
+    /// Drops a repeat, likewise.
+    pub(crate) fn set_coolant(&mut self, coolant: Coolant) -> Result<(), String> {
+        if self.coolant.replace(coolant) == Some(coolant) {
+            return Ok(());
+        }
+        self.push(Command::Act(Action::Coolant(coolant)))
+    }
+
+    /// A tool change or a pause, during which the operator may switch the spindle and the coolant.
+    pub(crate) fn interrupt(&mut self, action: Action) -> Result<(), String> {
+        (self.spindle, self.coolant) = (None, None);
+        self.push(Command::Act(action))
+    }
+
+    /// Whether the job has fed so far, and never started the spindle.
+    pub(crate) fn feeds_unspun(&self) -> bool {
+        self.turning.early_feed.is_some()
+    }
+
+    fn holds_probe(&self) -> bool {
+        self.machine.probe.and_then(|probe| probe.tool) == Some(self.loaded_tool)
+    }
+
+    pub(super) fn note_spindle(&mut self, spindle: Spindle) -> Result<(), String> {
+        if spindle != Spindle::Off {
+            if self.holds_probe() {
+                return Err(format!(
+                    "the spindle would start with the probe (tool {}) in it; load a cutter first",
+                    self.loaded_tool
+                ));
+            }
+            if let Some(source) = self.turning.early_feed {
+                return Err(self.blame(source, stopped()));
+            }
+            self.turning.has_started = true;
+        }
+        (self.spindle, self.turning.spindle) = (Some(spindle), spindle);
+        Ok(())
+    }
+
+    pub(super) fn guard_spindle(&mut self, stroke: &Stroke) -> Result<(), String> {
+        let Turning { duty, spindle, has_started, .. } = self.turning;
+        let is_exempt = stroke.is_rapid || stroke.withdraws || stroke.is_exempt || self.holds_probe();
+        match duty {
+            _ if spindle.rpm() != 0.0 || is_exempt => {}
+            SpindleDuty::None | SpindleDuty::DryRun => {}
+            SpindleDuty::IfEverStarted if !has_started => {
+                _ = self.turning.early_feed.get_or_insert(self.source)
+            }
+            _ if spindle == Spindle::Off => return Err(stopped()),
+            _ => {
+                return Err(format!(
+                    "this feeds with the spindle at a speed of zero; give it one before this move, as S does, {OTHER_WAYS}"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// A tap needs the spindle, so a dry run makes its strokes as plain feeds.
+    pub(super) fn push_dry_tap(&mut self, tap: Tap) -> Result<(), String> {
+        let feed = Feed::PerMinute(self.turning.spindle.rpm().abs() * tap.pitch);
+        [tap.bottom, self.pose().tip].into_iter().try_for_each(|to| {
+            self.push(Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }))
+        })
+    }
+}
+
+/// What a dry run sends in its place.
+pub(super) fn dried(command: Command) -> Command {
+    match command {
+        Command::Act(Action::Spindle(_)) => Command::Act(Action::Spindle(Spindle::Off)),
+        Command::Act(Action::Coolant(_)) => Command::Act(Action::Coolant(Coolant::default())),
+        command => command,
+    }
+}

@@ -1,0 +1,164 @@
+//! Positions mean the tip of the tool in the spindle, so a move is refused if the length in force is not known to
+//! be that tool's.
+
+use dmac_protocol::{Action, Command, Figure};
+
+use super::Output;
+use super::stroke::Stroke;
+
+/// Less than this is the same length, read back from a file.
+const SAME_LENGTH_MM: f64 = 1e-6;
+
+/// Where the length in force has come from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LengthBasis {
+    /// That tool's row. Tool 0 stands for G49.
+    Table(u32),
+    /// The job's own number, as with G43.1.
+    Given,
+}
+
+/// What is wrong with the length in force.
+#[derive(Clone)]
+pub(super) enum LengthFault {
+    /// Nobody knows where the tip is.
+    Unknown(String),
+    /// The tip is this much further out than the job counts.
+    Other(f64, String),
+}
+
+impl Output {
+    pub(crate) fn length_basis(&self) -> LengthBasis {
+        self.length_basis
+    }
+
+    /// Says where the length that the job begins with has come from.
+    pub(crate) fn begin_with(&mut self, basis: LengthBasis) {
+        self.length_basis = basis;
+    }
+
+    pub(crate) fn set_length(&mut self, length: f64, basis: LengthBasis) -> Result<(), String> {
+        self.settle_low_rapid()?;
+        (self.length_basis, self.length_fault) = (basis, None);
+        self.length_of = if let LengthBasis::Table(tool) = basis { Some(tool) } else { None };
+        self.push(Command::ToolLength(length))
+    }
+
+    /// As [`set_length`](Self::set_length), with no entry if the length stays.
+    pub(crate) fn keep_or_set_length(&mut self, length: f64, basis: LengthBasis) -> Result<(), String> {
+        if length != self.tool_length() {
+            return self.set_length(length, basis);
+        }
+        (self.length_basis, self.length_fault) = (basis, None);
+        Ok(())
+    }
+
+    /// Puts the loaded tool's length in force, if it is not.
+    pub(crate) fn follow_table(&mut self) -> Result<(), String> {
+        let length = self.length_of(self.loaded_tool);
+        self.keep_or_set_length(length, LengthBasis::Table(self.loaded_tool))
+    }
+
+    /// Changes the tool and applies its length.
+    pub(crate) fn load_tool(&mut self, number: u32) -> Result<(), String> {
+        self.interrupt(Action::ToolChange(number))?;
+        let length = self.length_of(number);
+        self.set_length(length, LengthBasis::Table(number))
+    }
+
+    pub(super) fn note_tool_change(&mut self, number: u32) -> Result<(), String> {
+        self.settle_low_rapid()?;
+        if self.length_basis == LengthBasis::Given && number != self.loaded_tool {
+            self.length_basis = LengthBasis::Table(self.loaded_tool);
+        }
+        (self.loaded_tool, self.tool_is_unknown, self.length_fault) = (number, false, None);
+        Ok(())
+    }
+
+    pub(super) fn guard_length(&mut self, stroke: &Stroke) -> Result<(), String> {
+        if !stroke.is_in_work || stroke.is_exempt {
+            return Ok(());
+        }
+        let revision = self.coordinates.revision;
+        if self.length_fault.as_ref().is_none_or(|known| known.0 != revision) {
+            self.length_fault = Some((revision, self.find_length_fault()));
+        }
+        match self.length_fault.as_ref().and_then(|known| known.1.as_ref()) {
+            None => {}
+            Some(LengthFault::Unknown(message)) => return Err(message.clone()),
+            Some(LengthFault::Other(_, message)) if !stroke.is_rapid => return Err(message.clone()),
+            // Many programs make their first rapids before G43, high above the work.
+            Some(LengthFault::Other(excess, message)) => {
+                let depth = self.coordinates.origin().z - self.tool.pose.raised(-excess).tip.z;
+                if self.low_rapid.is_none() && stroke.descends && depth > 0.0 && *excess > 0.0 {
+                    let message = format!("this rapid takes the tip {depth:.3} mm below Z0, since {message}");
+                    self.low_rapid = Some((self.source, message));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// For a length that is built on the one in force, unless that is none.
+    pub(crate) fn expect_own_length(&mut self) -> Result<(), String> {
+        match self.find_length_fault().filter(|_| self.length_basis != LengthBasis::Table(0)) {
+            Some(LengthFault::Unknown(message) | LengthFault::Other(_, message)) => Err(message),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses a rapid that went too deep. That waits, so that a feed which follows is what the error points at.
+    pub(crate) fn settle_low_rapid(&mut self) -> Result<(), String> {
+        self.low_rapid.take().map_or(Ok(()), |(source, message)| Err(self.blame(source, message)))
+    }
+
+    fn find_length_fault(&mut self) -> Option<LengthFault> {
+        let (number, in_force) = (self.loaded_tool, self.tool_length());
+        let LengthBasis::Table(row) = self.length_basis else { return None };
+        if self.tool_is_unknown {
+            let message = "it is not known which tool is in the spindle, and so its length; \
+                           say so with `set-tool`, or begin the job with a tool change";
+            return Some(LengthFault::Unknown(message.into()));
+        }
+        let is_second = self.machine.gcode.second_h.get(&number) == Some(&row);
+        // A simulation is often not told what is loaded.
+        let owner = if is_second || number == 0 && self.assume_zero { row } else { number };
+        if self.coordinates.unmeasured.contains(&owner) {
+            return None;
+        }
+        let tool = self.tool(owner).filter(|tool| tool.has_length);
+        let doubt = match tool {
+            Some(tool) => tool.expect_likely_length(&self.machine).err(),
+            None => (owner != 0).then(|| self.no_length(owner)),
+        };
+        if let Err(message) = doubt.map_or(Ok(()), |doubt| self.question(doubt)) {
+            return Some(LengthFault::Unknown(message));
+        }
+        let listed = tool.map_or(0.0, |tool| tool.worn_length());
+        // Two tools of no known length are alike only in a simulation.
+        let may_differ = self.is_strict && tool.is_none() && row != owner;
+        if (listed - in_force).abs() <= SAME_LENGTH_MM && !may_differ {
+            return None;
+        }
+        let loaded = match tool {
+            _ if owner == 0 => "the spindle is empty".into(),
+            Some(_) => format!("tool {owner} is {} mm long", Figure(listed)),
+            None => format!("tool {number} is loaded"),
+        };
+        let remedy = format!("apply its own first, as G43 H{owner} does");
+        let message = match row {
+            0 => format!("{loaded}, and no tool length is in force; {remedy}"),
+            _ if owner == 0 => {
+                format!("{loaded}, and the length of tool {row} is in force; load that tool first")
+            }
+            _ if row == owner => {
+                format!("{loaded}, and a length of {} is in force; {remedy}", Figure(in_force))
+            }
+            _ => format!(
+                "{loaded}, and the length of tool {row} is in force; {remedy}, \
+                 or allow it with `second_h = {{ T{number} = {row} }}` under [gcode] in the machine file"
+            ),
+        };
+        Some(LengthFault::Other(listed - in_force, message))
+    }
+}

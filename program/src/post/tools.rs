@@ -1,0 +1,96 @@
+//! Tool changes and lengths. The other controller has its own measure of each tool, so the text goes up in machine
+//! coordinates before a change, and names no height on the work until the new tool's length applies.
+
+use dmac_protocol::Spindle;
+use dmac_store::Tool;
+
+use super::Post;
+use super::axes::{UNKNOWN_START, Words};
+use super::printer::{Block, Pace, number};
+use super::runs::straight;
+use crate::coordinates::Anchor;
+
+impl Post {
+    /// For a job that cuts with the tool that it finds.
+    pub(super) fn apply_loaded_length(&mut self, length: f64) {
+        if let Some(tool) = self.tool {
+            let code = if self.printer.is_fanuc() { format!("G43 H{tool}") } else { "G43".into() };
+            self.printer.set_tool_length(Some(code), length);
+        }
+    }
+
+    pub(super) fn write_tool_change(&mut self, tool: u32, length: f64) {
+        self.retract(length);
+        (self.tool, self.spindle, self.awaits_tool) = (Some(tool), Spindle::Off, false);
+        self.axes.carry(2);
+        self.printer.change_tool(tool);
+        self.printer
+            .set_tool_length(Some(if tool == 0 { "G49".into() } else { format!("G43 H{tool}") }), length);
+    }
+
+    /// Names the job's own tool, or the loaded one, if that fits. G49 is left out: heights stay those of the tip.
+    pub(super) fn write_tool_length(
+        &mut self,
+        length: f64,
+        before: f64,
+        own: Option<u32>,
+    ) -> Result<(), String> {
+        let tools = self.setup.tools(&self.machine);
+        let listed = |number: u32| tools.iter().find(|tool| tool.number == number);
+        let fits = |&number: &u32| listed(number).map_or(0.0, Tool::worn_length) == length;
+        let loaded = own.into_iter().chain(self.tool).filter(|&tool| tool != 0).find(fits);
+        let code = match (loaded, tools.iter().map(|tool| tool.number).find(fits)) {
+            _ if own == Some(0) => None,
+            (None, _) if length == 0.0 => Some("G49".into()),
+            (Some(tool), _) | (None, Some(tool)) => Some(format!("G43 H{tool}")),
+            (None, None) if self.printer.is_fanuc() => {
+                return Err(format!(
+                    "no tool is {length} mm long, and a Fanuc takes only a tool's length; add one to the machine file"
+                ));
+            }
+            (None, None) => Some(format!("G43.1 Z{}", number(length))),
+        };
+        self.awaits_tool &= code.is_none();
+        self.printer.set_tool_length(code, length);
+        self.axes.shift(2, length - before);
+        Ok(())
+    }
+
+    /// To the top of Z, unless the job has just gone to a place on the machine by itself.
+    pub(super) fn retract(&mut self, length: f64) {
+        if self.lifted_from.is_some() || self.axes.is_on_machine(2) {
+            return;
+        }
+        let tip = self.printer.tip();
+        self.lifted_from = Some(self.axes.is_on_work(2).then_some(tip.z));
+        let top = straight(tip.xy().push(self.machine.joints[2].max - length), None, Pace::Rapid);
+        self.printer.block(&top, Words::Machine([false, false, true]), self.path_mode);
+        self.axes.lift();
+    }
+
+    /// Until the first tool is loaded, the spindle stays at the top and only the other axes move.
+    pub(super) fn without_height(&mut self, block: &Block, words: Words) -> Words {
+        match words {
+            Words::Work([x, y, true]) if self.awaits_tool && block.pace == Pace::Rapid => {
+                self.retract(self.printer.tool_length());
+                self.lifted_from = Some(None);
+                self.axes.lift();
+                Words::Work([x, y, false])
+            }
+            words => words,
+        }
+    }
+
+    /// Before a cut that begins where the job was when the text went up.
+    pub(super) fn come_down(&mut self, height: f64, anchor: Anchor) -> Result<(), String> {
+        match self.lifted_from {
+            Some(_) if anchor == Anchor::Start => return Err(UNKNOWN_START.into()),
+            Some(Some(before)) if anchor == Anchor::Work && self.was_rapid => {
+                let down = straight(self.printer.tip().xy().push(before.max(height)), None, Pace::Rapid);
+                self.write_block(&down, Words::Work([false, false, true]), self.path_mode);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
