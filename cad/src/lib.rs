@@ -36,5 +36,5 @@ pub use patch::Patch;
 pub use rounds::Cylinder;
 pub use stock::Stock;
 pub use surface::{Frame, Surface};
-pub use tool::{Cutter, Section, Tool};
+pub use tool::{Cutter, Rating, Section, Tool};
 pub use units::{UNITS, unit_named};

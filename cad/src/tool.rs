@@ -26,6 +26,19 @@ pub struct Tool {
     pub shank: Option<Section>,
     /// From the tip's end upwards.
     pub holder: Vec<Section>,
+    pub rating: Rating,
+}
+
+/// How a tool cuts and what it can take, as far as a job says so. Lengths are millimetres.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Rating {
+    /// It cuts while the spindle turns counter-clockwise.
+    pub is_left_handed: bool,
+    pub flutes: Option<u32>,
+    /// The most feed for each tooth.
+    pub max_chip: Option<f64>,
+    /// The deepest slot, or plunge into solid.
+    pub max_depth: Option<f64>,
 }
 
 impl Cutter {
@@ -54,6 +67,13 @@ impl Cutter {
 
 impl From<Cutter> for Tool {
     fn from(cutter: Cutter) -> Self {
-        Self { cutter, point: 0.0, flute_length: f64::INFINITY, shank: None, holder: Vec::new() }
+        Self {
+            cutter,
+            point: 0.0,
+            flute_length: f64::INFINITY,
+            shank: None,
+            holder: Vec::new(),
+            rating: Rating::default(),
+        }
     }
 }

@@ -13,13 +13,14 @@ use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::interplay::{loose_pieces, outlines_within_parts};
-use crate::job::{Geometry, JobFile, ModelFile, Operation, Shelf};
+use crate::job::{Geometry, Holding, JobFile, ModelFile, Operation, Shelf};
 use crate::recipe::Recipe;
 use crate::route::ToolPath;
 use crate::scene::Scene;
 use crate::script::{self, made_up_numbers, tool_numbers};
-use crate::setting::{set_up_drawing, set_up_model};
+use crate::setting::{layers_of, set_up_drawing, set_up_model};
 use crate::stamp::Stamp;
+use crate::units::unsettled;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -45,6 +46,12 @@ pub struct Prepared {
     /// What each operation on a drawing must not cut, by the operation's number.
     pub walls: Vec<(u16, Arc<Model>)>,
     pub stock: Stock,
+    /// `None` if the job does not say.
+    pub holding: Option<Holding>,
+    /// From the stock's bottom down to the table.
+    pub table_gap: f64,
+    /// The height of the material's own bottom, above what is `under` it. `None` if its thickness is not given.
+    pub underside: Option<f64>,
     /// `None` for the active one.
     pub work_offset: Option<WorkOffset>,
     pub tolerance: f64,
@@ -55,6 +62,8 @@ pub struct Prepared {
     /// A line for each operation.
     pub news: Vec<String>,
     pub warnings: Vec<Diagnostic>,
+    /// What fails the job where real material is at stake, such as a part that is cut free.
+    pub hazards: Vec<Diagnostic>,
 }
 
 pub enum Moves {
@@ -82,24 +91,36 @@ impl Generator {
         std::mem::take(&mut self.inputs)
     }
 
-    pub fn prepare(&mut self, path: &Path, shelf: &Shelf) -> Result<Prepared> {
+    /// If it `is_strict`, neither a model's units nor a tool's shape is guessed.
+    pub fn prepare(&mut self, path: &Path, shelf: &Shelf, is_strict: bool) -> Result<Prepared> {
         self.inputs = vec![Stamp::take(path)];
-        let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?, shelf)?;
+        let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?, shelf, is_strict)?;
         self.inputs.extend(job.program.as_deref().map(Stamp::take));
         if let Some(program) = &job.program {
             self.admit(program).map_err(|message| Diagnostic::in_file(path, message))?;
         }
         let (mut warnings, mut news, mut walls) = (std::mem::take(&mut job.warnings), Vec::new(), Vec::new());
-        let (model, sheet, stock) = match self.load_drawing(&job, path)? {
+        let mut hazards = Vec::new();
+        let (model, sheet, stock) = match self.load_drawing(&job, path, is_strict)? {
             Some(drawing) => {
+                for operation in job.operations.iter().filter(|_| is_strict) {
+                    let omission = drawing.omission(layers_of(operation, &drawing)?.as_deref());
+                    hazards.extend(omission.filter(|omission| !hazards.contains(omission)));
+                }
                 let (sheet, stock) = set_up_drawing(&job, &drawing, &mut warnings)?;
                 (None, Some(sheet), stock)
             }
             None => {
-                let (model, stock) = set_up_model(&job, self.load_model(&job)?, &mut warnings);
+                let model = self.load_model(&job)?;
+                match unitless_mesh(&job, model.as_deref()) {
+                    Some(doubt) if is_strict => return Err(doubt),
+                    doubt => warnings.extend(doubt),
+                }
+                let (model, stock) = set_up_model(&job, model, &mut warnings);
                 (model, None, stock)
             }
         };
+        let underside = (sheet.is_none() || job.blank.has_thickness()).then(|| job.blank.underside(&stock));
         let moves = match &job.program {
             Some(program) => Moves::Program(program.clone()),
             None => {
@@ -114,7 +135,7 @@ impl Generator {
                 );
                 warnings.extend(outlines_within_parts(&job, &recipes)?);
                 let paths = self.plan(&job, &recipes, &scene, &mut news, &mut warnings)?;
-                warnings.extend(loose_pieces(&job, &scene, &paths));
+                hazards.extend(loose_pieces(&job, &scene, &paths));
                 Moves::Script(Arc::new(script::write(&job, &paths, scene.safe_height())))
             }
         };
@@ -124,6 +145,10 @@ impl Generator {
             tools: numbers.zip(job.tools.iter().map(|listed| listed.tool.clone())).collect(),
             work_offset: job.work_offset,
             tolerance: job.tolerance.0,
+            holding: job.blank.holding,
+            table_gap: job.blank.table_gap(),
+            underside,
+            hazards,
             moves,
             model,
             walls,
@@ -155,10 +180,19 @@ impl Generator {
         }
     }
 
-    fn load_drawing(&mut self, job: &JobFile, job_path: &Path) -> Result<Option<Drawing>> {
+    fn load_drawing(&mut self, job: &JobFile, job_path: &Path, is_strict: bool) -> Result<Option<Drawing>> {
         match &job.geometry {
             Some(Geometry::Drawing(file)) => {
-                self.note_input(file).and_then(|()| Drawing::open(&file.path, file.unit)).map(Some)
+                self.note_input(file)?;
+                match Drawing::open(&file.path, file.unit)? {
+                    drawing if drawing.is_unit_assumed && is_strict => {
+                        let layers: Vec<String> =
+                            drawing.layers().iter().map(|(name, _)| name.to_string()).collect();
+                        let shown = Some(drawing.bounds(None)).filter(|bounds| bounds.min <= bounds.max);
+                        Err(unsettled(file, shown.unwrap_or_else(|| drawing.bounds(Some(&layers))).size()))
+                    }
+                    drawing => Ok(Some(drawing)),
+                }
             }
             Some(Geometry::Curves(curves)) => Ok(Some(Drawing::of(job_path, curves.clone()))),
             _ => Ok(None),
@@ -227,4 +261,10 @@ impl Generator {
         self.paths.retain(|(known, _)| recipes.contains(known));
         Ok(paths)
     }
+}
+
+/// Only a mesh has no faces, whatever its file is called.
+fn unitless_mesh(job: &JobFile, model: Option<&Model>) -> Option<Diagnostic> {
+    let Some(Geometry::Solid(file @ ModelFile { unit: None, .. })) = &job.geometry else { return None };
+    model.filter(|model| model.faces.is_empty()).map(|model| unsettled(file, model.bounds.size()))
 }

@@ -8,10 +8,10 @@ use dmac_text::Diagnostic;
 
 use crate::clearing::{Area, Track, expect_on_grid, section};
 use crate::drop::Vec2;
-use crate::job::{JobFile, Operation, Strategy};
+use crate::job::{Holding, JobFile, Operation, Strategy};
 use crate::places::listed;
 use crate::profile::Profile;
-use crate::recipe::Recipe;
+use crate::recipe::{Recipe, has_sides};
 use crate::route::ToolPath;
 use crate::scene::Scene;
 
@@ -20,6 +20,8 @@ const FILM_MM: f64 = 0.05;
 
 /// A piece is held if it has this share of the stock's edge. The stub of a tab is not enough.
 const HELD_SHARE: f64 = 0.25;
+
+const HOLD_IT: &str = r#"hold the work from below and give `held = "below"` in [stock]"#;
 
 /// In radii: how far apart a path is sampled, and how far a polygon may be from its curve.
 const SPACING: f64 = 0.25;
@@ -62,26 +64,43 @@ pub(crate) fn outlines_within_parts(
     Ok(warnings)
 }
 
-/// Warns of what comes loose although there are tabs, and of cuts in what has come loose. The stock is taken to be
-/// held by its edge.
+/// Tells of what comes loose, and of cuts in what has come loose, unless the stock is held from below.
 pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]) -> Vec<Diagnostic> {
-    let (Bounds { min, max }, underside) = (scene.stock.bounds(), scene.underside());
+    let (Bounds { min, max }, wants_tabs) = (scene.stock.bounds(), job.operations.iter().any(asks_for_tabs));
+    // Stock that is left below a model holds it. Tabs say that it is not meant to.
+    let underside = if wants_tabs { scene.underside() } else { job.blank.underside(&scene.stock) };
+    // A drawing's usual stock ends at the deepest cut, which is known to go through only if it cuts something out.
+    let has_thickness = scene.sheet.is_none() || job.blank.has_thickness();
+    let cuts_out = |operation: &Operation| match operation.strategy {
+        Strategy::Profile(_) => has_thickness || has_sides(&operation.strategy) || asks_for_tabs(operation),
+        Strategy::Pocket(_) => has_thickness,
+        _ => false,
+    };
     // The grid is about the stock's middle.
     let middle = scene.stock.bounds().center().xy().push(0.0);
-    let has_profile =
-        job.operations.iter().any(|operation| matches!(operation.strategy, Strategy::Profile(_)));
-    if !has_profile || expect_on_grid(&Bounds { min: min - middle, max: max - middle }).is_err() {
+    if job.blank.holding == Some(Holding::Below) || !job.operations.iter().any(cuts_out) {
         return Vec::new();
+    } else if expect_on_grid(&Bounds { min: min - middle, max: max - middle }).is_err() {
+        return vec![
+            job.blank.place.error(format!("the stock is too large to tell what comes loose; {HOLD_IT}")),
+        ];
+    } else if wants_tabs && !has_thickness && job.blank.under.is_some() {
+        return vec![job.blank.place.error(
+            "the sheet is taken to be as thick as the deepest cut, so the tabs may lie in what is under it; give its `size`",
+        )];
     }
     let mut held = Area::of(&[section(&scene.stock.shifted(-middle), min.z, FILM_MM)]);
     let edge = held.without(&held.grown(-FILM_MM, FILM_MM));
-    let wants_tabs = job.operations.iter().any(asks_for_tabs);
     let (mut loose, mut has_tabs, mut warnings) = (Vec::<(usize, Area)>::new(), false, Vec::new());
     let place_of = |piece: &Area| (piece.bounds().center() + middle).xy().push(underside);
     for (index, (operation, path)) in job.operations.iter().zip(paths).enumerate() {
-        // A part that is roughed to its foot is held from below, unless tabs say otherwise.
         let may_free = wants_tabs || matches!(operation.strategy, Strategy::Profile(_) | Strategy::Pocket(_));
         if !may_free && loose.is_empty() {
+            // A part that is roughed right through is held from below, unless tabs say otherwise.
+            let is_rough = matches!(operation.strategy, Strategy::Rough(_));
+            if is_rough && path.cuts().any(|curve| curve.end().tip.z <= underside + FILM_MM) {
+                break;
+            }
             continue;
         }
         let mut warn = |message: String| {
@@ -102,8 +121,7 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
         };
         if let Some((earlier, piece)) = loose.iter().find(is_cut) {
             warn(format!(
-                "it cuts the piece at {}, which operation {} has cut free; unless that is held from below, cut it free \
-                 last, or with tabs",
+                "it cuts the piece at {}, which operation {} has cut free; cut it free last and with tabs, or {HOLD_IT}",
                 listed(&[place_of(piece)]),
                 earlier + 1
             ));
@@ -130,6 +148,19 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
                 listed(&freed.iter().map(place_of).collect::<Vec<_>>()),
                 freed[0].size()
             ));
+        } else if cuts_out(operation) && !freed.is_empty() {
+            let tabs = match operation.strategy {
+                Strategy::Profile(_) if !has_thickness => {
+                    "give the sheet's `size` if the cut does not go through, give `tabs`"
+                }
+                Strategy::Profile(_) => "give `tabs`",
+                _ => "leave a floor",
+            };
+            warn(format!(
+                "it cuts free the pieces at {}, of up to {:.0} mm2, and nothing holds them; {tabs}, or {HOLD_IT}",
+                listed(&freed.iter().map(place_of).collect::<Vec<_>>()),
+                freed[0].size()
+            ));
         }
         held = kept.iter().fold(Area::default(), |all, piece| all.with(piece));
         loose.extend(freed.into_iter().map(|piece| (index, piece)));
@@ -137,7 +168,7 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
     warnings
 }
 
-pub(crate) fn asks_for_tabs(operation: &Operation) -> bool {
+fn asks_for_tabs(operation: &Operation) -> bool {
     matches!(operation.strategy, Strategy::Profile(Profile { tabs: Some(_), .. }))
 }
 

@@ -28,11 +28,12 @@ mod setting;
 mod stamp;
 mod target;
 mod undercuts;
+mod units;
 
 pub use drop::{Contact, Dropper, Vec2};
 pub use features::{Hole, Recess, RecessKind, holes, pockets};
 pub use generator::{Generator, Moves, Prepared};
-pub use job::Shelf;
+pub use job::{Holding, Shelf, shape_of};
 pub use mould::{Inserts, Mould};
 pub use stamp::Stamp;
 pub use undercuts::{Patchwork, Undercuts, Verdict};

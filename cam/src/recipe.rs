@@ -28,6 +28,7 @@ pub(crate) struct Recipe {
     point: f64,
     flute_length: f64,
     allowance: f64,
+    lowest: f64,
     stock: Stock,
     tolerance: Tolerance,
     heights: [f64; 2],
@@ -74,14 +75,18 @@ impl Recipe {
             tolerance: scene.tolerance,
             cutter: tool.cutter,
             point: tool.point,
-            flute_length: tool.flute_length,
+            flute_length: tool
+                .holder
+                .first()
+                .map_or(tool.flute_length, |nose| tool.flute_length.min(nose.from)),
+            lowest: lowest(operation, &tool.cutter, scene)?,
             strategy,
             allowance,
         })
     }
 
     pub(crate) fn follow(&self, scene: &Scene) -> Result<ToolPath, String> {
-        let work = Work::new(scene, self.cutter, self.allowance);
+        let work = Work { lowest: self.lowest, ..Work::new(scene, self.cutter, self.allowance) };
         let target = || self.target.as_ref().expect("this strategy has one");
         let (path, lack) = match &self.strategy {
             Strategy::Planar { finishing, angle } => (planar::plan(work, finishing, *angle)?, NO_FACE),
@@ -124,8 +129,26 @@ impl Recipe {
 
 const NO_FACE: &str = "this tool reaches none of the faces";
 
+/// Roughing and finishing stop at the model's foot, since the stock below that is there to be gripped.
+fn lowest(operation: &Operation, cutter: &Cutter, scene: &Scene) -> Result<f64, Diagnostic> {
+    let (foot, bottom) = (scene.model.bounds.min.z, scene.stock.bounds().min.z);
+    match (&operation.strategy, operation.overcut) {
+        (Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_), _) => Ok(bottom),
+        (_, Some(overcut)) if overcut > 0.0 && foot - overcut < bottom - 1e-6 => Err(operation.place.error(format!(
+            "the `overcut` would go {:.3} mm below the stock; give a smaller one, or put something that may be cut \
+             beneath and give its thickness as `under` in [stock]",
+            bottom - foot + overcut
+        ))),
+        (strategy, overcut) => {
+            // A bare surface is the top of something, and a tool must dip below its lowest point to finish that.
+            let must_dip = strategy.finishing().is_some() && !scene.model.is_closed;
+            Ok(bottom.max(foot - overcut.unwrap_or(if must_dip { cutter.radius } else { 0.0 })))
+        }
+    }
+}
+
 /// Whether it must know what is inside a contour.
-fn has_sides(strategy: &Strategy) -> bool {
+pub(crate) fn has_sides(strategy: &Strategy) -> bool {
     !matches!(strategy, Strategy::Drill(_) | Strategy::Profile(Profile { side: Side::On, .. }))
 }
 

@@ -138,11 +138,19 @@ pub(crate) struct Work<'a> {
     pub(crate) allowance: f64,
     /// How far an upright tool stays off walls, from one radius above its tip upwards.
     pub(crate) wall_gap: f64,
+    /// No part of the tool goes below this height.
+    pub(crate) lowest: f64,
 }
 
 impl<'a> Work<'a> {
     pub(crate) fn new(scene: &'a Scene, cutter: Cutter, allowance: f64) -> Self {
-        Self { scene, cutter: cutter.grown(allowance), allowance, wall_gap: 0.0 }
+        Self {
+            scene,
+            cutter: cutter.grown(allowance),
+            allowance,
+            wall_gap: 0.0,
+            lowest: scene.stock.bounds().min.z,
+        }
     }
 
     /// Without the allowance.
@@ -155,9 +163,9 @@ impl<'a> Work<'a> {
         (self.wall_gap > 0.0).then_some(Cutter { radius: self.cutter.radius + self.wall_gap, corner: 0.0 })
     }
 
-    /// The tip stays above this, since the stock rests on something.
+    /// The tip stays above this, with the allowance.
     pub(crate) fn floor(&self) -> f64 {
-        self.scene.stock.bounds().min.z - self.allowance
+        self.lowest - self.allowance
     }
 
     pub(crate) fn safe_height(&self) -> f64 {

@@ -9,7 +9,6 @@ use dmac_text::Diagnostic;
 use nalgebra::{Isometry3, Matrix2};
 
 use crate::drop::Vec2;
-use crate::interplay::asks_for_tabs;
 use crate::job::{JobFile, Operation, USUAL_MARGIN_MM};
 use crate::scene::Sheet;
 
@@ -30,7 +29,7 @@ pub(crate) fn set_up_model(
         false => Arc::new(model.placed(&placement)),
     };
     let model = model.map(|model| place(model, nalgebra::convert(job.rotation)));
-    // A bare surface is the top of something, and a tool must dip below its lowest point to finish that.
+    // Finishing dips below the lowest point of a bare surface.
     let under = if model.as_ref().is_some_and(|model| !model.is_closed) { widest_radius(job) } else { 0.0 };
     let stock = job.blank.around(&model.as_ref().map_or(Bounds::EMPTY, |model| model.bounds), under);
     let shift = -job.datum.on(&stock.bounds());
@@ -73,13 +72,7 @@ pub(crate) fn set_up_drawing(
         1e-3 * away
     ))
     }));
-    if job.blank.under.is_some() && !job.blank.has_thickness() && job.operations.iter().any(asks_for_tabs) {
-        warnings.push(job.blank.place.error(
-            "the sheet is taken to be as thick as the deepest cut, so the tabs may lie in what is under it; give its `size`",
-        ));
-    }
-    let underside = stock.bounds().min.z + job.blank.under.unwrap_or(0.0);
-    Ok((Sheet { drawing, height: shift.z, underside }, stock))
+    Ok((Sheet { drawing, height: shift.z, underside: job.blank.underside(&stock) }, stock))
 }
 
 pub(crate) fn layers_of(operation: &Operation, drawing: &Drawing) -> Result<Option<Vec<String>>, Diagnostic> {

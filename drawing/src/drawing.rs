@@ -32,6 +32,10 @@ pub struct Drawing {
     pub(crate) to_file: Placement,
     /// Millimetres in the file's unit.
     pub unit: f64,
+    /// Nothing says what the unit is, and it is taken for a millimetre.
+    pub is_unit_assumed: bool,
+    /// The layer and line of the first entity on each layer that is not read, and may have been meant to be cut.
+    pub(crate) unread: Vec<(Arc<str>, u32)>,
     /// What the user should know of the file.
     pub warnings: Vec<Diagnostic>,
 }
@@ -104,6 +108,8 @@ impl Drawing {
             hidden_layers: Vec::new(),
             to_file,
             unit: 1.0,
+            is_unit_assumed: false,
+            unread: Vec::new(),
             warnings: Vec::new(),
         }
     }
@@ -142,6 +148,16 @@ impl Drawing {
         };
         let pieces = self.chosen(layers).flat_map(|entity| &entity.pieces);
         pieces.fold(Bounds::EMPTY, |bounds, piece| bounds.union(&of_piece(piece)))
+    }
+
+    /// Tells of an entity on these layers that is not read. Without it, a hole may pass for a part.
+    pub fn omission(&self, layers: Option<&[String]>) -> Option<Diagnostic> {
+        let (layer, line) = self.unread.iter().find(|(layer, _)| self.is_chosen(layer, layers))?;
+        let message = format!(
+            "this entity is not read, so the contours on the layer {layer:?} may not be whole; explode it into lines \
+             and curves, or move it to a layer that is not cut"
+        );
+        Some(Diagnostic::at_line(&self.path, *line, message))
     }
 
     /// The same drawing, turned, mirrored or shifted.

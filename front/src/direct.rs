@@ -1,15 +1,17 @@
 //! A CAM job on its way to the machine: made from its model, and verified against its stock.
 
+mod verdict;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
-use dmac_cad::Tool;
-use dmac_cam::{Generator, Moves, Prepared, Shelf};
-use dmac_config::Machine;
+use dmac_cad::{Stock, Tool};
+use dmac_cam::{Generator, Holding, Moves, Prepared, Shelf, shape_of};
+use dmac_config::{Machine, ToolShape};
 use dmac_program::{Context, Job};
 use dmac_text::Diagnostic;
-use dmac_verify::{Finding, Kind, Left, Leftover, Report, Setup, Severity, Verifier};
+use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Severity, Verifier};
 
 use crate::error::Result;
 use crate::job::locate;
@@ -31,6 +33,8 @@ pub(crate) struct Studio {
 pub(crate) struct Direct<'a> {
     path: PathBuf,
     prepared: Prepared,
+    is_strict: bool,
+    checks_spindle: bool,
     picture: Option<&'a PlotFile>,
     notify: Sender<Notice>,
 }
@@ -57,7 +61,8 @@ impl Studio {
             let message = "a picture of the cut needs a stock and tools; name this job as the `program` of a CAM job (.toml)";
             return if self.picture.is_some() { Err(Error::refused(message).into()) } else { Ok(None) };
         };
-        let prepared = self.generator.prepare(path, &Shelf::of(&situation.machine, &situation.setup()?))?;
+        let shelf = Shelf::of(&situation.machine, &situation.setup()?);
+        let prepared = self.generator.prepare(path, &shelf, situation.is_strict())?;
         let inputs: Vec<_> =
             self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
         keep_apart(&inputs, &self.outputs())?;
@@ -70,6 +75,8 @@ impl Studio {
         Ok(Some(Direct {
             path: path.into(),
             prepared,
+            is_strict: situation.is_strict(),
+            checks_spindle: situation.job_drives_spindle(),
             picture: self.picture.as_ref(),
             notify: notify.clone(),
         }))
@@ -119,10 +126,29 @@ impl Direct<'_> {
                     .expect_diameter(2.0 * tool.cutter.radius)
                     .map_err(|message| Diagnostic::in_file(&self.path, message))?;
             }
+            expect_shape(&situation.machine, listed.number, tool)
+                .map_err(|message| Diagnostic::in_file(&self.path, message))?;
             lengths.extend((listed.length != 0.0).then_some((listed.number, listed.worn_length())));
         }
-        let verifier = Verifier::new(setup, &situation.machine, &status.position, status.tool_length);
-        Ok(verifier.with_true_lengths(lengths, status.tool).with_walls(&self.prepared.walls))
+        let Prepared { moves, walls, holding, table_gap, underside, .. } = &self.prepared;
+        // Operations are followed in plan as they are made, which also tells what is cut once it is loose.
+        let seeks_loose_pieces = matches!(moves, Moves::Program(_)) && *holding != Some(Holding::Below);
+        let conditions = Conditions {
+            tool_length: status.tool_length,
+            loaded_tool: (status.tool != 0).then_some(status.tool),
+            true_lengths: lengths,
+            spindle: status.spindle,
+            ignores_spindle: !self.checks_spindle,
+            is_strict: self.is_strict,
+            start_is_real: situation.machine.drives.are_real(),
+            walls: walls.clone(),
+            table_gap: *table_gap,
+            is_in_chuck: holding.map_or(turns_on_its_axis(&setup.stock, &situation.machine), |holding| {
+                holding == Holding::Chuck
+            }),
+            underside: underside.filter(|_| seeks_loose_pieces),
+        };
+        Ok(Verifier::new(setup, &situation.machine, &status.position, conditions))
     }
 
     /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
@@ -134,39 +160,32 @@ impl Direct<'_> {
         start_is_real: bool,
         is_forced: bool,
     ) -> Result<Vec<String>> {
-        let told = |finding: &Finding| locate(path, finding.source, finding).to_string();
-        let fails = |finding: &&Finding| finding.kind.severity() == Severity::Failure;
-        let refuses = |finding: &&Finding| fails(finding) && !is_forced;
         // An operation's way out is straight up, which is safe wherever a simulation happens to begin.
         let is_idle = |finding: &&Finding| {
             finding.kind == Kind::StartsInStock && finding.source.operation().is_some() && !start_is_real
         };
-        let warnings =
-            report.findings.iter().filter(|finding| !refuses(finding) && !is_idle(finding)).map(told);
+        let findings =
+            report.findings.iter().filter(|finding| !is_idle(finding)).map(|finding| {
+                (locate(path, finding.source, finding), finding.severity == Severity::Failure)
+            });
         let misses = "the job never cuts the stock; check where that lies, and the work offset";
-        let misses =
-            (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses).to_string());
-        warnings.chain(misses).for_each(|warning| _ = self.notify.send(Notice::Warning(warning)));
-        let verdict = match (report.fails(), &self.prepared.model) {
-            (true, _) => "FAILED verification",
-            (false, Some(_)) => "verified: no gouge, no rapid through stock, no collision",
-            (false, None) if !self.prepared.walls.is_empty() => {
-                "verified: no contour gouged, no rapid through stock, no collision"
+        let misses = (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses));
+        let hazards =
+            self.prepared.hazards.iter().cloned().chain(misses).map(|hazard| (hazard, self.is_strict));
+        let mut failures = Vec::new();
+        for (diagnostic, fails) in findings.chain(hazards) {
+            if !fails || is_forced {
+                _ = self.notify.send(Notice::Warning(diagnostic.to_string()));
             }
-            (false, None) => "verified with no model: no rapid through stock, no collision",
-        };
-        let is_partial =
-            |finding: &Finding| finding.kind == Kind::StartsInStock && finding.source.operation().is_none();
-        let proviso =
-            if report.findings.iter().any(is_partial) { ", once the tool is out of the stock" } else { "" };
-        let left = report.left.iter().flat_map(describe);
-        let lines =
-            [format!("{verdict}{proviso}; {:.0} mm3 removed", report.removed_volume)].into_iter().chain(left);
-        lines.for_each(|line| _ = self.notify.send(Notice::News(line)));
+            failures.extend(fails.then(|| diagnostic.to_string()));
+        }
+        let fails = !failures.is_empty();
+        for line in verdict::lines(&self.prepared, report, fails, self.checks_spindle) {
+            _ = self.notify.send(Notice::News(line));
+        }
 
-        let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, picture));
-        let failures: Vec<String> = report.findings.iter().filter(fails).map(told).collect();
-        if failures.is_empty() || is_forced {
+        let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, fails, picture));
+        if !fails || is_forced {
             return Ok(drawn.map(|()| failures).map_err(Error::refused)?);
         }
         let remedy =
@@ -176,25 +195,24 @@ impl Direct<'_> {
     }
 }
 
-fn describe(left: &Left) -> Vec<String> {
-    let cut = left.percentile(50.0).zip(left.percentile(90.0)).map(|(half, nine_tenths)| {
-        let most = left.worst.first().map(|worst| format!("; the most is {:.3} mm {}", worst.thickness, whereabouts(worst)));
-        let most = most.unwrap_or_default();
-        format!("material left near the cuts: half is within {half:.3} mm, and nine tenths within {nine_tenths:.3} mm{most}")
-    });
-    let uncut = left.unreached.first().map(|example| {
-        format!(
-            "not cut: {:.1} mm2 of the model besides its underside, as {}",
-            left.unreached_area,
-            whereabouts(example)
-        )
-    });
-    cut.into_iter().chain(uncut).collect()
+/// Refuses a tool that the machine file knows to have another shape.
+fn expect_shape(machine: &Machine, number: u32, tool: &Tool) -> Result<(), String> {
+    let name = |shape| ToolShape::NAMES.iter().find(|(_, own)| *own == shape).map_or("", |(name, _)| name);
+    match machine.tool(number).and_then(|listed| listed.shape) {
+        Some(listed) if listed != ToolShape::Other && listed != shape_of(tool) => Err(format!(
+            r#"the job has a "{}" tool, and tool {number} is a "{}" in the machine file; correct the `shape`, or give another `number`"#,
+            name(shape_of(tool)),
+            name(listed)
+        )),
+        _ => Ok(()),
+    }
 }
 
-fn whereabouts(Leftover { place, face, source, .. }: &Leftover) -> String {
-    let face = face.map(|face| format!(" on face {}", face + 1)).unwrap_or_default();
-    let maker = source.operation().map(|operation| format!(", after operation {operation}"));
-    let maker = maker.or(source.line().map(|line| format!(", near line {line}"))).unwrap_or_default();
-    format!("at X{:.2} Y{:.2} Z{:.2}{face}{maker}", place.x, place.y, place.z)
+/// A bar that lies along a machine's only rotary joint is in its chuck.
+fn turns_on_its_axis(stock: &Stock, machine: &Machine) -> bool {
+    let (Stock::Bar { axis: axis @ (0 | 1), .. }, Some((_, joint))) = (stock, machine.kinematics.hinge())
+    else {
+        return false;
+    };
+    machine.joints.len() == 4 && joint[*axis].abs() > 0.999
 }

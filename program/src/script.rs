@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dmac_geometry::{AxisMotion, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
-use dmac_protocol::{Action, Command, Coolant, Feed, Move, Source, Spindle};
+use dmac_protocol::{Action, Command, Coolant, Feed, Move, PathMode, Source, Spindle};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
 use nalgebra::Isometry3;
@@ -16,6 +16,9 @@ use crate::reach::{furthest, is_within_travel};
 
 /// Between the longer tool and the safe height during a change, if the travel allows.
 const CHANGE_ROOM_MM: f64 = 50.0;
+
+/// The paths use up their own tolerance, so a machine with a coarser one than this blends them no further.
+const MOST_BLEND_MM: f64 = 0.01;
 
 #[derive(Debug)]
 pub struct Script {
@@ -191,6 +194,11 @@ impl Reader for ScriptReader {
         };
         (self.cues_read, self.source) = (self.cues_read + 1, *source);
         output.set_source(*source);
+        if self.cues_read == 1 && output.machine().tolerance > MOST_BLEND_MM {
+            output
+                .push(Command::PathMode(PathMode::BlendWithin(MOST_BLEND_MM)))
+                .map_err(|message| self.locate(message))?;
+        }
         self.run(cue, output).map_err(|message| self.locate(message))
     }
 

@@ -62,19 +62,23 @@ impl Blank {
         }
     }
 
+    /// Its farthest point in a direction, once `depth` is taken off all round.
+    pub(crate) fn farthest(&self, direction: &Vec3, depth: f64) -> Vec3 {
+        let half = (0.5 * self.bounds.size()).add_scalar(-depth).sup(&Vec3::zeros());
+        let corner = half.zip_map(direction, f64::copysign);
+        let offset = self.round.map_or(corner, |(axis, radius)| {
+            let outward = flattened(*direction, axis).try_normalize(1e-12).unwrap_or_default();
+            Vec3::ith(axis, corner[axis]) + outward * (radius - depth).max(0.0)
+        });
+        self.bounds.center() + offset
+    }
+
     /// Whether a body goes more than `depth` into it between two near poses.
     pub(crate) fn is_entered(&self, body: Body, from: Pose, to: Pose, depth: f64) -> bool {
-        let half = (0.5 * self.bounds.size()).add_scalar(-depth).sup(&Vec3::zeros());
-        let farthest = |direction: &Vec3| {
-            let corner = half.zip_map(direction, f64::copysign);
-            let offset = self.round.map_or(corner, |(axis, radius)| {
-                let outward = flattened(*direction, axis).try_normalize(1e-12).unwrap_or_default();
-                Vec3::ith(axis, corner[axis]) + outward * (radius - depth).max(0.0)
-            });
-            self.bounds.center() + offset
-        };
-        Sweep::within(body, from, to, &self.bounds)
-            .is_some_and(|sweep| separation(|along| sweep.farthest(along), farthest, -from.axis).is_none())
+        Sweep::within(body, from, to, &self.bounds).is_some_and(|sweep| {
+            separation(|along| sweep.farthest(along), |along| self.farthest(along, depth), -from.axis)
+                .is_none()
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! The stock as it stands at each moment: upright needles of material, each in any number of pieces.
 
 use dmac_geometry::{Bounds, Vec3};
+use nalgebra::Vector2;
 use rayon::prelude::*;
 
 use crate::Kind;
@@ -41,8 +42,37 @@ pub(crate) struct Pass {
     pub(crate) sweep: Sweep,
     /// What it is called if this meets stock. `None` for an ordinary cut.
     pub(crate) fault: Option<Kind>,
+    /// Whether the body takes away what it meets.
+    pub(crate) cuts: bool,
     /// The move that it belongs to.
     pub(crate) owner: usize,
+}
+
+/// What a pass meets of the stock.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Bite {
+    /// The deepest, if the pass is at fault.
+    pub(crate) intrusion: Option<Intrusion>,
+    /// That it cuts.
+    pub(crate) volume: f64,
+    /// The place furthest up the tool's axis, unless it only grazes.
+    pub(crate) top: Option<Vec3>,
+    /// The highest above the tip that stock comes against the body's side.
+    pub(crate) height: f64,
+}
+
+impl Bite {
+    fn add(&mut self, other: &Self, axis: &Vec3) {
+        let is_deeper = |new: &Intrusion| self.intrusion.is_none_or(|known| new.depth > known.depth);
+        self.intrusion = other.intrusion.filter(is_deeper).or(self.intrusion);
+        self.volume += other.volume;
+        other.top.into_iter().for_each(|top| self.touch(top, other.height, axis));
+    }
+
+    fn touch(&mut self, place: Vec3, height: f64, axis: &Vec3) {
+        self.top = self.top.filter(|top| top.dot(axis) >= place.dot(axis)).or(Some(place));
+        self.height = self.height.max(height);
+    }
 }
 
 impl Dexels {
@@ -83,13 +113,13 @@ impl Dexels {
 
     fn volume(&self) -> f64 {
         let pieces = self.bands.iter().flatten().flat_map(|tile| &tile.pieces);
-        pieces.map(|piece| f64::from(piece.high - piece.low)).sum::<f64>() * self.pitch[0] * self.pitch[1]
+        pieces.map(|piece| f64::from(piece.high - piece.low)).sum::<f64>() * self.cell_area()
     }
 
-    /// Applies the passes in order. Gives the intrusions of those at fault, each with its pass, in a fixed order.
-    pub(crate) fn apply(&mut self, passes: &[Pass]) -> Vec<(usize, Intrusion)> {
+    /// Applies the passes in order. Gives what each has met, the same on any number of threads.
+    pub(crate) fn apply(&mut self, passes: &[Pass]) -> Vec<Bite> {
         let (corner, size) = (self.bounds.min, self.pitch.map(|pitch| pitch * TILE as f64));
-        let counts = [self.bands[0].len(), self.bands.len()];
+        let (counts, cell_area) = ([self.bands[0].len(), self.bands.len()], self.cell_area());
         let tiles = |bounds: &Bounds, axis: usize| {
             let place = |side: &Vec3| (side[axis] - corner[axis]) / size[axis];
             place(&bounds.min) as usize..(place(&bounds.max).ceil() as usize).min(counts[axis])
@@ -100,35 +130,70 @@ impl Dexels {
             tiles(bounds, 1).for_each(|band| in_band[band].push(index));
         }
         let work = |(band, (row, indices)): (usize, (&mut Vec<Tile>, Vec<usize>))| {
-            let mut intrusions = Vec::new();
+            let mut bites = Vec::new();
             for index in indices {
-                let (pass, bounds, mut deepest) = (&passes[index], &bounds[index], None);
+                let (pass, bounds, mut bite) = (&passes[index], &bounds[index], Bite::default());
                 for across in tiles(bounds, 0) {
                     let middle = [
                         corner.x + size[0] * (across as f64 + 0.5),
                         corner.y + size[1] * (band as f64 + 0.5),
                     ];
                     if row[across].may_meet(&pass.sweep, bounds, middle, size) {
-                        row[across].apply(pass, bounds, &mut deepest);
+                        row[across].apply(pass, bounds, cell_area, &mut bite);
                     }
                 }
-                intrusions.extend(deepest.map(|intrusion| (index, intrusion)));
+                if bite.intrusion.is_some() || bite.top.is_some() || bite.volume > 0.0 {
+                    bites.push((index, bite));
+                }
             }
-            intrusions
+            bites
         };
-        self.bands.par_iter_mut().zip(in_band).enumerate().with_max_len(1).flat_map_iter(work).collect()
+        let by_band: Vec<_> =
+            self.bands.par_iter_mut().zip(in_band).enumerate().with_max_len(1).map(work).collect();
+        let mut bites = vec![Bite::default(); passes.len()];
+        for (index, part) in by_band.iter().flatten() {
+            bites[*index].add(part, &passes[*index].sweep.from.axis);
+        }
+        bites
+    }
+
+    pub(crate) fn cell_area(&self) -> f64 {
+        self.pitch[0] * self.pitch[1]
+    }
+
+    /// Each needle has a cell. They are counted along X and along Y.
+    pub(crate) fn cell_counts(&self) -> [usize; 2] {
+        [self.bands[0].len() * TILE, self.bands.len() * TILE]
+    }
+
+    pub(crate) fn cell_middle(&self, column: usize, row: usize) -> Vector2<f64> {
+        self.bounds.min.xy()
+            + Vector2::new(self.pitch[0] * (column as f64 + 0.5), self.pitch[1] * (row as f64 + 0.5))
+    }
+
+    /// Row by row, whether each cell has any material above a height.
+    pub(crate) fn cells_filled_above(&self, height: f64) -> Vec<bool> {
+        let [columns, rows] = self.cell_counts();
+        let mut filled = vec![false; columns * rows];
+        let pieces = self.bands.iter().flatten().flat_map(|tile| &tile.pieces);
+        for piece in pieces.filter(|piece| f64::from(piece.high) > height) {
+            let [column, row] = self.cell(piece.x.into(), piece.y.into());
+            filled[row.min(rows - 1) * columns + column.min(columns - 1)] = true;
+        }
+        filled
+    }
+
+    fn cell(&self, x: f64, y: f64) -> [usize; 2] {
+        [(x - self.bounds.min.x) / self.pitch[0], (y - self.bounds.min.y) / self.pitch[1]]
+            .map(|at| at as usize)
     }
 
     /// Whether the needle nearest a point has material at its height.
     pub(crate) fn contains(&self, point: &Vec3) -> bool {
-        let cell = |x: f64, y: f64| {
-            [(x - self.bounds.min.x) / self.pitch[0], (y - self.bounds.min.y) / self.pitch[1]]
-                .map(|at| at as usize)
-        };
-        let wanted @ [column, row] = cell(point.x, point.y);
+        let wanted @ [column, row] = self.cell(point.x, point.y);
         let holds = |piece: &Piece| {
             (piece.low..=piece.high).contains(&(point.z as f32))
-                && cell(piece.x.into(), piece.y.into()) == wanted
+                && self.cell(piece.x.into(), piece.y.into()) == wanted
         };
         let tile = self.bands.get(row / TILE).and_then(|band| band.get(column / TILE));
         self.bounds.distance(point) == 0.0 && tile.is_some_and(|tile| tile.pieces.iter().any(holds))
@@ -152,21 +217,24 @@ impl Tile {
         gap.distance + (gap.normal.z * (low - z)).min(gap.normal.z * (high - z)) < sideways
     }
 
-    fn apply(&mut self, pass: &Pass, bounds: &Bounds, deepest: &mut Option<Intrusion>) {
-        let mut is_changed = false;
+    fn apply(&mut self, pass: &Pass, bounds: &Bounds, cell_area: f64, bite: &mut Bite) {
+        let (mut is_changed, axis) = (false, pass.sweep.from.axis);
         for index in (0..self.pieces.len()).rev() {
             let piece = self.pieces[index];
             let Some([low, high]) = piece.span_in(&pass.sweep, bounds) else { continue };
-            if let Some(fault) = pass.fault {
-                let to_beat = deepest.map_or(GRAZE, |known| known.to_beat());
-                *deepest = piece.intrusion(&pass.sweep, [low, high], to_beat).or(*deepest);
-                // What is only grazed stays, or a collision could creep in by many short moves.
-                let cuts =
-                    fault == Kind::SpindleStopped || fault == Kind::RapidThroughStock && deepest.is_some();
-                if !cuts {
-                    continue;
-                }
+            let top = piece.at(if axis.z >= 0.0 { high } else { low });
+            if let Some(height) = pass.sweep.height_at_contact(&top, GRAZE).filter(|_| high - low > GRAZE) {
+                bite.touch(top, height, &axis);
             }
+            if pass.fault.is_some() {
+                let to_beat = bite.intrusion.map_or(GRAZE, |known| known.to_beat());
+                bite.intrusion = piece.intrusion(&pass.sweep, [low, high], to_beat).or(bite.intrusion);
+            }
+            // What is only grazed stays, or a collision could creep in by many short moves.
+            if !pass.cuts || pass.fault.is_some() && bite.intrusion.is_none() {
+                continue;
+            }
+            bite.volume += (high - low) * cell_area;
             self.pieces.swap_remove(index);
             let rests = [Piece { high: low as f32, ..piece }, Piece { low: high as f32, ..piece }];
             self.pieces.extend(rests.into_iter().filter(|rest| rest.high - rest.low > GRAZE as f32));

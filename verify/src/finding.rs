@@ -19,8 +19,21 @@ pub enum Kind {
     HolderCollision,
     /// A feed move cuts while the spindle stands.
     SpindleStopped,
-    /// The cutter goes below the stock's bottom.
-    BelowStock,
+    /// A feed move cuts while the spindle turns against the tool's hand.
+    SpindleReversed,
+    /// A drill cuts other than along its axis.
+    DrillSideways,
+    /// Some part of the tool or its holder goes below the table.
+    BelowTable,
+    /// A tool whose holder is not described goes deeper than an ordinary one reaches.
+    OutOfReach,
+    /// A drill goes deeper than its flutes, or a tool cuts further up than ordinary flutes go.
+    BeyondFlutes,
+    DeepSlot,
+    DeepPlunge,
+    HeavyChip,
+    /// A piece of the stock is left with nothing to hold it.
+    LoosePiece,
     /// The tool is in the stock before it has moved. Its moves until it is first clear are not judged.
     StartsInStock,
 }
@@ -33,12 +46,29 @@ pub enum Severity {
 }
 
 impl Kind {
-    pub fn severity(self) -> Severity {
+    /// What rests on ordinary tools and workholding fails only a strict verification.
+    pub(crate) fn severity(self, is_strict: bool) -> Severity {
         match self {
             Self::StartsInStock => Severity::Note,
-            Self::SpindleStopped | Self::BelowStock => Severity::Warning,
+            Self::BeyondFlutes | Self::DeepSlot | Self::DeepPlunge | Self::HeavyChip | Self::LoosePiece
+                if !is_strict =>
+            {
+                Severity::Warning
+            }
             _ => Severity::Failure,
         }
+    }
+
+    /// Whether a finding's `depth` is a length that tells how bad it is.
+    pub fn has_depth(self) -> bool {
+        !matches!(
+            self,
+            Self::SpindleStopped
+                | Self::SpindleReversed
+                | Self::DrillSideways
+                | Self::LoosePiece
+                | Self::StartsInStock
+        )
     }
 
     /// A word or a few, for a label.
@@ -49,7 +79,15 @@ impl Kind {
             Self::ShankCollision => "shank collision",
             Self::HolderCollision => "holder collision",
             Self::SpindleStopped => "spindle stopped",
-            Self::BelowStock => "below the stock",
+            Self::SpindleReversed => "spindle reversed",
+            Self::DrillSideways => "drill cuts sideways",
+            Self::BelowTable => "below the table",
+            Self::OutOfReach => "out of reach",
+            Self::BeyondFlutes => "beyond the flutes",
+            Self::DeepSlot => "deep slot",
+            Self::DeepPlunge => "deep plunge",
+            Self::HeavyChip => "heavy chip",
+            Self::LoosePiece => "loose piece",
             Self::StartsInStock => "starts in the stock",
         }
     }
@@ -59,13 +97,25 @@ impl Kind {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Finding {
     pub kind: Kind,
+    pub severity: Severity,
     pub source: Source,
     /// In the job's coordinates.
     pub place: Vec3,
-    /// In millimetres.
+    /// In millimetres: how far the tool goes in, or the measure of a load. Of a loose piece it is the area.
     pub depth: f64,
+    /// What a load or a reach may be.
+    pub limit: Option<f64>,
+    /// The tolerance in force, if the fault is not on the programmed path but where blending may cut a corner.
+    pub blend: Option<f64>,
     /// How many moves it stands for.
     pub count: u32,
+}
+
+impl Finding {
+    /// Of one move. Its severity is settled when it joins the [`Findings`].
+    pub(crate) fn new(kind: Kind, source: Source, place: Vec3, depth: f64) -> Self {
+        Self { kind, severity: Severity::Failure, source, place, depth, limit: None, blend: None, count: 1 }
+    }
 }
 
 impl fmt::Display for Finding {
@@ -73,6 +123,7 @@ impl fmt::Display for Finding {
         // Adding zero turns a negative zero into a plain one.
         let [x, y, z] = [0, 1, 2].map(|axis| (self.place[axis] * 1e3).round() / 1e3 + 0.0);
         let (depth, at) = (format!("{:.3} mm", self.depth), format!("at X{x:.3} Y{y:.3} Z{z:.3}"));
+        let limit = format!("{:.3} mm", self.limit.unwrap_or(0.0));
         let (cause, remedy) = match self.kind {
             Kind::Gouge => (
                 format!("the tool cuts {depth} into the model {at}"),
@@ -93,19 +144,63 @@ impl fmt::Display for Finding {
             Kind::SpindleStopped => {
                 (format!("the tool cuts with the spindle stopped {at}"), "start the spindle first")
             }
-            Kind::BelowStock => (
-                format!("the tool goes {depth} below the stock {at}"),
-                "make sure that nothing under it can be harmed",
+            Kind::SpindleReversed => (
+                format!("the tool cuts with the spindle turning backwards {at}"),
+                r#"turn it clockwise (M3), or counter-clockwise (M4) for a tool with `hand = "left"`"#,
+            ),
+            Kind::DrillSideways => {
+                (format!("a drill cuts sideways {at}"), "draw it out of its hole first, or use a mill")
+            }
+            Kind::BelowTable => (
+                format!("the tool or its holder goes {depth} below the table {at}"),
+                "keep it higher or more upright, or raise the stock and give that height as `under` in [stock]",
+            ),
+            Kind::OutOfReach => (
+                format!(
+                    "the tool must stick out {depth} {at}, and one that is not described is taken to reach {limit}"
+                ),
+                "give its `flute_length`, `stickout` and `holder`",
+            ),
+            Kind::BeyondFlutes => (
+                format!("the cut needs {depth} of flutes {at}, and the tool is taken to have {limit}"),
+                "use a tool with flutes that long, and give its `flute_length`",
+            ),
+            Kind::DeepSlot => (
+                format!(
+                    "the load is that of a slot {depth} deep {at}, and the tool is taken to bear {limit}"
+                ),
+                "rough first or take smaller steps down, or give the `max_depth` of a tool that can take it",
+            ),
+            Kind::DeepPlunge => (
+                format!(
+                    "the tool plunges {depth} into solid stock {at}, and is taken to bear a load of {limit}"
+                ),
+                "rough or drill first, or give the `max_depth` of a tool that can take it",
+            ),
+            Kind::HeavyChip => (
+                format!("the chip load is {depth} a tooth {at}, and the tool is taken to bear {limit}"),
+                "lower the feed or raise the speed, or give the `flutes` and `max_chip` of a tool that can take it",
+            ),
+            Kind::LoosePiece => (
+                format!("a piece of {:.0} mm2 is cut free {at}", self.depth),
+                r#"leave tabs, or hold it from below and give `held = "below"` in [stock]"#,
             ),
             Kind::StartsInStock => {
                 let moves =
                     if self.count == 1 { "move is".into() } else { format!("{} moves are", self.count) };
                 return write!(
                     formatter,
-                    "the tool starts in the stock {at}, so its first {moves} not checked; \
+                    "the tool starts in the stock or below it {at}, so its first {moves} not checked; \
                      on a real machine, start with it clear"
                 );
             }
+        };
+        let (cause, remedy) = match self.blend {
+            Some(tolerance) => (
+                format!("where blending may round a corner by {tolerance:.3} mm, {cause}"),
+                "give a smaller tolerance there, as with G64 P, or keep further clear",
+            ),
+            None => (cause, remedy),
         };
         match self.count {
             1 => write!(formatter, "{cause}; {remedy}"),
@@ -114,8 +209,8 @@ impl fmt::Display for Finding {
     }
 }
 
-#[derive(Default)]
 pub(crate) struct Findings {
+    is_strict: bool,
     groups: Vec<Group>,
 }
 
@@ -151,12 +246,18 @@ impl Scope {
 }
 
 impl Findings {
+    pub(crate) fn new(is_strict: bool) -> Self {
+        Self { is_strict, groups: Vec::new() }
+    }
+
     /// Takes each move's worst of each kind, in the job's order.
     pub(crate) fn add(&mut self, finding: Finding) {
+        let finding = Finding { severity: finding.kind.severity(self.is_strict), ..finding };
         let scope = Scope::of(finding.source);
-        let alike =
-            || self.groups.iter().enumerate().rev().filter(|(_, group)| group.worst.kind == finding.kind);
-        let most = if finding.kind.severity() == Severity::Failure { MOST_RUNS } else { 1 };
+        let is_alike =
+            |known: &Finding| known.kind == finding.kind && known.blend.is_some() == finding.blend.is_some();
+        let alike = || self.groups.iter().enumerate().rev().filter(|(_, group)| is_alike(&group.worst));
+        let most = if finding.severity == Severity::Failure { MOST_RUNS } else { 1 };
         let is_full = matches!(scope, Scope::Run { .. }) && alike().count() >= most;
         let home = alike()
             .find_map(|(index, group)| Some((index, group.scope.joined(scope)?)))
@@ -164,7 +265,7 @@ impl Findings {
         let Some((index, scope)) = home else { return self.groups.push(Group { worst: finding, scope }) };
         let known = self.groups[index].worst;
         // Of equal faults the first is the one to mend, and rounding must not choose another.
-        let is_worse = finding.depth > known.depth + 1e-4 && finding.kind != Kind::SpindleStopped;
+        let is_worse = finding.depth > known.depth + 1e-4 && finding.kind.has_depth();
         let count = known.count.saturating_add(finding.count);
         self.groups[index] =
             Group { worst: Finding { count, ..if is_worse { finding } else { known } }, scope };
@@ -173,7 +274,11 @@ impl Findings {
     /// Failures first, and then in the order in which they began.
     pub(crate) fn into_list(self) -> Vec<Finding> {
         let mut list: Vec<Finding> = self.groups.into_iter().map(|group| group.worst).collect();
-        list.sort_by_key(|finding| std::cmp::Reverse(finding.kind.severity()));
+        // Beside a fault of the path itself, the same in its blends tells nothing new.
+        let on_path: Vec<Kind> =
+            list.iter().filter(|finding| finding.blend.is_none()).map(|finding| finding.kind).collect();
+        list.retain(|finding| finding.blend.is_none() || !on_path.contains(&finding.kind));
+        list.sort_by_key(|finding| std::cmp::Reverse(finding.severity));
         list
     }
 }

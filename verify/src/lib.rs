@@ -6,21 +6,30 @@
 #![forbid(unsafe_code)]
 
 mod blank;
+mod blending;
 mod body;
+mod conditions;
 mod cuts;
+mod demand;
 mod dexels;
 mod finding;
 mod gjk;
 mod gouge;
 mod left;
+mod loose;
 mod motion;
 mod part;
+mod reach;
 mod simulation;
 mod surface;
 mod sweep;
+mod table;
 mod tree;
 mod verifier;
 
+pub use blending::FINE_BLEND;
+pub use conditions::Conditions;
+pub use demand::Needs;
 pub use finding::{Finding, Kind, Severity};
 pub use left::{Left, Leftover};
 pub use part::{CutPart, Sight, Viewer};

@@ -104,6 +104,11 @@ impl Track {
         self.chord_ends(error).windows(2).map(|ends| [self.poses[ends[0]], self.poses[ends[1]]]).collect()
     }
 
+    /// Of the tip's way.
+    pub(crate) fn length(&self) -> f64 {
+        self.poses.windows(2).map(|pair| (pair[1].tip - pair[0].tip).norm()).sum()
+    }
+
     /// Whether it only draws the tool back along its axis.
     pub(crate) fn is_retract(&self) -> bool {
         is_retract(&self.poses[0], &self.poses[self.poses.len() - 1]) && self.fine_ends.len() == 2
@@ -124,16 +129,8 @@ impl Track {
         }
     }
 
-    /// How far the tool at `pose` is from a straight run between the others, at its tip or at the lever's end.
     fn stray(&self, from: &Pose, to: &Pose, pose: &Pose) -> f64 {
-        let offsets = |pose: &Pose| {
-            let tip = pose.tip - from.tip;
-            [tip, tip + (pose.axis - from.axis) * self.lever]
-        };
-        let ([tip_travel, top_travel], [tip, top]) = (offsets(to), offsets(pose));
-        let squares = tip_travel.norm_squared() + top_travel.norm_squared();
-        let share = ((tip.dot(&tip_travel) + top.dot(&top_travel)) / squares.max(1e-30)).clamp(0.0, 1.0);
-        (tip - tip_travel * share).norm_squared().max((top - top_travel * share).norm_squared()).sqrt()
+        stray(from, to, pose, self.lever)
     }
 
     /// Makes each chord about as long as it can be, by doubling and then halving.
@@ -155,6 +152,24 @@ impl Track {
         }
         ends
     }
+}
+
+/// How far the tool at `pose` is from a straight run between the others, at its tip or `lever` above that.
+pub(crate) fn stray(from: &Pose, to: &Pose, pose: &Pose, lever: f64) -> f64 {
+    let offsets = |pose: &Pose| {
+        let tip = pose.tip - from.tip;
+        [tip, tip + (pose.axis - from.axis) * lever]
+    };
+    let ([tip_travel, top_travel], [tip, top]) = (offsets(to), offsets(pose));
+    let squares = tip_travel.norm_squared() + top_travel.norm_squared();
+    let share = ((tip.dot(&tip_travel) + top.dot(&top_travel)) / squares.max(1e-30)).clamp(0.0, 1.0);
+    (tip - tip_travel * share).norm_squared().max((top - top_travel * share).norm_squared()).sqrt()
+}
+
+/// Whether a chord only goes up or down the tool's axis, but for the rounding of a file's numbers.
+pub(crate) fn is_axial(from: &Pose, to: &Pose) -> bool {
+    let travel = to.tip - from.tip;
+    travel.cross(&from.axis).norm() <= 2e-3 + 2e-3 * travel.norm() && (to.axis - from.axis).norm() <= 1e-3
 }
 
 pub(crate) fn is_retract(from: &Pose, to: &Pose) -> bool {

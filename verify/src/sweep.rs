@@ -59,6 +59,19 @@ impl Sweep {
         self.travel.dot(&self.from.axis)
     }
 
+    /// How far above the tip a point is when the body's outline first takes it in. `None` if it passes no more
+    /// than `graze` inside that outline.
+    pub(crate) fn height_at_contact(&self, point: &Vec3, graze: f64) -> Option<f64> {
+        let (offset, axis) = (point - self.from.tip, self.from.axis);
+        let spoke = offset - axis * offset.dot(&axis);
+        let across = self.travel - axis * self.rise();
+        let nearest = if across.norm_squared() < 1e-12 { 0.0 } else { offset.dot(&self.per_travel_across) };
+        let miss = (spoke - across * nearest).norm();
+        let half_chord = (self.body.radius.powi(2) - miss * miss).max(0.0).sqrt();
+        let share = (nearest - half_chord / across.norm().max(1e-6)).clamp(0.0, 1.0);
+        (miss < self.body.radius - graze).then(|| offset.dot(&axis) - share * self.rise())
+    }
+
     pub(crate) fn bounds(&self) -> Bounds {
         let extents = |sign: f64| Vec3::from_fn(|row, _| sign * self.extent(&Vec3::ith(row, sign)));
         Bounds { min: extents(-1.0), max: extents(1.0) }

@@ -7,14 +7,14 @@ use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use dmac_kinematics::Joints;
 use dmac_planner::Checker;
-use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, Source, Tap};
+use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, PathMode, Source, Tap};
 
+use crate::blending::{Blender, Leg, POLYLINE_SHARE, ShortCut};
 use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
-use crate::simulation::{Simulation, Step};
-use crate::surface::Surface;
-use crate::{CutPart, Finding, Kind, Left, Severity};
+use crate::simulation::{LEVER_RADII, Simulation, Step, Work};
+use crate::{Conditions, CutPart, FINE_BLEND, Finding, Kind, Left, Needs, Severity};
 
 /// A little more than the depth of a metric or unified thread, in pitches.
 const THREAD_DEPTH: f64 = 0.65;
@@ -44,12 +44,14 @@ pub struct Report {
     pub left: Option<Left>,
     /// In cubic millimetres.
     pub removed_volume: f64,
+    /// Of each tool that cuts.
+    pub needs: Vec<Needs>,
     pub part: CutPart,
 }
 
 impl Report {
     pub fn fails(&self) -> bool {
-        self.findings.iter().any(|finding| finding.kind.severity() == Severity::Failure)
+        self.findings.iter().any(|finding| finding.severity == Severity::Failure)
     }
 }
 
@@ -61,13 +63,20 @@ enum Excuse {
     Probe(Vec3),
 }
 
+/// A tool whose shape is known, with its places in the simulation.
+#[derive(Clone)]
+struct Loaded {
+    tool: Tool,
+    stack: usize,
+    /// Of the discs of its point.
+    point: Vec<usize>,
+    demand: usize,
+}
+
 pub struct Verifier {
     simulation: Simulation,
     tools: Vec<(u32, Tool)>,
-    /// The tool in the spindle and its place in the simulation, if its shape is known.
-    tool: Option<(Tool, usize)>,
-    /// The places there of the discs of its point.
-    point: Vec<usize>,
+    loaded: Option<Loaded>,
     tool_number: Option<u32>,
     /// The one in force.
     tool_length: f64,
@@ -75,23 +84,34 @@ pub struct Verifier {
     true_lengths: Vec<(u32, f64)>,
     /// In machine coordinates.
     pose: Pose,
-    is_spinning: bool,
+    /// Negative for counter-clockwise.
+    rpm: f64,
+    ignores_spindle: bool,
+    start_is_real: bool,
+    machine_tolerance: f64,
+    /// How far blending may round a corner.
+    blend: f64,
+    blender: Blender,
     excuse: Option<Excuse>,
     has_moved_a_tool: bool,
 }
 
 impl Verifier {
-    pub fn new(setup: Setup, machine: &Machine, start: &Joints, tool_length: f64) -> Self {
+    pub fn new(setup: Setup, machine: &Machine, start: &Joints, conditions: Conditions) -> Self {
         let mut verifier = Self {
-            simulation: Simulation::new(&setup, machine.kinematics.clone()),
+            simulation: Simulation::new(&setup, &conditions, machine.kinematics.clone()),
             tools: setup.tools,
-            tool: None,
-            point: Vec::new(),
-            tool_number: None,
-            tool_length,
-            true_lengths: Vec::new(),
-            pose: Checker::new(machine, start, tool_length).pose(),
-            is_spinning: false,
+            loaded: None,
+            tool_number: conditions.loaded_tool,
+            tool_length: conditions.tool_length,
+            true_lengths: conditions.true_lengths,
+            pose: Checker::new(machine, start, conditions.tool_length).pose(),
+            rpm: conditions.spindle.rpm(),
+            ignores_spindle: conditions.ignores_spindle,
+            start_is_real: conditions.start_is_real,
+            machine_tolerance: machine.tolerance,
+            blend: machine.tolerance,
+            blender: Blender::default(),
             excuse: Some(Excuse::Start),
             has_moved_a_tool: false,
         };
@@ -99,30 +119,26 @@ impl Verifier {
         verifier
     }
 
-    /// With another length in force, a tool's tip is not where the job has it. `loaded` is in the spindle, or 0.
-    #[must_use]
-    pub fn with_true_lengths(self, true_lengths: Vec<(u32, f64)>, loaded: u32) -> Self {
-        Self { true_lengths, tool_number: (loaded != 0).then_some(loaded), ..self }
-    }
-
-    /// Sheets that single operations must not cut, by the operations' numbers.
-    #[must_use]
-    pub fn with_walls(mut self, walls: &[(u16, Arc<Model>)]) -> Self {
-        self.simulation.walls =
-            walls.iter().map(|(number, walls)| (*number, Surface::new(Arc::clone(walls)))).collect();
-        self
-    }
-
     /// Takes the job's entries in order, in machine coordinates, once the planner's `Checker` has admitted them.
     /// An error gives the cause and the remedy, and means that the job cannot be verified.
     pub fn follow(&mut self, entry: &Entry) -> Result<(), String> {
+        if !matches!(entry.command, Command::Move(_) | Command::JointMove(_) | Command::PathMode(_)) {
+            self.come_to_rest();
+        }
+        let rpm = self.rpm.abs();
         match &entry.command {
             Command::Move(motion) => {
                 let curve = curve(&self.pose, &motion.shape, &motion.axis)?;
-                self.travel(Motion { curve, table: None }, motion.feed == Feed::Rapid, entry.source)?;
+                let work = if let Feed::PerMinute(speed) = motion.feed {
+                    Some(Work::Feed { speed, rpm })
+                } else {
+                    None
+                };
+                self.travel(Motion { curve, table: None }, work, entry.source)?;
             }
             Command::JointMove(motion) => {
-                self.travel(self.joint_motion(motion)?, motion.seconds.is_none(), entry.source)?;
+                let work = motion.seconds.map(|seconds| Work::Timed { seconds, rpm });
+                self.travel(self.joint_motion(motion)?, work, entry.source)?;
             }
             Command::Tap(tap) => self.tap(tap, entry.source)?,
             Command::Probe(motion) | Command::ProbeAway(motion) => {
@@ -130,35 +146,47 @@ impl Verifier {
                 let back = (self.pose.tip - end.tip).try_normalize(0.0).unwrap_or(end.axis);
                 (self.pose, self.excuse) = (end, Some(Excuse::Probe(back)));
             }
+            Command::PathMode(mode) => {
+                self.blend = match *mode {
+                    PathMode::BlendWithin(tolerance) => tolerance,
+                    PathMode::ExactPath | PathMode::ExactStop => 0.0,
+                    _ => self.machine_tolerance,
+                }
+            }
             Command::ToolLength(length) => {
                 self.pose = self.pose.raised(self.tool_length - length);
                 self.tool_length = *length;
                 self.excuse_first_tool();
             }
             Command::Act(Action::ToolChange(number)) => {
+                (self.tool_number, self.rpm) = (Some(*number), 0.0);
                 self.load(self.tools.iter().find(|(known, _)| known == number).map(|(_, tool)| tool.clone()));
-                (self.tool_number, self.is_spinning) = (Some(*number), false);
                 self.excuse_first_tool();
             }
-            Command::Act(Action::Spindle(spindle)) => self.is_spinning = spindle.rpm() != 0.0,
-            Command::Act(Action::End) => self.is_spinning = false,
+            Command::Act(Action::Spindle(spindle)) => self.rpm = spindle.rpm(),
+            Command::Act(Action::End) => (self.rpm, self.blend) = (0.0, self.machine_tolerance),
             command if command.is_motion() => return Err("this kind of move cannot be verified".into()),
             _ => {}
         }
         Ok(())
     }
 
-    pub fn finish(self) -> Report {
+    pub fn finish(mut self) -> Report {
+        self.come_to_rest();
         self.simulation.finish()
     }
 
     fn load(&mut self, tool: Option<Tool>) {
-        self.point =
-            tool.iter().flat_map(Stack::of_point).map(|disc| self.simulation.tool_index(disc)).collect();
-        self.tool = tool.map(|tool| {
-            let index = self.simulation.tool_index(Stack::new(&tool));
-            (tool, index)
+        let table_length = self.true_length().map(|(_, length)| length);
+        self.loaded = tool.map(|tool| {
+            let demand = self.simulation.demand_index(self.tool_number, &tool, table_length);
+            self.shaped(tool, demand)
         });
+    }
+
+    fn shaped(&mut self, tool: Tool, demand: usize) -> Loaded {
+        let point = Stack::of_point(&tool).map(|disc| self.simulation.tool_index(disc)).collect();
+        Loaded { stack: self.simulation.tool_index(Stack::new(&tool)), point, demand, tool }
     }
 
     /// The first tool starts where it is loaded, whatever the empty spindle did before.
@@ -179,27 +207,35 @@ impl Verifier {
 
     /// A model shows a tapped hole as it was drilled, so only the tap's core counts.
     fn tap(&mut self, tap: &Tap, source: Source) -> Result<(), String> {
-        let (start, whole) = (self.pose, self.tool.clone());
-        self.load(whole.clone().map(|(tool, _)| {
+        let (start, whole) = (self.pose, self.loaded.clone());
+        self.loaded = whole.clone().map(|Loaded { mut tool, demand, .. }| {
             let radius = (tool.cutter.radius - THREAD_DEPTH * tap.pitch).max(0.5 * tool.cutter.radius);
-            Tool { cutter: Cutter { radius, corner: tool.cutter.corner.min(radius) }, ..tool }
-        }));
+            tool.cutter = Cutter { radius, corner: tool.cutter.corner.min(radius) };
+            // A cycle that turns counter-clockwise says that its tap is left-handed.
+            tool.rating.is_left_handed |= self.rpm < 0.0;
+            self.shaped(tool, demand)
+        });
         let plunge = curve(&start, &Shape::Line { to: tap.bottom }, &AxisMotion::Keep);
-        let result = plunge.and_then(|curve| self.travel(Motion { curve, table: None }, false, source));
-        (self.pose, self.tool) = (start, whole);
+        let result = plunge
+            .and_then(|curve| self.travel(Motion { curve, table: None }, Some(Work::Unmeasured), source));
+        self.come_to_rest();
+        (self.pose, self.loaded) = (start, whole);
         result
     }
 
-    fn travel(&mut self, motion: Motion, is_rapid: bool, source: Source) -> Result<(), String> {
+    /// `work` is `None` for a rapid.
+    fn travel(&mut self, motion: Motion, work: Option<Work>, source: Source) -> Result<(), String> {
         let (from, to) = (self.pose, motion.end(&self.simulation.kinematics));
         let start = Pose { tip: from.tip - self.simulation.origin, ..from };
         let is_way_out = is_retract(&from, &to) && motion.curve.is_translation();
         self.pose = to;
-        self.has_moved_a_tool |= self.tool.is_some();
+        self.has_moved_a_tool |= self.loaded.is_some();
 
         let is_excused = match self.excuse {
             // A CAM job knows where the stock is, and has no reason to leave it any other way.
-            Some(Excuse::Start) => is_way_out || is_rapid && source.operation().is_none(),
+            Some(Excuse::Start) => {
+                is_way_out || work.is_none() && source.operation().is_none() && !self.start_is_real
+            }
             Some(Excuse::Probe(back)) => {
                 is_way_out || is_retract(&Pose { axis: back, ..from }, &Pose { axis: back, ..to })
             }
@@ -208,69 +244,111 @@ impl Verifier {
         let excess = self.true_length().map_or(0.0, |(_, length)| length - self.tool_length);
         self.excuse = self.excuse.filter(|_| is_excused && self.is_buried(start.raised(-excess.max(0.0))));
         if self.excuse == Some(Excuse::Start) {
-            let note = Finding { kind: Kind::StartsInStock, source, place: start.tip, depth: 0.0, count: 1 };
-            self.simulation.findings.add(note);
+            self.simulation.findings.add(Finding::new(Kind::StartsInStock, source, start.tip, 0.0));
         }
         if self.excuse.is_some() {
             return Ok(());
         }
-        if let Some((number, length)) = self.true_length().filter(|_| excess.abs() > LENGTH_SLACK) {
-            let body = self
-                .tool
-                .as_ref()
-                .map_or(AXIS_ALONE, |(tool, _)| Body { radius: tool.cutter.radius, ..AXIS_ALONE });
-            return match self.reaches_stock(&motion, body, excess.max(0.0)) {
-                false => Ok(()),
-                true => Err(format!(
-                    "this move reaches the stock with a tool length of {:.3} mm, and tool {number} is {length:.3} mm long; \
-                     apply its own length first, as with G43 H{number}",
-                    self.tool_length
-                )),
-            };
-        }
-        let Some((_, tool)) = self.tool else { return self.expect_clear(&motion) };
-        let fault = match (is_rapid, self.is_spinning) {
-            (true, _) => Some(Kind::RapidThroughStock),
-            (false, false) => Some(Kind::SpindleStopped),
-            (false, true) => None,
+        let other_length = self.true_length().filter(|_| excess.abs() > LENGTH_SLACK);
+        let Some(Loaded { tool, .. }) = self.loaded.as_ref().filter(|_| other_length.is_none()) else {
+            return self.expect_clear(&motion, other_length, source);
         };
-        for &disc in &self.point {
-            self.simulation.push(Step { motion: motion.clone(), source, tool: disc, fault });
+        let fault = match work {
+            None => Some(Kind::RapidThroughStock),
+            Some(_) if self.ignores_spindle => None,
+            Some(_) if self.rpm == 0.0 => Some(Kind::SpindleStopped),
+            Some(_) => ((self.rpm < 0.0) != tool.rating.is_left_handed).then_some(Kind::SpindleReversed),
+        };
+        let (leg, lever) = (Leg { tolerance: self.blend, fault }, LEVER_RADII * tool.cutter.radius);
+        let mut short_cuts = Vec::new();
+        if self.blend > FINE_BLEND {
+            let error = POLYLINE_SHARE * self.blend.min(tool.cutter.radius);
+            for chord in motion.track(&self.simulation.kinematics, &Vec3::zeros(), lever, error).chords(error)
+            {
+                short_cuts.extend(self.blender.extend(chord, leg, source, lever));
+            }
+        } else {
+            self.come_to_rest();
         }
-        self.simulation.push(Step { motion, source, tool, fault });
+        self.push(motion, source, fault, work.unwrap_or(Work::Unmeasured));
+        self.try_short_cuts(short_cuts);
         Ok(())
+    }
+
+    fn push(&mut self, motion: Motion, source: Source, fault: Option<Kind>, work: Work) {
+        let Some(Loaded { stack, point, demand, .. }) = &self.loaded else { return };
+        let step = Step { motion, source, tool: *stack, fault, demand: *demand, work, is_point: false };
+        point.iter().for_each(|&tool| self.simulation.push(Step { tool, is_point: true, ..step.clone() }));
+        self.simulation.push(step);
+    }
+
+    fn come_to_rest(&mut self) {
+        let short_cuts = self.blender.rest();
+        self.try_short_cuts(short_cuts);
+    }
+
+    fn try_short_cuts(&mut self, short_cuts: Vec<ShortCut>) {
+        for ShortCut { ends: [from, to], leg, source } in short_cuts {
+            let axis = if from.axis == to.axis { AxisMotion::Keep } else { AxisMotion::To(to.axis) };
+            // Only a chord between opposite axes is no curve, and that is within no tolerance.
+            if let Ok(curve) = curve(&from, &Shape::Line { to: to.tip }, &axis) {
+                self.push(Motion { curve, table: None }, source, leg.fault, Work::ShortCut(leg.tolerance));
+            }
+        }
     }
 
     fn true_length(&self) -> Option<(u32, f64)> {
         self.true_lengths.iter().copied().find(|&(number, _)| Some(number) == self.tool_number)
     }
 
-    /// The uncut stock, with the tip `lower` than the job has it.
-    fn reaches_stock(&self, motion: &Motion, body: Body, lower: f64) -> bool {
-        let Simulation { kinematics, origin, blank, .. } = &self.simulation;
-        let chords = motion.track(kinematics, origin, 1.0, 0.1 * GRAZE).chords(0.25 * GRAZE);
-        chords
-            .into_iter()
-            .any(|[from, to]| blank.is_entered(body, from.raised(-lower), to.raised(-lower), GRAZE))
-    }
-
     fn is_buried(&self, pose: Pose) -> bool {
-        match self.tool {
-            Some((_, tool)) => self.simulation.is_buried(tool, pose),
-            None => self.simulation.blank.is_entered(AXIS_ALONE, pose, pose, GRAZE),
+        let Simulation { blank, table, .. } = &self.simulation;
+        match &self.loaded {
+            Some(loaded) => loaded
+                .point
+                .iter()
+                .chain([&loaded.stack])
+                .any(|&stack| self.simulation.is_buried(stack, pose)),
+            None => {
+                blank.is_entered(AXIS_ALONE, pose, pose, GRAZE)
+                    || table.dip([].into_iter(), &pose).depth > GRAZE
+            }
         }
     }
 
-    fn expect_clear(&self, motion: &Motion) -> Result<(), String> {
-        if !self.reaches_stock(motion, AXIS_ALONE, 0.0) {
+    /// For a tool whose shape is not known, or whose number and `true_length` are not those of the length in force.
+    /// It must keep off the table, and out of the uncut stock.
+    fn expect_clear(
+        &mut self,
+        motion: &Motion,
+        true_length: Option<(u32, f64)>,
+        source: Source,
+    ) -> Result<(), String> {
+        let Simulation { kinematics, origin, blank, table, findings, .. } = &mut self.simulation;
+        let radius = self.loaded.as_ref().map_or(AXIS_ALONE.radius, |loaded| loaded.tool.cutter.radius);
+        let body = Body { radius, ..AXIS_ALONE };
+        let lower = true_length.map_or(0.0, |(_, length)| length - self.tool_length);
+        let chords = motion.track(kinematics, origin, 1.0, 0.1 * GRAZE).chords(0.25 * GRAZE);
+        let dips = chords.iter().flatten().map(|pose| table.dip([body].into_iter(), &pose.raised(-lower)));
+        if let Some(dip) = dips.max_by(|a, b| a.depth.total_cmp(&b.depth)).filter(|dip| dip.depth > GRAZE) {
+            findings.add(Finding::new(Kind::BelowTable, source, dip.place, dip.depth));
+        }
+        let lowered = |pose: &Pose| pose.raised(-lower.max(0.0));
+        if !chords.iter().any(|[from, to]| blank.is_entered(body, lowered(from), lowered(to), GRAZE)) {
             return Ok(());
         }
-        Err(match self.tool_number {
-            Some(number) => format!(
+        Err(match (true_length, self.tool_number) {
+            (Some((number, length)), _) => format!(
+                "this move reaches the stock with a tool length of {:.3} mm, and tool {number} is {length:.3} mm long; \
+                 apply its own length first, as with G43 H{number}",
+                self.tool_length
+            ),
+            (None, Some(number)) => format!(
                 "this move reaches the stock with tool {number}, whose shape is not given; give its shape and diameter"
             ),
-            None => "this move reaches the stock before any tool is loaded; load one, or say which is in the spindle"
-                .into(),
+            (None, None) => {
+                "this move reaches the stock before any tool is loaded; load one, or say which is in the spindle".into()
+            }
         })
     }
 }

@@ -45,7 +45,7 @@ fn is_seen(sheet: &Sheet, place: &Touch) -> bool {
     let needle = Cutter { radius: 0.1 * scene.tolerance.0, corner: 0.1 * scene.tolerance.0 };
     let pose = Pose { tip: place.point + place.normal * scene.tolerance.0, axis };
     place.is_facing()
-        && pose.tip.z >= scene.stock.bounds().min.z
+        && pose.tip.z >= sheet.work.lowest
         && scene.dropper_for(&axis).retreat(&needle, &pose).is_none()
 }
 
@@ -58,7 +58,8 @@ pub(super) fn warning(model: &Model, faces: &[(u32, Uncut)]) -> Option<String> {
     let clauses: Vec<String> = clauses.collect();
     (!clauses.is_empty()).then(|| {
         format!(
-            "left uncut, as the tool would gouge or go below the stock: {}; use a smaller tool, or turn the model",
+            "left uncut, as the tool would gouge or go below the model's foot: {}; use a smaller tool, turn \
+             the model, or give an `overcut` and stock beneath it",
             clauses.join(", and ")
         )
     })

@@ -18,7 +18,8 @@ use dmac_text::Diagnostic;
 use nalgebra::Rotation3;
 
 pub(crate) use self::operation::{FaceName, Operation, Strategy};
-pub use self::shelf::Shelf;
+pub use self::shelf::{Shelf, shape_of};
+pub use self::stock::Holding;
 pub(crate) use self::stock::{Blank, Datum, USUAL_MARGIN_MM};
 pub(crate) use self::tool::ListedTool;
 use crate::finish::scallop_of;
@@ -106,7 +107,7 @@ impl Place {
 }
 
 impl JobFile {
-    pub(crate) fn parse(path: &Path, text: &str, shelf: &Shelf) -> Result<Self> {
+    pub(crate) fn parse(path: &Path, text: &str, shelf: &Shelf, is_strict: bool) -> Result<Self> {
         let file = File { path, text };
         let document = file.parse()?;
         let top = Table::root(file, document.get_ref());
@@ -126,7 +127,7 @@ impl JobFile {
             top.each("operation")?.into_iter().map(|table| Operation::read(&table, &mut tools, is_drawn));
         let mut operations = operations.collect::<Result<Vec<_>>>()?;
         for operation in &mut operations {
-            warnings.extend(shelf.equip(operation, &mut tools)?);
+            warnings.extend(shelf.equip(operation, &mut tools, is_strict)?);
         }
         let rotation = top.get("rotate").map_or(Ok(Rotation3::identity()), |value| rotation(&value))?;
         check_drawing(&top, is_drawn, &rotation)?;
@@ -240,15 +241,10 @@ fn geometry(top: &Table, warnings: &mut Vec<Diagnostic>) -> Result<Option<Geomet
     if Drawing::takes(&path) {
         return Ok(Some(Geometry::Drawing(ModelFile { path, unit, place })));
     }
-    match (path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("stl")), units) {
-        (true, None) => warnings.push(model.error(
-            r#"an STL file has no units, and this one is read as millimetres; add `units = "mm"` or "inch""#.into(),
-        )),
-        (false, Some(value)) => {
-            unit = None;
-            warnings.push(value.error("this model has its own units, which are used; remove `units`".into()));
-        }
-        _ => {}
+    let is_named = |name| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(name));
+    if let Some(value) = units.filter(|_| ["step", "stp", "p21", "iges", "igs"].into_iter().any(is_named)) {
+        unit = None;
+        warnings.push(value.error("this model has its own units, which are used; remove `units`".into()));
     }
     Ok(Some(Geometry::Solid(ModelFile { path, unit, place })))
 }

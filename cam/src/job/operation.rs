@@ -14,7 +14,8 @@ use crate::pocket::Pocket;
 use crate::profile::Profile;
 
 const KEYS: &[&str] = &["strategy", "name", "tool", "feed", "plunge_feed", "rpm", "coolant", "allowance"];
-const FINISHING_KEYS: &[&str] = &["faces", "scallop", "roughness", "step_over", "linking", "lead_length"];
+const FINISHING_KEYS: &[&str] =
+    &["faces", "overcut", "scallop", "roughness", "step_over", "linking", "lead_length"];
 const CLEARING_KEYS: &[&str] = &["step_down", "step_over", "ramp_angle", "direction"];
 const CONTOUR_KEYS: &[&str] = &["faces", "layers", "depth"];
 const WALL_KEYS: &[&str] = &["roughness", "finish_allowance"];
@@ -32,6 +33,8 @@ pub(crate) struct Operation {
     pub(crate) layers: Option<Vec<(String, Place)>>,
     /// Below a drawing, or below the top of a solid or of its hole.
     pub(crate) depth: Option<f64>,
+    /// How far below the model's foot roughing or finishing may go.
+    pub(crate) overcut: Option<f64>,
     pub(crate) gives_side: bool,
     /// Its place among the job's tools.
     pub(crate) tool: usize,
@@ -66,7 +69,7 @@ impl Operation {
         let strategies: [(&str, Reader); 6] = [
             ("planar", (planar, &[KEYS, FINISHING_KEYS, &["angle"]])),
             ("iso", (iso, &[KEYS, FINISHING_KEYS, &["along", "axes", "lead", "tilt", "max_lean"]])),
-            ("rough", (rough, &[KEYS, CLEARING_KEYS])),
+            ("rough", (rough, &[KEYS, CLEARING_KEYS, &["overcut"]])),
             ("profile", (profile, &[KEYS, CONTOUR_KEYS, WALL_KEYS, PROFILE_KEYS])),
             ("pocket", (pocket, &[KEYS, CONTOUR_KEYS, WALL_KEYS, CLEARING_KEYS])),
             ("drill", (drill, &[KEYS, CONTOUR_KEYS, &["diameters", "peck", "retract"]])),
@@ -84,6 +87,9 @@ impl Operation {
         if tools[tool].tool.point > 0.0 && !matches!(strategy, Strategy::Drill(_)) {
             return Err(kind.error(r#"a drill cannot mill; use a "flat", "bull" or "ball" tool"#.into()));
         }
+        if tools[tool].tool.rating.is_left_handed {
+            return Err(kind.error("an operation turns the spindle clockwise; use a right-hand tool".into()));
+        }
         check_fit(table, &kind, &strategy, is_drawn)?;
         let usual_allowance =
             if matches!(strategy, Strategy::Rough(_)) { (0.1 * cutter.radius).min(0.5) } else { 0.0 };
@@ -96,6 +102,7 @@ impl Operation {
             faces: table.get("faces").map(|value| faces(&value)).transpose()?,
             layers: table.get("layers").map(|value| layers(&value)).transpose()?,
             depth: table.get("depth").map(|value| value.number(1e-3..=1e4)).transpose()?,
+            overcut: table.get("overcut").map(|value| value.number(0.0..=1e4)).transpose()?,
             gives_side: table.get("side").is_some(),
             allowance: table.number_or("allowance", 0.0..=100.0, usual_allowance)?,
             plunge_feed: table.number_or("plunge_feed", FEED, 0.5 * feed)?,

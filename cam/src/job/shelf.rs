@@ -1,6 +1,6 @@
 //! A pocket whose tool the machine does not have is cut with the next smaller one.
 
-use dmac_cad::{Cutter, Tool};
+use dmac_cad::{Cutter, Rating, Tool};
 use dmac_config::table::Result;
 use dmac_config::{Machine, ToolShape};
 use dmac_store::Setup;
@@ -25,6 +25,7 @@ impl Shelf {
         &self,
         operation: &mut Operation,
         tools: &mut Vec<ListedTool>,
+        is_strict: bool,
     ) -> Result<Option<Diagnostic>> {
         let Strategy::Pocket(pocket) = &mut operation.strategy else { return Ok(None) };
         let wanted = tools[operation.tool].clone();
@@ -51,11 +52,14 @@ impl Shelf {
             return Err(operation.place.error(message));
         };
         let (number, share) = (found.number, found.worn_diameter() / diameter);
-        let caution = if shape.is_none() && described(number).is_none() {
-            ". See that it has the same shape"
-        } else {
-            ""
-        };
+        let is_shape_unknown = shape.is_none() && described(number).is_none();
+        if is_shape_unknown && is_strict {
+            return Err(operation.place.error(format!(
+                "the tool table has no {name}, and the next smaller, tool {number}, may be a drill or a tap; describe it \
+                 in a [[tool]], or give its `shape` in the machine file"
+            )));
+        }
+        let caution = if is_shape_unknown { ". See that it has the same shape" } else { "" };
         operation.tool = described(number).unwrap_or(tools.len());
         if operation.tool == tools.len() {
             let Cutter { radius, corner } = wanted.tool.cutter;
@@ -64,7 +68,10 @@ impl Shelf {
                 true => dmac_cad::Section { radius: cutter.radius, ..shank },
                 false => shank,
             });
-            tools.push(ListedTool { number: Some(number), tool: Tool { cutter, shank, ..wanted.tool } });
+            tools.push(ListedTool {
+                number: Some(number),
+                tool: Tool { cutter, shank, rating: Rating::default(), ..wanted.tool },
+            });
         }
         pocket.steps.step_down *= share;
         pocket.steps.step_over *= share;
@@ -76,7 +83,7 @@ impl Shelf {
     }
 }
 
-fn shape_of(tool: &Tool) -> ToolShape {
+pub fn shape_of(tool: &Tool) -> ToolShape {
     match tool.cutter {
         _ if tool.point > 0.0 => ToolShape::Drill,
         cutter if cutter.is_ball() => ToolShape::Ball,

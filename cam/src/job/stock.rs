@@ -6,7 +6,10 @@ use dmac_geometry::{Bounds, Vec3};
 
 use super::{Place, one_of};
 
-const KEYS: &[&str] = &["margin", "under", "size", "min", "max", "diameter", "length", "axis", "center"];
+const KEYS: &[&str] =
+    &["margin", "size", "min", "max", "diameter", "length", "axis", "center", "under", "held"];
+/// So many of those give the form.
+const FORM_KEYS: usize = 8;
 const SIZE: std::ops::RangeInclusive<f64> = 0.01..=1e5;
 const MARGIN: std::ops::RangeInclusive<f64> = 0.0..=1e4;
 pub(crate) const USUAL_MARGIN_MM: f64 = 1.0;
@@ -16,7 +19,19 @@ pub(crate) struct Blank {
     form: Form,
     /// How far it goes on below the model.
     pub(crate) under: Option<f64>,
+    pub(crate) holding: Option<Holding>,
     pub(crate) place: Place,
+}
+
+/// What keeps the stock in its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Holding {
+    /// Clamps or a vise, so that a piece which is cut out comes loose.
+    Edges,
+    /// Tape, a vacuum or screws, under every piece.
+    Below,
+    /// By its end, with no table that turns with it.
+    Chuck,
 }
 
 enum Form {
@@ -53,9 +68,27 @@ impl Blank {
                                     give `min` and `max` under [stock], or a bar's `center`",
             ));
         }
-        let under =
-            table.and_then(|table| table.get("under")).map(|value| value.number(MARGIN)).transpose()?;
-        Ok(Self { form, under, place })
+        let get = |key| table.as_ref().and_then(|table| table.get(key));
+        let holdings = [("edges", Holding::Edges), ("below", Holding::Below), ("chuck", Holding::Chuck)];
+        Ok(Self {
+            form,
+            under: get("under").map(|value| value.number(MARGIN)).transpose()?,
+            holding: get("held").map(|value| value.choice(&holdings)).transpose()?,
+            place,
+        })
+    }
+
+    /// From the stock's bottom down to the table. What is under a bar that lies, or has its own place, is no stock.
+    pub(crate) fn table_gap(&self) -> f64 {
+        match self.form {
+            Form::Bar { axis, center, .. } if axis != 2 || center.is_some() => self.under.unwrap_or(0.0),
+            _ => 0.0,
+        }
+    }
+
+    /// The height of the material's own bottom, above what is `under` it.
+    pub(crate) fn underside(&self, stock: &Stock) -> f64 {
+        stock.bounds().min.z + self.under.unwrap_or(0.0) - self.table_gap()
     }
 
     pub(crate) fn around(&self, model: &Bounds, usual_under: f64) -> Stock {
@@ -112,14 +145,12 @@ impl Blank {
 impl Form {
     fn read(table: &Table) -> Result<Self> {
         let (form, keys): (Self, &[&str]) = match one_of(table, &["margin", "size", "min", "diameter"])? {
-            None => (Self::Margin(None), &["margin", "under"]),
+            None => (Self::Margin(None), &["margin"]),
             Some(("margin", value)) if value.list("").is_ok() => {
-                (Self::Margin(Some(triple(&value, MARGIN)?)), &["margin", "under"])
+                (Self::Margin(Some(triple(&value, MARGIN)?)), &["margin"])
             }
-            Some(("margin", value)) => {
-                (Self::Margin(Some(Vec3::repeat(value.number(MARGIN)?))), &["margin", "under"])
-            }
-            Some(("size", value)) => (Self::Size(triple(&value, SIZE)?), &["size", "under"]),
+            Some(("margin", value)) => (Self::Margin(Some(Vec3::repeat(value.number(MARGIN)?))), &["margin"]),
+            Some(("size", value)) => (Self::Size(triple(&value, SIZE)?), &["size"]),
             Some(("min", min)) => {
                 let max = table.require("max", "the stock's opposite corner")?;
                 let bounds = Bounds { min: min.point()?, max: max.point()? };
@@ -128,7 +159,7 @@ impl Form {
                         "`max` must lie 0.01 mm to 100 m beyond `min` along each axis; correct one".into(),
                     ));
                 }
-                (Self::Corners(bounds), &["min", "max", "under"])
+                (Self::Corners(bounds), &["min", "max"])
             }
             Some((_, diameter)) => {
                 let bar = Self::Bar {
@@ -139,11 +170,10 @@ impl Form {
                     length: table.require("length", "the bar's length")?.number(SIZE)?,
                     center: table.get("center").map(|value| value.point()).transpose()?,
                 };
-                let stands = matches!(bar, Self::Bar { axis: 2, center: None, .. });
-                (bar, &["diameter", "length", "axis", "center", "under"][..4 + usize::from(stands)])
+                (bar, &["diameter", "length", "axis", "center"])
             }
         };
-        match KEYS.iter().filter(|key| !keys.contains(key)).find_map(|&key| Some((key, table.get(key)?))) {
+        match KEYS[..FORM_KEYS].iter().filter(|key| !keys.contains(key)).find_map(|&key| Some((key, table.get(key)?))) {
             Some((key, value)) => Err(value.error(format!(
                 "`{key}` has no meaning here; give a `margin`, a `size`, `min` and `max`, or a bar's `diameter` and `length`"
             ))),

@@ -1,6 +1,6 @@
 //! The shapes of a job's tools.
 
-use dmac_cad::{Cutter, Section, Tool};
+use dmac_cad::{Cutter, Rating, Section, Tool};
 use dmac_config::ToolShape;
 use dmac_config::table::{Result, Table, Value};
 
@@ -14,6 +14,10 @@ const KEYS: &[&str] = &[
     "stickout",
     "holder",
     "point_angle",
+    "hand",
+    "flutes",
+    "max_chip",
+    "max_depth",
 ];
 const USUAL_POINT_DEGREES: f64 = 118.0;
 const SIZE: std::ops::RangeInclusive<f64> = 0.02..=1000.0;
@@ -82,8 +86,7 @@ fn read(table: &Table) -> Result<Tool> {
     if table.get("shank_diameter").is_some() {
         table.require("flute_length", "how far up the tool cuts, since the shank begins there")?;
     }
-    let (flute_length, top) =
-        (flutes.or(stickout).unwrap_or(f64::INFINITY), stickout.unwrap_or(f64::INFINITY));
+    let (flute_length, top) = (flutes.unwrap_or(f64::INFINITY), stickout.unwrap_or(f64::INFINITY));
     let radius = 0.5 * table.number_or("shank_diameter", SIZE, 2.0 * cutter.radius)?;
     let shank = (flute_length < top).then_some(Section { radius, from: flute_length, to: top });
     let holder = match (table.get("holder"), stickout) {
@@ -97,7 +100,17 @@ fn read(table: &Table) -> Result<Tool> {
                 .error("`stickout` needs a holder, as in `holder = { diameter = 30, length = 40 }`".into()));
         }
     };
-    Ok(Tool { cutter, point, flute_length, shank, holder })
+    Ok(Tool { cutter, point, flute_length, shank, holder, rating: rating(table)? })
+}
+
+fn rating(table: &Table) -> Result<Rating> {
+    let hands = [("right", false), ("left", true)];
+    Ok(Rating {
+        is_left_handed: table.get("hand").map_or(Ok(false), |value| value.choice(&hands))?,
+        flutes: table.get("flutes").map(|value| value.whole(1..=200)).transpose()?,
+        max_chip: table.get("max_chip").map(|value| value.number(1e-4..=100.0)).transpose()?,
+        max_depth: table.get("max_depth").map(|value| value.number(SIZE)).transpose()?,
+    })
 }
 
 /// With the length of a drill's point.

@@ -1,6 +1,7 @@
 //! Whole CAM jobs, from their text to their moves.
 
 mod drill;
+mod holding;
 mod job_file;
 mod moulds;
 mod planar;

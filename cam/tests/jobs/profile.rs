@@ -424,10 +424,10 @@ fn tabs_that_hold_on_to_nothing_are_found_whatever_took_the_stock_away() {
         (moat + &pocket + &profile("layers = '0'; depth = 1; tabs = 4"), "operation 2: it cuts the piece"),
         (frame() + &profile("depth = 6; tabs = 4") + "[stock]\nunder = 2", "give its `size`"),
     ] {
-        let warnings = Shop::new().cut(&job).warnings;
-        assert!(warnings.contains(expected), "{expected}: {warnings}");
+        let hazards = Shop::new().cut(&job).hazards;
+        assert!(hazards.contains(expected), "{expected}: {hazards}");
     }
-    assert!(!Shop::new().cut(&format!("{solid}{tabs}{wide}")).warnings.contains("piece"));
+    assert_eq!(Shop::new().cut(&format!("{solid}{tabs}{wide}")).hazards, "");
     let stock = "[stock]\nmin = [-20, -20, -5]\nmax = [80, 60, 0]\nunder = 2";
     Shop::new()
         .cut(&(frame() + &profile("depth = 6; tabs = { at = [[30, 0]], height = 1 }") + stock))

@@ -5,7 +5,7 @@ use dmac_config::Machine;
 use dmac_geometry::{Curve, Pose, Vec3};
 use dmac_program::{Context, Job};
 use dmac_protocol::{Command, Entry, Feed, Move};
-use dmac_verify::{Report, Setup, Verifier};
+use dmac_verify::{Conditions, Report, Setup, Severity, Verifier};
 use tempfile::TempDir;
 
 pub(crate) const BALL: &str = r#"tool = { shape = "ball", diameter = 6 }"#;
@@ -53,6 +53,7 @@ pub(crate) struct Outcome {
     pub(crate) report: Report,
     pub(crate) prepared: Prepared,
     pub(crate) warnings: String,
+    pub(crate) hazards: String,
 }
 
 impl Outcome {
@@ -82,6 +83,7 @@ pub(crate) struct Shop {
     generator: Generator,
     pub(crate) machine: Machine,
     pub(crate) context: Context,
+    pub(crate) is_strict: bool,
 }
 
 impl Shop {
@@ -91,6 +93,7 @@ impl Shop {
             generator: Generator::default(),
             machine: Machine::preset("mill").unwrap(),
             context: Context::at(Pose::upright(Vec3::new(0.0, 0.0, 100.0))),
+            is_strict: false,
         }
     }
 
@@ -120,7 +123,7 @@ impl Shop {
         let path = self.folder.path().join("job.toml");
         fs::write(&path, job).unwrap();
         self.generator
-            .prepare(&path, &Shelf::of(&self.machine, &self.context.setup))
+            .prepare(&path, &Shelf::of(&self.machine, &self.context.setup), self.is_strict)
             .map_err(|error| error.to_string())
     }
 
@@ -147,12 +150,23 @@ impl Shop {
                 .map(|(_, tool)| tool.clone()),
         };
         let start = [0.0, 0.0, self.context.pose.tip.z, 0.0, 0.0, 0.0];
-        let mut verifier = Verifier::new(setup, &self.machine, &start, 0.0).with_walls(&prepared.walls);
+        let mut verifier = Verifier::new(
+            setup,
+            &self.machine,
+            &start,
+            Conditions { walls: prepared.walls.clone(), ..Conditions::default() },
+        );
         self.entries(job).unwrap().iter().for_each(|entry| verifier.follow(entry).unwrap());
         let report = verifier.finish();
-        assert!(report.findings.is_empty(), "{:?}\n{job}", report.findings);
-        let warnings = prepared.warnings.iter().map(|warning| format!("{}\n", warning.message())).collect();
-        Outcome { report, prepared, warnings }
+        // Many of these jobs cut in one step what a real tool would not, which is a warning here.
+        assert!(
+            report.findings.iter().all(|finding| finding.severity == Severity::Warning),
+            "{:?}\n{job}",
+            report.findings
+        );
+        let [warnings, hazards] = [&prepared.warnings, &prepared.hazards]
+            .map(|list| list.iter().map(|diagnostic| format!("{}\n", diagnostic.message())).collect());
+        Outcome { report, prepared, warnings, hazards }
     }
 
     /// Those that feed.

@@ -25,6 +25,8 @@ pub(super) struct Gatherer<'a> {
     pub(super) entities: Vec<Entity>,
     /// How many of each kind, and the line of the first.
     pub(super) passed_over: BTreeMap<&'a str, (usize, u32)>,
+    /// For each layer, the line of the first of those that is no annotation.
+    pub(super) unread: BTreeMap<Arc<str>, u32>,
 }
 
 /// What an entity takes from the inserts that it lies in.
@@ -48,6 +50,7 @@ impl<'a> Gatherer<'a> {
             work: 0,
             entities: Vec::new(),
             passed_over: BTreeMap::new(),
+            unread: BTreeMap::new(),
         }
     }
 
@@ -79,6 +82,9 @@ impl<'a> Gatherer<'a> {
                 self.keep(pieces, heights, context, record.line());
             } else {
                 self.passed_over.entry(record.kind()).or_insert((0, record.line())).0 += 1;
+                if !super::is_annotation(record.kind()) {
+                    self.unread.entry(context.layer).or_insert(record.line());
+                }
             }
         }
         Ok(())

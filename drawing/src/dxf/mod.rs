@@ -95,6 +95,7 @@ fn parse(path: &Path, tags: &[Tag], unit: Option<f64>) -> Result<Drawing, Fault>
 
     let mut warnings = Vec::new();
     let stated = section("HEADER")?.first().map_or(Ok(None), |&header| stated_unit(header));
+    let is_unit_assumed = unit.is_none() && matches!(stated, Ok(None));
     let unit = match unit {
         Some(unit) => unit,
         None => stated?.unwrap_or_else(|| {
@@ -118,7 +119,16 @@ fn parse(path: &Path, tags: &[Tag], unit: Option<f64>) -> Result<Drawing, Fault>
         return Err((last_line, "the drawing has no line, arc or curve in its model space; explode any text or regions, and export it again".into()));
     }
     let to_file = Placement { linear: Matrix2::identity() / unit, shift: Vec2::zeros() };
-    Ok(Drawing { path: path.into(), entities: gatherer.entities, hidden_layers, to_file, unit, warnings })
+    Ok(Drawing {
+        path: path.into(),
+        entities: gatherer.entities,
+        unread: gatherer.unread.into_iter().collect(),
+        hidden_layers,
+        to_file,
+        unit,
+        is_unit_assumed,
+        warnings,
+    })
 }
 
 fn stated_unit(Record(header): Record) -> Result<Option<f64>, Fault> {
@@ -134,10 +144,14 @@ fn stated_unit(Record(header): Record) -> Result<Option<f64>, Fault> {
     }
 }
 
+fn is_annotation(kind: &str) -> bool {
+    ANNOTATIONS.split_whitespace().any(|known| known == kind)
+}
+
 /// One for the annotations, and one for what may have been meant to be cut.
 fn notes(path: &Path, passed_over: &BTreeMap<&str, (usize, u32)>) -> Vec<Diagnostic> {
     let (annotations, others): (Vec<_>, Vec<_>) =
-        passed_over.iter().partition(|(kind, _)| ANNOTATIONS.split_whitespace().any(|known| known == **kind));
+        passed_over.iter().partition(|(kind, _)| is_annotation(kind));
     let list = |kinds: &[(&&str, &(usize, u32))]| {
         kinds.iter().map(|(kind, (count, _))| format!("{count} {kind}")).collect::<Vec<_>>().join(", ")
     };

@@ -1,7 +1,7 @@
 //! The picture of a verified job: the cut part, its findings and a legend.
 
 use dmac_geometry::Vec3;
-use dmac_verify::{Kind, Report, Severity};
+use dmac_verify::{Report, Severity};
 
 use super::PlotFile;
 use super::canvas::{Anchor, Canvas, GREY, INK, Pixel, WHITE, circle};
@@ -12,14 +12,14 @@ const SIZE: [usize; 2] = [1600, 1100];
 const MARGIN: f32 = 56.0;
 const MOST_MARKS: usize = 9;
 
-pub(crate) fn draw_cut(report: &Report, file: &PlotFile) -> Result<(), String> {
+pub(crate) fn draw_cut(report: &Report, fails: bool, file: &PlotFile) -> Result<(), String> {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
     let camera = camera(report);
     let scale = Scale::new(report.part.tolerance());
     let mut canvas = Canvas::over(SIZE[0], &render(&report.part, &camera, &scale, SIZE));
 
     let size = report.part.bounds().size().map(|length| (length * 10.0).round() / 10.0);
-    let verdict = if report.fails() { "Verification failed" } else { "Verified" };
+    let verdict = if fails { "Verification failed" } else { "Verified" };
     let removed = format!(
         "Stock {} × {} × {} mm, {:.2} cm³ removed",
         size.x,
@@ -27,7 +27,7 @@ pub(crate) fn draw_cut(report: &Report, file: &PlotFile) -> Result<(), String> {
         size.z,
         1e-3 * report.removed_volume
     );
-    canvas.text(verdict, [MARGIN, MARGIN], 32.0, Anchor::Start, if report.fails() { RED } else { INK });
+    canvas.text(verdict, [MARGIN, MARGIN], 32.0, Anchor::Start, if fails { RED } else { INK });
     canvas.text(&removed, [MARGIN, MARGIN + 38.0], 20.0, Anchor::Start, GREY);
     draw_findings(&mut canvas, report, &camera, [MARGIN, MARGIN + 80.0]);
     draw_axes(&mut canvas, &camera, [MARGIN + 16.0, height - MARGIN - 24.0]);
@@ -49,10 +49,10 @@ fn camera(report: &Report) -> Camera {
 
 /// Each has a numbered pin on the part, and a line in a list.
 fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, top]: Pixel) {
-    let faults = report.findings.iter().filter(|finding| finding.kind.severity() > Severity::Note);
+    let faults = report.findings.iter().filter(|finding| finding.severity > Severity::Note);
     let mut heads: Vec<Pixel> = Vec::new();
     for (index, finding) in faults.clone().take(MOST_MARKS).enumerate() {
-        let colour = if finding.kind.severity() == Severity::Failure { RED } else { AMBER };
+        let colour = if finding.severity == Severity::Failure { RED } else { AMBER };
         let foot @ [x, y] = camera.pixel(&finding.place);
         let mut head = [x + 26.0, y - 54.0];
         while heads.iter().any(|other| (other[0] - head[0]).hypot(other[1] - head[1]) < 32.0) {
@@ -70,8 +70,8 @@ fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, t
             canvas.text(&(index + 1).to_string(), at, 17.0, Anchor::Middle, WHITE);
         }
         let label = match finding.kind {
-            Kind::SpindleStopped => finding.kind.name().to_owned(),
-            kind => format!("{}, {:.3} mm", kind.name(), finding.depth),
+            kind if kind.has_depth() => format!("{}, {:.3} mm", kind.name(), finding.depth),
+            kind => kind.name().to_owned(),
         };
         canvas.text(&label, [left + 36.0, row], 19.0, Anchor::Start, INK);
     }
@@ -130,7 +130,7 @@ mod tests {
     use dmac_config::Machine;
     use dmac_geometry::{AxisMotion, Bounds, Shape};
     use dmac_protocol::{Command, Entry, Feed, Move, Source};
-    use dmac_verify::{Setup, Verifier};
+    use dmac_verify::{Conditions, Setup, Verifier};
 
     use super::*;
 
@@ -146,7 +146,8 @@ mod tests {
             first_tool: Some(Cutter { radius: 15.0, corner: 0.0 }.into()),
         };
         let start = [15.0, -20.0, 0.0, 0.0, 0.0, 0.0];
-        let mut verifier = Verifier::new(setup, &Machine::preset("mill").unwrap(), &start, 0.0);
+        let mut verifier =
+            Verifier::new(setup, &Machine::preset("mill").unwrap(), &start, Conditions::default());
         for to in [[15.0, -20.0, -0.7], [15.0, 30.0, -0.7], [45.0, 30.0, -0.5], [45.0, -20.0, -0.5]] {
             let shape = Shape::Line { to: to.into() };
             let command = Command::Move(Move { shape, axis: AxisMotion::Keep, feed: Feed::PerMinute(1.0) });
@@ -158,7 +159,7 @@ mod tests {
     fn saved(report: &Report, name: &str) -> Vec<u8> {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join(name);
-        draw_cut(report, &PlotFile::new(&path).unwrap()).unwrap();
+        draw_cut(report, report.fails(), &PlotFile::new(&path).unwrap()).unwrap();
         fs::read(path).unwrap()
     }
 
@@ -184,6 +185,6 @@ mod tests {
             svg.contains("href=\"data:image/png;base64,iVBOR")
                 && svg.contains("aria-label=\"spindle stopped")
         );
-        assert!(svg.contains("aria-label=\"Verified\"") && !svg.contains("on size"));
+        assert!(svg.contains("aria-label=\"Verification failed\"") && !svg.contains("on size"));
     }
 }

@@ -115,6 +115,131 @@ fn g_code_is_verified_with_the_tool_that_the_table_has() {
     }
 }
 
+/// The mill, on drives that `check` takes for real ones, with tool 1 in its table.
+fn real_mill() -> String {
+    mill("") + "[[tool]]\nnumber = 1\nlength = 40\ndiameter = 6\n[drives]\ntype = 'hal'\nassume_zero = true\n"
+}
+
+#[test]
+fn a_wrong_cut_fails_everywhere_and_in_every_format() {
+    let path = |direction: &str, z: i32| {
+        format!(
+            r#"{{"version": 1, "moves": [{{"type": "tool", "number": 1}}, {{"type": "spindle", "direction": "{direction}", "rpm": 9000}},
+            {{"type": "rapid", "to": [0, 0, {z}]}}, {{"type": "line", "to": [50, 0, {z}], "feed": 900}}]}}"#
+        )
+    };
+    let apt = |direction: &str, z: i32| {
+        format!(
+            "UNITS/MM\nLOADTL/1\nSPINDL/RPM,9000,{direction}\nRAPID\nGOTO/0,0,{z}\nFEDRAT/900,MMPM\nGOTO/50,0,{z}\nFINI\n"
+        )
+    };
+    let g_code =
+        |direction: &str, z: i32| format!("T1 M6\nS9000 {direction}\nG0 X0 Y0 Z{z}\nG1 X50 F900\nM2\n");
+    for (name, [sound, reversed, low]) in [
+        ("job.json", [path("cw", -2), path("ccw", -2), path("cw", -11)]),
+        ("job.apt", [apt("CLW", -2), apt("CCLW", -2), apt("CLW", -11)]),
+        ("job.ngc", [g_code("M3", -2), g_code("M4", -2), g_code("M3", -11)]),
+    ] {
+        for (program, tool, status, expected) in [
+            (&sound, "'flat'", 0, "tool 1 needs a flute length of 2.0 mm, and a stickout of 2.0 mm"),
+            (&sound, "'flat'", 0, "not checked: gouges (no `model`); the holder of tool 1"),
+            (&reversed, "'flat'", 1, "spindle turning backwards"),
+            (&reversed, "'flat'\nhand = 'left'", 0, "verified"),
+            (&sound, "'drill'", 1, "a drill cuts sideways"),
+            (&low, "'flat'", 1, "1.000 mm below the table"),
+        ] {
+            let job = BLOCK.replace("job.ngc", name).replace("'flat'", tool);
+            assert_says(
+                &Folder::with(&[("job.toml", &job), (name, program)]).dmac("check job.toml", status),
+                expected,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_job_with_a_stock_must_start_its_spindle_unless_that_is_switched_by_hand() {
+    let by_hand = mill("").replace("[spindle]", "[spindle]\nby_hand = true");
+    let program = "T1 M6\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n";
+    let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", program), ("m.toml", &by_hand)]);
+    assert_says(&folder.dmac("sim job.toml", 1), "job.ngc:3: the tool cuts with the spindle stopped");
+    assert_says(
+        &folder.dmac("check job.toml --machine m.toml", 0),
+        "the spindle (the job does not drive it)",
+    );
+}
+
+#[test]
+fn what_no_ordinary_tool_or_clamp_can_take_is_simulated_but_neither_run_nor_posted() {
+    let square = "0\nSECTION\n2\nENTITIES\n0\nLWPOLYLINE\n8\n0\n90\n4\n70\n1\n\
+                  10\n0\n20\n0\n10\n30\n20\n0\n10\n30\n20\n20\n10\n0\n20\n20\n";
+    let (plain, unread) =
+        (format!("{square}0\nENDSEC\n0\nEOF\n"), format!("{square}0\nREGION\n8\n0\n0\nENDSEC\n0\nEOF\n"));
+    let job = |head: &str, keys: &str, tool: &str, stock: &str| {
+        let text = format!(
+            "{head}; [[operation]]; strategy = 'profile'; feed = 900; {keys}; \
+             tool = {{ number = 1, shape = 'flat', diameter = 6{tool} }}; [stock]; {stock}; "
+        );
+        text.replace("; ", "\n")
+    };
+    let (head, held) = ("model = 'a.dxf'; units = 'mm'", "held = 'below'");
+    let long = ", stickout = 36, holder = { diameter = 30, length = 30 }";
+    for (doubtful, expected, settled) in [
+        (
+            job("model = 'a.dxf'", "depth = 1", "", held),
+            "762 x 508 mm if they are inches",
+            job(head, "depth = 1", "", held),
+        ),
+        (
+            job(&head.replace("a.dxf", "b.dxf"), "depth = 1", "", held),
+            "is not read",
+            job(head, "depth = 1", "", held),
+        ),
+        (job(head, "depth = 3", "", ""), "cuts free", job(head, "depth = 3; tabs = 4", "", "")),
+        (job(head, "depth = 35", "", held), "must stick out 35.000 mm", job(head, "depth = 35", long, held)),
+        (
+            job(head, "depth = 20; step_down = 20", "", held),
+            "a slot 20.000 mm deep",
+            job(head, "depth = 20; step_down = 20", ", max_depth = 20", held),
+        ),
+        (
+            job(head, "depth = 1; rpm = 100", "", held),
+            "4.500 mm a tooth",
+            job(head, "depth = 1; rpm = 900", "", held),
+        ),
+    ] {
+        let files =
+            [("a.dxf", &plain), ("b.dxf", &unread), ("doubtful.toml", &doubtful), ("settled.toml", &settled)];
+        let folder = Folder::with(&files.map(|(name, text)| (name, text.as_str())));
+        fs::write(folder.path("real.toml"), real_mill()).unwrap();
+        folder.dmac("check doubtful.toml", 0);
+        for rest in ["check JOB --machine real.toml", "convert JOB -o out.ngc"] {
+            assert_says(&folder.dmac(&rest.replace("JOB", "doubtful.toml"), 1), expected);
+            assert!(!folder.path("out.ngc").exists());
+            folder.dmac(&rest.replace("JOB", "settled.toml"), 0);
+        }
+    }
+}
+
+#[test]
+fn a_coarse_machine_tolerance_counts_against_a_program_but_not_against_operations() {
+    let coarse = mill("").replace("tolerance = 0.01", "tolerance = 2");
+    let program = "T1 M6\nS9000 M3\nG0 X6.8 Y0 Z9\nZ-3\nZ0.2\nX50\nZ9\nG61\nZ-1\nG1 X0 F900\nM2\n";
+    let folder = Folder::with(&[
+        ("job.toml", BLOCK),
+        ("job.ngc", program),
+        ("m.toml", &coarse),
+        ("strip.toml", &strip(-3.0, "")),
+    ]);
+    folder.dmac("check job.toml", 0);
+    assert_says(
+        &folder.dmac("check job.toml --machine m.toml", 1),
+        "round a corner by 2.000 mm, a rapid goes",
+    );
+    folder.dmac("sim strip.toml --machine m.toml --trace t.csv", 0);
+    assert_eq!(cut_heights(&folder.trace("t.csv")), [-3.0]);
+}
+
 #[test]
 fn posted_g_code_rises_first_and_owns_up_to_its_tool_numbers() {
     let second = "[[operation]]\nstrategy = 'planar'\nfeed = 900\ntool = { shape = 'flat', diameter = 3 }\n";
@@ -133,6 +258,20 @@ fn the_examples_pass_without_a_warning() {
         std::os::unix::fs::symlink(example, folder.path("examples")).unwrap();
         let said = folder.dmac(&format!("check examples/{name}"), 0);
         assert!(said.output.contains("verified") && said.messages.is_empty(), "{}", said.messages);
+    }
+}
+
+#[test]
+fn the_examples_are_posted_without_force() {
+    let folder = Folder::with(&[]);
+    let examples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples");
+    std::os::unix::fs::symlink(examples, folder.path("examples")).unwrap();
+    for name in ["demo", "bracket", "tray", "airfoil", "surface"] {
+        let machine = if name == "surface" { "nutating" } else { "mill" };
+        assert_says(
+            &folder.dmac(&format!("convert examples/{name}.toml --machine {machine} -o out.ngc"), 0),
+            "verified",
+        );
     }
 }
 

@@ -4,7 +4,7 @@ use dmac_cad::Stock;
 use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Nurbs, Pose, Shape, Vec3};
 use dmac_protocol::{Command, Frame, JointMove};
-use dmac_verify::{Kind, Setup};
+use dmac_verify::{Conditions, Kind, Setup};
 
 use crate::support::*;
 
@@ -29,10 +29,11 @@ fn a_turning_bar_gets_a_groove_all_round() {
     let origin = 0.5 * table.translation.vector;
     let stock = Stock::Bar { axis: 0, center: Vec3::zeros(), diameter: 30.0, length: 20.0 };
     let job = || {
-        Job::on(
+        Job::with(
             "rotary",
             Setup { stock, origin, ..setup(mill(3.0, 3.0), &[]) },
             Pose::upright(origin + at(0.0, 0.0, 40.0)),
+            Conditions { is_in_chuck: true, ..Conditions::default() },
         )
     };
     let tip = origin + at(0.0, 0.0, 12.0);

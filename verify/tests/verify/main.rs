@@ -1,5 +1,6 @@
 //! Whole jobs, against closed forms and brute force.
 
+mod blends;
 mod five_axes;
 mod gouges;
 mod jobs;
@@ -7,3 +8,4 @@ mod left;
 mod random;
 mod stock;
 mod support;
+mod tools;

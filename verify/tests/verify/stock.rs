@@ -2,7 +2,7 @@ use std::f64::consts::PI;
 
 use dmac_cad::Stock;
 use dmac_geometry::{Arc, AxisMotion, Shape, Vec3};
-use dmac_protocol::{Action, Command, Source, Spindle};
+use dmac_protocol::{Action, Command, Source};
 use dmac_verify::{Kind, Setup};
 
 use crate::support::*;
@@ -121,15 +121,4 @@ fn a_necked_cutter_leaves_a_roof_and_cannot_retract_through_it() {
     assert!(part.contains(&at(-9.0, 2.5, -3.0)) && !part.contains(&at(-9.0, 2.5, -5.0)));
     under().rapid(0.0, 0.0, 5.0).only(Kind::RapidThroughStock);
     tee().clean();
-}
-
-#[test]
-fn a_stopped_spindle_and_a_cut_below_the_stock_only_warn() {
-    let job = || Job::new(setup(mill(3.0, 0.0), &[]));
-    let stopped = || job().then(Command::Act(Action::Spindle(Spindle::Off)));
-    stopped().slot(0.0, 1.0).clean();
-    assert_eq!(stopped().slot(0.0, -1.0).slot(9.0, -2.0).only(Kind::SpindleStopped).count, 2);
-    assert_near(job().plunge(0.0, 0.0, -30.5).only(Kind::BelowStock).depth, 0.5, 1e-9);
-    job().plunge(0.0, 0.0, -30.0).rapid(0.0, 0.0, 9.0).plunge(30.0, 0.0, -40.0).clean();
-    assert!(!stopped().plunge(0.0, 0.0, -31.0).finish().fails());
 }

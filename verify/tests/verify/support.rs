@@ -4,7 +4,7 @@ use dmac_cad::{Cutter, Model, Section, Stock, Tool};
 use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Bounds, Pose, Shape, Vec3};
 use dmac_protocol::{Action, Command, Entry, Feed, Move, Source, Spindle};
-use dmac_verify::{Finding, Kind, Report, Setup, Verifier};
+use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Verifier};
 
 pub(crate) const TOLERANCE: f64 = 0.01;
 pub(crate) const FEED: Feed = Feed::PerMinute(600.0);
@@ -38,8 +38,9 @@ pub(crate) fn cuboid(min: Vec3, max: Vec3) -> Vec<[Vec3; 3]> {
     sides.into_iter().flat_map(|side| quad(side.map(corner))).collect()
 }
 
-/// A block 40 mm square about the origin, from Z-30 to Z0.
-pub(crate) fn setup(tool: Tool, triangles: &[[Vec3; 3]]) -> Setup {
+/// A block 40 mm square about the origin, from Z-30 to Z0. The tool bears a cut of any depth.
+pub(crate) fn setup(mut tool: Tool, triangles: &[[Vec3; 3]]) -> Setup {
+    tool.rating.max_depth = Some(1000.0);
     Setup {
         stock: Stock::Block(Bounds { min: at(-20.0, -20.0, -30.0), max: at(20.0, 20.0, 0.0) }),
         model: (!triangles.is_empty()).then(|| Arc::new(Model::of_triangles(triangles))),
@@ -61,10 +62,22 @@ impl Job {
         Self::on("mill", setup, Pose::upright(at(0.0, 0.0, 100.0)))
     }
 
+    pub(crate) fn under(conditions: Conditions, setup: Setup) -> Self {
+        Self::with("mill", setup, Pose::upright(at(0.0, 0.0, 100.0)), conditions)
+    }
+
+    pub(crate) fn strict(setup: Setup) -> Self {
+        Self::under(Conditions { is_strict: true, ..Conditions::default() }, setup)
+    }
+
     pub(crate) fn on(preset: &str, setup: Setup, start: Pose) -> Self {
+        Self::with(preset, setup, start, Conditions::default())
+    }
+
+    pub(crate) fn with(preset: &str, setup: Setup, start: Pose, conditions: Conditions) -> Self {
         let machine = Machine::preset(preset).unwrap();
         let joints = machine.kinematics.inverse(&start, 0.0, &machine.home()).unwrap();
-        let job = Self { verifier: Verifier::new(setup, &machine, &joints, 0.0), line: 0 };
+        let job = Self { verifier: Verifier::new(setup, &machine, &joints, conditions), line: 0 };
         job.spin()
     }
 

@@ -1,0 +1,94 @@
+//! What a verification has shown, what it has not, and what the job needs of its tools.
+
+use dmac_cam::{Moves, Prepared};
+use dmac_verify::{Kind, Left, Leftover, Needs, Report};
+
+/// A line for each topic.
+pub(super) fn lines(prepared: &Prepared, report: &Report, fails: bool, checks_spindle: bool) -> Vec<String> {
+    let mut lines = vec![headline(prepared, report, fails)];
+    lines.push(format!("not checked: {}", unchecked(prepared, report, checks_spindle).join("; ")));
+    lines.extend(report.needs.iter().map(needs));
+    lines.extend(report.left.iter().flat_map(left));
+    lines
+}
+
+fn headline(prepared: &Prepared, report: &Report, fails: bool) -> String {
+    let removed = format!("{:.0} mm3 removed", report.removed_volume);
+    if fails {
+        return format!("FAILED verification; {removed}");
+    }
+    let start = match &prepared.model {
+        Some(_) => "verified: no gouge,",
+        None if !prepared.walls.is_empty() => "verified: no contour gouged,",
+        None => "verified with no model:",
+    };
+    let is_described = report.needs.iter().all(|needs| needs.gives_flutes && needs.gives_holder);
+    let collision = if is_described { ", no collision" } else { "" };
+    let is_partial = report
+        .findings
+        .iter()
+        .any(|finding| finding.kind == Kind::StartsInStock && finding.source.operation().is_none());
+    let proviso = if is_partial { ", once the tool is out of the stock" } else { "" };
+    format!("{start} no rapid through stock, nothing below the table{collision}{proviso}; {removed}")
+}
+
+/// Each with what is lacking.
+fn unchecked(prepared: &Prepared, report: &Report, checks_spindle: bool) -> Vec<String> {
+    let of_tools = |what: &str, lack: &str, lacks: fn(&Needs) -> bool| {
+        let names: Vec<String> = report.needs.iter().filter(|needs| lacks(needs)).map(name).collect();
+        (!names.is_empty()).then(|| format!("the {what} of {} ({lack})", names.join(", ")))
+    };
+    let is_program = matches!(prepared.moves, Moves::Program(_));
+    [
+        (is_program && prepared.model.is_none()).then(|| "gouges (no `model`)".into()),
+        of_tools("shank", "no `flute_length`", |needs| !needs.gives_flutes),
+        of_tools("holder", "no `stickout` and `holder`", |needs| !needs.gives_holder),
+        of_tools("chip load", "no spindle speed", |needs| needs.lacks_speed),
+        (!checks_spindle).then(|| "the spindle (the job does not drive it)".into()),
+        prepared.underside.is_none().then(|| "the sheet's thickness (no `size` in [stock])".into()),
+        Some("clamps, and whether feeds suit the material".into()),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}
+
+fn name(needs: &Needs) -> String {
+    needs.number.map_or("the tool".into(), |number| format!("tool {number}"))
+}
+
+fn needs(needs: &Needs) -> String {
+    // Rounded up, so that a tool of just these lengths will do.
+    let length = |length: f64| (10.0 * length - 0.01).ceil().max(1.0) / 10.0;
+    let (flutes, stickout) = (length(needs.flute_length), length(needs.stickout.max(needs.flute_length)));
+    let holder = if needs.gives_holder { "its holder" } else { "an ordinary holder" };
+    let assumed = needs.assumed_reach.map(|reach| format!("; it is taken to have {reach:.1} mm"));
+    format!(
+        "{} needs a flute length of {flutes:.1} mm, and a stickout of {stickout:.1} mm for {holder} to clear the uncut stock{}",
+        name(needs),
+        assumed.unwrap_or_default()
+    )
+}
+
+fn left(left: &Left) -> Vec<String> {
+    let cut = left.percentile(50.0).zip(left.percentile(90.0)).map(|(half, nine_tenths)| {
+        let most = left.worst.first().map(|worst| format!("; the most is {:.3} mm {}", worst.thickness, whereabouts(worst)));
+        let most = most.unwrap_or_default();
+        format!("material left near the cuts: half is within {half:.3} mm, and nine tenths within {nine_tenths:.3} mm{most}")
+    });
+    let uncut = left.unreached.first().map(|example| {
+        format!(
+            "not cut: {:.1} mm2 of the model besides its underside, as {}",
+            left.unreached_area,
+            whereabouts(example)
+        )
+    });
+    cut.into_iter().chain(uncut).collect()
+}
+
+fn whereabouts(Leftover { place, face, source, .. }: &Leftover) -> String {
+    let face = face.map(|face| format!(" on face {}", face + 1)).unwrap_or_default();
+    let maker = source.operation().map(|operation| format!(", after operation {operation}"));
+    let maker = maker.or(source.line().map(|line| format!(", near line {line}"))).unwrap_or_default();
+    format!("at X{:.2} Y{:.2} Z{:.2}{face}{maker}", place.x, place.y, place.z)
+}
