@@ -38,16 +38,21 @@ pub(crate) fn cuboid(min: Vec3, max: Vec3) -> Vec<[Vec3; 3]> {
     sides.into_iter().flat_map(|side| quad(side.map(corner))).collect()
 }
 
-/// A block 40 mm square about the origin, from Z-30 to Z0. The tool bears a cut of any depth.
-pub(crate) fn setup(mut tool: Tool, triangles: &[[Vec3; 3]]) -> Setup {
+/// It bears a cut of any depth.
+pub(crate) fn sturdy(mut tool: Tool) -> Tool {
     tool.rating.max_depth = Some(1000.0);
+    tool
+}
+
+/// A block 40 mm square about the origin, from Z-30 to Z0, and a sturdy tool.
+pub(crate) fn setup(tool: Tool, triangles: &[[Vec3; 3]]) -> Setup {
     Setup {
         stock: Stock::Block(Bounds { min: at(-20.0, -20.0, -30.0), max: at(20.0, 20.0, 0.0) }),
         model: (!triangles.is_empty()).then(|| Arc::new(Model::of_triangles(triangles))),
         origin: Vec3::zeros(),
         tolerance: TOLERANCE,
         tools: Vec::new(),
-        first_tool: Some(tool),
+        first_tool: Some(sturdy(tool)),
     }
 }
 

@@ -169,9 +169,8 @@ fn a_cut_weighs_as_the_slot_that_would_remove_as_much() {
     // A millimetre off the side, and the same slot in short moves.
     job().slot(22.0, -25.0).clean();
     let start = job().plunge(-25.0, 0.0, -16.0);
-    (0..900)
-        .fold(start, |job, step| job.feed(-25.0 + 0.01 * f64::from(step + 1), 0.0, -16.0))
-        .only(Kind::DeepSlot);
+    let crept = (1..=900).fold(start, |job, step| job.feed(-25.0 + 0.01 * f64::from(step), 0.0, -16.0));
+    assert_eq!(crept.kinds()[0], Kind::DeepSlot);
     // A wall as thick as the tool is not averaged away in a long move.
     let wall = Stock::Block(dmac_geometry::Bounds { min: at(0.0, -20.0, -30.0), max: at(6.0, 20.0, 0.0) });
     Job::strict(Setup { stock: wall, ..rated(Rating::default()) }).slot(0.0, -28.0).only(Kind::DeepSlot);
