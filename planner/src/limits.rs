@@ -11,6 +11,8 @@ pub(crate) const KNOTS_PER_BLEND: f64 = 1.0 / 0.3;
 const SHORTEST_KNOT_SECONDS: f64 = 5e-4;
 /// Bounds the size of a window on a machine that takes long to stop.
 const MOST_KNOTS_PER_STOP: f64 = 400.0;
+/// However wide the tolerance, the tip swings no further than this outside the path.
+pub(crate) const MOST_SWING_MM: f64 = 0.01;
 /// Rounding may put a path that touches a limit this far past it. The command is held to the limit itself.
 const TRAVEL_SLACK: f64 = 1e-6;
 
@@ -92,6 +94,11 @@ impl Limits {
     /// far beyond that is up to half the better trade.
     pub(crate) fn spare_tolerance(&self, tolerance: f64) -> f64 {
         (self.chord_sag - 0.3 * tolerance).clamp(0.2 * tolerance, 0.5 * tolerance).min(self.chord_sag)
+    }
+
+    /// What is left of [`MOST_SWING_MM`] for sampling and smoothing.
+    pub(crate) fn swing_tolerance(&self) -> f64 {
+        MOST_SWING_MM - self.spare_tolerance(MOST_SWING_MM)
     }
 
     /// The acceleration of each slide at which [`chord_sag`](Self::chord_sag) would be `sag`.

@@ -36,10 +36,15 @@ pub(crate) struct Stroke {
     pub(crate) source: Source,
 }
 
+/// How far the parabolas may stray, which they do to the outside as well.
+fn sampling_error(tolerance: f64, limits: &Limits) -> f64 {
+    SAMPLING_SHARE * tolerance.min(limits.swing_tolerance())
+}
+
 /// A step in joint space too small to matter. A degree may move the tip by many millimetres.
 pub(crate) fn grain(tolerance: f64, limits: &Limits) -> f64 {
     let lever = if limits.is_cartesian() { 1.0 } else { 20.0 };
-    SAMPLING_SHARE * tolerance / lever
+    sampling_error(tolerance, limits) / lever
 }
 
 /// A nearly straight parabola in joint space.
@@ -254,7 +259,7 @@ impl Sampler<'_> {
     fn is_close(&self, joints: &JointVector, pose: &Pose) -> bool {
         let placed = self.limits.kinematics.place(joints.as_ref(), self.stroke.tool_length, pose);
         placed.is_some_and(|placed| {
-            (placed.pose.tip - pose.tip).norm() <= SAMPLING_SHARE * self.stroke.tolerance
+            (placed.pose.tip - pose.tip).norm() <= sampling_error(self.stroke.tolerance, self.limits)
                 && (self.limits.is_cartesian()
                     || angle_between(&placed.pose.axis, &pose.axis)
                         <= SAMPLING_SHARE * self.limits.angular_tolerance)

@@ -1,12 +1,16 @@
 //! Fits a cubic B-spline with even knots to the clocked path: the least third derivative within tolerance.
 //!
-//! Each round is a banded least-squares solve. A sample that misses by too much then weighs more.
+//! Each round is a banded least-squares solve. A sample that misses by too much then weighs more, and one
+//! that swings outside the path gets a [`Restraint`].
+
+use std::ops::Range;
 
 use dmac_geometry::Banded;
 use dmac_geometry::Pose;
 
 use super::clock::Hand;
-use super::window::{Deviation, Station, Target, Window, combine};
+use super::swing::{Outline, Restraint, SWING_AIM};
+use super::window::{Deviation, Miss, Station, Target, Window, combine};
 use super::{MOST_KNOTS_PER_BLEND, STEPS_PER_SPAN, Scale};
 use crate::JointVector;
 use crate::limits::{KNOTS_PER_BLEND, Limits, share_of};
@@ -17,6 +21,10 @@ const AIM: f64 = 0.95;
 const GOOD: f64 = 0.975;
 const BOUND: f64 = 1.0 - 3.0 * SAMPLING_SHARE;
 const MOST_ROUNDS: usize = 40;
+/// The path that a blend may cut across reaches this many blend times either way.
+const HULL_BLENDS: f64 = 0.6;
+/// In spans. A control point bears on two either way, so a spline could not keep to the hull of less.
+const LEAST_REACH: f64 = 2.5;
 /// How long the rounds go on for the sake of [`Sample::leash`] alone.
 const LEASH_ROUNDS: usize = 10;
 const HEAVIEST: f64 = 1e7;
@@ -42,8 +50,10 @@ struct Sample {
     tare: f64,
     /// The spline missed between this sample and a neighbour.
     urged: bool,
-    miss: JointVector,
-    deviation: Deviation,
+    /// In spans: how much of the path either way makes its hull.
+    reach: f64,
+    restraint: Restraint,
+    miss: Miss,
 }
 
 impl Sample {
@@ -52,6 +62,7 @@ impl Sample {
         let piece = &pieces[station.piece];
         let speed = piece.speed.min(pieces[station.piece - usize::from(station.is_vertex)].speed);
         let blend = scale.blend_seconds(target.tolerance, window.limits);
+        let blend = scale.useful_seconds(blend, piece);
         let mut sample = Self {
             station,
             target,
@@ -60,11 +71,16 @@ impl Sample {
             weight: f64::INFINITY,
             tare: 0.0,
             urged: false,
-            miss: JointVector::zeros(),
-            deviation: Deviation::default(),
+            reach: (HULL_BLENDS * blend / scale.knot_seconds).max(LEAST_REACH),
+            restraint: Restraint::default(),
+            miss: Miss::default(),
         };
-        sample.loosen(scale.useful_seconds(blend, piece), scale);
+        sample.loosen(blend, scale);
         sample
+    }
+
+    fn nearby(&self) -> Range<f64> {
+        self.station.parameter - self.reach..self.station.parameter + self.reach
     }
 
     /// Lets the spline smooth over half of `blend_seconds`, if it does not already.
@@ -83,6 +99,7 @@ pub(super) struct Fit {
     /// The largest in each span.
     pub(super) deviations: Vec<Deviation>,
     samples: Vec<Sample>,
+    outline: Outline,
     rounds: usize,
     matrix: Banded<4>,
     corrections: Vec<JointVector>,
@@ -91,6 +108,8 @@ pub(super) struct Fit {
 impl Fit {
     pub(super) fn begin(&mut self, window: &Window<'_>, scale: &mut Scale) {
         self.take_samples(window, scale);
+        self.outline
+            .trace(self.samples.iter().map(|sample| (sample.station.parameter, sample.target.pose.tip)));
         self.stiffen_walls(window, scale);
         self.loosen_tilt_corners(window, scale);
         self.measure(window);
@@ -113,14 +132,27 @@ impl Fit {
 
     /// The spans in which the last run missed.
     pub(super) fn missed_spans(&self) -> impl Iterator<Item = usize> {
-        let missed = |sample: &&Sample| sample.urged || sample.deviation.share > GOOD;
+        let missed = |sample: &&Sample| sample.urged || sample.miss.deviation.worst_share() > GOOD;
         self.samples.iter().filter(missed).map(|sample| sample.target.span)
     }
 
     /// The path's pose at the start of a span.
     pub(super) fn pose_at(&self, span: usize) -> Pose {
-        let index = self.samples.partition_point(|sample| sample.station.parameter < span as f64);
-        self.samples[index].target.pose
+        self.sample_at(span).target.pose
+    }
+
+    /// The next window will start at this span.
+    pub(super) fn hand_on(&mut self, span: usize) {
+        self.outline.hand_on(span as f64, self.sample_at(span).reach);
+    }
+
+    /// The next window will start a section.
+    pub(super) fn forget_section(&mut self) {
+        self.outline.clear();
+    }
+
+    fn sample_at(&self, span: usize) -> &Sample {
+        &self.samples[self.samples.partition_point(|sample| sample.station.parameter < span as f64)]
     }
 
     /// One per step of the clock, and the vertices between. Where those crowd, the boldest stands for all.
@@ -238,7 +270,12 @@ impl Fit {
             add(span, &THIRD_DIFFERENCE, 1.0, &-combine(points, &THIRD_DIFFERENCE));
         }
         for sample in self.samples.iter().filter(|sample| sample.weight > sample.tare) {
-            add(sample.target.span, &sample.target.basis, sample.weight - sample.tare, &sample.miss);
+            add(sample.target.span, &sample.target.basis, sample.weight - sample.tare, &sample.miss.joints);
+        }
+        for sample in self.samples.iter_mut().filter(|sample| sample.restraint.weight > 0.0) {
+            let (target, nearby) = (&sample.target, sample.nearby());
+            let pull = sample.restraint.pull(&sample.miss, target, || self.outline.between(nearby));
+            add(target.span, &target.basis, sample.restraint.weight, &window.shifting(target, &pull));
         }
         let free = 3..if window.ends_still { count - 3 } else { count };
         for index in (0..free.start).chain(free.end..count) {
@@ -254,13 +291,13 @@ impl Fit {
         }
     }
 
-    /// The largest shares of a tolerance and of a leash.
+    /// The largest shares of a tolerance or the allowed swing, and of a leash.
     fn measure(&mut self, window: &Window<'_>) -> (f64, f64) {
         let (mut worst, mut strain) = (0.0f64, 0.0f64);
         for sample in &mut self.samples {
-            (sample.miss, sample.deviation) = window.miss(&sample.target, &self.points);
-            worst = worst.max(sample.deviation.share);
-            strain = strain.max(sample.miss.norm_squared() / sample.leash.powi(2));
+            sample.miss = window.miss(&sample.target, &self.points, || self.outline.between(sample.nearby()));
+            worst = worst.max(sample.miss.deviation.worst_share());
+            strain = strain.max(sample.miss.joints.norm_squared() / sample.leash.powi(2));
         }
         (worst, strain.sqrt())
     }
@@ -269,9 +306,13 @@ impl Fit {
     fn reweigh(&mut self) {
         let growth = |square: f64| (square * square).clamp(1.0, 6.0);
         for sample in &mut self.samples {
-            let urge = if std::mem::take(&mut sample.urged) { 1.5 } else { 1.0 };
-            let needed = sample.weight * growth((sample.deviation.share / AIM).powi(2).max(urge));
-            let leashed = sample.weight * growth(sample.miss.norm_squared() / sample.leash.powi(2));
+            let (urged, Miss { joints, deviation, .. }) = (std::mem::take(&mut sample.urged), sample.miss);
+            if deviation.swing_share > if urged { SWING_AIM } else { GOOD } {
+                sample.restraint.tighten(sample.weight, HEAVIEST);
+            }
+            let urge = if urged { 1.5 } else { 1.0 };
+            let needed = sample.weight * growth((deviation.share / AIM).powi(2).max(urge));
+            let leashed = sample.weight * growth(joints.norm_squared() / sample.leash.powi(2));
             sample.weight = needed.min(HEAVIEST).max(leashed.min(HEAVIEST_LEASH));
         }
     }
@@ -285,14 +326,18 @@ impl Fit {
         for index in 1..count {
             let (first, last) = (&self.samples[index - 1], &self.samples[index]);
             let (near, span) = (first.target.pose, first.target.span);
-            let deviation = |station: &Station| window.miss(&window.target(station, &near), &self.points).1;
+            let (from, to) = (first.nearby(), last.nearby());
+            let nearby = || self.outline.between(from.start.min(to.start)..from.end.max(to.end));
+            let deviation = |station: &Station| {
+                window.miss(&window.target(station, &near), &self.points, nearby).deviation
+            };
             let vertices =
                 window.vertices(first.station, last.station).map(|vertex| (vertex, deviation(&vertex)));
             let (mut before, mut largest, mut sag) =
-                ((first.station, first.deviation), first.deviation, 0.0f64);
+                ((first.station, first.miss.deviation), first.miss.deviation, 0.0f64);
             let mut worst_vertex = None;
-            for after in vertices.chain([(last.station, last.deviation)]) {
-                if after.1.share > largest.share.max(GOOD) && after.1.share > last.deviation.share {
+            for after in vertices.chain([(last.station, last.miss.deviation)]) {
+                if after.1.worst_share() > largest.max(last.miss.deviation).worst_share().max(GOOD) {
                     worst_vertex = Some(after.0);
                 }
                 largest = largest.max(after.1);
@@ -304,7 +349,7 @@ impl Fit {
                 before = after;
             }
             self.deviations[span] = self.deviations[span].max(largest);
-            if largest.share + 0.25 * sag > BOUND {
+            if largest.swing_share.max(largest.share + 0.25 * sag) > BOUND {
                 holds = false;
                 self.samples[index - 1].urged = true;
                 self.samples[index].urged = true;

@@ -3,6 +3,8 @@
 mod ceiling;
 mod clock;
 mod fit;
+mod hull;
+mod swing;
 mod window;
 
 use clock::{Clock, Hand};
@@ -12,7 +14,7 @@ pub(crate) use window::Deviation;
 use window::Window;
 
 use crate::JointVector;
-use crate::limits::{KNOTS_PER_BLEND, Limits, stop_seconds};
+use crate::limits::{KNOTS_PER_BLEND, Limits, MOST_SWING_MM, stop_seconds};
 use crate::path::{Path, Piece};
 use crate::sample::SAMPLING_SHARE;
 use crate::track::{Cubic, Item, Span, Track, next_stop};
@@ -133,7 +135,10 @@ impl Smoother {
     /// Takes one step with the next window. The path must be closed, or long enough to advance.
     pub(crate) fn work(&mut self, path: &mut Path, track: &mut Track, limits: &Limits) {
         let Some(room) = self.room(path, limits) else { return };
-        let mut frontier = self.frontier.take().unwrap_or_else(|| Frontier::new(path));
+        let mut frontier = self.frontier.take().unwrap_or_else(|| {
+            self.fit.forget_section();
+            Frontier::new(path)
+        });
         let spans = if path.closed { room.window } else { room.window.min(room.known) };
         let begun = frontier.fitting.take();
         let finished = begun.unwrap_or_else(|| self.run_clock(path, &mut frontier, spans, limits));
@@ -177,6 +182,7 @@ impl Smoother {
         if finished {
             return path.clear();
         }
+        self.fit.hand_on(kept);
         frontier.hand = self.clock.hands[kept * STEPS_PER_SPAN];
         frontier.frozen.copy_from_slice(&self.fit.points[kept..kept + 3]);
         (frontier.moving, frontier.retries, frontier.scale.caution) = (true, 0, 1.0);
@@ -205,7 +211,7 @@ impl Smoother {
     fn quiet_knot(&self, spans: usize, overlap: usize) -> usize {
         let last = spans.saturating_sub(overlap).max(spans / 2);
         let tightness = |knot: &usize| -> f64 {
-            self.fit.deviations[knot - 1..(knot + 3).min(spans)].iter().map(|deviation| deviation.share).sum()
+            self.fit.deviations[knot - 1..(knot + 3).min(spans)].iter().map(Deviation::worst_share).sum()
         };
         let candidates = (last.saturating_sub(overlap).max(1)..=last).rev();
         candidates.min_by(|a, b| tightness(a).total_cmp(&tightness(b))).unwrap_or(last)
@@ -275,14 +281,22 @@ impl Smoother {
     /// Where the cycle is long for the tolerance, the straight line between two set points could cut a bend by
     /// more than was set aside for it. Less acceleration there keeps the line close.
     fn slide_acceleration(&self, index: usize, piece: &Piece, seconds: f64, limits: &Limits) -> f64 {
-        if limits.chord_sag <= piece.spare_tolerance {
+        // While the tool axis turns, that line can also carry the tip outside the path.
+        let swings = piece.bow.tilts && piece.tolerance > limits.swing_tolerance();
+        let spare = if swings { limits.spare_tolerance(MOST_SWING_MM) } else { piece.spare_tolerance };
+        if limits.chord_sag <= spare {
             return f64::INFINITY;
         }
         let reach = (2.5 * limits.cycle_seconds / seconds) as usize + 1;
         let near = index.saturating_sub(reach)..(index + reach + 1).min(self.fit.deviations.len());
         let used =
-            self.fit.deviations[near.clone()].iter().map(|deviation| deviation.tip_mm).fold(0.0, f64::max);
-        let room = piece.spare_tolerance + ((1.0 - 3.0 * SAMPLING_SHARE) * piece.tolerance - used).max(0.0);
+            self.fit.deviations[near.clone()].iter().copied().fold(Deviation::default(), Deviation::max);
+        let left = |tolerance: f64, used: f64| ((1.0 - 3.0 * SAMPLING_SHARE) * tolerance - used).max(0.0);
+        let mut room = piece.spare_tolerance + left(piece.tolerance, used.tip_mm);
+        if swings {
+            room =
+                room.min(spare + left(limits.swing_tolerance(), used.swing_share * limits.swing_tolerance()));
+        }
         let points = &self.fit.points[near.start..near.end + 3];
         let chord = points[points.len() - 1] - points[0];
         let length: f64 = points.windows(2).map(|pair| (pair[1] - pair[0]).norm()).sum();

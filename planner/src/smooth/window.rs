@@ -1,10 +1,12 @@
 //! The clocked path that a spline is fitted to, and how far a spline is from it.
 
-use dmac_geometry::{Pose, angle_between};
+use dmac_geometry::{Pose, Vec3, angle_between};
 use dmac_kinematics::{Kinematics, Placement};
 
 use super::STEPS_PER_SPAN;
 use super::clock::Hand;
+use super::hull::way_to_hull;
+use super::swing::{SWING_AIM, SWING_MARGIN};
 use crate::JointVector;
 use crate::limits::Limits;
 use crate::path::Path;
@@ -16,6 +18,8 @@ pub(crate) struct Deviation {
     pub(crate) axis_degrees: f64,
     /// The largest share of a tolerance.
     pub(super) share: f64,
+    /// The share of the swing allowed outside the path. Small values are only upper bounds.
+    pub(super) swing_share: f64,
 }
 
 impl Deviation {
@@ -24,7 +28,12 @@ impl Deviation {
             tip_mm: self.tip_mm.max(other.tip_mm),
             axis_degrees: self.axis_degrees.max(other.axis_degrees),
             share: self.share.max(other.share),
+            swing_share: self.swing_share.max(other.swing_share),
         }
+    }
+
+    pub(super) fn worst_share(&self) -> f64 {
+        self.share.max(self.swing_share)
     }
 }
 
@@ -59,7 +68,18 @@ pub(super) struct Target {
     pub(super) joints: JointVector,
     pub(super) pose: Pose,
     pub(super) tolerance: f64,
+    /// `None` where the tolerance alone keeps the swing small enough.
+    pub(super) most_swing: Option<f64>,
     pub(super) most_twist_radians: f64,
+}
+
+/// Where the spline is at a station.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Miss {
+    /// From the spline to the target.
+    pub(super) joints: JointVector,
+    pub(super) tip: Vec3,
+    pub(super) deviation: Deviation,
 }
 
 pub(super) struct Window<'a> {
@@ -94,7 +114,7 @@ impl Window<'_> {
             false => (piece.point(station.distance), piece.tolerance),
         };
         let placed = match &self.limits.kinematics {
-            Kinematics::Cartesian => None,
+            Kinematics::Cartesian => Some(Pose::upright(joints.xyz()).raised(-self.path.tool_length).into()),
             kinematics => kinematics.place(joints.as_ref(), self.path.tool_length, near),
         };
         let Placement { pose, twist_radians } = placed.unwrap_or((*near).into());
@@ -102,7 +122,9 @@ impl Window<'_> {
         let most_twist_radians =
             TWIST_TOLERANCE_RADIANS.max(twist_radians.abs() + 0.5 * TWIST_TOLERANCE_RADIANS);
         let basis = basis(station.parameter - span as f64);
-        Target { span, basis, joints: joints - self.origin, pose, tolerance, most_twist_radians }
+        let swing = self.limits.swing_tolerance();
+        let most_swing = (tolerance > swing).then_some(SWING_MARGIN * swing);
+        Target { span, basis, joints: joints - self.origin, pose, tolerance, most_swing, most_twist_radians }
     }
 
     /// Near a table's pole, and with a single rotary joint, sampling may have used part of it.
@@ -117,25 +139,51 @@ impl Window<'_> {
         if drawn { (1.0 - POLE_SHARE) * whole } else { whole }
     }
 
-    /// From the spline to the target in joint space, and the same at the tool.
+    /// `nearby` gives the tips that a blend there may cut across.
     #[inline]
-    pub(super) fn miss(&self, target: &Target, points: &[JointVector]) -> (JointVector, Deviation) {
+    pub(super) fn miss<'a>(
+        &self,
+        target: &Target,
+        points: &[JointVector],
+        nearby: impl FnOnce() -> &'a [Vec3],
+    ) -> Miss {
         let point = combine(&points[target.span..], &target.basis);
         let miss = target.joints - point;
-        let (tip_mm, axis_degrees, other_share) = match &self.limits.kinematics {
-            Kinematics::Cartesian => (miss.norm(), 0.0, 0.0),
+        let (offset, axis_degrees, other_share) = match &self.limits.kinematics {
+            Kinematics::Cartesian => (-miss.xyz(), 0.0, 0.0),
             kinematics => kinematics
                 .place((point + self.origin).as_ref(), self.path.tool_length, &target.pose)
-                .map_or((f64::MAX, 0.0, 0.0), |placed| {
+                .map_or((Vec3::repeat(f64::NAN), 0.0, 0.0), |placed| {
                     let degrees = angle_between(&placed.pose.axis, &target.pose.axis);
                     let share = (degrees / self.angular_tolerance(&target.pose))
                         .max(placed.twist_radians.abs() / target.most_twist_radians);
-                    ((placed.pose.tip - target.pose.tip).norm(), degrees, share)
+                    (placed.pose.tip - target.pose.tip, degrees, share)
                 }),
         };
+        let (tip, tip_mm) = (target.pose.tip + offset, offset.norm());
         let share =
             if tip_mm.is_nan() { f64::INFINITY } else { (tip_mm / target.tolerance).max(other_share) };
-        (miss, Deviation { tip_mm, axis_degrees, share })
+        let swing_share = match target.most_swing {
+            Some(most) if tip_mm > SWING_AIM * most => {
+                way_to_hull(&tip, &target.pose.tip, nearby(), SWING_AIM * most).norm() / most
+            }
+            Some(most) => tip_mm / most,
+            None => 0.0,
+        };
+        Miss { joints: miss, tip, deviation: Deviation { tip_mm, axis_degrees, share, swing_share } }
+    }
+
+    /// The change in the joints that moves the tip by `shift` from a target, and keeps the tool axis.
+    pub(super) fn shifting(&self, target: &Target, shift: &Vec3) -> JointVector {
+        let (kinematics, tool_length) = (&self.limits.kinematics, self.path.tool_length);
+        let near = target.joints + self.origin;
+        let joints = |tip: Vec3| {
+            let by_pose =
+                || kinematics.inverse(&Pose { tip, ..target.pose }, tool_length, near.as_ref()).ok();
+            kinematics.with_angles(&tip, tool_length, near.as_ref()).or_else(by_pose).map(JointVector::from)
+        };
+        let ends = joints(target.pose.tip).zip(joints(target.pose.tip + shift));
+        ends.map_or_else(JointVector::zeros, |(from, to)| to - from)
     }
 }
 

@@ -6,16 +6,17 @@ use dmac_kinematics::Joints;
 use dmac_protocol::{Command, Feed, Frame, JointMove, PathMode};
 
 use crate::bench::Bench;
+use crate::swing::{MOST_SWING_MM, assert_inside};
 
 /// The share of a tolerance by which the chords of the programmed path may sag.
 const SAG: f64 = 0.004;
 
 /// A corner of a polyline, with what holds on the way to it.
 #[derive(Clone, Copy)]
-struct Mark {
-    pose: Pose,
-    tolerance: f64,
-    feed: f64,
+pub(crate) struct Mark {
+    pub(crate) pose: Pose,
+    pub(crate) tolerance: f64,
+    pub(crate) feed: f64,
 }
 
 /// The `order`th derivative of one joint by differences, at rest before and after.
@@ -77,7 +78,7 @@ pub(crate) fn assert_on_path(bench: &Bench, job: &[Command], feed_share: f64) {
     }
 }
 
-/// The run also passes every point of the job, in order, and ends on the last.
+/// The run also passes every point of the job, in order, ends on the last, and never swings outside.
 pub(crate) fn assert_machined(bench: &Bench, job: &[Command]) {
     assert_on_path(bench, job, 1.0);
     assert_complete(bench, job);
@@ -101,6 +102,7 @@ pub(crate) fn assert_complete(bench: &Bench, job: &[Command]) {
     }
     let miss = (ran[ran.len() - 1].tip - path[path.len() - 1].pose.tip).norm();
     assert!(miss < 1e-7, "the run ends {miss} mm from the job's end");
+    assert_inside(&bench.machine, &path, &ran);
 }
 
 fn programmed(machine: &Machine, job: &[Command]) -> Vec<Mark> {
@@ -113,7 +115,8 @@ fn programmed(machine: &Machine, job: &[Command]) -> Vec<Mark> {
             Command::Move(motion) => {
                 let curve = Curve::new(&last.pose, motion.shape.clone(), motion.axis.clone()).unwrap();
                 last.feed = if let Feed::PerMinute(feed) = motion.feed { feed / 60.0 } else { f64::INFINITY };
-                let sag = (SAG * last.tolerance, SAG * machine.angular_tolerance.to_radians());
+                let sag =
+                    (SAG * last.tolerance.min(MOST_SWING_MM), SAG * machine.angular_tolerance.to_radians());
                 for part in 0..curve.part_count() {
                     let mut add = |pose| marks.push(Mark { pose, ..last });
                     add(curve.pose(part, 0.0));
@@ -122,7 +125,8 @@ fn programmed(machine: &Machine, job: &[Command]) -> Vec<Mark> {
                 last.pose = curve.end();
             }
             Command::JointMove(motion) => {
-                let sag = (SAG * last.tolerance, SAG * machine.angular_tolerance.to_radians());
+                let sag =
+                    (SAG * last.tolerance.min(MOST_SWING_MM), SAG * machine.angular_tolerance.to_radians());
                 let curve = turning(machine, motion, last.pose.tip);
                 let degrees = (motion.to[0] - motion.from[0]).hypot(motion.to[1] - motion.from[1]);
                 // No whole turn may hide between the samples.
@@ -174,13 +178,18 @@ fn flatten(curve: &dyn Fn(f64) -> Pose, from: f64, to: f64, sag: (f64, f64), add
 
 /// Walks along a polyline, never back, and never further than it must.
 #[derive(Default)]
-struct Walker {
-    chord: usize,
-    share: f64,
+pub(crate) struct Walker {
+    pub(crate) chord: usize,
+    pub(crate) share: f64,
 }
 
 impl Walker {
-    fn seek(&mut self, corners: &[Pose], pose: &Pose, reach: impl Fn(usize) -> (f64, f64)) -> bool {
+    pub(crate) fn seek(
+        &mut self,
+        corners: &[Pose],
+        pose: &Pose,
+        reach: impl Fn(usize) -> (f64, f64),
+    ) -> bool {
         while let [from, to, ..] = &corners[self.chord..] {
             let (tip_reach, axis_reach) = reach(self.chord);
             let tip = shares_within(from.tip, to.tip, pose.tip, tip_reach);

@@ -1,6 +1,7 @@
 //! The planner is judged by the positions that it commands, and by nothing that it says of itself.
 
 mod bench;
+mod corners;
 mod five_axes;
 mod four_axes;
 mod joint_moves;
@@ -11,5 +12,6 @@ mod random_jobs;
 mod refusals;
 mod smoothness;
 mod speed;
+mod swing;
 mod taps;
 mod vetting;
