@@ -1,5 +1,7 @@
 import math
+import os
 import runpy
+import signal
 import sys
 import time
 from contextlib import redirect_stdout
@@ -59,6 +61,22 @@ class PythonClient(ServerCase):
         dmac.follow(dmac.stream(moves(), batch_size=10**9))
         dmac.follow(dmac.order("gcode", text="G0 Y2"))
         self.assertEqual(self.trace()[-1], (1, 2, 0))
+
+    def test_a_dry_run_needs_no_spindle_and_starts_none(self):
+        dmac, speeds = Connection(), set()
+        dmac.take_control("test")
+        dmac.upload("a.ngc", b"M3 S900\nG1 X3 F600\nM5\nG1 X4\nM2\n")
+        self.assertEqual(dmac.prepare("a.ngc")["state"], "refused")
+        dmac.follow(dmac.start(dmac.prepare("a.ngc", dry_run=True)), lambda status: speeds.add(status["spindle"]))
+        moves = [{"type": "spindle", "direction": "cw", "rpm": 900}, {"type": "line", "to": [7, 0, 0], "feed": 600}]
+        dmac.follow(dmac.stream(moves, dry_run=True), lambda status: speeds.add(status["spindle"]))
+        self.assertEqual((speeds, self.trace()[-1]), ({0}, (7, 0, 0)))
+
+    def test_an_estop_that_is_not_answered_is_an_error(self):
+        self.server.send_signal(signal.SIGSTOP)
+        self.addCleanup(self.server.send_signal, signal.SIGCONT)
+        os.waitpid(self.server.pid, os.WUNTRACED)
+        self.assertRaisesRegex(DmacError, "use its own E-stop", Connection().order, "estop")
 
     def test_refusals_have_their_kind(self):
         dmac = Connection()

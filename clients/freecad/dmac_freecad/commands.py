@@ -88,6 +88,7 @@ def _machine() -> None:
     lines = [
         f"Start {connect().get('machine')['name']} now? The cut takes {minutes}:{seconds:02}.",
         f"Tool: {paths.ToolShape}, {float(paths.Diameter):g} mm. Work zero: {paths.WorkZero.lower()}.",
+        *(["A dry run: the spindle stays off, so nothing may be in the way."] if paths.DryRun else []),
         *paths.Report,
     ]
     box = _box(QtGui.QMessageBox.Question, "\n\n".join(lines))

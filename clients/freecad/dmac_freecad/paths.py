@@ -4,6 +4,7 @@ Documents store this module's name and its class's.
 """
 
 import re
+import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -67,11 +68,14 @@ class Paths:
         # The path is in the document's coordinates, wherever its object is put.
         paths.Placement = source.container_placement(paths).inverse()
         shape, stem = source.placed_shape(paths.Source[0]), _file_stem(paths)
-        dmac.upload(f"{stem}.step", source.step_of(shape), replace=True)
-        solid = dmac.model(f"{stem}.step")["solid"]
+        # Each version has names of its own, since no file can be replaced while the operator has control.
+        version = f"{stem}-{secrets.token_hex(4)}"
+        _remove_older_files(dmac, stem)
+        dmac.upload(f"{version}.step", source.step_of(shape))
+        solid = dmac.model(f"{version}.step")["solid"]
         ids = [] if paths.Strategy == "rough" else faces.chosen_ids(paths, shape, solid["faces"])
-        dmac.upload(f"{stem}.toml", settings.cam_job(paths, f"{stem}.step", ids), replace=True)
-        job = dmac.prepare(f"{stem}.toml")
+        dmac.upload(f"{version}.toml", settings.cam_job(paths, f"{version}.step", ids))
+        job = dmac.prepare(f"{version}.toml", paths.DryRun)
         if job["state"] != "ready":
             raise DmacError("refused", "\n".join(job["errors"]))
 
@@ -135,6 +139,14 @@ def _plain_lines(messages: list[str]) -> list[str]:
     """Without their places in the job file, which the user has not written."""
     lines = [line for message in messages for line in message.splitlines() if not re.match(r"[ \d]+\|", line)]
     return [settings.in_own_words(re.sub(r"^\S+\.toml[:\d]*: ", "", line)) for line in lines]
+
+
+def _remove_older_files(dmac: Connection, stem: str) -> None:
+    """Those that are in use, or under another's control, are left for a later time."""
+    for file in dmac.get("files"):
+        if re.fullmatch(rf"{re.escape(stem)}-[0-9a-f]{{8}}\.(step|toml)", file["name"]):
+            with suppress(DmacError):
+                dmac.remove(file["name"])
 
 
 def _file_stem(paths: Any) -> str:

@@ -16,6 +16,7 @@ DEFAULT_ADDRESS = "127.0.0.1:7380"
 NAP_SECONDS = 0.02
 GATHERING_SECONDS = 0.1
 PATIENCE_SECONDS = 5.0
+HALT_PATIENCE_SECONDS = {"estop": 1.0, "stop": PATIENCE_SECONDS, "hold": PATIENCE_SECONDS}
 
 
 class DmacError(Exception):
@@ -61,7 +62,12 @@ class Connection:
 
     def order(self, do: str, **keys: object) -> int | None:
         """Returns once the status shows its effect, before any motion is over. Gives the run that it has started."""
-        return self._request("POST", "orders", {"do": do, **keys})["run"]
+        try:
+            return self._request("POST", "orders", {"do": do, **keys}, HALT_PATIENCE_SECONDS.get(do))["run"]
+        except DmacError as error:
+            if do in HALT_PATIENCE_SECONDS:
+                raise DmacError(error.kind, f"the machine may not have stopped; use its own E-stop ({error})") from None
+            raise
 
     def upload(self, name: str, contents: bytes | Mapping[str, object], replace: bool = False) -> None:
         """Puts a file into the server's folder. A mapping has the keys of a CAM job, and its name ends in .toml."""
@@ -73,9 +79,12 @@ class Connection:
     def model(self, name: str) -> Any:
         return self.get(f"models/{quote(name, safe='')}")
 
-    def prepare(self, name: str) -> Job:
-        """Makes, checks, verifies and times a file in that folder. Nothing moves. See the job's `state`."""
-        job: Job = self._request("POST", "jobs", {"file": name})
+    def prepare(self, name: str, dry_run: bool = False) -> Job:
+        """Makes, checks, verifies and times a file in that folder. Nothing moves. See the job's `state`.
+
+        With `dry_run` the job is for the air, and will run with spindle and coolant left off.
+        """
+        job: Job = self._request("POST", "jobs", {"file": name, "dry_run": dry_run})
         while job["seconds"] is None and job["state"] != "refused":
             time.sleep(NAP_SECONDS)
             job = self.get(f"jobs/{job['id']}")
@@ -90,13 +99,13 @@ class Connection:
         """Gives the run's number, to `follow`."""
         return self._request("POST", "orders", {"do": "start", "job": job["id"]})["run"]
 
-    def stream(self, moves: Iterable[Mapping[str, object]], batch_size: int = 100) -> int:
+    def stream(self, moves: Iterable[Mapping[str, object]], batch_size: int = 100, dry_run: bool = False) -> int:
         """Machines items of a tool path's `moves`, and takes them no faster than the controller has room.
 
-        A batch goes when it is full or 0.1 s old.
+        A batch goes when it is full or 0.1 s old. With `dry_run`, spindle and coolant are left off.
         Returns when the last is sent, with the run's number. If `moves` raises an error, the machine is stopped.
         """
-        run: int = self._request("POST", "curves", {})["run"]
+        run: int = self._request("POST", f"curves?dry_run={json.dumps(dry_run)}", {})["run"]
         batch: list[Mapping[str, object]] = []
         after, due = 0, time.monotonic() + GATHERING_SECONDS
         try:
@@ -134,7 +143,7 @@ class Connection:
         if body is not None and not isinstance(body, bytes):
             body, headers["Content-Type"] = json.dumps(body, allow_nan=False).encode(), "application/json"
         try:
-            with closing(http.client.HTTPConnection(self.address, timeout=PATIENCE_SECONDS)) as connection:
+            with closing(http.client.HTTPConnection(self.address, timeout=patience or PATIENCE_SECONDS)) as connection:
                 connection.connect()
                 connection.sock.settimeout(patience)
                 # A refusal may come before all of a file has gone.

@@ -31,6 +31,7 @@ class Status(TypedDict):
     feed: float
     spindle: float
     tool: int
+    tool_known: bool
     line: int | None
     run: Run | None
 

@@ -1,4 +1,4 @@
-//! Streams a spiral of half circles, 5 mm above the work's zero, to a running `dmac serve`.
+//! Streams a spiral of half circles, 5 mm above the work's zero and with the spindle off, to a running `dmac serve`.
 
 use dmac_api::{Connection, Error};
 use serde_json::json;
@@ -7,7 +7,7 @@ fn main() -> Result<(), Error> {
     let mut dmac = Connection::from_environment()?;
     dmac.take_control("spiral", false)?;
 
-    let mut curves = dmac.curves()?;
+    let mut curves = dmac.dry_run_curves()?;
     curves.send(&[json!({"type": "rapid", "to": [0, 0, 5]})])?;
     let mut x = 0.0;
     for half_turn in 1..=10 {

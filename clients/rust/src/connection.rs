@@ -14,6 +14,8 @@ use crate::{
 
 const NAP: Duration = Duration::from_millis(20);
 const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
+const ESTOP_PATIENCE: Duration = Duration::from_secs(1);
+const STOP_PATIENCE: Duration = Duration::from_secs(5);
 
 /// A client of one server. Its methods may be called from any thread.
 #[derive(Clone)]
@@ -21,6 +23,8 @@ pub struct Connection {
     agent: Agent,
     address: String,
     token: String,
+    /// How long a request may take. Most may take as long as a hold does.
+    patience: Option<Duration>,
     /// Held while this client has control.
     key: String,
 }
@@ -52,6 +56,7 @@ impl Connection {
             agent: config.build().into(),
             address: address.into(),
             token: token.trim().into(),
+            patience: None,
             key: String::new(),
         }
     }
@@ -93,7 +98,8 @@ impl Connection {
     }
 
     /// Returns once the status shows the order's effect, and before any motion that it starts is over. Gives the
-    /// number of the run that it has started, if any.
+    /// number of the run that it has started, if any. An E-stop that is not answered within a second is an error, as is
+    /// a stop or a hold within five.
     pub fn order(&self, order: &Order) -> Result<Option<u64>, Error> {
         // JSON would write one that is not finite as null, which means "leave it as it is".
         let written = json!(order);
@@ -103,10 +109,19 @@ impl Connection {
                 "the order has a number that is not finite; correct it",
             ));
         }
-        Ok(self.send::<Started>("POST", "orders", &written)?.run)
+        let patience = match order {
+            Order::Estop => ESTOP_PATIENCE,
+            Order::Stop | Order::Hold => STOP_PATIENCE,
+            _ => return Ok(self.send::<Started>("POST", "orders", &written)?.run),
+        };
+        let hurried = Self { patience: Some(patience), ..self.clone() };
+        hurried.send::<IgnoredAny>("POST", "orders", &written).map(|_| None).map_err(|error| {
+            Error::new(error.kind, format!("the machine may not have stopped; use its own E-stop ({error})"))
+        })
     }
 
-    /// Puts a job or a model into the server's folder. Another file of that name is kept, unless `replace` is set.
+    /// Puts a job or a model into the server's folder. Another file of that name is kept, unless `replace` is set
+    /// and no other client has control.
     pub fn upload(&self, name: &str, contents: &[u8], replace: bool) -> Result<(), Error> {
         self.put(name, "application/octet-stream", contents, replace)
     }
@@ -123,7 +138,16 @@ impl Connection {
 
     /// Makes, checks, verifies and times a file in the server's folder. Nothing moves. See the job's `state`.
     pub fn prepare(&self, name: &str) -> Result<Job, Error> {
-        let mut job: Job = self.send("POST", "jobs", &json!({"file": name}))?;
+        self.prepare_as(&json!({"file": name}))
+    }
+
+    /// The same for a job that will run in the air, with spindle and coolant left off.
+    pub fn prepare_dry_run(&self, name: &str) -> Result<Job, Error> {
+        self.prepare_as(&json!({"file": name, "dry_run": true}))
+    }
+
+    fn prepare_as(&self, wish: &Value) -> Result<Job, Error> {
+        let mut job: Job = self.send("POST", "jobs", wish)?;
         while job.seconds.is_none() && job.state != JobState::Refused {
             thread::sleep(NAP);
             job = self.get(&format!("jobs/{}", job.id))?;
@@ -133,7 +157,16 @@ impl Connection {
 
     /// Opens a job whose moves are yet to come.
     pub fn curves(&self) -> Result<Curves<'_>, Error> {
-        let run = self.send::<Started>("POST", "curves", &json!({}))?.run.unwrap_or_default();
+        self.open_curves("curves")
+    }
+
+    /// The same in the air, with spindle and coolant left off.
+    pub fn dry_run_curves(&self) -> Result<Curves<'_>, Error> {
+        self.open_curves("curves?dry_run=true")
+    }
+
+    fn open_curves(&self, route: &str) -> Result<Curves<'_>, Error> {
+        let run = self.send::<Started>("POST", route, &json!({}))?.run.unwrap_or_default();
         Ok(Curves { connection: self, run, sent: 0, has_ended: false })
     }
 
@@ -193,9 +226,10 @@ impl Connection {
             .header("Dmac-Control", &self.key)
             .header("Content-Type", kind)
             .body(body);
+        let request = self.agent.configure_request(request.map_err(|error| self.unreachable(error))?);
         let mut response = self
             .agent
-            .run(request.map_err(|error| self.unreachable(error))?)
+            .run(request.timeout_global(self.patience).build())
             .map_err(|error| self.unreachable(error))?;
         let bytes =
             response.body_mut().with_config().read_to_vec().map_err(|error| self.unreachable(error))?;

@@ -23,7 +23,7 @@ pub struct Status {
     pub to_go: Option<[f64; 3]>,
     /// The tip's speed over the work.
     pub feed: f64,
-    /// The tool in the spindle, or 0.
+    /// The tool in the spindle, or 0. It means nothing while `more["tool_known"]` is false.
     pub tool: u32,
     /// The line of the job that is being carried out.
     pub line: Option<u32>,

@@ -41,7 +41,7 @@ impl Client {
     /// Checks a whole task from where the machine stands, and starts it. A hold or a stop that comes during the
     /// check cancels it.
     pub fn start(&self, task: &Task) -> Result<RunningJob, Error> {
-        self.start_unless(task, Means::default(), || false)
+        self.start_unless(task, Means::default(), |_| false)
     }
 
     /// Starts a job file and waits for its end.
@@ -81,7 +81,7 @@ impl Client {
         &self,
         task: &Task,
         Means { studio, waypoints }: Means,
-        is_cancelled: impl Fn() -> bool,
+        is_cancelled: impl Fn(&CheckedJob) -> bool,
     ) -> Result<RunningJob, Error> {
         public(|| {
             let (mut session, mut situation) = self.take_seat()?;
@@ -89,7 +89,7 @@ impl Client {
             let (notify, notices) = mpsc::channel();
             let mut job = CheckedJob::open(task, situation, &mut studio.lock(), notify, |_, _| {})?;
             job.waypoints = waypoints;
-            if is_cancelled() {
+            if is_cancelled(&job) {
                 return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started").into());
             }
             let (id, client) = (session.begin(&mut job)?, self.clone());

@@ -260,6 +260,12 @@ impl Status {
         Some(kinematics.on_slides(&self.pose()?.tip, kinematics.angles(&self.inner.position)))
     }
 
+    /// The spindle's nose as the slides have it, which is what G53 places.
+    pub(crate) fn nose(&self) -> Option<Vec3> {
+        let (kinematics, nose) = (&self.machine.kinematics, self.pose()?.raised(self.tool_length()).tip);
+        Some(kinematics.on_slides(&nose, kinematics.angles(&self.inner.position)))
+    }
+
     /// Whether a turned table makes X (0), Y or Z of the work point another way than that slide.
     pub(crate) fn is_turned(&self, axis: usize) -> bool {
         let (kinematics, way) = (&self.machine.kinematics, Vec3::ith(axis, 1.0));

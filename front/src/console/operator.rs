@@ -150,7 +150,7 @@ impl Operator {
             return Err(Error::refused("a job is open; `wait` for it, or `stop` it"));
         }
         // Engaged only once the job is ours, or a signal would stop another client's.
-        let running = self.client.start_unless(task, Means::default(), || self.leave.is_raised())?;
+        let running = self.client.start_unless(task, Means::default(), |_| self.leave.is_raised())?;
         self.job = Some(OwnJob { running, wants_summary: is_file });
         self.engaged.store(true, Relaxed);
         self.herald = Herald::default();

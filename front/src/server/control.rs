@@ -8,8 +8,10 @@ use dmac_api::ErrorKind as Kind;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
+use super::Station;
 use super::access::{is_same_secret, secret};
 use super::refusal::{Answer, Refusal};
+use super::runs::Turn;
 
 /// A holder that has been silent for this long keeps control only until another asks for it.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -19,6 +21,8 @@ const LONGEST_NAME: usize = 60;
 pub(super) struct Control {
     holder: Mutex<Option<Holder>>,
     was_ever_taken: AtomicBool,
+    /// It has changed hands since the modes of typed G-code were last reset.
+    was_handed_over: AtomicBool,
 }
 
 struct Holder {
@@ -27,25 +31,45 @@ struct Holder {
     heard: Instant,
 }
 
+impl Holder {
+    /// Whether the client with this key is another, and must leave the holder to its work.
+    fn bars(&self, key: &str) -> bool {
+        !is_same_secret(key, &self.key) && self.heard.elapsed() < PATIENCE
+    }
+}
+
+impl Station {
+    /// Nobody inherits the modes that another has typed. A line that is still running would bring its own back, so
+    /// this is put off until the server has nothing on the machine.
+    pub(super) fn forget_others_modes(&self, _: &Turn) {
+        if !self.runs.is_busy() && self.control.was_handed_over.swap(false, Relaxed) {
+            self.client.reset_modes();
+        }
+    }
+}
+
 impl Control {
     /// Gives a new key, also to the holder. So nothing that was sent with its old one is carried out.
     pub(super) fn take(&self, name: &str, old_key: &str, force: bool) -> Answer<String> {
         let mut holder = self.holder.lock();
-        let objects =
-            |holder: &&Holder| !is_same_secret(old_key, &holder.key) && holder.heard.elapsed() < PATIENCE;
-        if let Some(Holder { name, .. }) = holder.as_ref().filter(objects).filter(|_| !force) {
+        if let Some(Holder { name, .. }) = holder.as_ref().filter(|holder| holder.bars(old_key) && !force) {
             return Err(Refusal::new(
                 Kind::NoControl,
                 format!("{name} has control; release it there, or take it by force"),
             ));
         }
         self.was_ever_taken.store(true, Relaxed);
+        if holder.as_ref().is_none_or(|holder| !is_same_secret(old_key, &holder.key)) {
+            self.was_handed_over.store(true, Relaxed);
+        }
         let name = name.chars().take(LONGEST_NAME).collect();
         Ok(holder.insert(Holder { key: secret(), name, heard: Instant::now() }).key.clone())
     }
 
     pub(super) fn release(&self, key: &str) {
-        self.holder.lock().take_if(|holder| is_same_secret(key, &holder.key));
+        if self.holder.lock().take_if(|holder| is_same_secret(key, &holder.key)).is_some() {
+            self.was_handed_over.store(true, Relaxed);
+        }
     }
 
     /// Whether this is the holder's key. If so, that shows the holder to be at work.
@@ -61,6 +85,19 @@ impl Control {
         }
         let who = self.holder.lock().as_ref().map_or("nobody".into(), |holder| holder.name.clone());
         Err(Refusal::new(Kind::NoControl, format!("{who} has control; take it first")))
+    }
+
+    /// Files are the holder's to replace and delete, and anyone's while there is none.
+    pub(super) fn require_files(&self, key: &str) -> Answer<()> {
+        match self.holder.lock().as_ref().filter(|holder| holder.bars(key)) {
+            Some(Holder { name, .. }) => Err(Refusal::new(
+                Kind::NoControl,
+                format!(
+                    "{name} has control, so the file is left as it is; take control, or use another name"
+                ),
+            )),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn was_ever_taken(&self) -> bool {

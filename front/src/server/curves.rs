@@ -49,12 +49,12 @@ struct Stream<'a> {
 }
 
 impl Station {
-    pub(super) fn begin_curves(self: &Arc<Self>, key: &str, sight: Sight) -> Answer<u64> {
+    pub(super) fn begin_curves(self: &Arc<Self>, key: &str, is_dry_run: bool, sight: Sight) -> Answer<u64> {
         let turn = self.runs.take_turn()?;
         self.admit(key, sight)?;
         let (inlet, batches) = mpsc::sync_channel(1);
         let launch = self.begin_run(RunKind::Curves, None, Some(inlet), move |ticket| {
-            let mut stream = Stream::open(ticket, sight)?;
+            let mut stream = Stream::open(ticket, is_dry_run, sight)?;
             ticket.note_begun();
             stream.follow(&batches)
         })?;
@@ -85,9 +85,10 @@ impl Station {
 }
 
 impl<'a> Stream<'a> {
-    fn open(ticket: &'a Ticket, sight: Sight) -> Answer<Self> {
+    fn open(ticket: &'a Ticket, is_dry_run: bool, sight: Sight) -> Answer<Self> {
         let station = &ticket.station;
-        let (session, situation) = station.client.take_seat()?;
+        let (session, mut situation) = station.client.take_seat()?;
+        situation.is_dry_run = is_dry_run;
         let (machine, status) = (&situation.machine, &situation.status);
         let reader = CurveStream::new(machine, &situation.context()?);
         let mut checker = Checker::new(machine, &status.position, status.tool_length);

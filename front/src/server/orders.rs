@@ -4,13 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dmac_api::{Cycle, Knob, Order};
-use dmac_protocol::Urgent;
+use dmac_config::Machine;
+use dmac_kinematics::Kinematics;
+use dmac_protocol::{Figure, Urgent};
+use serde_json::{Map, Value};
 
 use super::refusal::{Answer, Refusal};
 use super::runs::RunKind;
 use super::status::Sight;
 use super::{Station, aside};
-use crate::client::Means;
+use crate::client::find_joint;
 use crate::console::Probe;
 use crate::{Axis, Jog, Spindle, Task, ToolSize};
 
@@ -51,7 +54,8 @@ impl Station {
     ) -> Answer<Option<Jog>> {
         let _turn = self.runs.take_turn()?;
         self.admit(key, sight)?;
-        Ok(is_held().then(|| self.client.jog(&axis_named(axis), feed)).transpose()?)
+        let axis = self.jog_axis(axis, feed)?;
+        Ok(is_held().then(|| self.client.jog(&axis, feed)).transpose()?)
     }
 
     pub(super) fn admit(&self, key: &str, sight: Sight) -> Answer<()> {
@@ -63,16 +67,18 @@ impl Station {
         let is_knob =
             matches!(order, Order::Override { .. } | Order::SingleStep { .. } | Order::OptionalStop { .. });
         let turn = (!is_knob).then(|| self.runs.take_turn()).transpose()?;
+        if let (Order::Gcode { .. }, Some(turn)) = (&order, &turn) {
+            self.control.require(key).and_then(|()| self.require_no_job())?;
+            self.forget_others_modes(turn);
+        }
         self.admit(key, sight)?;
         self.require_unturned(&order)?;
         let launch = match order {
-            Order::Gcode { text } => {
-                self.launch(RunKind::Gcode, None, Task::typed(&text), Means::default(), sight)
-            }
+            Order::Gcode { text } => self.launch(RunKind::Gcode, None, Task::typed(&text), sight),
             Order::Probe { cycle, set, tool, limit, distance } => {
                 let task =
                     Probe::of_order(cycle, set, tool, limit, distance).ok_or_else(Refusal::bug)?.task()?;
-                self.launch(RunKind::Probe, None, task, Means::default(), sight)
+                self.launch(RunKind::Probe, None, task, sight)
             }
             Order::Start { job, from, force } => self.start_job(job, from.as_deref(), force, sight),
             Order::ResumeJob => self.resume_job(sight),
@@ -86,6 +92,20 @@ impl Station {
         }?;
         drop(turn);
         launch.wait().map(Some)
+    }
+
+    /// A speed that the machine cannot reach is a slip of the finger, and not a wish for its fastest.
+    fn jog_axis(&self, name: &str, feed: f64) -> Answer<Axis> {
+        let axis = axis_named(name);
+        let most = top_feed(&self.client.machine, &axis)?;
+        if feed.abs() > most {
+            let (feed, name) = (Figure(feed.abs()), name.trim_start_matches("joint:"));
+            return Err(Refusal::refused(format!(
+                "a speed of {feed} a minute is more than {name} can do; give at most {}",
+                Figure(most)
+            )));
+        }
+        Ok(axis)
     }
 
     /// Plain G-code takes an offset on the slides, and every other job on the table. Only unturned do they agree.
@@ -126,7 +146,7 @@ impl Station {
             Order::Disable => client.disable(),
             Order::Home { joint: None } => client.home(),
             Order::Home { joint: Some(joint) } => client.home_joint(&joint),
-            Order::Step { axis, distance, feed } => client.step(&axis_named(&axis), distance, feed),
+            Order::Step { axis, distance, feed } => client.step(&self.jog_axis(&axis, feed)?, distance, feed),
             Order::Reference => client.go_to_reference(),
             Order::SingleStep { on } => client.set_single_step(on),
             Order::OptionalStop { on } => client.set_optional_stop(on),
@@ -150,6 +170,28 @@ impl Station {
             _ => return Err(Refusal::bug()),
         }?)
     }
+}
+
+/// Per minute. A motion that takes several joints may be slower, as the pose demands.
+fn top_feed(machine: &Machine, axis: &Axis) -> Answer<f64> {
+    let joints = match (axis, &machine.kinematics) {
+        (Axis::Joint(name), _) => vec![find_joint(machine, name)?.into()],
+        (_, Kinematics::Hexapod(_)) => (0..machine.joints.len()).collect(),
+        (Axis::X, Kinematics::Cartesian) => vec![0],
+        (Axis::Y, Kinematics::Cartesian) => vec![1],
+        (Axis::Z, Kinematics::Cartesian) | (Axis::Tool, _) => vec![2],
+        _ => vec![0, 1, 2],
+    };
+    Ok(60.0 * joints.into_iter().map(|joint| machine.joints[joint].max_velocity).fold(0.0, f64::max))
+}
+
+/// The highest feed of each axis that a step or a jog may name.
+pub(super) fn top_feeds(machine: &Machine) -> Map<String, Value> {
+    let joints = machine.joints.iter().map(|joint| format!("joint:{}", joint.name));
+    let names = ["X", "Y", "Z", "tool"].map(String::from).into_iter().chain(joints);
+    names
+        .filter_map(|name| Some((name.clone(), top_feed(machine, &axis_named(&name)).ok()?.into())))
+        .collect()
 }
 
 fn axis_named(name: &str) -> Axis {

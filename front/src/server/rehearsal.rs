@@ -6,6 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use dmac_api::JobState;
+use dmac_cam::Stamp;
 use dmac_config::Machine;
 use dmac_geometry::Pose;
 use dmac_planner::{Checker, Tick};
@@ -48,27 +49,52 @@ impl Station {
             let weak = Arc::downgrade(&job);
             let work = AssertUnwindSafe(|| plan(station.check(job)?, &station.client.machine, &weak));
             if let Err(Refusal(error)) = catch_unwind(work).unwrap_or_else(|_| Err(Refusal::bug())) {
-                revise(&weak, |facts| {
-                    facts.state = JobState::Refused;
-                    facts.errors.push(station.folder.shorten(&error.message));
-                });
+                revise(&weak, |facts| facts.refuse(station.folder.shorten(&error.message)));
             }
         });
     }
 
-    /// From where the machine stands if that means anything, and else from home.
+    /// From where the machine stands if that means anything, and else from home. It means nothing to a job that was
+    /// cut short there, perhaps leaning or in the stock, and that will go on by a way of its own.
     fn check(&self, job: Arc<Job>) -> Answer<CheckedJob> {
         let (client, status) = (&self.client, self.client.status()?);
-        let mut situation = Situation::at_home(&client.machine, Some(client.store.clone()))?.read_only();
-        (situation.status.tool, situation.status.tool_length) = (status.tool(), status.tool_length());
+        let mut at_home = Situation::at_home(&client.machine, Some(client.store.clone()))?.read_only();
+        (at_home.status.tool, at_home.status.tool_length) = (status.tool(), status.tool_length());
+        at_home.status.tool_is_unknown = !status.is_tool_known();
+        let mut here = at_home.clone();
         if status.is_homed() && !status.has_job() {
-            situation.status.position = status.inner.position;
+            here.status.position = status.inner.position;
         }
-        let (setup, (notify, notices), mut studio) = (situation.setup()?, mpsc::channel(), job.studio.lock());
-        let checked =
-            CheckedJob::open(&Task::file(&job.path).forced(), situation, &mut studio, notify, |_, _| {});
+        let (setup, mut studio) = (here.setup()?, job.studio.lock());
+        let task = job.adapt(Task::file(&job.path).forced());
+        let mut check_from = |situation| {
+            let (notify, notices) = mpsc::channel();
+            (CheckedJob::open(&task, situation, &mut studio, notify, |_, _| {}), notices)
+        };
+        let (mut checked, mut notices) = check_from(here);
+        let mut obstacle = None;
+        if let Some(objection) = objection_to(&checked)
+            && client.unfinished_job().ok().flatten().is_some_and(|(path, _)| path == job.path)
+        {
+            (checked, notices) = check_from(at_home);
+            obstacle = objection_to(&checked).is_none().then_some(objection);
+        }
+        let mut inputs = studio.generator.take_inputs();
+        let checked = checked.and_then(|mut checked| {
+            // Read again after they are stamped, the subprograms are sure to be those that were checked.
+            let subprograms = checked.reader.subprograms();
+            inputs.extend(subprograms.iter().map(|path| Stamp::take(path)));
+            if !subprograms.is_empty() {
+                checked.reader.rewind()?;
+            }
+            Ok(checked)
+        });
         let mut facts = job.facts.lock();
-        facts.inputs.extend(studio.generator.take_inputs());
+        facts.inputs.extend(inputs);
+        facts.warnings.extend(obstacle.map(|obstacle| {
+            let obstacle = self.folder.shorten(&obstacle);
+            format!("it can go on where it was cut short, but not begin again from where the tool stands: {obstacle}")
+        }));
         let verified = checked.as_ref().ok().and_then(|checked| checked.verified.as_ref());
         let failures = verified.map_or(&[][..], |verified| &verified.failures);
         for notice in notices.try_iter() {
@@ -76,7 +102,7 @@ impl Station {
                 Notice::Warning(text) if failures.contains(&text) => {
                     facts.errors.push(self.folder.shorten(&text))
                 }
-                Notice::Warning(text) => facts.warnings.push(self.folder.shorten(&text)),
+                Notice::Warning(text) | Notice::Note(text) => facts.warnings.push(self.folder.shorten(&text)),
                 notice => facts.news.push(notice.to_string()),
             }
         }
@@ -89,14 +115,21 @@ impl Station {
     }
 }
 
-/// Gives `false` if nobody wants the job any more.
-fn revise(job: &Weak<Job>, change: impl FnOnce(&mut Facts)) -> bool {
-    let revise = |job: Arc<Job>| {
-        let mut facts = job.facts.lock();
+fn objection_to(checked: &crate::error::Result<CheckedJob>) -> Option<String> {
+    match checked {
+        Ok(checked) => checked.verified.as_ref()?.failures.first().cloned(),
+        Err(failure) => Some(failure.0.to_string()),
+    }
+}
+
+/// Does nothing if nobody wants the job any more, or its verdict has been withdrawn.
+fn revise(job: &Weak<Job>, change: impl FnOnce(&mut Facts)) {
+    let Some(job) = job.upgrade() else { return };
+    let mut facts = job.facts.lock();
+    if !facts.has_changed {
         change(&mut facts);
         facts.revision += 1;
-    };
-    job.upgrade().map(revise).is_some()
+    }
 }
 
 /// A probe runs to the end of its search, and nothing waits for the spindle, an input or the operator.

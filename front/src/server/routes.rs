@@ -46,6 +46,8 @@ struct Call {
 struct Options {
     #[serde(default)]
     replace: bool,
+    #[serde(default)]
+    dry_run: bool,
     units: Option<String>,
     from: Option<u32>,
     count: Option<u32>,
@@ -183,9 +185,9 @@ async fn run(call: Call, Path(number): Path<u64>) -> Answer<Response> {
     call.answer(move |station| station.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number))).await
 }
 
-async fn begin_curves(call: Call) -> Answer<Response> {
+async fn begin_curves(call: Call, Query(Options { dry_run, .. }): Query<Options>) -> Answer<Response> {
     let (key, sight) = (call.key.clone(), Sight::of(&call.station, call.seen.as_deref())?);
-    call.answer(move |station| Ok(json!({"run": station.begin_curves(&key, sight)?}))).await
+    call.answer(move |station| Ok(json!({"run": station.begin_curves(&key, dry_run, sight)?}))).await
 }
 
 async fn send_curves(call: Call, Path(run): Path<u64>, body: Body) -> Answer<Response> {
@@ -211,21 +213,31 @@ async fn upload(
         }
         false => body,
     };
-    let upload = receive(&call.station, &name, body).await?;
+    let (upload, key) = (receive(&call.station, &name, body).await?, call.key.clone());
     call.answer(move |station| {
         let message = format!("a different file is called {name}; replace it, or use another name");
         let taken = Refusal::new(Kind::Exists, message);
-        upload.finish(|path| if replace { station.require_unused(path) } else { Err(taken) }).map(nothing)
+        upload.finish(|path| if replace { may_change(station, path, &key) } else { Err(taken) })?;
+        station.withdraw_outdated_verdicts();
+        Ok(nothing(()))
     })
     .await
 }
 
 async fn remove_file(call: Call, Path(name): Path<String>) -> Answer<Response> {
+    let key = call.key.clone();
     call.answer(move |station| {
-        station.require_unused(&station.folder.place(&name)?)?;
-        station.folder.remove(&name).map(nothing)
+        may_change(station, &station.folder.place(&name)?, &key)?;
+        station.folder.remove(&name)?;
+        station.withdraw_outdated_verdicts();
+        Ok(nothing(()))
     })
     .await
+}
+
+fn may_change(station: &Station, path: &std::path::Path, key: &str) -> Answer<()> {
+    station.control.require_files(key)?;
+    station.require_unused(path)
 }
 
 async fn model(call: Call, Path(name): Path<String>, Query(options): Query<Options>) -> Answer<Response> {
@@ -237,9 +249,11 @@ async fn prepare_job(call: Call, body: Body) -> Answer<Response> {
     #[serde(deny_unknown_fields)]
     struct Wish {
         file: String,
+        #[serde(default)]
+        dry_run: bool,
     }
-    let Wish { file } = parse(&read(body, LARGEST_ORDER).await?)?;
-    call.answer(move |station| Ok(station.prepare_job(&file)?.describe())).await
+    let Wish { file, dry_run } = parse(&read(body, LARGEST_ORDER).await?)?;
+    call.answer(move |station| Ok(station.prepare_job(&file, dry_run)?.describe())).await
 }
 
 async fn job(call: Call, Path(id): Path<u64>) -> Answer<Response> {

@@ -19,6 +19,7 @@ use super::refusal::{Answer, Refusal};
 use super::status::Sight;
 use crate::Task;
 use crate::client::Means;
+use crate::job::CheckedJob;
 use crate::waypoints::Waypoints;
 
 const KEPT: usize = 100;
@@ -38,6 +39,9 @@ pub(super) struct Runs {
     list: Mutex<VecDeque<Run>>,
     turn: Mutex<()>,
 }
+
+/// While it is held, no other order is carried out and no run begins.
+pub(super) type Turn<'a> = MutexGuard<'a, ()>;
 
 struct Run {
     number: u64,
@@ -79,7 +83,7 @@ impl Launch {
 
 impl Runs {
     /// Orders take turns, and have none while a run is checked: it would go on with the machine as it was.
-    pub(super) fn take_turn(&self) -> Answer<MutexGuard<'_, ()>> {
+    pub(super) fn take_turn(&self) -> Answer<Turn<'_>> {
         let turn = self.turn.lock();
         match self.state() {
             Some(RunState::Checking) => {
@@ -87,6 +91,10 @@ impl Runs {
             }
             _ => Ok(turn),
         }
+    }
+
+    pub(super) fn take_turn_if_free(&self) -> Option<Turn<'_>> {
+        self.turn.try_lock()
     }
 
     fn state(&self) -> Option<RunState> {
@@ -163,7 +171,6 @@ impl Station {
         work: impl FnOnce(&Ticket) -> Answer<()> + Send + 'static,
     ) -> Answer<Launch> {
         self.require_no_job()?;
-        let shown = job.as_ref().and(self.jobs.open_job()).map(|job| job.id);
         let (mut list, waypoints) = (self.runs.list.lock(), Arc::<Mutex<Waypoints>>::default());
         let number = list.back().map_or(1, |run| run.number + 1);
         if list.len() == KEPT {
@@ -172,7 +179,7 @@ impl Station {
         list.push_back(Run {
             number,
             kind,
-            job: shown,
+            job: job.as_ref().map(|job| job.id),
             reached: Source::Unknown,
             state: RunState::Checking,
             message: None,
@@ -196,21 +203,30 @@ impl Station {
         kind: RunKind,
         job: Option<Arc<Job>>,
         task: Task,
-        means: Means,
         sight: Sight,
     ) -> Answer<Launch> {
         self.begin_run(kind, job.clone(), None, move |ticket| {
             let station = &ticket.station;
-            let has_changed = || job.as_ref().is_some_and(|job| job.require_unchanged().is_err());
-            let means = Means { waypoints: Some(ticket.waypoints.clone()), ..means };
+            let is_overtaken = || sight.is_overtaken(station);
+            job.iter().try_for_each(|job| job.await_fit(task.is_forced, is_overtaken))?;
+            let has_changed =
+                |checked: &CheckedJob| job.as_ref().is_some_and(|job| job.require_the_same(checked).is_err());
+            let studio = job.as_ref().map(|job| job.studio.clone()).unwrap_or_default();
+            let means = Means { studio, waypoints: Some(ticket.waypoints.clone()) };
             let running =
-                station.client.start_unless(&task, means, || sight.is_overtaken(station) || has_changed());
+                station.client.start_unless(&task, means, |checked| is_overtaken() || has_changed(checked));
             if running.is_err() {
                 job.iter().try_for_each(|job| job.require_unchanged())?;
             }
             let running = running?;
             ticket.note_begun();
-            Ok(running.wait_with(|notice| station.pass_on(&notice)).map(drop)?)
+            let ending = running.wait_with(|notice| station.pass_on(&notice));
+            if let (Some(job), Ok(status)) = (&job, station.client.status())
+                && status.is_tool_known()
+            {
+                job.facts.lock().tool = Some(status.tool());
+            }
+            Ok(ending.map(drop)?)
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dmac_config::Machine;
 use dmac_geometry::Vec3;
 use dmac_store::{Setup, WorkOffset};
 use parking_lot::Mutex;
@@ -25,6 +26,11 @@ impl KnownSetup {
         self.known.lock().0
     }
 
+    /// With its wear, if the table has one.
+    pub(super) fn length_of(&self, machine: &Machine, tool: u32) -> Option<f64> {
+        self.known.lock().1.as_ref()?.length_of(machine, tool)
+    }
+
     pub(super) fn active(&self) -> (u64, Option<(WorkOffset, Vec3)>) {
         let (revision, setup) = &*self.known.lock();
         (*revision, setup.as_ref().map(|setup| (setup.active_offset(), setup.origin(setup.active_offset()))))
@@ -40,6 +46,7 @@ impl Station {
             *known = (known.0 + 1, setup);
         }
         drop(known);
+        self.withdraw_outdated_verdicts();
         if !self.runs.is_busy() {
             self.renew_open_job();
         }
@@ -48,12 +55,14 @@ impl Station {
     pub(super) fn describe_setup(&self) -> Answer<Value> {
         let offset =
             |Offset { name, origin, active }| json!({"name": name, "origin": origin, "active": active});
-        let tool = |Tool { number, length, diameter, length_wear, diameter_wear, .. }| {
-            json!({
-                "number": number, "length": length, "diameter": diameter,
-                "length_wear": length_wear, "diameter_wear": diameter_wear,
-            })
-        };
+        let tool =
+            |Tool { number, length, diameter, length_wear, diameter_wear, has_length, has_diameter }| {
+                json!({
+                    "number": number, "length": has_length.then_some(length),
+                    "diameter": has_diameter.then_some(diameter),
+                    "length_wear": length_wear, "diameter_wear": diameter_wear,
+                })
+            };
         let unfinished = self.client.unfinished_job()?.filter(|(_, line)| line.is_some());
         Ok(json!({
             "offsets": self.client.offsets()?.into_iter().map(offset).collect::<Value>(),

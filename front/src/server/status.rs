@@ -8,6 +8,7 @@ use dmac_kinematics::Kinematics;
 use serde_json::{Map, Value, json};
 
 use super::Station;
+use super::orders::top_feeds;
 use super::refusal::{Answer, Refusal};
 
 /// When a client last saw the machine.
@@ -52,6 +53,9 @@ impl Sight {
 
 impl Station {
     pub(super) fn status(&self, key: &str) -> Answer<Value> {
+        if let Some(turn) = self.runs.take_turn_if_free() {
+            self.forget_others_modes(&turn);
+        }
         // In this order, so that neither is newer than the status that it comes with.
         let (sight, run, is_busy) = (Sight::now(self), self.runs.describe(None), self.runs.is_busy());
         let (status, machine) = (self.client.status()?, &self.client.machine);
@@ -104,6 +108,7 @@ impl Station {
             "axis": pose.map(|pose| pose.axis),
             "offset": offset.map(|(offset, _)| offset.map_or("G53".into(), |offset| offset.to_string())),
             "slides": slides,
+            "nose": status.nose(),
             "work_turns": !is_on_slides && (0..3).any(|axis| status.is_turned(axis)),
             "work": framed.zip(offset).map(|(tip, (_, origin))| tip - origin),
             "to_go": framed.zip(end).map(|(tip, end)| end - tip),
@@ -112,7 +117,10 @@ impl Station {
             "flood": status.flood(),
             "mist": status.mist(),
             "tool": status.tool(),
+            "tool_known": status.is_tool_known(),
             "tool_length": status.tool_length(),
+            "table_length": self.setup.length_of(machine, status.tool()).filter(|_| status.is_tool_known()),
+            "modes": self.client.modes(),
             "overrides": {
                 "feed": status.feed_override(), "rapid": status.rapid_override(), "spindle": status.spindle_override(),
             },
@@ -157,6 +165,7 @@ impl Station {
             "simulated": !machine.drives.are_real(),
             "kinematics": kinematics,
             "joints": machine.joints.iter().enumerate().map(joint).collect::<Value>(),
+            "max_jog_feeds": top_feeds(machine),
             "probe_tool": machine.probe.as_ref().and_then(|probe| probe.tool),
             "max_upload": self.folder.most_bytes(),
         })

@@ -1,7 +1,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use dmac_api::{ErrorKind, Order, State};
+use dmac_api::{Connection, ErrorKind, Order, State};
 use serde_json::json;
 
 use super::{OPTIONS, Shop, assert_refused};
@@ -136,6 +136,20 @@ fn one_client_has_control_and_any_may_stop() {
 }
 
 #[test]
+fn typed_modes_stay_with_their_operator() {
+    let shop = Shop::open("modes", "mill");
+    let run = |client: &Connection, text: &str| {
+        client.follow(client.order(&Order::Gcode { text: text.into() }).unwrap().unwrap(), |_| {}).unwrap();
+        client.wait_for_rest().unwrap().tip.unwrap()[0]
+    };
+    let mut first = shop.operator();
+    assert_eq!(run(&first, "G91 G0 X5"), 5.0);
+    first.take_control("the same, with a new key", false).unwrap();
+    assert_eq!(run(&first, "G0 X5"), 10.0);
+    assert_eq!(run(&shop.operator(), "G0 X5"), 5.0);
+}
+
+#[test]
 fn an_order_that_a_stop_has_overtaken_is_refused() {
     let shop = Shop::open("overtaken", "mill");
     let (key, mut socket) = (shop.key(), shop.socket());
@@ -183,6 +197,7 @@ fn what_is_malformed_gets_an_error_and_moves_nothing() {
         (r#"{"do": "step", "axis": "X", "distance": 1e999, "feed": 1}"#, "out of range"),
         (r#"{"do": "step", "axis": "X", "distance": 1, "distance": 2, "feed": 1}"#, "duplicate"),
         (r#"{"do": "step", "axis": "Q", "distance": 1, "feed": 1}"#, "no joint"),
+        (r#"{"do": "step", "axis": "X", "distance": 1, "feed": 12001}"#, "at most 12000"),
         (r#"{"do": "home", "joints": "X"}"#, "joints"),
         (r#"{"do": "touch_off"}"#, "at least one"),
         (r#"{"do": "start", "job": 5}"#, "no job 5"),

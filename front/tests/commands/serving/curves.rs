@@ -114,3 +114,35 @@ fn a_silent_client_is_given_up_once_its_moves_have_run_out() {
     shop.close().assert_ends_at([1.0, 0.0, 0.0]);
     assert_eq!(patient.status().unwrap().run.unwrap().state, RunState::Running);
 }
+
+#[test]
+fn curves_obey_a_jobs_spindle_rule_unless_they_are_a_dry_run() {
+    let shop = Shop::open("dry-curves", "mill");
+    let client = shop.operator();
+    let spindle = |direction| json!({"type": "spindle", "direction": direction, "rpm": 900});
+    let moves = [spindle("cw"), line(1.0), json!({"type": "spindle", "direction": "off"}), line(2.0)];
+    assert_refused(client.curves().unwrap().send(&moves), ErrorKind::Refused, "spindle");
+    assert_eq!(client.wait_for_rest().unwrap().tip, Some([0.0; 3]));
+
+    let mut curves = client.dry_run_curves().unwrap();
+    curves.send(&moves[..2]).unwrap();
+    eventually(|| client.status().unwrap().tip.unwrap()[0] > 0.999);
+    assert_eq!(client.status().unwrap().more["spindle"], 0.0);
+    curves.send(&moves[2..]).unwrap();
+    client.follow(curves.end().unwrap(), |_| {}).unwrap();
+    shop.close().assert_ends_at([2.0, 0.0, 0.0]);
+}
+
+#[test]
+fn curves_get_each_tools_length_from_the_table() {
+    let shop = Shop::open("curve-tools", "mill");
+    let client = shop.operator();
+    shop.folder.console(&shop.name, "tool 1 --length 30; tool 2 --length 70; set-tool 1; G49", 0);
+    let mut curves = client.curves().unwrap();
+    curves.send(&[line(1.0), json!({"type": "tool", "number": 2}), line(2.0)]).unwrap();
+    let waiting = client.wait_for_rest().unwrap();
+    assert_eq!((waiting.wait.is_some(), &waiting.more["nose"]), (true, &json!([1.0, 0.0, 30.0])));
+    client.order(&Order::Resume).unwrap();
+    client.follow(curves.end().unwrap(), |_| {}).unwrap();
+    shop.close().assert_ends_at([2.0, 0.0, 70.0]);
+}

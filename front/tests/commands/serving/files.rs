@@ -97,3 +97,17 @@ fn nothing_outside_the_folder_is_read_or_written() {
     client.upload("link.ngc", b"M2", true).unwrap();
     assert_eq!(shop.folder.read("outside.ngc"), "private words");
 }
+
+#[test]
+fn while_one_client_has_control_the_others_only_add_files() {
+    let shop = Shop::open("owned", "mill");
+    let (watcher, operator) = (shop.watcher(), shop.operator());
+    watcher.upload("a.ngc", b"M2", false).unwrap();
+    operator.status().unwrap();
+    assert_refused(watcher.upload("a.ngc", b"M30", true), ErrorKind::NoControl, "left as it is");
+    assert_refused(watcher.remove("a.ngc"), ErrorKind::NoControl, "left as it is");
+    assert_eq!(shop.folder.read("jobs/a.ngc"), "M2");
+    operator.upload("a.ngc", b"M30", true).unwrap();
+    operator.release_control().unwrap();
+    watcher.remove("a.ngc").unwrap();
+}

@@ -176,3 +176,68 @@ fn typing_the_work_position_moves_nothing_however_the_table_came_to_be_turned() 
         assert_eq!(before.more["work_turns"], is_on_table);
     }
 }
+
+#[test]
+fn a_subprogram_is_part_of_its_job_during_a_run_and_after_it() {
+    let shop = Shop::open("subprogram", "mill");
+    let client = shop.operator();
+    let part = |x| format!("o<part> sub\nG0 X{x}\no<part> endsub\nM2\n");
+    client.upload("part.ngc", part(1).as_bytes(), true).unwrap();
+    let job = prepare(&client, "a.ngc", "o<part> call\nM0\nG0 X0\nM2\n");
+    let run = client.order(&start(job.id)).unwrap().unwrap();
+    assert_eq!(client.wait_for_rest().unwrap().state, State::Waiting);
+    assert_refused(
+        client.upload("part.ngc", part(9).as_bytes(), true),
+        ErrorKind::Refused,
+        "running job needs",
+    );
+    assert_refused(client.remove("part.ngc"), ErrorKind::Refused, "running job needs");
+
+    std::fs::write(shop.folder.path("jobs/part.ngc"), part(9)).unwrap();
+    client.order(&Order::Stop).unwrap();
+    assert_refused(client.follow(run, |_| {}), ErrorKind::Stopped, "");
+    for order in [start(job.id), Order::ResumeJob] {
+        assert_refused(client.order(&order), ErrorKind::Refused, "part.ngc: the file has changed");
+    }
+    eventually(|| client.get::<Value>(&format!("jobs/{}", job.id)).unwrap()["state"] == "refused");
+    assert_eq!(shop.close().column("X").into_iter().fold(0.0, f64::max), 1.0);
+}
+
+#[test]
+fn a_new_file_that_takes_a_subprograms_place_is_not_cut_unseen() {
+    let shop = Shop::open("shadowed", "mill");
+    let client = shop.operator();
+    client.upload("part.nc", b"o<part> sub\nG0 X1\no<part> endsub\n", false).unwrap();
+    let job = prepare(&client, "a.ngc", "o<part> call\nM2\n");
+    client.upload("part.ngc", b"o<part> sub\nG0 X9\no<part> endsub\n", false).unwrap();
+    assert_refused(client.order(&start(job.id)), ErrorKind::Refused, "part.ngc: the job now calls this file");
+    shop.assert_nothing_moved();
+}
+
+#[test]
+fn a_job_that_is_shown_as_refused_is_not_resumed() {
+    let shop = Shop::open("unresumed", "mill");
+    let client = shop.operator();
+    // Only the part that is done leaves the travel once the zero has moved.
+    let job = prepare(&client, "a.ngc", "G0 X20\nG0 X0\nM0\nG0 Y5\nM2\n");
+    client.order(&start(job.id)).unwrap();
+    client.wait_for_rest().unwrap();
+    client.order(&Order::Stop).unwrap();
+    client.wait_for_rest().unwrap();
+    client.order(&Order::SetOffset { name: "G54".into(), x: Some(990.0), y: None, z: None }).unwrap();
+    assert_refused(client.order(&Order::ResumeJob), ErrorKind::Refused, "the job was refused");
+    shop.close().assert_ends_at([0.0; 3]);
+}
+
+#[test]
+fn only_the_servers_jobs_make_a_warm_machine_wait() {
+    let shop = Shop::open("attended", "mill");
+    let client = shop.operator();
+    let run = client.order(&Order::Gcode { text: "T2 M6\nG0 X1".into() }).unwrap().unwrap();
+    assert_eq!(client.wait_for_rest().unwrap().wait.unwrap(), "load tool 2, then resume");
+    client.order(&Order::Resume).unwrap();
+    client.follow(run, |_| {}).unwrap();
+    client.upload("a.ngc", b"T3 M6\nM0\nG0 X2\nM2\n", false).unwrap();
+    shop.folder.dmac(&format!("run jobs/a.ngc --attach {}", shop.name), 0);
+    shop.close().assert_ends_at([2.0, 0.0, 0.0]);
+}

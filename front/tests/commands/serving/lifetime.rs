@@ -46,3 +46,10 @@ fn a_frozen_controller_is_reported_and_a_dead_one_ends_the_server() {
     assert_refused(client.status(), ErrorKind::Unavailable, "dmac serve");
     dmac_protocol::remove_stale(&shop.name);
 }
+
+#[test]
+fn an_estop_that_a_frozen_server_does_not_answer_is_an_error() {
+    let shop = Shop::open("unheard", "mill");
+    shop.server.halt(Signal::SIGSTOP);
+    assert_refused(shop.watcher().order(&Order::Estop), ErrorKind::Unavailable, "use its own E-stop");
+}
