@@ -8,14 +8,13 @@ import { Banners } from "./frame/Banners";
 import { Keypad } from "./frame/Keypad";
 import { Readout } from "./frame/Readout";
 import { TopBar } from "./frame/TopBar";
-import { messageOf } from "./http";
 import type { Jogger } from "./jogger";
 import type { Link } from "./link";
 import { Workspace } from "./Workspace";
 
 export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Element {
   const [, setCount] = useState(0);
-  const [complaint, complain] = useState<string | null>(null);
+  const [complaint, complain] = useState<Error | null>(null);
   const [question, ask] = useState<Question | null>(null);
   const { status } = link;
   const known = useRef<Machine | null>(null);
@@ -31,7 +30,9 @@ export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Eleme
   };
   const attempt = (work: () => unknown): void => {
     dismiss();
-    new Promise((resolve) => resolve(work())).catch((error) => complain(messageOf(error)));
+    new Promise((resolve) => resolve(work())).catch((error) =>
+      complain(error instanceof Error ? error : new Error(String(error))),
+    );
   };
   // A question is about the machine as it was when it was asked.
   useLayoutEffect(() => ask(null), [status?.job?.id, status?.run?.number, status?.state, link.hasControl]);

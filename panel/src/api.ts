@@ -19,6 +19,7 @@ export interface Machine {
   simulated: boolean;
   kinematics: Kinematics;
   joints: { name: string; rotary: boolean; max_velocity: number }[];
+  max_jog_feeds: Record<string, number>;
   probe_tool: number | null;
   max_upload: number;
 }
@@ -38,6 +39,8 @@ export interface JobOutline {
   file: string;
   state: "checking" | "ready" | "failed" | "refused";
   revision: number;
+  dry_run: boolean;
+  changed: boolean;
 }
 
 export interface Job extends JobOutline {
@@ -74,7 +77,7 @@ export interface Status {
   joints: Joint[];
   tip: Triple | null;
   axis: Triple | null;
-  slides: Triple | null;
+  nose: Triple | null;
   work_turns: boolean;
   offset: string | null;
   work: Triple | null;
@@ -84,7 +87,10 @@ export interface Status {
   flood: boolean;
   mist: boolean;
   tool: number;
+  tool_known: boolean;
   tool_length: number;
+  table_length: number | null;
+  modes: string[];
   overrides: Record<Knob, number>;
   single_step: boolean;
   optional_stop: boolean;
@@ -103,14 +109,20 @@ export interface Status {
 
 export interface ListedTool {
   number: number;
-  length: number;
-  diameter: number;
+  length: number | null;
+  diameter: number | null;
   length_wear: number;
   diameter_wear: number;
 }
 
+export interface Offset {
+  name: string;
+  origin: Triple;
+  active: boolean;
+}
+
 export interface Setup {
-  offsets: { name: string; origin: Triple; active: boolean }[];
+  offsets: Offset[];
   tools: ListedTool[];
   unfinished: { file: string; line: number } | null;
 }
@@ -161,6 +173,12 @@ export interface Scene {
 
 export function hasTable({ kinematics }: Machine): boolean {
   return kinematics.type === "rotary" || kinematics.type === "tilting";
+}
+
+/** The length in force is not that of the tool in the spindle. */
+export function hasForeignLength({ tool, tool_known, tool_length, table_length }: Status): boolean {
+  const own = tool_known && tool === 0 ? 0 : table_length;
+  return own !== null && Math.abs(own - tool_length) > 1e-4;
 }
 
 export function isLive(run: Run | null): boolean {

@@ -1,4 +1,4 @@
-// The page's line to the server. Nothing is ever queued or sent again: an order that cannot go now is refused.
+// The page's line to the server. It queues nothing, and sends only a halt twice: an order that cannot go now is refused.
 
 import type { ApiError, Order, Status } from "./api";
 import { type Call, Refusal, type Server, request } from "./http";
@@ -7,8 +7,27 @@ const STALE_MS = 1000;
 /** A connection can die without a word, so one that is silent for this long is given up. */
 const DEAD_MS = 4000;
 const RETRY_MS = 500;
+/** A halt that has no answer after the first of these is also sent by HTTP, and after the second is reported. */
+const HALT_RETRY_MS = 200;
+const HALT_PATIENCE_MS = 700;
+const HALT_NAMES = { hold: "Hold", stop: "Stop", estop: "E-stop" };
 const KEY = "control-key";
 const LOST: ApiError = { kind: "unavailable", message: "there is no connection, so the order may not have arrived" };
+
+export type Halt = keyof typeof HALT_NAMES;
+
+/** The machine may still be moving, although the operator has told it to stop. */
+export class Unheard extends Error {}
+
+function succeedsWithin(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    setTimeout(() => resolve(false), milliseconds);
+    work.then(
+      () => resolve(true),
+      () => resolve(false),
+    );
+  });
+}
 
 type Incoming =
   | { type: "status"; status: Status | null; error: ApiError | null }
@@ -61,13 +80,15 @@ export class Link {
   }
 
   /** Takes any way that may still be open. */
-  async halt(how: "hold" | "stop" | "estop"): Promise<void> {
+  async halt(how: Halt): Promise<void> {
     const order = { do: how };
-    if (this.stale === null) return this.order(order);
-    const ways = [this.order(order), this.request("orders", { method: "POST", body: order })];
-    await Promise.any(ways).catch(() => {
-      throw new Refusal({ ...LOST, message: "the machine cannot be reached; use its own E-stop" });
-    });
+    const bySocket = this.order(order);
+    const byRequest = succeedsWithin(HALT_RETRY_MS, bySocket).then(
+      async (isDone) => isDone || (await this.request("orders", { method: "POST", body: order })),
+    );
+    if (!(await succeedsWithin(HALT_PATIENCE_MS, Promise.any([bySocket, byRequest])))) {
+      throw new Unheard(`${HALT_NAMES[how]} did not arrive: the machine has not answered; use its own E-stop.`);
+    }
   }
 
   ask(message: object): Promise<void> {

@@ -1,5 +1,6 @@
 import type { ComponentChildren, JSX } from "preact";
 import { usePanel } from "./context";
+import type { Halt } from "./link";
 
 interface ButtonProps {
   children: ComponentChildren;
@@ -39,7 +40,7 @@ export function Button({ children, act, free, disabled, on, class: kind, label }
 }
 
 /** It is never disabled, and acts on the press and not on the release. */
-export function HaltButton({ how, children }: { how: "hold" | "stop" | "estop"; children: string }): JSX.Element {
+export function HaltButton({ how, children }: { how: Halt; children: string }): JSX.Element {
   const { link, attempt } = usePanel();
   const halt = (): void => attempt(() => link.halt(how));
   return (

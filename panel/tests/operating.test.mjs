@@ -152,18 +152,13 @@ test("tools, typed G-code, probing and offsets agree with the console", async (t
   await panel.press("Save sizes", "T7");
   assert.match(shop.console("tools"), /7 +12.5000/);
 
-  await panel.press("MDI");
-  const type = async (text) => {
-    await panel.labelled("G-code").fill(text);
-    await panel.press("Send");
-  };
-  await type("G0 X5000");
+  await panel.type("G0 X5000");
   await panel.alerts(/travel/);
-  await type("G0 X25 Y0 Z45");
+  await panel.type("G0 X25 Y0 Z45");
   await panel.shows("Machine Z", "45.000");
   await panel.shows("State", "idle");
   await panel.press("Tools", "T99", "Is in the spindle");
-  await panel.shows("Machine Z", "-5.000");
+  await panel.shows("Work Z", "-5.000");
 
   // The presets' simulated block has its top at Z -10.
   await panel.press("Offsets", "G56", "Probe");

@@ -67,8 +67,18 @@ export class Shop {
     return shop;
   }
 
+  /** The server starts its own, which keeps no trace. */
+  static async withoutController(t) {
+    const shop = new Shop();
+    t.after(() => shop.close());
+    shop.name = null;
+    await shop.serve("127.0.0.1:0");
+    return shop;
+  }
+
   async start(...words) {
-    const child = spawn(DMAC, words, { cwd: this.folder, stdio: ["ignore", "pipe", "pipe"] });
+    const env = { ...process.env, XDG_STATE_HOME: join(this.folder, "state") };
+    const child = spawn(DMAC, words, { cwd: this.folder, env, stdio: ["ignore", "pipe", "pipe"] });
     let messages = "";
     child.stderr.on("data", (text) => (messages += text));
     this.processes.push(child);
@@ -79,8 +89,7 @@ export class Shop {
   async serve(address) {
     const line = await this.start(
       "serve",
-      "--attach",
-      this.name,
+      ...(this.name ? ["--attach", this.name] : []),
       "--listen",
       address,
       "--jobs",
@@ -129,8 +138,9 @@ export class Shop {
     appendFileSync(join(this.folder, "faults"), `${JSON.stringify(event)}\n`);
   }
 
-  console(command) {
-    return execFileSync(DMAC, ["console", "--attach", this.name, command], { encoding: "utf8" });
+  console(...commands) {
+    const run = (command) => execFileSync(DMAC, ["console", "--attach", this.name, command], { encoding: "utf8" });
+    return commands.map(run).join("");
   }
 
   /** The commanded X, Y and Z of every cycle so far. */
@@ -149,7 +159,8 @@ export class Shop {
     return eventually(async () => {
       await sleep(100);
       const rows = this.trace().slice(from).slice(-400);
-      return rows.length === 400 && rows.every((row) => row.join() === rows[0].join()) && rows[0];
+      const isStill = rows.length === 400 && rows.every((row) => row.join() === rows[0].join());
+      return isStill && rows[0].map((value) => Number(value.toFixed(9)) + 0);
     });
   }
 }
@@ -183,6 +194,12 @@ export class Panel {
   async takeControl() {
     await this.press("Take control");
     await this.button("Release control").waitFor();
+  }
+
+  async type(gcode) {
+    await this.press("MDI");
+    await this.labelled("G-code").fill(gcode);
+    await this.press("Send");
   }
 
   async openJob(name) {

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { DESK, SMALL_TABLET, Shop, TABLET, example } from "./rig.mjs";
 
 const SIZES = { desk: DESK, tablet: TABLET, small: SMALL_TABLET, upright: { viewport: { width: 800, height: 1280 } } };
-const ALWAYS = "header > *, footer > button, .readout td, .readout dd, .readout li, .override > *";
+const ALWAYS = "header > *, footer > button, .readout td, .readout dd, .readout li, .modes, .override > *";
 
 /** What is cut off, covered or too small for a finger. */
 function flaws(always) {
@@ -57,8 +57,9 @@ test("the essentials are in view on every screen of a mill", async (t) => {
   await panel.shows("Work X", "0.000");
   await panel.drop(example("models/demo.step"));
   await panel.shows("Model", /mm/);
+  await panel.labelled("Tool").selectOption("1");
   await panel.press("Add an operation");
-  await panel.labelled("Tool").selectOption("");
+  await panel.labelled("Tool").selectOption("2");
   await panel.labelled("Scallop, mm").fill("0.1");
   await panel.viewSettles();
   await panel.labelled("3D view").click();

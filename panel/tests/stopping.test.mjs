@@ -162,3 +162,22 @@ test("with the table turned over, Page Up still raises the tool", async (t) => {
   await panel.shows("Machine Z", "40.000");
   assert.equal((await shop.rest())[2], 40);
 });
+
+test("E-stop says within a second that it did not arrive at a server that hangs", async (t) => {
+  const shop = await Shop.open(t);
+  const panel = await shop.panel();
+  await panel.shows("State", "idle");
+  // The page's clock is the test's from here, so a slow computer cannot stretch the second.
+  await panel.page.clock.install();
+  await panel.page.clock.pauseAt(Date.now() + 1000);
+  const server = shop.processes.at(-1);
+  server.kill("SIGSTOP");
+  try {
+    await panel.button("E-STOP").dispatchEvent("pointerdown");
+    await panel.page.clock.runFor(900);
+    await panel.alerts("E-stop did not arrive");
+  } finally {
+    server.kill("SIGCONT");
+  }
+  await eventually(() => /fault/i.test(shop.console("status")));
+});

@@ -2,13 +2,16 @@
 
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import { hasForeignLength } from "../api";
 import { type Question, usePanel } from "../context";
+import { fixed } from "../format";
+import { Unheard } from "../link";
 import { Button } from "../widgets";
 
 const DOUBLE_TAP_MS = 500;
 
 interface Props {
-  complaint: string | null;
+  complaint: Error | null;
   question: Question | null;
   /** The number of the last message that needs no banner. */
   read: number;
@@ -18,8 +21,19 @@ interface Props {
 export function Banners({ complaint, question, read, dismiss }: Props): JSX.Element {
   const { link, messages, attempt } = usePanel();
   const news = messages.findLast(({ number, level }) => number > read && (level === "warning" || level === "error"));
+  const isUnheard = complaint instanceof Unheard;
+  const dismissal = (
+    <Button free label="Dismiss" act={dismiss}>
+      ×
+    </Button>
+  );
   return (
     <div class="banners">
+      {isUnheard && (
+        <Banner level="alarm" text={complaint.message}>
+          {dismissal}
+        </Banner>
+      )}
       {link.stale && (
         <Banner level="stale" text={`${link.stale} Nothing on this page is live, and a job may still be running.`} />
       )}
@@ -34,11 +48,10 @@ export function Banners({ complaint, question, read, dismiss }: Props): JSX.Elem
           </Button>
         </Banner>
       ) : (
+        !isUnheard &&
         (complaint ?? news) && (
-          <Banner level={complaint ? "error" : (news?.level ?? "")} text={complaint ?? news?.text ?? ""}>
-            <Button free label="Dismiss" act={dismiss}>
-              ×
-            </Button>
+          <Banner level={complaint ? "error" : (news?.level ?? "")} text={complaint?.message ?? news?.text ?? ""}>
+            {dismissal}
           </Banner>
         )
       )}
@@ -67,6 +80,14 @@ function NextStep(): JSX.Element | null {
   if (status.state === "held" && status.single_step) return <Banner level="info" text="Resume makes the next step." />;
   if (status.state === "off") return offer("info", "The drives are off.", "Enable", "enable");
   if (status.state === "idle" && !status.homed) return offer("info", "The machine is not homed.", "Home", "home");
+  if (!status.has_job && !status.tool_known) {
+    return <Banner level="warning" text="It is not known which tool is in the spindle. Say so under Tools." />;
+  }
+  if (!status.has_job && hasForeignLength(status)) {
+    const { tool, tool_length, table_length } = status;
+    const own = tool ? `T${tool} is ${fixed(table_length)} mm long` : "No tool is loaded";
+    return <Banner level="warning" text={`${own}, but ${fixed(tool_length)} is in force. Work Z is not at the tip.`} />;
+  }
   if (status.state === "running" && Math.min(status.overrides.feed, status.overrides.rapid) === 0) {
     return <Banner level="warning" text="An override is at 0 %. The job goes on when it is raised." />;
   }

@@ -11,11 +11,18 @@ const KEYS = {
 export function Keypad(): JSX.Element | null {
   const [field, setField] = useState<HTMLInputElement | null>(null);
   useEffect(() => {
+    let touched: HTMLInputElement | null = null;
+    let isFirstTouch = false;
     addEventListener("pointerup", ({ target, pointerType }) => {
+      isFirstTouch = false;
       if (target instanceof HTMLElement && target.closest(".keypad")) return;
       const input = target instanceof HTMLElement ? target.closest(".field")?.querySelector("input") : null;
-      setField((pointerType !== "mouse" && input) || null);
+      isFirstTouch = input !== touched || input !== document.activeElement;
+      setField((touched = (pointerType !== "mouse" && input) || null));
+      if (isFirstTouch) touched?.select();
     });
+    // So the first key replaces the old value, and a second touch places the caret. The browser places it just before this.
+    addEventListener("click", () => isFirstTouch && touched?.select());
   }, []);
   if (!field?.isConnected) return null;
 
@@ -24,8 +31,10 @@ export function Keypad(): JSX.Element | null {
       field.blur();
       return setField(null);
     }
-    const edits: Record<string, string> = { "⌫": field.value.slice(0, -1), Clear: "", Space: `${field.value} ` };
-    field.value = edits[key] ?? field.value + key;
+    const [start, end] = [field.selectionStart ?? 0, field.selectionEnd ?? field.value.length];
+    if (key === "Clear") field.value = "";
+    else if (key === "⌫") field.setRangeText("", start === end ? Math.max(0, start - 1) : start, end, "end");
+    else field.setRangeText(key === "Space" ? " " : key, start, end, "end");
     field.dispatchEvent(new Event("input", { bubbles: true }));
   };
   const layout = field.dataset.keypad === "gcode" ? "gcode" : "number";

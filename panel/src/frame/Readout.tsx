@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { type Joint, type Knob, hasTable } from "../api";
+import { type Joint, type Knob, hasForeignLength, hasTable } from "../api";
 import { usePanel } from "../context";
 import { fixed } from "../format";
 import { Button } from "../widgets";
@@ -10,10 +10,12 @@ const OVERRIDES: [Knob, string, number, number][] = [
   ["spindle", "Spindle", 10, 200],
 ];
 const OVERRIDE_STEP = 10;
+/** Any other changes what a typed number means, and is marked. */
+const USUAL_MODE = /^(G(0?[01]|17|21|40|43|49|5[4-9](\.\d)?|6[14](\.1)?|80|9[0489]|91\.1)|[FSTMHP].*)$/;
 
 export function Readout(): JSX.Element {
   const { status, machine, order } = usePanel();
-  const { work, slides, to_go, spindle, overrides } = status;
+  const { work, nose, to_go, spindle, overrides } = status;
   const rpm = (Math.abs(spindle) * overrides.spindle) / 100;
   // Slides are in the table above, once they are homed.
   const isNews = (joint: Joint, index: number): boolean =>
@@ -38,7 +40,7 @@ export function Readout(): JSX.Element {
               <td class={fixed(work?.[index]).length > 9 ? "work long" : "work"} aria-label={`Work ${axis}`}>
                 {fixed(work?.[index])}
               </td>
-              <td aria-label={`Machine ${axis}`}>{fixed(slides?.[index])}</td>
+              <td aria-label={`Machine ${axis}`}>{fixed(nose?.[index])}</td>
               <td aria-label={`To go ${axis}`}>{fixed(to_go?.[index])}</td>
             </tr>
           ))}
@@ -52,7 +54,7 @@ export function Readout(): JSX.Element {
         ))}
       </ul>
       <dl>
-        <Figure name="Tool" value={status.tool ? `T${status.tool}` : "none"} unit={`L ${fixed(status.tool_length)}`} />
+        <ToolFigure />
         <Figure name="Feed" value={fixed(status.feed, 0)} unit="mm/min" />
         <Figure
           name="Spindle"
@@ -60,6 +62,7 @@ export function Readout(): JSX.Element {
           unit={spindle ? `rpm ${spindle > 0 ? "cw" : "ccw"}` : "rpm"}
         />
       </dl>
+      <Modes />
       {OVERRIDES.map(([what, name, least, most]) => {
         const set = (percent: number): void =>
           order({ do: "override", what, percent: Math.min(most, Math.max(least, percent)) });
@@ -89,12 +92,44 @@ function flaw(joint: Joint): string {
   return joint.homed ? "" : "unhomed";
 }
 
-function Figure({ name, value, unit }: { name: string; value: string; unit: string }): JSX.Element {
+function ToolFigure(): JSX.Element {
+  const { status } = usePanel();
+  const { tool, tool_known, tool_length, table_length } = status;
+  const isUnmeasured = !tool_known || (tool !== 0 && table_length === null && tool_length === 0);
+  return (
+    <Figure
+      name="Tool"
+      value={tool_known ? (tool ? `T${tool}` : "none") : "?"}
+      unit={`L ${isUnmeasured ? "unknown" : fixed(tool_length)}`}
+      isFlawed={isUnmeasured || hasForeignLength(status)}
+    />
+  );
+}
+
+function Modes(): JSX.Element {
+  const { modes } = usePanel().status;
+  return (
+    <p class="modes" aria-label="MDI modes">
+      MDI {modes.flatMap((word) => [USUAL_MODE.test(word) ? word : <b key={word}>{word}</b>, " "])}
+    </p>
+  );
+}
+
+interface FigureProps {
+  name: string;
+  value: string;
+  unit: string;
+  isFlawed?: boolean;
+}
+
+function Figure({ name, value, unit, isFlawed }: FigureProps): JSX.Element {
   return (
     <div>
       <dt>{name}</dt>
       <dd aria-label={`${name} now`}>{value}</dd>
-      <dd class="unit">{unit}</dd>
+      <dd class={isFlawed ? "unit flawed" : "unit"} aria-label={`${name} detail`}>
+        {unit}
+      </dd>
     </div>
   );
 }

@@ -29,6 +29,7 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
   const { job: outline, run } = status;
   const job = useFetched<Job>(link, outline && `jobs/${outline.id}`, outline?.revision);
   const unfinished = !status.has_job && setup?.unfinished;
+  const mayGoOn = !outline || outline.file !== setup?.unfinished?.file || outline.state === "ready";
   const askToResume = (): void =>
     ask({
       text: `Go on with ${setup?.unfinished?.file}? The tool will rise, cross over, and come down where it was cut short.`,
@@ -37,10 +38,10 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
     });
   return (
     <>
-      {job && job.id === outline?.id && (
+      {job && job.id === outline?.id && job.state === outline.state && (
         <>
-          <p class={`verdict ${job.state}`} aria-label="Verdict">
-            <strong>{VERDICTS[job.state]}</strong>
+          <p class={`verdict ${job.state}${job.dry_run ? " dry" : ""}`} aria-label="Verdict">
+            <strong>{verdictOf(job)}</strong>
             {(job.state === "ready" || job.state === "failed") && <span>{timeOf(job)}</span>}
           </p>
           {run?.job === job.id && (
@@ -52,8 +53,11 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
           <Notes level="warning" texts={job.warnings} />
           <Notes level="news" texts={job.news} />
           <div class="row">
-            <Button disabled={status.has_job} act={() => opener.open(job.file)}>
+            <Button disabled={status.has_job} act={() => opener.open(job.file, job.dry_run)}>
               Check again
+            </Button>
+            <Button on={job.dry_run} disabled={status.has_job} act={() => opener.open(job.file, !job.dry_run)}>
+              Dry run
             </Button>
             {draft && jobFileOf(draft) === job.file && (
               <Button free disabled={status.has_job} act={() => setDraft({ ...draft, isEditing: true })}>
@@ -68,7 +72,7 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
           <p class="note">
             {unfinished.file} was cut short at line {unfinished.line}.
           </p>
-          <Button class="narrow" disabled={!isFree(status)} act={askToResume}>
+          <Button class="narrow" disabled={!isFree(status) || !mayGoOn} act={askToResume}>
             Go on there
           </Button>
         </div>
@@ -76,6 +80,11 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
       <Files opener={opener} />
     </>
   );
+}
+
+function verdictOf({ state, changed, dry_run }: Job): string {
+  if (changed) return "Changed since its check";
+  return state === "ready" && dry_run ? "Ready for a dry run" : VERDICTS[state];
 }
 
 function timeOf({ seconds, planned, moves }: Job): string {
@@ -114,7 +123,7 @@ function Files({ opener }: { opener: Opener }): JSX.Element {
       <h2>Files</h2>
       <input ref={chooser} type="file" multiple hidden onChange={(event) => choose(event.currentTarget)} />
       {/* The browser's dialog would lie over Stop. */}
-      <Button free disabled={isBusy || opener.sending !== null} act={() => chooser.current?.click()}>
+      <Button disabled={isBusy || opener.sending !== null} act={() => chooser.current?.click()}>
         {opener.sending === null ? "Upload a job or a model" : `Sending ${opener.sending}`}
       </Button>
       {files?.length === 0 && (

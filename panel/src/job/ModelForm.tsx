@@ -8,6 +8,8 @@ import {
   NUMBERS,
   type Operation,
   type Strategy,
+  TOOL_SIZES,
+  TOOL_SIZE_KEYS,
   TURNS,
   changeOperation,
   isDrawing,
@@ -95,12 +97,37 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
           <Choice
             label="Units"
             value={draft.units}
-            options={[["", "As the file says"], ...named(["mm", "cm", "m", "inch"])]}
+            options={[
+              ["", /\.stl$/i.test(model) ? "Not chosen" : "As the file says"],
+              ...named(["mm", "cm", "m", "inch"]),
+            ]}
             set={(units) => set({ ...draft, units })}
           />
         )}
         <Field label="Stock margin, mm" hint="auto" value={draft.margin} set={(margin) => set({ ...draft, margin })} />
         <Field label="Stock under, mm" hint="auto" value={draft.under} set={(under) => set({ ...draft, under })} />
+        <Choice
+          label="Stock is held"
+          value={draft.held}
+          options={[
+            ["edges", "At its edges"],
+            ["below", "From below"],
+            ["chuck", "In a chuck"],
+          ]}
+          set={(held) => set({ ...draft, held })}
+        />
+      </div>
+      <h2>More of operation {current + 1}'s tool</h2>
+      <div class="fields">
+        {TOOL_SIZE_KEYS.map((key) => (
+          <Field
+            key={key}
+            label={TOOL_SIZES[key]}
+            hint="unknown"
+            value={operations[current][key] ?? ""}
+            set={(text) => set(changeOperation(draft, { [key]: text }))}
+          />
+        ))}
       </div>
       <div class="row pinned">
         <Button class="primary" disabled={!facts?.size} act={() => opener.make(draft)}>
@@ -126,8 +153,12 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
   };
   const toolOptions = tools.map(({ number, diameter }): [string, string] => [
     String(number),
-    `T${number}, ⌀ ${diameter}`,
+    `T${number}, ⌀ ${diameter ?? "unknown"}`,
   ]);
+  // A simulated machine also takes tools that are not in its table.
+  for (let number = 1; machine.simulated && number <= MOST_OPERATIONS; number++) {
+    if (!setup?.tools.some((tool) => tool.number === number)) toolOptions.push([String(number), `T${number}`]);
+  }
   return (
     <>
       <div class="fields">
@@ -158,7 +189,13 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
           <Field
             key={key}
             label={NUMBERS[key]}
-            hint={key === "tabs" ? "none" : key === "depth" && isDrawing(draft.model) ? "needed" : "auto"}
+            hint={
+              key === "tabs" || key === "overcut"
+                ? "none"
+                : key === "depth" && isDrawing(draft.model)
+                  ? "needed"
+                  : "auto"
+            }
             value={operation[key] ?? ""}
             set={(text) => change({ [key]: text })}
           />

@@ -26,10 +26,24 @@ export const NUMBERS = {
   depth: "Depth, mm",
   tabs: "Tabs",
   peck: "Peck, mm",
+  overcut: "Below the foot, mm",
 };
 type NumberKey = keyof typeof NUMBERS;
 
-export interface Operation extends Partial<Record<NumberKey, string>> {
+/** Where these are left out, a real machine takes the tool to be an ordinary one. */
+export const TOOL_SIZES = {
+  flute_length: "Flute length, mm",
+  flutes: "Flutes",
+  stickout: "Stickout, mm",
+  max_depth: "Deepest slot, mm",
+  holder_diameter: "Holder ⌀, mm",
+  holder_length: "Holder length, mm",
+  max_chip: "Most a tooth, mm",
+};
+export type ToolSize = keyof typeof TOOL_SIZES;
+export const TOOL_SIZE_KEYS = Object.keys(TOOL_SIZES) as ToolSize[];
+
+export interface Operation extends Partial<Record<NumberKey | ToolSize, string>> {
   strategy: Strategy;
   /** Empty for the tool in the spindle. */
   tool: string;
@@ -54,6 +68,7 @@ export interface Draft {
   datum: keyof typeof DATUMS;
   margin: string;
   under: string;
+  held: "edges" | "below" | "chuck";
   operations: Operation[];
   current: number;
 }
@@ -69,17 +84,16 @@ export function newOperation(strategy: Strategy): Operation {
 
 export function newDraft(model: string): Draft {
   const operations = [newOperation(isDrawing(model) ? "profile" : "rough")];
-  // A drawing may say its own, and an STL file never does.
-  const units = /\.stl$/i.test(model) ? "mm" : "";
   return {
     model,
     opened: 0,
     isEditing: true,
-    units,
+    units: "",
     up: "+Z",
     datum: "centre",
     margin: "",
     under: "",
+    held: "edges",
     operations,
     current: 0,
   };
@@ -87,9 +101,9 @@ export function newDraft(model: string): Draft {
 
 export function numberKeys({ strategy }: Operation, model: string): NumberKey[] {
   const own: Record<Strategy, NumberKey[]> = {
-    rough: ["step_down", "step_over", "allowance"],
-    planar: ["scallop", "allowance"],
-    iso: ["scallop", "allowance"],
+    rough: ["step_down", "step_over", "allowance", "overcut"],
+    planar: ["scallop", "allowance", "overcut"],
+    iso: ["scallop", "allowance", "overcut"],
     pocket: [...(isDrawing(model) ? (["depth"] as const) : []), "step_down", "step_over", "allowance"],
     profile: ["depth", "step_down", "tabs", "allowance"],
     drill: ["depth", "peck"],
@@ -111,8 +125,13 @@ export function toggleFace(draft: Draft, id: string): Draft {
 }
 
 /** With the keys of docs/cam.md. Throws if a field is not a number. */
-export function camJobOf(draft: Draft): object {
-  const stock = { margin: optional(draft.margin, "Stock margin"), under: optional(draft.under, "Stock under") };
+export function camJobOf(draft: Draft, topFeed: number): object {
+  requireToolNumbers(draft.operations);
+  const stock = {
+    margin: optional(draft.margin, "Stock margin"),
+    under: optional(draft.under, "Stock under"),
+    held: draft.held === "edges" ? undefined : draft.held,
+  };
   return {
     version: 1,
     model: draft.model,
@@ -120,26 +139,50 @@ export function camJobOf(draft: Draft): object {
     rotate: draft.up === "+Z" ? undefined : TURNS[draft.up],
     datum: DATUMS[draft.datum],
     stock: Object.values(stock).some((value) => value !== undefined) ? stock : undefined,
-    operation: draft.operations.map((operation, index) => keysOf(operation, draft.model, `Operation ${index + 1}, `)),
+    operation: draft.operations.map((operation, index) => keysOf(operation, draft.model, topFeed, placeOf(index))),
   };
 }
 
-function keysOf(operation: Operation, model: string, place: string): object {
-  const { strategy, shape, faces, layer } = operation;
+/** "In the spindle" can mean only one tool. With several, dmac would make their numbers up. */
+function requireToolNumbers(operations: Operation[]): void {
+  const tools = operations.map((operation, index) => JSON.stringify(toolOf(operation, placeOf(index))));
+  const unnumbered = operations.findIndex(({ tool }) => tool === "");
+  if (unnumbered >= 0 && new Set(tools).size > 1) {
+    throw new Error(
+      `${placeOf(unnumbered)}Tool: the job has several tools, so "In the spindle" does not say which; choose each one's number`,
+    );
+  }
+}
+
+const placeOf = (index: number): string => `Operation ${index + 1}, `;
+
+function toolOf(operation: Operation, place: string): object {
+  const { shape } = operation;
+  const sizes = TOOL_SIZE_KEYS.map((key) => [key, optional(operation[key] ?? "", place + TOOL_SIZES[key], positiveIn)]);
+  const { holder_diameter, holder_length, ...others } = Object.fromEntries(sizes) as Partial<Record<ToolSize, number>>;
+  return {
+    number: optional(operation.tool, `${place}Tool`, wholeIn),
+    shape,
+    diameter: positiveIn(operation.diameter, `${place}Diameter`),
+    corner_radius: shape === "bull" ? positiveIn(operation.corner, `${place}Corner radius`) : undefined,
+    holder: (holder_diameter ?? holder_length) && { diameter: holder_diameter, length: holder_length },
+    ...others,
+  };
+}
+
+function keysOf(operation: Operation, model: string, topFeed: number, place: string): object {
+  const { strategy, faces, layer } = operation;
   if (isDrawing(model)) positiveIn(operation.depth ?? "", `${place}Depth`);
+  const feed = positiveIn(operation.feed, `${place}Feed`);
+  if (feed > topFeed) throw new Error(`${place}Feed: that is more than the machine can do; give at most ${topFeed}`);
   const numbers = numberKeys(operation, model).map((key) => [
     key,
     optional(operation[key] ?? "", place + NUMBERS[key]),
   ]);
   return {
     strategy,
-    tool: {
-      number: optional(operation.tool, `${place}Tool`, wholeIn),
-      shape,
-      diameter: positiveIn(operation.diameter, `${place}Diameter`),
-      corner_radius: shape === "bull" ? positiveIn(operation.corner, `${place}Corner radius`) : undefined,
-    },
-    feed: positiveIn(operation.feed, `${place}Feed`),
+    tool: toolOf(operation, place),
+    feed,
     coolant: operation.coolant,
     side: strategy === "profile" ? operation.side : undefined,
     axes: strategy === "iso" ? Number(operation.axes) : undefined,

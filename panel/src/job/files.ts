@@ -10,7 +10,7 @@ import { type Draft, camJobOf, isModel, jobFileOf, newDraft } from "./draft";
 export interface Opener {
   /** The file that is on its way. */
   sending: string | null;
-  open: (name: string) => void;
+  open: (name: string, isDryRun?: boolean) => void;
   upload: (files: File[]) => void;
   make: (draft: Draft) => void;
 }
@@ -21,11 +21,15 @@ export function useOpener(draft: Draft | null, setDraft: (draft: Draft | null) =
   const { link, machine, attempt, ask } = usePanel();
   const [sending, setSending] = useState<string | null>(null);
 
-  const open = async (name: string, kept = draft): Promise<void> => {
+  const requireControl = (): void => {
+    if (!link.hasControl) throw new Error("Nothing was sent: this page is only watching; take control first.");
+  };
+
+  const open = async (name: string, kept = draft, isDryRun = false): Promise<void> => {
     show();
     if (isModel(name))
       return setDraft({ ...(kept?.model === name ? kept : newDraft(name)), isEditing: true, opened: Date.now() });
-    const job = await link.request<Job>("jobs", { method: "POST", body: { file: name } });
+    const job = await link.request<Job>("jobs", { method: "POST", body: { file: name, dry_run: isDryRun } });
     await link.order({ do: "open", job: job.id });
     setDraft(kept && { ...kept, isEditing: false });
   };
@@ -43,6 +47,7 @@ export function useOpener(draft: Draft | null, setDraft: (draft: Draft | null) =
   };
 
   const upload = async (files: File[], replace = false): Promise<void> => {
+    requireControl();
     const taken: string[] = [];
     for (const file of files) {
       await send(file, replace).catch((error: unknown) => {
@@ -59,17 +64,19 @@ export function useOpener(draft: Draft | null, setDraft: (draft: Draft | null) =
     }
     // A job comes with its model or its program.
     const main = files.find((file) => /\.toml$/i.test(file.name)) ?? files.at(0);
-    if (main) await open(main.name);
+    // While a job runs no other can be opened, but the files have arrived.
+    if (main && !link.status?.has_job) await open(main.name);
   };
 
   const make = async (made: Draft): Promise<void> => {
-    await link.request(`${fileRoute(jobFileOf(made))}?replace=true`, { method: "PUT", body: camJobOf(made) });
+    const body = camJobOf(made, Math.max(...["X", "Y", "Z"].map((axis) => machine.max_jog_feeds[axis])));
+    await link.request(`${fileRoute(jobFileOf(made))}?replace=true`, { method: "PUT", body });
     await open(jobFileOf(made), made);
   };
 
   return {
     sending,
-    open: (name) => attempt(() => open(name)),
+    open: (name, isDryRun) => attempt(() => open(name, draft, isDryRun)),
     upload: (files) => attempt(() => upload(files)),
     make: (made) => attempt(() => make(made)),
   };

@@ -5,6 +5,7 @@ import { useKept, usePanel } from "../context";
 import { positiveIn } from "../format";
 import { Button, Field, Segments } from "../widgets";
 import { Equipment } from "./Equipment";
+import { JogKey } from "./JogKey";
 
 const KEYS: Partial<Record<string, [string, number]>> = {
   ArrowLeft: ["X", -1],
@@ -18,6 +19,12 @@ const KEYS: Partial<Record<string, [string, number]>> = {
 /** Row by row, as they lie on the machine. */
 const PAD = ["", "ArrowUp", "", "PageUp", "ArrowLeft", "ArrowDown", "ArrowRight", "PageDown"];
 
+const SPEEDS: [feed: string, name: string][] = [
+  ["60", "Slow"],
+  ["600", "Mid"],
+  ["3000", "Fast"],
+];
+
 type Move = (axis: string, sign: number) => void;
 
 export function JogTab(): JSX.Element {
@@ -27,10 +34,22 @@ export function JogTab(): JSX.Element {
   const [feed, setFeed] = useKept("jog-feed", "600");
   const move: Move = (axis, sign) => {
     if (!link.hasControl || jogger.isJogging) return;
-    const speed = (): number => positiveIn(feed, "Speed");
-    if (step > 0) order(() => ({ do: "step", axis, distance: sign * step, feed: speed() }));
-    else attempt(() => jogger.begin(axis, sign * speed()));
+    attempt(() => {
+      // A speed that was keyed in is the server's to refuse. One of the keys' is as much of it as the axis can do.
+      const most = SPEEDS.some(([speed]) => speed === feed) ? machine.max_jog_feeds[axis] : Infinity;
+      const speed = Math.min(positiveIn(feed, "Speed"), most);
+      return step > 0 ? jogger.stepper.tap(axis, sign * step, speed) : jogger.begin(axis, sign * speed);
+    });
   };
+  const jogKey = (axis: string, sign: number, name: string, caption?: string): JSX.Element => (
+    <JogKey
+      key={axis + sign}
+      name={name + (sign > 0 ? "+" : "−")}
+      caption={caption}
+      move={() => move(axis, sign)}
+      isStep={step > 0}
+    />
+  );
   // With the table turned, the work's Z may point down. The pad and the keys never do.
   const padAxis = (name: string): string => (hasTable(machine) ? `joint:${name}` : name);
   useJogKeys((name, sign) => move(padAxis(name), sign));
@@ -54,44 +73,19 @@ export function JogTab(): JSX.Element {
       <div class="pad">
         {PAD.map((key, index) => {
           const [axis, sign] = KEYS[key] ?? [];
-          return axis && sign ? (
-            <JogKey key={key} axis={padAxis(axis)} name={axis} sign={sign} move={move} isStep={step > 0} />
-          ) : (
-            <span key={index} />
-          );
+          return axis && sign ? jogKey(padAxis(axis), sign, axis) : <span key={index} />;
         })}
       </div>
       <div class="row">
         <Field label="Speed, per min" value={feed} set={setFeed} />
-        <Segments
-          label="Speeds"
-          value={feed}
-          options={[
-            ["60", "Slow"],
-            ["600", "Mid"],
-            ["3000", "Fast"],
-          ]}
-          set={setFeed}
-        />
+        <Segments label="Speeds" value={feed} options={SPEEDS} set={setFeed} />
       </div>
       <p class="hint">While this tab is open, the arrow keys move X and Y, and Page Up and Down move Z. Esc is Stop.</p>
       {others.length > 0 && (
         <>
           <h2>Other axes</h2>
           <div class="pad">
-            {others.flatMap(([axis, name, caption]) =>
-              [-1, 1].map((sign) => (
-                <JogKey
-                  key={axis + sign}
-                  axis={axis}
-                  name={name}
-                  caption={caption}
-                  sign={sign}
-                  move={move}
-                  isStep={step > 0}
-                />
-              )),
-            )}
+            {others.flatMap(([axis, name, caption]) => [-1, 1].map((sign) => jogKey(axis, sign, name, caption)))}
           </div>
         </>
       )}
@@ -144,44 +138,4 @@ function useJogKeys(move: Move): void {
       jogger.end();
     };
   }, []);
-}
-
-interface JogKeyProps {
-  axis: string;
-  name: string;
-  caption?: string;
-  sign: number;
-  move: Move;
-  isStep: boolean;
-}
-
-function JogKey({ axis, name, caption, sign, move, isStep }: JogKeyProps): JSX.Element {
-  const { link, jogger } = usePanel();
-  const press = (event: PointerEvent): void => {
-    if (event.button !== 0 || isStep) return;
-    // A touch is otherwise held by the button, even after the finger has slid off.
-    (event.currentTarget as HTMLElement).releasePointerCapture(event.pointerId);
-    move(axis, sign);
-  };
-  // A swipe is no click, and so makes no step.
-  const click = (event: MouseEvent): void => {
-    (event.currentTarget as HTMLElement).blur();
-    if (isStep && event.detail > 0) move(axis, sign);
-  };
-  const text = name + (sign > 0 ? "+" : "−");
-  return (
-    <button
-      type="button"
-      tabIndex={-1}
-      aria-label={caption ? `${text} ${caption}` : text}
-      disabled={!link.hasControl}
-      onPointerDown={press}
-      onClick={click}
-      onPointerLeave={(event) => event.buttons && jogger.end()}
-      onContextMenu={(event) => event.preventDefault()}
-    >
-      {caption && <small>{caption}</small>}
-      {text}
-    </button>
-  );
 }

@@ -1,5 +1,7 @@
 import type { JSX } from "preact";
-import { useKept, usePanel } from "../context";
+import { useState } from "preact/hooks";
+import type { Offset } from "../api";
+import { usePanel } from "../context";
 import { fixed, numberIn, optional } from "../format";
 import { Button, Field } from "../widgets";
 
@@ -7,49 +9,13 @@ const AXES = ["x", "y", "z"];
 
 export function OffsetsTab(): JSX.Element {
   const { status, setup, order } = usePanel();
-  const [reading, setReading] = useKept("touch-off", "0");
-  const [origin, setOrigin] = useKept("origin", ["", "", ""]);
-  if (!setup) return <p class="hint">The offsets have not been read.</p>;
-  const active = setup.offsets.find((offset) => offset.active);
-  const given = (): object =>
-    Object.fromEntries(AXES.map((axis, index) => [axis, optional(origin[index], axis.toUpperCase())]));
+  const active = setup?.offsets.find((offset) => offset.active);
+  if (!setup || !active) return <p class="hint">The offsets have not been read.</p>;
+  // What was typed is meant for one offset as it then was, so the keys drop it when that changes.
   return (
     <>
-      <h2>Touch off {active?.name}</h2>
-      <div class="row">
-        <Field label="The tip is at" value={reading} set={setReading} />
-        {AXES.map((axis) => (
-          <Button
-            key={axis}
-            class="narrow"
-            label={`Touch off ${axis.toUpperCase()}`}
-            disabled={status.has_job || !status.homed}
-            act={() => order(() => ({ do: "touch_off", [axis]: numberIn(reading, "The tip is at") }))}
-          >
-            Set {axis.toUpperCase()}
-          </Button>
-        ))}
-      </div>
-      <h2>Zero of {active?.name}, in machine coordinates</h2>
-      <div class="row">
-        {AXES.map((axis, index) => (
-          <Field
-            key={axis}
-            label={axis.toUpperCase()}
-            hint={fixed(active?.origin[index])}
-            value={origin[index]}
-            set={(text) => setOrigin(origin.with(index, text))}
-          />
-        ))}
-        <Button
-          class="narrow"
-          label="Set the zero"
-          disabled={status.has_job || origin.join("") === ""}
-          act={() => order(() => ({ do: "set_offset", name: active?.name, ...given() }))}
-        >
-          Set
-        </Button>
-      </div>
+      <TouchOff key={active.name} name={active.name} />
+      <Zero key={[active.name, ...active.origin].join()} offset={active} />
       <h2>The active offset</h2>
       {setup.offsets.map(({ name, origin, active }) => (
         <Button
@@ -66,6 +32,65 @@ export function OffsetsTab(): JSX.Element {
           ))}
         </Button>
       ))}
+    </>
+  );
+}
+
+function TouchOff({ name }: { name: string }): JSX.Element {
+  const { status, order } = usePanel();
+  const [reading, setReading] = useState("0");
+  return (
+    <>
+      <h2>Touch off {name}</h2>
+      <div class="row">
+        <Field label="The tip is at" value={reading} set={setReading} />
+        {AXES.map((axis) => (
+          <Button
+            key={axis}
+            class="narrow"
+            label={`Touch off ${axis.toUpperCase()}`}
+            disabled={status.has_job || !status.homed}
+            act={() => order(() => ({ do: "touch_off", [axis]: numberIn(reading, "The tip is at") }))}
+          >
+            Set {axis.toUpperCase()}
+          </Button>
+        ))}
+      </div>
+    </>
+  );
+}
+
+function Zero({ offset }: { offset: Offset }): JSX.Element {
+  const { link, status, attempt } = usePanel();
+  const blank = AXES.map(() => "");
+  const [origin, setOrigin] = useState(blank);
+  const save = async (): Promise<void> => {
+    const given = Object.fromEntries(AXES.map((axis, index) => [axis, optional(origin[index], axis.toUpperCase())]));
+    await link.order({ do: "set_offset", name: offset.name, ...given });
+    setOrigin(blank);
+  };
+  return (
+    <>
+      <h2>Zero of {offset.name}, in machine coordinates</h2>
+      <div class="row">
+        {AXES.map((axis, index) => (
+          <Field
+            key={axis}
+            label={axis.toUpperCase()}
+            hint={fixed(offset.origin[index])}
+            value={origin[index]}
+            set={(text) => setOrigin(origin.with(index, text))}
+          />
+        ))}
+        <Button
+          class="narrow"
+          label="Set the zero"
+          disabled={status.has_job || origin.join("") === ""}
+          act={() => attempt(save)}
+        >
+          Set
+        </Button>
+      </div>
     </>
   );
 }

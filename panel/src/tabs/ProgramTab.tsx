@@ -4,7 +4,7 @@ import type { JSX } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useFetched, usePanel } from "../context";
 import { wholeIn } from "../format";
-import { isFree } from "../frame/Transport";
+import { DRY_RUN_CAUTION, isFree } from "../frame/Transport";
 import type { Pick } from "../view/messages";
 import { Button, Field } from "../widgets";
 
@@ -42,7 +42,7 @@ export function ProgramTab({
   const place = pick && (pick.move ? `move ${pick.move}` : `line ${pick.line}`);
   const askToRun = (): void =>
     ask({
-      text: `Run ${job.file} from ${place}? What comes before is taken as cut. The tool will rise, cross over and come down there.`,
+      text: `Run ${job.file} from ${place}? What comes before is taken as cut. The tool will rise, cross over and come down there. ${job.dry_run ? DRY_RUN_CAUTION : ""}`,
       yes: "Run",
       act: () => link.order({ do: "start", job: job.id, from: place?.replace(" ", ":") }),
     });

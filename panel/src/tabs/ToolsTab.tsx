@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { useKept, usePanel } from "../context";
-import { fixed, numberIn, optional, wholeIn } from "../format";
+import { fixed, numberIn, optional, size, wholeIn } from "../format";
 import { Button, Field } from "../widgets";
 
 const SIZES = { length: "Length", diameter: "Diameter", length_wear: "Length wear", diameter_wear: "Diameter wear" };
@@ -10,10 +11,12 @@ const KEYS = Object.keys(SIZES) as Size[];
 export function ToolsTab(): JSX.Element {
   const { link, status, setup, attempt, order, ask } = usePanel();
   const [chosen, choose] = useKept("tool", "1");
-  const [sizes, setSizes] = useKept<Partial<Record<Size, string>>>("tool-sizes", {});
-  const [reading, setReading] = useKept("tool-touch-off", "0");
+  const [sizes, setSizes] = useState<Partial<Record<Size, string>>>({});
+  const [reading, setReading] = useState("0");
   const number = (): number => wholeIn(chosen, "Tool number");
   const listed = setup?.tools.find((tool) => String(tool.number) === chosen.trim());
+  // What was typed is meant for one tool as it then was.
+  useLayoutEffect(() => setSizes({}), [chosen, JSON.stringify(listed)]);
   const save = async (): Promise<void> => {
     const given = Object.fromEntries(KEYS.map((key) => [key, optional(sizes[key] ?? "", SIZES[key])]));
     await link.order({ do: "tool", number: number(), ...given });
@@ -39,7 +42,7 @@ export function ToolsTab(): JSX.Element {
           <Field
             key={key}
             label={SIZES[key]}
-            hint={listed && fixed(listed[key])}
+            hint={listed && size(listed[key])}
             value={sizes[key] ?? ""}
             set={(text) => setSizes({ ...sizes, [key]: text })}
           />
@@ -58,7 +61,7 @@ export function ToolsTab(): JSX.Element {
         <Field label="Its tip is at Z" value={reading} set={setReading} />
         <Button
           class="narrow"
-          disabled={isLocked || status.tool === 0}
+          disabled={isLocked || !status.tool_known || status.tool === 0}
           act={() => order(() => ({ do: "touch_off_tool", z: numberIn(reading, "Its tip is at Z") }))}
         >
           Set its length
@@ -77,14 +80,14 @@ export function ToolsTab(): JSX.Element {
           class="cells"
           label={`T${tool.number}`}
           on={tool === listed}
-          act={() => [choose(String(tool.number)), setSizes({})]}
+          act={() => choose(String(tool.number))}
         >
           <b>
             T{tool.number}
-            {tool.number === status.tool && " ●"}
+            {status.tool_known && tool.number === status.tool && " ●"}
           </b>
-          <span>{fixed(tool.length)}</span>
-          <span>{fixed(tool.diameter)}</span>
+          <span>{size(tool.length)}</span>
+          <span>{size(tool.diameter)}</span>
           <small>
             L {fixed(tool.length_wear)}
             <br />⌀ {fixed(tool.diameter_wear)}

@@ -1,0 +1,139 @@
+// What a finger does by mistake must not reach the machine, and what it means must.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Shop, eventually } from "./rig.mjs";
+
+async function jogTab(t) {
+  const shop = await Shop.open(t);
+  const panel = await shop.panel();
+  await panel.takeControl();
+  await panel.press("Jog");
+  return { shop, panel };
+}
+
+test("the keypad's first key replaces, the caret is obeyed, and a speed beyond the machine's is refused", async (t) => {
+  const { shop, panel } = await jogTab(t);
+  const field = panel.labelled("Speed, per min");
+  const key = async (...names) => {
+    for (const name of names) await panel.labelled("Keypad").getByRole("button", { name, exact: true }).tap();
+    return field.inputValue();
+  };
+  await field.tap();
+  assert.equal(await key("1", "0", "0"), "100");
+  await field.tap({ position: { x: 4, y: 20 } });
+  assert.equal(await key("2", "5", "⌫", "4"), "24100");
+  await key("Done");
+
+  await panel.press("1", "X+");
+  await panel.alerts("a speed of 24100 a minute is more than X can do; give at most 12000");
+  await panel.press("Cont.");
+  await panel.holdDown("Y+");
+  await panel.alerts("more than Y can do");
+  await panel.page.mouse.up();
+  assert.deepEqual(await shop.rest(), [0, 0, 0]);
+
+  await panel.page.getByText("Speed, per min").tap();
+  assert.equal(await key("9", "0", "0"), "900");
+  await panel.press("Done", "10", "X+");
+  await panel.shows("Machine X", "10.000");
+});
+
+test("a swipe that starts on a jog key moves nothing, and a steady press does", async (t) => {
+  const { shop, panel } = await jogTab(t);
+  const touch = await panel.page.context().newCDPSession(panel.page);
+  const finger = (type, ...touchPoints) => touch.send("Input.dispatchTouchEvent", { type, touchPoints });
+  const middle = async (name) => {
+    await panel.button(name).scrollIntoViewIfNeeded();
+    const { x, y, width, height } = await panel.button(name).boundingBox();
+    return { x: x + width / 2, y: y + height / 2 };
+  };
+  for (const mode of ["Cont.", "1"]) {
+    await panel.press(mode);
+    // Each lingers on the key for longer than a press takes to count.
+    for (const [right, down] of [
+      [0, -20],
+      [20, 0],
+      [-12, 0],
+    ]) {
+      const { x, y } = await middle("Z−");
+      await Promise.all([finger("touchStart", { x, y }), finger("touchMove", { x: x + right, y: y + down })]);
+      await sleep(500);
+      await finger("touchEnd");
+    }
+    const { x, y } = await middle("Z−");
+    await Promise.all([finger("touchStart", { x, y }), finger("touchMove", { x, y: y - 120 })]);
+    await finger("touchEnd");
+    assert.deepEqual(await shop.rest(), [0, 0, 0], mode);
+  }
+  await panel.press("Cont.");
+  await finger("touchStart", await middle("X+"));
+  await eventually(() => shop.position()[0] > 1);
+  await finger("touchEnd");
+});
+
+test("every quick tap makes its step, or is counted in a message", async (t) => {
+  const { shop, panel } = await jogTab(t);
+  // Within the page, so that the taps are quick however slow this computer is.
+  const tapQuickly = (...names) =>
+    panel.page.evaluate(async (names) => {
+      for (const name of names) {
+        const key = [...document.querySelectorAll("button")].find((button) => button.textContent === name);
+        for (const type of ["pointerdown", "pointerup"]) {
+          key.dispatchEvent(new PointerEvent(type, { bubbles: true, pointerId: 1 }));
+        }
+        await new Promise((resolve) => setTimeout(resolve, 20));
+      }
+    }, names);
+  await panel.press("0.1");
+  await tapQuickly(...Array(10).fill("X+"), "Y−", "Y−");
+  await panel.shows("Machine Y", "-0.200");
+  assert.deepEqual(await shop.rest(), [1, -0.2, 0]);
+  assert.equal(await panel.page.getByRole("alert").count(), 0);
+
+  await panel.press("10", "Slow");
+  await tapQuickly("X+", "X+", "X+");
+  await panel.alerts("2 steps were not made: the earlier steps are still being made");
+  await panel.press("Stop");
+  const [stopped] = await shop.rest();
+
+  // A stop also ends the steps that wait for their turn.
+  await sleep(2000);
+  await panel.press("Mid");
+  await tapQuickly("X+", "Z+", "Stop");
+  await panel.alerts(/steps? w(as|ere) not made/);
+  const [x, , z] = await shop.rest();
+  assert.ok(x <= stopped + 10 && z === 0, `${x} ${z}`);
+});
+
+test("what was typed for one offset or tool never reaches another", async (t) => {
+  const shop = await Shop.open(t);
+  shop.console("offset G55 X11 Y12 Z13");
+  const panel = await shop.panel();
+  await panel.takeControl();
+  const select = async (name) => {
+    await panel.press(name);
+    await panel.page.getByText(`Zero of ${name}`).waitFor();
+  };
+  await panel.press("Offsets");
+  await select("G56");
+  await panel.labelled("X").fill("100");
+  await panel.labelled("Y").fill("200");
+  await panel.press("Set the zero");
+  await panel.shows("Work X", "-100.000");
+  assert.equal(await panel.labelled("X").inputValue(), "");
+  await panel.labelled("Y").fill("300");
+  await select("G55");
+  await panel.labelled("Z").fill("-5");
+  await panel.press("Set the zero");
+  await panel.shows("Work Z", "5.000");
+  assert.match(shop.console("offsets"), /G55 +X 11.0000 +Y 12.0000 +Z -5.0000.*\nG56 +X 100.0000 +Y 200.0000/);
+
+  await panel.press("Tools");
+  await panel.labelled("Length").fill("80");
+  await panel.labelled("Tool number").fill("2");
+  await panel.labelled("Diameter").fill("6");
+  await panel.press("Save sizes");
+  await panel.shows("T2", /^T2unknown6.000/);
+});
