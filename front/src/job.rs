@@ -173,16 +173,17 @@ impl CheckedJob {
         if self.reader.record().is_some() { JobKind::Program } else { JobKind::Typed }
     }
 
-    /// Makes this the job that can be resumed. If that fails it must not run, or the record would be of another.
+    /// Makes this the job that can be resumed. It must not run while an earlier one still passes for that.
     pub(crate) fn note_begun(&mut self, id: JobId) -> Result<()> {
         self.reader.keep_stages();
-        match (&self.store, self.reader.record().filter(|_| !self.is_dry_run)) {
-            (Some(store), Some(record)) => store.save_last_job(&record, id).map_err(|error| {
-                Error::refused(format!("the job was not started, since it could not be recorded: {error}"))
-                    .into()
-            }),
-            _ => Ok(()),
+        if let (Some(store), Some(record)) = (&self.store, self.reader.record().filter(|_| !self.is_dry_run))
+            && let Err(error) = store.save_last_job(&record, id)
+        {
+            let refusal = |_| Error::refused(format!("the job was not started, as it cannot be recorded: {error}"));
+            store.supersede_last_job().map_err(refusal)?;
+            self.warn(format_args!("this job cannot be resumed if it is cut short: {error}"));
         }
+        Ok(())
     }
 
     /// Keeps the offsets, lengths and modes that the machine has moved under, of a job that ended early.

@@ -1,4 +1,5 @@
 use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use dmac_protocol::JobId;
@@ -8,8 +9,10 @@ use crate::file::{self, Stored};
 use crate::progress::ProgressFile;
 use crate::{LastJob, Progress, Setup};
 
-/// An empty file, which even a full disk has room for. It says that `progress.json` has fallen behind.
+/// Empty files, which even a full disk has room for. They say that `progress.json` has fallen behind the
+/// machine, and that a later job than its own has begun.
 const BEHIND: &str = "progress.behind";
+const SUPERSEDED: &str = "progress.superseded";
 
 /// A machine's state folder. Any number of processes may use it at once, and any may be killed at any instant.
 /// A file that is damaged, or of a newer version, is an error to read and to change.
@@ -50,12 +53,20 @@ impl Store {
     }
 
     pub fn last_job(&self) -> Result<Option<LastJob>, Diagnostic> {
-        Ok(self.progress_file()?.into_last_job())
+        let is_superseded = self.folder.join(SUPERSEDED).exists();
+        Ok(self.progress_file()?.into_last_job().map(|job| LastJob { is_stale: job.is_stale || is_superseded, ..job }))
     }
 
     /// For a client, once the controller has taken up a job file as `id` and before its first entry is sent.
     pub fn save_last_job(&self, job: &LastJob, id: JobId) -> Result<(), Diagnostic> {
-        file::update(&self.folder, |file: &mut ProgressFile| file.begin(job, id))
+        file::update(&self.folder, |file: &mut ProgressFile| file.begin(job, id))?;
+        _ = fs::remove_file(self.folder.join(SUPERSEDED));
+        Ok(())
+    }
+
+    /// For a job that runs though it could not be saved, so that the one before it is never resumed.
+    pub fn supersede_last_job(&self) -> io::Result<()> {
+        File::create(self.folder.join(SUPERSEDED)).map(drop)
     }
 
     pub fn progress(&self) -> Result<Progress, Diagnostic> {

@@ -28,8 +28,8 @@ impl Job {
         let refusal = |message: &str| Diagnostic::in_file(&last.path, message);
         if last.is_stale {
             return Err(refusal(
-                "the record of how far this job came could not be saved, so it may be out of date; \
-                 see where the work stands, and run the job from there",
+                "a save has failed since this job was recorded, so it may have come further, or another may have run; \
+                 see where the work stands, and run the right job from there",
             ));
         }
         if last.finished {
