@@ -179,7 +179,8 @@ impl CheckedJob {
         if let (Some(store), Some(record)) = (&self.store, self.reader.record().filter(|_| !self.is_dry_run))
             && let Err(error) = store.save_last_job(&record, id)
         {
-            let refusal = |_| Error::refused(format!("the job was not started, as it cannot be recorded: {error}"));
+            let refusal =
+                |_| Error::refused(format!("the job was not started, as it cannot be recorded: {error}"));
             store.supersede_last_job().map_err(refusal)?;
             self.warn(format_args!("this job cannot be resumed if it is cut short: {error}"));
         }

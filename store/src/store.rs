@@ -54,7 +54,10 @@ impl Store {
 
     pub fn last_job(&self) -> Result<Option<LastJob>, Diagnostic> {
         let is_superseded = self.folder.join(SUPERSEDED).exists();
-        Ok(self.progress_file()?.into_last_job().map(|job| LastJob { is_stale: job.is_stale || is_superseded, ..job }))
+        Ok(self
+            .progress_file()?
+            .into_last_job()
+            .map(|job| LastJob { is_stale: job.is_stale || is_superseded, ..job }))
     }
 
     /// For a client, once the controller has taken up a job file as `id` and before its first entry is sent.

@@ -92,7 +92,7 @@ fn a_script_steps_through_a_job_and_works_the_equipment() {
         0,
     );
     assert_eq!(said.rows("G55"), ["X 0.0000  Y 0.0000  Z -40.0000  active"]);
-    assert_eq!(said.rows("4"), ["25.0000    -0.5000     0.0000     0.0000  loaded"]);
+    assert_eq!(said.rows("4"), ["25.0000    -0.5000    unknown     0.0000  loaded"]);
     assert_eq!(said.rows("Work"), ["X 7.0000  Y -0.3000  Z 15.5000  in G55"]);
 }
 

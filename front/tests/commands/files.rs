@@ -15,8 +15,11 @@ fn a_converted_job_cuts_the_same_path() {
     folder.dmac("convert job.ngc -o again.json", 0);
     for job in ["job.ngc", "again.json"] {
         folder.dmac(&format!("sim {job} --trace t.csv"), 0);
-        let trace = folder.trace("t.csv");
-        trace.assert_on_the_circle();
+        let mut trace = folder.trace("t.csv");
+        trace.assert_within_limits();
+        trace.assert_ends_at([0.0, 0.0, 500.0]);
+        trace.rows.retain(|row| row[3] < 1e-9);
+        assert!(trace.rows.iter().all(|row| ((row[1] - 20.0).hypot(row[2]) - 20.0).abs() < 0.0101));
         assert!(trace.column("Y").iter().any(|&y| y > 19.9));
     }
 }

@@ -16,3 +16,4 @@ mod rig;
 mod serving;
 mod simulated;
 mod slow_disks;
+mod tools;

@@ -54,7 +54,7 @@ fn a_spline_is_posted_as_asked() {
         let text = folder.read("out.nc").to_uppercase();
         assert!(text.contains(code) && text.contains("(BLADE)"), "{text}");
         folder.dmac("sim out.nc --trace t.csv", 0);
-        folder.trace("t.csv").assert_ends_at([9.0, 9.0, 0.0]);
+        folder.trace("t.csv").assert_ends_at([9.0, 9.0, 500.0]);
     }
 }
 

@@ -84,6 +84,7 @@ impl Folder {
     pub(crate) fn spawn_reading(&self, arguments: &str, input: impl Into<Stdio>) -> Process {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dmac"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path()).env("TMPDIR", self.0.path());
+        command.env("XDG_STATE_HOME", self.path("default-state"));
         Process(Some(command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }
 

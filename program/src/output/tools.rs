@@ -136,7 +136,7 @@ impl Output {
         }
         let listed = tool.map_or(0.0, |tool| tool.worn_length());
         // Two tools of no known length are alike only in a simulation.
-        let may_differ = self.is_strict && tool.is_none() && row != owner;
+        let may_differ = (self.is_strict || !self.assume_zero) && tool.is_none() && row != owner;
         if (listed - in_force).abs() <= SAME_LENGTH_MM && !may_differ {
             return None;
         }

@@ -76,13 +76,8 @@ impl Axes {
 
     /// The text has taken Z to the top by itself.
     pub(super) fn lift(&mut self) {
-        if self.anchors[2] == Anchor::Work {
-            self.standings[2] = Standing::Carried;
-        }
-    }
-
-    pub(super) fn is_on_machine(&self, axis: usize) -> bool {
-        self.standings[axis] == Standing::Machine
+        self.standings[2] =
+            if self.anchors[2] == Anchor::Work { Standing::Carried } else { Standing::Unstated };
     }
 
     pub(super) fn is_on_work(&self, axis: usize) -> bool {

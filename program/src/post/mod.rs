@@ -85,6 +85,8 @@ pub(crate) struct Post {
     lifted_from: Option<Option<f64>>,
     /// The last move was a rapid, and so ended in the air.
     was_rapid: bool,
+    /// The job has itself sent Z to a place on the machine, which a tool path in machine coordinates does not mean.
+    is_parked: bool,
 }
 
 impl Post {
@@ -126,6 +128,7 @@ impl Post {
             awaits_tool: equips_first,
             lifted_from: None,
             was_rapid: false,
+            is_parked: false,
         };
         if !equips_first {
             post.apply_loaded_length(tool_length);
@@ -162,6 +165,7 @@ impl Post {
             if !is_rapid {
                 self.come_down(self.on_slides(&start.pose.tip).z, note.anchors[2])?;
             }
+            self.is_parked = is_rapid && note.anchors[2] == Anchor::Machine;
             self.was_rapid = is_rapid;
         }
         match entry.command {

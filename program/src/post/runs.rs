@@ -147,6 +147,7 @@ impl Post {
         if let Words::Work([.., true]) | Words::Machine([.., true]) = words {
             self.lifted_from = None;
         }
+        self.is_parked &= !matches!(words, Words::Steps([.., true]));
         self.printer.block(block, words, mode);
         self.axes.stated(words);
         self.angles_are_stated |= block.angles.is_some() && !matches!(words, Words::Steps(_));

@@ -41,7 +41,8 @@ impl Post {
         let loaded = own.into_iter().chain(self.tool).filter(|&tool| tool != 0).find(fits);
         let code = match (loaded, tools.iter().map(|tool| tool.number).find(fits)) {
             _ if own == Some(0) => None,
-            (None, _) if length == 0.0 => Some("G49".into()),
+            (None, _) if length == 0.0 && self.printer.is_fanuc() => Some("G49".into()),
+            (None, _) if length == 0.0 => Some("G43.1 Z0.".into()),
             (Some(tool), _) | (None, Some(tool)) => Some(format!("G43 H{tool}")),
             (None, None) if self.printer.is_fanuc() => {
                 return Err(format!(
@@ -58,7 +59,7 @@ impl Post {
 
     /// To the top of Z, unless the job has just gone to a place on the machine by itself.
     pub(super) fn retract(&mut self, length: f64) {
-        if self.lifted_from.is_some() || self.axes.is_on_machine(2) {
+        if self.lifted_from.is_some() || self.is_parked {
             return;
         }
         let tip = self.printer.tip();

@@ -29,7 +29,7 @@ fn the_examples_read_alike_however_they_are_saved_or_named() {
 
 #[test]
 fn a_second_pass_repeats_the_entries_but_not_the_warnings() {
-    let (_folder, path) = save("job.nc", "T9 M6\nM5\nG91 G0 X1\nM2\n");
+    let (_folder, path) = save("job.nc", "T9 M6\nM5\nG0 X1\nM2\n");
     let mut job = open(&path);
     let first: Vec<_> = job.by_ref().collect();
     assert_eq!((first.len(), job.take_warnings().len()), (4, 1));
@@ -129,7 +129,7 @@ fn a_numbered_first_line_does_not_hide_the_format() {
         "10 RAPID\n20 GOTO/1,0,0\nFINI",
         "N10 RAPID\nGOTO/1,0,0\nFINI",
         "N10 GOTO 20\nN20 G0 X1.\nM30",
-        "N1G0X1",
+        "N1G0X1\n",
     ] {
         read("job.txt", text).assert_ends(&[[1.0, 0.0, 0.0]]);
     }

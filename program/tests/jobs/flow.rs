@@ -67,9 +67,11 @@ fn a_file_beside_the_program_is_read_once_and_has_its_own_line_numbers() {
     let mut job = open(&path);
     let first: Vec<_> = job.by_ref().map(Result::unwrap).collect();
     assert_eq!(first.iter().map(|entry| entry.source).collect::<Vec<_>>(), [1, 2, 3, 4].map(Source::Line));
-    std::fs::write(folder.path().join("side.ngc"), "o<side> sub\nG0 X99 Q1\no<side> endsub\n").unwrap();
+    assert_eq!(job.subprograms(), ["O0007.nc", "side.ngc"].map(|name| folder.path().join(name)));
     job.rewind().unwrap();
-    assert_eq!(job.map(Result::unwrap).collect::<Vec<_>>(), first);
+    std::fs::write(folder.path().join("side.ngc"), "o<side> sub\nG0 X99 Q1\no<side> endsub\n").unwrap();
+    assert_eq!(job.by_ref().map(Result::unwrap).collect::<Vec<_>>(), first);
+    assert!(job.rewind().unwrap_err().to_string().contains("side.ngc: the file changed"));
     let error = open(&path).find_map(Result::err).unwrap().to_string();
     assert!(error.contains("side.ngc:2:8"), "{error}");
 }

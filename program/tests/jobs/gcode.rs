@@ -70,10 +70,10 @@ fn spindle_and_coolant_are_sent_only_when_they_change() {
         Action::Pause { optional: false },
         turning(200.0),
         Action::Spindle(Spindle::Off),
-        Action::ToolChange(2),
+        Action::ToolChange(3),
         Action::End,
     ];
-    let job = run("S100\nM3\nS100 M3\nS200\nM7\nM8\nM8\nM9\nM0\nM3\nT2\nM6\nS300");
+    let job = run("S100\nM3\nS100 M3\nS200\nM7\nM8\nM8\nM9\nM0\nM3\nT3\nM6\nS300");
     assert_eq!(job.commands(), expected.map(Command::Act));
 }
 
@@ -100,7 +100,8 @@ fn a_length_left_by_an_earlier_job_is_allowed_for() {
     let start = Pose::upright(Vec3::new(0.0, 0.0, -50.0));
     let job = Job::open(&path, &mill(), Context { tool_length: 50.0, ..Context::at(start) }).unwrap();
     let commands: Vec<Command> = job.map(|entry| entry.unwrap().command).collect();
-    assert_eq!(commands, run("G43 H2\nG0 X1 Z-80").commands());
+    assert_eq!(commands[0], Command::ToolLength(0.0));
+    assert_eq!(commands[1..], run("G43 H2\nG0 X1 Z-80").commands());
 }
 
 #[test]
@@ -117,10 +118,10 @@ fn going_home_moves_the_named_axes_through_the_point_given() {
 
 #[test]
 fn doubtful_programs_run_with_one_warning() {
-    run("T9 M6\nG43 H9\nT9 M6\nT0 M6").assert_warnings(&["tool 9"]);
+    run("T9 M6\nG43 H9\nG0 X1\nT9 M6\nX2\nT0 M6").assert_warnings(&["tool 9"]);
     run("M49").assert_warnings(&["overrides"]);
-    run("M3").assert_warnings(&["speed of zero"]);
-    read("job.nc", "G0 X1").assert_warnings(&["no M2"]);
+    run("M3\nS100").assert_warnings(&[]);
+    read("job.nc", "G0 X1\n").assert_warnings(&["no M2"]);
     let cut_short = run("G0 X1\nM30\n(note)\nG0 X2");
     cut_short.assert_ends(&[[1.0, 0.0, 0.0]]);
     cut_short.assert_warnings(&["ends on line 2"]);

@@ -122,7 +122,7 @@ fn a_converted_job_is_not_shifted_a_second_time() {
 fn only_a_job_in_one_offset_of_zero_converts_plainly() {
     let (machine, context) = equipped("mill");
     for (text, is_plain) in [("G54 G0 X1", true), ("G55 G0 X1", false), ("G53 G0 Z0", false)] {
-        let (folder, path) = save("job.nc", text);
+        let (folder, path) = save("job.nc", format!("{text}\n"));
         let mut job = Job::open(&path, &machine, context.clone()).unwrap();
         commands(&mut job);
         let written = Writer::for_job(&folder.path().join("out.json"), &job);
@@ -149,8 +149,8 @@ fn real_drives_take_no_offset_tool_or_place_for_zero() {
     {
         failure(job(name, text, &machine, &context), &format!("never been set along {axis}"));
     }
-    failure(job("a.nc", "T77 M6\nM2", &machine, &context), "tool 77");
-    failure(job("a.nc", "G43 H77\nM2", &machine, &context), "tool 77");
+    failure(job("a.nc", "T77 M6\nG0 X1\nM2", &machine, &context), "tool 77");
+    failure(job("a.nc", "G43 H77\nG1 X1 F9\nM2", &machine, &context), "tool 77");
     machine.places = [Some(Vec3::new(7.0, 8.0, 9.0)), None];
     failure(job("a.nc", "G30\nM2", &machine, &context), "g30");
 

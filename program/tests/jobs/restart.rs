@@ -263,6 +263,6 @@ fn a_stored_job_resumes_in_the_offset_that_it_began_in_unless_its_file_has_chang
 #[test]
 fn the_stored_digest_never_changes() {
     let (machine, context) = equipped("mill");
-    let record = job("job.nc", &"G0 X1\n".repeat(20_000), &machine, &context).record().unwrap();
+    let record = job("job.nc", "G0 X1\n".repeat(20_000).trim_end(), &machine, &context).record().unwrap();
     assert_eq!(record.digest, "41d676bccfa96e09067add6941eec84c");
 }

@@ -89,5 +89,5 @@ fn the_spindle_is_refused_at_its_place_while_the_probe_is_loaded() {
     }
     context.tool = 99;
     failure(Job::typed("M4 S1", &machine, context.clone()), "with the probe");
-    assert_eq!(commands(&mut job("a.nc", "M5\nT1 M6\nM3 S1", &machine, &context)).len(), 4);
+    assert_eq!(commands(&mut job("a.nc", "M5\nT1 M6\nM3 S1", &machine, &context)).len(), 5);
 }

@@ -43,9 +43,9 @@ pub(crate) fn tool_path(moves: &str) -> String {
     format!(r#"{{"version": 1, "moves": [{moves}]}}"#)
 }
 
-/// The job keeps its file open, so the folder may go, as long as it is not rewound.
+/// With its last line ended. The job keeps its file open, so the folder may go, as long as it is not rewound.
 pub(crate) fn job(name: &str, content: &str, machine: &Machine, context: &Context) -> Job {
-    Job::open(&save(name, content).1, machine, context.clone()).unwrap()
+    Job::open(&save(name, format!("{content}\n")).1, machine, context.clone()).unwrap()
 }
 
 /// G-code must give the same commands once it has been written as a tool path.

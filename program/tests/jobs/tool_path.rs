@@ -64,7 +64,9 @@ fn every_other_type_has_its_command() {
         Command::Act(Action::End),
     ];
     assert_eq!(job.commands(), expected);
-    job.assert_warnings(&["move 3: tool 9"]);
+    let unlisted =
+        crate::support::tool_path(r#"{"type": "tool", "number": 9}, {"type": "rapid", "to": [1, 0, 0]}"#);
+    read("job.json", unlisted).assert_warnings(&["move 2: tool 9"]);
 }
 
 #[test]

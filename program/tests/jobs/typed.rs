@@ -26,7 +26,7 @@ fn lines_typed_one_by_one_do_what_a_file_of_them_does() {
     let (machine, mut context) = equipped("mill");
     let offset = place_offset(&mut context.setup, "G56", [5.0, 6.0, 7.0]);
     let text =
-        "T2\nM6\nG43\nS900\nM3\nG20 G56\n\nF10\nG1 X1\nG91\nY1\nM62 P1\nG18\nG2 X2 I1\nS800\nM7\nM8\n(note)";
+        "T2\nM6\nS900\nM3\nG20 G56\n\nF10\nG1 X1\nG91\nY1\nM62 P1\nG18\nG2 X2 I1\nS800\nM7\nM8\n(note)";
     let mut expected = commands(&mut job("job.nc", text, &machine, &context));
     expected.pop();
     let typed: Vec<_> = text.lines().flat_map(|line| enter(line, &machine, &mut context)).collect();

@@ -6,5 +6,6 @@ mod offsets;
 mod paths;
 mod rs274;
 mod support;
+mod tools;
 mod track;
 mod words;

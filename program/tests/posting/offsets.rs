@@ -36,8 +36,8 @@ fn axes_that_the_job_has_not_given_are_not_invented() {
 fn offsets_and_places_on_the_machine_are_kept() {
     assert_posts(
         &mill(),
-        "G0 X1 Y2 Z3, G55 X1 Y2, Z3, T1 M6, G43, G53 Z-1, X7, G28 Z9, G30, G59.3 X0, M2",
-        "G54, G0 X1. Y2. Z3., G55, G0 X1. Y2., G0 X1. Y2. Z3., T1 M6, G43 H1, G53 G0 Z-1., G0 X7. Y2., \
+        "G1 X1 Y2 Z3 F9, G55 G0 X1 Y2, Z3, T1 M6, G43, G53 Z-1, X7, G28 Z9, G30, G59.3 X0, M2",
+        "G54, G1 X1. Y2. Z3. F9., G55, G0 X1. Y2., G0 X1. Y2. Z3., G53 G0 Z500., T1 M6, G43 H1, G53 G0 Z-1., G0 X7. Y2., \
          G0 X7. Y2. Z9., G91 G28 Z0., G90, G91 G30 X0. Y0. Z0., G90, G59.3, G0 X0.",
     );
 }
@@ -51,7 +51,7 @@ fn an_offset_that_equals_the_last_one_here_may_differ_there() {
         "G0 X1 Y2 Z3, G55 Z50, G1 Z9 F9, M2",
         "G54, G0 X1. Y2. Z3., G55, G0 Z50., G1 Z9. F9.",
     );
-    assert_posts(&shop, "T1 M6, G43 H11, G0 Z5, M2", "T1 M6, G43 H11, G54, G0 Z5.");
+    assert_posts(&shop, "T1 M6, G43 H11, G0 Z5, M2", "G53 G0 Z500., T1 M6, G43 H1, G43 H11, G54, G0 Z5.");
     assert_posts(&shop, "G0 X1 Y2 Z3, G55, G91 G28 Z0, M2", "G54, G0 X1. Y2. Z3., G55, G91 G28 Z0., G90");
 }
 
@@ -82,9 +82,10 @@ fn a_tool_path_in_machine_coordinates_stays_in_them() {
            {"type": "line", "to": [1, 2, -61], "feed": 9},
            {"type": "arc", "to": [3, 2, -61], "center": [2, 2, 0], "normal": [0, 0, 1], "angle": 180, "feed": 9}"#,
     );
-    let expected = "T1 M6, G43 H1, G53 G0 X1. Y2. Z-9.2, G53 G1 Z-10.2 F9., G91, G3 X2. Y0. I1. J0., G90";
+    let expected =
+        "G53 G0 Z500., T1 M6, G43 H1, G53 G0 X1. Y2. Z-9.2, G53 G1 Z-10.2 F9., G91, G3 X2. Y0. I1. J0., G90";
     assert_eq!(body(&mill().post("job.json", &job)), expected);
-    let expected = "T1 M6, G53 G0 X1. Y2. Z-9.2, G91, G1 Z-1. F9., G3 X2. Y0. I1. J0., G90";
+    let expected = "G53 G0 Z500., T1 M6, G53 G0 X1. Y2. Z-9.2, G91, G1 Z-1. F9., G3 X2. Y0. I1. J0., G90";
     assert_eq!(body(&mill().fanuc().post("job.json", &job)), expected);
 }
 

@@ -46,10 +46,16 @@ impl Shop {
     }
 
     pub(crate) fn try_post(&self, name: &str, text: &str) -> Result<String, Diagnostic> {
+        self.post_whole(name, text).map(without_last_retract)
+    }
+
+    pub(crate) fn post_whole(&self, name: &str, text: &str) -> Result<String, Diagnostic> {
         let folder = tempfile::tempdir().unwrap();
         let (input, output) = (folder.path().join(name), folder.path().join("out.ngc"));
         std::fs::write(&input, text).unwrap();
         let mut job = Job::open(&input, &self.machine, self.context.clone())?;
+        job.try_for_each(|entry| entry.map(drop))?;
+        job.rewind()?;
         job.keep_remarks();
         let (mut writer, warning) =
             Writer::for_job_with(&output, &job, self.splines, self.machine.gcode.dialect)?;
@@ -80,7 +86,7 @@ impl Shop {
             writer.write(&Entry { source: Source::Unknown, command: command.clone() })?;
         }
         writer.finish()?;
-        Ok(std::fs::read_to_string(output).unwrap())
+        Ok(without_last_retract(std::fs::read_to_string(output).unwrap()))
     }
 
     /// With no dialect named.
@@ -120,6 +126,16 @@ impl Shop {
         }
         track
     }
+}
+
+/// What is left follows the job alone. `tools.rs` tests the retract.
+fn without_last_retract(gcode: String) -> String {
+    let mut lines: Vec<&str> = gcode.lines().collect();
+    let last = lines.iter().rposition(|line| !["M2", "M30", "%", "G94"].contains(line)).unwrap();
+    if ["G53 G0 Z500.", "G53 G0 Z400."].contains(&lines[last]) {
+        lines.remove(last);
+    }
+    lines.join("\n") + "\n"
 }
 
 fn poses(curve: &Curve) -> impl Iterator<Item = Pose> {

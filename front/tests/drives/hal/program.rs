@@ -24,6 +24,7 @@ impl Program {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dmac"));
         command.args(arguments.split(' ')).args(["--machine", "machine.toml"]);
         command.current_dir(&self.0).env("TMPDIR", self.0.path()).stdin(Stdio::null());
+        command.env("XDG_STATE_HOME", self.0.path());
         command
     }
 

@@ -51,7 +51,7 @@ fn machine_functions_stay_in_order() {
         Command::Act(Action::End),
     ];
     assert_eq!(job.commands(), expected);
-    job.assert_warnings(&["tool 7"]);
+    run("LOADTL/7\nRAPID\nGOTO/1,2,3").assert_warnings(&["tool 7"]);
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn each_spelling_of_a_tool_change_loads_the_tool() {
 fn harmless_records_get_one_warning() {
     run("MACHIN/MILL,1\nSEQNO/1\nREWIND/1\nREWIND/2\nINSERT/Stock X45\nINSERT/(G1 next)\nMODE/MILL")
         .assert_warnings(&["REWIND", "INSERT"]);
-    read("job.apt", "RAPID\nGOTO/1,2,3").assert_warnings(&["no UNITS", "no FINI"]);
+    read("job.apt", "RAPID\nGOTO/1,2,3\n").assert_warnings(&["no UNITS", "no FINI"]);
     run("FINI\nGOTO/1,2,3").assert_warnings(&["rest of the file"]);
 }
 
