@@ -23,8 +23,8 @@ const BOUND: f64 = 1.0 - 3.0 * SAMPLING_SHARE;
 const MOST_ROUNDS: usize = 40;
 /// The path that a blend may cut across reaches this many blend times either way.
 const HULL_BLENDS: f64 = 0.6;
-/// In spans. A control point bears on two either way, so a spline could not keep to the hull of less.
-const LEAST_REACH: f64 = 2.5;
+/// In spans. A spline needs these to leave its frozen control points behind.
+const LEAST_REACH: f64 = 3.0;
 /// How long the rounds go on for the sake of [`Sample::leash`] alone.
 const LEASH_ROUNDS: usize = 10;
 const HEAVIEST: f64 = 1e7;
@@ -98,6 +98,8 @@ pub(super) struct Fit {
     pub(super) points: Vec<JointVector>,
     /// The largest in each span.
     pub(super) deviations: Vec<Deviation>,
+    /// The control points before the first round, which lie on the path.
+    unfitted: Vec<JointVector>,
     samples: Vec<Sample>,
     outline: Outline,
     rounds: usize,
@@ -108,6 +110,7 @@ pub(super) struct Fit {
 impl Fit {
     pub(super) fn begin(&mut self, window: &Window<'_>, scale: &mut Scale) {
         self.take_samples(window, scale);
+        self.unfitted.clone_from(&self.points);
         self.outline
             .trace(self.samples.iter().map(|sample| (sample.station.parameter, sample.target.pose.tip)));
         self.stiffen_walls(window, scale);
@@ -123,7 +126,12 @@ impl Fit {
             self.reweigh();
         }
         self.rounds += 1;
-        self.solve(window);
+        if self.rounds == MOST_ROUNDS && scale.caution < 1.0 {
+            // A spline keeps to the hull of its control points, so this one holds once the clock is slow enough.
+            self.points.clone_from(&self.unfitted);
+        } else {
+            self.solve(window);
+        }
         let (worst, strain) = self.measure(window);
         let leashed = strain < 1.5 || self.rounds > LEASH_ROUNDS;
         let holds = worst <= GOOD && leashed && self.holds_between_samples(window, scale);

@@ -155,3 +155,14 @@ fn random_jobs_under_wide_tolerances_stay_inside() {
         assert_machined(&Bench::ran(&machine, &job), &job);
     });
 }
+
+#[test]
+fn a_tolerance_wider_than_the_job_still_keeps_the_floor() {
+    for tolerance in [30.0, 1e3, 1e9, f64::MAX] {
+        let bench = Bench::ran(&preset("mill"), &within(tolerance, pocket(6000.0)));
+        assert_eq!(bench.planner.stats().fallbacks, 0);
+        for tip in tips(&bench) {
+            assert!(tip.z >= -3.0 - MOST_SWING_MM && tip.xy().max() <= 40.0 + MOST_SWING_MM, "{tip:?}");
+        }
+    }
+}
