@@ -162,7 +162,7 @@ fn write(store: &Store, changed: &Receiver<Progress>) -> Result<(), Diagnostic> 
             match (&result, &written) {
                 (Ok(()), Err(error)) => tell(
                     "warning",
-                    format_args!("the tool and the place in the job are not being kept: {error}"),
+                    format_args!("the place in the job is not being kept, nor the tool: {error}"),
                 ),
                 (_, Ok(())) => unwritten.clear(),
                 _ => {}

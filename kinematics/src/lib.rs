@@ -8,7 +8,7 @@ mod nutating;
 mod rotary;
 mod turn;
 
-use dmac_geometry::{Pose, Vec3, angle_between};
+use dmac_geometry::{MAX_GAP_DEGREES, Pose, Vec3, angle_between};
 pub use firmness::FirmnessRule;
 pub use hexapod::Hexapod;
 use nalgebra::{Isometry3, Unit, UnitQuaternion};
@@ -113,6 +113,12 @@ impl Kinematics {
             Self::Nutating(table) => Some((table.pivot, table.b_axis)),
             _ => None,
         }
+    }
+
+    /// Whether the table at `angles` makes X (0), Y or Z of the work point another way than that slide.
+    pub fn turns(&self, axis: usize, angles: Angles) -> bool {
+        let way = Vec3::ith(axis, 1.0);
+        angle_between(&(self.table_at(angles) * way), &way) > MAX_GAP_DEGREES
     }
 
     /// Where a point on the work is in the frame of the slides, with the table at `angles`.

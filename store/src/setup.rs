@@ -30,6 +30,9 @@ struct OffsetRow {
     /// Those whose zero nobody has given yet.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     unset: Vec<Axis>,
+    /// Those that were measured with the table turned.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    turned: Vec<Axis>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,6 +74,11 @@ pub enum Change {
         axis: usize,
         value: f64,
     },
+    /// Says that the value just given was measured with the table turned.
+    Turned {
+        offset: WorkOffset,
+        axis: usize,
+    },
     /// Also clears the length's wear, which a new measure includes.
     Length {
         tool: u32,
@@ -98,7 +106,9 @@ impl Change {
     pub fn replaces(self, earlier: Self) -> bool {
         let target = |change| match change {
             Self::ActiveOffset(_) => (0, 0),
-            Self::Origin { offset, axis, .. } => (axis as u32, offset.index() as u32),
+            Self::Origin { offset, axis, .. } | Self::Turned { offset, axis } => {
+                (axis as u32, offset.index() as u32)
+            }
             Self::Length { tool, .. }
             | Self::Diameter { tool, .. }
             | Self::LengthWear { tool, .. }
@@ -122,6 +132,11 @@ impl Setup {
     /// Whether anyone has said where the offset's zero lies along X, Y or Z (0 to 2).
     pub fn is_set(&self, offset: WorkOffset, axis: usize) -> bool {
         self.work_offsets.iter().any(|row| row.name == offset && !row.unset.contains(&AXES[axis]))
+    }
+
+    /// Whether that zero was measured with the table turned, so that it is a point on the work and not on the slides.
+    pub fn is_turned(&self, offset: WorkOffset, axis: usize) -> bool {
+        self.work_offsets.iter().any(|row| row.name == offset && row.turned.contains(&AXES[axis]))
     }
 
     /// `None` if neither this setup nor the machine file has the tool.
@@ -162,10 +177,16 @@ impl Setup {
         match change {
             Change::ActiveOffset(offset) => self.active_offset = offset,
             Change::Origin { offset, axis, value } => {
-                let blank = OffsetRow { name: offset, origin: [0.0; 3], unset: AXES.into() };
+                let blank =
+                    OffsetRow { name: offset, origin: [0.0; 3], unset: AXES.into(), turned: Vec::new() };
                 let row = row_for(&mut self.work_offsets, blank, |row| row.name);
                 row.origin[axis] = value;
                 row.unset.retain(|&other| other != AXES[axis]);
+                row.turned.retain(|&other| other != AXES[axis]);
+            }
+            Change::Turned { offset, axis } => {
+                let rows = self.work_offsets.iter_mut().filter(|row| row.name == offset);
+                rows.for_each(|row| row.turned.push(AXES[axis]));
             }
             Change::Length { tool, value } => {
                 let row = self.tool_row(tool);

@@ -144,7 +144,11 @@ impl Client {
                 .collect::<Result<_>>()?;
             Ok(self.store.update(|setup| {
                 readings.iter().for_each(|&(axis, reading)| {
-                    setup.touch_off(setup.active_offset(), axis, &pose, reading)
+                    let offset = setup.active_offset();
+                    setup.touch_off(offset, axis, &pose, reading);
+                    if status.is_turned(axis) {
+                        setup.apply(Change::Turned { offset, axis });
+                    }
                 });
             })?)
         })

@@ -2,7 +2,7 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use dmac_config::Machine;
-use dmac_geometry::{MAX_GAP_DEGREES, Pose, Vec3, angle_between};
+use dmac_geometry::{Pose, Vec3};
 
 use super::Spindle;
 use crate::machine::pose_at;
@@ -268,9 +268,8 @@ impl Status {
 
     /// Whether a turned table makes X (0), Y or Z of the work point another way than that slide.
     pub(crate) fn is_turned(&self, axis: usize) -> bool {
-        let (kinematics, way) = (&self.machine.kinematics, Vec3::ith(axis, 1.0));
-        angle_between(&(kinematics.table_at(kinematics.angles(&self.inner.position)) * way), &way)
-            > MAX_GAP_DEGREES
+        let kinematics = &self.machine.kinematics;
+        kinematics.turns(axis, kinematics.angles(&self.inner.position))
     }
 
     /// Whether nothing more will happen until someone asks.

@@ -76,7 +76,7 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
         ("Lower limit", names(|joint| joint.on_lower_limit)),
         ("Upper limit", names(|joint| joint.on_upper_limit)),
         ("Joints", positions.collect::<Vec<_>>().join("  ")),
-        ("Machine", status.tip().map(point).unwrap_or_default()),
+        ("Machine", status.nose().map(|nose| point(nose.into())).unwrap_or_default()),
         ("Work", work.map_or_else(|error| error.to_string(), Option::unwrap_or_default)),
         (
             "Tool",

@@ -73,6 +73,19 @@ impl Output {
         }
     }
 
+    /// For words that place the slides, as plain G-code does on a machine with a table.
+    pub(crate) fn expect_unturned_origin(&mut self, axes: [bool; 3]) -> Result<(), String> {
+        let Some(offset) = self.coordinates.offset() else { return Ok(()) };
+        match (0..3).find(|&axis| axes[axis] && self.coordinates.setup().is_turned(offset, axis)) {
+            Some(axis) => self.question(format!(
+                "{offset} was set along {} with the table turned, and in plain G-code an offset does not turn with it; \
+                 touch it off with the table at zero, or enter its value",
+                ["X", "Y", "Z"][axis]
+            )),
+            None => Ok(()),
+        }
+    }
+
     /// Where G28 (0) or G30 (1) sends the spindle's nose.
     pub(crate) fn reference_place(&self, which: usize) -> Result<Vec3, String> {
         self.machine.places[which].or(self.assume_zero.then(Vec3::zeros)).ok_or_else(|| {

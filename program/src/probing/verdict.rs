@@ -113,6 +113,13 @@ impl Verdict {
                 let moved = output.coordinates.origin() + origin;
                 for axis in (0..3).filter(|&axis| origin[axis] != 0.0) {
                     output.coordinates.change(Change::Origin { offset, axis, value: moved[axis] });
+                    if output
+                        .angles()
+                        .ok()
+                        .is_none_or(|angles| output.machine().kinematics.turns(axis, angles))
+                    {
+                        output.coordinates.change(Change::Turned { offset, axis });
+                    }
                 }
                 return Ok(());
             }

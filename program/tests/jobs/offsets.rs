@@ -131,6 +131,18 @@ fn only_a_job_in_one_offset_of_zero_converts_plainly() {
 }
 
 #[test]
+fn an_offset_from_a_turned_table_does_not_place_the_slides() {
+    let (machine, mut context) = equipped("nutating");
+    let offset = place_offset(&mut context.setup, "G54", [1.0, 2.0, 3.0]);
+    context.setup.apply(Change::Turned { offset, axis: 0 });
+    context.assume_zero = false;
+    failure(job("a.nc", "G0 C30\nX5", &machine, &context), "along X with the table turned");
+    commands(&mut job("a.nc", "G0 C30\nZ5\nG43.4 H0\nX5", &machine, &context));
+    context.setup.apply(Change::Origin { offset, axis: 0, value: 1.0 });
+    commands(&mut job("a.nc", "G0 C30\nX5", &machine, &context));
+}
+
+#[test]
 fn real_drives_take_no_offset_tool_or_place_for_zero() {
     let (mut machine, mut context) = equipped("mill");
     context.assume_zero = false;
