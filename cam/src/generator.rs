@@ -45,6 +45,8 @@ pub struct Prepared {
     pub model: Option<Arc<Model>>,
     /// What each operation on a drawing must not cut, by the operation's number.
     pub walls: Vec<(u16, Arc<Model>)>,
+    /// The numbers of the operations that finish.
+    pub finishing: Vec<u16>,
     pub stock: Stock,
     /// `None` if the job does not say.
     pub holding: Option<Holding>,
@@ -140,11 +142,14 @@ impl Generator {
             }
         };
         let numbers = tool_numbers(&job).into_iter().map(|number| number.map(|number| number.get()));
+        let finishing =
+            job.operations.iter().zip(1..).filter(|(operation, _)| operation.strategy.finishing().is_some());
         Ok(Prepared {
             made_up_numbers: made_up_numbers(&job),
             tools: numbers.zip(job.tools.iter().map(|listed| listed.tool.clone())).collect(),
             work_offset: job.work_offset,
             tolerance: job.tolerance.0,
+            finishing: finishing.map(|(_, number)| number).collect(),
             holding: job.blank.holding,
             table_gap: job.blank.table_gap(),
             underside,

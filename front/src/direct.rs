@@ -130,7 +130,7 @@ impl Direct<'_> {
                 .map_err(|message| Diagnostic::in_file(&self.path, message))?;
             lengths.extend((listed.length != 0.0).then_some((listed.number, listed.worn_length())));
         }
-        let Prepared { moves, walls, holding, table_gap, underside, .. } = &self.prepared;
+        let Prepared { moves, walls, finishing, holding, table_gap, underside, .. } = &self.prepared;
         // Operations are followed in plan as they are made, which also tells what is cut once it is loose.
         let seeks_loose_pieces = matches!(moves, Moves::Program(_)) && *holding != Some(Holding::Below);
         let conditions = Conditions {
@@ -142,6 +142,7 @@ impl Direct<'_> {
             is_strict: self.is_strict,
             start_is_real: situation.machine.drives.are_real(),
             walls: walls.clone(),
+            finishing: finishing.clone(),
             table_gap: *table_gap,
             is_in_chuck: holding.map_or(turns_on_its_axis(&setup.stock, &situation.machine), |holding| {
                 holding == Holding::Chuck

@@ -151,8 +151,9 @@ impl ScriptReader {
         let fits = |z: f64| is_within_travel(output.machine(), &Pose::upright(place.push(z)), length);
         rise(furthest(least, least + room, fits), output)?;
         output.interrupt(Action::ToolChange(number))?;
-        // A made-up tool is in no table, and that needs no warning.
-        let is_listed = !is_made_up || output.tool(number).is_some();
+        // The job has its tools' shapes, so one that is in no table needs no warning in a bare simulation.
+        let is_bare = output.assumes_zero() && !output.machine().drives.are_real();
+        let is_listed = !(is_made_up || is_bare) || output.tool(number).is_some();
         output.set_length(new_length, if is_listed { LengthBasis::Table(number) } else { LengthBasis::Given })
     }
 }

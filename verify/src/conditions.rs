@@ -25,6 +25,8 @@ pub struct Conditions {
     pub start_is_real: bool,
     /// Sheets that single operations must not cut, by the operations' numbers.
     pub walls: Vec<(u16, Arc<Model>)>,
+    /// The numbers of the operations that finish, whose feeds are not meant for solid stock.
+    pub finishing: Vec<u16>,
     /// From the stock's bottom down to the table.
     pub table_gap: f64,
     /// The stock is held by its end, and no table turns with it.

@@ -12,9 +12,10 @@ use crate::sweep::Sweep;
 
 /// In diameters: how far a tool that is not described reaches, and cuts.
 const ORDINARY_REACH: f64 = 5.0;
-/// In diameters: the deepest slot and the deepest plunge of a mill, and of a ball, which is for finishing.
+/// In diameters: the deepest slot and the deepest plunge of a mill, of a ball, and of any tool that is finishing.
 const MILL_DEPTHS: [f64; 2] = [2.0, 2.0];
 const BALL_DEPTHS: [f64; 2] = [1.5, 1.0];
+const FINISHING_DEPTHS: [f64; 2] = [1.5, 0.6];
 /// The thickest chip is this share of the diameter, up to so many millimetres.
 const MOST_CHIP: (f64, f64) = (0.15, 1.0);
 const USUAL_FLUTES: u32 = 2;
@@ -139,14 +140,18 @@ impl Demand {
 
     /// Takes every pass of the flutes near the stock, in order. A cut counts as the slot, or the plunge into solid,
     /// that would remove as much, so a deep cut that is narrow is a light one.
-    pub(crate) fn advance(&mut self, sweep: &Sweep, bite: &Bite) -> Option<Excess> {
+    pub(crate) fn advance(&mut self, sweep: &Sweep, bite: &Bite, is_finishing: bool) -> Option<Excess> {
         self.has_cut |= bite.volume > 0.0;
         if self.tool.point > 0.0 {
             return None;
         }
         let (radius, travel) = (self.tool.cutter.radius, sweep.to.tip - sweep.from.tip);
         let (descent, sideways) = (-sweep.rise(), travel.cross(&sweep.from.axis).norm());
-        let usual = if self.tool.cutter.is_ball() { BALL_DEPTHS } else { MILL_DEPTHS };
+        let usual = match is_finishing {
+            true => FINISHING_DEPTHS,
+            false if self.tool.cutter.is_ball() => BALL_DEPTHS,
+            false => MILL_DEPTHS,
+        };
         let [most_slot, most_plunge] =
             usual.map(|depth| self.tool.rating.max_depth.unwrap_or(depth * 2.0 * radius));
         if descent > PLUNGE_SLOPE * sideways {

@@ -83,6 +83,7 @@ pub(crate) struct Simulation {
     pub(crate) findings: Findings,
     is_strict: bool,
     underside: Option<f64>,
+    finishing: Vec<u16>,
     demands: Vec<Demand>,
     tolerance: f64,
     surface: Option<Surface>,
@@ -119,6 +120,7 @@ impl Simulation {
             findings: Findings::new(conditions.is_strict),
             is_strict: conditions.is_strict,
             underside: conditions.underside,
+            finishing: conditions.finishing.clone(),
             demands: Vec::new(),
             tolerance,
             surface,
@@ -294,7 +296,8 @@ impl Simulation {
         let length = (is_feed && !is_holder || pass.fault.is_none() && pass.cuts)
             .then(|| demand.cut_with(&pass.sweep, bite));
         let chip = (is_feed && pass.cuts && bite.top.is_some()).then(|| demand.feed_at(mm_per_turn));
-        let depth = pass.cuts.then(|| demand.advance(&pass.sweep, bite)).filter(|_| is_feed);
+        let is_finishing = step.source.operation().is_some_and(|number| self.finishing.contains(&number));
+        let depth = pass.cuts.then(|| demand.advance(&pass.sweep, bite, is_finishing)).filter(|_| is_feed);
         [length, chip, depth].map(Option::flatten)
     }
 

@@ -331,7 +331,7 @@ fn parts_that_share_a_lap_each_get_their_tabs() {
     let parts = rectangle([0.0, 0.0], [200.0, 100.0]) + &rectangle([204.0, 104.0], [224.0, 124.0]);
     let outcome = Shop::new().cut(&(parts + &profile("depth = 2; tabs = 4")));
     outcome.expect(&[[214.0, 103.9, -1.0], [224.1, 114.0, -1.0], [214.0, 124.1, -1.0], [203.9, 114.0, -1.0]]);
-    assert!(!outcome.warnings.contains("tab"), "{}", outcome.warnings);
+    assert!(!outcome.warnings.contains("tab") && !outcome.hazards.contains("no tab"), "{}", outcome.warnings);
 }
 
 #[test]
@@ -347,24 +347,24 @@ fn a_piece_that_comes_loose_despite_tabs_or_is_cut_when_loose_is_named() {
         rectangle([0.0, 0.0], [60.0, 40.0]) + &rectangle([20.0, 10.0], [40.0, 30.0]) + "layer = 'pocket'\n";
     let outline = |keys: &str| profile(&format!("layers = '0'; depth = 4; {keys}"));
     let pocket = operation("pocket", &format!("{FLAT}; layers = 'pocket'; depth = 2"));
-    let warnings = |operations: String| Shop::new().cut(&(plate.clone() + &operations)).warnings;
-    let severed = warnings(outline("allowance = 0.3; tabs = 4") + &outline("tabs = { at = [[1, 0]] }"));
+    let hazards = |operations: String| Shop::new().cut(&(plate.clone() + &operations)).hazards;
+    let severed = hazards(outline("allowance = 0.3; tabs = 4") + &outline("tabs = { at = [[1, 0]] }"));
     assert!(
         severed.contains("operation 2: no tab holds the pieces at (30.0, 19.9, -4.0), of up to 240"),
         "{severed}"
     );
-    let early = warnings(outline("") + &pocket);
+    let early = hazards(outline("") + &pocket);
     assert!(
         early
             .contains("operation 2: it cuts the piece at (30.0, 20.0, -4.0), which operation 1 has cut free"),
         "{early}"
     );
     for sound in [
-        pocket.clone() + &outline(""),
+        pocket.clone() + &outline("tabs = 4"),
         outline("tabs = 4") + &pocket,
         outline("allowance = 0.3; tabs = 4") + &outline("tabs = 4"),
     ] {
-        assert!(!warnings(sound).contains("piece"));
+        assert_eq!(hazards(sound), "");
     }
 }
 

@@ -87,7 +87,7 @@ fn g_code_is_verified_against_a_stock() {
         ("G0 Z-2\nG1 X50 F900", 0, "360 mm3 removed"),
         ("G0 Z-2\nG0 X50", 1, "job.ngc:5: a rapid goes"),
         ("G0 Z-6\nG1 X50 F900", 1, "job.ngc:5: the shank goes"),
-        ("T2 M6\nG1 X50 Z-2 F900", 1, "job.ngc:5: this move reaches the stock with tool 2"),
+        ("T2 M6 M3\nG1 X50 Z-2 F900", 1, "job.ngc:5: this move reaches the stock with tool 2"),
         ("G0 Z3\nG1 X50 F900", 0, "never cuts the stock"),
     ] {
         let folder = Folder::with(&[
@@ -103,7 +103,7 @@ fn g_code_is_verified_against_a_stock() {
 fn g_code_is_verified_with_the_tool_that_the_table_has() {
     for (diameter, length, status, expected) in [
         (6, "G43 H1", 0, "360 mm3 removed"),
-        (6, "G49", 1, "job.ngc:4: this move reaches the stock with a tool length of 0.000 mm"),
+        (6, "G49", 0, "360 mm3 removed"),
         (6, "G43.1 Z21", 1, "job.ngc:4: this move reaches the stock with a tool length of 21.000 mm"),
         (8, "G43 H1", 1, "tool 1 has 8.000 mm in the tool table"),
     ] {
@@ -117,7 +117,8 @@ fn g_code_is_verified_with_the_tool_that_the_table_has() {
 
 /// The mill, on drives that `check` takes for real ones, with tool 1 in its table.
 fn real_mill() -> String {
-    mill("") + "[[tool]]\nnumber = 1\nlength = 40\ndiameter = 6\n[drives]\ntype = 'hal'\nassume_zero = true\n"
+    mill("")
+        + "[[tool]]\nnumber = 1\nlength = 40\ndiameter = 6\n[drives]\ntype = 'hal'\nmode = 'position'\nassume_zero = true\n"
 }
 
 #[test]
@@ -159,7 +160,7 @@ fn a_wrong_cut_fails_everywhere_and_in_every_format() {
 
 #[test]
 fn a_job_with_a_stock_must_start_its_spindle_unless_that_is_switched_by_hand() {
-    let by_hand = mill("").replace("[spindle]", "[spindle]\nby_hand = true");
+    let by_hand = mill("") + "[spindle]\nby_hand = true\n";
     let program = "T1 M6\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n";
     let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", program), ("m.toml", &by_hand)]);
     assert_says(&folder.dmac("sim job.toml", 1), "job.ngc:3: the tool cuts with the spindle stopped");
@@ -219,6 +220,15 @@ fn what_no_ordinary_tool_or_clamp_can_take_is_simulated_but_neither_run_nor_post
             folder.dmac(&rest.replace("JOB", "settled.toml"), 0);
         }
     }
+}
+
+#[test]
+fn a_finisher_is_posted_only_after_roughing() {
+    let rough = "[[operation]]\nstrategy = 'rough'\nfeed = 900\ntool = { shape = 'flat', diameter = 6 }\n[[operation]]";
+    let raw = strip(-3.0, "").replace("ball", "flat") + "[stock]\nmargin = [9, 9, 4]\n";
+    let folder = Folder::with(&[("raw.toml", &raw), ("roughed.toml", &raw.replace("[[operation]]", rough))]);
+    assert_says(&folder.dmac("convert raw.toml -o out.ngc", 1), "into solid stock");
+    folder.dmac("convert roughed.toml -o out.ngc", 0);
 }
 
 #[test]
