@@ -115,10 +115,10 @@ fn g_code_is_verified_with_the_tool_that_the_table_has() {
     }
 }
 
-/// The mill, on drives that `check` takes for real ones, with tool 1 in its table.
+/// A mill on real drives, with tool 1 in its table.
 fn real_mill() -> String {
-    mill("")
-        + "[[tool]]\nnumber = 1\nlength = 40\ndiameter = 6\n[drives]\ntype = 'hal'\nmode = 'position'\nassume_zero = true\n"
+    include_str!("../../../examples/machines/hal.toml").to_owned()
+        + "[[tool]]\nnumber = 1\nlength = 40\ndiameter = 6\n"
 }
 
 #[test]
