@@ -22,7 +22,7 @@ const USUAL_FLUTES: u32 = 2;
 /// A move plunges if it goes down the tool's axis this many times as far as it goes sideways.
 const PLUNGE_SLOPE: f64 = 2.0;
 
-/// What a job needs of a tool that cuts. Lengths are millimetres from its tip.
+/// What a job needs of a tool. Lengths are millimetres from its tip.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Needs {
     /// `None` for one that is only known to be in the spindle.
@@ -59,7 +59,6 @@ pub(crate) struct Demand {
     pub(crate) tool: Tool,
     pub(crate) holder: Holder,
     pub(crate) needs: Needs,
-    pub(crate) has_cut: bool,
     /// Of the flutes, where no shank stands for their end.
     longest_cut: Option<f64>,
     /// Of the dexels.
@@ -93,7 +92,6 @@ impl Demand {
                 assumed_reach: (is_strict && !gives_holder).then_some(reach),
                 lacks_speed: false,
             },
-            has_cut: false,
             longest_cut: match gives_flutes {
                 // A shank may follow a drill into its hole, but the chips then have no way out.
                 true => (tool.point > 0.0).then_some(tool.flute_length),
@@ -141,7 +139,6 @@ impl Demand {
     /// Takes every pass of the flutes near the stock, in order. A cut counts as the slot, or the plunge into solid,
     /// that would remove as much, so a deep cut that is narrow is a light one.
     pub(crate) fn advance(&mut self, sweep: &Sweep, bite: &Bite, is_finishing: bool) -> Option<Excess> {
-        self.has_cut |= bite.volume > 0.0;
         if self.tool.point > 0.0 {
             return None;
         }

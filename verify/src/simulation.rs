@@ -200,8 +200,8 @@ impl Simulation {
             needs: self
                 .demands
                 .into_iter()
-                .filter(|demand| demand.has_cut)
                 .map(|demand| demand.needs)
+                .filter(|needs| needs.stickout > 0.0)
                 .collect(),
             part: CutPart { blank: self.blank, record, surface: self.surface, tolerance: self.tolerance },
         }

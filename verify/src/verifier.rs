@@ -44,7 +44,7 @@ pub struct Report {
     pub left: Option<Left>,
     /// In cubic millimetres.
     pub removed_volume: f64,
-    /// Of each tool that cuts.
+    /// Of each tool that goes into the space of the uncut stock.
     pub needs: Vec<Needs>,
     pub part: CutPart,
 }
