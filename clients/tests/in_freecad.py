@@ -159,6 +159,18 @@ class AddOn(ServerCase):
             self.assertRegex("\n".join(paths.Report), f"(?s){strategy}.*verified")
             self.assertTrue(cuts(paths) and paths.Zero.Length < 1e-6 and paths.Seconds > 0)
 
+    def test_the_tool_is_described_and_a_dry_run_starts_no_spindle(self):
+        paths = self.pocket()
+        paths.Stickout, paths.HolderDiameter, paths.HolderLength = 1, 30, 40
+        self.assertRaisesRegex(DmacError, "holder", machine, paths)
+        paths.Stickout, paths.FluteLength, paths.Flutes, paths.MaxDepth, paths.MaxChip = 20, 15, 3, 6, 0.5
+        paths.StockHeld, paths.DryRun = "below", True
+        job, speeds = machine(paths), set()
+        while job.look():
+            speeds.add(job.status["spindle"])
+            time.sleep(0.01)
+        self.assertEqual(speeds, {0})
+
     def test_it_gives_way_to_the_operator_and_says_when_there_is_no_server(self):
         paths = self.pocket()
         operator = Connection()

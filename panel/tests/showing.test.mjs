@@ -64,10 +64,11 @@ test("MDI's modes are always in view, last through a reload, and do not pass to 
   assert.deepEqual(await first.labelled("MDI modes").locator("b").allTextContents(), ["G20", "G91"]);
 
   // The line that is running at the hand-over must not bring them back at its end.
-  await first.type("G1 X1 F20");
+  await first.type("G0 X1 M0");
   const next = await shop.panel();
-  await next.press("Take control", "Take it");
+  await next.alerts("the program has stopped");
   await next.shows("Machine X", "50.800");
+  await next.press("Take control", "Take it", "Resume");
   await next.shows("MDI modes", /G21.*G90/);
   await next.type("G0 X1");
   await next.shows("Machine X", "1.000");
@@ -160,6 +161,33 @@ test("several tools each need their number, which the job then asks for", async 
   await panel.labelled("Feed, mm/min").fill("500");
   await panel.press("Make the paths", "Start");
   await panel.alerts("load tool 5");
+});
+
+test("the form describes a tool, and the verdict heeds it", async (t) => {
+  const shop = await Shop.open(t);
+  const panel = await operate(shop);
+  await panel.drop(example("models/demo.step"));
+  await panel.shows("Model", /mm/);
+  await panel.labelled("Stock is held").selectOption("below");
+  const fields = {
+    "Stock under, mm": "5",
+    "Below the foot, mm": "2",
+    "Flute length, mm": "8",
+    Flutes: "3",
+    "Stickout, mm": "8",
+    "Holder ⌀, mm": "30",
+    "Holder length, mm": "40",
+    "Deepest slot, mm": "6",
+    "Most a tooth, mm": "0.2",
+  };
+  for (const [label, text] of Object.entries(fields)) await panel.labelled(label).fill(text);
+  await panel.press("Make the paths");
+  await panel.shows("Verdict", /^Fails/);
+  await panel.page.locator(".note.error", { hasText: "holder" }).first().waitFor();
+  await panel.press("Change operations");
+  for (const label of ["Flute length, mm", "Stickout, mm"]) await panel.labelled(label).fill("25");
+  await panel.press("Make the paths");
+  await panel.shows("Verdict", /^Ready/);
 });
 
 test("a warm machine waits at the panel's tool changes and program stops", async (t) => {

@@ -11,7 +11,7 @@ const OVERRIDES: [Knob, string, number, number][] = [
 ];
 const OVERRIDE_STEP = 10;
 /** Any other changes what a typed number means, and is marked. */
-const USUAL_MODE = /^(G(0?[01]|17|21|40|43|49|5[4-9](\.\d)?|6[14](\.1)?|80|9[0489]|91\.1)|[FSTMHP].*)$/;
+const USUAL_MODE = /^(G(0|1|17|21|61|61\.1|90|94)|G64 .*|F.*)$/;
 
 export function Readout(): JSX.Element {
   const { status, machine, order } = usePanel();
@@ -107,7 +107,7 @@ function ToolFigure(): JSX.Element {
 }
 
 function Modes(): JSX.Element {
-  const { modes } = usePanel().status;
+  const modes = usePanel().status.modes.map((word) => word.replace(/\d+\.\d{5,}/, (long) => fixed(Number(long), 4)));
   return (
     <p class="modes" aria-label="MDI modes">
       MDI {modes.flatMap((word) => [USUAL_MODE.test(word) ? word : <b key={word}>{word}</b>, " "])}
