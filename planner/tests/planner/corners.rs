@@ -5,8 +5,9 @@ use dmac_geometry::Vec3;
 use dmac_protocol::{Command, PathMode};
 
 use crate::bench::{Bench, RAPID, arc, line, preset, tilted_line};
-use crate::judge::{assert_complete, assert_machined, assert_on_path, poses};
+use crate::judge::{assert_machined, poses};
 use crate::random::for_seeds;
+use crate::random_jobs::machined_with_interruptions;
 use crate::swing::MOST_SWING_MM;
 
 fn within(tolerance: f64, moves: impl IntoIterator<Item = Command>) -> Vec<Command> {
@@ -28,7 +29,8 @@ fn machined(machine: &Machine, job: &[Command]) -> Bench {
 fn pocket(feed: f64) -> Vec<Command> {
     let lap = [[10.0, 10.0], [40.0, 10.0], [40.0, 40.0], [10.0, 40.0], [10.0, 10.0]];
     let above = line([10.0, 10.0, 8.0], RAPID);
-    let approach = [line([0.0, 0.0, 8.0], RAPID), above.clone()];
+    // From the middle, so that the inside of the turn into the plunge is not in a wall.
+    let approach = [line([0.0, 0.0, 8.0], RAPID), line([25.0, 25.0, 8.0], RAPID), above.clone()];
     approach.into_iter().chain(lap.map(|[x, y]| line([x, y, -3.0], feed))).chain([above]).collect()
 }
 
@@ -59,18 +61,7 @@ fn a_pocket_keeps_its_floor_and_its_walls_and_still_gains_time() {
 fn holds_and_overrides_keep_the_floor_and_the_walls() {
     for_seeds(10, |dice| {
         let job = within(dice.scale(0.05, 2.0), pocket(6000.0));
-        let mut bench = Bench::new(&dice.machine("mill"));
-        bench.send(&job);
-        while !bench.is_done() {
-            match dice.below(4) {
-                0 => bench.planner.hold(),
-                1 => bench.planner.set_feed_override(dice.between(0.1, 2.0)),
-                _ => bench.planner.resume(),
-            }
-            bench.run_for(dice.scale(0.005, 0.2));
-        }
-        assert_on_path(&bench, &job, 2.0);
-        assert_complete(&bench, &job);
+        let bench = machined_with_interruptions(&dice.machine("mill"), &job, dice);
         assert_in_pocket(&bench);
     });
 }

@@ -7,8 +7,9 @@ use dmac_planner::Checker;
 use dmac_protocol::{Command, Frame, JointMove, PathMode, Source};
 
 use crate::bench::{Bench, RAPID, cut, entry, line, preset, tilted_line};
-use crate::judge::{assert_complete, assert_machined, assert_on_path, poses};
+use crate::judge::{assert_machined, poses};
 use crate::random::{Dice, for_seeds};
+use crate::random_jobs::machined_with_interruptions;
 
 const TABLES: [&str; 3] = ["rotary", "trunnion", "nutating"];
 const FRAMES: [Frame; 2] = [Frame::Table, Frame::Slides];
@@ -304,18 +305,7 @@ fn random_holds_and_overrides_keep_limits_and_path() {
     for_seeds(12, |dice| {
         let machine = preset(TABLES[dice.below(3)]);
         let (job, end) = random_job(dice, &machine);
-        let mut bench = Bench::new(&machine);
-        bench.send(&job);
-        while !bench.is_done() {
-            match dice.below(4) {
-                0 => bench.planner.hold(),
-                1 => bench.planner.set_feed_override(dice.between(0.3, 2.0)),
-                _ => bench.planner.resume(),
-            }
-            bench.run_for(dice.scale(0.005, 0.5));
-        }
-        assert_on_path(&bench, &job, 2.0);
-        assert_complete(&bench, &job);
+        let bench = machined_with_interruptions(&machine, &job, dice);
         assert_ends_at(&bench, end);
     });
 }

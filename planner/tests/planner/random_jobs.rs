@@ -1,8 +1,28 @@
 //! Random paths on random limits.
 
+use dmac_config::Machine;
+use dmac_protocol::Command;
+
 use crate::bench::Bench;
 use crate::judge::{assert_complete, assert_machined, assert_on_path};
-use crate::random::for_seeds;
+use crate::random::{Dice, for_seeds};
+
+/// Runs a job under random holds and overrides, and judges the run.
+pub(crate) fn machined_with_interruptions(machine: &Machine, job: &[Command], dice: &mut Dice) -> Bench {
+    let mut bench = Bench::new(machine);
+    bench.send(job);
+    while !bench.is_done() {
+        match dice.below(4) {
+            0 => bench.planner.hold(),
+            1 => bench.planner.set_feed_override(dice.between(0.3, 2.0)),
+            _ => bench.planner.resume(),
+        }
+        bench.run_for(dice.scale(0.005, 0.5));
+    }
+    assert_on_path(&bench, job, 2.0);
+    assert_complete(&bench, job);
+    bench
+}
 
 fn machines_random_jobs(preset: &str, seeds: u64) {
     for_seeds(seeds, |dice| {
@@ -78,7 +98,7 @@ fn a_hold_never_takes_longer_than_two_stops_from_full_speed() {
         let strongest = machine.joints.iter().map(|joint| joint.max_acceleration).fold(0.0, f64::max);
         machine.tolerance = machine.tolerance.max(2.0 * strongest * machine.cycle_seconds().powi(2));
         let mut job = dice.job(&machine, 12);
-        job.retain(|command| !matches!(command, dmac_protocol::Command::PathMode(_)));
+        job.retain(|command| !matches!(command, Command::PathMode(_)));
         let stop = |joint: &dmac_config::Joint| {
             joint.max_velocity / joint.max_acceleration + joint.max_acceleration / joint.max_jerk
         };
