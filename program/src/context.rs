@@ -1,7 +1,7 @@
 use dmac_config::Machine;
 use dmac_geometry::Pose;
 use dmac_kinematics::Angles;
-use dmac_protocol::{Command, Coolant, Entry, Source, Spindle};
+use dmac_protocol::{Action, Command, Coolant, Entry, Source, Spindle};
 use dmac_store::Setup;
 
 use crate::gcode::Modes;
@@ -63,13 +63,24 @@ impl Context {
         }
     }
 
-    /// Gives the entry that puts `length` in force, if it is not yet, and steps past it.
-    pub(crate) fn apply_length(&mut self, length: f64) -> Option<Entry> {
+    /// Gives the entries that put `length` in force and switch off for a dry run, where that is not so yet, and
+    /// steps past them.
+    pub(crate) fn prepare(&mut self, length: f64) -> Vec<Entry> {
+        let mut commands = Vec::new();
         let before = std::mem::replace(&mut self.tool_length, length);
-        (before != length).then(|| {
+        if before != length {
             self.pose = self.pose.raised(before - length);
-            Entry { source: Source::Unknown, command: Command::ToolLength(length) }
-        })
+            commands.push(Command::ToolLength(length));
+        }
+        if self.spindle_duty == SpindleDuty::DryRun {
+            if std::mem::take(&mut self.spindle) != Spindle::Off {
+                commands.push(Command::Act(Action::Spindle(Spindle::Off)));
+            }
+            if std::mem::take(&mut self.coolant) != Coolant::default() {
+                commands.push(Command::Act(Action::Coolant(Coolant::default())));
+            }
+        }
+        commands.into_iter().map(|command| Entry { source: Source::Unknown, command }).collect()
     }
 
     /// What a job starts with: the loaded tool's length as the table has it now.

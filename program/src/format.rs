@@ -33,8 +33,8 @@ pub(crate) trait Reader: Send {
         None
     }
 
-    /// The part of those that a program passes on.
-    fn notation(&self) -> Option<Notation> {
+    /// What a program passes on of those: how its numbers are read, and whether its origin is shifted.
+    fn notation(&self) -> Option<(Notation, bool)> {
         None
     }
 }

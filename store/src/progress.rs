@@ -33,6 +33,8 @@ pub struct LastJob {
     pub digest: String,
     /// The one that was active when it began.
     pub work_offset: WorkOffset,
+    /// The one that was loaded then, if any was known to be.
+    pub tool: Option<u32>,
     /// How its G-code was read.
     pub dialect: Option<Dialect>,
     pub block_delete: bool,
@@ -64,6 +66,8 @@ struct JobRow {
     path: PathBuf,
     digest: String,
     work_offset: WorkOffset,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tool: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     dialect: Option<String>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -128,6 +132,7 @@ impl ProgressFile {
             path: job.path,
             digest: job.digest,
             work_offset: job.work_offset,
+            tool: job.tool,
             dialect: job.dialect.and_then(|name| name.parse().ok()),
             block_delete: job.block_delete,
             finished: job.finished,
@@ -140,6 +145,7 @@ impl ProgressFile {
             path: job.path.clone(),
             digest: job.digest.clone(),
             work_offset: job.work_offset,
+            tool: job.tool,
             dialect: job.dialect.map(|dialect| dialect.to_string()),
             block_delete: job.block_delete,
             serial: Some(id.0),

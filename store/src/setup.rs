@@ -162,6 +162,20 @@ impl Setup {
         self.tool(machine, number).filter(|tool| tool.has_length).map(|tool| tool.worn_length())
     }
 
+    /// Refuses a slip in the sizes that `changes` have set. It looks at no others, so that two can be mended in turn.
+    pub fn expect_likely(&self, machine: &Machine, changes: &[Change]) -> Result<(), String> {
+        let row = |number| self.tool(machine, number).unwrap_or_default();
+        changes.iter().try_for_each(|change| match *change {
+            Change::Length { tool, .. } | Change::LengthWear { tool, .. } => {
+                row(tool).expect_likely_length(machine)
+            }
+            Change::Diameter { tool, .. } | Change::DiameterWear { tool, .. } => {
+                row(tool).expect_likely_diameter()
+            }
+            _ => Ok(()),
+        })
+    }
+
     /// The whole table, by number.
     pub fn tools(&self, machine: &Machine) -> Vec<Tool> {
         let listed = machine.tools.iter().map(|tool| tool.number);

@@ -144,6 +144,7 @@ pub(super) fn wiring(drives: &Table, board: &mut Switchboard, machine: &mut Mach
         outputs: named(&table, "outputs", &machine.outputs, board, Need::DigitalOutput)?,
     };
     check_equipment(&wiring, machine).map_err(|message| table.error(message.into()))?;
+    machine.spindle.by_hand |= !drives_spindle(&wiring);
     if drives_spindle(&wiring) && wiring.spindle_reverse.is_none() && !wiring.spindle_bipolar {
         machine.spindle.reversible = false;
     }

@@ -118,9 +118,9 @@ impl Client {
         public(|| {
             let (status, pose) = self.standing()?;
             let tool = self.store.setup()?.tool(&self.machine, status.tool()).filter(|tool| tool.has_length);
-            if readings.iter().any(|(axis, _)| *axis == Axis::Z) && !self.machine.drives.assume_zero {
+            if readings.iter().any(|(axis, _)| *axis == Axis::Z) {
                 expect_known_tool(&status)?;
-                if tool.is_none() && status.tool() != 0 {
+                if tool.is_none() && status.tool() != 0 && !self.machine.drives.assume_zero {
                     let message = format!(
                         "tool {} has no length, so its tip shows no height; give it one first",
                         status.tool()
@@ -134,7 +134,7 @@ impl Client {
                 let (number, length, in_force) =
                     (tool.number, Figure(tool.worn_length()), Figure(status.tool_length()));
                 let message = format!(
-                    "tool {number} is {length} mm long, but a length of {in_force} is in force; load the tool again first"
+                    "tool {number} is {length} mm long, but a length of {in_force} is in force; load the tool again first, or type G43"
                 );
                 return Err(Error::refused(message).into());
             }
@@ -213,7 +213,9 @@ impl Client {
 
     fn change_tool(&self, tool: u32, changes: &[Change]) -> Result<()> {
         let status = self.status()?;
-        self.expect_likely(tool, changes)?;
+        let mut setup = self.store.setup()?;
+        changes.iter().for_each(|&change| setup.apply(change));
+        setup.expect_likely(&self.machine, changes).map_err(Error::refused)?;
         let is_loaded = status.tool() == tool && tool != 0 && status.is_tool_known();
         if is_loaded && !status.has_job() {
             // Finds out whether the controller would take a length, before the table and the machine can differ.
@@ -221,19 +223,6 @@ impl Client {
         }
         self.change(changes)?;
         Ok(if is_loaded { self.load_tool(tool) } else { Ok(()) }?)
-    }
-
-    /// Looks only at the sizes that change, so that two wrong ones can be mended in turn.
-    fn expect_likely(&self, number: u32, changes: &[Change]) -> Result<()> {
-        let mut setup = self.store.setup()?;
-        changes.iter().for_each(|&change| setup.apply(change));
-        let tool = setup.tool(&self.machine, number).unwrap_or_default();
-        let likely = changes.iter().try_for_each(|change| match change {
-            Change::Length { .. } | Change::LengthWear { .. } => tool.expect_likely_length(&self.machine),
-            Change::Diameter { .. } | Change::DiameterWear { .. } => tool.expect_likely_diameter(),
-            _ => Ok(()),
-        });
-        Ok(likely.map_err(Error::refused)?)
     }
 
     fn change(&self, changes: &[Change]) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::direct::Studio;
 use crate::error::Result;
 use crate::job::place_of;
 use crate::signals::Interrupt;
-use crate::terminal::{Progress, tell};
+use crate::terminal::{Progress, print, tell};
 use crate::{Error, ErrorKind};
 
 #[derive(Args)]
@@ -55,5 +55,13 @@ fn convert(Arguments { input, output, splines, target }: &Arguments, studio: &mu
         writer.write_noted(&entry, job.reader.note())?;
         progress.advance(place_of(entry.source).into(), last_place.into());
     }
-    Ok(writer.finish()?)
+    writer.finish()?;
+    if purpose == Purpose::Posting && input.shop.machine.is_none() {
+        let top = machine.joints[2].max;
+        print(format_args!(
+            "{}: it retracts to G53 Z{top}, the preset's top; give --machine for your own",
+            output.display()
+        ));
+    }
+    Ok(())
 }

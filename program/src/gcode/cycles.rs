@@ -103,7 +103,8 @@ impl Interpreter {
         r += if r_is_step { initial.0 } else { 0.0 };
         bottom += if depth_is_step { r } else { 0.0 };
         let is_absolute = !(r_is_step && depth_is_step);
-        output.expect_origin_along([0, 1, 2].map(|axis| axis == along && is_absolute)).map_err(at(offset))?;
+        self.expect_origin_along([0, 1, 2].map(|axis| axis == along && is_absolute), output)
+            .map_err(at(offset))?;
         let bores_upward = cycle == Cycle::BackBore && words.extras[along].is_none();
         if (r < bottom) != bores_upward && r != bottom {
             return Err(fault("R lies on the wrong side of the cycle's depth; correct one of them"));

@@ -37,6 +37,11 @@ impl Dialects {
         self.answer(question, self.is_surely_linuxcnc())
     }
 
+    /// Whether its numbers may have been written for a Fanuc.
+    pub(super) fn may_count_thousandths(&self) -> bool {
+        !self.is(Dialect::LinuxCnc) || !self.is_surely_linuxcnc() && self.library.signs().has_last_point
+    }
+
     pub(super) fn is_surely_linuxcnc(&self) -> bool {
         self.is(Dialect::LinuxCnc) && (self.named.is_some() || self.library.signs().linuxcnc)
     }
@@ -70,6 +75,9 @@ pub(super) struct Signs {
     habit: bool,
     /// G43, in any of its forms.
     pub(super) sets_lengths: bool,
+    pub(super) changes_tools: bool,
+    /// A number ends in its point, as only a Fanuc needs.
+    has_last_point: bool,
     probes: bool,
     sets_tools: bool,
     /// The last line, if it has no line end.
@@ -92,6 +100,7 @@ impl Signs {
     }
 
     pub(super) fn gather(&mut self, line: &str) {
+        self.has_last_point = self.has_last_point || has_last_point(line);
         if is_everyday(line) {
             return;
         }
@@ -133,6 +142,7 @@ impl Signs {
         let has = |wanted: &[u8]| wanted.iter().any(|letter| letters >> (letter - b'A') & 1 == 1);
         for &code in &codes {
             self.sets_lengths |= matches!(code, ('G', 430..=435 | 2340));
+            self.changes_tools |= matches!(code, ('M', 60 | 610));
             self.probes |= matches!(code, ('G', 310 | 382..=385));
             self.sets_tools |= code == ('G', 100) && names_tool;
             match code {
@@ -157,6 +167,12 @@ impl Signs {
             }
         }
     }
+}
+
+fn has_last_point(line: &str) -> bool {
+    let code = line.split(['(', ';']).next().unwrap_or_default().as_bytes();
+    let is_digit = |index: usize| code.get(index).is_some_and(u8::is_ascii_digit);
+    (1..code.len()).any(|index| code[index] == b'.' && is_digit(index - 1) && !is_digit(index + 1))
 }
 
 /// Nearly every line of a long program: a move by G0 to G3.

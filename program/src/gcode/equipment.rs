@@ -13,8 +13,15 @@ use crate::output::{LengthBasis, Output};
 
 impl Interpreter {
     pub(super) fn change_tool(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
-        let state = &mut self.state;
-        state.selected_tool = block.take_whole(b'T')?.or(state.selected_tool);
+        let (state, selected) = (&mut self.state, block.take_whole(b'T')?);
+        state.selected_tool = selected.or(state.selected_tool);
+        if selected.is_some()
+            && !self.library.is_typed()
+            && !self.has_changed_tool
+            && !self.library.signs().changes_tools
+        {
+            output.meant_tool = selected;
+        }
         let Some((letter, offset)) = block.codes.tool_change else { return Ok(()) };
         let tool = match letter {
             b'T' => {
@@ -34,7 +41,7 @@ impl Interpreter {
                 "the tool cannot change under cutter compensation; end that with G40 first",
             ));
         }
-        state.cutter = None;
+        (state.cutter, self.has_changed_tool) = (None, true);
         output.compensate(None).map_err(at(offset))?;
         if std::mem::take(&mut state.rotation) != Rotation::Off {
             output.set_spindle(Spindle::Off).map_err(at(offset))?;

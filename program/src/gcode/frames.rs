@@ -96,10 +96,11 @@ impl Frames {
 
     /// Whether a later job would place a point elsewhere than this one does.
     pub(super) fn is_in_use(&self) -> bool {
-        self.is_shifted()
-            || self.rotation.is_some()
-            || self.turns.iter().any(|&turn| turn != 0.0)
-            || self.places != [None; 2]
+        self.moves_origin() || self.places != [None; 2]
+    }
+
+    pub(super) fn moves_origin(&self) -> bool {
+        self.is_shifted() || self.rotation.is_some() || self.turns.iter().any(|&turn| turn != 0.0)
     }
 
     /// Where G28 (0) or G30 (1) sends the spindle's nose.
@@ -114,6 +115,8 @@ impl Frames {
 
 impl Interpreter {
     pub(super) fn change_frames(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
+        self.state.has_lost_shift &=
+            !matches!(block.codes.one_shot, Some((OneShot::Frame(FrameChange::Clear), _)));
         let frames = &mut self.state.frames;
         if block.codes.end_rotation.is_some() {
             (frames.rotation, frames.unplaced) = (None, None);
@@ -126,6 +129,11 @@ impl Interpreter {
             FrameChange::Data => {
                 let listed = output.length_of(output.loaded_tool());
                 self.set_data(offset, block, output)?;
+                output.last_move = Some(output.source());
+                if self.library.is_typed() {
+                    let (coordinates, machine) = (&output.coordinates, output.machine());
+                    coordinates.setup().expect_likely(machine, coordinates.changes()).map_err(at(offset))?;
+                }
                 if listed != output.length_of(output.loaded_tool()) {
                     self.follow_table(output).map_err(at(offset))?;
                 }
@@ -156,6 +164,19 @@ impl Interpreter {
             }
         }
         Ok(())
+    }
+
+    /// For a block with absolute words along these axes.
+    pub(super) fn expect_origin_along(&self, axes: [bool; 3], output: &mut Output) -> Result<(), String> {
+        if self.state.has_lost_shift && axes.contains(&true) {
+            return Err(
+                "the job was stopped under G52, G68 or G92, which has ended with it, so this would lead \
+                        elsewhere than in the job; add G92.1 to go by the work offset alone, or move in G91"
+                    .into(),
+            );
+        }
+        output.expect_origin_along(axes)?;
+        if self.state.moves_slides() { output.expect_unturned_origin(axes) } else { Ok(()) }
     }
 
     /// G52 and G92.
@@ -312,6 +333,9 @@ impl Interpreter {
             match adds {
                 Some(adds) => new[axis] = word.value * scale + if adds { old[axis] } else { 0.0 },
                 None => {
+                    if axis == 2 {
+                        output.expect_tip().map_err(at(word.offset))?;
+                    }
                     self.read_position(axis, output).map_err(at(word.offset))?;
                     let placement = self.state.frames.placement_in(Some(offset), old);
                     let here = placement.read(self.space(output).map_err(at(word.offset))?.tip(output));

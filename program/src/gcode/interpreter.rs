@@ -63,6 +63,8 @@ pub(super) struct State {
     pub(super) path_mode: PathMode,
     pub(super) outputs: PendingOutputs,
     pub(super) frames: Frames,
+    /// A job was stopped under a shift that has ended with it, and the operator may still count on that.
+    pub(super) has_lost_shift: bool,
     /// G43 is in force.
     pub(super) applies_length: bool,
     /// As G43.4 and G43.5 set it, and as a builder's M-code does.
@@ -113,6 +115,8 @@ pub(super) struct Interpreter {
     pub(super) library: Arc<Library>,
     /// A G43 has been run, which a subprogram or a builder's M-code may hide from the signs.
     pub(super) has_set_length: bool,
+    /// Likewise an M6.
+    pub(super) has_changed_tool: bool,
     pub(super) spline: Option<OpenSpline>,
     /// What M70 or M73 has kept: one place for the main program and one for each call.
     pub(super) saved: Vec<Option<Saved>>,
@@ -135,6 +139,7 @@ impl Interpreter {
             dialects: Dialects::new(dialect, Arc::clone(library)),
             library: Arc::clone(library),
             has_set_length: false,
+            has_changed_tool: false,
             spline: None,
             saved: vec![None],
             named: [false; 3],

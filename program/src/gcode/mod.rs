@@ -207,8 +207,9 @@ impl Reader for GcodeReader {
         Some(Modes::of(&self.runner.interpreter, output))
     }
 
-    fn notation(&self) -> Option<Notation> {
-        Some(self.runner.interpreter.state.notation)
+    fn notation(&self) -> Option<(Notation, bool)> {
+        let state = &self.runner.interpreter.state;
+        Some((state.notation, state.frames.moves_origin()))
     }
 
     fn locate(&self, message: String) -> Diagnostic {

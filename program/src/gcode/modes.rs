@@ -19,10 +19,11 @@ pub struct Modes {
 impl Modes {
     /// As they are now. A program passes on only how its numbers are read.
     pub(super) fn of(interpreter: &Interpreter, output: &Output) -> Self {
-        let state = interpreter.state;
+        let has_lost_shift = interpreter.state.has_lost_shift || interpreter.state.frames.moves_origin();
+        let state = State { has_lost_shift, ..interpreter.state };
         if !interpreter.library.is_typed() {
             return Self {
-                state: Box::new(State { notation: state.notation, ..State::default() }),
+                state: Box::new(State { notation: state.notation, has_lost_shift, ..State::default() }),
                 ..Self::default()
             };
         }

@@ -146,8 +146,19 @@ impl Scope<'_> {
             5220 => self.offset_number(),
             5400 => self.output.loaded_tool().into(),
             5401 | 5402 => 0.0,
-            5403 => tool.worn_length(),
-            5410 => tool.worn_diameter(),
+            5403 | 5410 => {
+                let (is_known, size, what) = match number {
+                    5403 => (tool.has_length, tool.worn_length(), "length"),
+                    _ => (tool.has_diameter, tool.worn_diameter(), "diameter"),
+                };
+                let loaded = self.output.loaded_tool();
+                if !is_known && loaded != 0 {
+                    self.output.question(format!(
+                        "tool {loaded} has no {what} for {name} to give; enter it first"
+                    ))?;
+                }
+                size
+            }
             5420..=5425 => self.position(number as usize - 5420)?,
             _ => return Ok(None),
         }))

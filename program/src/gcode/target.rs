@@ -91,10 +91,7 @@ impl Interpreter {
         self.named = is_absolute;
         let is_turned = placement.rotation.is_some() && is_absolute.contains(&true);
         let used = if is_turned { [true; 3] } else { is_absolute };
-        output.expect_origin_along(used).map_err(at(offset))?;
-        if self.state.moves_slides() {
-            output.expect_unturned_origin(used).map_err(at(offset))?;
-        }
+        self.expect_origin_along(used, output).map_err(at(offset))?;
         if let Some(plane) = self
             .state
             .frames

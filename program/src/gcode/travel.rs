@@ -38,6 +38,7 @@ impl Interpreter {
             !(block.codes.has_more || notation.incremental || notation.polar || block.has_any(b"ABCIJK@^"))
                 && named != [false; 3]
                 && state.outputs.is_empty()
+                && !state.has_lost_shift
                 && !output.machine().kinematics.is_rotary(3)
                 && output.pose().axis == Vec3::z()
                 && output.expect_origin_along(named).is_ok();

@@ -83,7 +83,7 @@ impl Interpreter {
                 Ok(())
             }
             // What the operator types is not from another controller.
-            (false, true) if !self.dialects.is(Dialect::LinuxCnc) && !self.library.is_typed() => {
+            (false, true) if self.dialects.may_count_thousandths() && !self.library.is_typed() => {
                 Err(format!(
                     "{number}, and the program may be for a Fanuc, which might read it as thousandths; add the point, \
                  or give --dialect linuxcnc, or give --dialect fanuc and, {setting}"

@@ -32,12 +32,14 @@ pub struct Job {
     text: Text,
     /// With the job's first length in force.
     context: Context,
-    /// Puts that length in force, if the machine has another.
-    lead: Option<Entry>,
+    /// What takes the machine as it is to that context.
+    lead: Vec<Entry>,
     first_basis: LengthBasis,
     stages: Option<Vec<Stage>>,
     /// Where the last of those has left the tip.
     last_tip: Vec3,
+    /// How many entries of the approach are still to be handed out. They belong to no stage.
+    approach_left: usize,
     reader: Box<dyn Reader>,
     output: Output,
     note: Note,
@@ -138,10 +140,10 @@ impl Job {
                 context.typed_length(machine)
             }
         };
-        let lead = context.apply_length(length);
+        let lead = context.prepare(length);
         let mut output = Output::new(machine, &context);
-        output.begin_with(first_basis);
-        output.put_first(lead.as_slice());
+        output.begin_with(first_basis, matches!(text, Text::Typed { .. }));
+        output.put_first(&lead);
         Self {
             path: path.into(),
             reader: text.reader(path, machine, &context),
@@ -150,6 +152,7 @@ impl Job {
             lead,
             first_basis,
             stages: None,
+            approach_left: 0,
             last_tip: context.pose.tip,
             context,
             note: Note::default(),
@@ -194,7 +197,7 @@ impl Job {
         }
         self.is_scouted = true;
         self.read_again(self.restart.is_some());
-        self.output.put_first(self.lead.as_slice());
+        self.output.put_first(&self.lead);
         Ok(())
     }
 
@@ -290,7 +293,8 @@ impl Job {
     fn read_again(&mut self, must_skip: bool) {
         self.reader = self.text.reader(&self.path, self.output.machine(), &self.context);
         self.output.restart(&self.context);
-        self.output.begin_with(self.first_basis);
+        self.approach_left = 0;
+        self.output.begin_with(self.first_basis, matches!(self.text, Text::Typed { .. }));
         (self.bytes_read, self.failure, self.failed, self.must_skip) = (0, None, false, must_skip);
     }
 

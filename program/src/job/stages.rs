@@ -23,7 +23,7 @@ pub(super) struct Stage {
 struct Marks {
     revision: u64,
     offset: Option<WorkOffset>,
-    notation: Option<Notation>,
+    notation: Option<(Notation, bool)>,
     typed_line: Option<u32>,
 }
 
@@ -53,6 +53,10 @@ impl Job {
 
     /// For an entry that is being handed out.
     pub(super) fn note_stage(&mut self, source: Source) {
+        if self.approach_left > 0 {
+            (self.approach_left, self.last_tip) = (self.approach_left - 1, self.output.pose().tip);
+            return;
+        }
         let Some(stages) = self.stages.as_mut().filter(|_| source != Source::Unknown) else { return };
         let (coordinates, tip, place) = (&self.output.coordinates, self.output.pose().tip, place_of(source));
         let marks = Marks {

@@ -59,6 +59,14 @@ impl Job {
         if job.record().is_none_or(|record| record.digest != last.digest) {
             return Err(changed("a subprogram of the file"));
         }
+        let other = last.tool.filter(|&tool| tool != job.context.tool);
+        if let (Some(tool), Some(Restart { names_tool: false, .. })) = (other, &job.restart) {
+            return Err(refusal(&format!(
+                "the job was cutting with tool {tool}, and tool {} is loaded now; load that one again, \
+                 or run the job from {place} if this one is to take its place",
+                job.context.tool
+            )));
+        }
         if job.restart.as_ref().is_some_and(|restart| restart.taps_there) {
             return Err(refusal(&format!(
                 "resuming at {place} could tap a hole a second time, and cross its thread; \
@@ -86,6 +94,7 @@ impl Job {
             reached: self.restart.as_ref().map_or(Source::Unknown, |restart| restart.source),
             finished: false,
             is_stale: false,
+            tool: Some(self.context.tool).filter(|&tool| tool != 0 && !self.context.tool_is_unknown),
         })
     }
 
@@ -97,7 +106,7 @@ impl Job {
         self.failed = restart.is_err();
         self.restart = Some(restart?);
         self.read_again(true);
-        self.output.put_first(self.lead.as_slice());
+        self.output.put_first(&self.lead);
         Ok(())
     }
 
@@ -193,7 +202,13 @@ impl Job {
         }
         let source = rehearsal.source.unwrap_or_default();
         let approach = commands.into_iter().map(|command| Entry { source, command }).collect();
-        Ok(Restart { skipped: rehearsal.skipped, approach, source, taps_there })
+        Ok(Restart {
+            skipped: rehearsal.skipped,
+            approach,
+            source,
+            taps_there,
+            names_tool: rehearsal.tool_number.is_some(),
+        })
     }
 
     /// Reads from the top as if from home, since where the machine stands now says nothing of the skipped part.
@@ -208,10 +223,13 @@ impl Job {
 
     pub(super) fn skip_to_start(&mut self) -> Result<(), Diagnostic> {
         self.rehearse();
+        let stages = self.stages.take();
         for _ in 0..self.restart.as_ref().map_or(0, |restart| restart.skipped) {
             self.next().transpose()?;
         }
-        self.restart.iter().for_each(|restart| self.output.put_first(&restart.approach));
+        let approach = self.restart.as_ref().map_or(&[][..], |restart| &restart.approach);
+        self.output.put_first(approach);
+        (self.stages, self.approach_left) = (stages, approach.len());
         Ok(())
     }
 }

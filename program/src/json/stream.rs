@@ -18,9 +18,9 @@ pub struct CurveStream {
 impl CurveStream {
     pub fn new(machine: &Machine, context: &Context) -> Self {
         let mut context = context.clone();
-        let lead = context.apply_length(context.listed_length(machine));
+        let lead = context.prepare(context.listed_length(machine));
         let mut output = Output::new(machine, &context);
-        output.put_first(lead.as_slice());
+        output.put_first(&lead);
         Self { output, carry: Carry::default(), moves_read: 0 }
     }
 
@@ -75,7 +75,7 @@ impl CurveStream {
         }
         self.output.set_source(record.take_source(self.moves_read, self.moves_read)?);
         record.run(&mut self.carry, &mut self.output)?;
-        self.output.settle_low_rapid()
+        self.output.settle_low_move()
     }
 
     fn take_entries(&mut self) -> Vec<Entry> {

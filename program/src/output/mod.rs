@@ -1,5 +1,6 @@
 //! What every reader writes into.
 
+mod heights;
 mod notes;
 mod setup;
 mod spindle;
@@ -15,6 +16,7 @@ use dmac_kinematics::Angles;
 use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Coolant, Entry, PathMode, Source, Spindle};
 
+use self::heights::Heights;
 pub use self::spindle::UNSPUN;
 use self::spindle::{Turning, dried};
 pub(crate) use self::tools::LengthBasis;
@@ -39,16 +41,20 @@ pub(crate) struct Output {
     length_basis: LengthBasis,
     /// With the revision of the setup that it was found in. `None` if it has to be found again.
     length_fault: Option<(u64, Option<LengthFault>)>,
-    /// The first rapid that a wrong length has taken too deep.
-    low_rapid: Option<(Source, String)>,
+    /// No length has been applied since the tool was changed.
+    length_is_left_over: bool,
+    /// The tool that a program with no M6 has selected.
+    pub(crate) meant_tool: Option<u32>,
+    is_typed: bool,
+    heights: Heights,
     turning: Turning,
     /// The direction of the last move, if it probed.
     probed_along: Option<Vec3>,
     is_unguarded: bool,
     /// The error that was returned last, if it belongs to an earlier step.
     pub(crate) blamed: Option<(Source, String)>,
-    /// The source of the last move.
-    last_move: Option<Source>,
+    /// The source of the last move, or of the last line that has set an offset or a tool.
+    pub(crate) last_move: Option<Source>,
     /// Whether a tool or a length comes before the first feed, once a reading has shown it.
     pub(crate) equips_first: Option<bool>,
     assume_zero: bool,
@@ -101,7 +107,10 @@ impl Output {
             length_is_given: false,
             length_basis: LengthBasis::Table(context.tool),
             length_fault: None,
-            low_rapid: None,
+            length_is_left_over: false,
+            meant_tool: None,
+            is_typed: false,
+            heights: Heights::default(),
             turning: Turning::new(context.spindle_duty, context.spindle),
             probed_along: None,
             is_unguarded: false,
@@ -207,11 +216,11 @@ impl Output {
         self.source
     }
 
-    /// Refuses a file with no end code, if `open_line`, which has no line end either, is a move.
+    /// Refuses a file with no end code, if `open_line`, which has no line end either, moves or sets something.
     pub(crate) fn expect_whole(&self, open_line: Option<u32>, end_code: &str) -> Result<(), String> {
         if open_line.is_some_and(|line| self.last_move.and_then(Source::line) == Some(line)) {
             return Err(format!(
-                "the file ends in the middle of this move, with no line end and no {end_code}, so it has been cut off; \
+                "the file ends in the middle of this line, with no line end and no {end_code}, so it has been cut off; \
                  copy it again, or end it if it is whole"
             ));
         }
@@ -292,6 +301,7 @@ impl Output {
             Action::Spindle(spindle) => self.note_spindle(spindle)?,
             Action::ToolChange(number) => {
                 self.note_tool_change(number)?;
+                self.settle_probing_feeds()?;
                 self.turning.stop();
                 self.spindle = None;
             }
@@ -316,7 +326,8 @@ impl Output {
     }
 
     pub(crate) fn end(&mut self) -> Result<(), String> {
-        self.settle_low_rapid()?;
+        self.settle_low_move()?;
+        self.settle_probing_feeds()?;
         self.compensate(None)?;
         let end = Noted {
             entry: Entry { source: self.source, command: Command::Act(Action::End) },

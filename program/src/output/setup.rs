@@ -48,7 +48,7 @@ impl Output {
     }
 
     /// An error on real drives, and a warning in a simulation.
-    pub(super) fn question(&mut self, doubt: String) -> Result<(), String> {
+    pub(crate) fn question(&mut self, doubt: String) -> Result<(), String> {
         if !self.assume_zero {
             return Err(doubt);
         }

@@ -6,10 +6,14 @@ use dmac_protocol::{Action, Command, Coolant, Feed, Move, Source, Spindle, Tap};
 use super::Output;
 use super::stroke::Stroke;
 use crate::SpindleDuty;
+use crate::coordinates::Anchor;
 
 /// What to say of a job that [feeds unspun](crate::Job::feeds_unspun).
 pub const UNSPUN: &str =
     "the job never starts the spindle, so real drives would refuse it; start it before the first feed";
+
+/// Between two touches: out, across, and down again.
+const MOST_PROBING_FEEDS: u32 = 4;
 
 const OTHER_WAYS: &str = "ask for a dry run, or set `by_hand = true` under [spindle] in the machine file";
 
@@ -20,15 +24,27 @@ pub(super) struct Turning {
     has_started: bool,
     /// The first feed of a job that may turn out never to start the spindle.
     early_feed: Option<Source>,
+    /// Something has been probed since the spindle last turned.
+    has_probed: bool,
+    /// The first of the feeds that pass only if they lead to a probing move, and how many there are.
+    probing_feeds: Option<(Source, u32)>,
 }
 
 impl Turning {
     pub(super) fn new(duty: SpindleDuty, spindle: Spindle) -> Self {
-        Self { duty, spindle, has_started: false, early_feed: None }
+        Self { duty, spindle, has_started: false, early_feed: None, has_probed: false, probing_feeds: None }
     }
 
     pub(super) fn stop(&mut self) {
         self.spindle = Spindle::Off;
+    }
+
+    pub(super) fn note_probe(&mut self) {
+        (self.has_probed, self.probing_feeds) = (true, None);
+    }
+
+    pub(super) fn is_on(&self) -> bool {
+        self.spindle.rpm() != 0.0
     }
 
     pub(super) fn is_dry(&self) -> bool {
@@ -37,7 +53,9 @@ impl Turning {
 }
 
 fn stopped() -> String {
-    format!("this feeds with the spindle stopped; start it before this move, as M3 and S do, {OTHER_WAYS}")
+    format!(
+        "this feeds with the spindle stopped; start it before this move, as M3 and S do, make it a rapid or a probing move, {OTHER_WAYS}"
+    )
 }
 
 impl Output {
@@ -85,10 +103,11 @@ impl Output {
                     self.loaded_tool
                 ));
             }
+            self.settle_probing_feeds()?;
             if let Some(source) = self.turning.early_feed {
                 return Err(self.blame(source, stopped()));
             }
-            self.turning.has_started = true;
+            (self.turning.has_started, self.turning.has_probed) = (true, false);
         }
         (self.spindle, self.turning.spindle) = (Some(spindle), spindle);
         Ok(())
@@ -100,6 +119,13 @@ impl Output {
         match duty {
             _ if spindle.rpm() != 0.0 || is_exempt => {}
             SpindleDuty::None | SpindleDuty::DryRun => {}
+            _ if spindle == Spindle::Off && stroke.is_straight && self.may_lead_to_probe(stroke) => {
+                let (_, count) = self.turning.probing_feeds.get_or_insert((self.source, 0));
+                *count += 1;
+                if *count > MOST_PROBING_FEEDS {
+                    return self.settle_probing_feeds();
+                }
+            }
             SpindleDuty::IfEverStarted if !has_started => {
                 _ = self.turning.early_feed.get_or_insert(self.source)
             }
@@ -111,6 +137,21 @@ impl Output {
             }
         }
         Ok(())
+    }
+
+    /// A routine may feed from one touch to the next, and to a setter by machine coordinates.
+    fn may_lead_to_probe(&self, stroke: &Stroke) -> bool {
+        self.turning.has_probed || !stroke.is_in_work && self.coordinates.anchors.contains(&Anchor::Machine)
+    }
+
+    /// For such feeds that have led to something else.
+    pub(super) fn settle_probing_feeds(&mut self) -> Result<(), String> {
+        let Some((source, _)) = self.turning.probing_feeds.take() else { return Ok(()) };
+        if self.turning.duty == SpindleDuty::IfEverStarted && !self.turning.has_started {
+            self.turning.early_feed.get_or_insert(source);
+            return Ok(());
+        }
+        Err(self.blame(source, stopped()))
     }
 
     /// A tap needs the spindle, so a dry run makes its strokes as plain feeds.

@@ -13,9 +13,15 @@ const STILL_MM: f64 = 1e-9;
 
 pub(super) struct Stroke {
     pub(super) is_rapid: bool,
+    pub(super) is_straight: bool,
     /// It moves an axis that the job has placed on the work, and not on the machine or by a step.
     pub(super) is_in_work: bool,
+    /// The tip's Z before and after.
+    pub(super) heights: [f64; 2],
+    pub(super) is_upright: bool,
+    /// It goes down to a height on the work.
     pub(super) descends: bool,
+    pub(super) goes_aside: bool,
     /// It goes nowhere, or back along the tool's axis.
     pub(super) withdraws: bool,
     /// It is [unguarded](Output::push_unguarded), or backs off from a touch.
@@ -35,6 +41,9 @@ impl Output {
         let straight = match command {
             Command::Probe(_) | Command::ProbeAway(_) => {
                 self.probed_along = change.try_normalize(STILL_MM);
+                self.last_move = Some(self.source);
+                self.heights.note_probe();
+                self.turning.note_probe();
                 return None;
             }
             Command::Move(step) => {
@@ -62,8 +71,12 @@ impl Output {
         let backs_off = self.probed_along.take().is_some_and(|direction| goes_along(-direction));
         Some(Stroke {
             is_rapid,
+            is_straight: straight.is_some(),
             is_in_work: (0..3).any(|axis| self.coordinates.anchors[axis] == Anchor::Work && moves(axis)),
             descends: self.coordinates.anchors[2] == Anchor::Work && straight.unwrap_or(change).z < -STILL_MM,
+            heights: [from.tip.z, to.tip.z],
+            is_upright: from.axis.z.min(to.axis.z) > 1.0 - 1e-6,
+            goes_aside: !goes_along(from.axis) && !goes_along(-from.axis),
             withdraws: goes_along(from.axis),
             is_exempt: self.is_unguarded || backs_off,
         })

@@ -32,14 +32,14 @@ impl Output {
         self.length_basis
     }
 
-    /// Says where the length that the job begins with has come from.
-    pub(crate) fn begin_with(&mut self, basis: LengthBasis) {
-        self.length_basis = basis;
+    /// Says where the length that the job begins with has come from, and whether the operator has typed it.
+    pub(crate) fn begin_with(&mut self, basis: LengthBasis, is_typed: bool) {
+        (self.length_basis, self.is_typed) = (basis, is_typed);
     }
 
     pub(crate) fn set_length(&mut self, length: f64, basis: LengthBasis) -> Result<(), String> {
-        self.settle_low_rapid()?;
-        (self.length_basis, self.length_fault) = (basis, None);
+        self.settle_low_move()?;
+        (self.length_basis, self.length_fault, self.length_is_left_over) = (basis, None, false);
         self.length_of = if let LengthBasis::Table(tool) = basis { Some(tool) } else { None };
         self.push(Command::ToolLength(length))
     }
@@ -49,7 +49,7 @@ impl Output {
         if length != self.tool_length() {
             return self.set_length(length, basis);
         }
-        (self.length_basis, self.length_fault) = (basis, None);
+        (self.length_basis, self.length_fault, self.length_is_left_over) = (basis, None, false);
         Ok(())
     }
 
@@ -67,49 +67,68 @@ impl Output {
     }
 
     pub(super) fn note_tool_change(&mut self, number: u32) -> Result<(), String> {
-        self.settle_low_rapid()?;
+        self.settle_low_move()?;
         if self.length_basis == LengthBasis::Given && number != self.loaded_tool {
             self.length_basis = LengthBasis::Table(self.loaded_tool);
         }
+        self.length_is_left_over |= number != self.loaded_tool;
+        self.meant_tool = None;
         (self.loaded_tool, self.tool_is_unknown, self.length_fault) = (number, false, None);
         Ok(())
     }
 
     pub(super) fn guard_length(&mut self, stroke: &Stroke) -> Result<(), String> {
-        if !stroke.is_in_work || stroke.is_exempt {
+        let cuts = !stroke.is_rapid && self.turning.is_on();
+        if stroke.is_exempt || !stroke.is_in_work && !cuts {
+            self.guard_height(stroke, None);
             return Ok(());
         }
         let revision = self.coordinates.revision;
         if self.length_fault.as_ref().is_none_or(|known| known.0 != revision) {
             self.length_fault = Some((revision, self.find_length_fault()));
         }
-        match self.length_fault.as_ref().and_then(|known| known.1.as_ref()) {
-            None => {}
-            Some(LengthFault::Unknown(message)) => return Err(message.clone()),
-            Some(LengthFault::Other(_, message)) if !stroke.is_rapid => return Err(message.clone()),
+        match self.length_fault.as_ref().and_then(|known| known.1.clone()) {
+            None => self.guard_height(stroke, None),
             // Many programs make their first rapids before G43, high above the work.
-            Some(LengthFault::Other(excess, message)) => {
-                let depth = self.coordinates.origin().z - self.tool.pose.raised(-excess).tip.z;
-                if self.low_rapid.is_none() && stroke.descends && depth > 0.0 && *excess > 0.0 {
-                    let message = format!("this rapid takes the tip {depth:.3} mm below Z0, since {message}");
-                    self.low_rapid = Some((self.source, message));
-                }
+            Some(LengthFault::Other(excess, message)) if stroke.is_rapid => {
+                self.guard_height(stroke, Some((excess, &message)))
             }
+            Some(LengthFault::Unknown(message) | LengthFault::Other(_, message)) => return Err(message),
+        }
+        if stroke.is_rapid || stroke.withdraws { Ok(()) } else { self.expect_cutter() }
+    }
+
+    /// A job that feeds means some tool, and it must be the one whose length is in force.
+    fn expect_cutter(&mut self) -> Result<(), String> {
+        let loaded = self.loaded_tool;
+        if let Some(tool) = self.meant_tool.take().filter(|&tool| tool != loaded && loaded != 0) {
+            self.question(format!(
+                "the program selects tool {tool} and has no M6, and tool {loaded} is in the spindle; \
+                 add M6 after the T, or load that tool"
+            ))?;
+        }
+        let is_believed = self.assume_zero || self.length_basis == LengthBasis::Given;
+        if loaded == 0 && !(is_believed || self.is_typed || self.turning.is_dry()) {
+            return Err(
+                "the spindle is empty as far as the controller knows, so the tool's length is not known; \
+                        load it with `set-tool`, or begin the job with a tool change"
+                    .into(),
+            );
         }
         Ok(())
     }
 
     /// For a length that is built on the one in force, unless that is none.
     pub(crate) fn expect_own_length(&mut self) -> Result<(), String> {
-        match self.find_length_fault().filter(|_| self.length_basis != LengthBasis::Table(0)) {
+        if self.length_basis == LengthBasis::Table(0) { Ok(()) } else { self.expect_tip() }
+    }
+
+    /// For a height that is taken from where the tip is.
+    pub(crate) fn expect_tip(&mut self) -> Result<(), String> {
+        match self.find_length_fault() {
             Some(LengthFault::Unknown(message) | LengthFault::Other(_, message)) => Err(message),
             None => Ok(()),
         }
-    }
-
-    /// Refuses a rapid that went too deep. That waits, so that a feed which follows is what the error points at.
-    pub(crate) fn settle_low_rapid(&mut self) -> Result<(), String> {
-        self.low_rapid.take().map_or(Ok(()), |(source, message)| Err(self.blame(source, message)))
     }
 
     fn find_length_fault(&mut self) -> Option<LengthFault> {
@@ -120,7 +139,7 @@ impl Output {
                            say so with `set-tool`, or begin the job with a tool change";
             return Some(LengthFault::Unknown(message.into()));
         }
-        let is_second = self.machine.gcode.second_h.get(&number) == Some(&row);
+        let is_second = self.machine.gcode.second_h.get(&number) == Some(&row) && !self.length_is_left_over;
         // A simulation is often not told what is loaded.
         let owner = if is_second || number == 0 && self.assume_zero { row } else { number };
         if self.coordinates.unmeasured.contains(&owner) {
@@ -154,9 +173,12 @@ impl Output {
             _ if row == owner => {
                 format!("{loaded}, and a length of {} is in force; {remedy}", Figure(in_force))
             }
+            _ if self.length_is_left_over => {
+                format!("{loaded}, and the length of tool {row} is still in force; {remedy}")
+            }
             _ => format!(
-                "{loaded}, and the length of tool {row} is in force; {remedy}, \
-                 or allow it with `second_h = {{ T{number} = {row} }}` under [gcode] in the machine file"
+                "{loaded}, and the length of tool {row} is in force; {remedy}, or if that row is this tool's \
+                 second edge, allow it with `second_h = {{ T{number} = {row} }}` under [gcode] in the machine file"
             ),
         };
         Some(LengthFault::Other(listed - in_force, message))

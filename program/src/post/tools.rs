@@ -43,13 +43,16 @@ impl Post {
             _ if own == Some(0) => None,
             (None, _) if length == 0.0 && self.printer.is_fanuc() => Some("G49".into()),
             (None, _) if length == 0.0 => Some("G43.1 Z0.".into()),
-            (Some(tool), _) | (None, Some(tool)) => Some(format!("G43 H{tool}")),
+            (Some(tool), _) => Some(format!("G43 H{tool}")),
+            (None, Some(tool)) if self.printer.is_fanuc() || self.tool.is_none() => {
+                Some(format!("G43 H{tool}"))
+            }
             (None, None) if self.printer.is_fanuc() => {
                 return Err(format!(
                     "no tool is {length} mm long, and a Fanuc takes only a tool's length; add one to the machine file"
                 ));
             }
-            (None, None) => Some(format!("G43.1 Z{}", number(length))),
+            (None, _) => Some(format!("G43.1 Z{}", number(length))),
         };
         self.awaits_tool &= code.is_none();
         self.printer.set_tool_length(code, length);

@@ -51,4 +51,6 @@ pub(crate) struct Restart {
     pub(crate) source: Source,
     /// A hole is tapped between the first entry of the place and its last.
     pub(crate) taps_there: bool,
+    /// The job has said by then which tool it cuts with.
+    pub(crate) names_tool: bool,
 }

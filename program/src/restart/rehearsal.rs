@@ -34,7 +34,7 @@ pub(crate) struct Rehearsal {
     pub(crate) skips_probing: bool,
     pub(crate) skips_waiting: bool,
     pub(crate) tool: ToolState,
-    pub(super) tool_number: Option<u32>,
+    pub(crate) tool_number: Option<u32>,
     pub(super) spindle: Spindle,
     pub(super) coolant: Coolant,
     pub(super) path_mode: PathMode,

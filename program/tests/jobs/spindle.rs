@@ -25,6 +25,8 @@ fn a_feed_with_the_spindle_stopped_is_refused_at_its_line() {
             ("a.nc", "M3\nG1 X1 F9", 2, "speed of zero"),
             ("a.nc", "M3 S9\nS0\nG1 X1 F9", 3, "speed of zero"),
             ("a.nc", "G38.2 Z-5 F9\nG1 Z0\nG1 Z-1\nM3 S9", 3, "stopped"),
+            ("a.nc", "M3 S9\nM5\nG38.2 Z-5 F9\nG1 X1\nY1\nX2\nY2\nX3\nG38.2 Z-9", 4, "stopped"),
+            ("a.nc", "M3 S9\nM5\nG53 G1 Z-5 F9\nM2", 3, "stopped"),
             ("a.apt", "SPINDL/9,CLW\nLOADTL/1\nFEDRAT/9,MMPM\nGOTO/9,0,0", 4, "stopped"),
             ("a.json", &late, 2, "move 1: this feeds"),
         ] {
@@ -43,6 +45,7 @@ fn backing_out_probing_and_typing_need_no_spindle() {
         ("a.nc", "G0 B30\nG1 Z50 F9"),
         ("a.apt", "RAPID\nGOTO/0,0,0,.6,0,.8\nFEDRAT/9,MMPM\nGOTO/6,0,8,.6,0,.8"),
         ("a.nc", "G38.2 X9 F9\nG1 X7"),
+        ("a.nc", "G53 G1 Z-50 F9\nG38.2 Z-60\nG1 Z0\nX-20\nZ-55\nG38.2 X0"),
         ("a.nc", "T99 M6\nG1 X9 Z-5 F9"),
     ] {
         let mut job = job(name, text, &machine, &context);
@@ -76,4 +79,11 @@ fn a_dry_run_makes_the_same_moves_with_nothing_switched_on() {
         all.into_iter().filter(|command| command.is_motion() && !command.is_rapid()).collect::<Vec<_>>()
     };
     assert_eq!(moves(text), moves(same));
+    let wet = Context {
+        spindle: Spindle::Clockwise { rpm: 9.0 },
+        coolant: Coolant { flood: true, mist: false },
+        ..context
+    };
+    let off = [Action::Spindle(Spindle::Off), Action::Coolant(Coolant::default())].map(Command::Act);
+    assert_eq!(commands(&mut job("a.nc", same, &machine, &wet))[..2], off);
 }

@@ -1,9 +1,9 @@
 use dmac_geometry::Vec3;
-use dmac_program::{Job, Place};
+use dmac_program::{Context, Job, Place};
 use dmac_protocol::Source;
 use dmac_store::{Change, LastJob, WorkOffset};
 
-use crate::support::{commands, equipped, job, save};
+use crate::support::{commands, equipped, failure, job, save};
 
 /// The reader is at the end, and the machine at this line and X.
 fn stopped(mut job: Job, line: u32, x: f64) -> (Vec<Change>, String) {
@@ -29,8 +29,23 @@ fn what_the_machine_has_moved_under_stays_and_the_rest_does_not() {
 
     let parts = "o1 repeat [3]\n#1=[#1+100]\nG10 L2 P1 X#1\nG0 X0\nG1 X10 F9\no1 endrepeat\nM2";
     assert_eq!(stopped(job("a.nc", parts, &machine, &context), 5, 205.0).0, [origin(g54, 200.0)]);
+    let mut resumed = job("a.nc", "G0 X0 Y0 Z9\nG1 Z0 F9\nG91 X100\nG90\nM2", &machine, &context);
+    resumed.start_at(Place::Line(3)).unwrap();
+    assert_eq!(stopped(resumed, 3, 0.0).1, "G17 G21 G91 G94");
     let typed = Job::typed("G91 G1 X100 F600\nG90 G0 X0", &machine, context);
     assert_eq!(stopped(typed, 1, 20.0).1, "G1 G17 G21 G91 G94 F600");
+}
+
+#[test]
+fn a_shift_that_has_ended_with_its_job_is_not_counted_on() {
+    let (machine, context) = equipped("mill");
+    let mut shifted = job("a.nc", "G1 X1 F9\nG52 Z30\nX9\nM2", &machine, &context);
+    shifted.keep_stages();
+    commands(&mut shifted);
+    let context =
+        Context { modes: shifted.cut_short(Source::Line(3), Vec3::x() * 5.0).1.unwrap(), ..context };
+    failure(Job::typed("G0 Z10", &machine, context.clone()), "G92.1");
+    commands(&mut Job::typed("G91 G0 Z10\nG90 G53 Z0\nG92.1\nZ10", &machine, context));
 }
 
 #[test]
@@ -58,6 +73,7 @@ fn a_changed_subprogram_or_a_stale_record_is_not_resumed() {
     assert_eq!(resume(&last), Ok(()));
     let stale = resume(&LastJob { is_stale: true, ..last.clone() }).unwrap_err();
     assert!(stale.contains("a.nc") && stale.contains("a save has failed"), "{stale}");
+    assert!(resume(&LastJob { tool: Some(2), ..last.clone() }).unwrap_err().contains("cutting with tool 2"));
     write(-9);
     assert!(resume(&last).unwrap_err().contains("a subprogram"));
 }

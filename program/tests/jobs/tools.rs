@@ -61,12 +61,15 @@ fn a_program_with_no_g43_gets_each_length_as_it_comes() {
 fn a_feed_with_another_length_is_refused_at_its_line() {
     for (machine, context) in [real(), equipped("mill")] {
         for (text, line, cause) in [
-            ("T1 M6\nG43\nT2 M6\nG0 Z5\nG1 Z-1 F9", 5, "the length of tool 1 is in force"),
+            ("T1 M6\nG43\nT2 M6\nG0 Z5\nG1 Z-1 F9", 5, "tool 1 is still in force"),
+            ("T2 M6\nG43 H1\nM3 S9\nG91 G1 Z-1 F9", 4, "the length of tool 1"),
+            ("T1 M6\nG43\nG0 Z40\nG1 Z29 F9\nG53 G0 Z300\nT2 M6\nG0 Z45\nG43", 7, "down to Z15.000"),
             ("T2 M6\nG43 H1\nG1 Z-1 F9", 3, "second_h = { T2 = 1 }"),
             ("T2 M6\nG43\nG49\nG2 X2 I1 F9", 4, "no tool length is in force"),
             ("T2 M6\nG43\nG10 L1 P2 Z90\nG81 Z-1 R1 F9", 4, "tool 2 is 90 mm long"),
+            ("T2 M6\nG43 H1\nG10 L20 P1 Z0", 3, "the length of tool 1"),
             ("T2 M6\nG43 H1\nG43.2 Z1", 3, "the length of tool 1"),
-            ("T2 M6\nG43\nG0 Z99\nG49\nZ60\nM5\nM2", 5, "20.000 mm below Z0"),
+            ("T2 M6\nG43\nG0 Z99\nG49\nZ60\nM5\nM2", 5, "down to Z-20.000"),
         ] {
             assert_eq!(failure(job("a.nc", text, &machine, &context), cause).line(), Some(line), "{text}");
         }
@@ -123,6 +126,33 @@ fn what_nobody_has_given_is_not_zero_on_real_drives() {
     let unknown = Context { tool_is_unknown: true, ..context };
     failure(job("a.json", &tool_path(PLUNGE), &machine, &unknown), "which tool is in the spindle");
     assert_eq!(nose(job("a.nc", "G53 G0 Z9\nT1 M6\nG1 Z-1 F9", &machine, &unknown), &unknown), 49.0);
+}
+
+#[test]
+fn a_longer_tool_is_not_dragged_through_the_work() {
+    let (machine, context) = real();
+    let cut = "G0 X0 Y0 Z5\nG1 Z-1 F9\nG0 Z5\nX-30";
+    for rest in ["T2 M6\nX30\nZ5", "T2 M6\nX30 Z5", "T2 M6\nX30\nG43 H2\nZ5"] {
+        let error =
+            failure(job("a.nc", &format!("{cut}\n{rest}"), &machine, &context), "the tip at Z-25.000");
+        assert_eq!(error.line(), Some(6));
+    }
+    for rest in ["Z50\nT2 M6\nX30", "T2 M6\nZ5\nX30", "G53 Z200\nT2 M6\nX30", "G10 L1 P1 Z50.1\nX30"] {
+        commands(&mut job("a.nc", &format!("{cut}\n{rest}"), &machine, &context));
+    }
+}
+
+#[test]
+fn a_job_cuts_only_with_the_tool_that_it_means() {
+    let (mut machine, context) = real();
+    failure(job("a.nc", "T2\nG1 X1 F9", &machine, &context), "selects tool 2 and has no M6");
+    commands(&mut job("a.nc", "T2\nG1 X1 F9\nG0 Z99\nM6", &machine, &context));
+    failure(job("a.nc", "T0 M6\nG1 Z-1 F9", &machine, &context), "the spindle is empty");
+    commands(&mut Job::typed("T0 M6\nG1 Z-1 F9", &machine, context.clone()));
+    failure(job("a.nc", "T4 M6\nG43.1 Z#5403", &machine, &context), "no length for #5403");
+    failure(Job::typed("G10 L1 P1 Z-30", &machine, context.clone()), "inside the spindle");
+    machine.gcode.second_h.insert(2, 1);
+    failure(job("a.nc", "G43\nT2 M6\nG1 Z-1 F9", &machine, &context), "still in force");
 }
 
 #[test]

@@ -1,13 +1,14 @@
 use dmac_config::Dialect;
 use dmac_program::{Context, Job};
 
-use crate::support::{commands, equipped, failure, job, read, refusal};
+use crate::support::{commands, equipped, failure, job, read, refusal, save};
 
 #[test]
 fn a_file_that_stops_in_a_move_has_been_cut_off() {
     for (name, text) in [
         ("a.nc", "G1 X120.5 Y110.5 F9\r\nX121.5 Y1"),
         ("a.nc", "o1 repeat [2]\nG0 X1\no1 endrepeat\nG81 Z-1 R1 F9\nX2"),
+        ("a.nc", "G10 L2 P1 Z-1"),
         ("a.apt", "UNITS/MM\nRAPID\nGOTO/1,2,$\n3"),
     ] {
         refusal(name, text, "cut off");
@@ -21,6 +22,8 @@ fn a_file_that_stops_in_a_move_has_been_cut_off() {
     ] {
         read(name, text).assert_warnings(&[]);
     }
+    let ((machine, context), (_folder, path)) = (equipped("mill"), save("a.nc", "G38.2 F9 Z-3"));
+    failure(Job::open(&path, &machine, context).unwrap(), "cut off");
     read("a.nc", "G0 X1\nM5").assert_warnings(&["no M2"]);
 }
 
@@ -38,6 +41,7 @@ fn real_work_needs_units_and_decimal_points() {
     commands(&mut job("a.nc", bare, &machine, &context));
     commands(&mut job("a.nc", "G1 Z-25 F600\nM2", &machine, &strict));
     commands(&mut Job::typed("G43 H1 G0 Z25", &machine, Context { tool: 1, ..strict.clone() }));
+    failure(job("a.nc", "G0 X10. Y100\nM2", &machine, &strict), "Y100 has no decimal point");
     machine.gcode.implied_decimals = Some(true);
     failure(job("a.nc", bare, &machine, &strict), "decimal point");
     (machine.gcode.dialect, machine.gcode.implied_decimals) = (Some(Dialect::Fanuc), None);

@@ -147,7 +147,7 @@ fn a_drive_with_fixed_maps_and_rpm_units_needs_only_a_profile() {
         let text = edit(&homeless_mill(mode), "\"cia402\"", &format!("{:?}", folder.path("fixed.toml")));
         std::fs::write(folder.path("mill.toml"), &text).unwrap();
         let Some(emulator) = emulate(&machine(&text), Options::default()) else { return };
-        let process = folder.spawn("run job.ngc --machine mill.toml --home");
+        let process = folder.spawn("run job.ngc --machine mill.toml --home --dry-run");
         // 20 mm/s are 120 rpm.
         let object = if mode == "velocity" { 0x60FF } else { 0x60B1 };
         super::rig::eventually(|| (11_900..12_100).contains(&emulator.object(0, object, 0).unwrap()));
