@@ -11,13 +11,29 @@ const RETRY_MS = 500;
 const HALT_RETRY_MS = 200;
 const HALT_PATIENCE_MS = 700;
 const HALT_NAMES = { hold: "Hold", stop: "Stop", estop: "E-stop" };
+const FATES = {
+  unheard: "did not arrive: the machine has not answered; use its own E-stop.",
+  unconfirmed: "was never confirmed, but the server answers now. Look at the state, and press it again if need be.",
+  late: "arrived late, and has been carried out.",
+};
 const KEY = "control-key";
 const LOST: ApiError = { kind: "unavailable", message: "there is no connection, so the order may not have arrived" };
 
 export type Halt = keyof typeof HALT_NAMES;
 
 /** The machine may still be moving, although the operator has told it to stop. */
-export class Unheard extends Error {}
+export class Unheard extends Error {
+  /** It is `unconfirmed` once the server is heard again, and `late` once it has been answered after all. */
+  fate: "unheard" | "unconfirmed" | "late" = "unheard";
+
+  constructor(private readonly how: Halt) {
+    super();
+  }
+
+  get story(): string {
+    return `${HALT_NAMES[this.how]} ${FATES[this.fate]}`;
+  }
+}
 
 function succeedsWithin(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
@@ -86,9 +102,16 @@ export class Link {
     const byRequest = succeedsWithin(HALT_RETRY_MS, bySocket).then(
       async (isDone) => isDone || (await this.request("orders", { method: "POST", body: order })),
     );
-    if (!(await succeedsWithin(HALT_PATIENCE_MS, Promise.any([bySocket, byRequest])))) {
-      throw new Unheard(`${HALT_NAMES[how]} did not arrive: the machine has not answered; use its own E-stop.`);
-    }
+    const answer = Promise.any([bySocket, byRequest]);
+    if (await succeedsWithin(HALT_PATIENCE_MS, answer)) return;
+    const unheard = new Unheard(how);
+    answer.then(() => (unheard.fate = "late")).catch(() => undefined);
+    const end = this.listen(() => {
+      if (this.stale !== null) return;
+      if (unheard.fate === "unheard") unheard.fate = "unconfirmed";
+      end();
+    });
+    throw unheard;
   }
 
   ask(message: object): Promise<void> {

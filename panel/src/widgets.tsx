@@ -1,4 +1,5 @@
 import type { ComponentChildren, JSX } from "preact";
+import { useRef } from "preact/hooks";
 import { usePanel } from "./context";
 import type { Halt } from "./link";
 
@@ -58,17 +59,31 @@ interface FieldProps {
   keypad?: "number" | "gcode";
 }
 
+/** Entering it selects the value, so that the first key replaces that. A second click places the caret. */
 export function Field({ label, value, set, hint, keypad = "number" }: FieldProps): JSX.Element {
+  const input = useRef<HTMLInputElement>(null);
+  /** It also loses the focus with its window, and the typing then goes on where it was. */
+  const wasLeft = useRef(true);
+  const enter = (event: MouseEvent): void => {
+    if (event.target === input.current && event.target === document.activeElement) return;
+    // The browser would place the caret.
+    event.preventDefault();
+    input.current?.focus();
+    input.current?.select();
+  };
   return (
-    <label class="field">
+    <label class="field" onMouseDown={enter}>
       <span>{label}</span>
       <input
+        ref={input}
         value={value}
         placeholder={hint}
         data-keypad={keypad}
         inputMode="none"
         autocomplete="off"
         spellcheck={false}
+        onFocus={(event) => wasLeft.current && event.currentTarget.select()}
+        onBlur={(event) => (wasLeft.current = event.currentTarget !== document.activeElement)}
         onInput={(event) => set(event.currentTarget.value)}
       />
     </label>

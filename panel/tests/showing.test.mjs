@@ -223,6 +223,25 @@ test("a job that feeds with the spindle stopped runs only as a dry run, which st
   assert.deepEqual(await shop.rest(), [2, 0, 0]);
 });
 
+test("while Dry run is selected, a real run that was cut short cannot go on", async (t) => {
+  const shop = await Shop.open(t);
+  shop.put("a.ngc", "M3 S5000\nG0 X0 Y0 Z5\nG1 Z0 F3000\nM0\nG1 X2\nM0\nM2\n");
+  const panel = await operate(shop);
+  await panel.openJob("a.ngc");
+  await panel.press("Start");
+  await panel.alerts("the program has stopped");
+  await panel.press("Stop", "Dry run");
+  await panel.shows("Verdict", /^Ready for a dry run/);
+  await panel.page.getByText(/The real run of a.ngc was cut short.*switch Dry run off/).waitFor();
+  assert.ok(await panel.button("Go on there").isDisabled());
+  await panel.press("Dry run");
+  await panel.shows("Verdict", /^Ready\d/);
+  await panel.press("Go on there");
+  await panel.alerts("This is a real cut");
+  await panel.press("Go on");
+  await panel.shows("Spindle now", /5000/);
+});
+
 test("with no --state, offsets and tools outlast the server", async (t) => {
   const shop = await Shop.withoutController(t);
   const panel = await operate(shop);

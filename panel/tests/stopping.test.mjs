@@ -181,3 +181,24 @@ test("E-stop says within a second that it did not arrive at a server that hangs"
   }
   await eventually(() => /fault/i.test(shop.console("status")));
 });
+
+for (const [failure, fate, state] of [
+  ["stall", "Stop arrived late", "idle"],
+  ["cut", "Stop was never confirmed", "running"],
+]) {
+  test(`after a ${failure} in the connection, the page says what became of a stop`, async (t) => {
+    const shop = await Shop.open(t);
+    const wire = await cable(t, shop);
+    const panel = await shop.panel(undefined, wire.url);
+    await panel.takeControl();
+    await panel.type("G1 X900 F60");
+    await panel.shows("State", "running");
+    wire[failure]();
+    await panel.press("Stop");
+    await panel.alerts("Stop did not arrive");
+    wire.mend();
+    await panel.alerts(fate);
+    await panel.shows("State", state);
+    assert.equal(await panel.page.getByText("did not arrive").count(), 0);
+  });
+}

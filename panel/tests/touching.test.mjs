@@ -40,6 +40,92 @@ test("the keypad's first key replaces, the caret is obeyed, and a speed beyond t
   await panel.shows("Machine X", "10.000");
 });
 
+test("the first click or touch selects a field's value, and the second places the caret in it", async (t) => {
+  const { panel } = await jogTab(t);
+  const { page } = panel;
+  const field = panel.labelled("Speed, per min");
+  const typed = (text) => page.keyboard.type(text).then(() => field.inputValue());
+  const afterFirstDigit = { position: { x: 20, y: 22 } };
+  for (const how of ["click", "tap"]) {
+    await panel.press("Slow");
+    await field[how]();
+    assert.equal(await typed("50"), "50", how);
+    await panel.press("Mid");
+    await field[how](afterFirstDigit);
+    // Any sooner it would be a double click.
+    await sleep(700);
+    await field[how](afterFirstDigit);
+    assert.equal(await typed("1"), "6100", how);
+  }
+  await panel.press("Slow");
+  await page.getByText("Speed, per min").click();
+  assert.equal(await typed("70"), "70");
+  await panel.press("Slow");
+  await field.focus();
+  assert.equal(await typed("80"), "80");
+});
+
+test("a touch-off's reading is used once", async (t) => {
+  const shop = await Shop.open(t);
+  shop.console("tool 1 --length 30", "set-tool 1");
+  const panel = await shop.panel();
+  await panel.takeControl();
+  for (const [tab, label, first, axis, second] of [
+    ["Offsets", "The tip is at", "Touch off X", "X", "Touch off Z"],
+    ["Tools", "Its tip is at Z", "Set its length", "Z", "Set its length"],
+  ]) {
+    await panel.press(tab);
+    await panel.labelled(label).fill("-3");
+    await panel.press(first);
+    await panel.shows(`Work ${axis}`, "-3.000");
+    await eventually(async () => (await panel.labelled(label).inputValue()) === "");
+    await panel.press(second);
+    await panel.alerts(`${label}: give a number`);
+  }
+  await panel.labelled("Its tip is at Z").fill("-4");
+  await panel.press("T99");
+  assert.equal(await panel.labelled("Its tip is at Z").inputValue(), "");
+});
+
+test("a mouse may slip on a jog key", async (t) => {
+  const { shop, panel } = await jogTab(t);
+  const slip = async (name) => {
+    await panel.holdDown(name);
+    const { x, y, width, height } = await panel.button(name).boundingBox();
+    await panel.page.mouse.move(x + width / 2 + 12, y + height / 2);
+  };
+  await panel.press("1");
+  await slip("Y+");
+  await panel.page.mouse.up();
+  await panel.shows("Machine Y", "1.000");
+  await panel.shows("State", "idle");
+  await panel.press("Cont.");
+  await slip("X+");
+  await eventually(() => shop.position()[0] > 1);
+  await panel.page.mouse.up();
+});
+
+test("a finger that rests on a jog key and then drifts moves nothing", async (t) => {
+  const { shop, panel } = await jogTab(t);
+  const touch = await panel.page.context().newCDPSession(panel.page);
+  const finger = (type, ...touchPoints) => touch.send("Input.dispatchTouchEvent", { type, touchPoints });
+  const box = await panel.button("Z−").boundingBox();
+  const [x, y] = [box.x + 20, box.y + 30];
+  // The page's clock is the test's, so a slow computer cannot stretch the rest.
+  await panel.page.clock.install();
+  await panel.page.clock.pauseAt(Date.now() + 500);
+  await panel.button("Release control").waitFor();
+  await finger("touchStart", { x, y });
+  await panel.page.clock.runFor(250);
+  await finger("touchMove", { x, y: y - 3 });
+  await sleep(200);
+  await panel.page.clock.runFor(300);
+  await finger("touchEnd");
+  await panel.page.clock.resume();
+  await panel.alerts("the finger slid");
+  assert.deepEqual(await shop.rest(), [0, 0, 0]);
+});
+
 test("a swipe that starts on a jog key moves nothing, and a steady press does", async (t) => {
   const { shop, panel } = await jogTab(t);
   const touch = await panel.page.context().newCDPSession(panel.page);

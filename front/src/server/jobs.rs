@@ -8,6 +8,7 @@ use std::thread;
 
 use dmac_api::{ErrorKind as Kind, JobState};
 use dmac_cam::{Generator, Stamp};
+use dmac_protocol::Spindle;
 use dmac_text::{Diagnostic, Lines};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
@@ -60,6 +61,8 @@ pub(super) struct Facts {
     pub(super) moves: u64,
     /// The tool in the spindle when it was asked for, or that its own run has left there, if known.
     pub(super) tool: Option<u32>,
+    /// The spindle, likewise.
+    pub(super) spindle: Spindle,
     /// The files as they were when they were read.
     pub(super) inputs: Vec<Stamp>,
     /// A subprogram that a start has met, and the check had not.
@@ -77,6 +80,11 @@ pub(super) struct Facts {
 
 fn known_tool(status: &Status) -> Option<u32> {
     status.is_tool_known().then(|| status.tool())
+}
+
+/// As the next job will find it. One that another job is turning will have stopped by then.
+pub(super) fn idle_spindle(status: &Status) -> Spindle {
+    if status.has_job() { Spindle::Off } else { status.inner.spindle }
 }
 
 impl Facts {
@@ -122,6 +130,7 @@ impl Station {
         studio: Arc<Mutex<Studio>>,
     ) -> Answer<Arc<Job>> {
         let (path, setup_revision) = (self.folder.find(file)?, self.setup.revision());
+        let status = self.client.status()?;
         let facts = Mutex::new(Facts {
             revision: 0,
             state: JobState::Checking,
@@ -129,7 +138,8 @@ impl Station {
             warnings: Vec::new(),
             news: Vec::new(),
             moves: 0,
-            tool: known_tool(&self.client.status()?),
+            tool: known_tool(&status),
+            spindle: idle_spindle(&status),
             inputs: vec![Stamp::take(&path)],
             newcomer: None,
             has_changed: false,
@@ -183,11 +193,12 @@ impl Station {
     /// left for the operator to open, so that it cannot pass for the one that was looked at.
     pub(super) fn renew_open_job(self: &Arc<Self>) {
         let (Some(old), Ok(status)) = (self.jobs.open_job(), self.client.status()) else { return };
-        let (state, tool) = {
+        let (state, found) = {
             let facts = old.facts.lock();
-            (facts.state, facts.tool)
+            (facts.state, (facts.tool, facts.spindle))
         };
-        if (old.setup_revision != self.setup.revision() || tool != known_tool(&status))
+        if (old.setup_revision != self.setup.revision()
+            || found != (known_tool(&status), idle_spindle(&status)))
             && state != JobState::Checking
             && old.require_unchanged().is_ok()
             && let Ok(new) = self.prepare_with(&old.file, old.is_dry_run, old.studio.clone())
@@ -216,13 +227,18 @@ impl Station {
 
     pub(super) fn resume_job(self: &Arc<Self>, sight: Sight) -> Answer<Launch> {
         self.require_no_job()?;
+        if self.jobs.open_job().is_some_and(|job| job.is_dry_run) {
+            return Err(Refusal::refused(
+                "a dry run is open, and going on would be a real cut; open the job without the dry run first",
+            ));
+        }
         let last = self.client.unfinished_job()?;
         let Some(file) = last.as_ref().and_then(|(path, _)| self.folder.name_of(path)) else {
             // A job from outside the folder cannot be shown, and no other may be while it runs.
             self.jobs.0.lock().open.take_if(|_| last.is_some());
             return self.launch(RunKind::Job, None, Task::last_job(), sight);
         };
-        if self.jobs.open_job().is_none_or(|job| job.file != file || job.is_dry_run) {
+        if self.jobs.open_job().is_none_or(|job| job.file != file) {
             self.open_job(self.prepare_job(file, false)?.id)?;
         }
         self.launch_open_job(Task::last_job(), sight)

@@ -7,7 +7,8 @@ use dmac_api::{Cycle, Knob, Order};
 use dmac_config::Machine;
 use dmac_kinematics::Kinematics;
 use dmac_protocol::{Figure, Urgent};
-use serde_json::{Map, Value};
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
 
 use super::refusal::{Answer, Refusal};
 use super::runs::RunKind;
@@ -19,6 +20,36 @@ use crate::{Axis, Jog, Spindle, Task, ToolSize};
 
 /// An operator who has waited this long no longer expects the machine to move.
 const OLDEST_SIGHT: Duration = Duration::from_secs(2);
+
+/// An order that came with no key but its own. Serde passes over the keys of one that has none, such as `resume_job`.
+#[derive(Deserialize)]
+#[serde(try_from = "Sent")]
+pub(super) struct Exact(pub(super) Order);
+
+#[derive(Deserialize)]
+struct Sent {
+    #[serde(flatten)]
+    order: Order,
+    #[serde(flatten)]
+    keys: Map<String, Value>,
+}
+
+impl TryFrom<Sent> for Exact {
+    type Error = String;
+
+    fn try_from(Sent { order, keys }: Sent) -> Result<Self, String> {
+        let own = json!(order);
+        match keys.iter().find(|(key, value)| !value.is_null() && own.get(key).is_none()) {
+            Some((key, _)) if !is_halt(&order) => Err(format!("unknown field `{key}`, expected none")),
+            _ => Ok(Self(order)),
+        }
+    }
+}
+
+/// Nothing that comes with such an order is a reason to refuse it.
+pub(super) fn is_halt(order: &Order) -> bool {
+    matches!(order, Order::Estop | Order::Stop | Order::Hold)
+}
 
 impl Station {
     /// A stop is with the controller before this returns. The future gives the run that the order has started.

@@ -61,6 +61,7 @@ impl Station {
         let mut at_home = Situation::at_home(&client.machine, Some(client.store.clone()))?.read_only();
         (at_home.status.tool, at_home.status.tool_length) = (status.tool(), status.tool_length());
         at_home.status.tool_is_unknown = !status.is_tool_known();
+        at_home.status.spindle = job.facts.lock().spindle;
         let mut here = at_home.clone();
         if status.is_homed() && !status.has_job() {
             here.status.position = status.inner.position;
@@ -141,8 +142,8 @@ fn plan(
     let mut checker = Checker::new(machine, &found.position, found.tool_length);
     let (mut planner, mut follower) = dmac_planner::start(machine, &found.position, found.tool_length);
     let (waypoints, trail) = (Waypoints::default(), Trail::default());
-    let mut tracer =
-        Tracer { machine, waypoints, trail, pose: checker.pose(), tool: found.tool, rpm: 0.0, seconds: 0.0 };
+    let (pose, rpm) = (checker.pose(), found.spindle.rpm().abs());
+    let mut tracer = Tracer { machine, waypoints, trail, pose, tool: found.tool, rpm, seconds: 0.0 };
     let (began, mut next_glimpse, mut moves_read) = (Instant::now(), FIRST_GLIMPSE, 0_u64);
     let (mut has_more, mut last) = (true, follower.advance());
     tracer.add(&last);

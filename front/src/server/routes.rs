@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::body::Body;
+use axum::extract::rejection::QueryRejection;
 use axum::extract::ws::WebSocketUpgrade;
 use axum::extract::{FromRequestParts, Path, Query, Request, State};
 use axum::http::header::CONTENT_TYPE;
@@ -18,6 +19,7 @@ use serde_json::{Value, json};
 
 use super::bodies::{read, receive};
 use super::folder::cam_job_of;
+use super::orders::{Exact, is_halt};
 use super::refusal::{Answer, Refusal, json_response, parse};
 use super::runs::Runs;
 use super::status::Sight;
@@ -41,16 +43,32 @@ struct Call {
     seen: Option<String>,
 }
 
-/// Every route's query.
+/// The query of a route that moves nothing.
 #[derive(Deserialize)]
 struct Options {
     #[serde(default)]
     replace: bool,
-    #[serde(default)]
-    dry_run: bool,
     units: Option<String>,
     from: Option<u32>,
     count: Option<u32>,
+}
+
+/// The query of a route that may be asked for a dry run. A key that was passed over could start the spindle.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Manner {
+    #[serde(default)]
+    dry_run: bool,
+    #[serde(rename = "token")]
+    _token: Option<String>,
+}
+
+/// The query of a route that moves the machine, and has no options.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Bare {
+    #[serde(rename = "token")]
+    _token: Option<String>,
 }
 
 pub(super) fn router(station: Arc<Station>) -> Router {
@@ -176,8 +194,16 @@ async fn release_control(call: Call) -> Response {
     json_response(nothing(()).to_string())
 }
 
-async fn order(Call { station, key, seen }: Call, body: Body) -> Answer<Response> {
-    let run = station.order(parse(&read(body, LARGEST_ORDER).await?)?, key, seen.as_deref()).await;
+async fn order(
+    Call { station, key, seen }: Call,
+    query: Result<Query<Bare>, QueryRejection>,
+    body: Body,
+) -> Answer<Response> {
+    let Exact(order) = parse(&read(body, LARGEST_ORDER).await?)?;
+    if !is_halt(&order) {
+        query.map_err(Refusal::invalid)?;
+    }
+    let run = station.order(order, key, seen.as_deref()).await;
     Ok(json_response(json!({"run": run.map_err(|refusal| refusal.shortened(&station.folder))?}).to_string()))
 }
 
@@ -185,12 +211,21 @@ async fn run(call: Call, Path(number): Path<u64>) -> Answer<Response> {
     call.answer(move |station| station.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number))).await
 }
 
-async fn begin_curves(call: Call, Query(Options { dry_run, .. }): Query<Options>) -> Answer<Response> {
+async fn begin_curves(call: Call, Query(manner): Query<Manner>, body: Body) -> Answer<Response> {
+    #[derive(Default, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Wish {
+        #[serde(default)]
+        dry_run: bool,
+    }
+    let body = read(body, LARGEST_ORDER).await?;
+    let wish = if body.is_empty() { Wish::default() } else { parse(&body)? };
+    let dry_run = wish.dry_run || manner.dry_run;
     let (key, sight) = (call.key.clone(), Sight::of(&call.station, call.seen.as_deref())?);
     call.answer(move |station| Ok(json!({"run": station.begin_curves(&key, dry_run, sight)?}))).await
 }
 
-async fn send_curves(call: Call, Path(run): Path<u64>, body: Body) -> Answer<Response> {
+async fn send_curves(call: Call, Path(run): Path<u64>, _: Query<Bare>, body: Body) -> Answer<Response> {
     let (key, body) = (call.key.clone(), read(body, LARGEST_BATCH).await?);
     call.answer(move |station| station.send_curves(run, parse(&body)?, &key).map(nothing)).await
 }
@@ -244,7 +279,7 @@ async fn model(call: Call, Path(name): Path<String>, Query(options): Query<Optio
     call.answer(move |station| models::describe(&station.folder, &name, options.units.as_deref())).await
 }
 
-async fn prepare_job(call: Call, body: Body) -> Answer<Response> {
+async fn prepare_job(call: Call, Query(manner): Query<Manner>, body: Body) -> Answer<Response> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     struct Wish {
@@ -253,7 +288,7 @@ async fn prepare_job(call: Call, body: Body) -> Answer<Response> {
         dry_run: bool,
     }
     let Wish { file, dry_run } = parse(&read(body, LARGEST_ORDER).await?)?;
-    call.answer(move |station| Ok(station.prepare_job(&file, dry_run)?.describe())).await
+    call.answer(move |station| Ok(station.prepare_job(&file, dry_run || manner.dry_run)?.describe())).await
 }
 
 async fn job(call: Call, Path(id): Path<u64>) -> Answer<Response> {

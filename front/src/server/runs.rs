@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::Station;
 use super::curves::Inlet;
-use super::jobs::Job;
+use super::jobs::{Job, idle_spindle};
 use super::log::Level;
 use super::refusal::{Answer, Refusal};
 use super::status::Sight;
@@ -221,10 +221,12 @@ impl Station {
             let running = running?;
             ticket.note_begun();
             let ending = running.wait_with(|notice| station.pass_on(&notice));
-            if let (Some(job), Ok(status)) = (&job, station.client.status())
-                && status.is_tool_known()
-            {
-                job.facts.lock().tool = Some(status.tool());
+            if let (Some(job), Ok(status)) = (&job, station.client.status()) {
+                let mut facts = job.facts.lock();
+                facts.spindle = idle_spindle(&status);
+                if status.is_tool_known() {
+                    facts.tool = Some(status.tool());
+                }
             }
             Ok(ending.map(drop)?)
         })

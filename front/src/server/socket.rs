@@ -7,13 +7,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ws::{Message, WebSocket};
-use dmac_api::Order;
 use futures_util::{SinkExt, StreamExt};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, watch};
 
+use super::orders::Exact;
 use super::refusal::{Answer, parse};
 use super::status::Sight;
 use super::{Station, aside};
@@ -42,7 +42,7 @@ struct Envelope {
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Request {
     Status,
-    Order { order: Order },
+    Order { order: Exact },
     Jog { axis: String, feed: f64 },
     KeepJogging,
     EndJog,
@@ -121,7 +121,7 @@ impl Conversation {
         let (station, seen) = (&self.station, seen.as_deref());
         match request {
             Request::Status => _ = self.asked.send_replace(key),
-            Request::Order { order } => self.answer(id, station.order(order, key, seen)),
+            Request::Order { order: Exact(order) } => self.answer(id, station.order(order, key, seen)),
             Request::Jog { axis, feed } => {
                 let (sight, press) = (Sight::of(station, seen), self.grip.lock().release());
                 let (station, grip) = (station.clone(), self.grip.clone());

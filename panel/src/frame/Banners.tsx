@@ -19,9 +19,10 @@ interface Props {
 }
 
 export function Banners({ complaint, question, read, dismiss }: Props): JSX.Element {
-  const { link, messages, attempt } = usePanel();
+  const { link, status, messages, attempt } = usePanel();
   const news = messages.findLast(({ number, level }) => number > read && (level === "warning" || level === "error"));
   const isUnheard = complaint instanceof Unheard;
+  const mayStillMove = isUnheard && (complaint.fate === "unheard" || (complaint.fate !== "late" && !status.settled));
   const dismissal = (
     <Button free label="Dismiss" act={dismiss}>
       ×
@@ -30,7 +31,7 @@ export function Banners({ complaint, question, read, dismiss }: Props): JSX.Elem
   return (
     <div class="banners">
       {isUnheard && (
-        <Banner level="alarm" text={complaint.message}>
+        <Banner level={mayStillMove ? "alarm" : "warning"} text={complaint.story}>
           {dismissal}
         </Banner>
       )}

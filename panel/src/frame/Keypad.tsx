@@ -20,6 +20,8 @@ export function Keypad(): JSX.Element | null {
       isFirstTouch = input !== touched || input !== document.activeElement;
       setField((touched = (pointerType !== "mouse" && input) || null));
       if (isFirstTouch) touched?.select();
+      // The browser places no caret within a selection.
+      else touched?.setSelectionRange(touched.selectionEnd, touched.selectionEnd);
     });
     // So the first key replaces the old value, and a second touch places the caret. The browser places it just before this.
     addEventListener("click", () => isFirstTouch && touched?.select());

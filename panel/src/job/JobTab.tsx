@@ -29,10 +29,11 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
   const { job: outline, run } = status;
   const job = useFetched<Job>(link, outline && `jobs/${outline.id}`, outline?.revision);
   const unfinished = !status.has_job && setup?.unfinished;
-  const mayGoOn = !outline || outline.file !== setup?.unfinished?.file || outline.state === "ready";
+  const isDry = outline?.dry_run === true;
+  const mayGoOn = !isDry && (!outline || outline.file !== setup?.unfinished?.file || outline.state === "ready");
   const askToResume = (): void =>
     ask({
-      text: `Go on with ${setup?.unfinished?.file}? The tool will rise, cross over, and come down where it was cut short.`,
+      text: `Go on with ${setup?.unfinished?.file}? This is a real cut, with the spindle as the job sets it. The tool will rise, cross over, and come down where it was cut short.`,
       yes: "Go on",
       act: () => link.order({ do: "resume_job" }),
     });
@@ -70,7 +71,8 @@ export function JobTab({ draft, setDraft, opener }: Props): JSX.Element {
       {unfinished && (
         <div class="row">
           <p class="note">
-            {unfinished.file} was cut short at line {unfinished.line}.
+            The real run of {unfinished.file} was cut short at line {unfinished.line}.
+            {isDry && " To go on with it, switch Dry run off."}
           </p>
           <Button class="narrow" disabled={!isFree(status) || !mayGoOn} act={askToResume}>
             Go on there

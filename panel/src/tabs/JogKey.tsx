@@ -4,9 +4,12 @@ import type { JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { usePanel } from "../context";
 
-/** A press that stays within this many pixels for this long is no swipe. */
-const SLOP_PX = 8;
-const STEADY_MS = 200;
+/** A finger that stays within this many pixels for this long is no swipe. No finger is quite still. */
+const STEADY = { pixels: 2, milliseconds: 300 };
+/** A tap is judged once it is over, so it may slip further. */
+const TAP_PIXELS = 8;
+/** A mouse cannot swipe, so it need only stay on the key. */
+const MOUSE = { pixels: Infinity, milliseconds: 200 };
 
 interface Props {
   name: string;
@@ -17,8 +20,8 @@ interface Props {
 
 export function JogKey({ name, caption, move, isStep }: Props): JSX.Element {
   const { link, jogger, attempt } = usePanel();
-  /** One that has not yet moved anything, and still may. */
-  const pending = useRef<{ x: number; y: number; end: () => void } | null>(null);
+  /** A press that has not moved anything. */
+  const pending = useRef<{ x: number; y: number; slop: number; hasSlid: boolean; end: () => void } | null>(null);
   const forget = (): void => {
     pending.current?.end();
     pending.current = null;
@@ -30,18 +33,28 @@ export function JogKey({ name, caption, move, isStep }: Props): JSX.Element {
     if (event.button !== 0) return;
     // A touch is otherwise held by the button, even after the finger has slid off.
     (event.currentTarget as HTMLElement).releasePointerCapture(event.pointerId);
-    const end = isStep ? () => undefined : jogger.whenStillHeld(STEADY_MS, () => [forget(), move()]);
-    pending.current = { x: event.clientX, y: event.clientY, end };
+    const isMouse = event.pointerType === "mouse";
+    const { pixels, milliseconds } = isMouse ? MOUSE : STEADY;
+    const end = isStep ? () => undefined : jogger.whenStillHeld(milliseconds, () => [forget(), move()]);
+    const slop = isStep && !isMouse ? TAP_PIXELS : pixels;
+    pending.current = { x: event.clientX, y: event.clientY, slop, hasSlid: false, end };
   };
   const slide = ({ clientX, clientY }: PointerEvent): void => {
-    if (pending.current && Math.hypot(clientX - pending.current.x, clientY - pending.current.y) > SLOP_PX) forget();
+    const held = pending.current;
+    if (!held || Math.hypot(clientX - held.x, clientY - held.y) <= held.slop) return;
+    held.end();
+    held.hasSlid = true;
   };
   const release = (event: PointerEvent): void => {
     slide(event);
-    const isTap = pending.current !== null;
+    const held = pending.current;
     forget();
-    if (isTap && isStep) move();
-    else if (isTap) attempt(() => Promise.reject(new Error("Hold the key down to jog, or choose a step.")));
+    if (!held) return;
+    if (isStep && !held.hasSlid) return move();
+    const advice = held.hasSlid
+      ? "Nothing moved: the finger slid; keep it still on the key."
+      : "Hold the key down to jog, or choose a step.";
+    attempt(() => Promise.reject(new Error(advice)));
   };
   const leave = (event: PointerEvent): void => {
     forget();

@@ -2,8 +2,9 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { Offset } from "../api";
 import { usePanel } from "../context";
-import { fixed, numberIn, optional } from "../format";
+import { fixed, optional } from "../format";
 import { Button, Field } from "../widgets";
+import { useReading } from "./reading";
 
 const AXES = ["x", "y", "z"];
 
@@ -37,20 +38,20 @@ export function OffsetsTab(): JSX.Element {
 }
 
 function TouchOff({ name }: { name: string }): JSX.Element {
-  const { status, order } = usePanel();
-  const [reading, setReading] = useState("0");
+  const { status } = usePanel();
+  const reading = useReading("The tip is at");
   return (
     <>
       <h2>Touch off {name}</h2>
       <div class="row">
-        <Field label="The tip is at" value={reading} set={setReading} />
+        <Field {...reading.field} />
         {AXES.map((axis) => (
           <Button
             key={axis}
             class="narrow"
             label={`Touch off ${axis.toUpperCase()}`}
             disabled={status.has_job || !status.homed}
-            act={() => order(() => ({ do: "touch_off", [axis]: numberIn(reading, "The tip is at") }))}
+            act={() => reading.touchOff((value) => ({ do: "touch_off", [axis]: value }))}
           >
             Set {axis.toUpperCase()}
           </Button>

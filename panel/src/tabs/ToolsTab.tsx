@@ -1,8 +1,9 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
 import { useKept, usePanel } from "../context";
-import { fixed, numberIn, optional, size, wholeIn } from "../format";
+import { fixed, optional, size, wholeIn } from "../format";
 import { Button, Field } from "../widgets";
+import { useReading } from "./reading";
 
 const SIZES = { length: "Length", diameter: "Diameter", length_wear: "Length wear", diameter_wear: "Diameter wear" };
 type Size = keyof typeof SIZES;
@@ -12,11 +13,12 @@ export function ToolsTab(): JSX.Element {
   const { link, status, setup, attempt, order, ask } = usePanel();
   const [chosen, choose] = useKept("tool", "1");
   const [sizes, setSizes] = useState<Partial<Record<Size, string>>>({});
-  const [reading, setReading] = useState("0");
+  const reading = useReading("Its tip is at Z");
   const number = (): number => wholeIn(chosen, "Tool number");
   const listed = setup?.tools.find((tool) => String(tool.number) === chosen.trim());
   // What was typed is meant for one tool as it then was.
   useLayoutEffect(() => setSizes({}), [chosen, JSON.stringify(listed)]);
+  useLayoutEffect(reading.drop, [chosen, status.tool]);
   const save = async (): Promise<void> => {
     const given = Object.fromEntries(KEYS.map((key) => [key, optional(sizes[key] ?? "", SIZES[key])]));
     await link.order({ do: "tool", number: number(), ...given });
@@ -58,11 +60,11 @@ export function ToolsTab(): JSX.Element {
       </div>
       <h2>Touch off the tool in the spindle</h2>
       <div class="row">
-        <Field label="Its tip is at Z" value={reading} set={setReading} />
+        <Field {...reading.field} />
         <Button
           class="narrow"
           disabled={isLocked || !status.tool_known || status.tool === 0}
-          act={() => order(() => ({ do: "touch_off_tool", z: numberIn(reading, "Its tip is at Z") }))}
+          act={() => reading.touchOff((z) => ({ do: "touch_off_tool", z }))}
         >
           Set its length
         </Button>

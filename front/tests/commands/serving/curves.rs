@@ -134,6 +134,33 @@ fn curves_obey_a_jobs_spindle_rule_unless_they_are_a_dry_run() {
 }
 
 #[test]
+fn a_wish_for_a_dry_run_is_honoured_or_refused_wherever_it_stands() {
+    let shop = Shop::open("dry-wish", "mill");
+    let (client, control) = (shop.watcher(), format!("\nDmac-Control: {}", shop.key()));
+    let post = |route: &str, body: &str| shop.ask(&format!("POST {route}{control}"), body);
+    client.upload("a.ngc", b"M3 S900\nG0 X9\nM2\n", false).unwrap();
+    assert_eq!(post("jobs?dry_run=true", r#"{"file": "a.ngc"}"#).1["dry_run"], true);
+    for (route, body) in [
+        ("curves", r#"{"dryrun": true}"#),
+        ("curves", "dry_run=true"),
+        ("curves?dry-run=true", ""),
+        ("curves/1?dry_run=true", r#"{"after": 0, "moves": []}"#),
+        ("curves/1", r#"{"after": 0, "moves": [], "dry_run": true}"#),
+        ("orders?dry_run=true", r#"{"do": "gcode", "text": "M3 S900"}"#),
+        ("orders", r#"{"do": "gcode", "text": "M3 S900", "dry_run": true}"#),
+        ("orders", r#"{"do": "resume_job", "dry_run": true}"#),
+    ] {
+        assert_eq!(post(route, body).0, 400, "{route} {body}");
+    }
+    assert_eq!(post("orders?now=true", r#"{"do": "stop", "now": true}"#).0, 200);
+    let run = post(&format!("curves?token={}", shop.token), r#"{"dry_run": true}"#).1["run"].take();
+    let moves = [json!({"type": "spindle", "direction": "cw", "rpm": 900}), line(1.0)];
+    assert_eq!(post(&format!("curves/{run}"), &json!({"after": 0, "moves": moves}).to_string()).0, 200);
+    eventually(|| client.status().unwrap().tip.unwrap()[0] > 0.999);
+    assert_eq!(client.status().unwrap().more["spindle"], 0.0);
+}
+
+#[test]
 fn curves_get_each_tools_length_from_the_table() {
     let shop = Shop::open("curve-tools", "mill");
     let client = shop.operator();

@@ -230,6 +230,40 @@ fn a_job_that_is_shown_as_refused_is_not_resumed() {
 }
 
 #[test]
+fn no_real_cut_is_resumed_while_a_dry_run_is_open() {
+    let shop = Shop::open("dry-resume", "mill");
+    let client = shop.operator();
+    let real = prepare(&client, "a.ngc", "M3 S900\nG0 X0 Y0 Z5\nG1 Z0 F900\nM0\nG1 X2\nM0\nM2\n");
+    client.order(&start(real.id)).unwrap();
+    client.wait_for_rest().unwrap();
+    client.order(&Order::Stop).unwrap();
+    client.wait_for_rest().unwrap();
+    let dry = shop.ask("POST jobs", r#"{"file": "a.ngc", "dry_run": true}"#).1["id"].as_u64().unwrap();
+    client.order(&Order::Open { job: dry }).unwrap();
+    assert_refused(client.order(&Order::ResumeJob), ErrorKind::Refused, "a dry run is open");
+    client.order(&Order::Open { job: real.id }).unwrap();
+    client.order(&Order::ResumeJob).unwrap();
+    assert_eq!(client.wait_for_rest().unwrap().more["spindle"], 900.0);
+}
+
+#[test]
+fn the_check_counts_a_spindle_that_is_already_turning() {
+    let shop = Shop::open("turning", "mill");
+    let client = shop.operator();
+    let text = "G1 X1 F900\nM3 S2000\nG1 X2\nM2\n";
+    let job = prepare(&client, "a.ngc", text);
+    assert!(job.errors[0].contains("with the spindle stopped"), "{job:?}");
+    client.order(&Order::Open { job: job.id }).unwrap();
+    for (typed, verdict) in [("M3 S1000", "ready"), ("M5", "refused"), ("M3 S1000", "ready")] {
+        client.follow(client.order(&Order::Gcode { text: typed.into() }).unwrap().unwrap(), |_| {}).unwrap();
+        eventually(|| client.status().unwrap().more["job"]["state"] == verdict);
+    }
+    let job = client.prepare("a.ngc").unwrap();
+    client.follow(client.order(&start(job.id)).unwrap().unwrap(), |_| {}).unwrap();
+    shop.close().assert_ends_at([2.0, 0.0, 0.0]);
+}
+
+#[test]
 fn only_the_servers_jobs_make_a_warm_machine_wait() {
     let shop = Shop::open("attended", "mill");
     let client = shop.operator();

@@ -1,0 +1,25 @@
+// Where the tip is said to be, for a touch-off.
+
+import { useState } from "preact/hooks";
+import type { Order } from "../api";
+import { usePanel } from "../context";
+import { numberIn } from "../format";
+
+interface Reading {
+  field: { label: string; value: string; set: (value: string) => void };
+  /** Sends the order, and drops the value once that has been carried out. */
+  touchOff: (order: (value: number) => Order) => void;
+  drop: () => void;
+}
+
+export function useReading(label: string): Reading {
+  const { link, attempt } = usePanel();
+  const [value, set] = useState("0");
+  // A 0 in its place would be set by a double tap, or by an operator who counts on the old value.
+  const drop = (): void => set((now) => (now === value && Number(now) !== 0 ? "" : now));
+  return {
+    field: { label, value, set },
+    touchOff: (order) => attempt(() => link.order(order(numberIn(value, label))).then(drop)),
+    drop,
+  };
+}
