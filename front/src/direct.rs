@@ -115,7 +115,6 @@ impl Direct<'_> {
 
     pub(crate) fn verifier(&self, setup: Setup, situation: &Situation) -> Result<Verifier> {
         let (stored, status) = (situation.setup()?, &situation.status);
-        let mut lengths = Vec::new();
         for (number, tool) in &self.prepared.tools {
             let Some(listed) = stored.tool(&situation.machine, number.unwrap_or(status.tool)) else {
                 continue;
@@ -127,16 +126,23 @@ impl Direct<'_> {
                     .map_err(|message| Diagnostic::in_file(&self.path, message))?;
             }
             expect_shape(&situation.machine, listed.number, tool)
+                .and_then(|()| expect_length(&situation.machine, &listed, tool))
                 .map_err(|message| Diagnostic::in_file(&self.path, message))?;
-            lengths.extend((listed.length != 0.0).then_some((listed.number, listed.worn_length())));
         }
+        let table = stored.tools(&situation.machine);
+        let lengths =
+            table.iter().filter(|tool| tool.length != 0.0).map(|tool| (tool.number, tool.worn_length()));
+        let diameters =
+            table.iter().filter(|tool| tool.diameter > 0.0).map(|tool| (tool.number, tool.worn_diameter()));
         let Prepared { moves, walls, finishing, holding, table_gap, underside, .. } = &self.prepared;
         // Operations are followed in plan as they are made, which also tells what is cut once it is loose.
         let seeks_loose_pieces = matches!(moves, Moves::Program(_)) && *holding != Some(Holding::Below);
         let conditions = Conditions {
             tool_length: status.tool_length,
             loaded_tool: (status.tool != 0).then_some(status.tool),
-            true_lengths: lengths,
+            true_lengths: lengths.collect(),
+            lengths_are_relative: situation.machine.spindle.relative_lengths,
+            true_diameters: diameters.collect(),
             spindle: status.spindle,
             ignores_spindle: !self.checks_spindle,
             is_strict: self.is_strict,
@@ -207,6 +213,26 @@ fn expect_shape(machine: &Machine, number: u32, tool: &Tool) -> Result<(), Strin
         )),
         _ => Ok(()),
     }
+}
+
+/// Refuses a tool whose flutes or stickout would end inside the spindle.
+fn expect_length(machine: &Machine, listed: &dmac_store::Tool, tool: &Tool) -> Result<(), String> {
+    const SLACK_MM: f64 = 0.02;
+    if machine.spindle.relative_lengths || listed.length <= 0.0 {
+        return Ok(());
+    }
+    // Wear does not make a tool's nominal sizes wrong.
+    let (number, length) = (listed.number, listed.length.max(listed.worn_length()));
+    let (key, size) =
+        tool.holder.first().map_or(("flute_length", tool.flute_length), |nose| ("stickout", nose.from));
+    if size.is_finite() && size > length + SLACK_MM {
+        return Err(format!(
+            "the job has a `{key}` of {size} mm, and tool {number} is only {length:.3} mm from the spindle's nose to its \
+             tip in the tool table; correct one of them, or if lengths count from a reference tool, set \
+             `relative_lengths = true` under [spindle] in the machine file"
+        ));
+    }
+    Ok(())
 }
 
 /// A bar that lies along a machine's only rotary joint is in its chuck.

@@ -15,6 +15,10 @@ pub struct Conditions {
     /// By the tools' numbers, where the tool table has them. With another length in force, a tool's tip is not
     /// where the job has it.
     pub true_lengths: Vec<(u32, f64)>,
+    /// They count from a reference tool, and so do not tell how far a tool reaches.
+    pub lengths_are_relative: bool,
+    /// By the tools' numbers, where the tool table has them. They stand in for tools that are not described.
+    pub true_diameters: Vec<(u32, f64)>,
     pub spindle: Spindle,
     /// The spindle is switched by hand, or left off for a dry run.
     pub ignores_spindle: bool,

@@ -203,6 +203,7 @@ impl Simulation {
                 .map(|demand| demand.needs)
                 .filter(|needs| needs.stickout > 0.0)
                 .collect(),
+            undescribed: Vec::new(),
             part: CutPart { blank: self.blank, record, surface: self.surface, tolerance: self.tolerance },
         }
     }
@@ -237,13 +238,18 @@ impl Simulation {
             steps.par_iter().enumerate().map(|(owner, step)| self.outcome(step, owner)).collect();
 
         let mut worst = BTreeMap::new();
-        let move_of = |owner: usize| owner + steps[owner..].iter().take_while(|step| step.is_point).count();
+        let is_short_cut = |step: &Step| matches!(step.work, Work::ShortCut(_));
+        let moves: Vec<usize> = steps
+            .chunk_by(|a, b| a.is_point || is_short_cut(a) && is_short_cut(b) && a.source == b.source)
+            .enumerate()
+            .flat_map(|(index, steps)| std::iter::repeat_n(index, steps.len()))
+            .collect();
         let mut note =
             |owner: usize, kind: Kind, Intrusion { place, depth }: Intrusion, limit: Option<f64>| {
                 let Step { source, work, .. } = steps[owner];
                 let blend = if let Work::ShortCut(tolerance) = work { Some(tolerance) } else { None };
                 let finding = Finding { limit, blend, ..Finding::new(kind, source, place, depth) };
-                let known: &mut Finding = worst.entry((move_of(owner), kind)).or_insert(finding);
+                let known: &mut Finding = worst.entry((moves[owner], kind)).or_insert(finding);
                 if depth > known.depth {
                     *known = finding;
                 }

@@ -9,7 +9,7 @@ use dmac_kinematics::Joints;
 use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, PathMode, Source, Tap};
 
-use crate::blending::{Blender, Leg, POLYLINE_SHARE, ShortCut};
+use crate::blending::{Blender, Leg, ShortCut, polyline_error};
 use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
@@ -46,6 +46,8 @@ pub struct Report {
     pub removed_volume: f64,
     /// Of each tool that goes into the space of the uncut stock.
     pub needs: Vec<Needs>,
+    /// The tools that move though their shapes are not given, each with the diameter that it was taken to have.
+    pub undescribed: Vec<(u32, Option<f64>)>,
     pub part: CutPart,
 }
 
@@ -82,6 +84,9 @@ pub struct Verifier {
     tool_length: f64,
     /// By the tools' numbers, where the tool table has them.
     true_lengths: Vec<(u32, f64)>,
+    lengths_are_relative: bool,
+    true_diameters: Vec<(u32, f64)>,
+    undescribed: Vec<(u32, Option<f64>)>,
     /// In machine coordinates.
     pose: Pose,
     /// Negative for counter-clockwise.
@@ -105,6 +110,9 @@ impl Verifier {
             tool_number: conditions.loaded_tool,
             tool_length: conditions.tool_length,
             true_lengths: conditions.true_lengths,
+            lengths_are_relative: conditions.lengths_are_relative,
+            true_diameters: conditions.true_diameters,
+            undescribed: Vec::new(),
             pose: Checker::new(machine, start, conditions.tool_length).pose(),
             rpm: conditions.spindle.rpm(),
             ignores_spindle: conditions.ignores_spindle,
@@ -173,11 +181,12 @@ impl Verifier {
 
     pub fn finish(mut self) -> Report {
         self.come_to_rest();
-        self.simulation.finish()
+        Report { undescribed: self.undescribed, ..self.simulation.finish() }
     }
 
     fn load(&mut self, tool: Option<Tool>) {
-        let table_length = self.true_length().map(|(_, length)| length);
+        let table_length =
+            self.true_length().filter(|_| !self.lengths_are_relative).map(|(_, length)| length);
         self.loaded = tool.map(|tool| {
             let demand = self.simulation.demand_index(self.tool_number, &tool, table_length);
             self.shaped(tool, demand)
@@ -230,6 +239,12 @@ impl Verifier {
         let is_way_out = is_retract(&from, &to) && motion.curve.is_translation();
         self.pose = to;
         self.has_moved_a_tool |= self.loaded.is_some();
+        if let Some(number) =
+            self.tool_number.filter(|&number| number != 0 && self.loaded.is_none() && !is_way_out)
+            && self.undescribed.iter().all(|&(known, _)| known != number)
+        {
+            self.undescribed.push((number, self.true_diameter()));
+        }
 
         let is_excused = match self.excuse {
             // A CAM job knows where the stock is, and has no reason to leave it any other way.
@@ -262,11 +277,13 @@ impl Verifier {
         let (leg, lever) = (Leg { tolerance: self.blend, fault }, LEVER_RADII * tool.cutter.radius);
         let mut short_cuts = Vec::new();
         if self.blend > FINE_BLEND {
-            let error = POLYLINE_SHARE * self.blend.min(tool.cutter.radius);
+            let pending = self.blender.before(leg);
+            let error = polyline_error(self.blend.min(tool.cutter.radius));
             for chord in motion.track(&self.simulation.kinematics, &Vec3::zeros(), lever, error).chords(error)
             {
                 short_cuts.extend(self.blender.extend(chord, leg, source, lever));
             }
+            self.try_short_cuts(pending);
         } else {
             self.come_to_rest();
         }
@@ -301,6 +318,18 @@ impl Verifier {
         self.true_lengths.iter().copied().find(|&(number, _)| Some(number) == self.tool_number)
     }
 
+    fn true_diameter(&self) -> Option<f64> {
+        let listed = self.true_diameters.iter().find(|&&(number, _)| Some(number) == self.tool_number);
+        listed.map(|&(_, diameter)| diameter)
+    }
+
+    /// A cylinder that holds the cutter, as far as its width is known.
+    fn outline(&self) -> Body {
+        let described = self.loaded.as_ref().map(|loaded| loaded.tool.cutter.radius);
+        let radius = described.or(self.true_diameter().map(|diameter| 0.5 * diameter));
+        Body { radius: radius.unwrap_or(AXIS_ALONE.radius), ..AXIS_ALONE }
+    }
+
     fn is_buried(&self, pose: Pose) -> bool {
         let Simulation { blank, table, .. } = &self.simulation;
         match &self.loaded {
@@ -310,7 +339,7 @@ impl Verifier {
                 .chain([&loaded.stack])
                 .any(|&stack| self.simulation.is_buried(stack, pose)),
             None => {
-                blank.is_entered(AXIS_ALONE, pose, pose, GRAZE)
+                blank.is_entered(self.outline(), pose, pose, GRAZE)
                     || table.dip([].into_iter(), &pose).depth > GRAZE
             }
         }
@@ -324,9 +353,8 @@ impl Verifier {
         true_length: Option<(u32, f64)>,
         source: Source,
     ) -> Result<(), String> {
+        let body = self.outline();
         let Simulation { kinematics, origin, blank, table, findings, .. } = &mut self.simulation;
-        let radius = self.loaded.as_ref().map_or(AXIS_ALONE.radius, |loaded| loaded.tool.cutter.radius);
-        let body = Body { radius, ..AXIS_ALONE };
         let lower = true_length.map_or(0.0, |(_, length)| length - self.tool_length);
         let chords = motion.track(kinematics, origin, 1.0, 0.1 * GRAZE).chords(0.25 * GRAZE);
         let dips = chords.iter().flatten().map(|pose| table.dip([body].into_iter(), &pose.raised(-lower)));

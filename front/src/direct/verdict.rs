@@ -22,14 +22,17 @@ fn headline(prepared: &Prepared, report: &Report, fails: bool) -> String {
         None if !prepared.walls.is_empty() => "verified: no contour gouged,",
         None => "verified with no model:",
     };
-    let is_described = report.needs.iter().all(|needs| needs.gives_flutes && needs.gives_holder);
+    let is_described = report.undescribed.is_empty()
+        && report.needs.iter().all(|needs| needs.gives_flutes && needs.gives_holder);
     let collision = if is_described { ", no collision" } else { "" };
     let is_partial = report
         .findings
         .iter()
         .any(|finding| finding.kind == Kind::StartsInStock && finding.source.operation().is_none());
     let proviso = if is_partial { ", once the tool is out of the stock" } else { "" };
-    format!("{start} no rapid through stock, nothing below the table{collision}{proviso}; {removed}")
+    let lacks_width = report.undescribed.iter().any(|(_, diameter)| diameter.is_none());
+    let widths = if lacks_width { ", as far as the tools' widths are known" } else { "" };
+    format!("{start} no rapid through stock, nothing below the table{collision}{proviso}{widths}; {removed}")
 }
 
 /// Each with what is lacking.
@@ -39,8 +42,18 @@ fn unchecked(prepared: &Prepared, report: &Report, checks_spindle: bool) -> Vec<
         (!names.is_empty()).then(|| format!("the {what} of {} ({lack})", names.join(", ")))
     };
     let is_program = matches!(prepared.moves, Moves::Program(_));
+    let undescribed = report.undescribed.iter().map(|(number, diameter)| match diameter {
+        Some(diameter) => {
+            format!("whatever of tool {number} is wider than {diameter:.3} mm (no [[tool]] in the job)")
+        }
+        None => format!(
+            "all of tool {number} but its axis (no [[tool]] in the job, and no diameter in the tool table)"
+        ),
+    });
+    let undescribed = undescribed.reduce(|list, next| format!("{list}; {next}"));
     [
         (is_program && prepared.model.is_none()).then(|| "gouges (no `model`)".into()),
+        undescribed,
         of_tools("shank", "no `flute_length`", |needs| !needs.gives_flutes),
         of_tools("holder", "no `stickout` and `holder`", |needs| !needs.gives_holder),
         of_tools("chip load", "no spindle speed", |needs| needs.lacks_speed),

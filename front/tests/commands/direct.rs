@@ -115,6 +115,49 @@ fn g_code_is_verified_with_the_tool_that_the_table_has() {
     }
 }
 
+#[test]
+fn flutes_or_a_stickout_longer_than_the_tool_in_the_table_are_refused() {
+    let held = |stickout| {
+        format!("flute_length = 4\nstickout = {stickout}\nholder = {{ diameter = 20, length = 9 }}")
+    };
+    let relative = "[spindle]\nrelative_lengths = true\n";
+    for (sizes, length, spindle, status, expected) in [
+        ("flute_length = 21".into(), 20, "", 1, "`flute_length` of 21 mm, and tool 1 is only 20.000 mm"),
+        (held(21), 20, "", 1, "`stickout` of 21 mm, and tool 1 is only 20.000 mm"),
+        (held(20), 20, "", 0, "no collision"),
+        (held(21), 0, "", 0, "no collision"),
+        (held(21), 20, relative, 0, "no collision"),
+    ] {
+        let machine = mill("") + &format!("{spindle}[[tool]]\nnumber = 1\nlength = {length}\n");
+        let (job, program) = (
+            BLOCK.replace("flute_length = 4", &sizes),
+            "T1 M6 S9000 M3\nG43 H1\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n",
+        );
+        let folder = Folder::with(&[("job.toml", &job), ("job.ngc", program), ("m.toml", &machine)]);
+        assert_says(&folder.dmac("check job.toml --machine m.toml", status), expected);
+    }
+}
+
+#[test]
+fn a_tool_that_the_job_does_not_describe_is_as_wide_as_the_table_says() {
+    let refusal = "this move reaches the stock with tool 2, whose shape is not given";
+    for (diameter, moves, status, expected) in [
+        ("diameter = 10", "G0 X54\nZ-5\nX44", 1, refusal),
+        ("diameter = 10", "M4\nG0 X54\nZ-5\nG1 X44", 1, refusal),
+        ("diameter = 10", "G43.1 Z10\nG0 X20 Z5", 1, "tool 2 is 20.000 mm long"),
+        ("diameter = 10", "G0 X54\nZ-5\nX45", 0, "whatever of tool 2 is wider than 10.000 mm"),
+        ("", "G0 X54\nZ-5\nX44", 0, "all of tool 2 but its axis"),
+        ("", "G0 X54\nZ-5\nX44", 0, "as far as the tools' widths are known"),
+    ] {
+        let machine = mill("")
+            + &format!("[[tool]]\nnumber = 1\nlength = 20\n[[tool]]\nnumber = 2\nlength = 20\n{diameter}\n");
+        let program =
+            format!("T1 M6 S9000 M3\nG43 H1\nG0 X0 Y0 Z-2\nG1 X50 F900\nG0 Z5\nT2 M6\nG43 H2\n{moves}\nM2\n");
+        let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &program), ("m.toml", &machine)]);
+        assert_says(&folder.dmac("check job.toml --machine m.toml", status), expected);
+    }
+}
+
 /// A mill on real drives, with tool 1 in its table.
 fn real_mill() -> String {
     include_str!("../../../examples/machines/hal.toml").to_owned()

@@ -18,7 +18,9 @@ fn at_boss(mode: Command) -> Job {
 
 #[test]
 fn a_square_corner_gouges_by_what_the_tolerance_exceeds_its_clearance() {
-    let clearance = 3.0 * (2.0_f64.sqrt() - 1.0);
+    // The worst chord begins 6 √2 tolerances before the corner, and passes it at one tolerance.
+    let slant = (1.0 / (6.0 * 2.0_f64.sqrt())).asin();
+    let clearance = 3.0 * (slant.sin() + slant.cos() - 1.0);
     for steps in [1, 400] {
         let round = |mode| {
             let side = |job: Job, from: Vec3, to: Vec3| {
@@ -40,7 +42,7 @@ fn a_square_corner_gouges_by_what_the_tolerance_exceeds_its_clearance() {
 fn a_rest_or_a_tighter_tolerance_keeps_the_corner() {
     let corner = || at_boss(within(2.0)).feed(13.0, 13.0, -2.0);
     corner().then(Command::Dwell { seconds: 0.0 }).feed(13.0, -30.0, -2.0).clean();
-    corner().then(within(0.5)).feed(13.0, -30.0, -2.0).clean();
+    corner().then(within(0.3)).feed(13.0, -30.0, -2.0).clean();
     corner().then(Command::PathMode(PathMode::Blend)).feed(13.0, -30.0, -2.0).clean();
     corner().then(within(3.0)).feed(13.0, -30.0, -2.0).only(Kind::Gouge);
 }
@@ -79,4 +81,23 @@ fn a_rapid_that_turns_just_above_the_stock_clips_it_as_it_is_then() {
     };
     hop(0.25).clean();
     assert_eq!(hop(2.0).only(Kind::RapidThroughStock).blend, Some(2.0));
+}
+
+#[test]
+fn a_lift_that_is_shorter_than_the_tolerance_may_be_cut_short_however_wide_that_is() {
+    for (depth, lift) in [(1.0, 0.1), (5.0, 0.5)] {
+        for tolerance in [0.9, 1.0, 1.5, 10.0, 1e9] {
+            let hop = || {
+                let job =
+                    Job::new(setup(mill(3.0, 0.0), &[])).plunge(-30.0, 0.0, 5.0).then(within(tolerance));
+                job.feed(-30.0, 0.0, -depth)
+                    .feed(-5.0, 0.0, -depth)
+                    .rapid(-5.0, 0.0, lift)
+                    .rapid(15.0, 0.0, lift)
+            };
+            assert_eq!(hop().rapid(15.0, 0.0, 50.0).only(Kind::RapidThroughStock).blend, Some(tolerance));
+            // That the stock is cut away just afterwards is no help.
+            hop().feed(15.0, 0.0, -depth).feed(-9.0, 0.0, -depth).only(Kind::RapidThroughStock);
+        }
+    }
 }

@@ -5,6 +5,7 @@ mod five_axes;
 mod gouges;
 mod jobs;
 mod left;
+mod planned;
 mod random;
 mod stock;
 mod support;

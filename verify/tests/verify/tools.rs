@@ -145,6 +145,8 @@ fn a_tool_that_is_not_described_has_an_ordinary_reach_where_it_matters() {
         true_lengths: vec![(1, 15.0)],
         ..Conditions::default()
     };
+    let relative = Conditions { lengths_are_relative: true, ..listed.clone() };
+    down_to(Job::under(relative, thin()).then(Command::ToolLength(15.0)), 16).clean();
     let job = Job::under(listed, thin()).then(Command::ToolLength(15.0));
     assert_eq!(down_to(job, 16).only(Kind::OutOfReach).limit, Some(15.0));
 }
