@@ -239,7 +239,10 @@ test("while Dry run is selected, a real run that was cut short cannot go on", as
   await panel.press("Go on there");
   await panel.alerts("This is a real cut");
   await panel.press("Go on");
-  await panel.shows("Spindle now", /5000/);
+  await panel.alerts("the program has stopped");
+  await panel.press("Resume");
+  await panel.shows("Machine X", "2.000");
+  await panel.shows("Spindle now", "5000");
 });
 
 test("with no --state, offsets and tools outlast the server", async (t) => {

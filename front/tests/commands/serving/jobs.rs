@@ -243,6 +243,9 @@ fn no_real_cut_is_resumed_while_a_dry_run_is_open() {
     assert_refused(client.order(&Order::ResumeJob), ErrorKind::Refused, "a dry run is open");
     client.order(&Order::Open { job: real.id }).unwrap();
     client.order(&Order::ResumeJob).unwrap();
+    client.wait_for_rest().unwrap();
+    client.order(&Order::Resume).unwrap();
+    eventually(|| client.status().unwrap().tip.unwrap()[0] > 1.999);
     assert_eq!(client.wait_for_rest().unwrap().more["spindle"], 900.0);
 }
 
