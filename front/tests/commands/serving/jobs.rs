@@ -73,7 +73,8 @@ fn the_status_follows_a_job_into_its_own_offset() {
     );
     client.order(&Order::Stop).unwrap();
     assert_refused(client.follow(run, |_| {}), ErrorKind::Stopped, "a.ngc: stopped before the end");
-    assert_eq!(client.status().unwrap().more["offset"], "G54");
+    // The machine has moved under it, so it stays.
+    eventually(|| client.status().unwrap().more["offset"] == "G55");
 
     // What holds the head up is the torque that the trace has too.
     client.wait_for_rest().unwrap();
