@@ -9,12 +9,11 @@ use std::sync::mpsc::Sender;
 use dmac_cad::{Stock, Tool};
 use dmac_cam::{Generator, Holding, Moves, Prepared, Shelf, shape_of};
 use dmac_config::{Machine, ToolShape};
-use dmac_program::{Context, Job};
+use dmac_program::{Context, Job, locate};
 use dmac_text::Diagnostic;
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Severity, Verifier};
 
 use crate::error::Result;
-use crate::job::locate;
 use crate::plot::{PlotFile, draw_cut};
 use crate::recording::{Named, keep_apart};
 use crate::situation::Situation;

@@ -1,12 +1,11 @@
 //! A job that has been read to its end and found fit for the machine.
 
 use std::fmt::Display;
-use std::path::Path;
 use std::sync::{Arc, mpsc};
 
 use dmac_config::{Machine, Tapping};
 use dmac_planner::Checker;
-use dmac_program::{Job, Modes, UNSPUN};
+use dmac_program::{Job, Modes, UNSPUN, locate};
 use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Report, Source, Status};
 use dmac_store::{Change, Store};
 use dmac_text::Diagnostic;
@@ -54,13 +53,6 @@ pub(crate) struct CheckedJob {
 /// How far into its file an entry is. A tool path may be all on one line, so there the moves are counted.
 pub(crate) fn place_of(source: Source) -> u32 {
     source.number().or(source.line()).unwrap_or(0)
-}
-
-pub(crate) fn locate(path: &Path, source: Source, message: impl Display) -> Diagnostic {
-    let message = source.detail().map_or(message.to_string(), |detail| format!("{detail}: {message}"));
-    source
-        .line()
-        .map_or_else(|| Diagnostic::in_file(path, &message), |line| Diagnostic::at_line(path, line, &message))
 }
 
 impl CheckedJob {

@@ -35,11 +35,16 @@ pub(crate) fn pose_at(machine: &Machine, joints: &Joints, tool_length: f64) -> P
     Checker::new(machine, joints, tool_length).pose()
 }
 
+/// The folder that an XDG `variable` names, or else its `usual` place in the home folder.
+pub(crate) fn user_folder(variable: &str, usual: &str) -> Option<PathBuf> {
+    let chosen = std::env::var_os(variable).filter(|folder| !folder.is_empty());
+    chosen.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(usual)))
+}
+
 /// Where a machine's offsets and tools are kept unless a folder is named. It goes by the machine's name, so that
 /// it outlasts any other change to the file, and a simulation never shares one with real drives.
 pub(crate) fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
-    let chosen = std::env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty());
-    let base = chosen.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".local/state")));
+    let base = user_folder("XDG_STATE_HOME", ".local/state");
     let base = base.ok_or(Error::refused("this user has no home folder; give --state"))?;
     let spelt = |letter: char| match letter {
         ' ' | '-' | '_' => letter.into(),

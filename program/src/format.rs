@@ -28,7 +28,7 @@ pub(crate) trait Reader: Send {
         None
     }
 
-    /// What the next typed command would start with, if this is G-code.
+    /// What the next typed command would start with, if this is one.
     fn modes(&self, _: &Output) -> Option<Modes> {
         None
     }

@@ -25,7 +25,7 @@ mod writer;
 
 pub use context::{Context, SpindleDuty};
 pub use gcode::Modes;
-pub use job::{Job, Whereabouts};
+pub use job::{Job, Whereabouts, locate};
 pub use json::CurveStream;
 pub use note::Note;
 pub use output::UNSPUN;

@@ -47,6 +47,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let homeless = |option| Error::refused(format!("this user has no home folder; give {option}"));
     let token_file = arguments.token_file.clone().or_else(dmac_api::default_token_file);
     let token_file = token_file.ok_or_else(|| homeless("--token-file"))?;
+    let default_jobs = || Some(machine::user_folder("XDG_DATA_HOME", ".local/share")?.join("dmac/jobs"));
     let jobs = arguments.jobs.clone().or_else(default_jobs).ok_or_else(|| homeless("--jobs"))?;
     let folder = Folder::open(&jobs, arguments.max_upload)?;
     let listen = arguments.listen;
@@ -88,16 +89,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     ));
     print(format_args!("the server is ready at {}", access.link(address)));
     server::serve(listener, client, access, folder, &interrupt)
-}
-
-fn default_jobs() -> Option<PathBuf> {
-    let chosen = std::env::var_os("XDG_DATA_HOME").filter(|folder| !folder.is_empty());
-    Some(
-        chosen
-            .map(Into::into)
-            .or_else(|| Some(std::env::home_dir()?.join(".local/share")))?
-            .join("dmac/jobs"),
-    )
 }
 
 fn start_controller(Arguments { machine, state, cold, .. }: &Arguments) -> Result<ChildController> {

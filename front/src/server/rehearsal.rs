@@ -10,6 +10,7 @@ use dmac_cam::Stamp;
 use dmac_config::Machine;
 use dmac_geometry::Pose;
 use dmac_planner::{Checker, Tick};
+use dmac_program::locate;
 use dmac_protocol::{Action, Source, Tap};
 
 use super::jobs::{Facts, Job};
@@ -17,7 +18,7 @@ use super::refusal::{Answer, Refusal};
 use super::scene::Scene;
 use super::trail::{Point, Trail};
 use super::{Station, give_way};
-use crate::job::{CheckedJob, locate};
+use crate::job::CheckedJob;
 use crate::situation::Situation;
 use crate::waypoints::Waypoints;
 use crate::{Notice, Task};

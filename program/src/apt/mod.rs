@@ -17,7 +17,7 @@ mod vocabulary;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use dmac_geometry::Vec3;
+use dmac_geometry::{Bounds, Vec3};
 use dmac_protocol::Source;
 use dmac_text::Diagnostic;
 
@@ -45,8 +45,8 @@ pub(crate) struct AptReader {
     has_records: bool,
     /// The line of FINI.
     last_line: Option<u32>,
-    /// The first line that was read in no known unit, and the corners of the path since. It is read on for its size.
-    unitless: Option<(u32, Option<[Vec3; 2]>)>,
+    /// The first line that was read in no known unit, and the path since. It is read on for its size.
+    unitless: Option<(u32, Bounds)>,
 }
 
 impl AptReader {
@@ -87,10 +87,9 @@ impl AptReader {
             self.last_line = Some(self.current.line());
         }
         if self.interpreter.has_guessed_units() {
-            let (corners, tip) =
-                (&mut self.unitless.get_or_insert((self.current.line(), None)).1, output.pose().tip);
+            let (_, path) = self.unitless.get_or_insert((self.current.line(), Bounds::EMPTY));
             if output.coordinates.anchors == [Anchor::Work; 3] {
-                *corners = Some(corners.map_or([tip; 2], |[low, high]| [low.inf(&tip), high.sup(&tip)]));
+                *path = path.union(&Bounds::of([output.pose().tip]));
             }
         }
         outcome.map_err(|fault| self.current.point_at(&self.path, fault.offset, fault.message))
@@ -103,9 +102,8 @@ impl AptReader {
             _ = self.run_statement(output);
             while output.pop().is_some() {}
         }
-        let Some((line, corners)) = self.unitless else { return Ok(()) };
-        let size = corners.map_or(Vec3::zeros(), |[low, high]| high - low);
-        Err(Diagnostic::at_line(&self.path, line, unknown_units(size)))
+        let Some((line, path)) = self.unitless else { return Ok(()) };
+        Err(Diagnostic::at_line(&self.path, line, unknown_units(path.size().sup(&Vec3::zeros()))))
     }
 }
 

@@ -204,7 +204,7 @@ impl Reader for GcodeReader {
     }
 
     fn modes(&self, output: &Output) -> Option<Modes> {
-        Some(Modes::of(&self.runner.interpreter, output))
+        self.library.is_typed().then(|| Modes::of(&self.runner.interpreter, output))
     }
 
     fn notation(&self) -> Option<(Notation, bool)> {

@@ -3,7 +3,7 @@
 use dmac_protocol::{Figure, PathMode};
 
 use super::codes::{FeedMode, Plane};
-use super::interpreter::{Interpreter, State};
+use super::interpreter::{Interpreter, Notation, State};
 use super::parameters::Parameters;
 use crate::output::{LengthBasis, Output};
 
@@ -17,20 +17,19 @@ pub struct Modes {
 }
 
 impl Modes {
-    /// As they are now. A program passes on only how its numbers are read.
+    /// A program passes on only how its numbers are read, and whether its origin was shifted.
+    pub(crate) fn of_program((notation, has_lost_shift): (Notation, bool)) -> Self {
+        Self { state: Box::new(State { notation, has_lost_shift, ..State::default() }), ..Self::default() }
+    }
+
+    /// A typed command's, as they are now.
     pub(super) fn of(interpreter: &Interpreter, output: &Output) -> Self {
-        let has_lost_shift = interpreter.state.has_lost_shift || interpreter.state.frames.moves_origin();
-        let state = State { has_lost_shift, ..interpreter.state };
-        if !interpreter.library.is_typed() {
-            return Self {
-                state: Box::new(State { notation: state.notation, has_lost_shift, ..State::default() }),
-                ..Self::default()
-            };
-        }
+        let state = interpreter.state;
+        let has_lost_shift = state.has_lost_shift || state.frames.moves_origin();
         let (tool, basis) = (output.loaded_tool(), output.length_basis());
         Self {
             // Neither can outlast its command.
-            state: Box::new(State { side: None, frames: Default::default(), ..state }),
+            state: Box::new(State { side: None, frames: Default::default(), has_lost_shift, ..state }),
             parameters: interpreter.parameters.clone(),
             length: (basis != LengthBasis::Table(tool)).then(|| (tool, output.tool_length(), basis)),
         }

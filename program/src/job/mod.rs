@@ -1,6 +1,7 @@
 mod stages;
 mod start;
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -75,6 +76,14 @@ impl Whereabouts {
             slide_angles: None,
         }
     }
+}
+
+/// A message about the entry that `source` has made, in the job at `path`.
+pub fn locate(path: &Path, source: Source, message: impl Display) -> Diagnostic {
+    let message = source.detail().map_or(message.to_string(), |detail| format!("{detail}: {message}"));
+    source
+        .line()
+        .map_or_else(|| Diagnostic::in_file(path, &message), |line| Diagnostic::at_line(path, line, &message))
 }
 
 #[derive(Clone)]
@@ -242,8 +251,7 @@ impl Job {
 
     /// The modes that a typed command has left, once it is read to its end.
     pub fn modes(&self) -> Modes {
-        let typed = matches!(self.text, Text::Typed { .. }).then(|| self.reader.modes(&self.output));
-        typed.flatten().unwrap_or_else(|| self.context.modes.clone())
+        self.reader.modes(&self.output).unwrap_or_else(|| self.context.modes.clone())
     }
 
     /// Keeps a [note](Self::note) of each entry from here on, with the source's names and comments.
@@ -327,11 +335,6 @@ impl Job {
         scout.try_for_each(|entry| entry.map(drop))
     }
 
-    fn locate_earlier(&self, (source, cause): (Source, String)) -> Option<Diagnostic> {
-        let message = source.detail().map(|detail| format!("{detail}: {cause}")).unwrap_or(cause);
-        Some(Diagnostic::at_line(&self.path, source.line()?, message))
-    }
-
     fn collect_warnings(&mut self) {
         if self.output.has_warnings() {
             self.warnings.extend(self.output.take_warnings().map(|message| self.reader.locate(message)));
@@ -357,8 +360,8 @@ impl Iterator for Job {
             }
             if let Err(error) = self.failure.take().map_or_else(|| self.step(), Err) {
                 self.failed = true;
-                let earlier = self.output.blamed.take().and_then(|blamed| self.locate_earlier(blamed));
-                return Some(Err(earlier.unwrap_or(error)));
+                let earlier = self.output.blamed.take();
+                return Some(Err(earlier.map_or(error, |(source, cause)| locate(&self.path, source, cause))));
             }
         }
         None

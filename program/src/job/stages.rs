@@ -1,6 +1,6 @@
 //! What holds if a job is stopped. The reader runs ahead of the machine, so its own state is of no use then.
 
-use dmac_geometry::Vec3;
+use dmac_geometry::{Bounds, Vec3};
 use dmac_protocol::Source;
 use dmac_store::{Change, WorkOffset};
 
@@ -12,10 +12,12 @@ pub(super) struct Stage {
     marks: Marks,
     /// Those since the job's changes were last taken.
     changes: Vec<Change>,
-    modes: Option<Modes>,
-    /// The least and the greatest of its places in the file, and of the points that its moves pass.
+    /// A typed command's. A program may have many stages, and its marks hold all that it passes on.
+    modes: Option<Box<Modes>>,
+    /// The least and the greatest of its places in the file.
     places: [(Option<u32>, Option<u32>); 2],
-    corners: [Vec3; 2],
+    /// Of the ends of its moves.
+    path: Bounds,
 }
 
 /// A stage ends where these change.
@@ -41,14 +43,14 @@ impl Job {
     pub fn cut_short(&mut self, source: Source, tip: Vec3) -> (Vec<Change>, Option<Modes>) {
         let stages = self.stages.take().unwrap_or_default().into_iter();
         // A loop comes to a line again, but then in another place.
-        let distance = |stage: &Stage| (tip - tip.sup(&stage.corners[0]).inf(&stage.corners[1])).norm();
+        let distance = |stage: &Stage| stage.path.distance(&tip);
         let reached = stages
             .filter(|stage| (stage.places[0]..=stage.places[1]).contains(&place_of(source)))
             .min_by(|a, b| distance(a).total_cmp(&distance(b)));
         let Some(Stage { marks, mut changes, modes, .. }) = reached else { return Default::default() };
         let active = self.context.setup.active_offset();
         changes.extend(marks.offset.filter(|&offset| offset != active).map(Change::ActiveOffset));
-        (changes, modes)
+        (changes, modes.map(|modes| *modes).or(marks.notation.map(Modes::of_program)))
     }
 
     /// For an entry that is being handed out.
@@ -66,12 +68,18 @@ impl Job {
             typed_line: source.line().filter(|_| matches!(self.text, Text::Typed { .. })),
         };
         if stages.last().is_none_or(|stage| stage.marks != marks) {
-            let (changes, modes) = (coordinates.changes().into(), self.reader.modes(&self.output));
-            stages.push(Stage { marks, changes, modes, places: [place; 2], corners: [self.last_tip; 2] });
+            let (changes, modes) =
+                (coordinates.changes().into(), self.reader.modes(&self.output).map(Box::new));
+            stages.push(Stage {
+                marks,
+                changes,
+                modes,
+                places: [place; 2],
+                path: Bounds::of([self.last_tip]),
+            });
         }
-        if let Some(Stage { places: [first, last], corners: [low, high], .. }) = stages.last_mut() {
-            (*first, *last, *low, *high) =
-                (place.min(*first), place.max(*last), low.inf(&tip), high.sup(&tip));
+        if let Some(Stage { places: [first, last], path, .. }) = stages.last_mut() {
+            (*first, *last, *path) = (place.min(*first), place.max(*last), path.union(&Bounds::of([tip])));
         }
         self.last_tip = tip;
     }
