@@ -1,6 +1,7 @@
 //! Cutter compensation, for every format. The cutter rolls round outside corners and stops short in inside ones,
 //! so a move is held back until the next one shows where it ends.
 
+mod contour;
 mod offset;
 
 use std::collections::VecDeque;
@@ -9,6 +10,7 @@ use std::f64::consts::TAU;
 use dmac_geometry::{Arc, AxisMotion, MAX_GAP_MM, Shape, Vec3};
 use dmac_protocol::{Action, Command, Feed, Move};
 
+use self::contour::{Contour, flatten};
 use self::offset::{Bend, Offset, Point, turn_between};
 use crate::circle::SAME_POINT_MM;
 use crate::note::Noted;
@@ -66,7 +68,11 @@ impl Compensation {
 
 struct Held {
     noted: Noted,
+    /// As it is programmed.
+    wall: Vec<Point>,
     track: Offset,
+    /// The way round the outside corner before it.
+    rounding: Vec<Point>,
     /// Where the cutter begins it.
     start: Point,
     programmed_end: Vec3,
@@ -82,6 +88,7 @@ pub(crate) struct Compensator {
     waiting: Vec<Noted>,
     /// From the programmed point to the cutter, while no move is held.
     aside: Vec3,
+    contour: Contour,
 }
 
 impl Compensator {
@@ -104,6 +111,7 @@ impl Compensator {
             let end = held.track.end;
             self.aside = old.lifted(end, held.programmed_end) - held.programmed_end;
             self.release(&old, held, end, ready)?;
+            self.contour = Contour::default();
         }
         self.setting = new;
         Ok(())
@@ -146,8 +154,13 @@ impl Compensator {
             return self.wait(noted, ready);
         }
         let mut track = Offset::new(ends, bend, setting.radius)?;
+        let mut rounding = Vec::new();
         let (start, lead_in) = match self.held.take() {
-            Some(held) => (self.take_corner(&setting, held, &track, from, &mut noted, ready)?, None),
+            Some(held) => {
+                let start;
+                (start, rounding) = self.take_corner(&setting, held, &track, from, &mut noted, ready)?;
+                (start, None)
+            }
             None => {
                 let start = setting.flat(from + std::mem::take(&mut self.aside));
                 if bend.is_some() {
@@ -161,7 +174,15 @@ impl Compensator {
                 (start, bend.is_none().then_some(lead_in))
             }
         };
-        self.held = Some(Held { noted, track, start, programmed_end: to, lead_in });
+        self.held = Some(Held {
+            noted,
+            wall: flatten(ends, bend),
+            track,
+            rounding,
+            start,
+            programmed_end: to,
+            lead_in,
+        });
         Ok(())
     }
 
@@ -197,7 +218,7 @@ impl Compensator {
         Ok(())
     }
 
-    /// Releases the held move, and gives where the cutter begins the next.
+    /// Releases the held move, and gives where the cutter begins the next, and its way round the corner.
     fn take_corner(
         &mut self,
         setting: &Compensation,
@@ -206,7 +227,7 @@ impl Compensator {
         corner: Vec3,
         noted: &mut Noted,
         ready: &mut VecDeque<Noted>,
-    ) -> Result<Point, String> {
+    ) -> Result<(Point, Vec<Point>), String> {
         let (last, radius) = (held.track, setting.radius);
         let turn = turn_between(last.headings[1], next.headings[0]);
         // At a cusp, it is the curvatures that say on which side the sliver lies.
@@ -230,18 +251,19 @@ impl Compensator {
         } else {
             self.release(setting, held, last.end, ready)?;
             let (to, way) = (setting.lifted(next.start, corner), -radius.signum());
+            let bend = Bend { center: setting.flat(corner), radians: way * (way * turn).rem_euclid(TAU) };
             let mut rounding = noted.clone();
             noted.note.iter_mut().for_each(|note| note.remarks.clear());
             let shape = match noted.entry.command {
                 Command::Move(Move { feed: Feed::Rapid, .. }) => Shape::Line { to },
-                _ => setting.arc(to, setting.flat(corner), way * (way * turn).rem_euclid(TAU)),
+                _ => setting.arc(to, bend.center, bend.radians),
             };
             set_shape(&mut rounding, shape);
             ready.push_back(rounding);
-            return Ok(next.start);
+            return Ok((next.start, flatten([last.end, next.start], Some(bend))));
         };
         self.release(setting, held, end, ready)?;
-        Ok(end)
+        Ok((end, Vec::new()))
     }
 
     fn release(
@@ -251,9 +273,9 @@ impl Compensator {
         end: Point,
         ready: &mut VecDeque<Noted>,
     ) -> Result<(), String> {
-        let Held { mut noted, track, start, programmed_end, lead_in } = held;
+        let Held { mut noted, wall, track, mut rounding, start, programmed_end, lead_in } = held;
         let to = setting.lifted(end, programmed_end);
-        let shape = match (track.bend, track.length_between(start, end)) {
+        let bend = match (track.bend, track.length_between(start, end)) {
             // Steps that rounding has turned round are passed as they come.
             (_, None)
                 if lead_in.is_none() && (end - start).norm() > ROUNDING_RADIANS * setting.radius.abs() =>
@@ -261,11 +283,23 @@ impl Compensator {
                 return Err(NO_ROOM.into());
             }
             (Some(bend), Some(length)) if length > MAX_GAP_MM => {
-                setting.arc(to, bend.center, length * track.curvature())
+                Some(Bend { radians: length * track.curvature(), ..bend })
             }
-            _ => Shape::Line { to },
+            _ => None,
         };
-        set_shape(&mut noted, shape);
+        if lead_in.is_none() && !noted.entry.command.is_rapid() {
+            rounding.extend(flatten([start, end], bend));
+            self.contour.follow(&wall, &rounding, setting.radius)?;
+        }
+        // At another height, the cutter may pass over what it has cut.
+        if noted.entry.command.is_rapid() || self.waiting.iter().any(|noted| noted.entry.command.is_motion())
+        {
+            self.contour = Contour::default();
+        }
+        set_shape(
+            &mut noted,
+            bend.map_or(Shape::Line { to }, |bend| setting.arc(to, bend.center, bend.radians)),
+        );
         ready.push_back(noted);
         for mut noted in self.waiting.drain(..) {
             if let Command::Move(Move { shape: Shape::Line { to }, .. }) = &mut noted.entry.command {

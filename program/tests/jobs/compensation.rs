@@ -1,9 +1,12 @@
 //! Tool 1 has a radius of 3 mm. `tests/linuxcnc` holds random contours against `rs274`.
 
 use dmac_geometry::Vec3;
+use dmac_program::Context;
 use dmac_store::Change;
 
-use crate::support::{assert_near, assert_refused, commands, ends, equipped, job, run};
+use crate::support::{
+    assert_near, assert_refused, commands, ends, equipped, failure, job, mill, origin, run,
+};
 
 #[test]
 fn the_cutter_stays_one_radius_from_a_square_inside_and_out() {
@@ -64,4 +67,42 @@ fn what_would_gouge_or_cannot_be_offset_is_refused() {
         ("G41 D1 G1 X10 F9\nG40 G2 X20 I5", (2, 5), "straight move"),
         ("G41", (1, 1), "no tool"),
     ]);
+}
+
+/// Two chambers with a neck between them, cut from the inside. Each wall of the neck is in `pieces` moves.
+fn dumbbell(neck: f64, pieces: u32) -> String {
+    let (half, step) = (0.5 * neck, 20.0 / f64::from(pieces));
+    let wall = |from: f64, step: f64| -> String {
+        (1..=pieces).map(|count| format!("X{:.4}\n", from + step * f64::from(count))).collect()
+    };
+    let (out, back) = (wall(20.0, step), wall(40.0, -step));
+    format!(
+        "G0 X10 Y0\nG41 D1 G1 X6 Y-6 F9\nG3 X10 Y-10 I4\nG1 X20\nY-{half}\n{out}Y-10\nX60\nY10\nX40\nY{half}\n{back}\
+         Y10\nX0\nY-10\nX10\nG3 X14 Y-6 J4\nG40 G1 X10 Y0\nM2"
+    )
+}
+
+#[test]
+fn a_neck_narrower_than_the_cutter_is_refused_however_far_apart_its_walls_are_written() {
+    let (machine, context) = (mill(), Context::at(origin()));
+    for pieces in [1, 7, 4000] {
+        for neck in [6.0, 6.5, 12.0] {
+            commands(&mut job("a.nc", &dumbbell(neck, pieces), &machine, &context));
+        }
+        for neck in [5.9, 4.0, 1.0] {
+            failure(job("a.nc", &dumbbell(neck, pieces), &machine, &context), "too narrow");
+        }
+    }
+}
+
+#[test]
+fn laps_spirals_and_overruns_are_no_necks() {
+    let lap = |size: u32, z: i32| format!("X{size} Z{z}\nY{size}\nX-{size}\nY-{size}\n");
+    let (ramp, spiral): (String, String) =
+        (0..5).map(|turn| (lap(20, -turn), lap(20 + turn as u32, 0))).unzip();
+    for contour in [&ramp, &spiral, "X20\nY20\nX-20\nY-30"] {
+        for side in ["G41", "G42"] {
+            run(&format!("G0 X-40 Y-20\n{side} D1 G1 X-30 F9\n{contour}\nM2"));
+        }
+    }
 }

@@ -63,6 +63,8 @@ fn compare(write: fn(&mut Generator)) -> Option<(usize, usize)> {
             // Where a corner eats the whole of an arc, rs274 goes the long way round it.
             (Err(cause), Ok(theirs))
                 if cause.contains("does not fit") && theirs.iter().any(Stroke::is_nearly_a_circle) => {}
+            // It looks for no gouge beyond the next move.
+            (Err(cause), Ok(_)) if cause.contains("too narrow") => refused += 1,
             (ours, theirs) => panic!("seed {seed}: {:?} here, {:?} there\n{text}", ours.err(), theirs.err()),
         }
     }
