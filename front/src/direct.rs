@@ -33,6 +33,7 @@ pub(crate) struct Direct<'a> {
     path: PathBuf,
     prepared: Prepared,
     is_strict: bool,
+    notes_doubts: bool,
     checks_spindle: bool,
     picture: Option<&'a PlotFile>,
     notify: Sender<Notice>,
@@ -75,6 +76,7 @@ impl Studio {
             path: path.into(),
             prepared,
             is_strict: situation.is_strict(),
+            notes_doubts: situation.notes_doubts,
             checks_spindle: situation.job_drives_spindle(),
             picture: self.picture.as_ref(),
             notify: notify.clone(),
@@ -158,28 +160,32 @@ impl Direct<'_> {
     }
 
     /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
-    /// Gives the failures that force has let pass.
+    /// Gives the failures that force has let pass, and the first doubt.
     pub(crate) fn judge(
         &self,
         report: &Report,
         path: &Path,
         start_is_real: bool,
         is_forced: bool,
-    ) -> Result<Vec<String>> {
+    ) -> Result<(Vec<String>, Option<String>)> {
         // An operation's way out is straight up, which is safe wherever a simulation happens to begin.
         let is_idle = |finding: &&Finding| {
             finding.kind == Kind::StartsInStock && finding.source.operation().is_some() && !start_is_real
         };
-        let findings =
-            report.findings.iter().filter(|finding| !is_idle(finding)).map(|finding| {
-                (locate(path, finding.source, finding), finding.severity == Severity::Failure)
-            });
+        let findings = report.findings.iter().filter(|finding| !is_idle(finding)).map(|finding| {
+            let fails = finding.severity == Severity::Failure;
+            (locate(path, finding.source, finding), fails, finding.kind.rests_on_assumptions())
+        });
         let misses = "the job never cuts the stock; check where that lies, and the work offset";
         let misses = (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses));
         let hazards =
-            self.prepared.hazards.iter().cloned().chain(misses).map(|hazard| (hazard, self.is_strict));
-        let mut failures = Vec::new();
-        for (diagnostic, fails) in findings.chain(hazards) {
+            self.prepared.hazards.iter().cloned().chain(misses).map(|hazard| (hazard, self.is_strict, true));
+        let (mut failures, mut doubt) = (Vec::new(), None);
+        for (diagnostic, mut fails, is_doubt) in findings.chain(hazards) {
+            if fails && is_doubt && self.notes_doubts {
+                doubt.get_or_insert(diagnostic.to_string());
+                fails = false;
+            }
             if !fails || is_forced {
                 _ = self.notify.send(Notice::Warning(diagnostic.to_string()));
             }
@@ -192,7 +198,7 @@ impl Direct<'_> {
 
         let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, fails, picture));
         if !fails || is_forced {
-            return Ok(drawn.map(|()| failures).map_err(Error::refused)?);
+            return Ok(drawn.map(|()| (failures, doubt)).map_err(Error::refused)?);
         }
         let remedy =
             "the job fails its verification, and nothing has moved; mend it, or give --force".to_owned();

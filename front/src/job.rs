@@ -40,6 +40,8 @@ pub(crate) struct CheckedJob {
     /// What the next typed command starts with, once this has ended. `None` leaves the modes as they were.
     pub(crate) modes: Option<Modes>,
     pub(crate) is_dry_run: bool,
+    /// Why real drives would refuse a job that is written as a tool path all the same.
+    pub(crate) doubt: Option<String>,
     pub(crate) moves: u64,
     /// The greatest [`place_of`] any entry.
     pub(crate) last_place: u32,
@@ -81,9 +83,9 @@ impl CheckedJob {
             let mut verifier = direct.verifier(setup.clone(), &situation)?;
             let job =
                 Self::read(reader, situation, notify, Some(&direct), Some(&mut verifier), &mut progress)?;
-            let failures =
+            let (failures, doubt) =
                 direct.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
-            Ok(Self { verified: Some(Verified { setup, failures }), ..job })
+            Ok(Self { verified: Some(Verified { setup, failures }), doubt, ..job })
         };
         if matches!(task.work, Work::File(_, None)) {
             let start_is_real = situation.machine.drives.are_real();
@@ -120,6 +122,7 @@ impl CheckedJob {
             unstored: None,
             modes: None,
             is_dry_run: situation.is_dry_run,
+            doubt: None,
             moves: 0,
             last_place: 0,
             diameters: Diameters::default(),

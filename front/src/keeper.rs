@@ -1,5 +1,5 @@
 //! The controller process's state folder, and the threads that keep the loaded tool and the place in the job
-//! there. They only read the status, as any client may, so no disk can hold up the machine.
+//! there. They act only as any client may, so no disk can hold up the machine.
 
 use std::fs::{self, File, TryLockError};
 use std::path::Path;
@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use dmac_protocol::{Outcome, Remote, Report, Source};
+use dmac_protocol::{JobId, Outcome, Remote, Report, Source, Urgent};
 use dmac_store::{Progress, Store};
 use dmac_text::Diagnostic;
 use tempfile::TempDir;
@@ -97,10 +97,18 @@ impl Keeper {
         folder.is_kept = true;
         let ((watching, ended), (changes, changed)) = (mpsc::channel(), mpsc::channel());
         let (store, mut last) = (folder.store.clone(), folder.progress);
+        let (lose, lost) = mpsc::channel();
         spawn_small(move || {
             let mut goes_on = true;
             while goes_on {
                 goes_on = ended.recv_timeout(LOOK) == Err(RecvTimeoutError::Timeout);
+                if lost.try_iter().any(|job| remote.status().is_ok_and(|status| status.job == Some(job))) {
+                    tell(
+                        "warning",
+                        "the job is stopped, as its place can be neither kept nor marked as lost",
+                    );
+                    _ = remote.order(Urgent::Stop);
+                }
                 for progress in look(&remote, &last).into_iter().flatten() {
                     if std::mem::replace(&mut last, progress) != progress {
                         _ = changes.send(progress);
@@ -110,7 +118,7 @@ impl Keeper {
             // Before the writer ends, since the process may then exit, and the segment goes with its last holder.
             drop(remote);
         });
-        Self { watching, writer: spawn_small(move || write(&store, &changed)) }
+        Self { watching, writer: spawn_small(move || write(&store, &changed, &lose)) }
     }
 
     /// Takes a last look. Fails if the folder is left behind the machine.
@@ -146,7 +154,8 @@ pub(crate) fn place_of_fault(report: &Report) -> Option<Source> {
     }
 }
 
-fn write(store: &Store, changed: &Receiver<Progress>) -> Result<(), Diagnostic> {
+/// Tells `lose` of a job whose record would pass for fresh after a restart, though it is not.
+fn write(store: &Store, changed: &Receiver<Progress>, lose: &mpsc::Sender<JobId>) -> Result<(), Diagnostic> {
     // The latest of each job, since only the store knows which one is the job file.
     let mut unwritten: Vec<Progress> = Vec::new();
     let (mut result, mut due) = (Ok(()), Instant::now());
@@ -159,6 +168,12 @@ fn write(store: &Store, changed: &Receiver<Progress>) -> Result<(), Diagnostic> 
         let is_last = change == Err(RecvTimeoutError::Disconnected);
         if !unwritten.is_empty() && (is_last || Instant::now() >= due) {
             let written = store.save_progress(&unwritten);
+            if written.is_err() && !store.is_behind() {
+                // A record that cannot even be read may be any job's.
+                let running = unwritten.last().and_then(|progress| progress.job);
+                let recorded = store.progress().map_or(running, |progress| progress.job);
+                recorded.into_iter().for_each(|job| _ = lose.send(job));
+            }
             match (&result, &written) {
                 (Ok(()), Err(error)) => tell(
                     "warning",

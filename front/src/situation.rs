@@ -26,8 +26,10 @@ pub(crate) struct Situation {
     pub(crate) modes: Modes,
     /// The machine file allows no tapping, and the job is checked as if with a floating holder.
     pub(crate) pretends_to_tap: bool,
-    /// The job is written as G-code, which another controller will cut.
+    /// The job is written to a file, which another controller may cut.
     pub(crate) posts: bool,
+    /// That file can hold a doubt, so what rests on assumptions is noted and does not fail it.
+    pub(crate) notes_doubts: bool,
     /// The job is tried in the air, with spindle and coolant left off.
     pub(crate) is_dry_run: bool,
     /// Stands in for the active one.
@@ -61,6 +63,7 @@ impl Situation {
             modes: Modes::default(),
             pretends_to_tap: false,
             posts: false,
+            notes_doubts: false,
             is_dry_run: false,
             offset: None,
             remote,
@@ -119,6 +122,7 @@ impl Situation {
             tool_is_unknown: status.tool_is_unknown && !assume_zero,
             assume_zero,
             is_strict: self.is_strict(),
+            is_exported: self.posts,
             spindle_duty,
             spindle: status.spindle,
             coolant: status.coolant,

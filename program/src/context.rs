@@ -24,6 +24,8 @@ pub struct Context {
     pub assume_zero: bool,
     /// Real material is at stake, so a unit that the job leaves open is an error.
     pub is_strict: bool,
+    /// The moves are written to a file, and so are cut as they are resolved here.
+    pub is_exported: bool,
     pub spindle_duty: SpindleDuty,
     pub spindle: Spindle,
     /// Only a typed command looks at this and the modes: a job file starts afresh.
@@ -56,6 +58,7 @@ impl Context {
             setup: Setup::default(),
             assume_zero: true,
             is_strict: false,
+            is_exported: false,
             spindle_duty: SpindleDuty::None,
             spindle: Spindle::Off,
             coolant: Coolant::default(),

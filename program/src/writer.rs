@@ -4,7 +4,6 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use dmac_config::{Dialect, Machine};
-use dmac_geometry::Pose;
 use dmac_kinematics::Kinematics;
 use dmac_protocol::{Action, Command, Entry, Source};
 use dmac_text::Diagnostic;
@@ -72,11 +71,10 @@ impl Writer {
         Ok((writer, Some(Diagnostic::in_file(path, warning))))
     }
 
-    /// For entries that know no work offset, and begin with any rotary joints at home. Refuses a file that an
+    /// For entries that know no work offset. Refuses a file that an
     /// open [`Job`] reads, under any of its names.
-    pub fn create(path: &Path, machine: &Machine, start: Pose) -> Result<Self, Diagnostic> {
-        let context = Context { angles: machine.kinematics.angles(&machine.home()), ..Context::at(start) };
-        Self::new(path, machine, &context, Splines::default(), false)
+    pub fn create(path: &Path, machine: &Machine, context: &Context) -> Result<Self, Diagnostic> {
+        Self::new(path, machine, context, Splines::default(), false)
     }
 
     fn new(
@@ -113,6 +111,14 @@ impl Writer {
             ended: false,
             failure: None,
         })
+    }
+
+    /// Marks a tool path with what real drives would refuse in its job, so that they refuse it too. It must come
+    /// before the first entry.
+    pub fn note_doubt(&mut self, doubt: &str) {
+        const MOST_CHARACTERS: usize = 400;
+        let doubt = serde_json::Value::from(doubt.chars().take(MOST_CHARACTERS).collect::<String>());
+        self.text = self.text.replacen(r#""moves""#, &format!(r#""doubt": {doubt}, "moves""#), 1);
     }
 
     /// An entry that gives every axis, in the active offset. After one failure, every later call fails too.

@@ -90,7 +90,8 @@ impl Store {
         Ok(file)
     }
 
-    fn is_behind(&self) -> bool {
+    /// Whether `progress.json` is marked as having fallen behind the machine.
+    pub fn is_behind(&self) -> bool {
         self.folder.join(BEHIND).exists()
     }
 

@@ -50,13 +50,15 @@ impl Kind {
     pub(crate) fn severity(self, is_strict: bool) -> Severity {
         match self {
             Self::StartsInStock => Severity::Note,
-            Self::BeyondFlutes | Self::DeepSlot | Self::DeepPlunge | Self::HeavyChip | Self::LoosePiece
-                if !is_strict =>
-            {
-                Severity::Warning
-            }
+            _ if self.rests_on_assumptions() && !is_strict => Severity::Warning,
             _ => Severity::Failure,
         }
+    }
+
+    /// Whether a better tool or grip than an ordinary one might make it harmless.
+    pub fn rests_on_assumptions(self) -> bool {
+        use Kind::*;
+        matches!(self, OutOfReach | BeyondFlutes | DeepSlot | DeepPlunge | HeavyChip | LoosePiece)
     }
 
     /// Whether a finding's `depth` is a length that tells how bad it is.

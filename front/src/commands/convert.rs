@@ -38,13 +38,20 @@ pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Re
 
 fn convert(Arguments { input, output, splines, target }: &Arguments, studio: &mut Studio) -> Result<()> {
     studio.exports = true;
-    let purpose = if Writer::posts(output) { Purpose::Posting } else { Purpose::Looking };
+    let purpose = if Writer::posts(output) { Purpose::Posting } else { Purpose::Converting };
     let (machine, mut job, _) = input.check(purpose, None, studio)?;
     // Caught so that the writer can take its draft away.
     let interrupt = Interrupt::for_client();
     let (mut writer, warning) =
         Writer::for_job_with(output, &job.reader, *splines, target.or(machine.gcode.dialect))?;
     warning.iter().for_each(|warning| tell("warning", warning));
+    if let Some(doubt) = job.doubt.as_deref().and_then(|doubt| doubt.lines().next()) {
+        writer.note_doubt(doubt);
+        tell(
+            "note",
+            format_args!("real drives will refuse {} until this is settled: {doubt}", output.display()),
+        );
+    }
     let (mut progress, last_place) = (Progress::new("Converting"), job.last_place);
     job.reader.keep_remarks();
     while let Some(entry) = job.reader.next() {

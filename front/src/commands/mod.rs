@@ -112,8 +112,10 @@ struct ReadingArguments {
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Running,
-    /// Simulating, or writing a tool path. The machine need not be able to tap.
+    /// Simulating. The machine need not be able to tap.
     Looking,
+    /// Writing a tool path, which is marked if real drives would refuse its job.
+    Converting,
     /// Writing G-code, for a machine that may tap though this one's file does not say so.
     Posting,
 }
@@ -252,8 +254,21 @@ impl JobArguments {
         if situation.pretends_to_tap {
             machine.spindle.tapping = Some(Tapping::Floating);
         }
-        let (job, notices) =
-            check(&self.cam.apply(self.reading.apply(Task::file(&self.job))), situation, studio)?;
+        let (task, mut doubt) = (self.cam.apply(self.reading.apply(Task::file(&self.job))), None);
+        if purpose == Purpose::Converting && !situation.is_strict() {
+            let mut strict = situation.clone();
+            (strict.posts, strict.notes_doubts) = (true, true);
+            match check_quietly(&task, strict, studio) {
+                (Ok(job), notices) => {
+                    notices.try_iter().for_each(|notice| announce(&notice));
+                    return Ok((machine, job, notices));
+                }
+                (Err(refusal), _) => doubt = Some(refusal.0.to_string()),
+            }
+        }
+        situation.posts |= purpose == Purpose::Converting && situation.is_strict();
+        let (mut job, notices) = check(&task, situation, studio)?;
+        job.doubt = doubt;
         Ok((machine, job, notices))
     }
 }
@@ -265,11 +280,18 @@ fn guard_files(inputs: &[Named], file: &MachineFile, store: Option<&Store>, outp
 
 /// Gives the job, and what it will have to say as it runs.
 fn check(task: &Task, situation: Situation, studio: &mut Studio) -> Result<(CheckedJob, Receiver<Notice>)> {
-    let ((notify, notices), mut progress) = (mpsc::channel(), Progress::new("Checking"));
-    let job = CheckedJob::open(task, situation, studio, notify, |done, total| progress.advance(done, total));
-    drop(progress);
+    let (job, notices) = check_quietly(task, situation, studio);
     notices.try_iter().for_each(|notice| announce(&notice));
     Ok((job?, notices))
+}
+
+fn check_quietly(
+    task: &Task,
+    situation: Situation,
+    studio: &mut Studio,
+) -> (Result<CheckedJob>, Receiver<Notice>) {
+    let ((notify, notices), mut progress) = (mpsc::channel(), Progress::new("Checking"));
+    (CheckedJob::open(task, situation, studio, notify, |done, total| progress.advance(done, total)), notices)
 }
 
 impl RecordingArguments {

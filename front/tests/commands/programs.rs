@@ -48,7 +48,7 @@ fn a_program_probes_and_goes_on_from_what_it_found() {
 
 #[test]
 fn a_spline_is_posted_as_asked() {
-    let folder = Folder::with(&[("a.nc", "(blade)\nG0 X0 Y0 Z0\nG5.1 X9 Y9 I9 F600\nM2")]);
+    let folder = Folder::with(&[("a.nc", "(blade)\nT1 M6\nG0 X0 Y0 Z0\nG5.1 X9 Y9 I9 F600\nM2")]);
     for (way, code) in [("lines", "G1 "), ("arcs", "G3 "), ("g06.2", "G06.2 ")] {
         folder.dmac(&format!("convert a.nc --splines {way} -o out.nc"), 0);
         let text = folder.read("out.nc").to_uppercase();

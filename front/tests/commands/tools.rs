@@ -118,3 +118,35 @@ fn real_drives_go_by_their_default_folder() {
     fs::write(state.join("progress.json"), r#"{"version": 1, "tool": 0, "tool_length": 0}"#).unwrap();
     assert_eq!(folder.dmac("check a.nc --machine real.toml", 0).messages, "");
 }
+
+#[test]
+fn a_guess_in_a_converted_job_keeps_it_off_real_drives() {
+    let moves = "LOADTL/1\nSPINDL/900,CLW\nRAPID\nGOTO/1,1,5\nFEDRAT/20\nGOTO/3,2,4\nFINI\n";
+    let settled = format!("UNITS/MM\n{moves}");
+    let folder = Folder::with(&[("guess.apt", moves), ("settled.apt", &settled), ("m.toml", &real_mill())]);
+    assert!(folder.dmac("convert guess.apt -o guess.json", 0).messages.contains("real drives will refuse"));
+    folder.dmac("convert guess.json -o again.json", 0);
+    for name in ["guess.json", "again.json"] {
+        folder.dmac(&format!("sim {name}"), 0);
+        assert!(folder.dmac(&format!("check {name} --machine m.toml"), 1).messages.contains("UNITS"));
+        assert!(folder.dmac(&format!("convert {name} -o a.ngc"), 1).messages.contains("UNITS"));
+    }
+    folder.dmac("convert settled.apt -o settled.json", 0);
+    folder.dmac("convert settled.json -o a.ngc", 0);
+}
+
+#[test]
+fn a_job_is_stopped_when_its_record_can_be_neither_kept_nor_marked() {
+    let folder =
+        Folder::with(&[("job.nc", &(1..400).map(|x| format!("G1 X{x} F600\n")).collect::<String>())]);
+    let (_controller, name) = folder.controller("unmarked", "mill --state state");
+    let client = Client::attach(&name).unwrap();
+    let job = client.start(&Task::file(folder.path("job.nc"))).unwrap();
+    wait_until_cutting(&client);
+    eventually(|| fs::create_dir(folder.path("state/progress.draft")).is_ok());
+    // Unlike permissions, a link that leads nowhere stops root too.
+    std::os::unix::fs::symlink("/nowhere/mark", folder.path("link")).unwrap();
+    fs::rename(folder.path("link"), folder.path("state/progress.behind")).unwrap();
+    assert_eq!(job.wait().unwrap_err().kind(), dmac::ErrorKind::Stopped);
+    assert!(client.status().unwrap().position()[0] < 100.0);
+}

@@ -135,17 +135,13 @@ impl Frame {
     }
 
     /// The points are in this system from here on. Returns whether it is a change.
-    pub(super) fn enter(&mut self, system: Placement, has_moved: bool, output: &mut Output) -> bool {
+    pub(super) fn enter(&mut self, system: Placement, has_moved: bool) -> bool {
         let base = *self.base.get_or_insert(if has_moved { Placement::default() } else { system });
         let local = (system != base).then(|| system.seen_from(&base));
         if std::mem::replace(&mut self.local, local) == local {
             return false;
         }
         self.forget_tilt();
-        output.warn(
-            "the job has several coordinate systems: the work offset is taken as the first, \
-             and the work must stay clamped as it is",
-        );
         true
     }
 

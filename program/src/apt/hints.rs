@@ -38,6 +38,8 @@ pub(super) enum Comment {
 pub(super) struct Hints {
     pub(super) system: System,
     pub(super) traced: Option<Traced>,
+    /// The work lies in all the coordinate systems as it does in the first.
+    pub(super) has_one_clamping: bool,
     matrix: Option<OpenMatrix>,
 }
 
@@ -75,6 +77,7 @@ impl Hints {
         match packed.to_ascii_uppercase().as_str() {
             "CENTERLINEDATA" => self.traced = Some(Traced::Centre),
             "CONTACTCONTOURDATA" => self.traced = Some(Traced::Profile),
+            "ONECLAMPING" => self.has_one_clamping = true,
             "*CATIA0" => {
                 self.note_system(System::Catia);
                 self.matrix = Some(OpenMatrix::default());

@@ -147,7 +147,7 @@ impl Interpreter {
                 self.since_move.new_operation = true;
                 self.frame.read_csys(record)?;
             }
-            "MSYS" => self.enter_system(Placement::from_msys(record)?, output),
+            "MSYS" => self.enter_system(Placement::from_msys(record)?, output)?,
             "TRNTYP" => self.frame.read_trntyp(record)?,
             "TRANS" => self.frame.read_trans(record, output)?,
             "ORIGIN" => expect_zero_origin(record)?,
@@ -194,7 +194,7 @@ impl Interpreter {
                 self.since_move.new_operation = true;
                 self.frame.describe(Placement::from_rows(&rows)?);
             }
-            Comment::AxisSystem(rows) => self.enter_system(Placement::from_rows(&rows)?, output),
+            Comment::AxisSystem(rows) => self.enter_system(Placement::from_rows(&rows)?, output)?,
         }
         Ok(())
     }
@@ -225,9 +225,17 @@ impl Interpreter {
         }
     }
 
-    fn enter_system(&mut self, system: Placement, output: &mut Output) {
+    fn enter_system(&mut self, system: Placement, output: &mut Output) -> Result<(), String> {
+        let is_new = self.frame.enter(system, self.has_moved);
         self.since_move.new_operation = true;
-        self.since_move.new_system |= self.frame.enter(system, self.has_moved, output);
+        self.since_move.new_system |= is_new;
+        if !is_new || self.hints.has_one_clamping {
+            return Ok(());
+        }
+        output.refuse_if_strict(
+            "the job has several coordinate systems, and the work offset stands for the first; if the work stays \
+             clamped as it is, put `$$ one clamping` at the top, and otherwise make each clamping a job of its own",
+        )
     }
 
     fn load_tool(&mut self, record: &Record, output: &mut Output) -> Result<(), Fault> {

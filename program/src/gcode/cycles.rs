@@ -401,10 +401,7 @@ impl Holes<'_> {
 fn push_tap(tap: Tap, is_rigid: bool, output: &mut Output) -> Result<(), String> {
     if is_rigid && output.machine().spindle.tapping == Some(Tapping::Floating) {
         let cause = "the program taps rigidly, and this machine cannot; put the tap in a floating holder";
-        if output.machine().drives.are_real() {
-            return Err(format!("{cause}, and post the job for that: G84 or G74, with no M29"));
-        }
-        output.warn(cause);
+        output.refuse_if_strict(format!("{cause}, and post the job for that: G84 or G74, with no M29"))?;
     }
     output.push(Command::Tap(tap))
 }

@@ -46,12 +46,12 @@ impl Dialects {
         self.is(Dialect::LinuxCnc) && (self.named.is_some() || self.library.signs().linuxcnc)
     }
 
-    /// A warning, if the program has only the other one's codes.
+    /// What to say, if the program has only the other one's codes.
     pub(super) fn contradiction(&self) -> Option<String> {
         let (named, signs) = (self.named?, self.library.signs());
         let shown = signs.dialect().filter(|&shown| shown != named && (signs.linuxcnc || signs.fanuc))?;
         Some(format!(
-            "the program has codes of the {shown} dialect, and is read as {named}; give --dialect {shown} if that is wrong"
+            "the program has codes of the {shown} dialect, and is read as {named}; give --dialect {shown}, or take them out"
         ))
     }
 

@@ -173,7 +173,7 @@ impl Interpreter {
             }
             Length::Added => {
                 let more = match block.has(b'H') {
-                    true => output.length_of(self.tool_of_length(offset, block, output)?),
+                    true => self.tool_of_length(offset, block, output).map(|tool| output.length_of(tool))?,
                     false => self.given_length(offset, block)?,
                 };
                 output.expect_own_length().map_err(at(offset))?;
@@ -196,13 +196,16 @@ impl Interpreter {
         if is_meant { output.keep_or_set_length(length, basis).map_err(at(offset)) } else { Ok(()) }
     }
 
-    fn tool_of_length(&self, offset: usize, block: &mut Block, output: &Output) -> Result<u32, Fault> {
+    fn tool_of_length(&self, offset: usize, block: &mut Block, output: &mut Output) -> Result<u32, Fault> {
         let loaded =
             Some(output.loaded_tool()).filter(|&tool| tool != 0 || self.state.selected_tool == Some(0));
         match block.take_whole(b'H')?.or(loaded) {
             Some(tool) => Ok(tool),
             None if !has_cutters(output) => Ok(0),
-            None => Err(Fault::at(offset, "G43 has no tool; give H, or load a tool with M6 first")),
+            None => {
+                let doubt = "G43 has no tool; give H, or load a tool with M6 first";
+                output.question(doubt.into()).map(|()| 0).map_err(at(offset))
+            }
         }
     }
 

@@ -1,14 +1,17 @@
 //! A program's text and that of its subroutine files. Each is read once, so every pass sees the same.
 
-use std::collections::BTreeMap;
-use std::io::{Cursor, Read};
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use dmac_text::Lines;
 
+use super::cursor::Cursor;
 use super::dialect::Signs;
 use super::statement::{Head, Keyword, Label, Statement};
+use super::words::whole;
 use crate::snapshot::Snapshot;
 
 /// Of all the files together, in a program that jumps.
@@ -32,6 +35,8 @@ pub(crate) struct Library {
     scripts: Mutex<BTreeMap<PathBuf, Arc<Script>>>,
     /// Of the subprogram files.
     digests: Mutex<BTreeMap<PathBuf, String>>,
+    /// The job has been checked, so no further file may join it.
+    is_sealed: AtomicBool,
 }
 
 impl Library {
@@ -51,10 +56,15 @@ impl Library {
             signs: OnceLock::new(),
             scripts: Mutex::default(),
             digests: Mutex::default(),
+            is_sealed: AtomicBool::new(false),
         })
     }
 
-    /// Those that have been called so far, each with the digest of what was read.
+    pub(crate) fn seal(&self) {
+        self.is_sealed.store(true, Ordering::Relaxed);
+    }
+
+    /// Those that have been called or named so far, each with the digest of what was read.
     pub(crate) fn subprograms(&self) -> BTreeMap<PathBuf, String> {
         self.digests.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -70,7 +80,7 @@ impl Library {
     pub(super) fn lines(&self) -> Input {
         Lines::new(match &self.origin {
             Origin::File(snapshot) => Box::new(snapshot.pass()),
-            Origin::Typed(text) => Box::new(Cursor::new(text.clone())),
+            Origin::Typed(text) => Box::new(io::Cursor::new(text.clone())),
         })
     }
 
@@ -86,8 +96,20 @@ impl Library {
         })
     }
 
+    /// Also reads every file that it names, since a probe's result may lead to a call that no check has met.
     pub(super) fn main_script(&self) -> Result<Arc<Script>, String> {
-        self.script(&self.path, || Ok(self.lines()))
+        let main = self.script(&self.path, || Ok(self.lines()))?;
+        let (mut unread, mut seen) = (vec![Arc::clone(&main)], BTreeSet::new());
+        while let Some(script) = unread.pop() {
+            for call in &script.calls {
+                let is_within = script.routines.contains_key(call) || main.routines.contains_key(call);
+                // A file that cannot be read is reported when it is called.
+                if !is_within && seen.insert(call.1.clone()) {
+                    unread.extend(self.script_beside(&call.1).ok().flatten());
+                }
+            }
+        }
+        Ok(main)
     }
 
     /// The names that a file beside the program may have, to hold this subroutine.
@@ -115,6 +137,13 @@ impl Library {
         let found = paths.clone().find(known).or_else(|| paths.find(|path| path.is_file()));
         let Some(path) = found.filter(|_| !self.is_typed()) else { return Ok(None) };
         let open = || {
+            if self.is_sealed.load(Ordering::Relaxed) {
+                return Err(format!(
+                    "{} was not among the job's files when it was checked; call it by a number or name that is \
+                     written out",
+                    path.display()
+                ));
+            }
             let snapshot = Snapshot::take(&path)
                 .map_err(|error| format!("cannot read {}: {error}; check its permissions", path.display()))?;
             self.digests
@@ -165,6 +194,8 @@ pub(super) struct Script {
     marks: BTreeMap<Label, Vec<(u32, Keyword)>>,
     /// The first line of each, by whether it is a `sub` and by its label.
     routines: BTreeMap<(bool, Label), u32>,
+    /// What it calls by a name or number that is written out, in the same form.
+    calls: BTreeSet<(bool, Label)>,
     titles: Vec<u32>,
     /// Each with its line.
     sequence_numbers: Vec<(u32, u32)>,
@@ -182,14 +213,21 @@ impl Script {
                 self.titles.push(number);
                 self.routines.entry((false, label)).or_insert(number);
             }
-            Statement::Control(_, Keyword::Call) => return,
+            Statement::Control(label, Keyword::Call) => {
+                if !self.calls.insert((true, label)) {
+                    return;
+                }
+            }
             Statement::Control(label, keyword) => {
                 if keyword == Keyword::Sub {
                     self.routines.entry((true, label.clone())).or_insert(number);
                 }
                 self.marks.entry(label).or_default().push((number, keyword));
             }
-            _ => return,
+            _ => match called_program(Cursor::new(line, head.rest)) {
+                Some(number) if self.calls.insert((false, Label::Number(number))) => {}
+                _ => return,
+            },
         }
         self.bytes += line.len() + LABEL_BYTES;
     }
@@ -237,4 +275,21 @@ impl Script {
         };
         from(line + 1).or_else(|| from(first)).map(|&(_, line)| line)
     }
+}
+
+/// The P of an M98 or a G65, if it is a plain number.
+fn called_program(mut cursor: Cursor) -> Option<u32> {
+    if !cursor.rest().contains(['P', 'p']) {
+        return None;
+    }
+    let (mut calls, mut number) = (false, None);
+    while let (Ok(false), Some(letter)) = (cursor.is_spent(), cursor.peek()) {
+        cursor.offset += letter.len_utf8();
+        match (letter.to_ascii_uppercase(), cursor.number().and_then(|(value, _)| whole(value))) {
+            ('M', Some(98)) | ('G', Some(65)) => calls = true,
+            ('P', value) => number = value,
+            _ => {}
+        }
+    }
+    number.filter(|_| calls)
 }

@@ -189,7 +189,9 @@ impl Reader for GcodeReader {
             return Err(Diagnostic::in_file(&self.library.path, message));
         }
         if let Some(warning) = self.runner.interpreter.dialects.contradiction() {
-            output.warn(warning);
+            output
+                .refuse_if_strict(warning)
+                .map_err(|message| Diagnostic::in_file(&self.library.path, message))?;
         }
         self.close(output).map_err(|message| self.locate(message))
     }

@@ -180,7 +180,7 @@ impl Job {
         &self.path
     }
 
-    /// The subprogram files that have been called so far. They count as the job.
+    /// The subprogram files that have been called or named so far. They count as the job.
     pub fn subprograms(&self) -> Vec<PathBuf> {
         if let Text::File { library, .. } = &self.text {
             library.subprograms().into_keys().collect()
@@ -199,6 +199,7 @@ impl Job {
     pub fn rewind(&mut self) -> Result<(), Diagnostic> {
         if let Text::File { snapshot, library, .. } = &self.text {
             snapshot.verify(&self.path).map_err(|error| Diagnostic::unreadable(&self.path, &error))?;
+            library.seal();
             for (path, digest) in library.subprograms() {
                 Snapshot::verify_digest(&path, &digest)
                     .map_err(|error| Diagnostic::unreadable(&path, &error))?;

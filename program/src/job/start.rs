@@ -190,15 +190,10 @@ impl Job {
             self.warnings.push(Diagnostic::in_file(&path, warning));
         }
         let commands = approach(self.machine(), &self.context, &rehearsal, &clearance).map_err(refusal)?;
-        for (is_skipped, warning) in [
-            (rehearsal.skips_probing, "is a probing cycle, which is skipped; its stored results are used"),
-            (
-                rehearsal.skips_waiting,
-                "is a wait for an input, which is skipped; check that the machine is ready",
-            ),
-        ] {
-            self.warnings
-                .extend(is_skipped.then(|| Diagnostic::in_file(&path, format!("before {place} {warning}"))));
+        if rehearsal.skips_probing {
+            let warning =
+                format!("before {place} is a probing cycle, which is skipped; its stored results are used");
+            self.warnings.push(Diagnostic::in_file(&path, warning));
         }
         let source = rehearsal.source.unwrap_or_default();
         let approach = commands.into_iter().map(|command| Entry { source, command }).collect();

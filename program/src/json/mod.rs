@@ -89,6 +89,12 @@ impl ToolPathReader {
                 units if units == "mm" => None,
                 units => Some(format!(r#"the units are {units}; convert the lengths and give "mm""#)),
             },
+            "doubt" => {
+                let doubt: String = self.scanner.short_value()?;
+                output.is_strict.then(|| {
+                    format!("this tool path is fit only to be simulated; convert its job again, once this is settled: {doubt}")
+                })
+            }
             "moves" => {
                 self.scanner.expect(b'[', "a list of moves in [ ]")?;
                 self.in_moves = true;

@@ -59,6 +59,7 @@ pub(crate) struct Output {
     pub(crate) equips_first: Option<bool>,
     assume_zero: bool,
     pub(crate) is_strict: bool,
+    is_exported: bool,
     pub(crate) coordinates: Coordinates,
     /// While there is one, it makes the entries, and the reader waits.
     pub(crate) cycle: Option<Box<Cycle>>,
@@ -118,6 +119,7 @@ impl Output {
             last_move: None,
             equips_first: None,
             is_strict: context.is_strict,
+            is_exported: context.is_exported,
             assume_zero: context.assume_zero,
             coordinates: Coordinates::new(context.setup.clone()),
             cycle: None,

@@ -43,7 +43,11 @@ impl Output {
                 "tool {number} is not in the tool table, so it has no diameter; give it one, or add it to the machine file"
             )),
         };
-        doubt.map_or(Ok(()), |doubt| self.question(doubt))?;
+        match doubt {
+            Some(doubt) if self.is_exported && !is_wear_only => return Err(doubt),
+            Some(doubt) => self.question(doubt)?,
+            None => {}
+        }
         Ok(tool.map_or(0.0, |tool| if is_wear_only { tool.diameter_wear } else { tool.worn_diameter() }))
     }
 
@@ -53,6 +57,15 @@ impl Output {
             return Err(doubt);
         }
         self.warn(doubt);
+        Ok(())
+    }
+
+    /// An error where real material is at stake, and otherwise a warning.
+    pub(crate) fn refuse_if_strict(&mut self, guess: impl Into<String>) -> Result<(), String> {
+        if self.is_strict {
+            return Err(guess.into());
+        }
+        self.warn(guess);
         Ok(())
     }
 

@@ -161,6 +161,9 @@ impl Post {
         }
         self.axes.follow(note);
         if entry.command.is_motion() {
+            if note.anchors[2] == Anchor::Work {
+                self.expect_length()?;
+            }
             let is_rapid = entry.command.is_rapid();
             if !is_rapid {
                 self.come_down(self.on_slides(&start.pose.tip).z, note.anchors[2])?;

@@ -152,6 +152,10 @@ impl Printer {
         }
     }
 
+    pub(super) fn has_length(&self) -> bool {
+        self.length_code.is_some()
+    }
+
     pub(super) fn use_path_mode(&mut self, mode: PathMode) {
         let mode = match mode {
             PathMode::ExactPath | PathMode::ExactStop if self.is_fanuc => PathMode::ExactStop,

@@ -13,10 +13,21 @@ use crate::coordinates::Anchor;
 impl Post {
     /// For a job that cuts with the tool that it finds.
     pub(super) fn apply_loaded_length(&mut self, length: f64) {
-        if let Some(tool) = self.tool {
-            let code = if self.printer.is_fanuc() { format!("G43 H{tool}") } else { "G43".into() };
-            self.printer.set_tool_length(Some(code), length);
+        let code = match self.printer.is_fanuc() {
+            true => self.tool.map(|tool| format!("G43 H{tool}")),
+            false => Some("G43".into()),
+        };
+        self.printer.set_tool_length(code, length);
+    }
+
+    /// For a move that names a height on the work.
+    pub(super) fn expect_length(&self) -> Result<(), String> {
+        if self.awaits_tool || self.printer.has_length() {
+            return Ok(());
         }
+        Err("the job names no tool, and a Fanuc must be told whose length applies; add a tool change, or give a \
+             CAM job's tool its `number`"
+            .into())
     }
 
     pub(super) fn write_tool_change(&mut self, tool: u32, length: f64) {

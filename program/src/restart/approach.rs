@@ -238,6 +238,7 @@ fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), St
         route.push(Command::ToolLength(job.tool.length))?;
     }
     job.outputs.iter().try_for_each(|(&index, &on)| route.act(Action::Output { index, on }))?;
+    job.waits.values().try_for_each(|&(_, wait)| route.act(wait))?;
     job.deferred
         .iter()
         .filter(|command| !is_dwell(command))

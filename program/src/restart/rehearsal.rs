@@ -32,13 +32,15 @@ pub(crate) struct Rehearsal {
     length_is_given: bool,
     pub(crate) axis_is_given: bool,
     pub(crate) skips_probing: bool,
-    pub(crate) skips_waiting: bool,
     pub(crate) tool: ToolState,
     pub(crate) tool_number: Option<u32>,
     pub(super) spindle: Spindle,
     pub(super) coolant: Coolant,
     pub(super) path_mode: PathMode,
     pub(super) outputs: BTreeMap<u8, bool>,
+    last_output: Option<u8>,
+    /// The last wait for each input, with the output that was set before it. It lapses when that one changes.
+    pub(super) waits: BTreeMap<u8, (Option<u8>, Action)>,
     pub(super) feed: Option<f64>,
     pub(super) after_rapid: bool,
     /// Stops, waits, outputs and dwells between the place and its first move, which must still happen.
@@ -57,13 +59,14 @@ impl Rehearsal {
             length_is_given: false,
             axis_is_given: format != Format::ToolPath,
             skips_probing: false,
-            skips_waiting: false,
             tool,
             tool_number: None,
             spindle: Spindle::Off,
             coolant: Coolant::default(),
             path_mode: PathMode::default(),
             outputs: BTreeMap::new(),
+            last_output: None,
+            waits: BTreeMap::new(),
             feed: None,
             after_rapid: false,
             deferred: Vec::new(),
@@ -134,8 +137,15 @@ impl Rehearsal {
                 (self.tool_number, self.spindle) = (Some(number), Spindle::Off);
             }
             command if self.source.is_some() => self.deferred.push(command),
-            Command::Act(Action::Output { index, on }) => _ = self.outputs.insert(index, on),
-            Command::Act(Action::AwaitInput { .. }) => self.skips_waiting = true,
+            Command::Act(Action::Output { index, on }) => {
+                if self.outputs.insert(index, on) != Some(on) {
+                    self.waits.retain(|_, (cause, _)| *cause != Some(index));
+                }
+                self.last_output = Some(index);
+            }
+            Command::Act(wait @ Action::AwaitInput { index, .. }) => {
+                self.waits.insert(index, (self.last_output, wait));
+            }
             _ => {}
         }
     }

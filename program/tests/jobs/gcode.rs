@@ -158,7 +158,6 @@ fn faults_are_named_at_their_word() {
         ("G4 P-1", 4, "dwell is -1"),
         ("T1.5", 1, "whole"),
         ("M6", 1, "no tool"),
-        ("G43", 1, "no tool"),
         ("G28 G1 X0 F1", 5, "both claim"),
     ] {
         let error = refusal("job.nc", &format!("G21\n{line}\nM2"), cause);

@@ -307,7 +307,7 @@ fn converting_refuses_a_cycle_by_name() {
     let (machine, context) = equipped("mill");
     for name in ["out.json", "out.nc"] {
         let (_folder, path) = save(name, "");
-        let mut writer = Writer::create(&path, &machine, context.pose).unwrap();
+        let mut writer = Writer::create(&path, &machine, &context).unwrap();
         let mut entries =
             job("job.json", &example("inspection.json"), &machine, &context).map(Result::unwrap);
         let error = entries.find_map(|entry| Writer::write(&mut writer, &entry).err()).unwrap();

@@ -166,17 +166,27 @@ fn across_a_tool_change_only_the_tool_that_cuts_next_is_loaded_and_only_if_it_is
     }
 }
 
+fn waits(all: Vec<Command>) -> Vec<Command> {
+    all.into_iter().filter(|command| matches!(command, Command::Act(_) | Command::Dwell { .. })).collect()
+}
+
+#[test]
+fn a_skipped_wait_is_made_again_unless_its_output_has_changed_since() {
+    let (machine, context) = equipped("mill");
+    let clamping = "M65 P0\nM66 P0 L3 Q1\nM64 P0\nM66 P1 L3 Q2\nM64 P1";
+    let mut job = job("job.nc", &format!("{clamping}\nG0 X0 Y0 Z5\nG1 Z0 F9\nX1\nM2"), &machine, &context);
+    job.start_at(Place::Line(8)).unwrap();
+    let expected = commands(&mut Job::typed("M64 P0\nM64 P1\nM66 P1 L3 Q2", &machine, context));
+    assert_eq!(waits(commands(&mut job)), waits(expected));
+}
+
 #[test]
 fn stops_and_waits_after_the_place_still_happen_with_the_spindle_still() {
     let (machine, context) = equipped("mill");
     let text = "M66 P0 L3 Q1\nG0 X0 Y0 Z5\nM3 S9\nG1 Z0 F9\nM0\nM64 P1\nM66 P1 L3 Q1\nG4 P2\nG1 X1\nM2";
     let mut job = job("job.nc", text, &machine, &context);
     job.start_at(Place::Line(5)).unwrap();
-    assert!(job.take_warnings()[0].message().contains("before line 5 is a wait"));
-    let waits = |all: Vec<Command>| -> Vec<_> {
-        all.into_iter().filter(|command| matches!(command, Command::Act(_) | Command::Dwell { .. })).collect()
-    };
-    let expected = Job::typed("M0\nM64 P1\nM66 P1 L3 Q1\nM3 S9\nG4 P2", &machine, context)
+    let expected = Job::typed("M66 P0 L3 Q1\nM0\nM64 P1\nM66 P1 L3 Q1\nM3 S9\nG4 P2", &machine, context)
         .map(|entry| entry.unwrap().command);
     assert_eq!(waits(commands(&mut job)), waits(expected.collect()));
 }

@@ -31,12 +31,13 @@ fn signals_go_by_name_in_a_tool_path_and_by_number_in_g_code() {
     let (machine, context) = equipped("mill");
     for name in ["out.json", "out.nc"] {
         let (_folder, path) = save(name, "");
-        let mut writer = Writer::create(&path, &machine, context.pose).unwrap();
+        let mut writer = Writer::create(&path, &machine, &context).unwrap();
         for command in expected.clone() {
             writer.write(&Entry { source: Source::Unknown, command }).unwrap();
         }
         writer.finish().unwrap();
-        assert_eq!(commands(&mut Job::open(&path, &machine, context.clone()).unwrap())[..3], expected);
+        let read = commands(&mut Job::open(&path, &machine, context.clone()).unwrap());
+        assert!(read.windows(3).any(|three| three == expected), "{read:?}");
     }
 }
 

@@ -1,5 +1,5 @@
 use dmac_config::Machine;
-use dmac_program::Writer;
+use dmac_program::{Context, Writer};
 use dmac_protocol::Entry;
 use dmac_text::Diagnostic;
 
@@ -11,7 +11,7 @@ const EVERY_COMMAND: &str = "T1 M6\nG43\nM3 S100\nM7\nM8\nG20 G1 X.1 F7\nG61\nG1
 fn write(entries: &[Entry], name: &str) -> Result<String, Diagnostic> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(name);
-    let mut writer = Writer::create(&path, &mill(), origin())?;
+    let mut writer = Writer::create(&path, &mill(), &Context::at(origin()))?;
     entries.iter().try_for_each(|entry| writer.write(entry))?;
     writer.finish()?;
     Ok(std::fs::read_to_string(path).unwrap())
@@ -52,15 +52,16 @@ fn what_cannot_be_written_is_refused() {
     assert!(write(&[], "out.apt").unwrap_err().message().contains(".json, .ngc or .nc"));
     assert!(write(&[], "absent/out.nc").unwrap_err().message().contains("folder"));
     let (_folder, path) = save("out.nc", "");
-    let error = Writer::create(&path, &Machine::preset("hexapod").unwrap(), origin()).err().unwrap();
+    let error =
+        Writer::create(&path, &Machine::preset("hexapod").unwrap(), &Context::at(origin())).err().unwrap();
     assert!(error.message().contains("hexapod"), "{error}");
 }
 
 #[test]
 fn a_failed_or_abandoned_conversion_leaves_the_folder_as_it_was() {
     let (folder, path) = save("out.nc", "earlier");
-    drop(Writer::create(&path, &mill(), origin()).unwrap());
-    let mut writer = Writer::create(&path, &mill(), origin()).unwrap();
+    drop(Writer::create(&path, &mill(), &Context::at(origin())).unwrap());
+    let mut writer = Writer::create(&path, &mill(), &Context::at(origin())).unwrap();
     assert!(read("job.apt", example("dome.apt")).entries.iter().any(|entry| writer.write(entry).is_err()));
     assert!(writer.finish().is_err());
     assert_eq!(std::fs::read_to_string(&path).unwrap(), "earlier");
@@ -74,6 +75,12 @@ fn the_input_is_never_overwritten() {
     std::os::unix::fs::symlink(&path, &link).unwrap();
     let _job = open(&path);
     for output in [&path, &link] {
-        assert!(Writer::create(output, &mill(), origin()).err().unwrap().message().contains("input"));
+        assert!(
+            Writer::create(output, &mill(), &Context::at(origin()))
+                .err()
+                .unwrap()
+                .message()
+                .contains("input")
+        );
     }
 }

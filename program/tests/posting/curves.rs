@@ -48,7 +48,7 @@ fn random_curves_keep_half_the_tolerance_as_lines_and_as_arcs() {
 
 #[test]
 fn g06_2_keeps_splines_whole() {
-    let (shop, mut kept) = (Shop { splines: Splines::Nurbs, ..Shop::new("mill") }, 0);
+    let (shop, mut kept) = (Shop { splines: Splines::Nurbs, ..Shop::new("mill").fanuc() }, 0);
     for seed in 0..20 {
         let path = random_path(seed);
         let gcode = shop.post("job.json", &path.text());
@@ -67,7 +67,7 @@ fn an_unclamped_spline_is_clamped() {
         r#"{"type": "rapid", "to": [1, 1, 0]}, {"type": "nurbs", "degree": 2, "knots": [0, 1, 2, 3, 4, 5, 6],
            "points": [[0, 0, 0], [2, 2, 0], [4, 2, 0], [6, 0, 0]], "feed": 90}"#,
     );
-    let mut shop = Shop { splines: Splines::Nurbs, ..Shop::new("mill") };
+    let mut shop = Shop { splines: Splines::Nurbs, ..Shop::new("mill").fanuc() };
     let expected = "G54, G0 X1. Y1. Z0., G06.2 P3 K0. X1. Y1. Z0. F90., K0. X2. Y2. Z0., K0. X4. Y2. Z0., \
                     K1. X5. Y1. Z0., K2., K2., K2.";
     assert_eq!(body(&shop.post("job.json", &job)), expected);

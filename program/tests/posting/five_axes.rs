@@ -131,7 +131,9 @@ fn a_fanuc_gets_a_divided_rapid_as_a_feed() {
     path.line(Vec3::new(10.0, 0.0, 0.0), Some(Vec3::new(0.0, 1.0, 1.0)), true);
     let gcode = Shop::new("trunnion").fanuc().post("job.json", &path.text());
     assert!(
-        count(&gcode, &["G0 "]) == 1 && count(&gcode, &["G1 "]) > 10 && gcode.contains("G94\nM30"),
+        count(&gcode, &["G0 ", "G43 H9 G0 "]) == 1
+            && count(&gcode, &["G1 "]) > 10
+            && gcode.contains("G94\nM30"),
         "{gcode}"
     );
 }

@@ -33,7 +33,11 @@ impl Shop {
         Self { machine, context, splines: Splines::Lines, table: Table::of(preset) }
     }
 
+    /// It needs a tool to name, so an empty spindle gets tool 9, which has no length.
     pub(crate) fn fanuc(mut self) -> Self {
+        if self.context.tool == 0 {
+            self.context.tool = 9;
+        }
         self.machine.gcode.dialect = Some(Dialect::Fanuc);
         self
     }
@@ -81,7 +85,7 @@ impl Shop {
     pub(crate) fn post_commands(&self, commands: &[Command]) -> Result<String, Diagnostic> {
         let folder = tempfile::tempdir().unwrap();
         let output = folder.path().join("out.ngc");
-        let mut writer = Writer::create(&output, &self.machine, self.context.pose)?;
+        let mut writer = Writer::create(&output, &self.machine, &self.context)?;
         for command in commands {
             writer.write(&Entry { source: Source::Unknown, command: command.clone() })?;
         }
@@ -148,11 +152,12 @@ pub(crate) fn tool_path(moves: &str) -> String {
     format!(r#"{{"version": 1, "moves": [{moves}]}}"#)
 }
 
-/// The lines between the heading and the end, without the path mode, joined by commas.
+/// The lines between the heading and the end, without the path mode and the first length, joined by commas.
 pub(crate) fn body(gcode: &str) -> String {
     let lines = gcode.lines().skip_while(|line| !line.starts_with("G17 G21")).skip(1);
+    let lines = lines.skip_while(|&line| line == "G43").map(|line| line.replacen("G43 H9 ", "", 1));
     lines
-        .filter(|line| !line.starts_with("G64") && !["M2", "M30", "%"].contains(line))
+        .filter(|line| !line.starts_with("G64") && !["M2", "M30", "%"].contains(&&line[..]))
         .collect::<Vec<_>>()
         .join(", ")
 }

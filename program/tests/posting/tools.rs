@@ -68,3 +68,14 @@ fn a_job_with_no_tool_of_its_own_applies_the_loaded_ones_length() {
         assert_safe(&shop.post_whole("a.nc", "G0 X1 Y2 Z5\nG1 Z-1 F9\nM2").unwrap());
     }
 }
+
+#[test]
+fn with_no_tool_known_linuxcnc_applies_its_own_and_a_fanuc_is_refused() {
+    let (shop, text) = (Shop::new("mill"), "G0 X1 Y2 Z5\nG1 Z-1 F9\nM2");
+    let gcode = shop.post_whole("a.nc", text).unwrap();
+    assert_safe(&gcode);
+    rs274::run(&gcode);
+    let mut fanuc = shop.fanuc();
+    fanuc.context.tool = 0;
+    fanuc.refuses("a.nc", text, "names no tool");
+}
