@@ -1,4 +1,4 @@
-//! The actuator, gains and physics of a joint whose file gives only its limits. `docs/servo.md` explains them.
+//! The actuator, gains and physics of a joint whose file gives only its limits. `docs/machine/servo.md` explains them.
 
 use crate::{Actuator, Mechanics, Pid, VelocityPid};
 

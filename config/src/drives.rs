@@ -1,4 +1,4 @@
-//! Which drives a machine has. `docs/hardware.md` explains the choices.
+//! Which drives a machine has. `docs/machine/hardware.md` explains the choices.
 
 use crate::Bus;
 

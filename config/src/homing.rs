@@ -1,4 +1,4 @@
-//! How a joint finds its position. `docs/homing.md` explains it.
+//! How a joint finds its position. `docs/operate/homing.md` explains it.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HomingMethod {

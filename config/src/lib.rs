@@ -1,4 +1,4 @@
-//! The machine file, its presets and its checks. `docs/machine-file.md` lists the keys.
+//! The machine file, its presets and its checks. `docs/reference/machine-file.md` lists the keys.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! What one model of EtherCAT device is like. `docs/profiles.md` lists the keys.
+//! What one model of EtherCAT device is like. `docs/reference/device-profiles.md` lists the keys.
 
 use std::fmt;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! The real-time process. `docs/architecture.md` describes it.
+//! The real-time process. `docs/develop/architecture.md` describes it.
 //!
 //! Three stages carry a job: the intake decodes and checks entries, the supervisor plans them and keeps the
 //! machine's state, and the servo cycle drives the joints. None of them knows a clock or a thread. A

@@ -1,4 +1,4 @@
-//! EtherCAT drives and terminals in software, which move the simulated machine. `docs/emulator.md` describes them.
+//! EtherCAT drives and terminals in software, which move the simulated machine. `docs/machine/emulator.md` describes them.
 //!
 //! It shares no code and no constant with the master, so that the two cannot share a mistake.
 

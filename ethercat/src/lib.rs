@@ -1,4 +1,4 @@
-//! The EtherCAT back end. `docs/ethercat.md` describes it.
+//! The EtherCAT back end. `docs/machine/ethercat.md` describes it.
 //!
 //! ethercrab sets the bus up, on a thread of its own. The servo thread only exchanges two ready-made frames.
 

@@ -1,4 +1,4 @@
-//! Probing cycles for the public API. `docs/probing.md` describes them.
+//! Probing cycles for the public API. `docs/operate/probing.md` describes them.
 
 use std::fmt::{self, Display};
 

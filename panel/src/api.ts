@@ -1,4 +1,4 @@
-// What the server sends. docs/api.md describes it.
+// What the server sends. docs/reference/api.md describes it.
 
 export type Triple = [number, number, number];
 

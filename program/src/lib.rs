@@ -1,4 +1,4 @@
-//! G-code, APT and tool path files, in and out. `docs/jobs.md` describes the formats.
+//! G-code, APT and tool path files, in and out. `docs/operate/jobs.md` describes the formats.
 
 #![forbid(unsafe_code)]
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Coolant, JobId, Source, Spindle, Start};
 
-/// `docs/operating.md` has the table of these and what leads from one to another.
+/// `docs/operate/console.md` has the table of these and what leads from one to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum State {
     /// Enabled and at rest, with no job.

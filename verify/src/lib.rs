@@ -1,7 +1,7 @@
 //! Sweeps a job through its stock. This crate serves `dmac` alone, and promises no stable API.
 //!
 //! Three records answer three questions. The model's own triangles say what is gouged, dexels say what is in
-//! the way at each moment, and the log of cuts says exactly what is left. `docs/verification.md` has the limits.
+//! the way at each moment, and the log of cuts says exactly what is left. `docs/parts/verification.md` has the limits.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! The CAM job file, as it is written. `docs/cam.md` lists its keys.
+//! The CAM job file, as it is written. `docs/parts/cam-jobs.md` lists its keys.
 
 mod contouring;
 mod curve;

@@ -1,4 +1,4 @@
-"""The FreeCAD add-on. docs/freecad.md describes it, and these are for macros."""
+"""The FreeCAD add-on. docs/parts/freecad.md describes it, and these are for macros."""
 
 from .machining import Machining, machine
 from .paths import add_paths, aim

@@ -82,7 +82,7 @@ def show_what_applies(paths: Any) -> None:
 
 
 def cam_job(paths: Any, model_name: str, face_ids: list[str]) -> dict[str, object]:
-    """With the keys of docs/cam.md."""
+    """With the keys of docs/parts/cam-jobs.md."""
     corner = float(paths.CornerRadius) if paths.ToolShape == "bull" else 0
     tool = {"shape": paths.ToolShape, "diameter": float(paths.Diameter)}
     sizes = {key: float(getattr(paths, name)) for name, key in TOOL_SIZES.items()}

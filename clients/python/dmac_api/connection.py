@@ -20,7 +20,7 @@ HALT_PATIENCE_SECONDS = {"estop": 1.0, "stop": PATIENCE_SECONDS, "hold": PATIENC
 
 
 class DmacError(Exception):
-    """Its text gives the place, the cause and the remedy. `kind` is one of those in docs/api.md."""
+    """Its text gives the place, the cause and the remedy. `kind` is one of those in docs/reference/api.md."""
 
     def __init__(self, kind: str, message: str) -> None:
         super().__init__(message)

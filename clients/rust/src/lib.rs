@@ -1,4 +1,4 @@
-//! A client for `dmac serve`, on this computer or another. `docs/api.md` describes the API, and
+//! A client for `dmac serve`, on this computer or another. `docs/reference/api.md` describes the API, and
 //! `examples/spiral.rs` uses it. Lengths are millimetres, angles degrees and feeds per minute.
 
 #![forbid(unsafe_code)]

@@ -1,4 +1,4 @@
-#![allow(missing_docs, reason = "docs/api.md has the table of orders and their keys")]
+#![allow(missing_docs, reason = "docs/reference/api.md has the table of orders and their keys")]
 
 use serde::{Deserialize, Serialize};
 

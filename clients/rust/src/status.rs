@@ -34,7 +34,7 @@ pub struct Status {
     pub more: Map<String, Value>,
 }
 
-/// `docs/states.md` describes them.
+/// `docs/operate/states.md` describes them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]

@@ -122,7 +122,7 @@ impl Supervisor {
         self.servo.is_connected()
     }
 
-    /// `docs/states.md` is this in words.
+    /// `docs/operate/states.md` is this in words.
     fn state(&self) -> State {
         let servo = &self.servo.snapshot;
         match (&self.job, servo.mover) {

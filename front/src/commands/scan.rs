@@ -110,7 +110,7 @@ fn draft(interface: &str, devices: &[Sighting]) -> String {
     };
     format!(
         r#"# Drafted by `dmac scan`. A bus cannot tell what is marked with a question mark, and the file is refused until
-# you have filled all of that in. docs/machine-file.md lists the keys.
+# you have filled all of that in. docs/reference/machine-file.md lists the keys.
 version = 1
 cycle_us = 1000
 tolerance = 0.01

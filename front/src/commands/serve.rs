@@ -79,7 +79,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         tell("warning", server::NO_PANEL);
     }
     if !address.ip().is_loopback() {
-        tell("warning", "whoever can read this network's traffic can read the token; see docs/panel.md");
+        tell(
+            "warning",
+            "whoever can read this network's traffic can read the token; see docs/operate/panel.md",
+        );
     }
     print(format_args!(
         "controller {name} has \"{}\"; jobs are in {}, and offsets and tools in {}",

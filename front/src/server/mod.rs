@@ -1,4 +1,4 @@
-//! `dmac serve`: the panel and the API that `docs/api.md` describes.
+//! `dmac serve`: the panel and the API that `docs/reference/api.md` describes.
 //!
 //! One thread reads every request and passes stops straight on. All that can take time happens on others.
 

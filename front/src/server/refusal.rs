@@ -28,7 +28,7 @@ impl Refusal {
     }
 
     pub(super) fn invalid(cause: impl Display) -> Self {
-        Self::new(Kind::Invalid, format!("{cause}; see docs/api.md"))
+        Self::new(Kind::Invalid, format!("{cause}; see docs/reference/api.md"))
     }
 
     pub(super) fn shortened(self, folder: &super::Folder) -> Self {

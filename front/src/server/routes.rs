@@ -126,7 +126,7 @@ fn is_json(headers: &HeaderMap) -> bool {
 }
 
 fn no_route() -> Refusal {
-    Refusal::new(Kind::Missing, "version 1 of the API has no such route; see docs/api.md")
+    Refusal::new(Kind::Missing, "version 1 of the API has no such route; see docs/reference/api.md")
 }
 
 impl FromRequestParts<Arc<Station>> for Call {

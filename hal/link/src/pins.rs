@@ -1,4 +1,4 @@
-//! The values of the module's pins in one cycle. `docs/hal.md` gives their names.
+//! The values of the module's pins in one cycle. `docs/machine/hal.md` gives their names.
 
 use crate::{Auxiliaries, Interlocks, MAX_JOINTS};
 

@@ -1,4 +1,4 @@
-//! Homing: the joints find their marks group by group, and each group ends at `home`. `docs/homing.md`
+//! Homing: the joints find their marks group by group, and each group ends at `home`. `docs/operate/homing.md`
 //! explains it.
 
 mod seeker;

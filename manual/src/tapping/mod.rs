@@ -1,4 +1,4 @@
-//! Cuts a thread on the servo thread, as `docs/tapping.md` describes. Nothing here allocates or panics.
+//! Cuts a thread on the servo thread, as `docs/operate/tapping.md` describes. Nothing here allocates or panics.
 //!
 //! The spindle is ramped in and out, and the tip follows it: by its encoder if the tap is rigid, and else by
 //! what it was told.

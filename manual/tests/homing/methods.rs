@@ -1,4 +1,4 @@
-//! `--nocapture` prints the figures of `docs/homing.md`.
+//! `--nocapture` prints the figures of `docs/operate/homing.md`.
 
 use dmac_config::Machine;
 use dmac_sim::Injection;

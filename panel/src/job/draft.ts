@@ -124,7 +124,7 @@ export function toggleFace(draft: Draft, id: string): Draft {
   return changeOperation(draft, { faces: faces.includes(id) ? faces.filter((face) => face !== id) : [...faces, id] });
 }
 
-/** With the keys of docs/cam.md. Throws if a field is not a number. */
+/** With the keys of docs/parts/cam-jobs.md. Throws if a field is not a number. */
 export function camJobOf(draft: Draft, topFeed: number): object {
   requireToolNumbers(draft.operations);
   const stock = {

@@ -1,4 +1,4 @@
-//! APT cutter-location files, as Creo, SolidWorks CAM, NX and CATIA write them. `docs/apt.md` is the manual.
+//! APT cutter-location files, as Creo, SolidWorks CAM, NX and CATIA write them. `docs/reference/apt.md` is the manual.
 
 mod arcs;
 mod cutcom;

@@ -368,7 +368,7 @@ fn unsupported(word: Word) -> Fault {
         (_, 7 | 33 | 96) => "it is for a lathe, and this controller mills",
         (_, 53 | 68 | 254) => "post the job with plain rotary words, or with G43.4",
         (_, 12 | 13 | 51 | 66 | 70..=72 | 76 | 150) => "have the CAM system write the moves out",
-        _ => "use the codes listed in docs/programs.md",
+        _ => "use the codes listed in docs/reference/g-code.md",
     };
     word.fault(format!("{}{} is not supported; {remedy}", word.name(), word.value))
 }

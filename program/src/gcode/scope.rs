@@ -239,5 +239,5 @@ fn origin_of(number: u32) -> Option<(WorkOffset, usize)> {
 }
 
 fn not_supported(parameter: &Parameter) -> String {
-    format!("{parameter} is not supported; use those listed in docs/programs.md")
+    format!("{parameter} is not supported; use those listed in docs/reference/g-code.md")
 }

@@ -1,4 +1,4 @@
-//! Entries to G-code for another controller. `docs/posting.md` says what is written.
+//! Entries to G-code for another controller. `docs/parts/posting.md` says what is written.
 //!
 //! `moves` makes blocks of a move, by way of `pieces`, `spline` or `turning`. `runs` gives each the words
 //! that `axes` allows, and `printer` spells it.

@@ -1,5 +1,5 @@
 //! Probing cycles. `plan` checks one against the machine, `cycle` makes its touches and `verdict` turns them
-//! into a measure and a correction. `docs/probing.md` describes them.
+//! into a measure and a correction. `docs/operate/probing.md` describes them.
 
 mod cycle;
 mod plan;

@@ -1,4 +1,4 @@
-//! The servo and the simulated drives together. `--nocapture` prints the figures of `docs/servo.md`.
+//! The servo and the simulated drives together. `--nocapture` prints the figures of `docs/machine/servo.md`.
 
 mod brake;
 mod compensation;

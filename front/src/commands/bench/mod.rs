@@ -1,4 +1,4 @@
-//! `dmac bench`. `docs/bench.md` describes it.
+//! `dmac bench`. `docs/machine/bench.md` describes it.
 
 mod chirp;
 mod circle;
