@@ -17,7 +17,7 @@ build: linker opencascade node
 	cargo build --release --locked --package dmac
 
 deb: linker opencascade node
-	@scripts/install-packages dpkg-dev binutils
+	@packaging/install-packages dpkg-dev binutils
 	packaging/make-deb $(TARGET)
 
 demo: build
@@ -25,9 +25,9 @@ demo: build
 	@echo "The cut part is in $(TARGET)/demo.png, and the motion in $(TARGET)/demo-motion.png"
 
 # ALSO names more targets to make meanwhile, such as lint.
-test: linker opencascade judges panel/node_modules/.package-lock.json
+test: linker opencascade judges front/panel/node_modules/.package-lock.json
 	cargo test --workspace --locked
-	scripts/alongside "$(MAKE) test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
+	tests/alongside "$(MAKE) test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
 	$(MAKE) test-ethercat test-hal
 
 # These three try the dmac that `cargo build` or `cargo test` has left.
@@ -39,68 +39,68 @@ test-judged: judges
 	$(PYTHON) tests/bench/drawings.py $(TARGET)/debug/dmac
 
 test-clients: $(VENV)/installed
-	@scripts/install-packages freecad
+	@packaging/install-packages freecad
 	DMAC=$(abspath $(TARGET))/debug/dmac PYTHONPATH=clients/python $(PYTHON) -m unittest discover clients/tests
 
-test-panel: panel/node_modules/.package-lock.json
-	@scripts/install-packages chromium fonts-dejavu-core
-	DMAC=$(abspath $(TARGET))/debug/dmac npm --prefix panel test
+test-panel: front/panel/node_modules/.package-lock.json
+	@packaging/install-packages chromium fonts-dejavu-core
+	DMAC=$(abspath $(TARGET))/debug/dmac npm --prefix front/panel test
 
 test-ethercat: linker $(VENV)/installed
-	@scripts/install-packages iproute2 util-linux tshark
+	@packaging/install-packages iproute2 util-linux tshark
 	$(REAL_TIME_TESTS) ethercat:: on_the_wire
 	$(PYTHON) tests/peers/pysoem_check.py $(TARGET)/debug/dmac
 
 test-hal: linker
-	@scripts/install-packages linuxcnc-uspace util-linux mount procps
+	@packaging/install-packages linuxcnc-uspace util-linux mount procps
 	cargo build --locked --package dmac-hal-module
 	$(REAL_TIME_TESTS) hal::
 
 install-hal: linker
 	cargo build --release --locked --package dmac-hal-module
-	scripts/install-hal-module $(TARGET)/release/libdmac_hal_module.so
+	packaging/install-hal-module $(TARGET)/release/libdmac_hal_module.so
 
-lint: linker opencascade $(VENV)/installed panel/node_modules/.package-lock.json
+lint: linker opencascade $(VENV)/installed front/panel/node_modules/.package-lock.json
 	@cargo fmt --version >/dev/null 2>&1 || rustup component add rustfmt
 	@cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
 	$(PYTHON) -m ruff check --no-cache .
 	$(PYTHON) -m mypy --cache-dir $(TARGET)/mypy
-	npm --prefix panel run lint
+	npm --prefix front/panel run lint
 
 campaign: linker
 	DMAC_CAMPAIGN=0..10000 cargo test --locked --package dmac-controller --test controller campaign
 
 fuzz: linker
-	@scripts/install-packages g++
-	scripts/fuzz $(TARGET)/fuzz $(or $(SECONDS),600)
+	@packaging/install-packages g++
+	tests/fuzz/run $(TARGET)/fuzz $(or $(SECONDS),600)
 
 bench: build judges
-	@scripts/install-packages rt-tests util-linux
+	@packaging/install-packages rt-tests util-linux
 	cargo build --release --locked --package dmac-cam --example drop
 	$(PYTHON) tests/bench/bench.py $(DMAC) $(OPTIONS)
 
 linker:
-	@scripts/install-packages gcc libc6-dev
+	@packaging/install-packages gcc libc6-dev
 
 # Reading STEP and IGES needs these. Without them all else still builds.
 opencascade:
-	@scripts/install-packages g++ libocct-data-exchange-dev
+	@packaging/install-packages g++ libocct-data-exchange-dev
 
 # The panel needs it. Without it all else still builds.
 node:
-	@command -v npm >/dev/null || scripts/install-packages nodejs npm
+	@command -v npm >/dev/null || packaging/install-packages nodejs npm
 
-panel/node_modules/.package-lock.json: panel/package-lock.json | node
-	npm --prefix panel ci --ignore-scripts --no-audit --no-fund
+front/panel/node_modules/.package-lock.json: front/panel/package-lock.json | node
+	npm --prefix front/panel ci --ignore-scripts --no-audit --no-fund
 
 # The outside checks read G-code with LinuxCNC's interpreter.
 judges: $(VENV)/installed
-	@scripts/install-packages linuxcnc-uspace
+	@packaging/install-packages linuxcnc-uspace
 
 $(VENV)/installed: tests/bench/requirements.txt
-	@scripts/install-packages python3-venv
+	@packaging/install-packages python3-venv
 	/usr/bin/python3 -m venv $(VENV)
 	$(PYTHON) -m pip install --quiet --requirement $<
 	touch $@

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use dmac_kinematics::{Joints, MAX_JOINTS};
-use dmac_manual::{Rail, Route, Thread};
+use dmac_motion::{Rail, Route, Thread};
 use dmac_protocol::{Coolant, CutShort, JobId, JobKind, Sample, Source, Spindle, Summary, Tap, Wait};
 use dmac_servo::Fault;
 use rtrb::{Consumer, Producer, RingBuffer};

@@ -26,7 +26,7 @@ fn warnings(inserts: &Inserts) -> String {
 }
 
 fn test_file(name: &str) -> String {
-    format!("{}/../cad/tests/files/{name}", env!("CARGO_MANIFEST_DIR"))
+    format!("{}/cad/tests/files/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
 #[test]

@@ -102,7 +102,7 @@ fn inner_radii_and_holes_are_found_on_any_kind_of_surface() {
     };
     assert!((least(&open(&example("cap"))) - 1.5).abs() < 1e-6);
     assert_eq!(least(&open(&example("bracket"))), 4.0);
-    let plate = open(&format!("{}/../cad/tests/files/plate.igs", env!("CARGO_MANIFEST_DIR")));
+    let plate = open(&format!("{}/cad/tests/files/plate.igs", env!("CARGO_MANIFEST_DIR")));
     assert!((least(&plate) - 4.0).abs() < 1e-4);
     let found = holes(&plate);
     assert!(

@@ -10,7 +10,7 @@ mod stylus;
 use dmac_config::Machine;
 use dmac_drivers::{DriveCommand, DriveState, Drives, Inputs};
 use dmac_kinematics::Joints;
-use dmac_manual::{Tapper, Thread};
+use dmac_motion::{Tapper, Thread};
 use dmac_planner::Follower;
 use dmac_protocol::{Action, JobId, JobKind, Lifeline, Obstacle, Sample, Source, Tap};
 use dmac_realtime::Metronome;

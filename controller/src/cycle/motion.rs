@@ -3,7 +3,7 @@
 use dmac_config::Machine;
 use dmac_drivers::Inputs;
 use dmac_kinematics::Joints;
-use dmac_manual::{Homing, Jogger, TapEnding, Tapper};
+use dmac_motion::{Homing, Jogger, TapEnding, Tapper};
 use dmac_planner::{Follower, Tick};
 use dmac_protocol::{CutShort, Obstacle};
 use dmac_servo::{Servo, SetPoint};

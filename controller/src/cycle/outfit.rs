@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_drivers::{Auxiliaries, Inputs};
-use dmac_manual::TapEnding;
+use dmac_motion::TapEnding;
 use dmac_protocol::{Action, Coolant, Spindle, Wait};
 use dmac_servo::Fault;
 

@@ -1,7 +1,7 @@
 //! Takes each job from its opening to its report, and turns every reason to stop into the same stop on the path.
 
 use dmac_kinematics::Joints;
-use dmac_manual::{Route, Thread};
+use dmac_motion::{Route, Thread};
 use dmac_planner::Checker;
 use dmac_protocol::{
     Command, Entry, JobId, JobKind, Outcome, Probed, Report, Source, Start, State, StopCause, Summary, Tap,
@@ -158,7 +158,7 @@ impl Supervisor {
                 return Err(format!("joint {} is outside its travel; jog it back first", joint.name));
             }
         }
-        if dmac_manual::is_twisted(&self.machine, &servo.sample.position) {
+        if dmac_motion::is_twisted(&self.machine, &servo.sample.position) {
             return Err("the platform is twisted about the tool; go to the reference point first".into());
         }
         if *start != self.status().start() {

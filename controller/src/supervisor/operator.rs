@@ -1,6 +1,6 @@
 //! Carries out the operator's orders, or says why not.
 
-use dmac_manual::{Rail, Route};
+use dmac_motion::{Rail, Route};
 use dmac_protocol::{Answer, Figure, JogAxis, Order, Spindle, State, StopCause, Wait};
 
 use super::Supervisor;
