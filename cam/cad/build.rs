@@ -1,5 +1,5 @@
 //! Compiles the OpenCASCADE helper for `dmac` to carry within it. Where that cannot be done the helper is empty,
-//! and the build goes on: only STEP and IGES need it.
+//! and the build goes on: only STEP and IGES need it. With `DMAC_WHOLE` set, as `make` does, the build fails.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -36,8 +36,12 @@ fn main() {
     match found.filter(|_| is_native).map(|prefix| (prefix, compile(prefix, &folder, &helper))) {
         Some((prefix, Ok(()))) => return println!("cargo::rerun-if-changed={}", headers(prefix).display()),
         Some((_, Err(error))) => warn(&format!("{error}\nThis dmac will not read STEP or IGES files.")),
-        None => {}
+        None => warn(
+            "OpenCASCADE was not found, so this dmac will not read STEP or IGES files.\nInstall g++ and libocct-data-exchange-dev.",
+        ),
     }
+    println!("cargo::rerun-if-env-changed=DMAC_WHOLE");
+    assert!(env::var_os("DMAC_WHOLE").is_none(), "a whole dmac needs the CAD helper; see the warning above");
     fs::write(helper, []).expect("OUT_DIR is writable");
     // Installing OpenCASCADE or a C++ compiler changes these. A path that is missing would rebuild every time.
     for include in prefixes.iter().map(|prefix| prefix.join("include")).filter(|include| include.exists()) {

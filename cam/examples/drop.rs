@@ -10,8 +10,9 @@ use std::path::Path;
 use std::time::Instant;
 use std::{env, fs};
 
-use dmac_cad::{Cutter, Model, Reading};
+use dmac_cad::{Model, Reading};
 use dmac_cam::{Dropper, Vec2};
+use dmac_config::Cutter;
 use dmac_geometry::Vec3;
 use rayon::prelude::*;
 

@@ -1,6 +1,6 @@
 //! Drilling a drawing's circles, or a solid's upright holes.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_drawing::Figure;
 use dmac_geometry::{Pose, Shape, Vec3};
 
@@ -22,13 +22,13 @@ const PECK_GAP_MM: f64 = 0.3;
 const DISCS: u32 = 256;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Drill {
+pub struct Drill {
     /// The least and greatest of the holes. `None` for the tool's own.
-    pub(crate) diameters: Option<[f64; 2]>,
+    pub diameters: Option<[f64; 2]>,
     /// The deepest that it cuts in one go.
-    pub(crate) peck: f64,
+    pub peck: f64,
     /// Between pecks it backs off, and does not leave the hole.
-    pub(crate) breaks_chips: bool,
+    pub breaks_chips: bool,
 }
 
 struct Stab {

@@ -1,6 +1,6 @@
 //! What a roughness asks of a cut.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 
 use crate::route::Pace;
 
@@ -8,11 +8,11 @@ use crate::route::Pace;
 const SCALLOP_MM_PER_RA_MICROMETRE: f64 = 0.004;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Finish {
+pub struct Finish {
     /// Of all that has no finer one of its own: Ra in micrometres.
-    pub(crate) roughness: Option<f64>,
+    pub roughness: Option<f64>,
     /// What is left for the finishing pass, where there is one.
-    pub(crate) skin: f64,
+    pub skin: f64,
 }
 
 pub(crate) fn scallop_of(roughness: f64) -> f64 {

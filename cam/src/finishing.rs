@@ -1,6 +1,7 @@
 //! What the finishing strategies have in common.
 
-use dmac_cad::{Cutter, Model};
+use dmac_cad::Model;
+use dmac_config::Cutter;
 use dmac_geometry::Vec3;
 
 use crate::route::Station;
@@ -17,24 +18,24 @@ pub(crate) const STEEPEST_DEGREES: f64 = 80.0;
 const THIRDS: u32 = 20;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Finishing {
+pub struct Finishing {
     /// By their places in the model, or `None` for all.
-    pub(crate) faces: Option<Vec<u32>>,
-    pub(crate) spacing: Spacing,
-    pub(crate) linking: Linking,
+    pub faces: Option<Vec<u32>>,
+    pub spacing: Spacing,
+    pub linking: Linking,
     /// The length of the curves that lead in and out.
-    pub(crate) lead_length: f64,
+    pub lead_length: f64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Spacing {
+pub enum Spacing {
     /// The height for any face, and for those with a roughness of their own.
     Scallop(f64, Vec<(u32, f64)>),
     Step(f64),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Linking {
+pub enum Linking {
     /// Back and forth.
     Lace,
     /// One way, with a retract after each pass.

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use dmac_cad::{Model, Patch, Reading, Stock, Tool};
+use dmac_cad::{Model, Patch, Reading, Stock};
+use dmac_config::Tool;
 use dmac_drawing::Drawing;
 use dmac_program::Script;
 use dmac_store::WorkOffset;
@@ -13,7 +14,7 @@ use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::interplay::{loose_pieces, outlines_within_parts};
-use crate::job::{Geometry, Holding, JobFile, ModelFile, Operation, Shelf};
+use crate::plan::{Geometry, Holding, ModelFile, Operation, Plan, Shelf};
 use crate::recipe::Recipe;
 use crate::route::ToolPath;
 use crate::scene::Scene;
@@ -57,8 +58,8 @@ pub struct Prepared {
     /// `None` for the active one.
     pub work_offset: Option<WorkOffset>,
     pub tolerance: f64,
-    /// With no number, it is the one in the spindle.
-    pub tools: Vec<(Option<u32>, Tool)>,
+    /// With the numbers that the moves call them by.
+    pub tools: Vec<Tool>,
     /// Warnings for a job that leaves dmac with tool numbers that it did not give.
     pub made_up_numbers: Vec<Diagnostic>,
     /// A line for each operation.
@@ -93,10 +94,18 @@ impl Generator {
         std::mem::take(&mut self.inputs)
     }
 
-    /// If it `is_strict`, neither a model's units nor a tool's shape is guessed.
+    /// Reads a CAM job file, and [makes](Self::make) its plan.
     pub fn prepare(&mut self, path: &Path, shelf: &Shelf, is_strict: bool) -> Result<Prepared> {
         self.inputs = vec![Stamp::take(path)];
-        let mut job = JobFile::parse(path, &dmac_text::read_to_string(path)?, shelf, is_strict)?;
+        self.make(Plan::read(path)?, shelf, is_strict)
+    }
+
+    /// Makes the moves of a plan. If it `is_strict`, neither a model's units nor a tool's shape is guessed.
+    pub fn make(&mut self, mut job: Plan, shelf: &Shelf, is_strict: bool) -> Result<Prepared> {
+        let path = &job.path.clone();
+        for operation in &mut job.operations {
+            job.warnings.extend(shelf.equip(operation, &mut job.tools, is_strict)?);
+        }
         self.inputs.extend(job.program.as_deref().map(Stamp::take));
         if let Some(program) = &job.program {
             self.admit(program).map_err(|message| Diagnostic::in_file(path, message))?;
@@ -127,7 +136,7 @@ impl Generator {
             Some(program) => Moves::Program(program.clone()),
             None => {
                 let solid = model.clone().unwrap_or_else(|| Arc::new(Model::of_triangles(&[])));
-                let scene = Scene::new(solid, stock, job.tolerance, job.clearance).with_sheet(sheet);
+                let scene = Scene::new(solid, stock, job.tolerance(), job.clearance).with_sheet(sheet);
                 // A wrong face is found before the slow work begins.
                 let recipes =
                     job.operations.iter().map(|operation| Recipe::of(operation, &job, &scene, &mut warnings));
@@ -141,14 +150,14 @@ impl Generator {
                 Moves::Script(Arc::new(script::write(&job, &paths, scene.safe_height())))
             }
         };
-        let numbers = tool_numbers(&job).into_iter().map(|number| number.map(|number| number.get()));
+        let numbers = tool_numbers(&job).into_iter().map(|number| number.map_or(0, |number| number.get()));
         let finishing =
             job.operations.iter().zip(1..).filter(|(operation, _)| operation.strategy.finishing().is_some());
         Ok(Prepared {
             made_up_numbers: made_up_numbers(&job),
-            tools: numbers.zip(job.tools.iter().map(|listed| listed.tool.clone())).collect(),
+            tools: numbers.zip(&job.tools).map(|(number, tool)| Tool { number, ..tool.clone() }).collect(),
             work_offset: job.work_offset,
-            tolerance: job.tolerance.0,
+            tolerance: job.tolerance().0,
             finishing: finishing.map(|(_, number)| number).collect(),
             holding: job.blank.holding,
             table_gap: job.blank.table_gap(),
@@ -185,7 +194,7 @@ impl Generator {
         }
     }
 
-    fn load_drawing(&mut self, job: &JobFile, job_path: &Path, is_strict: bool) -> Result<Option<Drawing>> {
+    fn load_drawing(&mut self, job: &Plan, job_path: &Path, is_strict: bool) -> Result<Option<Drawing>> {
         match &job.geometry {
             Some(Geometry::Drawing(file)) => {
                 self.note_input(file)?;
@@ -204,8 +213,8 @@ impl Generator {
         }
     }
 
-    fn load_model(&mut self, job: &JobFile) -> Result<Option<Arc<Model>>> {
-        let tolerance = job.tolerance.mesh();
+    fn load_model(&mut self, job: &Plan) -> Result<Option<Arc<Model>>> {
+        let tolerance = job.tolerance().mesh();
         match &job.geometry {
             Some(Geometry::Solid(file @ ModelFile { path, unit, .. })) => {
                 self.note_input(file)?;
@@ -236,7 +245,7 @@ impl Generator {
 
     fn plan(
         &mut self,
-        job: &JobFile,
+        job: &Plan,
         recipes: &[Recipe],
         scene: &Scene,
         news: &mut Vec<String>,
@@ -269,7 +278,7 @@ impl Generator {
 }
 
 /// Only a mesh has no faces, whatever its file is called.
-fn unitless_mesh(job: &JobFile, model: Option<&Model>) -> Option<Diagnostic> {
+fn unitless_mesh(job: &Plan, model: Option<&Model>) -> Option<Diagnostic> {
     let Some(Geometry::Solid(file @ ModelFile { unit: None, .. })) = &job.geometry else { return None };
     model.filter(|model| model.faces.is_empty()).map(|model| unsettled(file, model.bounds.size()))
 }

@@ -8,8 +8,8 @@ use dmac_text::Diagnostic;
 
 use crate::clearing::{Area, Track, expect_on_grid, section};
 use crate::drop::Vec2;
-use crate::job::{Holding, JobFile, Operation, Strategy};
 use crate::places::listed;
+use crate::plan::{Holding, Operation, Plan, Strategy};
 use crate::profile::Profile;
 use crate::recipe::{Recipe, has_sides};
 use crate::route::ToolPath;
@@ -28,10 +28,7 @@ const SPACING: f64 = 0.25;
 const SAG: f64 = 0.01;
 
 /// Each operation nests only its own contours, so a layer of holes alone looks like so many parts.
-pub(crate) fn outlines_within_parts(
-    job: &JobFile,
-    recipes: &[Recipe],
-) -> Result<Vec<Diagnostic>, Diagnostic> {
+pub(crate) fn outlines_within_parts(job: &Plan, recipes: &[Recipe]) -> Result<Vec<Diagnostic>, Diagnostic> {
     let figures: Vec<(usize, &Figure)> =
         recipes.iter().enumerate().filter_map(|(index, recipe)| Some((index, recipe.outlines()?))).collect();
     let mut warnings = Vec::new();
@@ -65,7 +62,7 @@ pub(crate) fn outlines_within_parts(
 }
 
 /// Tells of what comes loose, and of cuts in what has come loose, unless the stock is held from below.
-pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]) -> Vec<Diagnostic> {
+pub(crate) fn loose_pieces(job: &Plan, scene: &Scene, paths: &[Arc<ToolPath>]) -> Vec<Diagnostic> {
     let (Bounds { min, max }, wants_tabs) = (scene.stock.bounds(), job.operations.iter().any(asks_for_tabs));
     // Stock that is left below a model holds it. Tabs say that it is not meant to.
     let underside = if wants_tabs { scene.underside() } else { job.blank.underside(&scene.stock) };
@@ -106,7 +103,7 @@ pub(crate) fn loose_pieces(job: &JobFile, scene: &Scene, paths: &[Arc<ToolPath>]
         let mut warn = |message: String| {
             warnings.push(operation.place.error(format!("operation {}: {message}", index + 1)))
         };
-        let cutter = job.tools[operation.tool].tool.cutter;
+        let cutter = job.tools[operation.tool].cutter();
         let sag = SAG * cutter.radius;
         let cuts: Vec<Vec<Vec3>> = sampled(path, SPACING * cutter.radius, middle).collect();
         let is_cut = |(_, piece): &&(usize, Area)| {

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use dmac_cad::{Cutter, Halves, Insert, Model, Reading, Surface};
+use dmac_cad::{Halves, Insert, Model, Reading, Surface};
+use dmac_config::Cutter;
 use dmac_geometry::{Bounds, Vec3};
 use dmac_text::Diagnostic;
 use nalgebra::{Isometry3, Rotation3};

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use dmac_cad::{Cutter, Model, Stock};
+use dmac_cad::{Model, Stock};
+use dmac_config::Cutter;
 use dmac_drawing::Figure;
 use dmac_geometry::Bounds;
 use dmac_text::Diagnostic;
@@ -10,7 +11,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use crate::finish::scallop_of;
 use crate::iso::Iso;
-use crate::job::{JobFile, Operation, Strategy};
+use crate::plan::{Operation, Plan, Strategy};
 use crate::profile::{Profile, Side};
 use crate::route::ToolPath;
 use crate::scene::{Scene, Sheet, Tolerance, Work};
@@ -39,7 +40,7 @@ pub(crate) struct Recipe {
 impl Recipe {
     pub(crate) fn of(
         operation: &Operation,
-        job: &JobFile,
+        job: &Plan,
         scene: &Scene,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self, Diagnostic> {
@@ -59,7 +60,7 @@ impl Recipe {
         let figure = scene.sheet.as_ref().map(|sheet| figure(sheet, operation, job, warnings)).transpose()?;
         let top = scene.sheet.as_ref().map_or(scene.model.bounds.max.z, |sheet| sheet.height);
         let has_target = matches!(strategy, Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_));
-        let (tool, allowance) = (&job.tools[operation.tool].tool, operation.allowance);
+        let (tool, allowance) = (&job.tools[operation.tool], operation.allowance);
         Ok(Self {
             target: has_target.then_some(Target {
                 figure,
@@ -69,17 +70,17 @@ impl Recipe {
                 faces,
                 roughnesses,
             }),
-            digest: digest(scene, reach(&strategy, &Work::new(scene, tool.cutter, allowance))),
+            digest: digest(scene, reach(&strategy, &Work::new(scene, tool.cutter(), allowance))),
             heights: [scene.top(), scene.safe_height()],
             stock: scene.stock,
             tolerance: scene.tolerance,
-            cutter: tool.cutter,
+            cutter: tool.cutter(),
             point: tool.point,
             flute_length: tool
                 .holder
                 .first()
                 .map_or(tool.flute_length, |nose| tool.flute_length.min(nose.from)),
-            lowest: lowest(operation, &tool.cutter, scene)?,
+            lowest: lowest(operation, &tool.cutter(), scene)?,
             strategy,
             allowance,
         })
@@ -155,11 +156,11 @@ pub(crate) fn has_sides(strategy: &Strategy) -> bool {
 fn figure(
     sheet: &Sheet,
     operation: &Operation,
-    job: &JobFile,
+    job: &Plan,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Figure, Diagnostic> {
     let layers = layers_of(operation, &sheet.drawing)?;
-    let mut selection = sheet.drawing.select(layers.as_deref(), job.tolerance.outline(), job.gap)?;
+    let mut selection = sheet.drawing.select(layers.as_deref(), job.tolerance().outline(), job.gap)?;
     match (&operation.strategy, selection.flaws.first()) {
         (strategy, Some(flaw)) if has_sides(strategy) => return Err(flaw.clone()),
         (Strategy::Profile(_), _) => selection.warnings.extend(selection.flaws),

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use dmac_cad::{Cutter, Model, Stock};
+use dmac_cad::{Model, Stock};
+use dmac_config::Cutter;
 use dmac_drawing::Drawing;
 use dmac_geometry::{Pose, Vec3};
 

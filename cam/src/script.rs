@@ -3,14 +3,14 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_geometry::{AxisMotion, Shape, Vec3};
 use dmac_program::{Cue, Script, ToolNumber};
 use dmac_protocol::{Feed, Move, Source};
 use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::job::JobFile;
+use crate::plan::Plan;
 use crate::route::{Pace, ToolPath};
 
 /// With no `rpm` given, the tool's edge runs at this speed, up to the limit.
@@ -19,18 +19,18 @@ const USUAL_DRILLING_METRES_A_MINUTE: f64 = 50.0;
 const USUAL_MOST_RPM: f64 = 10_000.0;
 
 /// For each of the job's tools. Of several that the operations use, each needs one.
-pub(crate) fn tool_numbers(job: &JobFile) -> Vec<Option<ToolNumber>> {
+pub(crate) fn tool_numbers(job: &Plan) -> Vec<Option<ToolNumber>> {
     let changes = job.operations.windows(2).any(|pair| pair[0].tool != pair[1].tool);
-    let mut free = (1..).filter(|&number| job.tools.iter().all(|tool| tool.number != Some(number)));
+    let mut free = (1..).filter(|&number| job.tools.iter().all(|tool| tool.number != number));
     let numbers = job.tools.iter().enumerate().map(|(index, tool)| match tool.number {
-        Some(number) => Some(ToolNumber::Given(number)),
-        None if !changes && job.operations.first().is_none_or(|operation| operation.tool == index) => None,
-        None => free.next().map(ToolNumber::MadeUp),
+        0 if !changes && job.operations.first().is_none_or(|operation| operation.tool == index) => None,
+        0 => free.next().map(ToolNumber::MadeUp),
+        number => Some(ToolNumber::Given(number)),
     });
     numbers.collect()
 }
 
-pub(crate) fn made_up_numbers(job: &JobFile) -> Vec<Diagnostic> {
+pub(crate) fn made_up_numbers(job: &Plan) -> Vec<Diagnostic> {
     let warning = |(index, number): (usize, Option<ToolNumber>)| {
         let ToolNumber::MadeUp(number) = number? else { return None };
         let first_use = job.operations.iter().find(|operation| operation.tool == index)?;
@@ -41,7 +41,7 @@ pub(crate) fn made_up_numbers(job: &JobFile) -> Vec<Diagnostic> {
     tool_numbers(job).into_iter().enumerate().filter_map(warning).collect()
 }
 
-pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) -> Script {
+pub(crate) fn write(job: &Plan, paths: &[Arc<ToolPath>], safe_height: f64) -> Script {
     let (numbers, mut cues, mut loaded) = (tool_numbers(job), Vec::new(), None);
     for ((operation, path), number) in job.operations.iter().zip(paths).zip(1..) {
         let mut add = |cue: Cue, face: Option<u32>| {
@@ -51,14 +51,14 @@ pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) ->
                 cue,
             ));
         };
-        let radius = job.tools[operation.tool].tool.cutter.radius;
+        let radius = job.tools[operation.tool].cutter().radius;
         add(Cue::Remark(format!("Operation {number}: {}", operation.name)), None);
         if loaded.replace(operation.tool) != Some(operation.tool) {
-            let Cutter { radius, corner } = job.tools[operation.tool].tool.cutter;
+            let Cutter { radius, corner } = job.tools[operation.tool].cutter();
             add(Cue::Remark(format!("Tool: diameter {}, corner radius {corner}", 2.0 * radius)), None);
             add(Cue::Tool { number: numbers[operation.tool], diameter: 2.0 * radius }, None);
         }
-        let is_drill = job.tools[operation.tool].tool.point > 0.0;
+        let is_drill = job.tools[operation.tool].point > 0.0;
         let speed = if is_drill { USUAL_DRILLING_METRES_A_MINUTE } else { USUAL_METRES_A_MINUTE };
         let usual_rpm = (1000.0 * speed / (TAU * radius)).round().min(USUAL_MOST_RPM);
         add(operation.rpm.map_or(Cue::SpindleAtMost { rpm: usual_rpm }, |rpm| Cue::Spindle { rpm }), None);
@@ -88,7 +88,7 @@ pub(crate) fn write(job: &JobFile, paths: &[Arc<ToolPath>], safe_height: f64) ->
 }
 
 /// Of where the tool goes, and which it is. A job whose feeds or speeds were mended can still be resumed.
-fn digest(cues: &[(Source, Cue)], job: &JobFile) -> String {
+fn digest(cues: &[(Source, Cue)], job: &Plan) -> String {
     let mut hash = Xxh3::new();
     hash.update(format!("{:?}", job.work_offset).as_bytes());
     for (_, cue) in cues {

@@ -9,7 +9,7 @@ use dmac_text::Diagnostic;
 use nalgebra::{Isometry3, Matrix2};
 
 use crate::drop::Vec2;
-use crate::job::{JobFile, Operation, USUAL_MARGIN_MM};
+use crate::plan::{Operation, Plan, USUAL_MARGIN_MM};
 use crate::scene::Sheet;
 
 /// A drawing's stock has room for the cut and its leads, and something beyond them for tabs to hold on to.
@@ -19,7 +19,7 @@ const SHEET_MARGIN_RADII: f64 = 4.0;
 const FAR_MM: f64 = 1000.0;
 
 pub(crate) fn set_up_model(
-    job: &JobFile,
+    job: &Plan,
     model: Option<Arc<Model>>,
     warnings: &mut Vec<Diagnostic>,
 ) -> (Option<Arc<Model>>, Stock) {
@@ -38,7 +38,7 @@ pub(crate) fn set_up_model(
 }
 
 pub(crate) fn set_up_drawing(
-    job: &JobFile,
+    job: &Plan,
     drawing: &Drawing,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<(Sheet, Stock), Diagnostic> {
@@ -85,17 +85,17 @@ pub(crate) fn layers_of(operation: &Operation, drawing: &Drawing) -> Result<Opti
     names.transpose()
 }
 
-fn widest_radius(job: &JobFile) -> f64 {
-    job.tools.iter().map(|listed| listed.tool.cutter.radius).fold(0.0, f64::max)
+fn widest_radius(job: &Plan) -> f64 {
+    job.tools.iter().map(|listed| listed.cutter().radius).fold(0.0, f64::max)
 }
 
 fn sticking_out<'a>(
-    job: &JobFile,
+    job: &Plan,
     points: impl IntoIterator<Item = &'a Vec3>,
     stock: &Stock,
     shift: Vec3,
 ) -> Option<Diagnostic> {
-    let point = points.into_iter().find(|point| !stock.holds(point, job.tolerance.0))? + shift;
+    let point = points.into_iter().find(|point| !stock.holds(point, job.tolerance().0))? + shift;
     Some(job.blank.place.error(format!(
         "the model sticks out of the stock at X{:.1} Y{:.1} Z{:.1}; use a larger stock unless that is meant",
         point.x, point.y, point.z

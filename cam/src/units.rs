@@ -3,7 +3,7 @@
 use dmac_geometry::Vec3;
 use dmac_text::Diagnostic;
 
-use crate::job::ModelFile;
+use crate::plan::ModelFile;
 
 const INCH_MM: f64 = 25.4;
 

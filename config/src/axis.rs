@@ -129,3 +129,11 @@ impl Actuator {
             + load.gravity_torque.abs()
     }
 }
+
+/// The kind of set point that the drives get.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Position,
+    Velocity,
+    Torque,
+}

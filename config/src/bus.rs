@@ -1,6 +1,6 @@
 //! An EtherCAT bus: its devices in order, and what is wired to them.
 
-use crate::{Machine, Profile, Signal, Startup};
+use crate::{Profile, Signal, Startup};
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -84,23 +84,6 @@ pub const MOST_DEVICES: usize = 32;
 pub(crate) const USUAL_FRAME_LEAD: f64 = 0.5;
 
 impl Bus {
-    /// A generic drive for each motor, with its own switches, for a machine file that describes no bus.
-    pub fn generic(machine: &Machine, interface: &str) -> Self {
-        let profile = Profile::generic_drive();
-        let device = |(motor, joint): (usize, usize)| Device {
-            name: drive_name(&machine.joints[joint].name, motor != joint),
-            drive: Some(Drive::with_own_switches(motor, motor, &profile, false)),
-            profile: profile.clone(),
-            startup: Vec::new(),
-        };
-        Self {
-            interface: interface.to_owned(),
-            frame_lead: USUAL_FRAME_LEAD,
-            devices: machine.motors().enumerate().map(device).collect(),
-            wiring: Wiring::default(),
-        }
-    }
-
     /// The place on the bus of the drive of this motor.
     pub fn device_of(&self, motor: usize) -> Option<usize> {
         self.devices.iter().position(|device| device.drive.as_ref().is_some_and(|drive| drive.motor == motor))

@@ -1,6 +1,7 @@
 //! Which drives a machine has. `docs/machine/hardware.md` explains the choices.
 
 use crate::Bus;
+use crate::Mode;
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -25,14 +26,6 @@ pub enum BackEnd {
     EtherCat(Box<Bus>),
     /// The name of the channel that the HAL module was loaded with.
     Hal(String),
-}
-
-/// The kind of set point that the drives get.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    Position,
-    Velocity,
-    Torque,
 }
 
 pub const MAX_POSITION_DELAY_CYCLES: u32 = 15;

@@ -1,23 +1,10 @@
-use std::path::Path;
-
 use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::{Joints, Kinematics};
-use dmac_text::Diagnostic;
 
 use crate::{
     Actuator, Brake, DriveSetup, Gantry, Gcode, Homing, JointWorld, Mechanics, Pid, Probe, ScrewError,
-    Spindle, VelocityPid, World, read,
+    Spindle, Tool, VelocityPid, World,
 };
-
-const PRESETS: [(&str, &str); 5] = [
-    ("mill", include_str!("../presets/mill.toml")),
-    ("nutating", include_str!("../presets/nutating.toml")),
-    ("hexapod", include_str!("../presets/hexapod.toml")),
-    ("rotary", include_str!("../presets/rotary.toml")),
-    ("trunnion", include_str!("../presets/trunnion.toml")),
-];
-
-const PRESET_EQUIPMENT: &str = include_str!("../presets/equipment.toml");
 
 /// A machine file that has passed its checks.
 #[derive(Clone, Debug, PartialEq)]
@@ -89,66 +76,7 @@ pub struct Realtime {
     pub max_late_cycles: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Tool {
-    pub number: u32,
-    pub length: f64,
-    pub diameter: Option<f64>,
-    pub shape: Option<ToolShape>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ToolShape {
-    Ball,
-    Flat,
-    Bull,
-    Drill,
-    /// Such as a tap or a chamfer mill.
-    Other,
-}
-
-impl ToolShape {
-    /// As files write them, with `Other` last.
-    pub const NAMES: &[(&str, Self)] = &[
-        ("ball", Self::Ball),
-        ("flat", Self::Flat),
-        ("bull", Self::Bull),
-        ("bull-nose", Self::Bull),
-        ("drill", Self::Drill),
-        ("other", Self::Other),
-    ];
-}
-
 impl Machine {
-    /// The preset of this name, or else the machine file at this path.
-    pub fn load(file_or_preset: &str) -> Result<Self, Diagnostic> {
-        if let Some(machine) = Self::preset(file_or_preset) {
-            return Ok(machine);
-        }
-        let path = Path::new(file_or_preset);
-        if let Ok(false) = path.try_exists() {
-            let presets = PRESETS.map(|(name, _)| name).join(", ");
-            let message =
-                format!("there is no such machine; give a machine file's path, or one of {presets}");
-            return Err(Diagnostic::in_file(path, message));
-        }
-        Self::from_toml(&dmac_text::read_to_string(path)?, path)
-    }
-
-    /// Reads and checks the text of a machine file. `origin` names it in errors.
-    pub fn from_toml(text: &str, origin: &Path) -> Result<Self, Diagnostic> {
-        read::machine(text, origin)
-    }
-
-    /// A built-in machine: `mill`, `nutating`, `hexapod`, `rotary` or `trunnion`.
-    pub fn preset(name: &str) -> Option<Self> {
-        let (_, text) = PRESETS.iter().find(|(preset, _)| *preset == name)?;
-        let text = format!("{text}\n{PRESET_EQUIPMENT}");
-        Some(Self::from_toml(&text, Path::new(name)).expect("the presets are valid"))
-    }
-
     pub fn cycle_seconds(&self) -> f64 {
         f64::from(self.cycle_us) * 1e-6
     }

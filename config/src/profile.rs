@@ -1,18 +1,8 @@
 //! What one model of EtherCAT device is like. `docs/reference/device-profiles.md` lists the keys.
 
 use std::fmt;
-use std::path::Path;
 
-use crate::{Mode, read};
-
-pub(crate) const BUILT_IN: [(&str, &str); 6] = [
-    ("cia402", include_str!("../profiles/cia402.toml")),
-    ("ek1100", include_str!("../profiles/ek1100.toml")),
-    ("el1008", include_str!("../profiles/el1008.toml")),
-    ("el2008", include_str!("../profiles/el2008.toml")),
-    ("el3102", include_str!("../profiles/el3102.toml")),
-    ("el4132", include_str!("../profiles/el4132.toml")),
-];
+use crate::Mode;
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -132,15 +122,6 @@ impl VelocityUnit {
 }
 
 impl Profile {
-    pub fn built_in() -> impl Iterator<Item = Self> {
-        let read = |(name, text)| read::profile(name, text, Path::new(name));
-        BUILT_IN.into_iter().map(move |entry| read(entry).expect("the built-in profiles are valid"))
-    }
-
-    pub fn generic_drive() -> Self {
-        Self::built_in().next().expect("it is the first")
-    }
-
     pub fn signal(&self, name: &str) -> Option<Signal> {
         self.signals.iter().find(|(known, _)| known == name).map(|&(_, signal)| signal)
     }

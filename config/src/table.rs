@@ -8,8 +8,6 @@ use dmac_text::Diagnostic;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
-use crate::Joint;
-
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
 pub const COORDINATE: RangeInclusive<f64> = -MAX_COORDINATE_MM..=MAX_COORDINATE_MM;
@@ -187,12 +185,6 @@ impl<'a> Value<'a> {
             Some(&(_, choice)) => Ok(choice),
             None => Err(self.error(format!("`{}` is {text:?}; give one of {names}", self.key))),
         }
-    }
-
-    /// The place of the joint that this names.
-    pub fn joint(&self, joints: &[Joint]) -> Result<usize> {
-        let names: Vec<(&str, usize)> = joints.iter().map(|joint| joint.name.as_str()).zip(0..).collect();
-        self.choice(&names)
     }
 
     /// A path that is relative to the file which this value is in.

@@ -112,7 +112,7 @@ fn every_optional_key_of_version_1_is_read() {
     assert_eq!([pid.proportional, pid.integral, pid.derivative], [1.0, 2.0, 3.0]);
     assert_eq!(pid.derivative_filter_seconds, 400e-6);
     assert_eq!([pid.velocity_feed_forward, pid.acceleration_feed_forward], [0.5, 0.0]);
-    assert_eq!(machine.tool(7).map(|tool| (tool.length, tool.diameter)), Some((81.5, Some(6.0))));
+    assert_eq!(machine.tool(7).map(|tool| (tool.length, tool.diameter)), Some((81.5, 6.0)));
     assert_eq!((machine.realtime.priority, machine.realtime.cpu), (90, Some(3)));
 }
 

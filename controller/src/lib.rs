@@ -16,7 +16,7 @@ mod supervisor;
 mod trace;
 mod watchdog;
 
+pub use link::Startup;
 pub use process::{Controller, Error};
 pub use simulation::Simulation;
-pub use stages::Startup;
 pub use trace::{Trace, TraceError};

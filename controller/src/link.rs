@@ -246,3 +246,13 @@ impl SupervisorEnd {
         }
     }
 }
+
+/// How the controller finds the machine. The default is for simulated drives with no past.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Startup {
+    /// The drives are off, the joints not homed, and tool changes and program stops wait for the operator.
+    pub cold: bool,
+    pub tool: u32,
+    pub tool_is_unknown: bool,
+    pub tool_length: f64,
+}

@@ -16,8 +16,9 @@ use rtrb::Producer;
 
 use crate::cycle::Cycle;
 use crate::intake::Intake;
+use crate::link::Startup;
 use crate::recorder::Recorder;
-use crate::stages::{Stages, Startup, first_status};
+use crate::stages::{Stages, first_status};
 use crate::supervisor::Supervisor;
 use crate::{Trace, TraceError};
 

@@ -7,7 +7,8 @@ use dmac_protocol::{
     Answer, Entry, Error, Host, JobKind, MachineFile, Order, Report, Sample, Sender, Status, Urgent,
 };
 
-use crate::stages::{Stages, Startup, first_status};
+use crate::link::Startup;
+use crate::stages::{Stages, first_status};
 
 /// For each job call [`begin`](Self::begin), then [`prepare`](Self::prepare) and [`cycle`](Self::cycle) in
 /// turn until `prepare` gives the report.

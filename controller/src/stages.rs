@@ -4,18 +4,9 @@ use dmac_protocol::{Desk, Inbox, Lifeline, State, Status};
 
 use crate::cycle::Cycle;
 use crate::intake::Intake;
+use crate::link::Startup;
 use crate::link::link;
 use crate::supervisor::Supervisor;
-
-/// How the controller finds the machine. The default is for simulated drives with no past.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Startup {
-    /// The drives are off, the joints not homed, and tool changes and program stops wait for the operator.
-    pub cold: bool,
-    pub tool: u32,
-    pub tool_is_unknown: bool,
-    pub tool_length: f64,
-}
 
 /// What clients see for the moment before the stages exist.
 pub(crate) fn first_status() -> Status {

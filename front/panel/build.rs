@@ -1,5 +1,5 @@
 //! Bundles the page for `dmac` to carry within it. Where that cannot be done the page is empty, and the build goes
-//! on: only `dmac serve` needs it.
+//! on: only `dmac serve` needs it. With `DMAC_WHOLE` set, as `make` does, the build fails.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -19,6 +19,8 @@ fn main() {
     for line in format!("{error}\nThis dmac will have no operator panel.").lines() {
         println!("cargo::warning={line}");
     }
+    println!("cargo::rerun-if-env-changed=DMAC_WHOLE");
+    assert!(env::var_os("DMAC_WHOLE").is_none(), "a whole dmac needs the panel; see the warning above");
     // Installing Node.js changes the first. The second never exists, so any other failure is tried again.
     let cure = if error.kind() == ErrorKind::NotFound { "/usr/bin" } else { "try-again" };
     println!("cargo::rerun-if-changed={cure}");

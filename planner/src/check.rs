@@ -4,7 +4,7 @@ mod vet;
 
 use dmac_config::{Machine, Tapping};
 use dmac_geometry::{AxisMotion, Curve, CurveError, MAX_COORDINATE_MM, Pose, Shape, Vec3};
-use dmac_kinematics::{FirmnessRule, Joints, Kinematics, Unreachable};
+use dmac_kinematics::{FirmnessRule, Joints, Unreachable};
 use dmac_protocol::{
     Action, Command, Entry, Feed, Figure, Frame, JointMove, Move, PathMode, Source, Spindle, Tap,
 };
@@ -347,9 +347,8 @@ impl Checker {
     /// The same refusal for the stroke's largest tilt, so that the user learns how much must change.
     fn steepest(&self, stroke: &Stroke, first: Unreachable) -> Unreachable {
         let eighths = |part| (0..=8).map(move |eighth| stroke.curve.pose(part, f64::from(eighth) / 8.0));
-        let ease = |pose: &Pose| match &self.limits.kinematics {
-            Kinematics::Rotary(rotary) => rotary.nearest_axis(&pose.axis).dot(&pose.axis),
-            _ => pose.axis.z,
+        let ease = |pose: &Pose| {
+            self.limits.kinematics.nearest_on_cone(&pose.axis).unwrap_or(Vec3::z()).dot(&pose.axis)
         };
         let pose =
             (0..stroke.curve.part_count()).flat_map(eighths).min_by(|a, b| ease(a).total_cmp(&ease(b)));
@@ -364,7 +363,7 @@ impl Checker {
         let position = positions.max_by(|a, b| excess(*a).total_cmp(&excess(*b))).unwrap_or(max);
         let remedy = match self.limits.kinematics.is_rotary(joint) {
             true if stroke.turning.is_some() => "give an angle within it",
-            true if matches!(self.limits.kinematics, Kinematics::Rotary(_)) => {
+            true if self.limits.kinematics.is_confined_to_cone() => {
                 "change the tool axis, or turn it back on the way"
             }
             true => "change the tool axis, or bring the tool upright on the way so that the table can unwind",

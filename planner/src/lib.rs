@@ -21,6 +21,7 @@ mod turning;
 
 pub use check::{Checked, Checker, Refusal};
 pub use follower::{Follower, Tick};
+pub use limits::MOST_SWING_MM;
 pub use planner::{LEAST_FEED_SHARE, Planner, Stats, start};
 
 /// One value per joint, with arithmetic. Its length mixes millimetres and degrees.

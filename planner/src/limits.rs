@@ -12,7 +12,7 @@ const SHORTEST_KNOT_SECONDS: f64 = 5e-4;
 /// Bounds the size of a window on a machine that takes long to stop.
 const MOST_KNOTS_PER_STOP: f64 = 400.0;
 /// However wide the tolerance, the tip swings no further than this outside the path.
-pub(crate) const MOST_SWING_MM: f64 = 0.01;
+pub const MOST_SWING_MM: f64 = 0.01;
 /// Rounding may put a path that touches a limit this far past it. The command is held to the limit itself.
 const TRAVEL_SLACK: f64 = 1e-6;
 
@@ -57,9 +57,9 @@ impl Limits {
             per_velocity: machine.per_joint(|joint| top_speed(joint).recip()).into(),
             per_acceleration: machine.per_joint(|joint| joint.max_acceleration.recip()).into(),
             per_jerk: machine.per_joint(|joint| joint.max_jerk.recip()).into(),
-            plunge_speed: match machine.kinematics {
-                Kinematics::Hexapod(_) => least(&mut joints().map(|joint| joint.max_velocity)),
-                _ => machine.joints[2].max_velocity,
+            plunge_speed: match machine.kinematics.legs() {
+                Some(_) => least(&mut joints().map(|joint| joint.max_velocity)),
+                None => machine.joints[2].max_velocity,
             },
             angular_tolerance: machine.angular_tolerance,
             cycle_seconds: machine.cycle_seconds(),
@@ -78,7 +78,7 @@ impl Limits {
     }
 
     pub(crate) fn is_cartesian(&self) -> bool {
-        matches!(self.kinematics, Kinematics::Cartesian)
+        self.kinematics.joints_are_xyz()
     }
 
     /// The first joint that any of `positions` takes out of its travel.
@@ -144,12 +144,11 @@ fn blend_seconds(tolerance: f64, acceleration: f64, jerk: f64) -> f64 {
 }
 
 fn tilt_blend_seconds(machine: &Machine) -> f64 {
-    let (tolerance, tilting) = match &machine.kinematics {
-        Kinematics::Rotary(_) | Kinematics::Nutating(_) => (machine.angular_tolerance, &machine.joints[3..]),
-        Kinematics::Hexapod(hexapod) => {
-            (machine.angular_tolerance.to_radians() * hexapod.platform[0].xy().norm(), &machine.joints[..])
+    let (tolerance, tilting) = match machine.kinematics.legs() {
+        Some(legs) => {
+            (machine.angular_tolerance.to_radians() * legs.platform[0].xy().norm(), &machine.joints[..])
         }
-        _ => return 0.0,
+        None => (machine.angular_tolerance, &machine.joints[3..]),
     };
     tilting
         .iter()

@@ -1,7 +1,7 @@
 //! Takes a move through the inverse kinematics, as a chain of parabolas in joint space.
 
 use dmac_geometry::{Curve, Pose, Vec3, angle_between};
-use dmac_kinematics::{Kinematics, Unreachable};
+use dmac_kinematics::Unreachable;
 use dmac_protocol::{PathMode, Source};
 
 use crate::JointVector;
@@ -188,7 +188,7 @@ impl Walk {
             return Ok(bow);
         }
         self.pace.step = 1.0;
-        if matches!(limits.kinematics, Kinematics::Nutating(_)) {
+        if limits.kinematics.has_pole() {
             self.bridge = Some(Box::new(Bridge { ends: [from, reached], pace: Pace::START }));
             return self.next(stroke, limits);
         }
@@ -271,16 +271,14 @@ impl Sampler<'_> {
         let inverse =
             |pose: &Pose| self.limits.kinematics.inverse(pose, self.stroke.tool_length, near.as_ref());
         let (programmed, reach) = (pose, (POLE_SHARE * self.limits.angular_tolerance).to_radians());
-        match &self.limits.kinematics {
-            Kinematics::Nutating(_) => pose.axis = drawn_to_pole(pose.axis, reach),
-            Kinematics::Rotary(rotary) => {
-                pose.axis = rotary.nearest_axis(&pose.axis);
-                if (pose.axis - programmed.axis).norm() > reach {
-                    // The kinematics says why, unless this is mere rounding.
-                    inverse(&programmed)?;
-                }
+        if self.limits.kinematics.has_pole() {
+            pose.axis = drawn_to_pole(pose.axis, reach);
+        } else if let Some(axis) = self.limits.kinematics.nearest_on_cone(&pose.axis) {
+            pose.axis = axis;
+            if (pose.axis - programmed.axis).norm() > reach {
+                // The kinematics says why, unless this is mere rounding.
+                inverse(&programmed)?;
             }
-            _ => {}
         }
         let (joints, drawn_degrees) = (inverse(&pose)?, (pose.axis - programmed.axis).norm().to_degrees());
         Ok(Station { joints: joints.into(), pose, drawn_degrees, turned: None })

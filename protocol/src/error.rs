@@ -1,6 +1,6 @@
 use std::io;
 
-use crate::wire::MAX_MESSAGE_BYTES;
+use crate::MAX_MESSAGE_BYTES;
 
 /// Why a connection could not be made or kept. Each message ends with the remedy.
 #[derive(Debug, thiserror::Error)]

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
+use crate::MAX_MESSAGE_BYTES;
 use crate::layout::SLOTS;
 use crate::message::Reply;
 use crate::ring::{Reader, Writer};
 use crate::seat::{Owner, Tenancy};
 use crate::segment::{Role, Segment};
-use crate::wire::{MAX_MESSAGE_BYTES, decode, encode};
+use crate::wire::{decode, encode};
 use crate::{
     Answer, Error, Garbage, JobId, Lifeline, MachineFile, Order, Outcome, Remote, Report, Request, Sample,
     SampleReader, Sender, Status, Urgent, VERSION,

@@ -4,7 +4,6 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::board::Board;
-use crate::lifeline::LifelineWords;
 use crate::ring::Ring;
 use crate::slot::Slot;
 use crate::urgent::UrgentLane;
@@ -118,4 +117,10 @@ impl<const WORDS: usize> BoardMemory<WORDS> {
     pub(crate) fn board(&self) -> Board<'_, AtomicU64> {
         Board { sequence: &self.sequence, length: &self.length, words: &self.words }
     }
+}
+
+#[repr(C, align(64))]
+pub(crate) struct LifelineWords {
+    pub(crate) estop: AtomicU64,
+    pub(crate) jog_renewals: AtomicU64,
 }

@@ -47,3 +47,7 @@ pub use status::{Alarm, CutShort, Obstacle, Probed, State, Status, Wait};
 pub use urgent::{MAX_FEED_OVERRIDE_PERCENT, URGENT_KINDS, Urgent};
 #[doc(hidden)]
 pub use wire::{request_bytes, request_of};
+
+/// Bounds what a sender can make the controller allocate. It holds a NURBS of 16 million control points,
+/// each with its knot, weight and axis point.
+const MAX_MESSAGE_BYTES: usize = 1 << 30;

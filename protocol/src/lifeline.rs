@@ -2,16 +2,10 @@
 //! whole in its word and guards no data, so its store pairs only with its own load.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::layout::LifelineWords;
 use crate::segment::Segment;
-
-#[repr(C, align(64))]
-pub(crate) struct LifelineWords {
-    estop: AtomicU64,
-    jog_renewals: AtomicU64,
-}
 
 impl LifelineWords {
     pub(crate) fn estop(&self) {

@@ -6,10 +6,11 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use crate::MAX_MESSAGE_BYTES;
 use crate::ring::{Reader, Writer};
 use crate::seat::{BEAT, Tenancy};
 use crate::segment::{Role, Segment};
-use crate::wire::{MAX_MESSAGE_BYTES, decode, encode};
+use crate::wire::{decode, encode};
 use crate::{Entry, Error, JobId, JobKind, Remote, Report, Request, Sample, Start};
 
 /// A full ring lasts the controller far longer than this, so it need not spend a system call on waking us.

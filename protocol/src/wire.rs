@@ -4,11 +4,8 @@ use bincode::config::{self, Config};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::MAX_MESSAGE_BYTES;
 use crate::{Garbage, Request};
-
-/// Bounds what a sender can make the controller allocate. It holds a NURBS of 16 million control points,
-/// each with its knot, weight and axis point.
-pub(crate) const MAX_MESSAGE_BYTES: usize = 1 << 30;
 
 fn format() -> impl Config {
     config::standard().with_little_endian().with_fixed_int_encoding().with_limit::<MAX_MESSAGE_BYTES>()

@@ -4,8 +4,9 @@ use dmac_config::{HomingMethod, Joint, ScrewError};
 use dmac_drivers::{DriveFeedback, DriveState};
 
 use crate::drive::Drive;
-use crate::panel::{Injection, Troubles};
-use crate::{Demand, HomingPlan, MotorDemand, Reference};
+use crate::drive::{Demand, MotorDemand};
+use crate::injection::{Injection, Troubles};
+use crate::{HomingPlan, Reference};
 
 /// A closed switch opens this much later than it closed.
 const SWITCH_HYSTERESIS: f64 = 0.01;

@@ -3,9 +3,32 @@
 use dmac_config::{Brake, Joint};
 use dmac_drivers::DriveState;
 
-use crate::Demand;
+use crate::Reference;
 use crate::loops::Loops;
 use crate::shaft::Shaft;
+
+/// What a drive's power stage and loops do through one step. The last three enable it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Demand {
+    #[default]
+    Off,
+    QuickStop,
+    Torque {
+        newton_metres: f64,
+    },
+    Velocity {
+        counts_per_second: f64,
+    },
+    /// As it is at the start of the step.
+    Follow(Reference),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct MotorDemand {
+    pub demand: Demand,
+    pub release_brake: bool,
+    pub arm_index: bool,
+}
 
 /// A quick stop that has not ended by now is given up, so that the brake holds a load too heavy for its motor.
 const QUICK_STOP_SECONDS: f64 = 0.1;

@@ -4,9 +4,10 @@ use dmac_config::{HomingMethod, Joint};
 use dmac_drivers::{DriveCommand, DriveFeedback, DriveHoming, DriveState, Outputs};
 
 use crate::axis::Axis;
+use crate::drive::{Demand, MotorDemand};
+use crate::injection::Troubles;
 use crate::loops::steps_in;
-use crate::panel::Troubles;
-use crate::{Demand, HomingLimits, HomingPlan, HomingSearch, MotorDemand, Reference};
+use crate::{HomingLimits, HomingPlan, HomingSearch, Reference};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Firmware {

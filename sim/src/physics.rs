@@ -7,32 +7,11 @@ use dmac_drivers::{Auxiliaries, Inputs, MAX_MOTORS};
 
 use crate::Reference;
 use crate::axis::Axis;
-use crate::panel::{Injection, Panel, Troubles};
+use crate::drive::MotorDemand;
+use crate::injection::{Injection, Troubles};
+use crate::panel::Panel;
 use crate::probe::Probe;
 use crate::spindle::Spindle;
-
-/// What a drive's power stage and loops do through one step. The last three enable it.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Demand {
-    #[default]
-    Off,
-    QuickStop,
-    Torque {
-        newton_metres: f64,
-    },
-    Velocity {
-        counts_per_second: f64,
-    },
-    /// As it is at the start of the step.
-    Follow(Reference),
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct MotorDemand {
-    pub demand: Demand,
-    pub release_brake: bool,
-    pub arm_index: bool,
-}
 
 /// It has no bus delay, and its counts are the encoders' own.
 #[derive(Debug)]

@@ -69,8 +69,7 @@ impl Probe {
 
     fn clearance_at(&mut self, joints: &Joints, tool: u32) -> Option<f64> {
         let tool = self.tools.iter().find(|known| known.number == tool);
-        let (length, radius) =
-            tool.map_or((0.0, 0.0), |tool| (tool.length, 0.5 * tool.diameter.unwrap_or(0.0)));
+        let (length, radius) = tool.map_or((0.0, 0.0), |tool| (tool.length, 0.5 * tool.diameter));
         self.near = self.kinematics.forward(joints, 0.0, &self.near)?;
         let center = self.near.raised(radius - length).tip;
         let blocks = self.blocks.iter().map(|block| distance_to_block(block, &center));

@@ -2,7 +2,7 @@
 
 use dmac_config::World;
 
-use crate::panel::{Injection, Troubles};
+use crate::injection::{Injection, Troubles};
 
 /// The spindle is at speed within this share of what it was told.
 const SPEED_TOLERANCE: f64 = 0.02;

@@ -4,8 +4,8 @@ use nalgebra::Isometry3;
 use serde::{Deserialize, Serialize};
 
 use crate::arc::Sweep;
+use crate::error::expect_count;
 use crate::error::{direction, finite};
-use crate::nurbs::expect_count;
 use crate::{Arc, CurveError, MAX_GAP_DEGREES, MAX_GAP_MM, Nurbs, Pose, Vec3, angle_between};
 
 /// How often an interval may be halved: about the precision of its parameter.

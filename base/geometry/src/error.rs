@@ -1,6 +1,6 @@
-use crate::{MAX_COORDINATE_MM, MAX_DEGREE, Vec3};
+use crate::{MAX_COORDINATE_MM, Vec3};
 
-/// Why a move describes no curve. Each message ends with the remedy. Items count from 1.
+/// Why numbers describe no curve or surface. Each message ends with the remedy. Items count from 1.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum CurveError {
@@ -8,8 +8,8 @@ pub enum CurveError {
     NotFinite(&'static str),
     #[error("{0} has no length; give a direction such as [0, 0, 1]")]
     NoDirection(&'static str),
-    #[error("the degree is {0}; use a degree from 1 to {MAX_DEGREE}")]
-    Degree(usize),
+    #[error("the degree is {actual}; use a degree from 1 to {most}")]
+    Degree { most: usize, actual: usize },
     #[error("there are {actual} control points; give at least {least} or lower the degree")]
     TooFewPoints { least: usize, actual: usize },
     #[error("there are {actual} {what}; give {expected} to match the control points and degree")]
@@ -61,4 +61,8 @@ pub(crate) fn finite(what: &'static str, point: &Vec3) -> Result<(), CurveError>
 pub(crate) fn direction(what: &'static str, vector: &Vec3) -> Result<Vec3, CurveError> {
     finite(what, vector)?;
     vector.try_normalize(1e-12).ok_or(CurveError::NoDirection(what))
+}
+
+pub(crate) fn expect_count(what: &'static str, expected: usize, actual: usize) -> Result<(), CurveError> {
+    if expected == actual { Ok(()) } else { Err(CurveError::Count { what, expected, actual }) }
 }

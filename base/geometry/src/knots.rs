@@ -1,29 +1,8 @@
-use crate::MAX_COORDINATE_MM;
+use crate::error::expect_count;
+use crate::{CurveError, MAX_COORDINATE_MM};
 
 /// The highest degree that CAD systems write.
 const MAX_ORDER: usize = 26;
-
-/// Why numbers describe no B-spline. Each message ends with the remedy. Items count from 1.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SplineError {
-    #[error("the degree is {0}; use a degree from 1 to {most}", most = MAX_ORDER - 1)]
-    Degree(usize),
-    #[error("there are {actual} control points; give at least {least} or lower the degree")]
-    TooFewPoints { least: usize, actual: usize },
-    #[error("there are {actual} {what}; give {expected} to match the control points and degree")]
-    Count { what: &'static str, expected: usize, actual: usize },
-    #[error("{0} is not a finite number of at most {MAX_COORDINATE_MM:e}; correct it")]
-    NotFinite(&'static str),
-    #[error("knot {0} is less than the one before it; list the knots in rising order")]
-    DecreasingKnot(usize),
-    #[error("knots {first} to {last} are equal, which leaves nothing; spread the knots out")]
-    EmptyDomain { first: usize, last: usize },
-    #[error("the knot {0:?} repeats so often that it leaves a gap; repeat it no more than the degree")]
-    Broken(f64),
-    #[error("a weight is {0:?}; use weights from 1e-9 to 1e9")]
-    Weight(f64),
-}
 
 /// A checked knot vector with its degree. It need not be clamped.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,29 +21,14 @@ pub(crate) struct Basis {
 
 impl Knots {
     /// For `count` control points.
-    pub fn new(degree: usize, values: Vec<f64>, count: usize) -> Result<Self, SplineError> {
-        if !(1..MAX_ORDER).contains(&degree) {
-            return Err(SplineError::Degree(degree));
-        }
-        if count <= degree {
-            return Err(SplineError::TooFewPoints { least: degree + 1, actual: count });
-        }
-        if values.len() != count + degree + 1 {
-            let (expected, actual) = (count + degree + 1, values.len());
-            return Err(SplineError::Count { what: "knots", expected, actual });
-        }
-        if !values.iter().all(|value| value.abs() <= MAX_COORDINATE_MM) {
-            return Err(SplineError::NotFinite("a knot"));
-        }
-        if let Some(index) = values.windows(2).position(|pair| pair[1] < pair[0]) {
-            return Err(SplineError::DecreasingKnot(index + 2));
-        }
+    pub fn new(degree: usize, values: Vec<f64>, count: usize) -> Result<Self, CurveError> {
+        check_knots(degree, MAX_ORDER - 1, &values, count)?;
         let (low, high) = (values[degree], values[count]);
         if high - low < 1e-12 {
-            return Err(SplineError::EmptyDomain { first: degree + 1, last: count + 1 });
+            return Err(CurveError::EmptyDomain { first: degree + 1, last: count + 1 });
         }
         match values.windows(degree + 1).find(|run| run[0] == run[degree] && low < run[0] && run[0] < high) {
-            Some(run) => Err(SplineError::Broken(run[0])),
+            Some(run) => Err(CurveError::Broken(run[0])),
             None => Ok(Self { degree, values, is_periodic: false }),
         }
     }
@@ -121,5 +85,23 @@ impl Knots {
             (basis.values[level], basis.slopes[level]) = (carried, degree as f64 * previous);
         }
         basis
+    }
+}
+
+/// Checks a degree of at most `most`, and that the knots fit `count` control points and never fall.
+pub(crate) fn check_knots(degree: usize, most: usize, knots: &[f64], count: usize) -> Result<(), CurveError> {
+    if !(1..=most).contains(&degree) {
+        return Err(CurveError::Degree { most, actual: degree });
+    }
+    if count <= degree {
+        return Err(CurveError::TooFewPoints { least: degree + 1, actual: count });
+    }
+    expect_count("knots", count + degree + 1, knots.len())?;
+    if !knots.iter().all(|knot| knot.abs() <= MAX_COORDINATE_MM) {
+        return Err(CurveError::NotFinite("a knot"));
+    }
+    match knots.windows(2).position(|pair| pair[1] < pair[0]) {
+        Some(i) => Err(CurveError::DecreasingKnot { number: i + 2, value: knots[i + 1], previous: knots[i] }),
+        None => Ok(()),
     }
 }

@@ -21,8 +21,8 @@ pub use chord::off_chord;
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
 pub use fit::FittedSpline;
-pub use knots::{Knots, SplineError};
-pub use nurbs::{MAX_DEGREE, Nurbs};
+pub use knots::Knots;
+pub use nurbs::Nurbs;
 pub use pose::{Pose, angle_between};
 pub use surface::{NurbsSurface, Spline};
 
@@ -37,3 +37,5 @@ pub const MAX_GAP_DEGREES: f64 = 0.01;
 
 /// The largest coordinate accepted, which keeps all arithmetic on curves finite.
 pub const MAX_COORDINATE_MM: f64 = 1e9;
+
+pub const MAX_DEGREE: usize = 9;

@@ -1,10 +1,9 @@
 use nalgebra::Vector4;
 use serde::{Deserialize, Serialize};
 
-use crate::error::finite;
-use crate::{CurveError, Vec3};
-
-pub const MAX_DEGREE: usize = 9;
+use crate::error::{expect_count, finite};
+use crate::knots::check_knots;
+use crate::{CurveError, MAX_DEGREE, Vec3};
 
 /// A rational B-spline. It runs from `knots[degree]` to `knots[points.len()]`, so knots need not be clamped.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,22 +39,11 @@ impl Nurbs {
     /// Checks every count and number, so that evaluation can neither panic nor divide by zero.
     pub(crate) fn validate(&self) -> Result<(), CurveError> {
         let (degree, count) = (self.degree, self.points.len());
-        if !(1..=MAX_DEGREE).contains(&degree) {
-            return Err(CurveError::Degree(degree));
-        }
-        if count <= degree {
-            return Err(CurveError::TooFewPoints { least: degree + 1, actual: count });
-        }
-        expect_count("knots", count + degree + 1, self.knots.len())?;
+        check_knots(degree, MAX_DEGREE, &self.knots, count)?;
         if !self.weights.is_empty() {
             expect_count("weights", count, self.weights.len())?;
         }
         self.points.iter().try_for_each(|point| finite("a control point", point))?;
-        self.knots.iter().try_for_each(|&knot| finite("a knot", &Vec3::repeat(knot)))?;
-        if let Some(i) = self.knots.windows(2).position(|pair| pair[1] < pair[0]) {
-            let (previous, value) = (self.knots[i], self.knots[i + 1]);
-            return Err(CurveError::DecreasingKnot { number: i + 2, value, previous });
-        }
         if let Some(i) = self.weights.iter().position(|weight| !(1e-9..=1e9).contains(weight)) {
             return Err(CurveError::Weight { number: i + 1, value: self.weights[i] });
         }
@@ -93,8 +81,4 @@ impl Nurbs {
         }
         Homogeneous { value: hull[degree], slope }
     }
-}
-
-pub(crate) fn expect_count(what: &'static str, expected: usize, actual: usize) -> Result<(), CurveError> {
-    if expected == actual { Ok(()) } else { Err(CurveError::Count { what, expected, actual }) }
 }

@@ -1,6 +1,6 @@
 use nalgebra::{Isometry3, Vector4};
 
-use crate::{Knots, MAX_COORDINATE_MM, SplineError, Vec3};
+use crate::{CurveError, Knots, MAX_COORDINATE_MM, Vec3};
 
 /// A rational B-spline surface.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +19,7 @@ pub struct Spline {
 
 impl NurbsSurface {
     /// Takes points with their weights, in rows within each of which u changes.
-    pub fn new(knots: [Knots; 2], points: &[(Vec3, f64)]) -> Result<Self, SplineError> {
+    pub fn new(knots: [Knots; 2], points: &[(Vec3, f64)]) -> Result<Self, CurveError> {
         let points = homogeneous(points, knots[0].count() * knots[1].count())?;
         Ok(Self { knots, points })
     }
@@ -69,7 +69,7 @@ impl NurbsSurface {
 
 impl Spline {
     /// Takes points with their weights.
-    pub fn new(knots: Knots, points: &[(Vec3, f64)]) -> Result<Self, SplineError> {
+    pub fn new(knots: Knots, points: &[(Vec3, f64)]) -> Result<Self, CurveError> {
         Ok(Self { points: homogeneous(points, knots.count())?, knots })
     }
 
@@ -95,20 +95,20 @@ impl Spline {
     }
 }
 
-fn homogeneous(points: &[(Vec3, f64)], expected: usize) -> Result<Vec<Vector4<f64>>, SplineError> {
+fn homogeneous(points: &[(Vec3, f64)], expected: usize) -> Result<Vec<Vector4<f64>>, CurveError> {
     if points.len() != expected {
-        return Err(SplineError::Count { what: "control points", expected, actual: points.len() });
+        return Err(CurveError::Count { what: "control points", expected, actual: points.len() });
     }
-    let lift = |&(point, weight): &(Vec3, f64)| {
+    let lift = |(&(point, weight), number): (&(Vec3, f64), usize)| {
         if !point.iter().all(|value| value.abs() <= MAX_COORDINATE_MM) {
-            Err(SplineError::NotFinite("a control point"))
+            Err(CurveError::NotFinite("a control point"))
         } else if !(1e-9..=1e9).contains(&weight) {
-            Err(SplineError::Weight(weight))
+            Err(CurveError::Weight { number, value: weight })
         } else {
             Ok(point.push(1.0) * weight)
         }
     };
-    points.iter().map(lift).collect()
+    points.iter().zip(1..).map(lift).collect()
 }
 
 fn derivative(value: &Vector4<f64>, slope: &Vector4<f64>) -> Vec3 {

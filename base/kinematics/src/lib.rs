@@ -81,6 +81,31 @@ impl Kinematics {
         }
     }
 
+    /// Whether X, Y and Z of the tool are the only joints, so that the tool cannot lean.
+    pub fn joints_are_xyz(&self) -> bool {
+        matches!(self, Self::Cartesian)
+    }
+
+    /// Whether an upright tool leaves the table's turn open, so that the turn may jump there.
+    pub fn has_pole(&self) -> bool {
+        matches!(self, Self::Nutating(_))
+    }
+
+    /// Whether the tool axis can lie only on a cone, as with a single rotary joint.
+    pub fn is_confined_to_cone(&self) -> bool {
+        matches!(self, Self::Rotary(_))
+    }
+
+    /// The tool axis on that cone which is nearest to `wanted`.
+    pub fn nearest_on_cone(&self, wanted: &Vec3) -> Option<Vec3> {
+        if let Self::Rotary(rotary) = self { Some(rotary.nearest_axis(wanted)) } else { None }
+    }
+
+    /// The legs of a machine on which every joint takes part in every motion.
+    pub fn legs(&self) -> Option<&Hexapod> {
+        if let Self::Hexapod(hexapod) = self { Some(hexapod) } else { None }
+    }
+
     /// Whether a joint is measured in degrees, not millimetres.
     pub fn is_rotary(&self, joint: usize) -> bool {
         matches!(self, Self::Rotary(_) | Self::Nutating(_)) && joint >= 3

@@ -11,6 +11,7 @@ use std::path::Path;
 
 pub use decoder::Decoder;
 pub use diagnostic::Diagnostic;
+pub use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 pub use lines::Lines;
 
 const MAX_WHOLE_FILE_MIB: usize = 64;

@@ -69,8 +69,17 @@ impl<R: Read> Lines<R> {
         self.lacks_ending
     }
 
-    /// How many input bytes lie behind. Exact for UTF-8 with `\n` endings, and within a chunk otherwise.
+    /// How many input bytes lie behind. Exact for UTF-8 with `\n` endings.
     pub fn bytes_consumed(&self) -> u64 {
         self.decoder.bytes_read().saturating_sub((self.buffer.len() - self.next_start) as u64)
+    }
+}
+
+/// Each line as soon as it is whole, so the input may be a terminal or a pipe.
+impl<R: Read> Iterator for Lines<R> {
+    type Item = io::Result<String>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.advance().map(|is_there| is_there.then(|| self.text().into())).transpose()
     }
 }

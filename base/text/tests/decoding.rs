@@ -6,18 +6,13 @@ fn lines(bytes: &[u8]) -> Result<Vec<String>, (u32, String)> {
         found.push(lines.text().to_owned());
         assert_eq!(lines.number() as usize, found.len());
     }
-    assert_eq!(lines.bytes_consumed(), bytes.len() as u64);
     Ok(found)
 }
 
 fn encodings(text: &str) -> Vec<Vec<u8>> {
-    let mut all = Vec::new();
-    for text in [text.to_owned(), format!("\u{feff}{text}")] {
-        all.push(text.encode_utf16().flat_map(u16::to_le_bytes).collect());
-        all.push(text.encode_utf16().flat_map(u16::to_be_bytes).collect());
-        all.push(text.into_bytes());
-    }
-    all
+    let marked = format!("\u{feff}{text}");
+    let wide = |bytes: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(bytes).collect();
+    vec![wide(u16::to_le_bytes), wide(u16::to_be_bytes), marked.clone().into(), text.into()]
 }
 
 #[test]
@@ -30,11 +25,6 @@ fn every_way_of_saving_gives_the_same_lines() {
             }
         }
     }
-}
-
-#[test]
-fn latin_1_is_read_even_beside_utf_8() {
-    assert_eq!(lines(b"(\xd86 \xc3\xa4)\n(caf\xe9").unwrap(), ["(Ø6 ä)", "(café"]);
 }
 
 #[test]
@@ -63,11 +53,6 @@ fn an_endless_line_is_refused() {
 }
 
 #[test]
-fn utf_32_is_named() {
-    assert!(lines(b"\xff\xfe\0\0G\0\0\0").unwrap_err().1.contains("UTF-32"));
-}
-
-#[test]
 fn a_whole_file_is_read_or_its_fault_named() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("machine.toml");
@@ -75,4 +60,10 @@ fn a_whole_file_is_read_or_its_fault_named() {
     assert!(read_to_string(folder.path()).unwrap_err().message().contains("folder"));
     std::fs::write(&path, b"\xef\xbb\xbfa = 1\r\nb = 2\x1a").unwrap();
     assert_eq!(read_to_string(&path).unwrap(), "a = 1\nb = 2");
+}
+
+#[test]
+fn a_stray_byte_spoils_only_its_own_character_and_unmarked_utf_16_is_refused() {
+    assert_eq!(lines(b"(\xd86 \xc3\xa4)\nX1").unwrap(), ["(\u{fffd}6 ä)", "X1"]);
+    assert!(lines(b"G\x001\0\n\0").unwrap_err().1.contains("UTF-8"));
 }

@@ -1,6 +1,7 @@
 use dmac_geometry::Vec3;
 
-use crate::{Curve, Uv};
+use crate::Curve;
+use crate::Uv;
 
 /// Where faces meet, or where an open model ends.
 #[derive(Clone, Debug)]

@@ -2,7 +2,8 @@
 
 use dmac_geometry::{Bounds, Vec3};
 
-use crate::{Edge, Face, Uv};
+use crate::Uv;
+use crate::{Edge, Face};
 
 const HALVINGS: usize = 30;
 

@@ -2,20 +2,7 @@ use dmac_geometry::Vec3;
 
 use crate::curve::Pieces;
 use crate::{Edge, Surface, Trim};
-
-/// A place in a surface's parameters.
-pub type Uv = nalgebra::Vector2<f64>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SurfaceKind {
-    Plane,
-    Cylinder,
-    Cone,
-    Sphere,
-    Torus,
-    Freeform,
-}
+use crate::{SurfaceKind, Uv};
 
 #[derive(Clone, Copy, Debug)]
 pub struct SurfacePoint {
@@ -41,19 +28,6 @@ pub struct Face {
     pub(crate) domain: [Uv; 2],
     /// The mesh's points within the outline, after one that is well inside it.
     pub(crate) inner_places: Vec<Uv>,
-}
-
-impl SurfaceKind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Plane => "plane",
-            Self::Cylinder => "cylinder",
-            Self::Cone => "cone",
-            Self::Sphere => "sphere",
-            Self::Torus => "torus",
-            Self::Freeform => "freeform",
-        }
-    }
 }
 
 impl Face {

@@ -55,14 +55,9 @@ impl Halves {
             Ok::<_, Diagnostic>(Insert { step, model })
         };
         // The part has been read before, so exporting it again would not help.
-        let reworded = |error: Diagnostic| match error.message().split_once("; export") {
-            Some((cause, _)) => {
-                error.reworded(format!("{cause}; simplify the part, or move the parting plane"))
-            }
-            None => error,
-        };
-        let [lower, upper] = consult(&Source { path, format, text: &text }, &details, helper::parse_files)
-            .map_err(reworded)?;
+        let remedy = "simplify the part, or move the parting plane";
+        let [lower, upper] =
+            consult(&Source { path, format, text: &text }, &details, remedy, helper::parse_files)?;
         Ok([read_back(lower)?, read_back(upper)?])
     }
 

@@ -4,8 +4,9 @@
 use dmac_geometry::Vec3;
 use rayon::prelude::*;
 
+use crate::Uv;
 use crate::shells::cone_volume;
-use crate::{Face, Model, Uv};
+use crate::{Face, Model};
 
 /// Five-point Gauss-Legendre, on -1 to 1.
 const GAUSS: [(f64, f64); 5] = [

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use crate::curve::moved;
 use crate::mesher::{self, Fault};
 use crate::shells::{Border, orient};
-use crate::{Edge, Face, Mesh, Patch, extent, weld};
+use crate::{Edge, Face, Mesh, extent, weld};
 
 /// Below this, in millimetres, rounding in files would decide.
 const MIN_TOLERANCE: f64 = 1e-6;
@@ -61,25 +61,6 @@ pub(crate) fn check_tolerance(tolerance: f64) -> Result<(), String> {
 }
 
 impl Model {
-    /// One face for each patch. An error gives the place of the patch at fault, and the cause with its remedy.
-    pub fn of_patches(patches: &[Patch], tolerance: f64) -> Result<Self, (usize, String)> {
-        check_tolerance(tolerance).map_err(|message| (0, message))?;
-        if patches.is_empty() {
-            return Err((0, "there are no patches; give at least one".into()));
-        }
-        let mut boundary = Boundary::default();
-        for (index, patch) in patches.iter().enumerate() {
-            if patches[..index].iter().any(|other| other.name == patch.name) {
-                return Err((
-                    index,
-                    format!("two patches are called \"{}\"; give each its own name", patch.name),
-                ));
-            }
-            patch.add_to(&mut boundary).map_err(|message| (index, message))?;
-        }
-        Ok(Self::of_boundary(boundary, tolerance).map_err(|(index, fault)| (index, fault.to_string()))?.0)
-    }
-
     /// Bare triangles, as an STL file has them. They are welded, and turned outwards if they close.
     pub fn of_triangles(triangles: &[[Vec3; 3]]) -> Self {
         let mut mesh = weld::weld(triangles);

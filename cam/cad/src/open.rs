@@ -83,12 +83,7 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
 pub(crate) fn without_byte_order_mark(bytes: &[u8]) -> Cow<'_, [u8]> {
     match bytes {
         [0xef, 0xbb, 0xbf, rest @ ..] => rest.into(),
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-            let (mut decoder, mut text) = (Decoder::new(bytes), String::new());
-            // A fault ends the text early, which its reader then reports.
-            while decoder.append_to(&mut text).unwrap_or(false) {}
-            text.into_bytes().into()
-        }
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Decoder::new(bytes).into_string().into_bytes().into(),
         _ => bytes.into(),
     }
 }
@@ -139,7 +134,8 @@ pub(crate) fn open_exchange(source: &Source, reading: Reading) -> Result<Model, 
     if reading.unit.is_some() {
         return Err(refuse(format!("{format} files state their own units; give units only for STL")));
     }
-    let Contents { boundary, unit, unused_faces } = consult(source, "", helper::parse_model)?;
+    let Contents { boundary, unit, unused_faces } =
+        consult(source, "", "export the model again, or in another format", helper::parse_model)?;
     if boundary.faces.is_empty() {
         return Err(refuse("the model has no faces; export solids or surfaces, not curves or a mesh".into()));
     }
@@ -169,18 +165,20 @@ pub(crate) fn open_exchange(source: &Source, reading: Reading) -> Result<Model, 
 pub(crate) fn consult<T>(
     source: &Source,
     details: &str,
+    remedy: &str,
     parse: fn(&[u8]) -> Answer<T>,
 ) -> Result<T, Diagnostic> {
     let refuse = |message: String| Diagnostic::in_file(source.path, message);
     let (request, text) = (source.format.name().to_lowercase() + details, source.tidied()?);
-    let reply = Helper::from_environment().and_then(|helper| helper.ask(&request, &text)).map_err(refuse)?;
+    let reply =
+        Helper::from_environment().and_then(|helper| helper.ask(&request, &text, remedy)).map_err(refuse)?;
     let answer = parse(&reply).map_err(|cause| {
         refuse(format!("the CAD helper's reply is unusable, as {cause}; export the model again, and check DMAC_CAD_HELPER if it is set"))
     })?;
-    answer.map_err(|refusal| explain(source, refusal))
+    answer.map_err(|refusal| explain(source, refusal, remedy))
 }
 
-fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal) -> Diagnostic {
+fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal, remedy: &str) -> Diagnostic {
     let entity = if source.format == Exchange::Step { format!("#{place}") } else { format!("D{place}") };
     let (format, again) = (source.format.name(), "export the model again");
     let in_file = |message: String| Diagnostic::in_file(source.path, message);
@@ -203,7 +201,7 @@ fn explain(source: &Source, Refusal { verdict, place, detail }: Refusal) -> Diag
         Verdict::WrongSide => source.at_entity(place, &format!("it is unclear which part of its sphere face {entity} covers; split that face and {again}, or as IGES")),
         Verdict::NoInserts => in_file(format!("no inserts were made, as {detail}")),
         Verdict::Exception => {
-            in_file(format!("OpenCASCADE gave up on this file ({detail}); {again}, or in another format"))
+            in_file(format!("OpenCASCADE gave up on this file ({detail}); {remedy}"))
         }
     }
 }

@@ -1,6 +1,7 @@
 use dmac_geometry::{Knots, NurbsSurface, Vec3};
 
-use crate::model::Boundary;
+use crate::model::check_tolerance;
+use crate::model::{Boundary, Model};
 use crate::{Curve, Edge, Face, Surface, Trim};
 
 /// A NURBS surface that a job file spells out.
@@ -68,5 +69,26 @@ impl Patch {
         let weights = self.weights.iter().flatten().copied().chain(std::iter::repeat(1.0));
         let points: Vec<_> = self.points.iter().flatten().copied().zip(weights).collect();
         NurbsSurface::new([knots(0)?, knots(1)?], &points).map_err(|error| error.to_string())
+    }
+}
+
+impl Model {
+    /// One face for each patch. An error gives the place of the patch at fault, and the cause with its remedy.
+    pub fn of_patches(patches: &[Patch], tolerance: f64) -> Result<Self, (usize, String)> {
+        check_tolerance(tolerance).map_err(|message| (0, message))?;
+        if patches.is_empty() {
+            return Err((0, "there are no patches; give at least one".into()));
+        }
+        let mut boundary = Boundary::default();
+        for (index, patch) in patches.iter().enumerate() {
+            if patches[..index].iter().any(|other| other.name == patch.name) {
+                return Err((
+                    index,
+                    format!("two patches are called \"{}\"; give each its own name", patch.name),
+                ));
+            }
+            patch.add_to(&mut boundary).map_err(|message| (index, message))?;
+        }
+        Ok(Self::of_boundary(boundary, tolerance).map_err(|(index, fault)| (index, fault.to_string()))?.0)
     }
 }

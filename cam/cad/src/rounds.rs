@@ -3,7 +3,8 @@
 use dmac_geometry::Vec3;
 use nalgebra::Matrix2;
 
-use crate::{Face, Model, Surface, Trim, Uv};
+use crate::Uv;
+use crate::{Face, Model, Surface, Trim};
 
 /// A face is sampled at most so often each way.
 const MOST_SAMPLES: usize = 200;

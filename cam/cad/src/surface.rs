@@ -2,7 +2,33 @@ use dmac_geometry::{NurbsSurface, Vec3};
 use nalgebra::Isometry3;
 
 use crate::curve::{Curve, Pieces, moved};
-use crate::{SurfaceKind, Uv};
+
+/// A place in a surface's parameters.
+pub type Uv = nalgebra::Vector2<f64>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SurfaceKind {
+    Plane,
+    Cylinder,
+    Cone,
+    Sphere,
+    Torus,
+    Freeform,
+}
+
+impl SurfaceKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plane => "plane",
+            Self::Cylinder => "cylinder",
+            Self::Cone => "cone",
+            Self::Sphere => "sphere",
+            Self::Torus => "torus",
+            Self::Freeform => "freeform",
+        }
+    }
+}
 
 /// Perpendicular unit vectors, of either hand.
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use dmac_geometry::{Bounds, SplineError};
+use dmac_geometry::{Bounds, CurveError};
 use dmac_text::Diagnostic;
 use nalgebra::Matrix2;
 
@@ -66,7 +66,7 @@ impl Entity {
         layer: &str,
         roughness: Option<f64>,
         line: u32,
-    ) -> Result<Self, SplineError> {
+    ) -> Result<Self, CurveError> {
         for piece in &pieces {
             if let Piece::Spline(nurbs) = piece {
                 spline::checked(nurbs)?;
@@ -75,7 +75,7 @@ impl Entity {
         Ok(Self { pieces, layer: layer.into(), roughness, line, heights: [0.0; 2] })
     }
 
-    fn contour(&self, sag: f64) -> Result<Option<Contour>, SplineError> {
+    fn contour(&self, sag: f64) -> Result<Option<Contour>, CurveError> {
         let mut segments: Vec<Segment> = Vec::new();
         let mut add = |span: Span, form: Form| {
             let span = Span { from: segments.last().map_or(span.from, |last| last.span.to), ..span };

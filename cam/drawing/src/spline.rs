@@ -1,6 +1,6 @@
 //! The ways in which a spline may be given, and its chords.
 
-use dmac_geometry::{Knots, Nurbs, Spline, SplineError, off_chord};
+use dmac_geometry::{CurveError, Knots, Nurbs, Spline, off_chord};
 
 use crate::{SAME_MM, Vec2};
 
@@ -76,10 +76,10 @@ pub(crate) fn unrolled(mut nurbs: Nurbs) -> Nurbs {
     nurbs
 }
 
-pub(crate) fn checked(nurbs: &Nurbs) -> Result<Spline, SplineError> {
+pub(crate) fn checked(nurbs: &Nurbs) -> Result<Spline, CurveError> {
     let (expected, actual) = (nurbs.points.len(), nurbs.weights.len());
     if actual != 0 && actual != expected {
-        return Err(SplineError::Count { what: "weights", expected, actual });
+        return Err(CurveError::Count { what: "weights", expected, actual });
     }
     let weights = nurbs.weights.iter().copied().chain(std::iter::repeat(1.0));
     let points: Vec<_> = nurbs.points.iter().copied().zip(weights).collect();
@@ -87,7 +87,7 @@ pub(crate) fn checked(nurbs: &Nurbs) -> Result<Spline, SplineError> {
 }
 
 impl Flattened {
-    pub(crate) fn new(nurbs: &Nurbs, sag: f64) -> Result<Self, SplineError> {
+    pub(crate) fn new(nurbs: &Nurbs, sag: f64) -> Result<Self, CurveError> {
         let spline = checked(nurbs)?;
         let (at, [low, high]) = (|parameter: f64| spline.at(parameter)[0].xy(), spline.knots().range());
         let knots = spline.knots().between(low, high).into_iter().map(|(knot, _)| knot).chain([high]);

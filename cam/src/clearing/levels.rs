@@ -22,15 +22,15 @@ pub(crate) const LONGEST_RAMP_MM: f64 = 5000.0;
 const FIT_RADII: f64 = 0.01;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Steps {
+pub struct Steps {
     /// The greatest depth of a level.
-    pub(crate) step_down: f64,
+    pub step_down: f64,
     /// The greatest spacing of the rings.
-    pub(crate) step_over: f64,
+    pub step_over: f64,
     /// The steepest entry, in degrees.
-    pub(crate) ramp_angle: f64,
+    pub ramp_angle: f64,
     /// Climb milling with a clockwise spindle, or else conventional.
-    pub(crate) climbs: bool,
+    pub climbs: bool,
 }
 
 /// The connected areas in which the tool's axis may be, each with the place of the one above it in its level.

@@ -9,13 +9,14 @@ mod shadow;
 mod tour;
 mod track;
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use rayon::prelude::*;
 
 use self::area::GRID_MM;
 pub(crate) use self::area::{Area, expect_on_grid};
+pub use self::levels::Steps;
 pub(crate) use self::levels::{
-    Cleared, LONGEST_RAMP_MM, Level, MOST_LEVELS, Steps, blank_at, carve, clear, frame, heights, section,
+    Cleared, LONGEST_RAMP_MM, Level, MOST_LEVELS, blank_at, carve, clear, frame, heights, section,
 };
 use self::rings::{Blank, Ring};
 pub(crate) use self::room::Carver;

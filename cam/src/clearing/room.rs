@@ -7,7 +7,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_geometry::{Pose, Vec3};
 use rayon::prelude::*;
 

@@ -1,6 +1,6 @@
 //! The places on a level from which one triangle bars an upright cutter. They form a convex figure.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_geometry::Vec3;
 
 use crate::drop::Vec2;

@@ -5,7 +5,8 @@ mod tests;
 mod tree;
 mod triangle;
 
-use dmac_cad::{Cutter, Mesh};
+use dmac_cad::Mesh;
+use dmac_config::Cutter;
 use dmac_geometry::{Bounds, Pose, Vec3};
 use nalgebra::{Matrix3, Vector2};
 

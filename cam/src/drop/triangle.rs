@@ -1,6 +1,6 @@
 //! Where an upright cutter on the Z axis comes to rest on one triangle.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_geometry::Vec3;
 
 /// The height is then right to a part in 1e9 of the edge's rise under the cutter.

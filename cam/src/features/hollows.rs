@@ -22,8 +22,9 @@ pub(crate) struct Hollow {
     pub(crate) bounds: Bounds,
 }
 
-/// Those in which none of the `floors` lies. A way right through counts as a floor.
-pub(crate) fn hollows(model: &Model, floors: &[&Floor], level: f64) -> Vec<Hollow> {
+/// Those in which none of the `floors` lies. A way right through counts as a floor. `known` has any silhouettes
+/// that have been worked out just under flats, with the flats' heights.
+pub(crate) fn hollows(model: &Model, floors: &[&Floor], known: &[(f64, Area)], level: f64) -> Vec<Hollow> {
     let (Bounds { min, max }, mut rims) = (model.bounds, flats(model, level));
     rims.sort_by_key(|flat| std::cmp::Reverse(flat.triangles.len()));
     let steps = (1..SECTIONS).map(|step| min.z + (max.z - min.z) * step as f64 / SECTIONS as f64);
@@ -31,7 +32,10 @@ pub(crate) fn hollows(model: &Model, floors: &[&Floor], level: f64) -> Vec<Hollo
     heights.sort_by(|a, b| b.total_cmp(a));
     let sections: Vec<_> = heights
         .par_iter()
-        .map(|&height| (height, openings(&silhouette(model, height - 2.0 * level))))
+        .map(|&height| match known.iter().find(|(flat, _)| *flat == height) {
+            Some((_, silhouette)) => (height, openings(silhouette)),
+            None => (height, openings(&silhouette(model, height - 2.0 * level))),
+        })
         .collect();
     let mut found: Vec<Hollow> = Vec::new();
     for (height, area) in

@@ -99,7 +99,7 @@ pub fn pockets(model: &Model, holes: &[Hole]) -> Vec<Recess> {
         floors.par_iter().map(|floor| (floor, false)).chain(through.par_iter().map(|floor| (floor, true)));
     let mut found: Vec<Recess> = all.filter_map(recess).collect();
     for Hollow { area, bounds } in
-        hollows(model, &floors.iter().chain(&through).collect::<Vec<_>>(), LEVEL_MM)
+        hollows(model, &floors.iter().chain(&through).collect::<Vec<_>>(), &rims, LEVEL_MM)
     {
         // A drill leaves a cone.
         if !holes.iter().any(|hole| {

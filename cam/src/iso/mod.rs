@@ -28,22 +28,22 @@ const MOST_STRIDES: f64 = 3e7;
 const MOST_ROWS: usize = 200_000;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Iso {
+pub struct Iso {
     /// The parameter that changes along a pass, u (0) or v (1), or `None` to choose for each face.
-    pub(crate) along: Option<usize>,
+    pub along: Option<usize>,
     /// `None` on three axes.
-    pub(crate) lean: Option<Lean>,
+    pub lean: Option<Lean>,
 }
 
 /// How the tool stands to the surface's normal, in degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Lean {
+pub struct Lean {
     /// Towards the direction of travel.
-    pub(crate) lead: f64,
+    pub lead: f64,
     /// To the left of it.
-    pub(crate) tilt: f64,
+    pub tilt: f64,
     /// The tool leans no further from Z.
-    pub(crate) most: f64,
+    pub most: f64,
 }
 
 /// What is planned for one face.

@@ -1,6 +1,7 @@
 //! Tells the user which faces are not finished.
 
-use dmac_cad::{Cutter, Model, Uv};
+use dmac_cad::{Model, Uv};
+use dmac_config::Cutter;
 use dmac_geometry::Pose;
 
 use super::rows::Cuts;

@@ -1,6 +1,6 @@
 //! Whether a tool that may lean, and turn, keeps off the model and above the floor.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_geometry::{Pose, Vec3};
 
 use crate::route::AXIS_DEGREES;

@@ -24,9 +24,9 @@ const USUAL_RIDGE_MM: f64 = 0.05;
 const SPECK_TOLERANCES: f64 = 5.0;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Pocket {
-    pub(crate) steps: Steps,
-    pub(crate) finish: Finish,
+pub struct Pocket {
+    pub steps: Steps,
+    pub finish: Finish,
 }
 
 /// Where the tool is to go, and what it should then have uncovered.
@@ -208,7 +208,7 @@ fn unreached(work: &Work, layout: &Layout, levels: &[Level], done: &[[usize; 2]]
 
 fn floorless(work: &Work, layout: &Layout) -> Option<String> {
     let floors: Vec<&Floor> = layout.floors.iter().chain([layout.openings.as_ref()?]).collect();
-    let found = hollows(&work.scene.model, &floors, work.scene.tolerance.chord());
+    let found = hollows(&work.scene.model, &floors, &[], work.scene.tolerance.chord());
     let places: Vec<Vec3> =
         found.iter().map(|hollow| hollow.bounds.center().xy().push(hollow.bounds.min.z)).collect();
     (!places.is_empty()).then(|| format!(

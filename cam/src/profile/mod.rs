@@ -13,7 +13,7 @@ use self::laps::Walls;
 use self::lead::Leads;
 use self::pen::Pen;
 use self::tabs::{Bridges, Site};
-pub(crate) use self::tabs::{Tabs, Where};
+pub use self::tabs::{Tabs, Where};
 use crate::clearing::{LONGEST_RAMP_MM, MOST_LEVELS, RAMP_LIFT_MM, expect_on_grid, heights};
 use crate::features::outline;
 use crate::finish::{Finish, finest};
@@ -25,20 +25,20 @@ use crate::target::Target;
 const CORNER_SKINS: f64 = 4.0;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Profile {
-    pub(crate) side: Side,
-    pub(crate) climbs: bool,
-    pub(crate) step_down: f64,
+pub struct Profile {
+    pub side: Side,
+    pub climbs: bool,
+    pub step_down: f64,
     /// In degrees. With none, the tool plunges.
-    pub(crate) ramp_angle: Option<f64>,
+    pub ramp_angle: Option<f64>,
     /// The radius of the leads.
-    pub(crate) lead_length: f64,
-    pub(crate) tabs: Option<Tabs>,
-    pub(crate) finish: Finish,
+    pub lead_length: f64,
+    pub tabs: Option<Tabs>,
+    pub finish: Finish,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Side {
+pub enum Side {
     Outside,
     Inside,
     On,

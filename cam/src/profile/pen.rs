@@ -1,6 +1,6 @@
 //! Takes the tool along one lap, over its tabs. Lines, arcs and whole splines are kept as they are.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_drawing::{Form, Segment, Span};
 use dmac_geometry::{Arc, Nurbs, Pose, Shape, Vec3};
 

@@ -22,15 +22,15 @@ const SHIFTS: (i32, f64) = (16, 0.4);
 const STRAIGHT: f64 = 0.999;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Tabs {
-    pub(crate) places: Where,
-    pub(crate) width: f64,
+pub struct Tabs {
+    pub places: Where,
+    pub width: f64,
     /// Above the foot of the part.
-    pub(crate) height: Option<f64>,
+    pub height: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Where {
+pub enum Where {
     /// So many on each closed contour.
     Spread(u32),
     At(Vec<Vec2>),

@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use rayon::prelude::*;
 
 use crate::clearing::{Carver, Cleared, Level, Steps, blank_at, carve, clear, heights};

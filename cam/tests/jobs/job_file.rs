@@ -63,7 +63,7 @@ fn the_job_runs_in_its_work_offset() {
 fn a_longer_tool_is_loaded_high_enough() {
     let mut shop = Shop::new();
     shop.context.pose = Pose::upright(Vec3::zeros());
-    shop.machine.tools[0].diameter = Some(6.0);
+    shop.machine.tools[0].diameter = 6.0;
     shop.machine.spindle.max_rpm = 4000.0;
     let entries = shop.entries(&(slope(0.0) + &planar(&FLAT.replace('}', ", number = 99 }"))));
     assert!(entries.unwrap_err().contains("probe"));
@@ -140,4 +140,25 @@ fn a_fault_is_named_with_its_line() {
         let error = Shop::new().prepare(&job).err().unwrap_or_else(|| panic!("{job}"));
         assert!(error.contains(&format!("job.toml:{line}:")) && error.contains(cause), "{job}\n{error}");
     }
+}
+
+#[test]
+fn a_plan_that_code_builds_gives_the_moves_of_its_file() {
+    use dmac_cam::plan::*;
+    let (mut shop, path) = (Shop::new(), std::path::PathBuf::from(crate::rig::example("frustum")));
+    let file = shop.prepare(&format!(
+        "model = {path:?}\n[[operation]]\nstrategy = 'rough'\ntool = {{ shape = 'flat', diameter = 10 }}\nfeed = 900\n"
+    ));
+    let (place, cutter) = (Place::in_file(&path), dmac_config::Cutter { radius: 5.0, corner: 0.0 });
+    let model = ModelFile { path: path.clone(), unit: None, place: place.clone() };
+    let mut plan = Plan::new(&path, Some(Geometry::Solid(model)));
+    let steps = Steps { step_down: 2.5, step_over: 4.0, ramp_angle: 3.0, climbs: true };
+    plan.tools.push(cutter.into());
+    plan.operations.push(Operation::new(place, "rough", Strategy::Rough(steps), (0, cutter), 900.0));
+    let built = dmac_cam::Generator::default().make(plan, &Shelf::default(), false);
+    let [file, built] = [file.unwrap(), built.unwrap()].map(|prepared| match prepared.moves {
+        dmac_cam::Moves::Script(script) => (script.cues.len(), script.digest.clone()),
+        _ => panic!("no operations"),
+    });
+    assert!(file.0 > 20 && file == built);
 }

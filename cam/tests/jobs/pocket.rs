@@ -1,8 +1,7 @@
 use std::f64::consts::{PI, TAU};
 
-use dmac_cad::Cutter;
 use dmac_cam::{Dropper, Vec2};
-use dmac_config::Machine;
+use dmac_config::{Cutter, Machine};
 use dmac_geometry::{Vec3, off_chord};
 use dmac_protocol::{Action, Command, Feed};
 use rand::{Rng, SeedableRng};

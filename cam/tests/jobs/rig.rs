@@ -1,6 +1,7 @@
 use std::fs;
 
-use dmac_cam::{Generator, Moves, Prepared, Shelf};
+use dmac_cam::plan::Shelf;
+use dmac_cam::{Generator, Moves, Prepared};
 use dmac_config::Machine;
 use dmac_geometry::{Curve, Pose, Vec3};
 use dmac_program::{Context, Job};
@@ -136,18 +137,13 @@ impl Shop {
     #[track_caller]
     pub(crate) fn cut(&mut self, job: &str) -> Outcome {
         let prepared = self.prepare(job).unwrap_or_else(|error| panic!("{error}\n{job}"));
-        let numbered = prepared.tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone())));
         let setup = Setup {
             stock: prepared.stock,
             model: prepared.model.clone(),
             origin: Vec3::zeros(),
             tolerance: prepared.tolerance,
-            tools: numbered.collect(),
-            first_tool: prepared
-                .tools
-                .iter()
-                .find(|(number, _)| number.is_none())
-                .map(|(_, tool)| tool.clone()),
+            tools: prepared.tools.clone(),
+            first_tool: prepared.tools.iter().find(|tool| tool.number == 0).cloned(),
         };
         let start = [0.0, 0.0, self.context.pose.tip.z, 0.0, 0.0, 0.0];
         let mut verifier = Verifier::new(

@@ -13,11 +13,11 @@ use dmac_geometry::Pose;
 use dmac_protocol::Source;
 
 use crate::Kind;
-use crate::simulation::LEVER_RADII;
+use crate::LEVER_RADII;
 use crate::sweep::between;
 
 /// Blending within this many millimetres is too fine to be followed, and comes on top of a job's tolerance.
-pub const FINE_BLEND: f64 = 0.01;
+pub const FINE_BLEND: f64 = dmac_planner::MOST_SWING_MM;
 /// A blend ends no further from its corner than a chord would that strays by this many tolerances.
 const REACH_TOLERANCES: f64 = 6.0;
 /// A chord passes no more vertices than this on either side of its corner, which bounds the work for each.

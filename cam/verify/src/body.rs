@@ -1,6 +1,6 @@
 //! A tool as a stack of convex solids of revolution.
 
-use dmac_cad::{Section, Tool};
+use dmac_config::{Section, Tool};
 use dmac_geometry::Vec3;
 
 use crate::Kind;
@@ -101,7 +101,7 @@ pub(crate) struct Stack {
 
 impl Stack {
     pub(crate) fn new(tool: &Tool) -> Self {
-        let (radius, corner) = (tool.cutter.radius, tool.cutter.corner);
+        let (radius, corner) = (tool.cutter().radius, tool.cutter().corner);
         let holder_from = tool.holder.first().map_or(f64::INFINITY, |section| section.from);
         let top = tool.flute_length.min(holder_from).max(corner + tool.point);
         let shank = tool.shank.unwrap_or(Section { radius, from: top, to: holder_from });
@@ -122,7 +122,7 @@ impl Stack {
 
     /// A drill's cone, as discs whose rims lie on it. They move with the tool, and each counts as one of its own.
     pub(crate) fn of_point(tool: &Tool) -> impl Iterator<Item = Self> {
-        let (radius, top) = (tool.cutter.radius, Self::new(tool).flutes.top);
+        let (radius, top) = (tool.cutter().radius, Self::new(tool).flutes.top);
         let shares = (1..POINT_DISCS).map(|disc| f64::from(disc) / f64::from(POINT_DISCS));
         let tip = Some(TIP_RADIUS / radius).filter(|&share| share * f64::from(POINT_DISCS) < 1.0);
         tip.into_iter().chain(shares).filter(|_| tool.point > 0.0).map(move |share| Self {

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use dmac_cad::Model;
+use dmac_cad::{Model, Stock};
+use dmac_config::Tool;
+use dmac_geometry::Vec3;
 use dmac_protocol::Spindle;
 
 /// The default is a simulation that starts with no tool length and the spindle stopped.
@@ -12,13 +14,11 @@ pub struct Conditions {
     pub tool_length: f64,
     /// The number of the tool in the spindle.
     pub loaded_tool: Option<u32>,
-    /// By the tools' numbers, where the tool table has them. With another length in force, a tool's tip is not
-    /// where the job has it.
-    pub true_lengths: Vec<(u32, f64)>,
-    /// They count from a reference tool, and so do not tell how far a tool reaches.
+    /// The tool table. With another length in force than a tool's own, its tip is not where the job has it. Its
+    /// diameter stands in for a tool that is not described.
+    pub table: Vec<Tool>,
+    /// Lengths count from a reference tool, and so do not tell how far a tool reaches.
     pub lengths_are_relative: bool,
-    /// By the tools' numbers, where the tool table has them. They stand in for tools that are not described.
-    pub true_diameters: Vec<(u32, f64)>,
     pub spindle: Spindle,
     /// The spindle is switched by hand, or left off for a dry run.
     pub ignores_spindle: bool,
@@ -37,4 +37,19 @@ pub struct Conditions {
     pub is_in_chuck: bool,
     /// The height below which nothing holds the stock together, if pieces that come loose are to be sought.
     pub underside: Option<f64>,
+}
+
+/// What a job is verified against. The stock, the model and all reported places are in the job's coordinates.
+#[derive(Clone, Debug)]
+pub struct Setup {
+    pub stock: Stock,
+    pub model: Option<Arc<Model>>,
+    /// The job's zero in machine coordinates.
+    pub origin: Vec3,
+    /// A cut deeper than this into the model's mesh is a gouge.
+    pub tolerance: f64,
+    /// Those that the job describes and may change to.
+    pub tools: Vec<Tool>,
+    /// In the spindle at the start.
+    pub first_tool: Option<Tool>,
 }

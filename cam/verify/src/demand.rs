@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use dmac_cad::Tool;
+use dmac_config::Tool;
 use dmac_geometry::Vec3;
 
 use crate::Kind;
@@ -77,7 +77,7 @@ impl Demand {
         pitch: f64,
     ) -> Self {
         let (gives_flutes, gives_holder) = (tool.flute_length.is_finite(), !tool.holder.is_empty());
-        let ordinary = ORDINARY_REACH * 2.0 * tool.cutter.radius;
+        let ordinary = ORDINARY_REACH * 2.0 * tool.cutter().radius;
         let reach =
             table_length.filter(|&length| length > 0.0).map_or(ordinary, |length| length.min(ordinary));
         let reach = if gives_flutes { reach.max(tool.flute_length) } else { reach };
@@ -116,7 +116,7 @@ impl Demand {
         let mut length = bite.height;
         if self.tool.point > 0.0 {
             let is_same_hole = |mouth: &Vec3| {
-                (mouth - sweep.to.tip).cross(&axis).norm() <= self.tool.cutter.radius
+                (mouth - sweep.to.tip).cross(&axis).norm() <= self.tool.cutter().radius
                     && (mouth - place).dot(&axis) >= 0.0
             };
             let mouth = self.mouth.filter(is_same_hole).unwrap_or(place);
@@ -131,7 +131,7 @@ impl Demand {
     pub(crate) fn feed_at(&mut self, mm_per_turn: Option<f64>) -> Option<Excess> {
         self.needs.lacks_speed |= mm_per_turn.is_none();
         let rating = &self.tool.rating;
-        let usual = (MOST_CHIP.0 * 2.0 * self.tool.cutter.radius).min(MOST_CHIP.1);
+        let usual = (MOST_CHIP.0 * 2.0 * self.tool.cutter().radius).min(MOST_CHIP.1);
         let chip = mm_per_turn? / f64::from(rating.flutes.unwrap_or(USUAL_FLUTES));
         Excess::of(Kind::HeavyChip, chip, rating.max_chip.unwrap_or(usual), 1e-6)
     }
@@ -142,11 +142,11 @@ impl Demand {
         if self.tool.point > 0.0 {
             return None;
         }
-        let (radius, travel) = (self.tool.cutter.radius, sweep.to.tip - sweep.from.tip);
+        let (radius, travel) = (self.tool.cutter().radius, sweep.to.tip - sweep.from.tip);
         let (descent, sideways) = (-sweep.rise(), travel.cross(&sweep.from.axis).norm());
         let usual = match is_finishing {
             true => FINISHING_DEPTHS,
-            false if self.tool.cutter.is_ball() => BALL_DEPTHS,
+            false if self.tool.cutter().is_ball() => BALL_DEPTHS,
             false => MILL_DEPTHS,
         };
         let [most_slot, most_plunge] =

@@ -20,6 +20,7 @@ mod loose;
 mod motion;
 mod part;
 mod reach;
+mod report;
 mod simulation;
 mod surface;
 mod sweep;
@@ -28,9 +29,13 @@ mod tree;
 mod verifier;
 
 pub use blending::FINE_BLEND;
-pub use conditions::Conditions;
+pub use conditions::{Conditions, Setup};
 pub use demand::Needs;
 pub use finding::{Finding, Kind, Severity};
 pub use left::{Left, Leftover};
 pub use part::{CutPart, Sight, Viewer};
-pub use verifier::{Report, Setup, Verifier};
+pub use report::Report;
+pub use verifier::Verifier;
+
+/// Up to this many radii above the tip, a leaning tool is placed as exactly as its tip.
+const LEVER_RADII: f64 = 8.0;

@@ -1,6 +1,6 @@
 //! How far a tool must stick out for its holder to clear the table and the uncut stock.
 
-use dmac_cad::Tool;
+use dmac_config::Tool;
 use dmac_geometry::Pose;
 
 use crate::body::Body;
@@ -17,7 +17,7 @@ pub(crate) struct Holder(Vec<(f64, f64)>);
 
 impl Holder {
     pub(crate) fn of(tool: &Tool) -> Self {
-        let radius = tool.cutter.radius;
+        let radius = tool.cutter().radius;
         Self(match tool.holder.first() {
             Some(nose) => {
                 tool.holder.iter().map(|section| (section.radius, section.from - nose.from)).collect()

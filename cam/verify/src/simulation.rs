@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use dmac_cad::Tool;
+use dmac_config::Tool;
 use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::Kinematics;
 use dmac_protocol::Source;
 use rayon::prelude::*;
 
+use crate::LEVER_RADII;
 use crate::blank::Blank;
 use crate::body::Stack;
 use crate::cuts::{Cut, Cuts};
@@ -30,8 +31,6 @@ const BATCH: usize = 8192;
 const MOST_CUTS: usize = 2_000_000;
 /// Two chords that err in opposite directions must still only graze.
 const DEXEL_CHORD_ERROR: f64 = 0.3 * GRAZE;
-/// Up to this many radii above the tip, a leaning tool is placed as exactly as its tip.
-pub(crate) const LEVER_RADII: f64 = 8.0;
 /// A cut's load is its mean over at most this many radii of its way.
 const LOAD_RADII: f64 = 2.0;
 
@@ -104,8 +103,8 @@ pub(crate) struct Simulation {
 impl Simulation {
     pub(crate) fn new(setup: &Setup, conditions: &Conditions, kinematics: Kinematics) -> Self {
         let (blank, tolerance) = (Blank::new(&setup.stock), setup.tolerance.max(1e-4));
-        let tools = setup.tools.iter().map(|(_, tool)| tool).chain(&setup.first_tool);
-        let thinnest = tools.map(|tool| tool.cutter.radius).fold(f64::INFINITY, f64::min);
+        let tools = setup.tools.iter().chain(&setup.first_tool);
+        let thinnest = tools.map(|tool| tool.cutter().radius).fold(f64::INFINITY, f64::min);
         let pitch = (thinnest / 8.0).clamp(0.1, 0.4).min(0.5 * thinnest);
         let model = setup.model.as_ref().filter(|model| !model.mesh.triangles.is_empty());
         let (surface, (gauges, dexels)) = rayon::join(
@@ -349,7 +348,7 @@ impl Simulation {
         let is_feed = matches!(step.work, Work::Feed { .. } | Work::Timed { .. });
         let longest = if is_feed { LOAD_RADII * tool.flutes.radius } else { track.lever };
         let longest =
-            if is_drill { LOAD_RADII * self.demands[step.demand].tool.cutter.radius } else { longest };
+            if is_drill { LOAD_RADII * self.demands[step.demand].tool.cutter().radius } else { longest };
         let mut passes = Vec::new();
         for &[start, end] in chords {
             let sideways = (is_drill && !is_axial(&start, &end)).then_some(Kind::DrillSideways);
@@ -401,7 +400,8 @@ impl Simulation {
 mod tests {
     use std::sync::Arc;
 
-    use dmac_cad::{Cutter, Model, Stock};
+    use dmac_cad::{Model, Stock};
+    use dmac_config::Cutter;
     use dmac_geometry::{AxisMotion, Bounds, Curve, Shape};
 
     use super::*;

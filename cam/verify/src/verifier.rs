@@ -1,9 +1,6 @@
 //! Follows a job's entries, and keeps track of the tool, the spindle and the pose.
 
-use std::sync::Arc;
-
-use dmac_cad::{Cutter, Model, Stock, Tool};
-use dmac_config::Machine;
+use dmac_config::{Machine, Tool};
 use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use dmac_kinematics::Joints;
 use dmac_planner::Checker;
@@ -13,49 +10,13 @@ use crate::blending::{Blender, Leg, ShortCut, polyline_error};
 use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
-use crate::simulation::{LEVER_RADII, Simulation, Step, Work};
-use crate::{Conditions, CutPart, FINE_BLEND, Finding, Kind, Left, Needs, Severity};
+use crate::simulation::{Simulation, Step, Work};
+use crate::{Conditions, FINE_BLEND, Finding, Kind, LEVER_RADII, Report, Setup};
 
 /// A little more than the depth of a metric or unified thread, in pitches.
 const THREAD_DEPTH: f64 = 0.65;
 /// How far the length in force may be from the tool's own, in millimetres.
 const LENGTH_SLACK: f64 = 0.02;
-
-/// What a job is verified against. The stock, the model and all reported places are in the job's coordinates.
-#[derive(Clone, Debug)]
-pub struct Setup {
-    pub stock: Stock,
-    pub model: Option<Arc<Model>>,
-    /// The job's zero in machine coordinates.
-    pub origin: Vec3,
-    /// A cut deeper than this into the model's mesh is a gouge.
-    pub tolerance: f64,
-    /// By their numbers.
-    pub tools: Vec<(u32, Tool)>,
-    /// In the spindle at the start.
-    pub first_tool: Option<Tool>,
-}
-
-#[non_exhaustive]
-pub struct Report {
-    /// Failures first, then warnings and notes.
-    pub findings: Vec<Finding>,
-    /// `None` without a model.
-    pub left: Option<Left>,
-    /// In cubic millimetres.
-    pub removed_volume: f64,
-    /// Of each tool that goes into the space of the uncut stock.
-    pub needs: Vec<Needs>,
-    /// The tools that move though their shapes are not given, each with the diameter that it was taken to have.
-    pub undescribed: Vec<(u32, Option<f64>)>,
-    pub part: CutPart,
-}
-
-impl Report {
-    pub fn fails(&self) -> bool {
-        self.findings.iter().any(|finding| finding.severity == Severity::Failure)
-    }
-}
 
 /// Why the tool may be in the stock through no fault of the job.
 #[derive(Clone, Copy, PartialEq)]
@@ -77,15 +38,13 @@ struct Loaded {
 
 pub struct Verifier {
     simulation: Simulation,
-    tools: Vec<(u32, Tool)>,
+    tools: Vec<Tool>,
     loaded: Option<Loaded>,
     tool_number: Option<u32>,
     /// The one in force.
     tool_length: f64,
-    /// By the tools' numbers, where the tool table has them.
-    true_lengths: Vec<(u32, f64)>,
+    table: Vec<Tool>,
     lengths_are_relative: bool,
-    true_diameters: Vec<(u32, f64)>,
     undescribed: Vec<(u32, Option<f64>)>,
     /// In machine coordinates.
     pose: Pose,
@@ -109,9 +68,8 @@ impl Verifier {
             loaded: None,
             tool_number: conditions.loaded_tool,
             tool_length: conditions.tool_length,
-            true_lengths: conditions.true_lengths,
+            table: conditions.table,
             lengths_are_relative: conditions.lengths_are_relative,
-            true_diameters: conditions.true_diameters,
             undescribed: Vec::new(),
             pose: Checker::new(machine, start, conditions.tool_length).pose(),
             rpm: conditions.spindle.rpm(),
@@ -168,7 +126,7 @@ impl Verifier {
             }
             Command::Act(Action::ToolChange(number)) => {
                 (self.tool_number, self.rpm) = (Some(*number), 0.0);
-                self.load(self.tools.iter().find(|(known, _)| known == number).map(|(_, tool)| tool.clone()));
+                self.load(self.tools.iter().find(|tool| tool.number == *number).cloned());
                 self.excuse_first_tool();
             }
             Command::Act(Action::Spindle(spindle)) => self.rpm = spindle.rpm(),
@@ -218,8 +176,8 @@ impl Verifier {
     fn tap(&mut self, tap: &Tap, source: Source) -> Result<(), String> {
         let (start, whole) = (self.pose, self.loaded.clone());
         self.loaded = whole.clone().map(|Loaded { mut tool, demand, .. }| {
-            let radius = (tool.cutter.radius - THREAD_DEPTH * tap.pitch).max(0.5 * tool.cutter.radius);
-            tool.cutter = Cutter { radius, corner: tool.cutter.corner.min(radius) };
+            let radius = (tool.cutter().radius - THREAD_DEPTH * tap.pitch).max(0.5 * tool.cutter().radius);
+            (tool.diameter, tool.corner) = (2.0 * radius, tool.corner.min(radius));
             // A cycle that turns counter-clockwise says that its tap is left-handed.
             tool.rating.is_left_handed |= self.rpm < 0.0;
             self.shaped(tool, demand)
@@ -274,11 +232,11 @@ impl Verifier {
             Some(_) if self.rpm == 0.0 => Some(Kind::SpindleStopped),
             Some(_) => ((self.rpm < 0.0) != tool.rating.is_left_handed).then_some(Kind::SpindleReversed),
         };
-        let (leg, lever) = (Leg { tolerance: self.blend, fault }, LEVER_RADII * tool.cutter.radius);
+        let (leg, lever) = (Leg { tolerance: self.blend, fault }, LEVER_RADII * tool.cutter().radius);
         let mut short_cuts = Vec::new();
         if self.blend > FINE_BLEND {
             let pending = self.blender.before(leg);
-            let error = polyline_error(self.blend.min(tool.cutter.radius));
+            let error = polyline_error(self.blend.min(tool.cutter().radius));
             for chord in motion.track(&self.simulation.kinematics, &Vec3::zeros(), lever, error).chords(error)
             {
                 short_cuts.extend(self.blender.extend(chord, leg, source, lever));
@@ -314,18 +272,21 @@ impl Verifier {
         }
     }
 
+    fn listed(&self) -> Option<&Tool> {
+        self.table.iter().find(|tool| Some(tool.number) == self.tool_number)
+    }
+
     fn true_length(&self) -> Option<(u32, f64)> {
-        self.true_lengths.iter().copied().find(|&(number, _)| Some(number) == self.tool_number)
+        self.listed().filter(|tool| tool.length != 0.0).map(|tool| (tool.number, tool.worn_length()))
     }
 
     fn true_diameter(&self) -> Option<f64> {
-        let listed = self.true_diameters.iter().find(|&&(number, _)| Some(number) == self.tool_number);
-        listed.map(|&(_, diameter)| diameter)
+        self.listed().filter(|tool| tool.diameter > 0.0).map(Tool::worn_diameter)
     }
 
     /// A cylinder that holds the cutter, as far as its width is known.
     fn outline(&self) -> Body {
-        let described = self.loaded.as_ref().map(|loaded| loaded.tool.cutter.radius);
+        let described = self.loaded.as_ref().map(|loaded| loaded.tool.cutter().radius);
         let radius = described.or(self.true_diameter().map(|diameter| 0.5 * diameter));
         Body { radius: radius.unwrap_or(AXIS_ALONE.radius), ..AXIS_ALONE }
     }

@@ -1,9 +1,10 @@
 //! The `[[drives.device]]` tables of an EtherCAT bus.
 
+use super::profile::BUILT_IN;
 use super::profile::{self, IDENTITY_KEYS};
 use super::wiring::{self, Need, Switchboard};
+use crate::Wiring;
 use crate::bus::{USUAL_FRAME_LEAD, drive_name};
-use crate::profile::BUILT_IN;
 use crate::table::{Result, Table, Value};
 use crate::{Bus, Device, Drive, HomingMethod, Joint, MOST_DEVICES, Machine, Mode, Object, Pdo, Profile};
 
@@ -172,4 +173,23 @@ fn check_objects(table: &Table, profile: &Profile, mode: Mode, joint: &Joint, pr
         }
     }
     Ok(())
+}
+
+impl Bus {
+    /// A generic drive for each motor, with its own switches, for a machine file that describes no bus.
+    pub fn generic(machine: &Machine, interface: &str) -> Self {
+        let profile = Profile::generic_drive();
+        let device = |(motor, joint): (usize, usize)| Device {
+            name: drive_name(&machine.joints[joint].name, motor != joint),
+            drive: Some(Drive::with_own_switches(motor, motor, &profile, false)),
+            profile: profile.clone(),
+            startup: Vec::new(),
+        };
+        Self {
+            interface: interface.to_owned(),
+            frame_lead: USUAL_FRAME_LEAD,
+            devices: machine.motors().enumerate().map(device).collect(),
+            wiring: Wiring::default(),
+        }
+    }
 }

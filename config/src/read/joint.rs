@@ -6,6 +6,7 @@ use super::homing::{self, Travel};
 use super::kinematics::Kind;
 use super::{screw, world};
 use crate::defaults::{self, Demand, Gearing};
+use crate::table::Value;
 use crate::table::{COORDINATE, Result, Table};
 use crate::{Actuator, Brake, Joint, Mechanics, Mode, Pid, ScrewError, VelocityPid};
 
@@ -284,4 +285,12 @@ fn velocity_gains(joint: &Table, cycle_seconds: f64) -> Result<VelocityPid> {
 
 fn seconds(table: &Table, key_in_us: &'static str, usual: f64) -> Result<f64> {
     table.get(key_in_us).map_or(Ok(usual), |value| Ok(value.number(MICROSECONDS)? / 1e6))
+}
+
+impl Value<'_> {
+    /// The place of the joint that this names.
+    pub(super) fn joint(&self, joints: &[Joint]) -> Result<usize> {
+        let names: Vec<(&str, usize)> = joints.iter().map(|joint| joint.name.as_str()).zip(0..).collect();
+        self.choice(&names)
+    }
 }

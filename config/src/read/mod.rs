@@ -15,11 +15,21 @@ mod world;
 use std::path::Path;
 
 use dmac_kinematics::Kinematics;
+use dmac_text::Diagnostic;
 
 use self::kinematics::Kind;
-pub(crate) use self::profile::profile;
 use crate::table::{File, Result, Table};
 use crate::{Machine, Realtime, Tool, ToolShape};
+
+const PRESETS: [(&str, &str); 5] = [
+    ("mill", include_str!("../../presets/mill.toml")),
+    ("nutating", include_str!("../../presets/nutating.toml")),
+    ("hexapod", include_str!("../../presets/hexapod.toml")),
+    ("rotary", include_str!("../../presets/rotary.toml")),
+    ("trunnion", include_str!("../../presets/trunnion.toml")),
+];
+
+const PRESET_EQUIPMENT: &str = include_str!("../../presets/equipment.toml");
 
 const FORMAT_VERSION: u32 = 1;
 const KEYS: &[&str] = &[
@@ -41,7 +51,7 @@ const KEYS: &[&str] = &[
     "simulation",
 ];
 
-pub(crate) fn machine(text: &str, path: &Path) -> Result<Machine> {
+fn machine(text: &str, path: &Path) -> Result<Machine> {
     let file = File { path, text };
     let document = file.parse()?;
     let top = Table::root(file, document.get_ref());
@@ -114,7 +124,16 @@ fn tools(top: &Table) -> Result<Vec<Tool>> {
         let length = table.require("length", "the tool's length in millimetres")?.number(-1e4..=1e4)?;
         let shape = table.get("shape").map(|value| value.choice(ToolShape::NAMES)).transpose()?;
         let diameter = table.get("diameter").map(|value| value.number(0.0..=1e4)).transpose()?;
-        tools.push(Tool { number, length, diameter, shape });
+        let (has_diameter, diameter) = (diameter.is_some(), diameter.unwrap_or(0.0));
+        tools.push(Tool {
+            number,
+            length,
+            has_length: true,
+            diameter,
+            has_diameter,
+            shape,
+            ..Tool::default()
+        });
     }
     Ok(tools)
 }
@@ -132,4 +151,33 @@ fn realtime(top: &Table, mut realtime: Realtime) -> Result<Realtime> {
         }
     }
     Ok(realtime)
+}
+
+impl Machine {
+    /// The preset of this name, or else the machine file at this path.
+    pub fn load(file_or_preset: &str) -> Result<Self> {
+        if let Some(machine) = Self::preset(file_or_preset) {
+            return Ok(machine);
+        }
+        let path = Path::new(file_or_preset);
+        if let Ok(false) = path.try_exists() {
+            let presets = PRESETS.map(|(name, _)| name).join(", ");
+            let message =
+                format!("there is no such machine; give a machine file's path, or one of {presets}");
+            return Err(Diagnostic::in_file(path, message));
+        }
+        Self::from_toml(&dmac_text::read_to_string(path)?, path)
+    }
+
+    /// Reads and checks the text of a machine file. `origin` names it in errors.
+    pub fn from_toml(text: &str, origin: &Path) -> Result<Self> {
+        machine(text, origin)
+    }
+
+    /// A built-in machine: `mill`, `nutating`, `hexapod`, `rotary` or `trunnion`.
+    pub fn preset(name: &str) -> Option<Self> {
+        let (_, text) = PRESETS.iter().find(|(preset, _)| *preset == name)?;
+        let text = format!("{text}\n{PRESET_EQUIPMENT}");
+        Some(Self::from_toml(&text, Path::new(name)).expect("the presets are valid"))
+    }
 }

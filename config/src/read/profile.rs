@@ -6,6 +6,15 @@ use super::drives::MODES;
 use crate::table::{File, Result, Table, Value};
 use crate::{Identity, Maps, Object, Pdo, Profile, Signal, SignalKind, Startup, VelocityUnit};
 
+pub(crate) const BUILT_IN: [(&str, &str); 6] = [
+    ("cia402", include_str!("../../profiles/cia402.toml")),
+    ("ek1100", include_str!("../../profiles/ek1100.toml")),
+    ("el1008", include_str!("../../profiles/el1008.toml")),
+    ("el2008", include_str!("../../profiles/el2008.toml")),
+    ("el3102", include_str!("../../profiles/el3102.toml")),
+    ("el4132", include_str!("../../profiles/el4132.toml")),
+];
+
 const FORMAT_VERSION: u32 = 1;
 pub(super) const IDENTITY_KEYS: &[&str] = &["vendor", "product", "revision", "serial"];
 const KEYS: &[&str] =
@@ -163,4 +172,15 @@ fn signal(value: &Value, profile: &Profile) -> Result<Signal> {
         _ => return Err(table.error("give this signal one of `bit`, `full_scale` and `counter`".into())),
     };
     Ok(Signal { object, is_output: has(&profile.outputs), kind })
+}
+
+impl Profile {
+    pub fn built_in() -> impl Iterator<Item = Self> {
+        let read = |(name, text)| profile(name, text, Path::new(name));
+        BUILT_IN.into_iter().map(move |entry| read(entry).expect("the built-in profiles are valid"))
+    }
+
+    pub fn generic_drive() -> Self {
+        Self::built_in().next().expect("it is the first")
+    }
 }

@@ -6,12 +6,10 @@ mod file;
 mod progress;
 mod setup;
 mod store;
-mod tool;
 mod touch_off;
 mod work_offset;
 
 pub use progress::{LastJob, Progress};
 pub use setup::{Change, Setup};
 pub use store::Store;
-pub use tool::Tool;
 pub use work_offset::WorkOffset;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use dmac_config::Machine;
+use dmac_config::{Machine, Tool, ToolShape};
 use dmac_geometry::{MAX_COORDINATE_MM, Vec3};
 use serde::{Deserialize, Serialize};
 
+use crate::WorkOffset;
 use crate::file::{Stored, Version};
-use crate::{Tool, WorkOffset};
 
 /// What the planner takes.
 const LARGEST_TOOL_MM: f64 = 1e4;
@@ -144,16 +144,18 @@ impl Setup {
         let listed = machine.tool(number);
         let row = self.tools.iter().find(|row| row.number == number).copied();
         let row = row.or(listed.map(|_| ToolRow::default()))?;
-        let length = row.length.or(listed.map(|tool| tool.length));
-        let diameter = row.diameter.or(listed.and_then(|tool| tool.diameter));
+        let listed = listed.cloned().unwrap_or_default();
+        let diameter = row.diameter.unwrap_or(listed.diameter);
         Some(Tool {
             number,
-            length: length.unwrap_or(0.0),
-            diameter: diameter.unwrap_or(0.0),
-            has_length: length.is_some(),
-            has_diameter: diameter.is_some(),
+            length: row.length.unwrap_or(listed.length),
+            diameter,
+            corner: if listed.shape == Some(ToolShape::Ball) { 0.5 * diameter } else { listed.corner },
+            has_length: row.length.is_some() || listed.has_length,
+            has_diameter: row.diameter.is_some() || listed.has_diameter,
             length_wear: row.length_wear,
             diameter_wear: row.diameter_wear,
+            ..listed
         })
     }
 
@@ -167,7 +169,7 @@ impl Setup {
         let row = |number| self.tool(machine, number).unwrap_or_default();
         changes.iter().try_for_each(|change| match *change {
             Change::Length { tool, .. } | Change::LengthWear { tool, .. } => {
-                row(tool).expect_likely_length(machine)
+                row(tool).expect_likely_length(machine.spindle.relative_lengths)
             }
             Change::Diameter { tool, .. } | Change::DiameterWear { tool, .. } => {
                 row(tool).expect_likely_diameter()

@@ -8,8 +8,9 @@ use nalgebra::Complex;
 use crate::bode::{Bode, BodePoint, NoMargins};
 use crate::course::{MOST_CYCLES, pace};
 use crate::error::{Result, refuse};
+use crate::plan::Plan;
 use crate::record::Record;
-use crate::room::{Plan, Room};
+use crate::room::Room;
 use crate::sweep::{Band, CARRIER_SHARE, LEAST_SWEEP_PERIODS, Sweeper, fade};
 
 const POINTS_PER_OCTAVE: f64 = 12.0;

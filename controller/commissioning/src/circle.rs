@@ -4,14 +4,15 @@ use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
 use dmac_geometry::Vec3;
-use dmac_kinematics::{Joints, Kinematics, MAX_JOINTS};
+use dmac_kinematics::{Joints, MAX_JOINTS};
 use dmac_motion::Pace;
 
 use crate::course::{Course, pace, ramp_seconds};
 use crate::error::{Result, refuse};
+use crate::plan::Plan;
 use crate::platform::Platform;
 use crate::record::Record;
-use crate::room::{Plan, Room, unit};
+use crate::room::{Room, unit};
 use crate::roundness::{Lap, Roundness};
 
 /// The share of the limits for getting to the circle, and up to speed on it.
@@ -134,8 +135,8 @@ fn path(
 impl Plane {
     fn choose(room: &Room, joints: Option<[usize; 2]>) -> Result<Self> {
         let machine = room.machine;
-        match (joints, &machine.kinematics) {
-            (None, Kinematics::Hexapod(_)) => match Platform::find(room)? {
+        match (joints, machine.kinematics.legs()) {
+            (None, Some(_)) => match Platform::find(machine, &room.standing)? {
                 Some(platform) => Ok(Self::Platform(Box::new(platform))),
                 None => refuse(
                     "without absolute encoders the bench cannot know where the platform is; \

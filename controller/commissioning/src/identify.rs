@@ -6,8 +6,9 @@ use dmac_motion::Pace;
 use crate::course::{pace, ramp_seconds};
 use crate::error::{Result, refuse};
 use crate::fit::{Fit, Observations};
+use crate::plan::Plan;
 use crate::record::Record;
-use crate::room::{Plan, Room, unit};
+use crate::room::{Room, unit};
 
 /// The shares of the top speed and of the top acceleration in each pair of strokes. The gentlest come first.
 const STROKES: [(f64, f64); 8] =

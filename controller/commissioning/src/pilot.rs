@@ -11,8 +11,8 @@ use dmac_realtime::Metronome;
 use dmac_servo::{Fault, Servo, SetPoint};
 use rtrb::{Consumer, Producer, RingBuffer};
 
+use crate::plan::{Plan, Standing};
 use crate::record::Sample;
-use crate::room::{Plan, Standing};
 
 /// Enough for a bus to tell what is wrong with it, and for the switches to be read.
 const WAKING_CYCLES: u32 = 20;

@@ -1,10 +1,12 @@
 //! A hexapod's platform, where the lengths of its legs are known.
 
+use dmac_config::Machine;
 use dmac_geometry::Vec3;
-use dmac_kinematics::{FirmnessRule, Hexapod, Joints, Kinematics, Placement};
+use dmac_kinematics::{FirmnessRule, Hexapod, Joints, Placement};
 
 use crate::error::{Result, refuse};
-use crate::room::{Plan, Room, largest};
+use crate::plan::Standing;
+use crate::plan::{Plan, largest};
 
 /// Short enough that the search for the platform cannot end on another of its poses.
 const STRIDE_MM: f64 = 1.0;
@@ -19,14 +21,13 @@ pub(crate) struct Platform {
 
 impl Platform {
     /// `None` on another machine, and on a hexapod that is not homed.
-    pub(crate) fn find(room: &Room) -> Result<Option<Self>> {
-        let (machine, standing) = (room.machine, &room.standing);
-        let Kinematics::Hexapod(hexapod) = &machine.kinematics else { return Ok(None) };
+    pub(crate) fn find(machine: &Machine, standing: &Standing) -> Result<Option<Self>> {
+        let Some(hexapod) = machine.kinematics.legs() else { return Ok(None) };
         if standing.known.contains(&false) {
             return Ok(None);
         }
         let rule = FirmnessRule::new(&machine.kinematics, &machine.home_pose);
-        let mut platform = Self { hexapod: (**hexapod).clone(), rule, nose: machine.home_pose.into() };
+        let mut platform = Self { hexapod: hexapod.clone(), rule, nose: machine.home_pose.into() };
         let home = machine.home();
         for stride in 1..=STRIDES_FROM_HOME {
             let share = f64::from(stride) / f64::from(STRIDES_FROM_HOME);

@@ -3,7 +3,7 @@
 use dmac_kinematics::Joints;
 
 use crate::Error;
-use crate::room::Plan;
+use crate::plan::Plan;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Sample {

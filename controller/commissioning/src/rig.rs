@@ -9,8 +9,9 @@ use dmac_servo::Fault;
 use crate::error::{Error, Result};
 use crate::pc::Finding;
 use crate::pilot::{Flight, Mishap, Pilot, Stop, Tower};
+use crate::plan::{Plan, Standing};
 use crate::record::{Record, Sample};
-use crate::room::{Plan, Room, Standing};
+use crate::room::Room;
 use crate::servo_thread::ServoThread;
 
 /// A machine whose drives are cycling, and off until [`run`](Self::run).

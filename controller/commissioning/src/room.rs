@@ -1,13 +1,11 @@
 //! The room that a test has, and the check that every test passes before it may move anything.
 
 use dmac_config::{Joint, Machine};
-use dmac_drivers::{Inputs, MAX_MOTORS};
-use dmac_kinematics::{Joints, MAX_JOINTS};
-use dmac_servo::{Servo, SetPoint};
 
 use crate::course::{Course, MOST_CYCLES};
 use crate::error::{Result, refuse};
 use crate::fence::Fence;
+use crate::plan::{Excursion, Plan, Standing, largest};
 use crate::platform::Platform;
 
 /// The share of the travel that a test takes if it has the choice, and the most that it may command. The rest
@@ -17,71 +15,11 @@ const GREATEST_SHARE: f64 = 0.9;
 
 const LIMIT_KEYS: [&str; 3] = ["max_velocity", "max_acceleration", "max_jerk"];
 
-/// The machine with its drives off, before a test.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Standing {
-    pub(crate) position: Joints,
-    /// Whether that position is in the machine's coordinates.
-    pub(crate) known: [bool; MAX_JOINTS],
-    pub(crate) on_limit: [[bool; 2]; MAX_JOINTS],
-    pub(crate) reports_torque: [bool; MAX_MOTORS],
-}
-
-impl Standing {
-    pub(crate) fn of(servo: &Servo, inputs: &Inputs) -> Self {
-        Self {
-            position: *servo.actual(),
-            known: servo.homed(),
-            on_limit: servo.on_limit(),
-            reports_torque: inputs.drives.map(|drive| drive.torque.is_some()),
-        }
-    }
-}
-
 /// Where a machine stands, and how far to either side its user lets each joint go.
 pub struct Room<'a> {
     pub(crate) machine: &'a Machine,
     pub(crate) standing: Standing,
     pub(crate) travel: f64,
-}
-
-/// Motion that has passed the check.
-#[derive(Clone, Debug)]
-pub struct Plan {
-    /// Each moving joint with its course. All are of one length.
-    pub(crate) courses: Vec<(usize, Course)>,
-    pub(crate) origin: Joints,
-    /// One for every joint, moving or not.
-    pub(crate) fences: Vec<Fence>,
-    excursions: Vec<Excursion>,
-}
-
-/// What a plan asks of one joint.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Excursion {
-    pub joint: usize,
-    /// The furthest offsets from where it stands, below and above.
-    pub reach: [f64; 2],
-    pub velocity: f64,
-    pub acceleration: f64,
-    /// False if the joint is not homed, so that only the user knows where its ends are.
-    pub is_placed: bool,
-}
-
-impl Plan {
-    pub fn excursions(&self) -> &[Excursion] {
-        &self.excursions
-    }
-
-    pub fn cycles(&self) -> usize {
-        self.courses.first().map_or(0, |(_, course)| course.cycles())
-    }
-
-    pub(crate) fn set_point(&self, origin: &Joints, cycle: usize) -> SetPoint {
-        let mut set_point = SetPoint::at_rest(*origin);
-        self.courses.iter().for_each(|(joint, course)| course.command(cycle, *joint, &mut set_point));
-        set_point
-    }
 }
 
 /// The unit of a joint's position.
@@ -132,7 +70,7 @@ impl Room<'_> {
         let check = |(index, course): &(usize, Course)| self.check(*index, course, &fences[*index], remedy);
         let excursions = courses.iter().map(check).collect::<Result<_>>()?;
         let plan = Plan { courses, origin: self.standing.position, fences, excursions };
-        if let Some(platform) = Platform::find(self)? {
+        if let Some(platform) = Platform::find(self.machine, &self.standing)? {
             platform.check(&plan, remedy)?;
         }
         Ok(plan)
@@ -199,8 +137,4 @@ pub(crate) fn peak_rates(offsets: &[f64], cycle_seconds: f64) -> [f64; 3] {
         rates = rates.windows(2).map(|pair| (pair[1] - pair[0]) / cycle_seconds).collect();
         largest(rates.iter().copied())
     })
-}
-
-pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |peak, value| value.abs().max(peak))
 }

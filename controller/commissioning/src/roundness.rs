@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::{Matrix3, Vector3};
 
-use crate::room::largest;
+use crate::plan::largest;
 
 /// One turn.
 #[derive(Clone, Debug)]

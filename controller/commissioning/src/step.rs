@@ -2,8 +2,9 @@
 
 use crate::course::pace;
 use crate::error::{Result, refuse};
+use crate::plan::Plan;
 use crate::record::Record;
-use crate::room::{Plan, Room, unit};
+use crate::room::{Room, unit};
 
 /// Shares of `max_following_error`. Without feed-forward, most of a step shows as that error.
 const USUAL_SIZE: f64 = 0.5;

@@ -1,6 +1,6 @@
 use dmac_protocol::Figure;
 
-use crate::rail::LEAST_PER_MINUTE;
+use crate::LEAST_PER_MINUTE;
 
 /// Why the machine cannot be moved by hand as asked. The message gives the cause and the remedy.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -20,3 +20,5 @@ pub use profile::{Motion, Pace, Profile};
 pub use rail::Rail;
 pub use route::Route;
 pub use tapping::{TapEnding, Tapper, Thread};
+
+const LEAST_PER_MINUTE: f64 = 1e-3;

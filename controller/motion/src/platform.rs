@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
-use dmac_kinematics::{FirmnessRule, Hexapod, Joints, Kinematics, Placement};
+use dmac_kinematics::{FirmnessRule, Hexapod, Joints, Placement};
 
 use crate::JogError;
 use crate::course::{Course, Shape};
@@ -36,7 +36,7 @@ pub(crate) struct Platform<'a> {
 impl<'a> Platform<'a> {
     /// Follows the legs from home. `None` on a machine that is no hexapod.
     pub(crate) fn find(machine: &'a Machine, legs: &Joints) -> Option<Result<Self, JogError>> {
-        let Kinematics::Hexapod(hexapod) = &machine.kinematics else { return None };
+        let hexapod = machine.kinematics.legs()?;
         let rule = FirmnessRule::new(&machine.kinematics, &machine.home_pose);
         let home = Self { hexapod, rule, legs: machine.home(), nose: machine.home_pose.into() };
         Some(home.towards(legs).try_fold(home, |_, next| next).ok_or(JogError::PlatformLost))

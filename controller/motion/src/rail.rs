@@ -6,11 +6,11 @@ use dmac_kinematics::{Joints, MAX_JOINTS};
 use dmac_protocol::JogAxis;
 use dmac_servo::SetPoint;
 
+use crate::LEAST_PER_MINUTE;
 use crate::course::{Course, Shape};
 use crate::platform::Platform;
 use crate::{JogError, Motion, Pace};
 
-pub(crate) const LEAST_PER_MINUTE: f64 = 1e-3;
 /// The share of its full speed at which a joint moves while nothing but a switch can stop it.
 const BLIND_SPEED_SHARE: f64 = 0.1;
 /// Less is rounding, which must not let a slide at the end of its travel block a jog that does not need it.

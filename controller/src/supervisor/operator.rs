@@ -189,7 +189,8 @@ impl Supervisor {
         if !(per_minute.is_finite() && per_minute > 0.0) {
             return Err(format!("the speed is {}; give a finite one other than zero", Figure(per_minute)));
         }
-        if self.job.is_some() && matches!(axis, JogAxis::Joint(_)) && self.machine.joints.len() == 6 {
+        if self.job.is_some() && matches!(axis, JogAxis::Joint(_)) && self.machine.kinematics.legs().is_some()
+        {
             return Err(
                 "one leg alone would twist the platform under the held job; jog along the workpiece".into()
             );

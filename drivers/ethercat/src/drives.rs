@@ -10,7 +10,7 @@ use dmac_realtime::Metronome;
 use rtrb::Consumer;
 
 use crate::cycle::Session;
-use crate::keeper::Shared;
+use crate::shared::Shared;
 
 const RECOVERY_SECONDS: f64 = 8.0;
 /// The keeper has the bus for a part of each cycle. We look so often, and so many times, for it to be free.

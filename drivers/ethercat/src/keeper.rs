@@ -2,13 +2,11 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::{Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32};
 use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Duration;
 
-use crossbeam_utils::atomic::AtomicCell;
-use dmac_config::{Bus, MOST_DEVICES, Machine};
+use dmac_config::{Bus, Machine};
 use dmac_drivers::{BusFault, Inputs, LinkFault};
 use rtrb::{Producer, RingBuffer};
 
@@ -18,28 +16,11 @@ use crate::failure::Failure;
 use crate::port::Claim;
 use crate::process::Process;
 use crate::service::{Service, Storage};
+use crate::shared::Shared;
 use crate::startup::{self, Devices, Memory};
 
 const RETRIES_AT_FIRST: u32 = 2;
 const PAUSE: Duration = Duration::from_millis(100);
-
-type Berth = AtomicCell<Option<Box<Session>>>;
-const _: () = assert!(Berth::is_lock_free());
-
-/// What the keeper and the servo thread share.
-#[derive(Default)]
-pub(crate) struct Shared {
-    /// A sound bus lies here between the keeper's cycles, for the servo thread to take.
-    pub(crate) offered: Berth,
-    /// It comes back here once its drives have stopped after a fault, and at the end.
-    pub(crate) returned: Berth,
-    /// The bus is on offer, though the keeper may have it for a cycle. It is cleared after the news of a fault.
-    pub(crate) is_sound: AtomicBool,
-    pub(crate) closing: AtomicBool,
-    /// One bit for each device whose error code is to be fetched.
-    pub(crate) wanted_codes: AtomicU32,
-    pub(crate) error_codes: [AtomicU16; MOST_DEVICES],
-}
 
 struct Keeper<'a> {
     machine: &'a Machine,

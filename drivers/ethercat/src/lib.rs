@@ -13,6 +13,7 @@ mod port;
 mod process;
 mod scan;
 mod service;
+mod shared;
 mod startup;
 mod wiring;
 

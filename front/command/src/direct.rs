@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
-use dmac_cad::{Stock, Tool};
-use dmac_cam::{Generator, Holding, Moves, Prepared, Shelf, shape_of};
-use dmac_config::{Machine, ToolShape};
+use dmac_cad::Stock;
+use dmac_cam::plan::{Holding, Shelf};
+use dmac_cam::{Generator, Moves, Prepared};
+use dmac_config::{Machine, Tool, ToolShape};
 use dmac_program::{Context, Job, locate};
 use dmac_text::Diagnostic;
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Severity, Verifier};
@@ -94,11 +95,11 @@ impl Direct<'_> {
 
     /// Of the tool with this number, or else of the one that has none.
     pub(crate) fn diameter_of(&self, number: u32) -> Option<f64> {
-        self.tool(Some(number)).or(self.tool(None)).map(|tool| 2.0 * tool.cutter.radius)
+        self.tool(number).or(self.tool(0)).map(|tool| tool.diameter)
     }
 
-    fn tool(&self, number: Option<u32>) -> Option<&Tool> {
-        self.prepared.tools.iter().find(|(own, _)| *own == number).map(|(_, tool)| tool)
+    fn tool(&self, number: u32) -> Option<&Tool> {
+        self.prepared.tools.iter().find(|tool| tool.number == number)
     }
 
     pub(crate) fn setup(&self, situation: &Situation) -> Result<Setup> {
@@ -109,41 +110,36 @@ impl Direct<'_> {
             model: self.prepared.model.clone(),
             origin: stored.origin(work_offset.unwrap_or(stored.active_offset())),
             tolerance: self.prepared.tolerance,
-            tools: tools.iter().filter_map(|(number, tool)| Some(((*number)?, tool.clone()))).collect(),
-            first_tool: self.tool(None).or(self.tool(Some(status.tool))).cloned(),
+            tools: tools.iter().filter(|tool| tool.number != 0).cloned().collect(),
+            first_tool: self.tool(0).or(self.tool(status.tool)).cloned(),
         })
     }
 
     pub(crate) fn verifier(&self, setup: Setup, situation: &Situation) -> Result<Verifier> {
         let (stored, status) = (situation.setup()?, &situation.status);
-        for (number, tool) in &self.prepared.tools {
-            let Some(listed) = stored.tool(&situation.machine, number.unwrap_or(status.tool)) else {
+        for tool in &self.prepared.tools {
+            let number = if tool.number == 0 { status.tool } else { tool.number };
+            let Some(listed) = stored.tool(&situation.machine, number) else {
                 continue;
             };
             // A script checks its own, and can say where.
             if matches!(self.prepared.moves, Moves::Program(_)) {
                 listed
-                    .expect_diameter(2.0 * tool.cutter.radius)
+                    .expect_diameter(tool.diameter)
                     .map_err(|message| Diagnostic::in_file(&self.path, message))?;
             }
-            expect_shape(&situation.machine, listed.number, tool)
+            expect_shape(&listed, tool)
                 .and_then(|()| expect_length(&situation.machine, &listed, tool))
                 .map_err(|message| Diagnostic::in_file(&self.path, message))?;
         }
-        let table = stored.tools(&situation.machine);
-        let lengths =
-            table.iter().filter(|tool| tool.length != 0.0).map(|tool| (tool.number, tool.worn_length()));
-        let diameters =
-            table.iter().filter(|tool| tool.diameter > 0.0).map(|tool| (tool.number, tool.worn_diameter()));
         let Prepared { moves, walls, finishing, holding, table_gap, underside, .. } = &self.prepared;
         // Operations are followed in plan as they are made, which also tells what is cut once it is loose.
         let seeks_loose_pieces = matches!(moves, Moves::Program(_)) && *holding != Some(Holding::Below);
         let conditions = Conditions {
             tool_length: status.tool_length,
             loaded_tool: (status.tool != 0).then_some(status.tool),
-            true_lengths: lengths.collect(),
+            table: stored.tools(&situation.machine),
             lengths_are_relative: situation.machine.spindle.relative_lengths,
-            true_diameters: diameters.collect(),
             spindle: status.spindle,
             ignores_spindle: !self.checks_spindle,
             is_strict: self.is_strict,
@@ -208,20 +204,21 @@ impl Direct<'_> {
 }
 
 /// Refuses a tool that the machine file knows to have another shape.
-fn expect_shape(machine: &Machine, number: u32, tool: &Tool) -> Result<(), String> {
+fn expect_shape(listed: &Tool, tool: &Tool) -> Result<(), String> {
     let name = |shape| ToolShape::NAMES.iter().find(|(_, own)| *own == shape).map_or("", |(name, _)| name);
-    match machine.tool(number).and_then(|listed| listed.shape) {
-        Some(listed) if listed != ToolShape::Other && listed != shape_of(tool) => Err(format!(
-            r#"the job has a "{}" tool, and tool {number} is a "{}" in the machine file; correct the `shape`, or give another `number`"#,
-            name(shape_of(tool)),
-            name(listed)
+    match listed.shape.zip(tool.shape) {
+        Some((shape, wanted)) if shape != ToolShape::Other && shape != wanted => Err(format!(
+            r#"the job has a "{}" tool, and tool {} is a "{}" in the machine file; correct the `shape`, or give another `number`"#,
+            name(wanted),
+            listed.number,
+            name(shape)
         )),
         _ => Ok(()),
     }
 }
 
 /// Refuses a tool whose flutes or stickout would end inside the spindle.
-fn expect_length(machine: &Machine, listed: &dmac_store::Tool, tool: &Tool) -> Result<(), String> {
+fn expect_length(machine: &Machine, listed: &Tool, tool: &Tool) -> Result<(), String> {
     const SLACK_MM: f64 = 0.02;
     if machine.spindle.relative_lengths || listed.length <= 0.0 {
         return Ok(());
@@ -246,5 +243,5 @@ fn turns_on_its_axis(stock: &Stock, machine: &Machine) -> bool {
     else {
         return false;
     };
-    machine.joints.len() == 4 && joint[*axis].abs() > 0.999
+    machine.kinematics.is_confined_to_cone() && joint[*axis].abs() > 0.999
 }

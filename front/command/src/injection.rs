@@ -1,7 +1,6 @@
 //! Lets a user work the switches and faults of a running simulated machine, through a named pipe.
 
 use std::fs::{self, File};
-use std::io::BufReader;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -10,9 +9,9 @@ use std::thread;
 use dmac_config::Machine;
 use dmac_sim::Panel;
 use dmac_text::Diagnostic;
+use dmac_text::Lines;
 
 use crate::events::{Event, WorldEvent, parse_line};
-use crate::input::Input;
 use crate::terminal::tell;
 
 pub(crate) fn listen(path: &Path, machine: &Machine, panel: Arc<Panel>) -> Result<(), Diagnostic> {
@@ -45,14 +44,17 @@ pub(crate) fn read_lines(
         .map_err(|error| Diagnostic::unreadable(path, &error))?;
     let path = path.to_owned();
     thread::spawn(move || {
-        for (line, number) in Input::new(BufReader::new(pipe)).zip(1..) {
-            let obeyed = match line {
-                Ok(line) if line.trim().is_empty() => continue,
-                Ok(line) => obey(&line),
-                Err(error) => Err(error.to_string()),
-            };
-            if let Err(message) = obeyed {
-                tell("warning", Diagnostic::at_line(&path, number, message));
+        // After bytes that are no text, what follows is read afresh.
+        loop {
+            for (line, number) in Lines::new(&pipe).zip(1..) {
+                let is_broken = line.is_err();
+                let obey = |line: String| if line.trim().is_empty() { Ok(()) } else { obey(&line) };
+                if let Err(message) = line.map_err(|error| error.to_string()).and_then(obey) {
+                    tell("warning", Diagnostic::at_line(&path, number, message));
+                }
+                if is_broken {
+                    break;
+                }
             }
         }
     });

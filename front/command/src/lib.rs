@@ -25,7 +25,6 @@ mod drives;
 mod error;
 mod events;
 mod injection;
-mod input;
 mod job;
 mod keeper;
 mod machine;
@@ -42,11 +41,11 @@ mod terminal;
 mod waypoints;
 
 pub use client::{
-    Alarm, Axis, Client, Jog, Joint, Offset, RunningJob, Spindle, State, Status, Tool, ToolSize, Wait,
+    Alarm, Axis, Client, Jog, Joint, Offset, RunningJob, Spindle, State, Status, ToolSize, Wait,
 };
 #[doc(hidden)]
 pub use commands::main;
-pub use dmac_config::Dialect;
+pub use dmac_config::{Dialect, Tool};
 pub use error::{Error, ErrorKind};
 pub use probing::{Correction, Measurement, Probing};
 pub use summary::Summary;

@@ -2,7 +2,6 @@ use std::fmt::{self, Display};
 use std::time::Duration;
 
 use dmac_config::Machine;
-use dmac_kinematics::Kinematics;
 
 /// What was measured over one job. It displays as the table that `dmac run` prints.
 #[derive(Clone, Debug)]
@@ -29,7 +28,7 @@ impl Display for Summary {
         let Self { machine, figures } = self;
         writeln!(out, "Time               {:.3} s", self.duration().as_secs_f64())?;
         write!(out, "Path deviation     at most {:.4} mm", figures.deviation_mm)?;
-        if machine.kinematics != Kinematics::Cartesian {
+        if !machine.kinematics.joints_are_xyz() {
             write!(out, " and {:.4} degrees", figures.axis_deviation_degrees)?;
         }
         writeln!(out, "\nPlanner fallbacks  {}", figures.planner_fallbacks)?;

@@ -42,6 +42,8 @@ pub(crate) struct Coordinates {
     pub(crate) unmeasured: Vec<u32>,
     /// The first thing that kept the job's moves from being plain coordinates in one offset.
     pub(crate) tie: Option<String>,
+    /// The job has itself moved an offset.
+    pub(crate) sets_origin: bool,
 }
 
 impl Coordinates {
@@ -61,6 +63,7 @@ impl Coordinates {
             depends_on_start: false,
             unmeasured: Vec::new(),
             tie,
+            sets_origin: false,
         }
     }
 
@@ -102,8 +105,8 @@ impl Coordinates {
     /// As the job itself asks.
     pub(crate) fn set_origin(&mut self, offset: WorkOffset, axis: usize, value: f64) {
         if value != self.setup.origin(offset)[axis] {
-            // Whatever came before, since a post warns of this one alone.
-            self.tie = Some("G10".into());
+            self.tie.get_or_insert_with(|| "G10".into());
+            self.sets_origin = true;
         }
         self.change(Change::Origin { offset, axis, value });
     }

@@ -9,6 +9,8 @@ use crate::gcode::{Modes, Notation};
 use crate::output::Output;
 use crate::snapshot::Pass;
 
+pub(crate) const UNWRITABLE: &str = "this format cannot express the entry; choose another";
+
 pub(crate) trait Reader: Send {
     /// Reads one block, record or move into `output`. The last step ends the job.
     fn step(&mut self, output: &mut Output) -> Result<(), Diagnostic>;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dmac_geometry::{AxisMotion, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
+use dmac_planner::MOST_SWING_MM;
 use dmac_protocol::{Action, Command, Coolant, Feed, Move, PathMode, Source, Spindle};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
@@ -16,9 +17,6 @@ use crate::reach::{furthest, is_within_travel};
 
 /// Between the longer tool and the safe height during a change, if the travel allows.
 const CHANGE_ROOM_MM: f64 = 50.0;
-
-/// The paths use up their own tolerance, so a machine with a coarser one than this blends them no further.
-const MOST_BLEND_MM: f64 = 0.01;
 
 #[derive(Debug)]
 pub struct Script {
@@ -195,9 +193,10 @@ impl Reader for ScriptReader {
         };
         (self.cues_read, self.source) = (self.cues_read + 1, *source);
         output.set_source(*source);
-        if self.cues_read == 1 && output.machine().tolerance > MOST_BLEND_MM {
+        // The paths use up their own tolerance, so a machine with a coarser one blends them no further than this.
+        if self.cues_read == 1 && output.machine().tolerance > MOST_SWING_MM {
             output
-                .push(Command::PathMode(PathMode::BlendWithin(MOST_BLEND_MM)))
+                .push(Command::PathMode(PathMode::BlendWithin(MOST_SWING_MM)))
                 .map_err(|message| self.locate(message))?;
         }
         self.run(cue, output).map_err(|message| self.locate(message))

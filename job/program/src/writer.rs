@@ -15,8 +15,6 @@ use crate::post::Post;
 use crate::tool_state::ToolState;
 use crate::{Context, Job, Note, Splines};
 
-pub(crate) const UNWRITABLE: &str = "this format cannot express the entry; choose another";
-
 enum Target {
     ToolPath(Box<ToolPathEncoder>),
     Gcode(Box<Post>),
@@ -56,12 +54,12 @@ impl Writer {
         let mut machine = job.machine().clone();
         machine.gcode.dialect = dialect;
         let mut writer = Self::new(path, &machine, job.context(), splines, job.equips_first())?;
-        if let (Some("G10"), Target::Gcode(_)) = (job.tie(), &writer.target) {
+        if let (true, Target::Gcode(_)) = (job.coordinates().sets_origin, &writer.target) {
             let warning = "the job sets an offset with G10, and this file holds that shift in its words; \
                            give the other controller the offsets that the job began with";
             return Ok((writer, Some(Diagnostic::in_file(path, warning))));
         }
-        let (Some(code), Target::ToolPath(encoder)) = (job.tie(), &mut writer.target) else {
+        let (Some(code), Target::ToolPath(encoder)) = (&job.coordinates().tie, &mut writer.target) else {
             return Ok((writer, None));
         };
         encoder.tie(&mut writer.text).map_err(|message| Diagnostic::in_file(path, message))?;

@@ -9,7 +9,8 @@ use dmac_geometry::Banded;
 use dmac_geometry::Pose;
 
 use super::clock::Hand;
-use super::swing::{Outline, Restraint, SWING_AIM};
+use super::swing::{Outline, Restraint};
+use super::window::SWING_AIM;
 use super::window::{Deviation, Miss, Station, Target, Window, combine};
 use super::{MOST_KNOTS_PER_BLEND, STEPS_PER_SPAN, Scale};
 use crate::JointVector;

@@ -8,12 +8,9 @@ use std::ops::Range;
 use dmac_geometry::Vec3;
 
 use super::hull::way_to_hull;
+use super::window::SWING_AIM;
 use super::window::{Miss, Target};
 
-/// The swing is not smooth where the hull has an edge, so samples get only this share of it.
-pub(super) const SWING_MARGIN: f64 = 0.9;
-/// The share of a sample's allowed swing that a restraint steers for.
-pub(super) const SWING_AIM: f64 = 0.5;
 /// A restraint's first weight, over that of its sample.
 const FIRST_GRIP: f64 = 4.0;
 const GRIP_GROWTH: f64 = 1.7;

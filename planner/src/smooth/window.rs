@@ -1,16 +1,21 @@
 //! The clocked path that a spline is fitted to, and how far a spline is from it.
 
 use dmac_geometry::{Pose, Vec3, angle_between};
-use dmac_kinematics::{Kinematics, Placement};
+use dmac_kinematics::Placement;
 
 use super::STEPS_PER_SPAN;
 use super::clock::Hand;
 use super::hull::way_to_hull;
-use super::swing::{SWING_AIM, SWING_MARGIN};
 use crate::JointVector;
 use crate::limits::Limits;
 use crate::path::Path;
 use crate::sample::{POLE_SHARE, TWIST_TOLERANCE_RADIANS};
+
+/// The swing is not smooth where the hull has an edge, so samples get only this share of it.
+pub(super) const SWING_MARGIN: f64 = 0.9;
+
+/// The share of a sample's allowed swing that a restraint steers for.
+pub(super) const SWING_AIM: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Deviation {
@@ -114,7 +119,9 @@ impl Window<'_> {
             false => (piece.point(station.distance), piece.tolerance),
         };
         let placed = match &self.limits.kinematics {
-            Kinematics::Cartesian => Some(Pose::upright(joints.xyz()).raised(-self.path.tool_length).into()),
+            kinematics if kinematics.joints_are_xyz() => {
+                Some(Pose::upright(joints.xyz()).raised(-self.path.tool_length).into())
+            }
             kinematics => kinematics.place(joints.as_ref(), self.path.tool_length, near),
         };
         let Placement { pose, twist_radians } = placed.unwrap_or((*near).into());
@@ -131,11 +138,8 @@ impl Window<'_> {
     fn angular_tolerance(&self, pose: &Pose) -> f64 {
         let whole = self.limits.angular_tolerance;
         let near_pole = pose.axis.xy().norm() < (2.5 * POLE_SHARE * whole).to_radians();
-        let drawn = match self.limits.kinematics {
-            Kinematics::Nutating(_) => near_pole,
-            Kinematics::Rotary(_) => true,
-            _ => false,
-        };
+        let kinematics = &self.limits.kinematics;
+        let drawn = kinematics.is_confined_to_cone() || kinematics.has_pole() && near_pole;
         if drawn { (1.0 - POLE_SHARE) * whole } else { whole }
     }
 
@@ -150,7 +154,7 @@ impl Window<'_> {
         let point = combine(&points[target.span..], &target.basis);
         let miss = target.joints - point;
         let (offset, axis_degrees, other_share) = match &self.limits.kinematics {
-            Kinematics::Cartesian => (-miss.xyz(), 0.0, 0.0),
+            kinematics if kinematics.joints_are_xyz() => (-miss.xyz(), 0.0, 0.0),
             kinematics => kinematics
                 .place((point + self.origin).as_ref(), self.path.tool_length, &target.pose)
                 .map_or((Vec3::repeat(f64::NAN), 0.0, 0.0), |placed| {

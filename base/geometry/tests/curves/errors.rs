@@ -44,7 +44,7 @@ fn numbers_must_be_finite() {
 #[test]
 fn counts_must_agree() {
     for degree in [0, 10, usize::MAX] {
-        assert_eq!(nurbs_refusal(|nurbs| nurbs.degree = degree), Degree(degree));
+        assert_eq!(nurbs_refusal(|nurbs| nurbs.degree = degree), Degree { most: 9, actual: degree });
     }
     assert_eq!(nurbs_refusal(|nurbs| nurbs.degree = 3), TooFewPoints { least: 4, actual: 3 });
     assert_eq!(nurbs_refusal(|nurbs| nurbs.knots.push(1.0)), Count { what: "knots", expected: 6, actual: 7 });

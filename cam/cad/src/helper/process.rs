@@ -51,7 +51,8 @@ impl Helper {
     }
 
     /// Makes one request about `input`, and gives the reply unread.
-    pub(crate) fn ask(&self, request: &str, input: &[u8]) -> Result<Vec<u8>, String> {
+    /// `remedy` is what to advise if OpenCASCADE fails on the input.
+    pub(crate) fn ask(&self, request: &str, input: &[u8], remedy: &str) -> Result<Vec<u8>, String> {
         if self.program.is_none() && BUILT_IN.is_empty() {
             return Err(format!(
                 "this dmac was built without OpenCASCADE, which reads STEP and IGES; run `sudo apt install \
@@ -67,17 +68,17 @@ impl Helper {
         let deadline = Instant::now() + self.time_limit;
         let reply = collect(child.0.stdout.take(), (self.max_reply_mib << 20) + 1, false);
         let complaint = collect(child.0.stderr.take(), MAX_COMPLAINT_BYTES, true);
-        let reply = reply.recv_timeout(self.time_limit).map_err(|_| self.too_slow())?;
+        let reply = reply.recv_timeout(self.time_limit).map_err(|_| self.too_slow(remedy))?;
         if reply.len() as u64 > self.max_reply_mib << 20 {
             let most = self.max_reply_mib;
             return Err(format!("the CAD helper gave over {most} MiB; export only the part to be cut"));
         }
-        let status = wait_until(&mut child.0, deadline).ok_or_else(|| self.too_slow())?;
+        let status = wait_until(&mut child.0, deadline).ok_or_else(|| self.too_slow(remedy))?;
         if status.success() {
             return Ok(reply);
         }
         let complaint = complaint.recv_timeout(Duration::from_secs(1)).unwrap_or_default();
-        Err(explain(status, String::from_utf8_lossy(&complaint).trim()))
+        Err(explain(status, String::from_utf8_lossy(&complaint).trim(), remedy))
     }
 
     fn start(&self, request: &str, input: &[u8]) -> io::Result<Reaped> {
@@ -94,11 +95,9 @@ impl Helper {
         command.stdin(in_memory(input)?).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().map(Reaped)
     }
 
-    fn too_slow(&self) -> String {
+    fn too_slow(&self, remedy: &str) -> String {
         let seconds = self.time_limit.as_secs_f64();
-        format!(
-            "reading it took over {seconds} s; export the model again, or allow more with DMAC_CAD_SECONDS"
-        )
+        format!("reading it took over {seconds} s; {remedy}, or allow more with DMAC_CAD_SECONDS")
     }
 }
 
@@ -134,18 +133,16 @@ fn wait_until(child: &mut Child, deadline: Instant) -> Option<ExitStatus> {
     }
 }
 
-fn explain(status: ExitStatus, complaint: &str) -> String {
+fn explain(status: ExitStatus, complaint: &str, remedy: &str) -> String {
     let said = complaint.lines().next().map(|line| format!(" ({line})")).unwrap_or_default();
     match (status.code(), status.signal()) {
         (Some(NOT_LOADED), _) => format!(
             "the CAD helper cannot load OpenCASCADE{said}; run `sudo apt install {PACKAGES}`, and build dmac again \
              if that is another version"
         ),
-        (_, Some(signal)) => format!(
-            "OpenCASCADE crashed on this file with signal {signal}{said}; export the model again, or in another format"
-        ),
+        (_, Some(signal)) => format!("OpenCASCADE crashed on this file with signal {signal}{said}; {remedy}"),
         _ => {
-            format!("the CAD helper failed with {status}{said}; export the model again, or in another format")
+            format!("the CAD helper failed with {status}{said}; {remedy}")
         }
     }
 }
@@ -166,8 +163,11 @@ mod tests {
                 .unwrap();
             std::fs::set_permissions(&program, PermissionsExt::from_mode(0o755)).unwrap();
             let time_limit = Duration::from_secs_f64(seconds);
-            let answer =
-                Helper { program: Some(program.clone()), time_limit, max_reply_mib: 1 }.ask("step", b"model");
+            let answer = Helper { program: Some(program.clone()), time_limit, max_reply_mib: 1 }.ask(
+                "step",
+                b"model",
+                "export it again",
+            );
             let pid = std::fs::read_to_string(&pid_file).unwrap_or_default();
             assert!(pid.is_empty() || !PathBuf::from("/proc").join(pid.trim()).exists(), "{script} lives on");
             answer

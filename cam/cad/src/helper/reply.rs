@@ -1,6 +1,6 @@
 //! Reads what `helper/reply.hpp` writes, and trusts none of it.
 
-use dmac_geometry::{Knots, MAX_COORDINATE_MM, NurbsSurface, Spline, SplineError, Vec3};
+use dmac_geometry::{CurveError, Knots, MAX_COORDINATE_MM, NurbsSurface, Spline, Vec3};
 use nalgebra::Isometry3;
 
 use super::analytic::analytic;
@@ -227,7 +227,7 @@ impl Reply<'_> {
     }
 }
 
-fn cause(error: SplineError) -> String {
+fn cause(error: CurveError) -> String {
     format!("in a spline, {}", error.to_string().split(';').next().unwrap_or_default())
 }
 
@@ -240,7 +240,7 @@ mod tests {
     #[test]
     fn no_damage_to_a_reply_causes_a_panic() {
         let file = include_bytes!("../../tests/files/round.step");
-        let reply = Helper::from_environment().unwrap().ask("step", file).unwrap();
+        let reply = Helper::from_environment().unwrap().ask("step", file, "export it again").unwrap();
         let build = |bytes: &[u8]| match parse_model(bytes) {
             Ok(Ok(Contents { boundary, .. })) => Model::of_boundary(boundary, 1.0).is_ok(),
             _ => false,

@@ -1,6 +1,7 @@
 //! Puts a face's trims in order. OpenCASCADE keeps them in none.
 
-use crate::{Edge, Trim, Uv};
+use crate::Uv;
+use crate::{Edge, Trim};
 
 /// Trims this close, as a share of the face's domain, meet.
 const MEETING: f64 = 1e-6;

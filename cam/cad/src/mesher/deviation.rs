@@ -3,8 +3,9 @@
 use dmac_geometry::Vec3;
 
 use super::triangulation::Node;
+use crate::Uv;
 use crate::curve::between;
-use crate::{Face, Surface, Uv};
+use crate::{Face, Surface};
 
 const MAX_STEPS: usize = 6;
 

@@ -1,6 +1,7 @@
 use nalgebra::Matrix2;
 
-use crate::{Face, SurfacePoint, Uv};
+use crate::Uv;
+use crate::{Face, SurfacePoint};
 
 /// A quadratic form on steps in the parameters, which is about eight times the sag of such a chord: the second
 /// fundamental form with both curvatures made positive, and at least `least_curvature`.

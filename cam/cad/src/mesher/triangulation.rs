@@ -4,7 +4,8 @@ use dmac_geometry::Vec3;
 use nalgebra::Matrix2;
 
 use super::metric::curvature_metric;
-use crate::{Face, Uv};
+use crate::Face;
+use crate::Uv;
 
 /// No neighbour: the side is on the outline.
 pub(super) const NONE: u32 = u32::MAX;

@@ -2,7 +2,7 @@
 //! line numbers, and a user must be told of both.
 
 use dmac_geometry::{MAX_COORDINATE_MM, Vec3};
-use dmac_text::Decoder;
+use dmac_text::{Decoder, Encoding, UTF_8, WINDOWS_1252};
 
 const BINARY: &[u8] = b"AutoCAD Binary DXF\r\n\x1a\0";
 const COMMENT: i32 = 999;
@@ -23,21 +23,25 @@ pub(super) struct Tag {
 pub(super) struct Record<'a>(pub(super) &'a [Tag]);
 
 pub(super) fn looks_like_dxf(bytes: &[u8]) -> bool {
-    let start = decoded(&bytes[..bytes.len().min(512)]);
+    let start = Decoder::new(&bytes[..bytes.len().min(512)]).into_string();
     let mut lines = start.lines().map(str::trim).filter(|line| !line.is_empty());
     bytes.starts_with(BINARY)
         || matches!((lines.next(), lines.next()), (Some("0"), Some("SECTION")) | (Some("999"), _))
 }
 
 pub(super) fn read(bytes: &[u8]) -> Result<Vec<Tag>, Fault> {
-    bytes.strip_prefix(BINARY).map_or_else(|| of_text(&decoded(bytes)), of_binary)
-}
-
-fn decoded(bytes: &[u8]) -> String {
-    let (mut decoder, mut text) = (Decoder::new(bytes), String::new());
-    // A fault ends the text early, which is then reported as cut short.
-    while decoder.append_to(&mut text).unwrap_or(false) {}
-    text
+    let read_as = |encoding| match bytes.strip_prefix(BINARY) {
+        Some(binary) => of_binary(binary, encoding),
+        None => of_text(&Decoder::with_encoding(bytes, encoding).into_string()),
+    };
+    let tags = read_as(UTF_8)?;
+    if !tags.iter().any(|tag| tag.value.contains(char::REPLACEMENT_CHARACTER)) {
+        return Ok(tags);
+    }
+    // Before 2007 a drawing was in the code page that its header names, though many programs wrote UTF-8 even so.
+    let page = tags.iter().skip_while(|tag| tag.value != "$DWGCODEPAGE").nth(1);
+    let label = page.map(|page| page.value.to_lowercase().replace("ansi_", "windows-")).unwrap_or_default();
+    read_as(Encoding::for_label(label.as_bytes()).unwrap_or(WINDOWS_1252))
 }
 
 fn of_text(text: &str) -> Result<Vec<Tag>, Fault> {
@@ -59,19 +63,19 @@ fn of_text(text: &str) -> Result<Vec<Tag>, Fault> {
     Ok(tags)
 }
 
-fn of_binary(mut bytes: &[u8]) -> Result<Vec<Tag>, Fault> {
+fn of_binary(mut bytes: &[u8], encoding: &'static Encoding) -> Result<Vec<Tag>, Fault> {
     // Up to R12 a code has one byte, unless that is 255.
     let (has_wide_codes, mut tags) = (bytes.get(1) == Some(&0), Vec::<Tag>::new());
     while !bytes.is_empty() && tags.last().is_none_or(|tag| (tag.code, tag.value.as_str()) != (0, "EOF")) {
         let line = 2 * (tags.len() as u32 + 1);
-        let (code, value) = binary_tag(&mut bytes, has_wide_codes)
+        let (code, value) = binary_tag(&mut bytes, has_wide_codes, encoding)
             .ok_or_else(|| (line, format!("the file is cut short; {AGAIN}")))?;
         tags.push(Tag { code, value, line });
     }
     Ok(tags)
 }
 
-fn binary_tag(bytes: &mut &[u8], has_wide_codes: bool) -> Option<(i32, String)> {
+fn binary_tag(bytes: &mut &[u8], has_wide_codes: bool, encoding: &'static Encoding) -> Option<(i32, String)> {
     fn take<const COUNT: usize>(bytes: &mut &[u8]) -> Option<[u8; COUNT]> {
         bytes.split_off(..COUNT)?.try_into().ok()
     }
@@ -93,7 +97,7 @@ fn binary_tag(bytes: &mut &[u8], has_wide_codes: bool) -> Option<(i32, String)> 
         }
         _ => {
             let length = bytes.iter().position(|&byte| byte == 0)?;
-            decoded(&bytes.split_off(..=length)?[..length]).trim().into()
+            encoding.decode(&bytes.split_off(..=length)?[..length]).0.trim().into()
         }
     };
     Some((code, value))

@@ -3,7 +3,8 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 
-use dmac_cad::{Cutter, Model, Patch, Stock};
+use dmac_cad::{Model, Patch, Stock};
+use dmac_config::Cutter;
 use dmac_geometry::{Bounds, Curve, Pose, Vec3};
 
 use crate::finishing::{Finishing, Linking, Spacing};

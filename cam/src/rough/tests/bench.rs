@@ -1,6 +1,7 @@
 //! Cuts a height map along a path, by brute force, and holds every move to the rules of roughing.
 
-use dmac_cad::{Cutter, Stock};
+use dmac_cad::Stock;
+use dmac_config::Cutter;
 use dmac_geometry::{AxisMotion, Curve, Pose, Vec3};
 
 use crate::clearing::Steps;

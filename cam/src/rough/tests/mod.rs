@@ -3,7 +3,8 @@ mod bench;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use dmac_cad::{Cutter, Model, Stock};
+use dmac_cad::{Model, Stock};
+use dmac_config::Cutter;
 use dmac_geometry::{Bounds, Vec3};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -1,3 +1,4 @@
+use dmac_config::Tool;
 use dmac_geometry::{Pose, Vec3};
 use dmac_protocol::{Action, Command, Feed, Source, Tap};
 use dmac_verify::{Kind, Setup};
@@ -33,7 +34,7 @@ fn a_tool_without_a_shape_may_only_stay_clear() {
 
 #[test]
 fn a_tool_change_changes_the_shape_and_stops_the_spindle() {
-    let two = Setup { tools: vec![(2, mill(5.0, 0.0))], ..setup(mill(1.0, 0.0), &[]) };
+    let two = Setup { tools: vec![Tool { number: 2, ..mill(5.0, 0.0) }], ..setup(mill(1.0, 0.0), &[]) };
     let report =
         Job::new(two).slot(-10.0, -1.0).then(Command::Act(Action::ToolChange(2))).slot(10.0, -1.0).finish();
     assert_near(report.removed_volume, 40.0 * 12.0, 1.0);

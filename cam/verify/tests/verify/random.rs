@@ -1,6 +1,7 @@
 //! Seeded cases against dense sampling of `Cutter::distance`, which the crate itself does not use.
 
-use dmac_cad::{Cutter, Stock};
+use dmac_cad::Stock;
+use dmac_config::Cutter;
 use dmac_geometry::{AxisMotion, Bounds, Pose, Shape, Vec3};
 use dmac_verify::{Kind, Setup};
 use rand::{Rng, SeedableRng};

@@ -1,6 +1,7 @@
 use std::f64::consts::PI;
 
 use dmac_cad::Stock;
+use dmac_config::Tool;
 use dmac_geometry::{Arc, AxisMotion, Shape, Vec3};
 use dmac_protocol::{Action, Command, Source};
 use dmac_verify::{Kind, Setup};
@@ -109,8 +110,8 @@ fn a_holder_collision_cannot_creep_in_by_short_moves() {
 fn a_necked_cutter_leaves_a_roof_and_cannot_retract_through_it() {
     let tee = || Job::new(setup(held(1.0), &[])).slot(0.0, -7.0);
     let mut narrow = setup(held(1.0), &[]);
-    narrow.tools.push((2, sturdy(mill(1.5, 0.0))));
-    narrow.tools.push((1, held(1.0)));
+    narrow.tools.push(Tool { number: 2, ..sturdy(mill(1.5, 0.0)) });
+    narrow.tools.push(Tool { number: 1, ..held(1.0) });
     let change = |job: Job, tool| job.then(Command::Act(Action::ToolChange(tool))).spin();
     let under = || {
         change(change(Job::new(narrow.clone()), 2).slot(0.0, -12.0), 1)

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
-use dmac_cad::{Cutter, Model, Section, Stock, Tool};
-use dmac_config::Machine;
+use dmac_cad::{Model, Stock};
+use dmac_config::{Cutter, Machine, Section, Tool};
 use dmac_geometry::{AxisMotion, Bounds, Pose, Shape, Vec3};
 use dmac_protocol::{Action, Command, Entry, Feed, Move, Source, Spindle};
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Verifier};

@@ -1,6 +1,7 @@
 //! The spindle's direction, drills, the table, and what a job asks of its tools.
 
-use dmac_cad::{Rating, Stock, Tool};
+use dmac_cad::Stock;
+use dmac_config::{Rating, Tool};
 use dmac_geometry::{Arc, AxisMotion, Pose, Shape, Vec3};
 use dmac_protocol::{Action, Command, Feed, Source, Spindle, Tap};
 use dmac_verify::{Conditions, Kind, Setup, Severity};
@@ -8,7 +9,7 @@ use dmac_verify::{Conditions, Kind, Setup, Severity};
 use crate::support::*;
 
 fn drill(flute_length: f64) -> Tool {
-    Tool { point: 1.8, flute_length, ..mill(3.0, 0.0) }
+    Tool { point: 1.8, flute_length, ..Tool::default() }.with_cutter(mill(3.0, 0.0).cutter())
 }
 
 fn rated(rating: Rating) -> Setup {
@@ -142,7 +143,7 @@ fn a_tool_that_is_not_described_has_an_ordinary_reach_where_it_matters() {
     let listed = Conditions {
         is_strict: true,
         loaded_tool: Some(1),
-        true_lengths: vec![(1, 15.0)],
+        table: vec![Tool { number: 1, length: 15.0, ..Tool::default() }],
         ..Conditions::default()
     };
     let relative = Conditions { lengths_are_relative: true, ..listed.clone() };
@@ -184,7 +185,7 @@ fn a_cut_weighs_as_the_slot_that_would_remove_as_much() {
 
 #[test]
 fn a_finisher_may_go_down_a_hole_but_not_into_solid() {
-    let two = Setup { tools: vec![(2, mill(3.0, 3.0))], ..setup(mill(2.8, 0.0), &[]) };
+    let two = Setup { tools: vec![Tool { number: 2, ..mill(3.0, 3.0) }], ..setup(mill(2.8, 0.0), &[]) };
     let ball = |job: Job| job.then(Command::Act(Action::ToolChange(2))).spin().plunge(0.0, 0.0, -18.0);
     assert_near(ball(Job::strict(two.clone())).only(Kind::DeepPlunge).depth, 17.0, 0.5);
     let pecked = Job::strict(two).plunge(0.0, 0.0, -9.0).rapid(0.0, 0.0, 1.0).feed(0.0, 0.0, -18.0);

@@ -1,8 +1,8 @@
 use std::fs;
 
-use dmac_config::Machine;
+use dmac_config::{Machine, Tool};
 use dmac_protocol::{JobId, Source};
-use dmac_store::{Change, LastJob, Progress, Setup, Store, Tool, WorkOffset};
+use dmac_store::{Change, LastJob, Progress, Setup, Store, WorkOffset};
 
 use crate::{PROGRESS, SETUP, store_with};
 
@@ -14,8 +14,14 @@ fn files_of_version_1_are_read_and_written_with_the_same_keys() {
     assert_eq!(setup.active_offset().to_string(), "G59.1");
     assert_eq!(setup.origin(WorkOffset::default()).as_slice(), [120.5, -40.25, -210.0]);
     let given = Tool { has_length: true, has_diameter: true, ..Tool::default() };
-    let cutter =
-        Tool { number: 1, length: 42.5, diameter: 6.0, length_wear: -0.03, diameter_wear: -0.01, ..given };
+    let cutter = Tool {
+        number: 1,
+        length: 42.5,
+        diameter: 6.0,
+        length_wear: -0.03,
+        diameter_wear: -0.01,
+        ..given.clone()
+    };
     let probe =
         Tool { number: 99, length: 50.0, diameter: 4.0, length_wear: 0.0, diameter_wear: -0.02, ..given };
     assert_eq!(setup.tools(&Machine::preset("mill").unwrap()), [cutter, probe]);

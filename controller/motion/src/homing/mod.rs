@@ -5,7 +5,7 @@ mod seeker;
 
 use dmac_config::Machine;
 use dmac_drivers::Inputs;
-use dmac_kinematics::{Joints, Kinematics, MAX_JOINTS};
+use dmac_kinematics::{Joints, MAX_JOINTS};
 use dmac_servo::{Servo, SetPoint};
 
 use self::seeker::Seeker;
@@ -23,7 +23,7 @@ impl Homing {
     pub fn new(machine: &Machine) -> Self {
         Self {
             seekers: (0..machine.joints.len()).map(|joint| Seeker::new(machine, joint)).collect(),
-            only_all_together: matches!(machine.kinematics, Kinematics::Hexapod(_)),
+            only_all_together: machine.kinematics.legs().is_some(),
             shift: [0.0; MAX_JOINTS],
         }
     }

@@ -1,6 +1,5 @@
 //! Moving the machine by hand.
 
-use dmac_kinematics::Kinematics;
 use dmac_protocol::{JogAxis, Order, Remote, Urgent};
 
 use super::{Client, find_joint};
@@ -104,11 +103,8 @@ impl Client {
 
     fn jog_axis(&self, axis: &Axis) -> Result<JogAxis, Error> {
         // Where X, Y and Z are joints, moving them as joints also works unhomed and off a limit switch.
-        let along = if self.machine.kinematics == Kinematics::Cartesian {
-            JogAxis::Joint
-        } else {
-            JogAxis::Workpiece
-        };
+        let along =
+            if self.machine.kinematics.joints_are_xyz() { JogAxis::Joint } else { JogAxis::Workpiece };
         Ok(match axis {
             Axis::X => along(0),
             Axis::Y => along(1),

@@ -20,7 +20,7 @@ pub(crate) use jobs::Means;
 pub use jobs::RunningJob;
 pub use manual::{Axis, Jog};
 use parking_lot::Mutex;
-pub use setup::{Offset, Tool, ToolSize};
+pub use setup::{Offset, ToolSize};
 pub use status::{Alarm, Joint, State, Status, Wait};
 
 use crate::error::Result;

@@ -1,5 +1,6 @@
 //! Work offsets and the tool table, which live in the controller's state folder.
 
+use dmac_config::Tool;
 use dmac_geometry::Pose;
 use dmac_protocol::{Figure, Order};
 use dmac_store::{Change, WorkOffset};
@@ -18,22 +19,6 @@ pub struct Offset {
     pub origin: [f64; 3],
     /// Whether the next job starts in it.
     pub active: bool,
-}
-
-/// A row of the tool table. Wear is added, so a worn tool's is negative.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub struct Tool {
-    pub number: u32,
-    pub length: f64,
-    pub diameter: f64,
-    pub length_wear: f64,
-    pub diameter_wear: f64,
-    /// Whether anyone has given it. If not, it reads as zero.
-    pub has_length: bool,
-    /// Likewise.
-    pub has_diameter: bool,
 }
 
 /// A column of the tool table.
@@ -173,16 +158,7 @@ impl Client {
 
     /// The tool table, by number.
     pub fn tools(&self) -> Result<Vec<Tool>, Error> {
-        let describe = |tool: dmac_store::Tool| Tool {
-            number: tool.number,
-            length: tool.length,
-            diameter: tool.diameter,
-            length_wear: tool.length_wear,
-            diameter_wear: tool.diameter_wear,
-            has_length: tool.has_length,
-            has_diameter: tool.has_diameter,
-        };
-        public(|| Ok(self.store.setup()?.tools(&self.machine).into_iter().map(describe).collect()))
+        public(|| Ok(self.store.setup()?.tools(&self.machine)))
     }
 
     /// Changes or adds a tool. If it is the one in the spindle, its length is put in force.

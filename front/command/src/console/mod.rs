@@ -7,6 +7,7 @@ mod grammar;
 mod operator;
 mod probing;
 mod show;
+mod values;
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -17,12 +18,12 @@ use std::thread;
 use std::time::Duration;
 
 use dmac_protocol::Urgent;
+use dmac_text::Lines;
 use grammar::{Command, Line};
 pub(crate) use operator::explain;
 use operator::{Operator, at_once};
 pub(crate) use probing::Probe;
 
-use crate::input::Input;
 use crate::signals::Interrupt;
 use crate::terminal::{print, prompt, tell};
 use crate::{Client, Error, ErrorKind};
@@ -137,7 +138,7 @@ fn converse(operator: &mut Operator, client: Client, is_terminal: bool) -> Resul
 }
 
 fn read(lines: &mpsc::SyncSender<Queued>, setbacks: &Setbacks, is_terminal: bool) {
-    for (text, number) in Input::new(io::stdin().lock()).zip(1..) {
+    for (text, number) in Lines::new(io::stdin().lock()).zip(1..) {
         let is_broken = text.is_err();
         let mut line = text.map_err(|error| error.to_string()).and_then(|text| grammar::parse(&text));
         if let Ok(Line::Do(command)) = &line

@@ -3,7 +3,7 @@
 use clap::{Args, Subcommand, ValueEnum};
 use dmac_api::{Correct, Cycle};
 
-use super::grammar::{coordinate, number, positive};
+use super::values::{coordinate, number, positive};
 use crate::{Axis, Correction, Error, Probing, Task};
 
 #[derive(Subcommand, Debug, PartialEq)]

@@ -126,7 +126,8 @@ mod tests {
     use std::fs;
     use std::sync::Arc;
 
-    use dmac_cad::{Cutter, Model, Stock};
+    use dmac_cad::{Model, Stock};
+    use dmac_config::Cutter;
     use dmac_config::Machine;
     use dmac_geometry::{AxisMotion, Bounds, Shape};
     use dmac_protocol::{Command, Entry, Feed, Move, Source};

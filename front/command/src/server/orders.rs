@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use dmac_api::{Cycle, Knob, Order};
 use dmac_config::Machine;
-use dmac_kinematics::Kinematics;
 use dmac_protocol::{Figure, Urgent};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -205,12 +204,14 @@ impl Station {
 
 /// Per minute. A motion that takes several joints may be slower, as the pose demands.
 fn top_feed(machine: &Machine, axis: &Axis) -> Answer<f64> {
-    let joints = match (axis, &machine.kinematics) {
-        (Axis::Joint(name), _) => vec![find_joint(machine, name)?.into()],
-        (_, Kinematics::Hexapod(_)) => (0..machine.joints.len()).collect(),
-        (Axis::X, Kinematics::Cartesian) => vec![0],
-        (Axis::Y, Kinematics::Cartesian) => vec![1],
-        (Axis::Z, Kinematics::Cartesian) | (Axis::Tool, _) => vec![2],
+    let is_direct = machine.kinematics.joints_are_xyz();
+    let joints = match axis {
+        Axis::Joint(name) => vec![find_joint(machine, name)?.into()],
+        _ if machine.kinematics.legs().is_some() => (0..machine.joints.len()).collect(),
+        Axis::X if is_direct => vec![0],
+        Axis::Y if is_direct => vec![1],
+        Axis::Z if is_direct => vec![2],
+        Axis::Tool => vec![2],
         _ => vec![0, 1, 2],
     };
     Ok(60.0 * joints.into_iter().map(|joint| machine.joints[joint].max_velocity).fold(0.0, f64::max))

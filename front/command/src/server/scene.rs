@@ -2,8 +2,8 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use dmac_cad::{Cutter, Model, Section, Stock, Tool};
-use dmac_config::{Machine, ToolShape};
+use dmac_cad::{Model, Stock};
+use dmac_config::{Machine, Section, Tool};
 use dmac_geometry::Vec3;
 use serde_json::{Value, json};
 
@@ -14,21 +14,15 @@ pub(super) struct Scene {
     verified: Option<dmac_verify::Setup>,
     origin: Vec3,
     /// As far as the tool table knows them.
-    listed_tools: Vec<(u32, Tool)>,
+    listed_tools: Vec<Tool>,
 }
 
 impl Scene {
     pub(super) fn new(verified: Option<Verified>, stored: &dmac_store::Setup, machine: &Machine) -> Self {
-        let listed = |tool: dmac_store::Tool| {
-            let is_ball = machine.tool(tool.number).is_some_and(|own| own.shape == Some(ToolShape::Ball));
-            let radius = 0.5 * tool.diameter;
-            (radius > 0.0)
-                .then(|| (tool.number, Cutter { radius, corner: if is_ball { radius } else { 0.0 } }.into()))
-        };
         let verified = verified.map(|verified| verified.setup);
         Self {
             origin: verified.as_ref().map_or(stored.origin(stored.active_offset()), |setup| setup.origin),
-            listed_tools: stored.tools(machine).into_iter().filter_map(listed).collect(),
+            listed_tools: stored.tools(machine).into_iter().filter(|tool| tool.diameter > 0.0).collect(),
             verified,
         }
     }
@@ -36,10 +30,10 @@ impl Scene {
     pub(super) fn describe(&self) -> Value {
         let setup = self.verified.as_ref();
         let own = setup.iter().flat_map(|setup| {
-            let numbered = setup.tools.iter().map(|(number, tool)| (Some(*number), tool));
+            let numbered = setup.tools.iter().map(|tool| (Some(tool.number), tool));
             numbered.chain(setup.first_tool.iter().map(|tool| (None, tool)))
         });
-        let listed = self.listed_tools.iter().map(|(number, tool)| (Some(*number), tool));
+        let listed = self.listed_tools.iter().map(|tool| (Some(tool.number), tool));
         json!({
             "origin": self.origin,
             "stock": setup.map(|setup| stock(&setup.stock)),
@@ -59,7 +53,7 @@ fn tool((number, tool): (Option<u32>, &Tool)) -> Value {
     let section =
         |section: &Section| json!({"diameter": 2.0 * section.radius, "from": section.from, "to": section.to});
     json!({
-        "number": number, "diameter": 2.0 * tool.cutter.radius, "corner_radius": tool.cutter.corner,
+        "number": number, "diameter": 2.0 * tool.cutter().radius, "corner_radius": tool.cutter().corner,
         "point_length": tool.point, "flute_length": tool.flute_length,
         "sections": tool.shank.iter().chain(&tool.holder).map(section).collect::<Value>(),
     })

@@ -56,7 +56,9 @@ impl Station {
         let offset =
             |Offset { name, origin, active }| json!({"name": name, "origin": origin, "active": active});
         let tool =
-            |Tool { number, length, diameter, length_wear, diameter_wear, has_length, has_diameter }| {
+            |Tool {
+                 number, length, diameter, length_wear, diameter_wear, has_length, has_diameter, ..
+             }| {
                 json!({
                     "number": number, "length": has_length.then_some(length),
                     "diameter": has_diameter.then_some(diameter),

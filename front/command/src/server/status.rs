@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use dmac_api::ErrorKind as Kind;
 use dmac_geometry::{MAX_GAP_DEGREES, Vec3, angle_between};
-use dmac_kinematics::Kinematics;
 use serde_json::{Map, Value, json};
 
 use super::Station;
@@ -142,11 +141,11 @@ impl Station {
 
     pub(super) fn describe_machine(&self) -> Value {
         let machine = &self.client.machine;
-        let kinematics = match (&machine.kinematics, machine.kinematics.hinge()) {
-            (Kinematics::Hexapod(legs), _) => {
+        let kinematics = match (machine.kinematics.legs(), machine.kinematics.hinge()) {
+            (Some(legs), _) => {
                 json!({"type": "hexapod", "base": legs.base, "platform": legs.platform})
             }
-            (Kinematics::Rotary(_), Some((pivot, axis))) => {
+            (_, Some((pivot, axis))) if machine.kinematics.is_confined_to_cone() => {
                 json!({"type": "rotary", "pivot": pivot, "axis": axis})
             }
             (_, Some((pivot, axis))) => json!({"type": "tilting", "pivot": pivot, "axis": axis}),

@@ -5,7 +5,6 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Pose, Shape, Vec3, angle_between};
-use dmac_kinematics::Kinematics;
 use dmac_protocol::{Command, Feed, Move};
 
 use crate::coordinates::Anchor;
@@ -53,15 +52,15 @@ fn drawn_back(pose: &Pose, output: &Output) -> Result<Pose, String> {
     let (machine, length) = (output.machine(), output.tool_length());
     let joints =
         machine.kinematics.inverse(pose, length, &machine.home()).map_err(|error| error.to_string())?;
-    Ok(pose.raised(match machine.kinematics {
+    Ok(pose.raised(match machine.kinematics.legs() {
         // Its reach is no box, so the line between two poses at the edge may leave it.
-        Kinematics::Hexapod(_) => {
+        Some(_) => {
             0.5 * furthest(0.0, MAX_DRAW_MM, |distance| {
                 is_within_travel(machine, &pose.raised(distance), length)
             })
         }
         // Only Z moves, and it is the same whichever way the planner has turned the table.
-        _ => (machine.joints[2].max - SPARE_MM - joints[2]).clamp(0.0, MAX_DRAW_MM),
+        None => (machine.joints[2].max - SPARE_MM - joints[2]).clamp(0.0, MAX_DRAW_MM),
     }))
 }
 

@@ -9,9 +9,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use dmac_text::Lines;
 
 use super::cursor::Cursor;
-use super::dialect::Signs;
 use super::statement::{Head, Keyword, Label, Statement};
 use super::words::whole;
+use crate::gcode::signs::Signs;
 use crate::snapshot::Snapshot;
 
 /// Of all the files together, in a program that jumps.

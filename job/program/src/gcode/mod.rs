@@ -19,6 +19,7 @@ mod modes;
 mod parameters;
 mod scope;
 mod signals;
+mod signs;
 mod space;
 mod splines;
 mod statement;

@@ -5,7 +5,7 @@
 
 use dmac_config::Dialect;
 use dmac_geometry::{AxisMotion, Curve, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
-use dmac_kinematics::{Angles, Kinematics};
+use dmac_kinematics::Angles;
 use dmac_protocol::{Command, Feed, Frame, JointMove, Move};
 use nalgebra::Isometry3;
 
@@ -218,7 +218,7 @@ fn is_tilted(output: &Output) -> bool {
 /// Whether a move that keeps the tool axis keeps these angles too. Next to the pole, the planner may turn them.
 fn tool_axis_holds([tilt, _]: Angles, output: &Output) -> bool {
     let machine = output.machine();
-    !matches!(machine.kinematics, Kinematics::Nutating(_))
+    !machine.kinematics.has_pole()
         || tilt == 0.0
         || tilt.abs() < STEEPEST_DEGREES
             && angle_between(&output.pose().axis, &Vec3::z()) > machine.angular_tolerance

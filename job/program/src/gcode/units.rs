@@ -5,10 +5,10 @@ use dmac_protocol::Command;
 
 use super::block::Block;
 use super::codes::{FeedMode, FrameChange, Motion, OneShot, Transfer};
-use super::dialect::LEAST_DOUBTFUL_DWELL;
 use super::interpreter::Interpreter;
 use super::words::Word;
 use super::{Fault, at};
+use crate::gcode::signs::LEAST_DOUBTFUL_DWELL;
 use crate::output::Output;
 
 impl Interpreter {

@@ -14,6 +14,7 @@ use dmac_text::Diagnostic;
 
 use self::stages::Stage;
 use crate::apt::AptReader;
+use crate::coordinates::Coordinates;
 use crate::format::{Format, Reader};
 use crate::gcode::{GcodeReader, Library, Modes, TYPED_NAME};
 use crate::json::ToolPathReader;
@@ -294,9 +295,9 @@ impl Job {
         self.output.equips_first == Some(true)
     }
 
-    /// See [`Output::tie`].
-    pub(crate) fn tie(&self) -> Option<&str> {
-        self.output.tie()
+    /// With what any reading has learnt of the job's offsets.
+    pub(crate) fn coordinates(&self) -> &Coordinates {
+        &self.output.coordinates
     }
 
     fn read_again(&mut self, must_skip: bool) {

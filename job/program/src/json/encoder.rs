@@ -7,8 +7,8 @@ use dmac_store::Setup;
 
 use super::record::{Direction, Follows, Kind, MACHINE_COORDINATES, Mode, Record, Stroke, Triple, Whole};
 use crate::Context;
+use crate::format::UNWRITABLE;
 use crate::signals::Signals;
-use crate::writer::UNWRITABLE;
 
 pub(crate) struct ToolPathEncoder {
     machine: Machine,

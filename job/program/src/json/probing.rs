@@ -1,18 +1,8 @@
 //! The probing entries of a tool path.
 
-use serde::{Deserialize, Serialize};
-
+use super::record::Setting;
 use super::record::{Kind, Record, need};
 use crate::probing::{Correction, Feature, Probing};
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Setting {
-    WorkOffset,
-    ToolLength,
-    LengthWear,
-    DiameterWear,
-}
 
 impl Record {
     pub(super) fn take_probing(&mut self, kind: Kind) -> Result<Probing, String> {

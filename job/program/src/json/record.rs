@@ -4,7 +4,6 @@ use dmac_geometry::{Arc, AxisMotion, MAX_GAP_MM, Nurbs, Shape, Vec3};
 use dmac_protocol::{Action, Command, Coolant, Feed, Frame, JointMove, Move, PathMode, Source, Spindle, Tap};
 use serde::{Deserialize, Serialize};
 
-use super::probing::Setting;
 use crate::coordinates::Anchor;
 use crate::output::{LengthBasis, Output};
 use crate::probing::{Cycle, Feature};
@@ -374,4 +373,13 @@ pub(super) fn need<T>(value: &mut Option<T>, key: &str) -> Result<T, String> {
 
 fn vectors(triples: Vec<Triple>) -> Vec<Vec3> {
     triples.into_iter().map(|triple| triple.0).collect()
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Setting {
+    WorkOffset,
+    ToolLength,
+    LengthWear,
+    DiameterWear,
 }

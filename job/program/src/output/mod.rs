@@ -64,8 +64,6 @@ pub(crate) struct Output {
     /// While there is one, it makes the entries, and the reader waits.
     pub(crate) cycle: Option<Box<Cycle>>,
     measurements: Vec<Measurement>,
-    /// That of an earlier reading.
-    known_tie: Option<String>,
     source: Source,
     entries: VecDeque<Noted>,
     pub(crate) keeps_notes: bool,
@@ -124,7 +122,6 @@ impl Output {
             coordinates: Coordinates::new(context.setup.clone()),
             cycle: None,
             measurements: Vec::new(),
-            known_tie: None,
             source: Source::Unknown,
             entries: VecDeque::new(),
             keeps_notes: false,
@@ -150,21 +147,14 @@ impl Output {
     }
 
     pub(crate) fn restart(&mut self, context: &Context) {
-        let (warned, known_tie) = (std::mem::take(&mut self.warned), self.tie().map(String::from));
-        let remarks = self.remarks.as_ref().map(|_| Vec::new());
-        *self = Self {
-            warned,
-            known_tie,
-            remarks,
-            keeps_notes: self.keeps_notes,
-            equips_first: self.equips_first,
-            ..Self::new(&self.machine, context)
-        };
-    }
-
-    /// The first code or offset that any reading has had to resolve into machine coordinates.
-    pub(crate) fn tie(&self) -> Option<&str> {
-        self.known_tie.as_deref().or(self.coordinates.tie.as_deref())
+        let fresh = Self::new(&self.machine, context);
+        let earlier = std::mem::replace(self, fresh);
+        self.warned = earlier.warned;
+        self.remarks = earlier.remarks.map(|_| Vec::new());
+        self.keeps_notes = earlier.keeps_notes;
+        self.equips_first = earlier.equips_first;
+        self.coordinates.tie = earlier.coordinates.tie;
+        self.coordinates.sets_origin = earlier.coordinates.sets_origin;
     }
 
     pub(crate) fn begin_at(&mut self, tool: ToolState) {

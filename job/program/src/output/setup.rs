@@ -1,7 +1,7 @@
 //! Tools, offsets and places, which on real drives a move may use only if someone has given them.
 
+use dmac_config::Tool;
 use dmac_geometry::Vec3;
-use dmac_store::Tool;
 
 use super::Output;
 
@@ -36,7 +36,7 @@ impl Output {
             return Ok(0.0);
         }
         let tool = self.tool(number);
-        let doubt = match tool {
+        let doubt = match &tool {
             Some(tool) if tool.has_diameter || is_wear_only => tool.expect_likely_diameter().err(),
             Some(_) => Some(format!("tool {number} has no diameter in the tool table; give it one")),
             None => Some(format!(

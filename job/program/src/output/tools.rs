@@ -146,14 +146,14 @@ impl Output {
             return None;
         }
         let tool = self.tool(owner).filter(|tool| tool.has_length);
-        let doubt = match tool {
-            Some(tool) => tool.expect_likely_length(&self.machine).err(),
+        let doubt = match &tool {
+            Some(tool) => tool.expect_likely_length(self.machine.spindle.relative_lengths).err(),
             None => (owner != 0).then(|| self.no_length(owner)),
         };
         if let Err(message) = doubt.map_or(Ok(()), |doubt| self.question(doubt)) {
             return Some(LengthFault::Unknown(message));
         }
-        let listed = tool.map_or(0.0, |tool| tool.worn_length());
+        let listed = tool.as_ref().map_or(0.0, |tool| tool.worn_length());
         // Two tools of no known length are alike only in a simulation.
         let may_differ = (self.is_strict || !self.assume_zero) && tool.is_none() && row != owner;
         if (listed - in_force).abs() <= SAME_LENGTH_MM && !may_differ {

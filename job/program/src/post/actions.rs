@@ -5,8 +5,8 @@ use dmac_protocol::{Action, Coolant, Spindle, Tap};
 
 use super::Post;
 use super::printer::{Pace, number};
+use crate::format::UNWRITABLE;
 use crate::tool_state::ToolState;
-use crate::writer::UNWRITABLE;
 
 const MOST_PECKS: f64 = 10_000.0;
 

@@ -18,7 +18,7 @@ mod turning;
 use std::str::FromStr;
 
 use dmac_config::{Dialect, Machine};
-use dmac_kinematics::{Angles, Kinematics};
+use dmac_kinematics::Angles;
 use dmac_planner::Checker;
 use dmac_protocol::{Command, Coolant, Entry, PathMode, Spindle};
 use dmac_store::{Setup, WorkOffset};
@@ -26,8 +26,8 @@ use dmac_store::{Setup, WorkOffset};
 use self::axes::Axes;
 use self::printer::Printer;
 use crate::coordinates::Anchor;
+use crate::format::UNWRITABLE;
 use crate::tool_state::ToolState;
-use crate::writer::UNWRITABLE;
 use crate::{Context, Note};
 
 /// The planner's own floor.
@@ -96,7 +96,7 @@ impl Post {
         splines: Splines,
         equips_first: bool,
     ) -> Result<Self, String> {
-        if matches!(machine.kinematics, Kinematics::Hexapod(_)) {
+        if machine.kinematics.legs().is_some() {
             return Err("G-code has no words for a hexapod's legs; write a tool path (.json)".into());
         }
         let dialect = match (machine.gcode.dialect, splines) {

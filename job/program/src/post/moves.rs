@@ -11,8 +11,8 @@ use super::runs::{BLEND_SHARE, Run, differing, straight};
 use super::turning::{Divider, Step, between};
 use super::{Post, Splines, spline};
 use crate::Note;
+use crate::format::UNWRITABLE;
 use crate::tool_state::ToolState;
-use crate::writer::UNWRITABLE;
 
 /// How far rounding its ends and its centre can move an arc, in last digits.
 const ROUNDING_DIGITS: f64 = 1.5;
@@ -263,8 +263,7 @@ impl Post {
     /// Where a point on the work is with the table at the angles as they are written, so that their rounding
     /// does not move the tip.
     pub(super) fn on_slides(&self, tip: &Vec3) -> Vec3 {
-        let table = self.machine.kinematics.table_at(self.printer.rounded_angles(self.angles));
-        table.transform_point(&(*tip).into()).coords
+        self.machine.kinematics.on_slides(tip, self.printer.rounded_angles(self.angles))
     }
 
     fn fitting_tolerance(&self) -> f64 {

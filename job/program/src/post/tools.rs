@@ -1,8 +1,8 @@
 //! Tool changes and lengths. The other controller has its own measure of each tool, so the text goes up in machine
 //! coordinates before a change, and names no height on the work until the new tool's length applies.
 
+use dmac_config::Tool;
 use dmac_protocol::Spindle;
-use dmac_store::Tool;
 
 use super::Post;
 use super::axes::{UNKNOWN_START, Words};

@@ -176,14 +176,12 @@ impl Divider<'_> {
     }
 
     fn reaching(&self, mut pose: Pose, near: &Station, forced: Option<Exit>) -> Result<Station, String> {
-        pose.axis = match self.kinematics {
-            Kinematics::Rotary(rotary) => rotary.nearest_axis(&pose.axis),
-            _ => off_the_pole(pose.axis, (POLE_SHARE * self.angular_tolerance).to_radians()),
-        };
+        let off_pole = || off_the_pole(pose.axis, (POLE_SHARE * self.angular_tolerance).to_radians());
+        pose.axis = self.kinematics.nearest_on_cone(&pose.axis).unwrap_or_else(off_pole);
         let inverse =
             |near: &Joints| self.kinematics.inverse(&pose, 0.0, near).map_err(|error| error.to_string());
         let (mut joints, mut exit) = (inverse(near.joints.as_ref())?, near.exit);
-        if matches!(self.kinematics, Kinematics::Nutating(_)) && near.joints[3] == 0.0 && joints[3] != 0.0 {
+        if self.kinematics.has_pole() && near.joints[3] == 0.0 && joints[3] != 0.0 {
             let number = exit.map_or(0, |last| last.number + 1);
             if let Some(forced) = forced.filter(|forced| forced.number == number) {
                 joints = inverse(&joints_with(forced.angles))?;

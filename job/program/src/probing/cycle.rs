@@ -155,7 +155,7 @@ impl Cycle {
         if let Some(verdict) = &verdict {
             output.report(verdict.found);
             verdict.check(self.probing.limit)?;
-        } else if let Some(Effect::Length(tool)) = self.plan.effect
+        } else if let Some(Effect::Length(tool)) = &self.plan.effect
             && !tool.has_length
         {
             output.coordinates.unmeasured.push(tool.number);

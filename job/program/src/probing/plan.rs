@@ -1,7 +1,8 @@
 //! All that can be wrong with a cycle before it moves.
 
+use dmac_config::Tool;
 use dmac_geometry::{MAX_COORDINATE_MM, MAX_GAP_DEGREES, Vec3, angle_between};
-use dmac_store::{Tool, WorkOffset};
+use dmac_store::WorkOffset;
 
 use super::{Correction, Feature, Probing};
 use crate::output::Output;
@@ -29,7 +30,7 @@ pub(super) enum Target {
     Bore { center: Option<Vec3>, diameter: f64 },
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) enum Effect {
     Offset(WorkOffset),
     Length(Tool),
@@ -75,7 +76,7 @@ impl Plan {
 
     fn effect(&self, correction: Correction, output: &Output) -> Result<Effect, String> {
         let tool = |number: Option<u32>| match (number.unwrap_or(self.touching.number), self.target) {
-            (number, _) if number == self.touching.number => Ok(self.touching),
+            (number, _) if number == self.touching.number => Ok(self.touching.clone()),
             (number, Target::Setter { .. }) => {
                 Err(format!("tool {number} is not in the spindle; load it first"))
             }
@@ -95,7 +96,7 @@ impl Plan {
             Correction::DiameterWear(number) => Effect::DiameterWear(tool(number)?),
         };
         let lean = |normal: Vec3| angle_between(&normal, &output.pose().axis);
-        Err(match (self.target, effect) {
+        Err(match (self.target, &effect) {
             (Target::Setter { .. }, Effect::DiameterWear(_)) => {
                 "the setter does not measure a diameter; probe a wall or a bore that the tool has cut"
             }

@@ -29,9 +29,9 @@ struct Errors {
 impl Verdict {
     pub(super) fn new(plan: &Plan, touches: &[Vec3], output: &Output) -> Self {
         let (origin, axis) = (output.coordinates.origin(), output.pose().axis);
-        let (touching, radius) = (plan.touching, 0.5 * plan.touching.worn_diameter());
+        let (touching, radius) = (&plan.touching, 0.5 * plan.touching.worn_diameter());
         // A cutter that is too small leaves material standing. A probe that is too large makes it seem so.
-        let growth = match plan.effect {
+        let growth = match &plan.effect {
             Some(Effect::Length(tool) | Effect::LengthWear(tool) | Effect::DiameterWear(tool))
                 if tool.number != touching.number =>
             {
@@ -69,12 +69,12 @@ impl Verdict {
                 (Found::Bore { center: center - origin, diameter, excess }, Some(center), errors)
             }
         };
-        Self { found, center, effect: plan.effect, errors }
+        Self { found, center, effect: plan.effect.clone(), errors }
     }
 
     pub(super) fn check(&self, limit: Option<f64>) -> Result<(), String> {
         let Errors { origin, length, diameter } = self.errors;
-        let (what, size) = match self.effect {
+        let (what, size) = match &self.effect {
             Some(Effect::Offset(offset)) => (offset.to_string(), origin.norm()),
             Some(Effect::Length(tool) | Effect::LengthWear(tool)) => {
                 (format!("the length of tool {}", tool.number), length.abs())
@@ -107,7 +107,7 @@ impl Verdict {
 
     pub(super) fn apply(&self, output: &mut Output) -> Result<(), String> {
         let Errors { origin, length, diameter } = self.errors;
-        let (tool, change) = match self.effect {
+        let (tool, change) = match self.effect.clone() {
             None => return Ok(()),
             Some(Effect::Offset(offset)) => {
                 let moved = output.coordinates.origin() + origin;

@@ -11,6 +11,7 @@ use dmac_geometry::{AxisMotion, MAX_GAP_MM, Pose, Shape, Vec3};
 use dmac_kinematics::Angles;
 use dmac_protocol::{Action, Command, Coolant, Feed, Frame, JointMove, Move, PathMode, Spindle};
 
+use super::rehearsal::FEED_BEFORE_ANY;
 use super::swing::{beyond, swing};
 use super::{Clearance, Rehearsal};
 use crate::Context;
@@ -19,8 +20,6 @@ use crate::tool_state::ToolState;
 
 /// Kept from a furthest point of the job that may be in a cut.
 const CUT_CLEARANCE_MM: f64 = 10.0;
-/// For a job that has given no feed yet, and so has only air to come down through.
-pub(super) const FEED_BEFORE_ANY: f64 = 1000.0;
 
 /// The two corners between a pose and a height.
 #[derive(Clone, Copy)]

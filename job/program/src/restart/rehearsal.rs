@@ -7,11 +7,13 @@ use dmac_kinematics::Kinematics;
 use dmac_protocol::{Action, Command, Coolant, Entry, Feed, JointMove, Move, PathMode, Source, Spindle};
 
 use super::Place;
-use super::approach::FEED_BEFORE_ANY;
 use crate::Note;
 use crate::coordinates::{Anchor, loosen_for_first_length};
 use crate::format::Format;
 use crate::tool_state::ToolState;
+
+/// For a job that has given no feed yet, and so has only air to come down through.
+pub(super) const FEED_BEFORE_ANY: f64 = 1000.0;
 
 /// For coming down to a move that only turns the table.
 const LEAST_FEED: f64 = 50.0;

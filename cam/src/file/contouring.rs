@@ -1,15 +1,11 @@
 //! The keys of `profile`, `pocket` and `drill`.
 
-use dmac_cad::Cutter;
+use dmac_config::Cutter;
 use dmac_config::table::{Result, Table, Value};
 
 use super::curve::places;
-use super::operation::{climbs, steps};
-use super::{ROUGHNESS, Strategy, one_of};
-use crate::drill::Drill;
-use crate::finish::Finish;
-use crate::pocket::Pocket;
-use crate::profile::{Profile, Side, Tabs, Where};
+use super::{ROUGHNESS, one_of};
+use crate::plan::{Drill, Finish, Pocket, Profile, Side, Steps, Strategy, Tabs, Where};
 
 const LENGTH: std::ops::RangeInclusive<f64> = 1e-3..=1000.0;
 
@@ -87,4 +83,18 @@ fn tabs(value: &Value, cutter: &Cutter) -> Result<Tabs> {
         width: table.number_or("width", 0.1..=1000.0, 2.0 * cutter.radius)?,
         height: table.get("height").map(|value| value.number(0.01..=1000.0)).transpose()?,
     })
+}
+
+pub(super) fn steps(table: &Table, cutter: &Cutter) -> Result<Steps> {
+    let diameter = 2.0 * cutter.radius;
+    Ok(Steps {
+        step_down: table.number_or("step_down", 1e-3..=1000.0, 0.25 * diameter)?,
+        step_over: table.number_or("step_over", 1e-3..=diameter, 0.4 * diameter)?,
+        ramp_angle: table.number_or("ramp_angle", 0.1..=90.0, 3.0)?,
+        climbs: climbs(table)?,
+    })
+}
+
+fn climbs(table: &Table) -> Result<bool> {
+    table.get("direction").map_or(Ok(true), |value| value.choice(&[("climb", true), ("conventional", false)]))
 }

@@ -4,26 +4,20 @@ mod contouring;
 mod curve;
 mod operation;
 mod patch;
-mod shelf;
 mod stock;
 mod tool;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use dmac_cad::{Patch, unit_named};
+use dmac_cad::unit_named;
+use dmac_config::Tool;
 use dmac_config::table::{File, Result, Table, Value};
-use dmac_drawing::{Drawing, Entity, USUAL_GAP_MM};
-use dmac_store::WorkOffset;
+use dmac_drawing::Drawing;
 use dmac_text::Diagnostic;
 use nalgebra::Rotation3;
 
-pub(crate) use self::operation::{FaceName, Operation, Strategy};
-pub use self::shelf::{Shelf, shape_of};
-pub use self::stock::Holding;
-pub(crate) use self::stock::{Blank, Datum, USUAL_MARGIN_MM};
-pub(crate) use self::tool::ListedTool;
 use crate::finish::scallop_of;
-use crate::scene::Tolerance;
+use crate::plan::{Blank, Datum, FaceName, Geometry, ModelFile, Operation, Place, Plan};
 
 const FORMAT_VERSION: u32 = 1;
 const KEYS: &[&str] = &[
@@ -45,48 +39,8 @@ const KEYS: &[&str] = &[
     "operation",
 ];
 
-/// With no `tolerance` given, it is the finest scallop or a tenth of the smallest radius, within these.
-const USUAL_TOLERANCE: (f64, f64) = (0.002, 0.01);
-
 /// Ra in micrometres.
 const ROUGHNESS: std::ops::RangeInclusive<f64> = 0.025..=250.0;
-
-/// A place in the job file, kept for what only the model can show to be wrong.
-#[derive(Clone, Debug)]
-pub(crate) struct Place(Diagnostic);
-
-pub(crate) enum Geometry {
-    Solid(ModelFile),
-    Patches(Vec<Patch>, Vec<Place>),
-    Drawing(ModelFile),
-    Curves(Vec<Entity>),
-}
-
-pub(crate) struct ModelFile {
-    pub(crate) path: PathBuf,
-    /// In millimetres.
-    pub(crate) unit: Option<f64>,
-    pub(crate) place: Place,
-}
-
-pub(crate) struct JobFile {
-    pub(crate) geometry: Option<Geometry>,
-    /// Takes the place of the operations.
-    pub(crate) program: Option<PathBuf>,
-    pub(crate) rotation: Rotation3<f64>,
-    pub(crate) datum: Datum,
-    pub(crate) blank: Blank,
-    pub(crate) work_offset: Option<WorkOffset>,
-    pub(crate) tolerance: Tolerance,
-    pub(crate) clearance: f64,
-    pub(crate) tools: Vec<ListedTool>,
-    /// The widest that is closed between a drawing's curves.
-    pub(crate) gap: f64,
-    /// Of single faces: Ra in micrometres.
-    pub(crate) roughnesses: Vec<(FaceName, f64)>,
-    pub(crate) operations: Vec<Operation>,
-    pub(crate) warnings: Vec<Diagnostic>,
-}
 
 impl Place {
     fn of(value: &Value) -> Self {
@@ -96,19 +50,12 @@ impl Place {
     fn of_table(table: &Table) -> Self {
         Self(table.error(String::new()))
     }
-
-    pub(crate) fn line(&self) -> u32 {
-        self.0.line().unwrap_or(1)
-    }
-
-    pub(crate) fn error(&self, message: impl std::fmt::Display) -> Diagnostic {
-        self.0.reworded(message)
-    }
 }
 
-impl JobFile {
-    pub(crate) fn parse(path: &Path, text: &str, shelf: &Shelf, is_strict: bool) -> Result<Self> {
-        let file = File { path, text };
+impl Plan {
+    /// Reads and checks a CAM job file.
+    pub fn read(path: &Path) -> Result<Self> {
+        let file = File { path, text: &dmac_text::read_to_string(path)? };
         let document = file.parse()?;
         let top = Table::root(file, document.get_ref());
         if top.get("kinematics").is_some() {
@@ -125,10 +72,7 @@ impl JobFile {
         let is_drawn = matches!(geometry, Some(Geometry::Drawing(_) | Geometry::Curves(_)));
         let operations =
             top.each("operation")?.into_iter().map(|table| Operation::read(&table, &mut tools, is_drawn));
-        let mut operations = operations.collect::<Result<Vec<_>>>()?;
-        for operation in &mut operations {
-            warnings.extend(shelf.equip(operation, &mut tools, is_strict)?);
-        }
+        let operations = operations.collect::<Result<Vec<_>>>()?;
         let rotation = top.get("rotate").map_or(Ok(Rotation3::identity()), |value| rotation(&value))?;
         check_drawing(&top, is_drawn, &rotation)?;
         let program = top.get("program").map(|value| Ok(value.beside_file(value.text()?))).transpose()?;
@@ -139,38 +83,28 @@ impl JobFile {
             .into_iter()
             .map(|(id, value)| Ok((FaceName::Id(id.into(), Place::of(&value)), value.number(ROUGHNESS)?)));
         let roughnesses = roughnesses.collect::<Result<Vec<_>>>()?;
-        let heights = operations
-            .iter()
-            .filter_map(Operation::scallop)
-            .chain(roughnesses.iter().map(|face| scallop_of(face.1)));
-        let sizes = operations.iter().map(|operation| 0.1 * tools[operation.tool].tool.cutter.radius);
-        let usual = heights.chain(sizes).fold(USUAL_TOLERANCE.1, f64::min).max(USUAL_TOLERANCE.0);
+        let usual = Self::new(path, geometry);
         let work_offset =
             |value: Value| value.text()?.parse().map_err(|message: String| value.error(message));
         Ok(Self {
-            gap: top.number_or("gap", 1e-3..=10.0, USUAL_GAP_MM)?,
+            gap: top.number_or("gap", 1e-3..=10.0, usual.gap)?,
             rotation,
             datum: Datum::read(&top)?,
-            blank: Blank::read(&top, geometry.is_some())?,
+            blank: Blank::read(&top, usual.geometry.is_some())?,
             work_offset: top.get("work_offset").map(work_offset).transpose()?,
-            tolerance: Tolerance(top.number_or("tolerance", 0.001..=1.0, usual)?),
-            clearance: top.number_or("clearance", 0.5..=1000.0, 5.0)?,
-            geometry,
+            tolerance: top.get("tolerance").map(|value| value.number(0.001..=1.0)).transpose()?,
+            clearance: top.number_or("clearance", 0.5..=1000.0, usual.clearance)?,
             program,
             tools,
             roughnesses,
             operations,
             warnings,
+            ..usual
         })
     }
 }
 
-fn check_contents(
-    top: &Table,
-    has_model: bool,
-    operations: &[Operation],
-    tools: &[ListedTool],
-) -> Result<()> {
+fn check_contents(top: &Table, has_model: bool, operations: &[Operation], tools: &[Tool]) -> Result<()> {
     let missing = match (top.get("program"), operations) {
         (Some(value), [_, ..]) => {
             return Err(value.error("a job has either a `program` or operations; remove one".into()));

@@ -1,8 +1,7 @@
 //! The shapes of a job's tools.
 
-use dmac_cad::{Cutter, Rating, Section, Tool};
-use dmac_config::ToolShape;
 use dmac_config::table::{Result, Table, Value};
+use dmac_config::{Cutter, Rating, Section, Tool, ToolShape};
 
 const KEYS: &[&str] = &[
     "number",
@@ -22,18 +21,12 @@ const KEYS: &[&str] = &[
 const USUAL_POINT_DEGREES: f64 = 118.0;
 const SIZE: std::ops::RangeInclusive<f64> = 0.02..=1000.0;
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct ListedTool {
-    pub(crate) number: Option<u32>,
-    pub(crate) tool: Tool,
-}
-
 /// Those with a table of their own.
-pub(super) fn listed(top: &Table) -> Result<Vec<ListedTool>> {
+pub(super) fn listed(top: &Table) -> Result<Vec<Tool>> {
     let mut tools = Vec::new();
     for table in top.each("tool")? {
         let place = add(&table, &mut tools)?;
-        if tools[place].number.is_none() && tools.iter().filter(|tool| tool.number.is_none()).count() > 1 {
+        if tools[place].number == 0 && tools.iter().filter(|tool| tool.number == 0).count() > 1 {
             return Err(
                 table.error("two tools have no `number`; only the one in the spindle may go without".into())
             );
@@ -43,7 +36,7 @@ pub(super) fn listed(top: &Table) -> Result<Vec<ListedTool>> {
 }
 
 /// The place in `tools` of the one that an operation describes, or names by its number.
-pub(super) fn used(value: &Value, tools: &mut Vec<ListedTool>) -> Result<usize> {
+pub(super) fn used(value: &Value, tools: &mut Vec<Tool>) -> Result<usize> {
     if let Ok(table) = value.table() {
         return add(&table, tools);
     }
@@ -53,21 +46,21 @@ pub(super) fn used(value: &Value, tools: &mut Vec<ListedTool>) -> Result<usize> 
                 .into(),
         )
     })?;
-    tools.iter().position(|tool| tool.number == Some(number)).ok_or_else(|| {
+    tools.iter().position(|tool| tool.number == number).ok_or_else(|| {
         value.error(format!(
             "the job does not describe tool {number}; add a [[tool]] with this `number` and its shape"
         ))
     })
 }
 
-fn add(table: &Table, tools: &mut Vec<ListedTool>) -> Result<usize> {
+fn add(table: &Table, tools: &mut Vec<Tool>) -> Result<usize> {
     table.allow_only(KEYS)?;
     let number = table.get("number").map(|value| value.whole(1..=u32::MAX)).transpose()?;
-    let new = ListedTool { number, tool: read(table)? };
+    let new = Tool { number: number.unwrap_or(0), ..read(table)? };
     if let Some(place) = tools.iter().position(|tool| *tool == new) {
         return Ok(place);
     }
-    if let Some(number) = number.filter(|&number| tools.iter().any(|tool| tool.number == Some(number))) {
+    if let Some(number) = number.filter(|&number| tools.iter().any(|tool| tool.number == number)) {
         return Err(table.error(format!("tool {number} has another shape earlier in the job; renumber one")));
     }
     tools.push(new);
@@ -100,7 +93,8 @@ fn read(table: &Table) -> Result<Tool> {
                 .error("`stickout` needs a holder, as in `holder = { diameter = 30, length = 40 }`".into()));
         }
     };
-    Ok(Tool { cutter, point, flute_length, shank, holder, rating: rating(table)? })
+    Ok(Tool { point, flute_length, shank, holder, rating: rating(table)?, ..Tool::default() }
+        .with_cutter(cutter))
 }
 
 fn rating(table: &Table) -> Result<Rating> {

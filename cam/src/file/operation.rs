@@ -1,17 +1,12 @@
 //! One `[[operation]]`.
 
-use dmac_cad::{Cutter, Model};
 use dmac_config::table::{Result, Table, Value};
+use dmac_config::{Cutter, Tool};
 use dmac_protocol::Coolant;
 
-use super::contouring::{drill, pocket, profile};
-use super::{ListedTool, Place, one_of, scallop_of_roughness, tool};
-use crate::clearing::Steps;
-use crate::drill::Drill;
-use crate::finishing::{Finishing, Linking, Spacing};
-use crate::iso::{Iso, Lean};
-use crate::pocket::Pocket;
-use crate::profile::Profile;
+use super::contouring::{drill, pocket, profile, steps};
+use super::{one_of, scallop_of_roughness, tool};
+use crate::plan::{FaceName, Finishing, Iso, Lean, Linking, Operation, Place, Spacing, Strategy};
 
 const KEYS: &[&str] = &["strategy", "name", "tool", "feed", "plunge_feed", "rpm", "coolant", "allowance"];
 const FINISHING_KEYS: &[&str] =
@@ -23,49 +18,11 @@ const PROFILE_KEYS: &[&str] = &["side", "direction", "step_down", "ramp_angle", 
 const FEED: std::ops::RangeInclusive<f64> = 0.1..=1e6;
 const USUAL_SCALLOP_MM: f64 = 0.01;
 
-pub(crate) struct Operation {
-    pub(crate) place: Place,
-    pub(crate) name: String,
-    /// Its faces and their roughness are still to be filled in.
-    pub(crate) strategy: Strategy,
-    pub(crate) faces: Option<Vec<FaceName>>,
-    /// Of a drawing.
-    pub(crate) layers: Option<Vec<(String, Place)>>,
-    /// Below a drawing, or below the top of a solid or of its hole.
-    pub(crate) depth: Option<f64>,
-    /// How far below the model's foot roughing or finishing may go.
-    pub(crate) overcut: Option<f64>,
-    pub(crate) gives_side: bool,
-    /// Its place among the job's tools.
-    pub(crate) tool: usize,
-    pub(crate) allowance: f64,
-    pub(crate) feed: f64,
-    pub(crate) plunge_feed: f64,
-    pub(crate) rpm: Option<f64>,
-    pub(crate) coolant: Coolant,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Strategy {
-    Planar { finishing: Finishing, angle: f64 },
-    Iso(Finishing, Iso),
-    Rough(Steps),
-    Profile(Profile),
-    Pocket(Pocket),
-    Drill(Drill),
-}
-
-pub(crate) enum FaceName {
-    Id(String, Place),
-    /// Never accepted, but the model can tell what to write instead.
-    Number(u32, Place),
-}
-
 /// Reads a strategy, which has these keys.
 type Reader = (fn(&Table, &Cutter) -> Result<Strategy>, &'static [&'static [&'static str]]);
 
 impl Operation {
-    pub(super) fn read(table: &Table, tools: &mut Vec<ListedTool>, is_drawn: bool) -> Result<Self> {
+    pub(super) fn read(table: &Table, tools: &mut Vec<Tool>, is_drawn: bool) -> Result<Self> {
         let strategies: [(&str, Reader); 6] = [
             ("planar", (planar, &[KEYS, FINISHING_KEYS, &["angle"]])),
             ("iso", (iso, &[KEYS, FINISHING_KEYS, &["along", "axes", "lead", "tilt", "max_lean"]])),
@@ -81,82 +38,33 @@ impl Operation {
             &table.require("tool", r#"one, as in `tool = { shape = "ball", diameter = 6 }`"#)?,
             tools,
         )?;
-        let cutter = tools[tool].tool.cutter;
+        let cutter = tools[tool].cutter();
         let (strategy, feed) =
             (reader(table, &cutter)?, table.require("feed", "it in millimetres a minute")?.number(FEED)?);
-        if tools[tool].tool.point > 0.0 && !matches!(strategy, Strategy::Drill(_)) {
+        if tools[tool].point > 0.0 && !matches!(strategy, Strategy::Drill(_)) {
             return Err(kind.error(r#"a drill cannot mill; use a "flat", "bull" or "ball" tool"#.into()));
         }
-        if tools[tool].tool.rating.is_left_handed {
+        if tools[tool].rating.is_left_handed {
             return Err(kind.error("an operation turns the spindle clockwise; use a right-hand tool".into()));
         }
         check_fit(table, &kind, &strategy, is_drawn)?;
-        let usual_allowance =
-            if matches!(strategy, Strategy::Rough(_)) { (0.1 * cutter.radius).min(0.5) } else { 0.0 };
+        let name = table.get("name").unwrap_or(kind);
+        let usual = Self::new(Place::of_table(table), name.text()?, strategy, (tool, cutter), feed);
         let coolants = [("off", (false, false)), ("flood", (true, false)), ("mist", (false, true))];
         let (flood, mist) =
             table.get("coolant").map_or(Ok((false, false)), |value| value.choice(&coolants))?;
         Ok(Self {
-            place: Place::of_table(table),
-            name: table.get("name").unwrap_or(kind).text()?.replace(char::is_control, " "),
             faces: table.get("faces").map(|value| faces(&value)).transpose()?,
             layers: table.get("layers").map(|value| layers(&value)).transpose()?,
             depth: table.get("depth").map(|value| value.number(1e-3..=1e4)).transpose()?,
             overcut: table.get("overcut").map(|value| value.number(0.0..=1e4)).transpose()?,
             gives_side: table.get("side").is_some(),
-            allowance: table.number_or("allowance", 0.0..=100.0, usual_allowance)?,
-            plunge_feed: table.number_or("plunge_feed", FEED, 0.5 * feed)?,
+            allowance: table.number_or("allowance", 0.0..=100.0, usual.allowance)?,
+            plunge_feed: table.number_or("plunge_feed", FEED, usual.plunge_feed)?,
             rpm: table.get("rpm").map(|value| value.number(1.0..=1e6)).transpose()?,
             coolant: Coolant { flood, mist },
-            strategy,
-            tool,
-            feed,
+            ..usual
         })
-    }
-
-    pub(super) fn scallop(&self) -> Option<f64> {
-        self.strategy.finishing()?.spacing.scallop_on(None)
-    }
-}
-
-impl Strategy {
-    pub(crate) fn finishing(&self) -> Option<&Finishing> {
-        match self {
-            Self::Planar { finishing, .. } | Self::Iso(finishing, _) => Some(finishing),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn on_faces(&self, faces: Option<Vec<u32>>, scallops: &[(u32, f64)]) -> Self {
-        let mut strategy = self.clone();
-        if let Self::Planar { finishing, .. } | Self::Iso(finishing, _) = &mut strategy {
-            finishing.faces = faces;
-            let own = scallops.iter().copied().filter(|&(face, _)| finishing.cuts(Some(face))).collect();
-            if let Spacing::Scallop(_, special) = &mut finishing.spacing {
-                *special = own;
-            }
-        }
-        strategy
-    }
-}
-
-impl FaceName {
-    pub(crate) fn find(&self, model: &Model) -> Result<u32> {
-        match self {
-            Self::Id(_, place) | Self::Number(_, place) if model.faces.is_empty() => {
-                Err(place.error("an STL file has no faces to choose; leave them out, or use the STEP file"))
-            }
-            Self::Id(id, place) => model.find_face(id).map_err(|message| place.error(message)),
-            Self::Number(number, place) => Err(place.error(match model.faces.get(*number as usize - 1) {
-                Some(face) => format!(
-                    "a face's number can pass to another when the model is saved; write its id, \"{}\"",
-                    face.id()
-                ),
-                None => {
-                    format!("the model has no face {number}; write one of the ids that `dmac inspect` lists")
-                }
-            })),
-        }
     }
 }
 
@@ -250,18 +158,4 @@ fn iso(table: &Table, cutter: &Cutter) -> Result<Strategy> {
 
 fn rough(table: &Table, cutter: &Cutter) -> Result<Strategy> {
     steps(table, cutter).map(Strategy::Rough)
-}
-
-pub(super) fn steps(table: &Table, cutter: &Cutter) -> Result<Steps> {
-    let diameter = 2.0 * cutter.radius;
-    Ok(Steps {
-        step_down: table.number_or("step_down", 1e-3..=1000.0, 0.25 * diameter)?,
-        step_over: table.number_or("step_over", 1e-3..=diameter, 0.4 * diameter)?,
-        ramp_angle: table.number_or("ramp_angle", 0.1..=90.0, 3.0)?,
-        climbs: climbs(table)?,
-    })
-}
-
-pub(super) fn climbs(table: &Table) -> Result<bool> {
-    table.get("direction").map_or(Ok(true), |value| value.choice(&[("climb", true), ("conventional", false)]))
 }

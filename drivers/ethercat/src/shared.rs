@@ -1,0 +1,26 @@
+//! What the keeper and the servo thread share.
+
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32};
+
+use crossbeam_utils::atomic::AtomicCell;
+use dmac_config::MOST_DEVICES;
+
+use crate::cycle::Session;
+
+type Berth = AtomicCell<Option<Box<Session>>>;
+
+const _: () = assert!(Berth::is_lock_free());
+
+#[derive(Default)]
+pub(crate) struct Shared {
+    /// A sound bus lies here between the keeper's cycles, for the servo thread to take.
+    pub(crate) offered: Berth,
+    /// It comes back here once its drives have stopped after a fault, and at the end.
+    pub(crate) returned: Berth,
+    /// The bus is on offer, though the keeper may have it for a cycle. It is cleared after the news of a fault.
+    pub(crate) is_sound: AtomicBool,
+    pub(crate) closing: AtomicBool,
+    /// One bit for each device whose error code is to be fetched.
+    pub(crate) wanted_codes: AtomicU32,
+    pub(crate) error_codes: [AtomicU16; MOST_DEVICES],
+}
