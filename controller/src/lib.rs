@@ -4,6 +4,7 @@
 //! machine's state, and the servo cycle drives the joints. None of them knows a clock or a thread. A
 //! [`Controller`] gives each a thread and real time; a [`Simulation`] calls them in turn.
 
+mod alarm_recorder;
 mod cycle;
 mod intake;
 mod link;

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io;
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock, mpsc};
@@ -14,6 +15,7 @@ use dmac_protocol::{Host, MachineFile, Remote, Sample};
 use dmac_realtime::{self as realtime, Metronome};
 use rtrb::Producer;
 
+use crate::alarm_recorder::AlarmRecorder;
 use crate::cycle::Cycle;
 use crate::intake::Intake;
 use crate::link::Startup;
@@ -78,18 +80,21 @@ struct Threads {
 
 impl Controller {
     /// Returns once the servo thread runs and clients may attach. `open_trace` is called only when the name is
-    /// ours, so a second controller by mistake does not spoil the trace of the first.
+    /// ours, so a second controller by mistake does not spoil the trace of the first. The seconds before each
+    /// alarm are written to `alarm_folder`.
     pub fn start(
         name: &str,
         machine: &Machine,
         file: &MachineFile,
         drives: Box<dyn Drives>,
         startup: Startup,
+        alarm_folder: Option<PathBuf>,
         open_trace: impl FnOnce() -> Result<Option<Trace>, TraceError>,
     ) -> Result<Self, Error> {
         let host = Host::create(name, file, &first_status())?;
         let remote = Some(host.remote());
-        let (recorder, samples) = Recorder::new(host.samples, open_trace()?);
+        let alarms = alarm_folder.map(|folder| AlarmRecorder::new(folder, machine, host.remote()));
+        let (recorder, samples) = Recorder::new(host.samples, open_trace()?, alarms);
         let Stages { intake, supervisor, cycle } =
             Stages::new(machine, &startup, drives, (host.inbox, host.desk, host.lifeline));
         let mut controller =

@@ -1,4 +1,4 @@
-//! Takes samples off the servo thread, to the controller's trace and to the client.
+//! Takes samples off the servo thread, to the controller's trace, the client and the alarm recordings.
 
 use std::thread;
 use std::time::Duration;
@@ -7,6 +7,7 @@ use dmac_protocol::{Sample, SampleWriter};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::Trace;
+use crate::alarm_recorder::AlarmRecorder;
 
 /// How many cycles the disk may stall before rows are lost.
 const BUFFERED_SAMPLES: usize = 1 << 15;
@@ -16,15 +17,20 @@ pub(crate) struct Recorder {
     samples: Consumer<Sample>,
     client: SampleWriter,
     trace: Option<Trace>,
+    alarms: Option<AlarmRecorder>,
 }
 
 impl Recorder {
-    pub(crate) fn new(client: SampleWriter, trace: Option<Trace>) -> (Self, Producer<Sample>) {
+    pub(crate) fn new(
+        client: SampleWriter,
+        trace: Option<Trace>,
+        alarms: Option<AlarmRecorder>,
+    ) -> (Self, Producer<Sample>) {
         let (mut producer, mut samples) = RingBuffer::new(BUFFERED_SAMPLES);
         // Touches every page now, in case memory cannot be locked.
         while producer.push(Sample::default()).is_ok() {}
         while samples.pop().is_ok() {}
-        (Self { samples, client, trace }, producer)
+        (Self { samples, client, trace, alarms }, producer)
     }
 
     /// Runs until the producer has been dropped, and gives back the trace.
@@ -38,7 +44,9 @@ impl Recorder {
                     self.client.offer(&sample);
                 }
                 self.trace.iter_mut().for_each(|trace| trace.record(&sample));
+                self.alarms.iter_mut().for_each(|alarms| alarms.record(sample));
             }
+            self.alarms.iter_mut().for_each(|alarms| alarms.look(is_last_round));
             self.trace.iter_mut().for_each(Trace::flush);
             if is_last_round {
                 return self.trace;

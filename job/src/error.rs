@@ -29,11 +29,13 @@ pub enum ErrorKind {
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn new(kind: ErrorKind, message: impl Display) -> Self {
         Self { kind, message: message.to_string() }
     }
 
-    pub(crate) fn refused(message: impl Display) -> Self {
+    #[doc(hidden)]
+    pub fn refused(message: impl Display) -> Self {
         Self::new(ErrorKind::Refused, message)
     }
 
@@ -51,30 +53,24 @@ impl Display for Error {
 
 impl std::error::Error for Error {}
 
-/// An [`Error`] inside this crate. Conversions into it keep the other crates' types out of the public API.
-pub(crate) struct Failure(pub(crate) Error);
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self(error)
-    }
-}
-
-impl From<Diagnostic> for Failure {
+#[doc(hidden)]
+impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {
-        Self(Error::refused(diagnostic))
+        Self::refused(diagnostic)
     }
 }
 
-impl From<TraceError> for Failure {
+#[doc(hidden)]
+impl From<TraceError> for Error {
     fn from(error: TraceError) -> Self {
-        Self(Error::refused(error))
+        Self::refused(error)
     }
 }
 
-impl From<dmac_protocol::Error> for Failure {
+#[doc(hidden)]
+impl From<dmac_protocol::Error> for Error {
     fn from(error: dmac_protocol::Error) -> Self {
         use dmac_protocol::Error::{ControllerGone, Garbage, Override, Replaced, Silent, TooLarge};
         let kind = match error {
@@ -83,16 +79,17 @@ impl From<dmac_protocol::Error> for Failure {
             Replaced => ErrorKind::Stopped,
             _ => ErrorKind::Unavailable,
         };
-        Self(Error::new(kind, error))
+        Self::new(kind, error)
     }
 }
 
-impl From<dmac_controller::Error> for Failure {
+#[doc(hidden)]
+impl From<dmac_controller::Error> for Error {
     fn from(error: dmac_controller::Error) -> Self {
         match error {
             dmac_controller::Error::Protocol(error) => error.into(),
             dmac_controller::Error::Trace(error) => error.into(),
-            _ => Self(Error::new(ErrorKind::Faulted, error)),
+            _ => Self::new(ErrorKind::Faulted, error),
         }
     }
 }

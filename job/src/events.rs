@@ -14,7 +14,7 @@ use crate::client::{find, find_joint};
 const EXAMPLE: &str = r#"{"t": 2.5, "do": "feed_override", "percent": 40}"#;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Event {
+pub enum Event {
     Order(Urgent),
     Resume,
     EStop,
@@ -23,7 +23,7 @@ pub(crate) enum Event {
 
 /// Something that happens to the machine itself, and that the controller must notice.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum WorldEvent {
+pub enum WorldEvent {
     Fault(Injection),
     Clear,
     Input { index: u8, on: bool },
@@ -70,7 +70,7 @@ enum Verb {
 }
 
 /// The events with their times, in order. Those at the same time keep the file's order.
-pub(crate) fn read(path: &Path, machine: &Machine) -> Result<Vec<(f64, Event)>, Diagnostic> {
+pub fn read(path: &Path, machine: &Machine) -> Result<Vec<(f64, Event)>, Diagnostic> {
     parse(&dmac_text::read_to_string(path)?, path, machine)
 }
 
@@ -88,7 +88,7 @@ fn parse(text: &str, path: &Path, machine: &Machine) -> Result<Vec<(f64, Event)>
 }
 
 /// The time, if there is one, and the event. An error comes with its offset in the line.
-pub(crate) fn parse_line(line: &str, machine: &Machine) -> Result<(Option<f64>, Event), (usize, String)> {
+pub fn parse_line(line: &str, machine: &Machine) -> Result<(Option<f64>, Event), (usize, String)> {
     let written: Written = serde_json::from_str(line).map_err(|error| {
         let text = error.to_string();
         let cause = text.rsplit_once(" at line ").map_or(text.as_str(), |(cause, _)| cause);
@@ -155,7 +155,7 @@ impl Written {
 }
 
 impl WorldEvent {
-    pub(crate) fn happen(self, panel: &Panel) {
+    pub fn happen(self, panel: &Panel) {
         match self {
             Self::Fault(injection) => panel.inject(injection),
             Self::Clear => panel.clear(),

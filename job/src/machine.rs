@@ -9,9 +9,9 @@ use dmac_planner::Checker;
 use dmac_protocol::MachineFile;
 
 use crate::Error;
-use crate::error::Result;
+use crate::Result;
 
-pub(crate) fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
+pub fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
     let path = Path::new(file_or_preset);
     if Machine::preset(file_or_preset).is_some() || !path.exists() {
         // A preset goes by its name alone. For a missing file, `load` has the message.
@@ -26,24 +26,24 @@ pub(crate) fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
     Ok((machine, MachineFile { origin, text, state_folder: String::new() }))
 }
 
-pub(crate) fn parse(file: &MachineFile) -> Result<Machine> {
+pub fn parse(file: &MachineFile) -> Result<Machine> {
     Ok(Machine::preset(&file.origin)
         .map_or_else(|| Machine::from_toml(&file.text, Path::new(&file.origin)), Ok)?)
 }
 
-pub(crate) fn pose_at(machine: &Machine, joints: &Joints, tool_length: f64) -> Pose {
+pub fn pose_at(machine: &Machine, joints: &Joints, tool_length: f64) -> Pose {
     Checker::new(machine, joints, tool_length).pose()
 }
 
 /// The folder that an XDG `variable` names, or else its `usual` place in the home folder.
-pub(crate) fn user_folder(variable: &str, usual: &str) -> Option<PathBuf> {
+pub fn user_folder(variable: &str, usual: &str) -> Option<PathBuf> {
     let chosen = std::env::var_os(variable).filter(|folder| !folder.is_empty());
     chosen.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(usual)))
 }
 
 /// Where a machine's offsets and tools are kept unless a folder is named. It goes by the machine's name, so that
 /// it outlasts any other change to the file, and a simulation never shares one with real drives.
-pub(crate) fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
+pub fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
     let base = user_folder("XDG_STATE_HOME", ".local/state");
     let base = base.ok_or(Error::refused("this user has no home folder; give --state"))?;
     let spelt = |letter: char| match letter {
@@ -56,6 +56,6 @@ pub(crate) fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
 }
 
 /// `None` for a preset.
-pub(crate) fn path(file: &MachineFile) -> Option<&Path> {
+pub fn path(file: &MachineFile) -> Option<&Path> {
     (!file.text.is_empty()).then(|| Path::new(&file.origin))
 }

@@ -2,7 +2,10 @@
 
 use std::fmt::{self, Display};
 
+use dmac_geometry::Vec3;
 use dmac_program::{Feature, Found};
+
+use crate::Error;
 
 /// How far the probe looks for an edge, unless it is told.
 const EDGE_DISTANCE_MM: f64 = 20.0;
@@ -130,5 +133,32 @@ impl Display for Measurement {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(formatter)?;
         self.line().map_or(Ok(()), |line| write!(formatter, " on line {line}"))
+    }
+}
+
+impl Probing {
+    /// The cycle with the correction that an operator has asked for, unless that is most likely a slip.
+    #[doc(hidden)]
+    pub fn correcting(self, correction: Option<Correction>) -> Result<Self, Error> {
+        let Some(correction) = correction else { return Ok(self) };
+        match correction {
+            Correction::Length(None) | Correction::LengthWear(None) | Correction::DiameterWear(None)
+                if !matches!(self.0.feature, Feature::Tool { .. }) =>
+            {
+                Err(Error::refused("the probe itself would be corrected; name the tool with --tool"))
+            }
+            // A mistyped size would otherwise be stored as wear.
+            Correction::LengthWear(_) | Correction::DiameterWear(_) if self.0.limit.is_none() => {
+                Err(Error::refused("say how much wear is believable, such as --limit 0.2"))
+            }
+            _ => Ok(self.correction(correction)),
+        }
+    }
+
+    /// A face that should have this reading along X (0), Y or Z, for a probe that moves up that axis or down it.
+    #[doc(hidden)]
+    pub fn edge_along(axis: usize, is_up: bool, reading: f64) -> Self {
+        let along = |value| Vec3::ith(axis, value).into();
+        Self::edge(along(reading), along(if is_up { -1.0 } else { 1.0 }))
     }
 }

@@ -2,6 +2,7 @@ use std::fmt::{self, Display};
 use std::time::Duration;
 
 use dmac_config::Machine;
+use serde_json::{Value, json};
 
 /// What was measured over one job. It displays as the table that `dmac run` prints.
 #[derive(Clone, Debug)]
@@ -11,7 +12,8 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(crate) fn new(machine: &Machine, figures: dmac_protocol::Summary) -> Self {
+    #[doc(hidden)]
+    pub fn new(machine: &Machine, figures: dmac_protocol::Summary) -> Self {
         Self { machine: machine.clone(), figures }
     }
 
@@ -20,6 +22,25 @@ impl Summary {
         Duration::from_micros(
             self.figures.cycles.saturating_sub(1).saturating_mul(self.machine.cycle_us.into()),
         )
+    }
+
+    /// The figures of the table, for `--json`.
+    #[doc(hidden)]
+    pub fn to_json(&self) -> Value {
+        let Self { machine, figures } = self;
+        let joint = |(index, joint): (usize, &dmac_config::Joint)| {
+            let [velocity, acceleration, jerk] = figures.limit_use.map(|shares| shares[index]);
+            json!({
+                "name": joint.name, "velocity": velocity, "acceleration": acceleration, "jerk": jerk,
+                "following_error": figures.following_error[index],
+            })
+        };
+        json!({
+            "seconds": self.duration().as_secs_f64(), "cycles": figures.cycles, "late_cycles": figures.late_cycles,
+            "deviation": figures.deviation_mm, "axis_deviation": figures.axis_deviation_degrees,
+            "planner_fallbacks": figures.planner_fallbacks, "wake_up_ns": figures.wake_up, "servo_work_ns": figures.work,
+            "joints": machine.joints.iter().enumerate().map(joint).collect::<Value>(),
+        })
     }
 }
 

@@ -14,7 +14,8 @@ pub struct Task {
     pub(crate) work: Work,
     dialect: Option<Dialect>,
     block_delete: Option<bool>,
-    pub(crate) is_forced: bool,
+    #[doc(hidden)]
+    pub is_forced: bool,
     pub(crate) is_dry_run: bool,
 }
 

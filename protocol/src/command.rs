@@ -25,6 +25,11 @@ pub enum Source {
 }
 
 impl Source {
+    /// How far into its file an entry is. A tool path may be all on one line, so there the moves are counted.
+    pub fn place(self) -> u32 {
+        self.number().or(self.line()).unwrap_or(0)
+    }
+
     pub fn line(self) -> Option<u32> {
         match self {
             Self::Unknown => None,

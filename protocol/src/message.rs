@@ -139,3 +139,16 @@ pub struct Spread {
     pub percentile_99: u64,
     pub worst: u64,
 }
+
+impl Report {
+    /// For a job that no controller has run.
+    pub fn unmeasured(outcome: Outcome) -> Self {
+        Self { job: JobId(0), outcome, summary: Summary::default() }
+    }
+
+    /// Where a fault came. After that the command brakes along moves that the drives no longer follow, and so
+    /// were not cut.
+    pub fn place_of_fault(&self) -> Option<Source> {
+        if let Outcome::Faulted { source, .. } = self.outcome { Some(source) } else { None }
+    }
+}

@@ -162,21 +162,25 @@ impl Sender {
         self.report = None;
     }
 
+    /// Sleeps for a moment, unless the job is over. Fails if the controller can no longer end it.
+    pub fn nap(&mut self) -> Result<(), Error> {
+        // A controller's last act may be its report, so that is looked for after its life.
+        let is_alive = self.remote.is_alive();
+        if self.poll_report()?.is_some() {
+            return Ok(());
+        } else if !is_alive {
+            return Err(Error::ControllerGone);
+        } else if !self.tenancy.is_current() {
+            return Err(Error::Replaced);
+        }
+        thread::sleep(NAP);
+        Ok(())
+    }
+
     /// Sleeps until `done` says so, or the job is over.
-    pub fn sleep_until(
-        &mut self,
-        mut done: impl FnMut(&mut Self) -> Result<bool, Error>,
-    ) -> Result<(), Error> {
-        // A controller's last act may be its report, so there is one more look after its death.
-        let mut was_alive = true;
+    fn sleep_until(&mut self, mut done: impl FnMut(&mut Self) -> Result<bool, Error>) -> Result<(), Error> {
         while self.poll_report()?.is_none() && !done(self)? {
-            if !was_alive {
-                return Err(Error::ControllerGone);
-            } else if !self.tenancy.is_current() {
-                return Err(Error::Replaced);
-            }
-            thread::sleep(NAP);
-            was_alive = self.remote.is_alive();
+            self.nap()?;
         }
         Ok(())
     }

@@ -31,7 +31,7 @@ pub(crate) fn run<P: Plant>(mode: &str) {
     let file =
         MachineFile { origin: "mill.toml".into(), text, state_folder: state.path().display().to_string() };
     let startup = Startup { cold: true, ..Startup::default() };
-    let controller = Controller::start(&name, &machine, &file, drives, startup, || Ok(None)).unwrap();
+    let controller = Controller::start(&name, &machine, &file, drives, startup, None, || Ok(None)).unwrap();
     let mut shop = Shop { client: Client::attach(&name).unwrap(), controller, plant, _state: state };
 
     shop.starts_with_everything_off();

@@ -19,7 +19,7 @@ pub(crate) fn tap(machine: &Machine, drives: Box<dyn Drives>) {
     let name = format!("test-tap-{}", std::process::id());
     let file = MachineFile { origin: "mill".into(), text: String::new(), state_folder: String::new() };
     let mut controller =
-        Controller::start(&name, machine, &file, drives, Startup::default(), || Ok(None)).unwrap();
+        Controller::start(&name, machine, &file, drives, Startup::default(), None, || Ok(None)).unwrap();
     let (mut sender, _) = Sender::attach(&name).unwrap();
     sender.begin(sender.remote().status().unwrap().start(), JobKind::Program).unwrap();
     let tap = Tap { bottom: Vec3::z() * -DEPTH, pitch: PITCH, peck: Some(0.6 * DEPTH), dwell_seconds: 0.0 };

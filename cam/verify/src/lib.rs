@@ -33,7 +33,7 @@ pub use conditions::{Conditions, Setup};
 pub use demand::Needs;
 pub use finding::{Finding, Kind, Severity};
 pub use left::{Left, Leftover};
-pub use part::{CutPart, Sight, Viewer};
+pub use part::{CutPart, Hit, Viewer};
 pub use report::Report;
 pub use verifier::Verifier;
 

@@ -27,7 +27,7 @@ pub(crate) enum Record {
 /// Where a ray meets the part.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Sight {
+pub struct Hit {
     pub place: Vec3,
     /// Of unit length, out of the material.
     pub normal: Vec3,
@@ -62,7 +62,7 @@ impl CutPart {
 
     /// The height of the highest material over a point, if there is any.
     pub fn height_at(&self, x: f64, y: f64) -> Option<f64> {
-        self.viewer().look(&Vec3::new(x, y, self.bounds().max.z), &-Vec3::z()).map(|sight| sight.place.z)
+        self.viewer().look(&Vec3::new(x, y, self.bounds().max.z), &-Vec3::z()).map(|hit| hit.place.z)
     }
 
     pub fn viewer(&self) -> Viewer<'_> {
@@ -71,7 +71,7 @@ impl CutPart {
 
     /// How far a point of the part's surface is from the model: negative in a gouge, and positive on material
     /// that is left. `None` without a model, and on the sides of the stock that an open surface runs out of.
-    pub fn deviation(&self, Sight { place, normal, is_cut }: &Sight) -> Option<f64> {
+    pub fn deviation(&self, Hit { place, normal, is_cut }: &Hit) -> Option<f64> {
         let surface = self.surface.as_ref()?;
         let nearest = surface.nearest(place, f64::INFINITY)?;
         let is_edge_on = (place - nearest.place).dot(normal) < 0.2 * nearest.distance;
@@ -100,7 +100,7 @@ pub struct Viewer<'a> {
 
 impl Viewer<'_> {
     /// The first material from `origin` on, along the unit vector `direction`.
-    pub fn look(&mut self, origin: &Vec3, direction: &Vec3) -> Option<Sight> {
+    pub fn look(&mut self, origin: &Vec3, direction: &Vec3) -> Option<Hit> {
         let [entry, exit] = self.part.blank.span(origin, direction).filter(|&[_, exit]| exit > 0.0)?;
         let (start, length) = (origin + direction * entry.max(0.0), exit - entry.max(0.0));
         let (travelled, cut_normal) = match &self.part.record {
@@ -109,7 +109,7 @@ impl Viewer<'_> {
         };
         let place = start + direction * travelled;
         let normal = cut_normal.unwrap_or_else(|| self.part.blank.normal(&place));
-        Some(Sight { place, normal, is_cut: cut_normal.is_some() })
+        Some(Hit { place, normal, is_cut: cut_normal.is_some() })
     }
 
     /// Goes from cut to cut until it stands in none.

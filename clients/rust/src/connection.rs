@@ -73,7 +73,10 @@ impl Connection {
 
     /// The machine as it is now.
     pub fn status(&self) -> Result<Status, Error> {
-        self.get("status")
+        let more: serde_json::Map<String, Value> = self.get("status")?;
+        let status =
+            serde::Deserialize::deserialize(&more).map_err(|error| Error::new(ErrorKind::Invalid, error))?;
+        Ok(Status { more, ..status })
     }
 
     /// Any route below `/api/v1/`, such as `machine` or `jobs/1/path`.

@@ -14,7 +14,10 @@ mod status;
 pub use connection::{Connection, Curves};
 pub use error::{Error, ErrorKind};
 pub use order::{Correct, Cycle, Knob, Order, Way};
-pub use status::{Alarm, Job, JobState, Run, RunState, State, Status};
+pub use status::{
+    Alarm, Control, Job, JobOutline, JobState, Joint, Overrides, Revisions, Run, RunKind, RunState, State,
+    Status,
+};
 
 /// Where `dmac serve` listens unless it is told otherwise.
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7380";

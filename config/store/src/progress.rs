@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use dmac_config::Dialect;
+use dmac_config::{Dialect, Machine};
 use dmac_geometry::MAX_COORDINATE_MM;
 use dmac_protocol::{JobId, Source};
 use serde::{Deserialize, Serialize};
 
-use crate::WorkOffset;
 use crate::file::{Stored, Version};
+use crate::{Setup, WorkOffset};
 
 /// What a controller has to record, as it changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,6 +23,15 @@ pub struct Progress {
     /// Nobody has said which it is, since it may have changed. `tool` is then the last that was known.
     pub tool_is_unknown: bool,
     pub tool_length: f64,
+}
+
+impl Progress {
+    /// What a controller begins with: the tool that the last one left, at its present length.
+    #[must_use]
+    pub fn at_startup(self, machine: &Machine, setup: &Setup) -> Self {
+        let tool_length = setup.length_of(machine, self.tool).unwrap_or(0.0);
+        Self { tool_is_unknown: self.tool_is_unknown && !machine.drives.assume_zero, tool_length, ..self }
+    }
 }
 
 /// The job file that was last started.

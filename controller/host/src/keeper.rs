@@ -7,14 +7,12 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use dmac_protocol::{JobId, Outcome, Remote, Report, Source, Urgent};
+use dmac_protocol::{JobId, Outcome, Remote, Urgent};
 use dmac_store::{Progress, Store};
 use dmac_text::Diagnostic;
 use tempfile::TempDir;
 
-use crate::Error;
-use crate::error::Result;
-use crate::terminal::tell;
+type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
 /// Shorter than any job, so that none ends unseen.
 const LOOK: Duration = Duration::from_millis(5);
@@ -23,16 +21,16 @@ const LOOK: Duration = Duration::from_millis(5);
 const WRITE_PAUSE: Duration = Duration::from_millis(250);
 
 /// The controller locks every byte of a stack in memory, used or not.
-pub(crate) fn spawn_small<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
+pub fn spawn_small<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
     thread::Builder::new().stack_size(256 << 10).spawn(work).expect("a thread can be started")
 }
 
 /// A state folder that no other controller uses.
-pub(crate) struct StateFolder {
-    pub(crate) store: Store,
-    pub(crate) was_used: bool,
+pub struct StateFolder {
+    pub store: Store,
+    pub was_used: bool,
     /// As the last controller left it.
-    pub(crate) progress: Progress,
+    pub progress: Progress,
     /// Until a keeper has it, nothing can have changed.
     is_kept: bool,
     _lock: Option<File>,
@@ -41,7 +39,7 @@ pub(crate) struct StateFolder {
 
 impl StateFolder {
     /// Without a `folder`, one is made that goes when this is dropped.
-    pub(crate) fn claim(folder: Option<&Path>) -> Result<Self> {
+    pub fn claim(folder: Option<&Path>) -> Result<Self> {
         let Some(folder) = folder else { return Self::temporary() };
         let store = Store::open(folder)?;
         let refuse = |message: String| Diagnostic::in_file(folder, message);
@@ -71,7 +69,12 @@ impl StateFolder {
     fn temporary() -> Result<Self> {
         let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
         let folder = tempfile::Builder::new().prefix("dmac-state-").permissions(private).tempdir().map_err(
-            |error| Error::refused(format!("cannot make a temporary folder: {error}; name one with --state")),
+            |error| {
+                Diagnostic::in_file(
+                    &std::env::temp_dir(),
+                    format!("cannot make a folder here: {error}; name one with --state"),
+                )
+            },
         )?;
         let store = Store::open(folder.path())?;
         let progress = store.take_over()?;
@@ -87,13 +90,14 @@ impl Drop for StateFolder {
     }
 }
 
-pub(crate) struct Keeper {
+pub struct Keeper {
     watching: mpsc::Sender<()>,
     writer: JoinHandle<Result<(), Diagnostic>>,
 }
 
 impl Keeper {
-    pub(crate) fn start(remote: Remote, folder: &mut StateFolder) -> Self {
+    /// `warn` tells the operator of trouble with the folder.
+    pub fn start(remote: Remote, folder: &mut StateFolder, warn: fn(&str)) -> Self {
         folder.is_kept = true;
         let ((watching, ended), (changes, changed)) = (mpsc::channel(), mpsc::channel());
         let (store, mut last) = (folder.store.clone(), folder.progress);
@@ -103,10 +107,7 @@ impl Keeper {
             while goes_on {
                 goes_on = ended.recv_timeout(LOOK) == Err(RecvTimeoutError::Timeout);
                 if lost.try_iter().any(|job| remote.status().is_ok_and(|status| status.job == Some(job))) {
-                    tell(
-                        "warning",
-                        "the job is stopped, as its place can be neither kept nor marked as lost",
-                    );
+                    warn("the job is stopped, as its place can be neither kept nor marked as lost");
                     _ = remote.order(Urgent::Stop);
                 }
                 for progress in look(&remote, &last).into_iter().flatten() {
@@ -118,13 +119,13 @@ impl Keeper {
             // Before the writer ends, since the process may then exit, and the segment goes with its last holder.
             drop(remote);
         });
-        Self { watching, writer: spawn_small(move || write(&store, &changed, &lose)) }
+        Self { watching, writer: spawn_small(move || write(&store, &changed, &lose, warn)) }
     }
 
     /// Takes a last look. Fails if the folder is left behind the machine.
-    pub(crate) fn finish(self) -> Result<()> {
+    pub fn finish(self) -> Result<()> {
         drop(self.watching);
-        Ok(self.writer.join().expect("the writer does not panic")?)
+        self.writer.join().expect("the writer does not panic")
     }
 }
 
@@ -141,21 +142,18 @@ fn look(remote: &Remote, last: &Progress) -> [Option<Progress>; 2] {
         status.job.map(|job| Progress { job: Some(job), source: status.source, finished: false, ..last });
     if let Some(report) = report.filter(|report| Some(report.job) == last.job && status.job != last.job) {
         last.finished = report.outcome == Outcome::Done;
-        last.source = place_of_fault(&report).unwrap_or(last.source);
+        last.source = report.place_of_fault().unwrap_or(last.source);
     }
     [Some(last), open]
 }
 
-/// After a fault the command brakes along moves that the drives no longer follow, and so were not cut.
-pub(crate) fn place_of_fault(report: &Report) -> Option<Source> {
-    match report.outcome {
-        Outcome::Faulted { source, .. } => Some(source),
-        _ => None,
-    }
-}
-
 /// Tells `lose` of a job whose record would pass for fresh after a restart, though it is not.
-fn write(store: &Store, changed: &Receiver<Progress>, lose: &mpsc::Sender<JobId>) -> Result<(), Diagnostic> {
+fn write(
+    store: &Store,
+    changed: &Receiver<Progress>,
+    lose: &mpsc::Sender<JobId>,
+    warn: fn(&str),
+) -> Result<(), Diagnostic> {
     // The latest of each job, since only the store knows which one is the job file.
     let mut unwritten: Vec<Progress> = Vec::new();
     let (mut result, mut due) = (Ok(()), Instant::now());
@@ -175,10 +173,9 @@ fn write(store: &Store, changed: &Receiver<Progress>, lose: &mpsc::Sender<JobId>
                 recorded.into_iter().for_each(|job| _ = lose.send(job));
             }
             match (&result, &written) {
-                (Ok(()), Err(error)) => tell(
-                    "warning",
-                    format_args!("the place in the job is not being kept, nor the tool: {error}"),
-                ),
+                (Ok(()), Err(error)) => {
+                    warn(&format!("the place in the job is not being kept, nor the tool: {error}"))
+                }
                 (_, Ok(())) => unwritten.clear(),
                 _ => {}
             }

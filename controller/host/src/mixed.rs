@@ -6,7 +6,7 @@ use dmac_realtime::Metronome;
 use dmac_sim::SimulatedDrives;
 
 /// All that is not a motor's own, such as the E-stop, the probe and the spindle, is real.
-pub(super) struct Mixed {
+pub(crate) struct Mixed {
     real: Box<dyn Drives>,
     simulated: SimulatedDrives,
     is_simulated: [bool; MAX_MOTORS],
@@ -15,7 +15,7 @@ pub(super) struct Mixed {
 }
 
 impl Mixed {
-    pub(super) fn new(machine: &Machine, real: Box<dyn Drives>, simulated: SimulatedDrives) -> Self {
+    pub(crate) fn new(machine: &Machine, real: Box<dyn Drives>, simulated: SimulatedDrives) -> Self {
         let is_simulated = std::array::from_fn(|motor| {
             machine.motors().nth(motor).is_some_and(|joint| !machine.drives.is_real(joint))
         });

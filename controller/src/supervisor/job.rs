@@ -110,10 +110,12 @@ impl Supervisor {
 
     fn begin(&mut self, id: JobId, start: &Start, kind: JobKind, attended: bool) {
         if let Some(outcome) = self.objection_to(id, start) {
+            tracing::warn!(job = id.0, ?outcome, "job refused");
             self.supply.give(Verdict::Drop(id));
             self.desk.publish_report(Report { job: id, outcome, summary: Summary::default() });
             return;
         }
+        tracing::info!(job = id.0, ?kind, "job begun");
         self.planner.reset_stats();
         self.planner.set_single_step(self.single_step && kind == JobKind::Program);
         self.planner.reseat(&self.machine, &start.joints, start.tool_length);
@@ -305,6 +307,7 @@ impl Supervisor {
             planner_fallbacks: stats.fallbacks,
             ..measured
         };
+        tracing::info!(job = job.id.0, outcome = ?job.outcome, summary.cycles, summary.late_cycles, "job ended");
         // Whoever has seen the report must find the machine idle, at the place where the next job starts.
         self.publish_status();
         self.desk.publish_report(Report { job: job.id, outcome: job.outcome, summary });

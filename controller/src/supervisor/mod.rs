@@ -1,6 +1,7 @@
 //! The planner thread's work: knows the machine's state, and decides what may happen in it.
 
 mod job;
+mod log;
 mod operator;
 
 use dmac_config::Machine;
@@ -48,6 +49,7 @@ pub(crate) struct Supervisor {
     unanswered: Option<Order>,
     probed: Probed,
     shutting_down: bool,
+    published: Status,
 }
 
 impl Supervisor {
@@ -72,6 +74,7 @@ impl Supervisor {
             unanswered: None,
             probed: Probed::default(),
             shutting_down: false,
+            published: Status { state: State::Off, ..Status::default() },
         };
         supervisor.servo.catch_up();
         supervisor.publish_status();
@@ -201,6 +204,8 @@ impl Supervisor {
     pub(crate) fn publish_status(&mut self) {
         let status = self.status();
         self.desk.publish_status(&status);
+        log::changes(&self.published, &status);
+        self.published = status;
     }
 
     fn watch_servo(&mut self) {
@@ -225,6 +230,7 @@ impl Supervisor {
 
     /// A hold belongs to a job and ends with it. An override is a knob, and stays where it was put.
     fn obey(&mut self, order: Urgent) {
+        tracing::info!(cycle = self.servo.snapshot.sample.cycle, ?order, "order");
         match order {
             Urgent::Stop => self.stop_everything(StopCause::Asked),
             Urgent::Hold => {

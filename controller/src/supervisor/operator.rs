@@ -24,15 +24,18 @@ impl Supervisor {
             Some(order) => self.confirm(order),
             None => match self.desk.take_order() {
                 Ok(None) => return,
-                Ok(Some(order)) => match self.operate(order) {
-                    Ok(()) => return self.unanswered = Some(order),
-                    refusal => refusal,
-                },
+                Ok(Some(order)) => {
+                    tracing::info!(cycle = self.servo.snapshot.sample.cycle, ?order, "order");
+                    match self.operate(order) {
+                        Ok(()) => return self.unanswered = Some(order),
+                        refusal => refusal,
+                    }
+                }
                 Err(_) => return self.stop_everything(StopCause::Garbage),
             },
         };
         self.publish_status();
-        self.desk.answer(answer);
+        self.desk.answer(answer.inspect_err(|cause| tracing::warn!(cause, "order refused")));
     }
 
     /// Whether the servo cycle, too, accepted an order.

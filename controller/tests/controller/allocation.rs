@@ -139,7 +139,7 @@ fn nor_does_the_real_servo_thread_from_its_first_cycle_to_its_last() {
     let machine = that_taps("mill");
     let drives = Box::new(CountingDrives(SimulatedDrives::new(&machine)));
     let mut controller =
-        Controller::start(&name, &machine, &file, drives, Startup::default(), || Ok(None)).unwrap();
+        Controller::start(&name, &machine, &file, drives, Startup::default(), None, || Ok(None)).unwrap();
     let (mut sender, _) = Sender::attach(&name).unwrap();
     sender.begin(sender.remote().status().unwrap().start(), JobKind::Program).unwrap();
     varied_job(&machine).for_each(|entry| _ = sender.send(&entry).unwrap());

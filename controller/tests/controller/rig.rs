@@ -79,7 +79,11 @@ pub(crate) fn simulation(machine: &Machine) -> (Simulation, Arc<Panel>) {
 pub(crate) fn controller(label: &str) -> (Controller, String, Arc<Panel>) {
     let (name, (drives, panel)) = (format!("test-{label}-{}", process::id()), drives(&mill()));
     let file = MachineFile { origin: "mill".into(), text: String::new(), state_folder: String::new() };
-    (Controller::start(&name, &mill(), &file, drives, Startup::default(), || Ok(None)).unwrap(), name, panel)
+    (
+        Controller::start(&name, &mill(), &file, drives, Startup::default(), None, || Ok(None)).unwrap(),
+        name,
+        panel,
+    )
 }
 
 pub(crate) fn eventually(mut holds: impl FnMut() -> bool) {

@@ -30,6 +30,8 @@ struct Keeper<'a> {
     /// Takes the outcome of the first start-up.
     opener: Option<mpsc::Sender<Result<Inputs, Failure>>>,
     retries_left: u32,
+    /// Why the last start-up failed, until one succeeds.
+    last_failure: Option<BusFault>,
     memory: Memory,
 }
 
@@ -53,6 +55,7 @@ pub(crate) fn start(machine: &Machine, bus: &Bus) -> Result<EtherCatDrives, Fail
             news,
             opener: Some(opener),
             retries_left: RETRIES_AT_FIRST,
+            last_failure: None,
             memory: Memory::default(),
         }
         .run(session);
@@ -102,6 +105,10 @@ impl Keeper<'_> {
 
     /// A recovery is tried for as long as it takes, and a first start-up only a few times.
     fn fail(&mut self, failure: Failure) -> ControlFlow<()> {
+        // A recovery fails alike many times a second.
+        if self.last_failure.replace(failure.fault) != Some(failure.fault) {
+            tracing::warn!(interface = self.bus.interface, fault = ?failure.fault, "bus start-up failed");
+        }
         if self.opener.is_none() {
             self.tell(LinkFault::EtherCat(failure.fault));
             if !self.is_closing() {
@@ -119,7 +126,14 @@ impl Keeper<'_> {
     /// Until the bus has to be set up anew, or closed. Lost frames and late cycles alone need no such thing.
     fn keep(&mut self, mut session: Box<Session>, service: &Service, devices: &Devices) -> Box<Session> {
         loop {
+            self.last_failure = None;
+            tracing::info!(
+                interface = self.bus.interface,
+                devices = self.bus.devices.len(),
+                "bus operational"
+            );
             session = self.offer(session, service, devices);
+            tracing::info!(interface = self.bus.interface, fault = ?session.fault, closing = self.is_closing(), "bus out of use");
             // Whoever drops the back end may have no real-time priority, so the last cycles are ours.
             while self.is_closing() && !session.has_stopped() {
                 session.idle();

@@ -6,8 +6,8 @@ use std::path::Path;
 use std::process::{self, Child, Command, Stdio};
 use std::time::SystemTime;
 
-use crate::error::Result;
-use crate::{Error, ErrorKind};
+use dmac_job::Result;
+use dmac_job::{Error, ErrorKind};
 
 /// The controller shuts down when its standard input closes, so it cannot outlive us, however we end.
 pub(crate) struct ChildController {

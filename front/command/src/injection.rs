@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::thread;
 
 use dmac_config::Machine;
+use dmac_job::events::{Event, WorldEvent, parse_line};
 use dmac_sim::Panel;
 use dmac_text::Diagnostic;
 use dmac_text::Lines;
 
-use crate::events::{Event, WorldEvent, parse_line};
 use crate::terminal::tell;
 
 pub(crate) fn listen(path: &Path, machine: &Machine, panel: Arc<Panel>) -> Result<(), Diagnostic> {

@@ -1,4 +1,5 @@
-//! A client for a running dmac controller.
+//! A client for a running dmac controller. With `default-features = false`, the `dmac` program is not compiled
+//! with it.
 //!
 //! ```no_run
 //! // Started with `dmac controller --machine mill.toml --name shop`.
@@ -13,40 +14,9 @@
 //! ```
 
 #![forbid(unsafe_code)]
-#![recursion_limit = "256"]
 #![warn(missing_docs)]
 
-mod child;
-mod client;
-mod commands;
-mod console;
-mod direct;
-mod drives;
-mod error;
-mod events;
-mod injection;
-mod job;
-mod keeper;
-mod machine;
-mod plot;
-mod probing;
-mod recording;
-mod server;
-mod session;
-mod signals;
-mod situation;
-mod summary;
-mod task;
-mod terminal;
-mod waypoints;
-
-pub use client::{
-    Alarm, Axis, Client, Jog, Joint, Offset, RunningJob, Spindle, State, Status, ToolSize, Wait,
+pub use dmac_job::{
+    Alarm, Axis, Client, Correction, Dialect, Error, ErrorKind, Jog, Joint, Measurement, Notice, Offset,
+    Place, Probing, RunningJob, Spindle, State, Status, Summary, Task, Tool, ToolSize, Wait,
 };
-#[doc(hidden)]
-pub use commands::main;
-pub use dmac_config::{Dialect, Tool};
-pub use error::{Error, ErrorKind};
-pub use probing::{Correction, Measurement, Probing};
-pub use summary::Summary;
-pub use task::{Notice, Place, Task};

@@ -4,9 +4,10 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
+use dmac_job::{Notice, State, Status, Wait};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::{Notice, State, Status, Wait};
+use crate::json;
 
 /// Work that is over sooner shows no bar.
 const SHORT_WORK: Duration = Duration::from_millis(300);
@@ -16,11 +17,15 @@ const CALLS_PER_LOOK: u32 = 256;
 
 /// A result, on standard output.
 pub(crate) fn print(text: impl Display) {
-    _ = writeln!(io::stdout(), "{text}");
+    if !json::is_wanted() {
+        _ = writeln!(io::stdout(), "{text}");
+    }
 }
 
 /// A message, on standard error.
 pub(crate) fn tell(label: &str, text: impl Display) {
+    json::record(&format!("{label}s"), text.to_string());
+    tracing::info!(text = text.to_string(), "{label} told");
     _ = io::stderr().write_all(format!("{label}: {text}\n").as_bytes());
 }
 
@@ -32,17 +37,28 @@ pub(crate) fn announce(notice: &Notice) {
     match notice {
         Notice::Warning(warning) => tell("warning", warning),
         Notice::Note(note) => tell("note", note),
-        _ => print(notice),
+        Notice::Measured(found) => {
+            let (line, point, size, excess) = (found.line(), found.point(), found.size(), found.excess());
+            json::record(
+                "measurements",
+                serde_json::json!({"line": line, "point": point, "size": size, "excess": excess}),
+            );
+            print(notice);
+        }
+        _ => {
+            json::record("news", notice.to_string());
+            print(notice);
+        }
     }
 }
 
 /// Tells the operator, once, what a job needs.
 #[derive(Default)]
-pub(crate) struct Herald {
+pub(crate) struct WaitAnnouncer {
     told: Option<(Option<u32>, String)>,
 }
 
-impl Herald {
+impl WaitAnnouncer {
     pub(crate) fn watch(&mut self, status: &Status) {
         self.news(status).into_iter().for_each(|news| tell("waiting", news));
     }

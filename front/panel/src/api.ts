@@ -1,5 +1,9 @@
 // What the server sends. docs/reference/api.md describes it.
 
+import type { Run, Status } from "./status";
+
+export type * from "./status";
+
 export type Triple = [number, number, number];
 
 export interface ApiError {
@@ -24,88 +28,7 @@ export interface Machine {
   max_upload: number;
 }
 
-export interface Joint {
-  name: string;
-  position: number;
-  homed: boolean;
-  on_lower_limit: boolean;
-  on_upper_limit: boolean;
-  following_error: number;
-  torque: number;
-}
-
-export interface JobOutline {
-  id: number;
-  file: string;
-  state: "checking" | "ready" | "failed" | "refused";
-  revision: number;
-  dry_run: boolean;
-  changed: boolean;
-}
-
-export interface Job extends JobOutline {
-  errors: string[];
-  warnings: string[];
-  news: string[];
-  moves: number;
-  planned: number;
-  seconds: number | null;
-}
-
-export interface Run {
-  number: number;
-  kind: "job" | "curves" | "gcode" | "probe";
-  job: number | null;
-  state: "checking" | "running" | "done" | "refused" | "stopped" | "faulted";
-  message: string | null;
-  seconds: number;
-  line: number | null;
-  move: number | null;
-}
-
-export type Knob = "feed" | "rapid" | "spindle";
-
-export interface Status {
-  instance: string;
-  stamp: string;
-  state: "off" | "idle" | "homing" | "jogging" | "running" | "held" | "waiting" | "returning" | "stopping" | "faulted";
-  alarm: { message: string } | null;
-  wait: string | null;
-  settled: boolean;
-  has_job: boolean;
-  homed: boolean;
-  joints: Joint[];
-  tip: Triple | null;
-  axis: Triple | null;
-  nose: Triple | null;
-  work_turns: boolean;
-  offset: string | null;
-  work: Triple | null;
-  to_go: Triple | null;
-  feed: number;
-  spindle: number;
-  flood: boolean;
-  mist: boolean;
-  tool: number;
-  tool_known: boolean;
-  tool_length: number;
-  table_length: number | null;
-  modes: string[];
-  overrides: Record<Knob, number>;
-  single_step: boolean;
-  optional_stop: boolean;
-  line: number | null;
-  move: number | null;
-  operation: number | null;
-  face: number | null;
-  inputs: Record<string, boolean>;
-  outputs: Record<string, boolean>;
-  probe_touching: boolean;
-  control: { name: string; yours: boolean; active: boolean } | null;
-  job: JobOutline | null;
-  run: Run | null;
-  revisions: { setup: number; messages: number };
-}
+export type Knob = keyof Status["overrides"];
 
 export interface ListedTool {
   number: number;

@@ -1,42 +1,42 @@
 //! A framed area of the picture with its scales.
 
-use super::canvas::{Anchor, Canvas, FAINT, FRAME, INK, Pixel};
+use crate::canvas::{Anchor, Canvas, FAINT, FRAME, INK, Pixel};
 
-pub(super) const LABEL_SIZE: f32 = 13.0;
-pub(super) const HEADING_SIZE: f32 = 15.0;
+pub(crate) const LABEL_SIZE: f32 = 13.0;
+pub(crate) const HEADING_SIZE: f32 = 15.0;
 
 /// In pixels.
 #[derive(Clone, Copy)]
-pub(super) struct Area {
-    pub(super) left: f32,
-    pub(super) top: f32,
-    pub(super) width: f32,
-    pub(super) height: f32,
+pub(crate) struct Area {
+    pub(crate) left: f32,
+    pub(crate) top: f32,
+    pub(crate) width: f32,
+    pub(crate) height: f32,
 }
 
 /// An area, and the values at its left and right and at its bottom and top.
 #[derive(Clone, Copy)]
-pub(super) struct Axes {
-    pub(super) area: Area,
-    pub(super) x: [f64; 2],
-    pub(super) y: [f64; 2],
+pub(crate) struct Axes {
+    pub(crate) area: Area,
+    pub(crate) x: [f64; 2],
+    pub(crate) y: [f64; 2],
 }
 
 impl Area {
-    pub(super) fn right(&self) -> f32 {
+    pub(crate) fn right(&self) -> f32 {
         self.left + self.width
     }
 
-    pub(super) fn bottom(&self) -> f32 {
+    pub(crate) fn bottom(&self) -> f32 {
         self.top + self.height
     }
 
-    pub(super) fn outline(&self) -> [Pixel; 5] {
+    pub(crate) fn outline(&self) -> [Pixel; 5] {
         let Self { left, top, .. } = *self;
         [[left, top], [self.right(), top], [self.right(), self.bottom()], [left, self.bottom()], [left, top]]
     }
 
-    pub(super) fn frame(&self, canvas: &mut Canvas, heading: &str) {
+    pub(crate) fn frame(&self, canvas: &mut Canvas, heading: &str) {
         canvas.line(&self.outline(), 1.0, FRAME);
         canvas.text(heading, [self.left, self.top - 13.0], HEADING_SIZE, Anchor::Start, INK);
     }
@@ -44,7 +44,7 @@ impl Area {
 
 impl Axes {
     /// Shows all of `x` and `y` with a margin, at one scale.
-    pub(super) fn undistorted(area: Area, x: [f64; 2], y: [f64; 2]) -> Self {
+    pub(crate) fn undistorted(area: Area, x: [f64; 2], y: [f64; 2]) -> Self {
         let (width, height) = (f64::from(area.width), f64::from(area.height));
         let per_pixel = 1.08 * ((x[1] - x[0]) / width).max((y[1] - y[0]) / height).max(1e-5);
         let centred = |[low, high]: [f64; 2], pixels: f64| {
@@ -53,7 +53,7 @@ impl Axes {
         Self { area, x: centred(x, width), y: centred(y, height) }
     }
 
-    pub(super) fn pixel(&self, x: f64, y: f64) -> Pixel {
+    pub(crate) fn pixel(&self, x: f64, y: f64) -> Pixel {
         let share = |value: f64, [low, high]: [f64; 2]| ((value - low) / (high - low)) as f32;
         [
             self.area.left + self.area.width * share(x, self.x),
@@ -62,7 +62,7 @@ impl Axes {
     }
 
     /// Upright lines at round values, labelled below with `unit`.
-    pub(super) fn x_grid(&self, canvas: &mut Canvas, unit: &str) {
+    pub(crate) fn x_grid(&self, canvas: &mut Canvas, unit: &str) {
         for (value, label) in ticks(self.x, self.area.width / 70.0) {
             let [x, bottom] = self.pixel(value, self.y[0]);
             canvas.line(&[[x, self.area.top], [x, bottom]], 1.0, FAINT);
@@ -70,21 +70,21 @@ impl Axes {
         }
     }
 
-    pub(super) fn y_grid(&self, canvas: &mut Canvas, least_pixels_apart: f32) {
+    pub(crate) fn y_grid(&self, canvas: &mut Canvas, least_pixels_apart: f32) {
         for (value, label) in ticks(self.y, self.area.height / least_pixels_apart) {
             canvas.line(&[self.pixel(self.x[0], value), self.pixel(self.x[1], value)], 1.0, FAINT);
             self.y_label(canvas, value, &label);
         }
     }
 
-    pub(super) fn y_label(&self, canvas: &mut Canvas, value: f64, label: &str) {
+    pub(crate) fn y_label(&self, canvas: &mut Canvas, value: f64, label: &str) {
         let [left, y] = self.pixel(self.x[0], value);
         canvas.text(label, [left - 6.0, y], LABEL_SIZE, Anchor::End, INK);
     }
 }
 
 /// Up to about `most` multiples of 1, 2 or 5 times a power of ten, with their labels.
-pub(super) fn ticks([low, high]: [f64; 2], most: f32) -> impl Iterator<Item = (f64, String)> {
+pub(crate) fn ticks([low, high]: [f64; 2], most: f32) -> impl Iterator<Item = (f64, String)> {
     let least_step = (high - low) / f64::from(most);
     let power = 10.0_f64.powf(least_step.log10().floor());
     let step =
@@ -95,7 +95,7 @@ pub(super) fn ticks([low, high]: [f64; 2], most: f32) -> impl Iterator<Item = (f
 }
 
 /// Four significant digits at most, and a power of ten for numbers that would not fit beside a chart.
-pub(super) fn short(value: f64) -> String {
+pub(crate) fn short(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-2..1e6).contains(&rounded.abs()) {
         rounded.to_string()

@@ -2,11 +2,11 @@
 
 use dmac_commissioning::{Bode, BodePoint, Circle, Fit, Response, Roundness, Step, StepResponse, Window};
 
-use super::axes::Area;
-use super::canvas::{Anchor, Canvas, Colour, FRAME, INK};
-use super::chart::Style::{Dots, Guide, Line, Specks};
-use super::chart::{Chart, Curve, extent, padded};
-use super::{PlotFile, TITLE_HEIGHT, polar};
+use crate::axes::Area;
+use crate::canvas::{Anchor, Canvas, Colour, FRAME, INK};
+use crate::chart::Style::{Dots, Guide, Line, Specks};
+use crate::chart::{Chart, Curve, extent, padded};
+use crate::{PlotFile, TITLE_HEIGHT, polar};
 
 const WIDTH: f32 = 1200.0;
 const ROW_HEIGHT: f32 = 350.0;
@@ -14,14 +14,14 @@ const BLUE: Colour = [36, 99, 178];
 const ORANGE: Colour = [222, 120, 20];
 const GREY: Colour = [190, 190, 198];
 
-pub(crate) struct Picture(Canvas);
+pub struct Picture(Canvas);
 
 impl Picture {
-    pub(crate) fn save(&self, file: &PlotFile) -> Result<(), String> {
+    pub fn save(&self, file: &PlotFile) -> Result<(), String> {
         file.save(&self.0)
     }
 
-    pub(crate) fn of_step(title: &str, step: &Step, response: &StepResponse, unit: &str) -> Self {
+    pub fn of_step(title: &str, step: &Step, response: &StepResponse, unit: &str) -> Self {
         let x = extent(response.seconds.iter().copied());
         let over_time = |label, colour, values: &[f64]| {
             Curve::new(
@@ -45,7 +45,7 @@ impl Picture {
         Self::stacked(title, &charts)
     }
 
-    pub(crate) fn of_bode(title: &str, bode: &Bode) -> Self {
+    pub fn of_bode(title: &str, bode: &Bode) -> Self {
         let x = extent(bode.points.iter().map(|point| point.hertz));
         let chart = |heading, part: fn(Response) -> f64, levels: &[f64]| {
             let curve = |style, label, colour, pick: fn(&BodePoint) -> Option<Response>| {
@@ -71,7 +71,7 @@ impl Picture {
         Self::stacked(title, &[gain, chart("Phase, degrees", |response| response.degrees, &[-180.0])])
     }
 
-    pub(crate) fn of_fit(title: &str, fit: &Fit) -> Self {
+    pub fn of_fit(title: &str, fit: &Fit) -> Self {
         let (inertia, viscous) = (fit.inertia.value, fit.viscous_friction.value);
         let steady = |velocity: f64| {
             fit.gravity_torque.value + fit.coulomb_friction.value * velocity.signum() + viscous * velocity
@@ -100,7 +100,7 @@ impl Picture {
         Self::stacked(title, &[accelerating, friction])
     }
 
-    pub(crate) fn of_circle(title: &str, circle: &Circle, roundness: &Roundness) -> Self {
+    pub fn of_circle(title: &str, circle: &Circle, roundness: &Roundness) -> Self {
         let mut canvas = titled(title, polar::SIZE, polar::SIZE);
         polar::draw(&mut canvas, TITLE_HEIGHT, circle, roundness, [BLUE, ORANGE]);
         Self(canvas)

@@ -10,24 +10,24 @@ use tiny_skia::{
 };
 
 /// Pixels from the top left corner.
-pub(super) type Pixel = [f32; 2];
-pub(super) type Colour = [u8; 3];
+pub(crate) type Pixel = [f32; 2];
+pub(crate) type Colour = [u8; 3];
 
-pub(super) const INK: Colour = [40, 40, 48];
-pub(super) const WHITE: Colour = [255; 3];
-pub(super) const GREY: Colour = [104, 108, 120];
-pub(super) const FAINT: Colour = [224, 224, 230];
-pub(super) const FRAME: Colour = [150, 150, 160];
+pub(crate) const INK: Colour = [40, 40, 48];
+pub(crate) const WHITE: Colour = [255; 3];
+pub(crate) const GREY: Colour = [104, 108, 120];
+pub(crate) const FAINT: Colour = [224, 224, 230];
+pub(crate) const FRAME: Colour = [150, 150, 160];
 
 /// Which part of a text stands at its position. Its digits are always centred in height.
 #[derive(Clone, Copy)]
-pub(super) enum Anchor {
+pub(crate) enum Anchor {
     Start,
     Middle,
     End,
 }
 
-pub(super) struct Canvas {
+pub(crate) struct Canvas {
     width: f32,
     height: f32,
     /// Noto Sans, under the SIL Open Font License 1.1, which the font's own name table carries.
@@ -50,13 +50,13 @@ enum Style {
 }
 
 impl Canvas {
-    pub(super) fn new(width: f32, height: f32) -> Self {
+    pub(crate) fn new(width: f32, height: f32) -> Self {
         let font = FontRef::try_from_slice(notosans::REGULAR_TTF).expect("the built-in font is valid");
         Self { width, height, font, backdrop: None, marks: Vec::new() }
     }
 
     /// Over a raster, given row by row from the top.
-    pub(super) fn over(width: usize, raster: &[Colour]) -> Self {
+    pub(crate) fn over(width: usize, raster: &[Colour]) -> Self {
         let mut canvas = Self::new(width as f32, (raster.len() / width) as f32);
         let mut backdrop = canvas.blank();
         for (pixel, colour) in backdrop.data_mut().chunks_exact_mut(4).zip(raster) {
@@ -72,15 +72,15 @@ impl Canvas {
         picture
     }
 
-    pub(super) fn line(&mut self, points: &[Pixel], width: f32, colour: Colour) {
+    pub(crate) fn line(&mut self, points: &[Pixel], width: f32, colour: Colour) {
         self.add(polyline(points), colour, Style::Stroke { width });
     }
 
-    pub(super) fn fill(&mut self, corners: &[Pixel], colour: Colour) {
+    pub(crate) fn fill(&mut self, corners: &[Pixel], colour: Colour) {
         self.add(polyline(corners), colour, Style::Fill);
     }
 
-    pub(super) fn text(&mut self, text: &str, [x, y]: Pixel, size: f32, anchor: Anchor, colour: Colour) {
+    pub(crate) fn text(&mut self, text: &str, [x, y]: Pixel, size: f32, anchor: Anchor, colour: Colour) {
         let scale = size / self.font.units_per_em().unwrap_or(1000.0);
         let glyphs = || text.chars().map(|letter| self.font.glyph_id(letter));
         let width: f32 = glyphs().map(|glyph| scale * self.font.h_advance_unscaled(glyph)).sum();
@@ -99,7 +99,7 @@ impl Canvas {
         self.add(path, colour, Style::Text(text.to_owned()));
     }
 
-    pub(super) fn to_png(&self) -> io::Result<Vec<u8>> {
+    pub(crate) fn to_png(&self) -> io::Result<Vec<u8>> {
         let mut picture = self.backdrop.clone().unwrap_or_else(|| self.blank());
         for Mark { path, colour: [red, green, blue], style } in &self.marks {
             let mut paint = Paint::default();
@@ -119,7 +119,7 @@ impl Canvas {
         picture.encode_png().map_err(io::Error::other)
     }
 
-    pub(super) fn to_svg(&self) -> io::Result<String> {
+    pub(crate) fn to_svg(&self) -> io::Result<String> {
         let Self { width, height, .. } = self;
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\" fill=\"none\" \
@@ -153,7 +153,7 @@ impl Canvas {
     }
 }
 
-pub(super) fn circle([x, y]: Pixel, radius: f32) -> [Pixel; 41] {
+pub(crate) fn circle([x, y]: Pixel, radius: f32) -> [Pixel; 41] {
     std::array::from_fn(|step| {
         let (sin, cos) = (step as f32 * TAU / 40.0).sin_cos();
         [x + radius * cos, y + radius * sin]

@@ -1,22 +1,22 @@
 //! Curves over a linear or a logarithmic scale, with their legend.
 
-use super::axes::{Area, Axes, LABEL_SIZE, short};
-use super::canvas::{Anchor, Canvas, Colour, FAINT, INK, Pixel};
+use crate::axes::{Area, Axes, LABEL_SIZE, short};
+use crate::canvas::{Anchor, Canvas, Colour, FAINT, INK, Pixel};
 
 /// For one entry of a legend.
 const LEGEND_WIDTH: f32 = 170.0;
 
-pub(super) struct Curve {
+pub(crate) struct Curve {
     /// Empty to leave it out of the legend.
-    pub(super) label: &'static str,
-    pub(super) colour: Colour,
+    pub(crate) label: &'static str,
+    pub(crate) colour: Colour,
     /// A point that is not finite makes a gap.
-    pub(super) points: Vec<[f64; 2]>,
-    pub(super) style: Style,
+    pub(crate) points: Vec<[f64; 2]>,
+    pub(crate) style: Style,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Style {
+pub(crate) enum Style {
     Line,
     Dots,
     /// A thin line that gives the scales no reason to grow.
@@ -25,16 +25,16 @@ pub(super) enum Style {
     Specks,
 }
 
-pub(super) struct Chart<'a> {
-    pub(super) heading: &'a str,
-    pub(super) x_unit: &'a str,
-    pub(super) x: [f64; 2],
-    pub(super) is_logarithmic: bool,
-    pub(super) curves: Vec<Curve>,
+pub(crate) struct Chart<'a> {
+    pub(crate) heading: &'a str,
+    pub(crate) x_unit: &'a str,
+    pub(crate) x: [f64; 2],
+    pub(crate) is_logarithmic: bool,
+    pub(crate) curves: Vec<Curve>,
 }
 
 impl Curve {
-    pub(super) fn new(
+    pub(crate) fn new(
         style: Style,
         label: &'static str,
         colour: Colour,
@@ -45,7 +45,7 @@ impl Curve {
 }
 
 impl Chart<'_> {
-    pub(super) fn draw(&self, canvas: &mut Canvas, area: Area) {
+    pub(crate) fn draw(&self, canvas: &mut Canvas, area: Area) {
         let scaled = |x: f64| if self.is_logarithmic { x.log10() } else { x };
         let shown = self.curves.iter().filter(|curve| matches!(curve.style, Style::Line | Style::Dots));
         let y = padded(extent(shown.flat_map(|curve| &curve.points).map(|point| point[1])));
@@ -104,7 +104,7 @@ impl Chart<'_> {
     }
 }
 
-pub(super) fn legend(canvas: &mut Canvas, [x, y]: Pixel, label: &str, colour: Colour) {
+pub(crate) fn legend(canvas: &mut Canvas, [x, y]: Pixel, label: &str, colour: Colour) {
     canvas.line(&[[x, y], [x + 18.0, y]], 3.0, colour);
     canvas.text(label, [x + 25.0, y], LABEL_SIZE, Anchor::Start, INK);
 }
@@ -114,13 +114,13 @@ fn dot(canvas: &mut Canvas, [x, y]: Pixel, colour: Colour) {
 }
 
 /// The least and the greatest of the finite values.
-pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     let mut values = values.into_iter().filter(|value| value.is_finite());
     let first = values.next().unwrap_or(0.0);
     values.fold([first; 2], |[low, high], value| [low.min(value), high.max(value)])
 }
 
-pub(super) fn padded([low, high]: [f64; 2]) -> [f64; 2] {
+pub(crate) fn padded([low, high]: [f64; 2]) -> [f64; 2] {
     let margin = (0.07 * (high - low)).max(1e-9 + 1e-6 * high.abs());
     [low - margin, high + margin]
 }

@@ -3,16 +3,16 @@
 use dmac_geometry::Vec3;
 use dmac_verify::{Report, Severity};
 
-use super::PlotFile;
-use super::canvas::{Anchor, Canvas, GREY, INK, Pixel, WHITE, circle};
-use super::cut_colours::{AMBER, RED, Scale, displayed};
-use super::cut_view::{Camera, FROM_ABOVE, render};
+use crate::PlotFile;
+use crate::canvas::{Anchor, Canvas, GREY, INK, Pixel, WHITE, circle};
+use crate::cut_colours::{AMBER, RED, Scale, displayed};
+use crate::cut_view::{Camera, FROM_ABOVE, render};
 
 const SIZE: [usize; 2] = [1600, 1100];
 const MARGIN: f32 = 56.0;
 const MOST_MARKS: usize = 9;
 
-pub(crate) fn draw_cut(report: &Report, fails: bool, file: &PlotFile) -> Result<(), String> {
+pub fn draw_cut(report: &Report, fails: bool, file: &PlotFile) -> Result<(), String> {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
     let camera = camera(report);
     let scale = Scale::new(report.part.tolerance());
@@ -81,7 +81,7 @@ fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, t
     }
 }
 
-pub(super) fn draw_axes(canvas: &mut Canvas, camera: &Camera, origin: Pixel) {
+pub(crate) fn draw_axes(canvas: &mut Canvas, camera: &Camera, origin: Pixel) {
     for (axis, name) in ["X", "Y", "Z"].into_iter().enumerate() {
         let [dx, dy] = camera.heading(&Vec3::ith(axis, 1.0));
         let at = |pixels: f32| [origin[0] + dx * pixels, origin[1] + dy * pixels];

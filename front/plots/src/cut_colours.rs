@@ -2,20 +2,20 @@
 
 use dmac_geometry::Vec3;
 
-use super::canvas::Colour;
+use crate::canvas::Colour;
 
-pub(super) const METAL: Colour = [186, 192, 201];
-pub(super) const AMBER: Colour = [214, 132, 0];
-pub(super) const RED: Colour = [226, 44, 38];
+pub(crate) const METAL: Colour = [186, 192, 201];
+pub(crate) const AMBER: Colour = [214, 132, 0];
+pub(crate) const RED: Colour = [226, 44, 38];
 const GREEN: Colour = [72, 184, 108];
 
 /// Deviations in millimetres with their colours, evenly spaced along the legend.
-pub(super) struct Scale {
-    pub(super) stops: [(f64, Colour); 8],
+pub(crate) struct Scale {
+    pub(crate) stops: [(f64, Colour); 8],
 }
 
 impl Scale {
-    pub(super) fn new(tolerance: f64) -> Self {
+    pub(crate) fn new(tolerance: f64) -> Self {
         let stops = [
             (-50.0, [140, 12, 24]),
             (-1.01, RED),
@@ -30,7 +30,7 @@ impl Scale {
     }
 
     /// In linear light.
-    pub(super) fn at(&self, deviation: f64) -> Vec3 {
+    pub(crate) fn at(&self, deviation: f64) -> Vec3 {
         let above = self.stops.partition_point(|&(at, _)| at < deviation).clamp(1, self.stops.len() - 1);
         let ((low, first), (high, second)) = (self.stops[above - 1], self.stops[above]);
         linear(first).lerp(&linear(second), ((deviation - low) / (high - low)).clamp(0.0, 1.0))
@@ -39,10 +39,10 @@ impl Scale {
 
 const GAMMA: f64 = 2.2;
 
-pub(super) fn linear(colour: Colour) -> Vec3 {
+pub(crate) fn linear(colour: Colour) -> Vec3 {
     Vec3::from(colour.map(|level| (f64::from(level) / 255.0).powf(GAMMA)))
 }
 
-pub(super) fn displayed(light: &Vec3) -> Colour {
+pub(crate) fn displayed(light: &Vec3) -> Colour {
     [0, 1, 2].map(|channel| (255.0 * light[channel].powf(1.0 / GAMMA)).round() as u8)
 }

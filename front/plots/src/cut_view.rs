@@ -1,14 +1,14 @@
 //! The cut part, shaded, as rays from one side see it.
 
 use dmac_geometry::{Bounds, Vec3};
-use dmac_verify::{CutPart, Sight, Viewer};
+use dmac_verify::{CutPart, Hit, Viewer};
 use rayon::prelude::*;
 
-use super::canvas::{Colour, Pixel};
-use super::cut_colours::{METAL, Scale, displayed, linear};
+use crate::canvas::{Colour, Pixel};
+use crate::cut_colours::{METAL, Scale, displayed, linear};
 
 /// In degrees: round from the front towards +X, and up.
-pub(super) const FROM_ABOVE: [f64; 2] = [32.0, 36.0];
+pub(crate) const FROM_ABOVE: [f64; 2] = [32.0, 36.0];
 /// Where further rays go in a pixel on an edge. No two share a row or a column.
 const SUBPIXELS: [[f64; 2]; 8] =
     [[1., -3.], [-1., 3.], [4., 1.], [-4., -1.], [-3., -4.], [3., 4.], [-2., 2.], [2., -2.]];
@@ -16,19 +16,19 @@ const SUBPIXELS: [[f64; 2]; 8] =
 const EDGE_LEVELS: u8 = 14;
 
 /// A parallel projection.
-pub(super) struct Camera {
+pub(crate) struct Camera {
     target: Vec3,
     middle: [f64; 2],
     pixels_per_mm: f64,
     right: Vec3,
     up: Vec3,
     /// Towards the viewer.
-    pub(super) back: Vec3,
+    pub(crate) back: Vec3,
 }
 
 impl Camera {
     /// Fits a box into the rectangle between two corners.
-    pub(super) fn new(
+    pub(crate) fn new(
         bounds: &Bounds,
         [azimuth, elevation]: [f64; 2],
         [left, top]: Pixel,
@@ -49,13 +49,13 @@ impl Camera {
         }
     }
 
-    pub(super) fn pixel(&self, point: &Vec3) -> Pixel {
+    pub(crate) fn pixel(&self, point: &Vec3) -> Pixel {
         let [x, y] = self.heading(&((point - self.target) * self.pixels_per_mm));
         [self.middle[0] as f32 + x, self.middle[1] as f32 + y]
     }
 
     /// Which way a direction runs in the picture.
-    pub(super) fn heading(&self, direction: &Vec3) -> Pixel {
+    pub(crate) fn heading(&self, direction: &Vec3) -> Pixel {
         [direction.dot(&self.right) as f32, -direction.dot(&self.up) as f32]
     }
 
@@ -82,7 +82,7 @@ struct Scene<'a> {
 }
 
 /// Row by row from the top.
-pub(super) fn render(
+pub(crate) fn render(
     part: &CutPart,
     camera: &Camera,
     scale: &Scale,
@@ -124,27 +124,27 @@ impl Scene<'_> {
     fn sample(&self, viewer: &mut Viewer, at: [f64; 2]) -> Sample {
         let (camera, bounds) = (self.camera, self.part.bounds());
         let through = camera.point(at);
-        let sight = viewer.look(&(through + camera.back * bounds.size().norm()), &-camera.back);
+        let hit = viewer.look(&(through + camera.back * bounds.size().norm()), &-camera.back);
         let on_floor = (bounds.min.z - through.z) / camera.back.z;
-        let nearness = sight.map_or(on_floor, |sight| (sight.place - through).dot(&camera.back));
+        let nearness = hit.map_or(on_floor, |hit| (hit.place - through).dot(&camera.back));
         Sample {
-            light: sight.map_or(Vec3::repeat(1.0), |sight| self.shade(&sight)),
+            light: hit.map_or(Vec3::repeat(1.0), |hit| self.shade(&hit)),
 
             nearness: ((nearness - on_floor) * camera.pixels_per_mm) as f32,
         }
     }
 
-    fn shade(&self, sight: &Sight) -> Vec3 {
-        let colour = self.part.deviation(sight).map_or(linear(METAL), |deviation| self.scale.at(deviation));
-        let lit = |light: &Vec3| sight.normal.dot(light).max(0.0);
+    fn shade(&self, hit: &Hit) -> Vec3 {
+        let colour = self.part.deviation(hit).map_or(linear(METAL), |deviation| self.scale.at(deviation));
+        let lit = |light: &Vec3| hit.normal.dot(light).max(0.0);
         let diffuse =
-            0.17 + 0.02 * sight.normal.z + 0.8 * lit(&self.key_light).powf(1.6) + 0.2 * lit(&self.fill_light);
+            0.17 + 0.02 * hit.normal.z + 0.8 * lit(&self.key_light).powf(1.6) + 0.2 * lit(&self.fill_light);
         let glint = |light: &Vec3, sharpness| lit(&(light + self.camera.back).normalize()).powi(sharpness);
         let shine = 0.34 * glint(&self.key_light, 90)
             + 0.07 * glint(&self.key_light, 10)
             + 0.1 * glint(&self.fill_light, 40);
         // The stock's skin is duller than a cut face.
-        let (tone, polish) = if sight.is_cut { (1.0, 1.0) } else { (0.88, 0.3) };
+        let (tone, polish) = if hit.is_cut { (1.0, 1.0) } else { (0.88, 0.3) };
         (colour * diffuse * tone).add_scalar(shine * polish).inf(&Vec3::repeat(1.0))
     }
 }

@@ -4,7 +4,7 @@ use std::fs::{self, OpenOptions};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::canvas::Canvas;
+use crate::canvas::Canvas;
 
 #[derive(Clone, Copy)]
 enum Format {
@@ -12,14 +12,14 @@ enum Format {
     Svg,
 }
 
-pub(crate) struct PlotFile {
+pub struct PlotFile {
     path: PathBuf,
     format: Format,
 }
 
 impl PlotFile {
     /// Checks that the picture can be written, so that a mistake shows before any motion. Changes no file.
-    pub(crate) fn new(path: &Path) -> Result<Self, String> {
+    pub fn new(path: &Path) -> Result<Self, String> {
         let format = match path.extension() {
             Some(extension) if extension.eq_ignore_ascii_case("png") => Format::Png,
             Some(extension) if extension.eq_ignore_ascii_case("svg") => Format::Svg,
@@ -34,7 +34,7 @@ impl PlotFile {
         Ok(Self { path: path.to_owned(), format })
     }
 
-    pub(super) fn save(&self, canvas: &Canvas) -> Result<(), String> {
+    pub(crate) fn save(&self, canvas: &Canvas) -> Result<(), String> {
         let bytes = match self.format {
             Format::Png => canvas.to_png(),
             Format::Svg => canvas.to_svg().map(String::into_bytes),
@@ -43,7 +43,7 @@ impl PlotFile {
     }
 }
 
-pub(crate) fn check_writable(path: &Path) -> io::Result<()> {
+pub fn check_writable(path: &Path) -> io::Result<()> {
     match OpenOptions::new().write(true).create_new(true).open(path) {
         Ok(_) => fs::remove_file(path),
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {

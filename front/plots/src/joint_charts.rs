@@ -2,9 +2,9 @@
 
 use dmac_config::Machine;
 
-use super::axes::{Area, Axes, HEADING_SIZE, short};
-use super::canvas::{Anchor, Canvas, Colour, FAINT, INK};
-use super::peaks::{ORDERS, Peaks};
+use crate::axes::{Area, Axes, HEADING_SIZE, short};
+use crate::canvas::{Anchor, Canvas, Colour, FAINT, INK};
+use crate::peaks::{ORDERS, Peaks};
 
 const ROW_HEIGHT: f32 = 176.0;
 const COLUMN_WIDTH: f32 = 525.0;
@@ -12,11 +12,11 @@ const CURVE: Colour = [36, 99, 178];
 const LIMIT: Colour = [204, 41, 41];
 const RATES: [(&str, &str); ORDERS] = [("velocity", "s"), ("acceleration", "s²"), ("jerk", "s³")];
 
-pub(super) fn height(machine: &Machine) -> f32 {
+pub(crate) fn height(machine: &Machine) -> f32 {
     ROW_HEIGHT * machine.joints.len() as f32 + 8.0
 }
 
-pub(super) fn draw(canvas: &mut Canvas, top: f32, machine: &Machine, peaks: &Peaks) {
+pub(crate) fn draw(canvas: &mut Canvas, top: f32, machine: &Machine, peaks: &Peaks) {
     for (index, joint) in machine.joints.iter().enumerate() {
         let unit = if machine.kinematics.is_rotary(index) { "°" } else { "mm" };
         for (order, limit) in

@@ -1,7 +1,10 @@
-//! `--plot`: a picture of the tip's path and of each joint against its limits, or of a bench test.
+//! Draws dmac's pictures as PNG or SVG: a job's motion against the joints' limits, the part as it is cut, a model's
+//! undercuts, and the results of bench tests.
+
+#![forbid(unsafe_code)]
 
 mod axes;
-pub(crate) mod bench;
+pub mod bench;
 mod canvas;
 mod chart;
 mod circles;
@@ -23,18 +26,18 @@ use dmac_kinematics::Joints;
 use dmac_protocol::Source;
 
 use self::canvas::{Anchor, Canvas, INK};
-pub(crate) use self::circles::{Circles, Diameters};
-pub(crate) use self::cut::draw_cut;
-pub(crate) use self::file::{PlotFile, check_writable};
+pub use self::circles::Circles;
+pub use self::cut::draw_cut;
+pub use self::file::{PlotFile, check_writable};
 use self::peaks::Peaks;
 use self::track::Track;
-pub(crate) use self::undercuts::draw_undercuts;
+pub use self::undercuts::draw_undercuts;
 
 const WIDTH: f32 = 1600.0;
 const TITLE_HEIGHT: f32 = 56.0;
 
 /// Gathers a job of any length in bounded memory, and draws it at the end.
-pub(crate) struct Plot {
+pub struct Plot {
     file: PlotFile,
     machine: Machine,
     track: Track,
@@ -43,7 +46,7 @@ pub(crate) struct Plot {
 }
 
 impl Plot {
-    pub(crate) fn new(path: &Path, machine: &Machine) -> Result<Self, String> {
+    pub fn new(path: &Path, machine: &Machine) -> Result<Self, String> {
         Ok(Self {
             file: PlotFile::new(path)?,
             machine: machine.clone(),
@@ -53,22 +56,22 @@ impl Plot {
         })
     }
 
-    pub(crate) fn with_circles(self, circles: Option<Circles>) -> Self {
+    pub fn with_circles(self, circles: Option<Circles>) -> Self {
         Self { circles, ..self }
     }
 
     /// Once per cycle.
-    pub(crate) fn record(&mut self, commanded: &Joints, tool_length: f64) {
+    pub fn record(&mut self, commanded: &Joints, tool_length: f64) {
         self.track.record(commanded, tool_length);
         self.peaks.record(commanded);
     }
 
     /// After [`record`](Self::record), with the move that the cycle belongs to.
-    pub(crate) fn record_tool(&mut self, source: Source) {
+    pub fn record_tool(&mut self, source: Source) {
         self.circles.iter_mut().for_each(|circles| circles.record(self.track.tip(), source));
     }
 
-    pub(crate) fn save(mut self) -> Result<(), String> {
+    pub fn save(mut self) -> Result<(), String> {
         let canvas = self.draw();
         self.file.save(&canvas)
     }

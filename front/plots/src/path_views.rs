@@ -2,19 +2,19 @@
 
 use dmac_geometry::Vec3;
 
-use super::axes::{Area, Axes, HEADING_SIZE, LABEL_SIZE, short};
-use super::canvas::{Anchor, Canvas, Colour, FAINT, FRAME, INK, Pixel};
-use super::circles::Circles;
-use super::track::Track;
+use crate::axes::{Area, Axes, HEADING_SIZE, LABEL_SIZE, short};
+use crate::canvas::{Anchor, Canvas, Colour, FAINT, FRAME, INK, Pixel};
+use crate::circles::Circles;
+use crate::track::Track;
 
-pub(super) const HEIGHT: f32 = 600.0;
+pub(crate) const HEIGHT: f32 = 600.0;
 const VIEW_WIDTH: f32 = 670.0;
 const COLOUR_STEPS: usize = 48;
 
 /// Bounds the file's size, since a segment is cut into pieces where its colour changes.
 const MAX_PIECES: usize = 200_000;
 
-pub(super) fn draw(canvas: &mut Canvas, top: f32, track: &Track, circles: Option<&Circles>) {
+pub(crate) fn draw(canvas: &mut Canvas, top: f32, track: &Track, circles: Option<&Circles>) {
     let area = |left, width| Area { left, top: top + 24.5, width, height: HEIGHT - 60.0 };
     from_above(canvas, area(76.5, VIEW_WIDTH), track, circles);
     at_a_slant(canvas, area(96.5 + VIEW_WIDTH, VIEW_WIDTH), track);

@@ -6,17 +6,17 @@ use dmac_kinematics::{Joints, MAX_JOINTS};
 const MAX_BUCKETS: usize = 1024;
 
 /// Velocity, acceleration and jerk.
-pub(super) const ORDERS: usize = 3;
+pub(crate) const ORDERS: usize = 3;
 
 type Rates = [Joints; ORDERS];
 
 #[derive(Clone, Copy)]
-pub(super) struct Bucket {
-    pub(super) least: Rates,
-    pub(super) most: Rates,
+pub(crate) struct Bucket {
+    pub(crate) least: Rates,
+    pub(crate) most: Rates,
 }
 
-pub(super) struct Peaks {
+pub(crate) struct Peaks {
     cycle_seconds: f64,
     cycles: u64,
     cycles_per_bucket: u64,
@@ -38,13 +38,13 @@ impl Bucket {
 }
 
 impl Peaks {
-    pub(super) fn new(cycle_seconds: f64) -> Self {
+    pub(crate) fn new(cycle_seconds: f64) -> Self {
         let rates = [[0.0; MAX_JOINTS]; ORDERS];
         Self { cycle_seconds, cycles: 0, cycles_per_bucket: 1, buckets: Vec::new(), position: None, rates }
     }
 
     /// The machine is taken to be at rest before the first position.
-    pub(super) fn record(&mut self, position: &Joints) {
+    pub(crate) fn record(&mut self, position: &Joints) {
         let (mut now, mut before) = (*position, self.position.replace(*position).unwrap_or(*position));
         for rate in &mut self.rates {
             now = std::array::from_fn(|joint| (now[joint] - before[joint]) / self.cycle_seconds);
@@ -65,23 +65,23 @@ impl Peaks {
     }
 
     /// Holds the last position until every difference is zero, so that an abrupt end shows.
-    pub(super) fn come_to_rest(&mut self) {
+    pub(crate) fn come_to_rest(&mut self) {
         if let Some(position) = self.position {
             (0..ORDERS).for_each(|_| self.record(&position));
         }
     }
 
-    pub(super) fn seconds(&self) -> f64 {
+    pub(crate) fn seconds(&self) -> f64 {
         self.cycles.saturating_sub(1) as f64 * self.cycle_seconds
     }
 
     /// Each bucket, with the time of its first cycle.
-    pub(super) fn buckets(&self) -> impl DoubleEndedIterator<Item = (f64, &Bucket)> {
+    pub(crate) fn buckets(&self) -> impl DoubleEndedIterator<Item = (f64, &Bucket)> {
         let width = self.cycles_per_bucket as f64 * self.cycle_seconds;
         self.buckets.iter().enumerate().map(move |(index, bucket)| (index as f64 * width, bucket))
     }
 
-    pub(super) fn largest(&self, order: usize, joint: usize) -> f64 {
+    pub(crate) fn largest(&self, order: usize, joint: usize) -> f64 {
         self.buckets.iter().fold(0.0, |peak, b| peak.max(b.most[order][joint]).max(-b.least[order][joint]))
     }
 }

@@ -4,17 +4,17 @@ use std::f64::consts::TAU;
 
 use dmac_commissioning::{Circle, Roundness};
 
-use super::axes::{HEADING_SIZE, LABEL_SIZE, ticks};
-use super::canvas::{Anchor, Canvas, Colour, FAINT, FRAME, INK, Pixel};
-use super::chart::legend;
+use crate::axes::{HEADING_SIZE, LABEL_SIZE, ticks};
+use crate::canvas::{Anchor, Canvas, Colour, FAINT, FRAME, INK, Pixel};
+use crate::chart::legend;
 
-pub(super) const SIZE: f32 = 920.0;
+pub(crate) const SIZE: f32 = 920.0;
 /// In pixels: the commanded circle, and how far to either side of it the scale goes.
 const RADIUS: f64 = 260.0;
 const REACH: f64 = 140.0;
 const DIRECTIONS: [&str; 2] = ["anticlockwise", "clockwise"];
 
-pub(super) fn draw(
+pub(crate) fn draw(
     canvas: &mut Canvas,
     top: f32,
     circle: &Circle,

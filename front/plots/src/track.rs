@@ -15,26 +15,26 @@ const FINEST_POSITION: f64 = 2e-4;
 const FINEST_SPEED: f64 = 5e-3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Point {
-    pub(super) tip: Vec3,
-    pub(super) mm_per_minute: f64,
+pub(crate) struct Point {
+    pub(crate) tip: Vec3,
+    pub(crate) mm_per_minute: f64,
     tool_length: f64,
 }
 
-pub(super) struct Track {
+pub(crate) struct Track {
     kinematics: Kinematics,
     cycle_seconds: f64,
     pose: Pose,
     points: Vec<Point>,
     /// How many times the finest tolerances thinning has come to need.
     coarseness: f64,
-    pub(super) low: Vec3,
-    pub(super) high: Vec3,
-    pub(super) top_mm_per_minute: f64,
+    pub(crate) low: Vec3,
+    pub(crate) high: Vec3,
+    pub(crate) top_mm_per_minute: f64,
 }
 
 impl Track {
-    pub(super) fn new(machine: &Machine) -> Self {
+    pub(crate) fn new(machine: &Machine) -> Self {
         Self {
             kinematics: machine.kinematics.clone(),
             cycle_seconds: machine.cycle_seconds(),
@@ -47,7 +47,7 @@ impl Track {
         }
     }
 
-    pub(super) fn record(&mut self, joints: &Joints, tool_length: f64) {
+    pub(crate) fn record(&mut self, joints: &Joints, tool_length: f64) {
         let last_length = self.points.last().map_or(0.0, |point| point.tool_length);
         let before = self.pose.raised(last_length - tool_length);
         let found = self.kinematics.forward(joints, tool_length, &before);
@@ -64,18 +64,18 @@ impl Track {
         }
     }
 
-    pub(super) fn tip(&self) -> Vec3 {
+    pub(crate) fn tip(&self) -> Vec3 {
         self.pose.tip
     }
 
     /// The stretches that the tip travelled. Its jump at a change of tool length is not one.
-    pub(super) fn segments(&self) -> impl Iterator<Item = (&Point, &Point)> {
+    pub(crate) fn segments(&self) -> impl Iterator<Item = (&Point, &Point)> {
         let pairs = self.points.iter().zip(self.points.iter().skip(1));
         pairs.filter(|(a, b)| (a.tool_length - b.tool_length).abs() <= 0.5 * (a.tip - b.tip).norm())
     }
 
     /// Drops the points that lie between their neighbours in both place and speed, so corners and peaks stay.
-    pub(super) fn thin(&mut self) {
+    pub(crate) fn thin(&mut self) {
         loop {
             let per_mm = 1.0 / (self.coarseness * FINEST_POSITION * (self.high - self.low).norm()).max(1e-9);
             let per_speed = 1.0 / (self.coarseness * FINEST_SPEED * self.top_mm_per_minute).max(1e-9);

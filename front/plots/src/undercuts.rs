@@ -4,11 +4,11 @@ use dmac_cad::Model;
 use dmac_cam::Undercuts;
 use dmac_geometry::Vec3;
 
-use super::PlotFile;
-use super::canvas::{Anchor, Canvas, Colour, GREY, INK, Pixel, WHITE, circle};
-use super::cut::draw_axes;
-use super::cut_colours::{AMBER, METAL, RED, displayed, linear};
-use super::cut_view::{Camera, FROM_ABOVE};
+use crate::PlotFile;
+use crate::canvas::{Anchor, Canvas, Colour, GREY, INK, Pixel, WHITE, circle};
+use crate::cut::draw_axes;
+use crate::cut_colours::{AMBER, METAL, RED, displayed, linear};
+use crate::cut_view::{Camera, FROM_ABOVE};
 
 const SIZE: [usize; 2] = [1600, 900];
 /// Each pixel is the mean of so many samples each way.
@@ -23,7 +23,7 @@ const GHOST: f64 = 0.3;
 /// The nearest triangle at each sample, with how near it is.
 struct Depths(Vec<(f64, Option<usize>)>);
 
-pub(crate) fn draw_undercuts(
+pub fn draw_undercuts(
     model: &Model,
     undercuts: &Undercuts,
     verdict: &str,

@@ -13,40 +13,40 @@ use dmac_api::ErrorKind as Kind;
 use dmac_text::Diagnostic;
 use subtle::ConstantTimeEq;
 
-use super::refusal::{Answer, Refusal};
+use crate::refusal::{Answer, Refusal};
 
 const SHORTEST_TOKEN: usize = 20;
 
-pub(crate) struct Access {
+pub struct Access {
     token: String,
     is_loopback: bool,
     names: Vec<String>,
 }
 
 /// 128 random bits.
-pub(super) fn secret() -> String {
+pub(crate) fn secret() -> String {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).expect("the kernel gives random numbers");
     format!("{:032x}", u128::from_le_bytes(bytes))
 }
 
-pub(super) fn is_same_secret(given: &str, known: &str) -> bool {
+pub(crate) fn is_same_secret(given: &str, known: &str) -> bool {
     given.as_bytes().ct_eq(known.as_bytes()).into()
 }
 
 impl Access {
-    pub(crate) fn new(token_file: &Path, address: IpAddr, names: &[String]) -> Result<Self, Diagnostic> {
+    pub fn new(token_file: &Path, address: IpAddr, names: &[String]) -> Result<Self, Diagnostic> {
         Ok(Self { token: read_token(token_file)?, is_loopback: address.is_loopback(), names: names.into() })
     }
 
-    pub(crate) fn link(&self, mut address: SocketAddr) -> String {
+    pub fn link(&self, mut address: SocketAddr) -> String {
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());
         }
         format!("http://{address}/?token={}", self.token)
     }
 
-    pub(super) fn admit(&self, headers: &HeaderMap, uri: &Uri) -> Answer<()> {
+    pub(crate) fn admit(&self, headers: &HeaderMap, uri: &Uri) -> Answer<()> {
         let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
         let host = text(HOST).unwrap_or_default();
         // A stranger can point any name of theirs at this computer, but never an address.

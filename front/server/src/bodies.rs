@@ -7,13 +7,13 @@ use axum::body::{Body, BodyDataStream};
 use dmac_api::ErrorKind as Kind;
 use futures_util::StreamExt;
 
-use super::folder::Upload;
-use super::refusal::{Answer, Refusal};
-use super::{Station, aside};
+use crate::folder::Upload;
+use crate::refusal::{Answer, Refusal};
+use crate::{Server, aside};
 
 const LONGEST_DRAIN: Duration = Duration::from_secs(10);
 
-pub(super) async fn read(body: Body, most: usize) -> Answer<Vec<u8>> {
+pub(crate) async fn read(body: Body, most: usize) -> Answer<Vec<u8>> {
     let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
     while let Some(chunk) = chunks.next().await {
         bytes.extend(chunk.map_err(Refusal::invalid)?);
@@ -26,14 +26,14 @@ pub(super) async fn read(body: Body, most: usize) -> Answer<Vec<u8>> {
     Ok(bytes)
 }
 
-pub(super) async fn receive(station: &Arc<Station>, name: &str, body: Body) -> Answer<Upload> {
+pub(crate) async fn receive(server: &Arc<Server>, name: &str, body: Body) -> Answer<Upload> {
     let mut chunks = body.into_data_stream();
     let received = async {
-        let (opener, name) = (station.clone(), name.to_owned());
+        let (opener, name) = (server.clone(), name.to_owned());
         let mut upload = aside(move || opener.folder.begin_upload(&name)).await?;
         while let Some(chunk) = chunks.next().await {
-            let (station, chunk) = (station.clone(), chunk.map_err(Refusal::invalid)?);
-            upload = aside(move || upload.append(&station.folder, &chunk).map(|()| upload)).await?;
+            let (server, chunk) = (server.clone(), chunk.map_err(Refusal::invalid)?);
+            upload = aside(move || upload.append(&server.folder, &chunk).map(|()| upload)).await?;
         }
         Ok(upload)
     }

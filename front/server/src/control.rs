@@ -6,19 +6,18 @@ use std::time::{Duration, Instant};
 
 use dmac_api::ErrorKind as Kind;
 use parking_lot::Mutex;
-use serde_json::{Value, json};
 
-use super::Station;
-use super::access::{is_same_secret, secret};
-use super::refusal::{Answer, Refusal};
-use super::runs::Turn;
+use crate::Server;
+use crate::access::{is_same_secret, secret};
+use crate::refusal::{Answer, Refusal};
+use crate::runs::Turn;
 
 /// A holder that has been silent for this long keeps control only until another asks for it.
 const PATIENCE: Duration = Duration::from_secs(5);
 const LONGEST_NAME: usize = 60;
 
 #[derive(Default)]
-pub(super) struct Control {
+pub(crate) struct Control {
     holder: Mutex<Option<Holder>>,
     was_ever_taken: AtomicBool,
     /// It has changed hands since the modes of typed G-code were last reset.
@@ -38,10 +37,10 @@ impl Holder {
     }
 }
 
-impl Station {
+impl Server {
     /// Nobody inherits the modes that another has typed. A line that is still running would bring its own back, so
     /// this is put off until the server has nothing on the machine.
-    pub(super) fn forget_others_modes(&self, _: &Turn) {
+    pub(crate) fn forget_others_modes(&self, _: &Turn) {
         if !self.runs.is_busy() && self.control.was_handed_over.swap(false, Relaxed) {
             self.client.reset_modes();
         }
@@ -50,7 +49,7 @@ impl Station {
 
 impl Control {
     /// Gives a new key, also to the holder. So nothing that was sent with its old one is carried out.
-    pub(super) fn take(&self, name: &str, old_key: &str, force: bool) -> Answer<String> {
+    pub(crate) fn take(&self, name: &str, old_key: &str, force: bool) -> Answer<String> {
         let mut holder = self.holder.lock();
         if let Some(Holder { name, .. }) = holder.as_ref().filter(|holder| holder.bars(old_key) && !force) {
             return Err(Refusal::new(
@@ -62,24 +61,25 @@ impl Control {
         if holder.as_ref().is_none_or(|holder| !is_same_secret(old_key, &holder.key)) {
             self.was_handed_over.store(true, Relaxed);
         }
-        let name = name.chars().take(LONGEST_NAME).collect();
+        let name: String = name.chars().take(LONGEST_NAME).collect();
+        tracing::info!(name, force, "control taken");
         Ok(holder.insert(Holder { key: secret(), name, heard: Instant::now() }).key.clone())
     }
 
-    pub(super) fn release(&self, key: &str) {
+    pub(crate) fn release(&self, key: &str) {
         if self.holder.lock().take_if(|holder| is_same_secret(key, &holder.key)).is_some() {
             self.was_handed_over.store(true, Relaxed);
         }
     }
 
     /// Whether this is the holder's key. If so, that shows the holder to be at work.
-    pub(super) fn hear(&self, key: &str) -> bool {
+    pub(crate) fn hear(&self, key: &str) -> bool {
         let mut holder = self.holder.lock();
         let holder = holder.as_mut().filter(|holder| is_same_secret(key, &holder.key));
         holder.map(|holder| holder.heard = Instant::now()).is_some()
     }
 
-    pub(super) fn require(&self, key: &str) -> Answer<()> {
+    pub(crate) fn require(&self, key: &str) -> Answer<()> {
         if self.hear(key) {
             return Ok(());
         }
@@ -88,7 +88,7 @@ impl Control {
     }
 
     /// Files are the holder's to replace and delete, and anyone's while there is none.
-    pub(super) fn require_files(&self, key: &str) -> Answer<()> {
+    pub(crate) fn require_files(&self, key: &str) -> Answer<()> {
         match self.holder.lock().as_ref().filter(|holder| holder.bars(key)) {
             Some(Holder { name, .. }) => Err(Refusal::new(
                 Kind::NoControl,
@@ -100,14 +100,16 @@ impl Control {
         }
     }
 
-    pub(super) fn was_ever_taken(&self) -> bool {
+    pub(crate) fn was_ever_taken(&self) -> bool {
         self.was_ever_taken.load(Relaxed)
     }
 
-    pub(super) fn describe(&self, key: &str) -> Value {
+    pub(crate) fn describe(&self, key: &str) -> Option<dmac_api::Control> {
         let is_yours = self.hear(key);
-        self.holder.lock().as_ref().map_or(Value::Null, |holder| {
-            json!({"name": holder.name, "yours": is_yours, "active": holder.heard.elapsed() < PATIENCE})
+        self.holder.lock().as_ref().map(|holder| dmac_api::Control {
+            name: holder.name.clone(),
+            yours: is_yours,
+            active: holder.heard.elapsed() < PATIENCE,
         })
     }
 }

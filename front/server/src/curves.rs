@@ -2,67 +2,69 @@
 //! and so a client can get no further ahead than that.
 
 use std::collections::BTreeMap;
+use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
+use std::sync::mpsc::{self, Receiver, TrySendError};
 use std::time::{Duration, Instant};
 
 use dmac_api::ErrorKind as Kind;
+use dmac_api::RunKind;
+use dmac_job::pipeline::{self, Expander, Source};
 use dmac_planner::{Checker, LEAST_FEED_SHARE};
 use dmac_program::{CurveStream, Whereabouts};
-use dmac_protocol::{Command, Entry, JobKind, Outcome, Sender, State, Urgent};
-use serde::Deserialize;
-use serde_json::value::RawValue;
+use dmac_protocol::Status;
+use dmac_protocol::{Command, Entry, JobKind, Outcome, State};
 
-use super::Station;
-use super::log::Level;
-use super::refusal::{Answer, Refusal};
-use super::runs::{RunKind, Ticket};
-use super::status::Sight;
+use crate::Server;
+use crate::last_seen::LastSeen;
+use crate::log::Level;
+use crate::refusal::{Answer, Refusal};
+use crate::runs::Batch;
+use crate::runs::RunHandle;
 
 const NAP: Duration = Duration::from_millis(10);
 
 /// How long the machine may stand with its spindle on, waiting for a client that may be dead.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Batch {
-    /// How many moves came before, so that none is lost or cut twice.
-    after: u32,
-    moves: Vec<Box<RawValue>>,
-    #[serde(default)]
-    end: bool,
-}
-
-/// The sender is dropped unused if the run ends first.
-pub(super) type Inlet = SyncSender<(Batch, mpsc::Sender<Answer<()>>)>;
+type Reply = mpsc::Sender<Answer<()>>;
 
 struct Stream<'a> {
-    ticket: &'a Ticket,
-    sender: Sender,
+    handle: &'a RunHandle,
+    batches: Receiver<(Batch, Reply)>,
     reader: CurveStream,
+    expander: Expander,
     checker: Checker,
-    /// The seconds of those that the machine has not passed, by their moves' numbers.
+    /// What is left of the batch that is being sent, and who waits to hear that it has gone.
+    ready: VecDeque<(Entry, Whereabouts)>,
+    waiting: Option<Reply>,
+    has_ended: bool,
+    failure: Option<Refusal>,
+    last_busy: Instant,
+    /// The seconds of the dwells that the machine has not passed, by their moves' numbers.
     dwells: BTreeMap<u32, f64>,
     /// The move that the machine is in, and since when.
     place: (u32, Instant),
 }
 
-impl Station {
-    pub(super) fn begin_curves(self: &Arc<Self>, key: &str, is_dry_run: bool, sight: Sight) -> Answer<u64> {
+impl Server {
+    pub(crate) fn begin_curves(
+        self: &Arc<Self>,
+        key: &str,
+        is_dry_run: bool,
+        last_seen: LastSeen,
+    ) -> Answer<u64> {
         let turn = self.runs.take_turn()?;
-        self.admit(key, sight)?;
+        self.admit(key, last_seen)?;
         let (inlet, batches) = mpsc::sync_channel(1);
-        let launch = self.begin_run(RunKind::Curves, None, Some(inlet), move |ticket| {
-            let mut stream = Stream::open(ticket, is_dry_run, sight)?;
-            ticket.note_begun();
-            stream.follow(&batches)
+        let launch = self.begin_run(RunKind::Curves, None, Some(inlet), move |handle| {
+            run(handle, batches, is_dry_run, last_seen)
         })?;
         drop(turn);
         launch.wait()
     }
 
-    pub(super) fn send_curves(&self, run: u64, batch: Batch, key: &str) -> Answer<()> {
+    pub(crate) fn send_curves(&self, run: u64, batch: Batch, key: &str) -> Answer<()> {
         self.control.require(key)?;
         let (answer, answered) = mpsc::channel();
         if let Err(TrySendError::Full(_)) = self.runs.inlet(run)?.try_send((batch, answer)) {
@@ -79,64 +81,83 @@ impl Station {
     }
 
     /// Stops the machine only if this run is still on it.
-    pub(super) fn abandon_curves(&self, run: u64) -> Answer<()> {
+    pub(crate) fn abandon_curves(&self, run: u64) -> Answer<()> {
         Ok(if self.runs.inlet(run).is_ok() { self.client.stop() } else { Ok(()) }?)
     }
 }
 
-impl<'a> Stream<'a> {
-    fn open(ticket: &'a Ticket, is_dry_run: bool, sight: Sight) -> Answer<Self> {
-        let station = &ticket.station;
-        let (session, mut situation) = station.client.take_seat()?;
-        situation.is_dry_run = is_dry_run;
-        let (machine, status) = (&situation.machine, &situation.status);
-        let reader = CurveStream::new(machine, &situation.context()?);
-        let mut checker = Checker::new(machine, &status.position, status.tool_length);
-        checker.set_spindle(status.spindle);
-        let mut sender = session.into_sender();
-        sender.begin(status.start(), JobKind::Program)?;
-        if let Some(report) = sender.poll_report()? {
-            conclude(&report.outcome)?;
-        }
-        sight.require_fresh(station, Duration::MAX)?;
-        Ok(Self { ticket, sender, reader, checker, dwells: BTreeMap::new(), place: (0, Instant::now()) })
-    }
+fn run(
+    handle: &RunHandle,
+    batches: Receiver<(Batch, Reply)>,
+    is_dry_run: bool,
+    last_seen: LastSeen,
+) -> Answer<()> {
+    let (mut session, mut situation) = handle.server.client.take_seat()?;
+    situation.is_dry_run = is_dry_run;
+    session.open(&situation.status, JobKind::Program)?.1.iter().try_for_each(conclude)?;
+    last_seen.require_fresh(&handle.server, Duration::MAX)?;
+    handle.note_begun();
+    let mut stream = Stream {
+        handle,
+        batches,
+        reader: CurveStream::new(&situation.machine, &situation.context()),
+        checker: situation.checker(),
+        expander: Expander::new(situation.expansion),
+        ready: VecDeque::new(),
+        waiting: None,
+        has_ended: false,
+        failure: None,
+        last_busy: Instant::now(),
+        dwells: BTreeMap::new(),
+        place: (0, Instant::now()),
+    };
+    let report = pipeline::run(&mut stream, &mut session, |_| true)?;
+    stream.waiting.filter(|_| stream.has_ended).into_iter().for_each(|reply| _ = reply.send(Ok(())));
+    stream.failure.map_or_else(|| conclude(&report.outcome), Err)
+}
 
-    fn follow(&mut self, batches: &Receiver<(Batch, mpsc::Sender<Answer<()>>)>) -> Answer<()> {
-        let (mut last_busy, mut has_ended) = (Instant::now(), false);
-        while self.sender.poll_report()?.is_none() {
-            let Ok((batch, answer)) = batches.recv_timeout(NAP) else {
-                if has_ended || self.has_work()? {
-                    last_busy = Instant::now();
-                } else if last_busy.elapsed() > PATIENCE {
-                    let seconds = PATIENCE.as_secs();
-                    let message = format!(
-                        "the machine stood for {seconds} s and no moves came; send them sooner, or an empty batch"
-                    );
-                    return self.give_up(Refusal::new(Kind::Stopped, message));
-                }
-                continue;
-            };
+impl Iterator for Stream<'_> {
+    type Item = Entry;
+
+    fn next(&mut self) -> Option<Entry> {
+        if self.ready.is_empty() && self.failure.is_none() {
+            // Another entry is asked for only when the last is in the queue.
+            if let Some(reply) = self.waiting.take() {
+                _ = reply.send(Ok(()));
+                self.last_busy = Instant::now();
+            }
+            let (batch, reply) = self.batches.recv_timeout(NAP).ok()?;
             let sent = self.reader.moves_read();
-            if has_ended || batch.after != sent {
-                let remedy =
-                    if has_ended { "and its end; begin another" } else { "so far; give that as `after`" };
-                _ = answer.send(Err(Refusal::refused(format!("this run has had {sent} moves {remedy}"))));
-                continue;
+            if self.has_ended || batch.after != sent {
+                let remedy = if self.has_ended {
+                    "and its end; begin another"
+                } else {
+                    "so far; give that as `after`"
+                };
+                _ = reply.send(Err(Refusal::refused(format!("this run has had {sent} moves {remedy}"))));
+                return None;
             }
             match self.check(&batch) {
-                Ok(entries) if self.send(&entries)? || batch.end => _ = answer.send(Ok(())),
-                Ok(_) => {}
-                Err(message) => return self.give_up(Refusal::refused(message)),
+                Ok(entries) => self.ready = entries,
+                Err(message) => self.failure = Some(Refusal::refused(message)),
             }
-            (last_busy, has_ended) = (Instant::now(), batch.end);
+            self.has_ended = batch.end && self.failure.is_none();
+            self.waiting = Some(reply);
         }
-        conclude(&self.sender.wait()?.outcome)
+        let (entry, whereabouts) = self.ready.pop_front()?;
+        self.handle.waypoints.lock().push(&entry, whereabouts);
+        Some(entry)
+    }
+}
+
+impl Source for Stream<'_> {
+    fn needs_status(&self) -> bool {
+        !self.has_ended && self.waiting.is_none()
     }
 
-    /// Whether the machine has anything to do, or a reason of its own to stand.
-    fn has_work(&mut self) -> Answer<bool> {
-        let status = self.ticket.station.client.status()?.inner;
+    /// Gives the client up if the machine has stood for too long with nothing to do, and no reason of its own.
+    fn follow(&mut self, status: Option<&Status>) {
+        let Some(status) = status else { return };
         let number = status.source.number().unwrap_or(0);
         if self.place.0 != number {
             self.place = (number, Instant::now());
@@ -145,47 +166,44 @@ impl<'a> Stream<'a> {
         let is_dwelling =
             self.place.1.elapsed().as_secs_f64() < self.dwells.get(&number).copied().unwrap_or(0.0);
         let least = status.feed_override_percent.min(status.rapid_override_percent) / 100.0;
-        Ok(status.state != State::Running || !status.at_rest || is_dwelling || least < LEAST_FEED_SHARE)
+        if status.state != State::Running || !status.at_rest || is_dwelling || least < LEAST_FEED_SHARE {
+            self.last_busy = Instant::now();
+        } else if self.last_busy.elapsed() > PATIENCE {
+            let seconds = PATIENCE.as_secs();
+            let message = format!(
+                "the machine stood for {seconds} s and no moves came; send them sooner, or an empty batch"
+            );
+            self.failure = Some(Refusal::new(Kind::Stopped, message));
+        }
     }
 
-    /// The whole batch, before any of it is sent.
-    fn check(&mut self, batch: &Batch) -> Result<Vec<(Entry, Whereabouts)>, String> {
-        let mut checked = Vec::new();
+    fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+}
+
+impl Stream<'_> {
+    /// Checks the whole batch, before any of it is sent.
+    fn check(&mut self, batch: &Batch) -> Result<VecDeque<(Entry, Whereabouts)>, String> {
+        let mut checked = VecDeque::new();
         for json in batch.moves.iter().map(Some).chain(batch.end.then_some(None)) {
             let entries = match json {
                 Some(json) => self.reader.read(json.get()),
                 None => self.reader.end(),
             };
-            let number = self.reader.moves_read();
-            for entry in entries? {
+            let (number, mut entries) = (self.reader.moves_read(), entries?.into_iter().map(Ok::<_, String>));
+            while let Some(entry) = self.expander.next(&mut entries).transpose()? {
                 self.checker.vet(&entry).map_err(|refusal| format!("move {number}: {refusal}"))?;
                 if let Command::Dwell { seconds } = entry.command {
                     self.dwells.insert(number, seconds);
                 }
-                checked.push((entry, self.reader.whereabouts()));
+                checked.push_back((entry, self.reader.whereabouts()));
             }
             for warning in self.reader.take_warnings() {
-                self.ticket.station.say(Level::Warning, &format!("move {number}: {warning}"));
+                self.handle.server.say(Level::Warning, &format!("move {number}: {warning}"));
             }
         }
         Ok(checked)
-    }
-
-    /// Gives `false` if the job is over.
-    fn send(&mut self, entries: &[(Entry, Whereabouts)]) -> Answer<bool> {
-        for (entry, whereabouts) in entries {
-            self.ticket.waypoints.lock().push(entry, *whereabouts);
-            if !self.sender.send(entry)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-
-    fn give_up(&mut self, cause: Refusal) -> Answer<()> {
-        self.sender.remote().order(Urgent::Stop)?;
-        self.sender.wait()?;
-        Err(cause)
     }
 }
 

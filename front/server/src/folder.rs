@@ -11,7 +11,7 @@ use dmac_text::Diagnostic;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use super::refusal::{Answer, Refusal};
+use crate::refusal::{Answer, Refusal};
 
 const LONGEST_NAME_BYTES: usize = 200;
 const DEEPEST_LISTED: usize = 2;
@@ -19,32 +19,32 @@ const DEEPEST_LISTED: usize = 2;
 /// When a file was changed, its name, and its bytes.
 type Listed = (Duration, String, u64);
 
-pub(crate) struct Folder {
+pub struct Folder {
     /// Canonical.
     path: PathBuf,
     most_mib: u32,
 }
 
 /// A file on its way in. It has no name in the folder until it is whole.
-pub(super) struct Upload {
+pub(crate) struct Upload {
     file: NamedTempFile,
     target: PathBuf,
     bytes: u64,
 }
 
 impl Folder {
-    pub(crate) fn open(path: &Path, most_mib: u32) -> Result<Self, Diagnostic> {
+    pub fn open(path: &Path, most_mib: u32) -> Result<Self, Diagnostic> {
         let canonical = fs::create_dir_all(path).and_then(|()| path.canonicalize());
         let refuse = |error| Diagnostic::in_file(path, format!("{error}; name another folder with --jobs"));
         Ok(Self { path: canonical.map_err(refuse)?, most_mib })
     }
 
-    pub(crate) fn path(&self) -> &Path {
+    pub fn path(&self) -> &Path {
         &self.path
     }
 
     /// Refuses a file or folder of the server's own that a client could write to.
-    pub(crate) fn keep_out(&self, path: &Path, what: &str) -> Result<(), Diagnostic> {
+    pub fn keep_out(&self, path: &Path, what: &str) -> Result<(), Diagnostic> {
         let Ok(canonical) = path.canonicalize() else { return Ok(()) };
         if canonical == self.path || canonical.is_file() && canonical.parent() == Some(&self.path) {
             let message = format!(
@@ -55,16 +55,16 @@ impl Folder {
         Ok(())
     }
 
-    pub(super) fn most_bytes(&self) -> u64 {
+    pub(crate) fn most_bytes(&self) -> u64 {
         u64::from(self.most_mib) << 20
     }
 
     /// A message with the folder's files by their names alone.
-    pub(super) fn shorten(&self, message: &str) -> String {
+    pub(crate) fn shorten(&self, message: &str) -> String {
         message.replace(&format!("{}/", self.path.display()), "")
     }
 
-    pub(super) fn place(&self, name: &str) -> Answer<PathBuf> {
+    pub(crate) fn place(&self, name: &str) -> Answer<PathBuf> {
         if !is_plain(name) {
             let message = format!(
                 "a file's name has 1 to {LONGEST_NAME_BYTES} bytes, no / or \\, no control character and no dot at its start; rename it"
@@ -75,7 +75,7 @@ impl Folder {
     }
 
     /// It may lie in a subfolder. A link could lead out of the folder, and so counts as no file.
-    pub(super) fn find(&self, name: &str) -> Answer<PathBuf> {
+    pub(crate) fn find(&self, name: &str) -> Answer<PathBuf> {
         name.split('/').try_for_each(|part| self.place(part).map(drop))?;
         let path = self.path.join(name);
         match path.is_file() && path.canonicalize().is_ok_and(|real| real == path) {
@@ -84,12 +84,12 @@ impl Folder {
         }
     }
 
-    pub(super) fn name_of<'a>(&self, path: &'a Path) -> Option<&'a str> {
+    pub(crate) fn name_of<'a>(&self, path: &'a Path) -> Option<&'a str> {
         path.strip_prefix(&self.path).ok()?.to_str().filter(|name| name.split('/').all(is_plain))
     }
 
     /// The newest first.
-    pub(super) fn list(&self) -> Answer<Value> {
+    pub(crate) fn list(&self) -> Answer<Value> {
         let mut files = Vec::new();
         gather(&self.path, "", &mut files).map_err(trouble)?;
         files.sort_by(|a, b| b.0.cmp(&a.0).then(a.1.cmp(&b.1)));
@@ -106,7 +106,7 @@ impl Folder {
         Err(Refusal::new(Kind::TooLarge, message))
     }
 
-    pub(super) fn begin_upload(&self, name: &str) -> Answer<Upload> {
+    pub(crate) fn begin_upload(&self, name: &str) -> Answer<Upload> {
         let target = self.place(name)?;
         let mut builder = tempfile::Builder::new();
         let file =
@@ -114,20 +114,20 @@ impl Folder {
         Ok(Upload { file: file.map_err(trouble)?, target, bytes: 0 })
     }
 
-    pub(super) fn remove(&self, name: &str) -> Answer<()> {
+    pub(crate) fn remove(&self, name: &str) -> Answer<()> {
         fs::remove_file(self.place(name).and_then(|_| self.find(name))?).map_err(trouble)
     }
 }
 
 impl Upload {
-    pub(super) fn append(&mut self, folder: &Folder, bytes: &[u8]) -> Answer<()> {
+    pub(crate) fn append(&mut self, folder: &Folder, bytes: &[u8]) -> Answer<()> {
         self.bytes += bytes.len() as u64;
         folder.admit_size(self.bytes)?;
         self.file.write_all(bytes).map_err(trouble)
     }
 
     /// `may_replace` is asked only if a different file has the name.
-    pub(super) fn finish(mut self, may_replace: impl FnOnce(&Path) -> Answer<()>) -> Answer<()> {
+    pub(crate) fn finish(mut self, may_replace: impl FnOnce(&Path) -> Answer<()>) -> Answer<()> {
         self.file.as_file().sync_all().map_err(trouble)?;
         self.file = match self.file.persist_noclobber(&self.target) {
             Ok(_) => return Ok(()),
@@ -161,7 +161,7 @@ impl Upload {
 }
 
 /// The text of a CAM job whose keys are given as JSON.
-pub(super) fn cam_job_of(json: &[u8]) -> Answer<String> {
+pub(crate) fn cam_job_of(json: &[u8]) -> Answer<String> {
     let job: toml::Table = super::refusal::parse(json)?;
     toml::to_string(&job).map_err(Refusal::invalid)
 }

@@ -4,24 +4,24 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use dmac_geometry::Vec3;
+use dmac_job::client::SETTLING_CYCLES;
+use dmac_job::pipeline::Waypoint;
+use dmac_job::{State, Status};
 use dmac_kinematics::Joints;
 use parking_lot::Mutex;
 
-use super::Station;
-use super::log::Level;
-use crate::client::SETTLING_CYCLES;
-use crate::console::explain;
-use crate::waypoints::Waypoint;
-use crate::{State, Status};
+use crate::Server;
+use crate::log::Level;
+use dmac_job::client::explain;
 
-pub(super) const PERIOD: Duration = Duration::from_millis(2);
+pub(crate) const PERIOD: Duration = Duration::from_millis(2);
 
 /// Longer than a client waits between two looks, so that it misses no peak.
 const WINDOW: Duration = Duration::from_millis(100);
 const SILENCE: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub(super) struct Gauges(Mutex<History>);
+pub(crate) struct Gauges(Mutex<History>);
 
 #[derive(Default)]
 struct History {
@@ -38,17 +38,17 @@ struct Sample {
     tip: Option<Vec3>,
 }
 
-pub(super) struct Readings {
-    pub(super) is_silent: bool,
-    pub(super) is_settled: bool,
-    pub(super) feed: f64,
-    pub(super) following_error: Joints,
-    pub(super) torque: Joints,
-    pub(super) waypoint: Option<Waypoint>,
+pub(crate) struct Readings {
+    pub(crate) is_silent: bool,
+    pub(crate) is_settled: bool,
+    pub(crate) feed: f64,
+    pub(crate) following_error: Joints,
+    pub(crate) torque: Joints,
+    pub(crate) waypoint: Option<Waypoint>,
 }
 
-impl Station {
-    pub(super) fn read_gauges(&self) {
+impl Server {
+    pub(crate) fn read_gauges(&self) {
         let Ok(status) = self.client.status() else { return };
         let tip = status.pose().map(|pose| pose.tip);
         let waypoints = self.runs.waypoints().filter(|_| status.has_job());
@@ -80,7 +80,7 @@ impl Station {
 }
 
 impl Gauges {
-    pub(super) fn read(&self, now: &Status, cycle_seconds: f64) -> Readings {
+    pub(crate) fn read(&self, now: &Status, cycle_seconds: f64) -> Readings {
         let History { samples, rest, waypoint } = &*self.0.lock();
         let peaks = |value: fn(&dmac_protocol::Status, usize) -> f64| {
             std::array::from_fn(|joint| {

@@ -2,6 +2,8 @@
 //!
 //! One thread reads every request and passes stops straight on. All that can take time happens on others.
 
+#![forbid(unsafe_code)]
+
 mod access;
 mod bodies;
 mod control;
@@ -9,7 +11,9 @@ mod curves;
 mod folder;
 mod gauges;
 mod jobs;
+mod last_seen;
 mod log;
+mod machine;
 mod models;
 mod orders;
 mod refusal;
@@ -19,6 +23,7 @@ mod runs;
 mod scene;
 mod setup;
 mod socket;
+mod starting;
 mod status;
 mod trail;
 
@@ -27,17 +32,16 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub(crate) use access::Access;
+pub use access::Access;
 use axum::serve::ListenerExt;
+use dmac_job::Result;
+use dmac_job::{Client, Error, ErrorKind};
 use dmac_protocol::Urgent;
-pub(crate) use folder::Folder;
+pub use folder::Folder;
 use refusal::Answer;
 
-use crate::error::Result;
-use crate::signals::Interrupt;
-use crate::{Client, Error, ErrorKind};
-
-pub(crate) const NO_PANEL: &str = "this dmac was built without its panel, and serves only the API; \
+pub const HAS_PANEL: bool = !dmac_panel::PAGE.is_empty();
+pub const NO_PANEL: &str = "this dmac was built without its panel, and serves only the API; \
     install Node.js and npm, and build it again (`cargo install` needs --force), or install the Debian package";
 
 const NAP: Duration = Duration::from_millis(5);
@@ -47,7 +51,7 @@ const SETUP_NAP: Duration = Duration::from_millis(200);
 const LONGEST_FAREWELL: Duration = Duration::from_secs(30);
 
 /// The machine, and all that the clients share.
-struct Station {
+struct Server {
     client: Client,
     access: Access,
     folder: Folder,
@@ -62,18 +66,18 @@ struct Station {
     log: log::Log,
 }
 
-/// Returns after a signal, or when the controller has ended.
-pub(crate) fn serve(
+/// Returns once it `is_interrupted`, or when the controller has ended.
+pub fn serve(
     listener: TcpListener,
     mut client: Client,
     access: Access,
     folder: Folder,
-    interrupt: &Interrupt,
+    is_interrupted: impl Fn() -> bool,
 ) -> Result<()> {
     // Fails only if there is a pool already, which is then merely less polite.
     _ = rayon::ThreadPoolBuilder::new().start_handler(|_| give_way()).build_global();
     client.is_attended = true;
-    let station = Arc::new(Station {
+    let server = Arc::new(Server {
         client,
         access,
         folder,
@@ -86,9 +90,9 @@ pub(crate) fn serve(
         setup: Default::default(),
         log: Default::default(),
     });
-    station.read_setup();
-    repeat(&station, gauges::PERIOD, |station| station.read_gauges());
-    repeat(&station, SETUP_NAP, Station::read_setup);
+    server.read_setup();
+    repeat(&server, gauges::PERIOD, |server| server.read_gauges());
+    repeat(&server, SETUP_NAP, Server::read_setup);
 
     let failed = |error| Error::new(ErrorKind::Unavailable, format!("cannot serve: {error}"));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
@@ -96,19 +100,19 @@ pub(crate) fn serve(
         listener.set_nonblocking(true)?;
         let listener =
             tokio::net::TcpListener::from_std(listener)?.tap_io(|stream| _ = stream.set_nodelay(true));
-        tokio::spawn(axum::serve(listener, routes::router(station.clone())).into_future());
-        while !interrupt.is_raised() && station.client.remote.is_alive() {
+        tokio::spawn(axum::serve(listener, routes::router(server.clone())).into_future());
+        while !is_interrupted() && server.client.remote.is_alive() {
             tokio::time::sleep(NAP).await;
         }
         Ok(())
     });
     runtime.shutdown_background();
-    station.bring_to_rest();
+    server.bring_to_rest();
     served.map_err(failed)?;
-    if interrupt.is_raised() { Ok(()) } else { Err(dmac_protocol::Error::ControllerGone.into()) }
+    if is_interrupted() { Ok(()) } else { Err(dmac_protocol::Error::ControllerGone.into()) }
 }
 
-impl Station {
+impl Server {
     /// Nobody is left to stop what this server's clients have set going. Another sender's job is left alone.
     fn bring_to_rest(&self) {
         let is_foreign = self.client.status().is_ok_and(|status| status.has_job()) && !self.runs.is_busy();
@@ -122,11 +126,11 @@ impl Station {
     }
 }
 
-fn repeat(station: &Arc<Station>, nap: Duration, work: fn(&Arc<Station>)) {
-    let station = station.clone();
+fn repeat(server: &Arc<Server>, nap: Duration, work: fn(&Arc<Server>)) {
+    let server = server.clone();
     thread::spawn(move || {
         loop {
-            work(&station);
+            work(&server);
             thread::sleep(nap);
         }
     });

@@ -2,18 +2,18 @@
 
 use std::collections::VecDeque;
 
+use dmac_job::Notice;
 use parking_lot::Mutex;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::Station;
-use crate::Notice;
+use crate::Server;
 
 const KEPT: usize = 200;
 
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Level {
+pub(crate) enum Level {
     News,
     Measurement,
     Warning,
@@ -21,14 +21,14 @@ pub(super) enum Level {
 }
 
 #[derive(Default)]
-pub(super) struct Log(Mutex<VecDeque<(u64, Level, String)>>);
+pub(crate) struct Log(Mutex<VecDeque<(u64, Level, String)>>);
 
 impl Log {
-    pub(super) fn last_number(&self) -> u64 {
+    pub(crate) fn last_number(&self) -> u64 {
         self.0.lock().back().map_or(0, |(number, ..)| *number)
     }
 
-    pub(super) fn describe(&self) -> Value {
+    pub(crate) fn describe(&self) -> Value {
         self.0
             .lock()
             .iter()
@@ -37,8 +37,9 @@ impl Log {
     }
 }
 
-impl Station {
-    pub(super) fn say(&self, level: Level, text: &str) {
+impl Server {
+    pub(crate) fn say(&self, level: Level, text: &str) {
+        tracing::info!(?level, text, "message");
         let mut messages = self.log.0.lock();
         let number = messages.back().map_or(1, |(number, ..)| number + 1);
         if messages.len() == KEPT {
@@ -47,11 +48,11 @@ impl Station {
         messages.push_back((number, level, self.folder.shorten(text)));
     }
 
-    pub(super) fn pass_on(&self, notice: &Notice) {
+    pub(crate) fn pass_on(&self, notice: &Notice) {
         let level = match notice {
             Notice::Warning(_) => Level::Warning,
             Notice::Measured(_) => Level::Measurement,
-            Notice::News(_) | Notice::Note(_) => Level::News,
+            _ => Level::News,
         };
         self.say(level, &notice.to_string());
     }

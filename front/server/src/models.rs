@@ -5,14 +5,14 @@ use dmac_drawing::{Drawing, USUAL_GAP_MM};
 use dmac_text::Diagnostic;
 use serde_json::{Value, json};
 
-use super::Folder;
-use super::refusal::{Answer, Refusal};
-use super::scene::{floats, solid};
+use crate::Folder;
+use crate::refusal::{Answer, Refusal};
+use crate::scene::{floats, solid};
 
 /// Enough for the eye.
 const TOLERANCE_MM: f64 = 0.02;
 
-pub(super) fn describe(folder: &Folder, name: &str, units: Option<&str>) -> Answer<Value> {
+pub(crate) fn describe(folder: &Folder, name: &str, units: Option<&str>) -> Answer<Value> {
     let (path, unit) = (folder.find(name)?, units.map(unit_named).transpose().map_err(Refusal::refused)?);
     let told = |warnings: &[Diagnostic]| -> Vec<String> {
         warnings.iter().map(|warning| folder.shorten(&warning.to_string())).collect()

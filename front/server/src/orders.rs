@@ -4,26 +4,26 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dmac_api::{Cycle, Knob, Order};
-use dmac_config::Machine;
+use dmac_job::{Axis, Jog, Spindle, Task, ToolSize};
 use dmac_protocol::{Figure, Urgent};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::refusal::{Answer, Refusal};
-use super::runs::RunKind;
-use super::status::Sight;
-use super::{Station, aside};
-use crate::client::find_joint;
-use crate::console::Probe;
-use crate::{Axis, Jog, Spindle, Task, ToolSize};
+use crate::last_seen::LastSeen;
+use crate::machine::{axis_named, top_feed};
+use crate::refusal::{Answer, Refusal};
+use crate::{Server, aside};
+use dmac_api::RunKind;
+use dmac_api::{Correct, Way};
+use dmac_job::{Correction, Probing};
 
 /// An operator who has waited this long no longer expects the machine to move.
-const OLDEST_SIGHT: Duration = Duration::from_secs(2);
+const OLDEST_STATUS: Duration = Duration::from_secs(2);
 
 /// An order that came with no key but its own. Serde passes over the keys of one that has none, such as `resume_job`.
 #[derive(Deserialize)]
 #[serde(try_from = "Sent")]
-pub(super) struct Exact(pub(super) Order);
+pub(crate) struct Exact(pub(crate) Order);
 
 #[derive(Deserialize)]
 struct Sent {
@@ -46,13 +46,13 @@ impl TryFrom<Sent> for Exact {
 }
 
 /// Nothing that comes with such an order is a reason to refuse it.
-pub(super) fn is_halt(order: &Order) -> bool {
+pub(crate) fn is_halt(order: &Order) -> bool {
     matches!(order, Order::Estop | Order::Stop | Order::Hold)
 }
 
-impl Station {
+impl Server {
     /// A stop is with the controller before this returns. The future gives the run that the order has started.
-    pub(super) fn order(
+    pub(crate) fn order(
         self: &Arc<Self>,
         order: Order,
         key: String,
@@ -65,35 +65,36 @@ impl Station {
             Order::Hold => _ = remote.order(Urgent::Hold),
             _ => {}
         }
-        let (station, sight) = (self.clone(), Sight::of(self, stamp));
+        tracing::info!(?order, "order");
+        let (server, last_seen) = (self.clone(), LastSeen::of(self, stamp));
         aside(move || match order {
-            Order::Estop => Ok(station.client.confirm_estop().map(|()| None)?),
-            Order::Stop | Order::Hold => Ok(station.client.confirm_urgent().map(|()| None)?),
-            order => station.obey(order, &key, sight?),
+            Order::Estop => Ok(server.client.confirm_estop().map(|()| None)?),
+            Order::Stop | Order::Hold => Ok(server.client.confirm_urgent().map(|()| None)?),
+            order => server.obey(order, &key, last_seen?),
         })
     }
 
     /// `None` if the operator has let go before its turn came.
-    pub(super) fn jog(
+    pub(crate) fn jog(
         &self,
         axis: &str,
         feed: f64,
         key: &str,
-        sight: Sight,
+        last_seen: LastSeen,
         is_held: impl Fn() -> bool,
     ) -> Answer<Option<Jog>> {
         let _turn = self.runs.take_turn()?;
-        self.admit(key, sight)?;
+        self.admit(key, last_seen)?;
         let axis = self.jog_axis(axis, feed)?;
         Ok(is_held().then(|| self.client.jog(&axis, feed)).transpose()?)
     }
 
-    pub(super) fn admit(&self, key: &str, sight: Sight) -> Answer<()> {
+    pub(crate) fn admit(&self, key: &str, last_seen: LastSeen) -> Answer<()> {
         self.control.require(key)?;
-        sight.require_fresh(self, OLDEST_SIGHT)
+        last_seen.require_fresh(self, OLDEST_STATUS)
     }
 
-    fn obey(self: &Arc<Self>, order: Order, key: &str, sight: Sight) -> Answer<Option<u64>> {
+    fn obey(self: &Arc<Self>, order: Order, key: &str, last_seen: LastSeen) -> Answer<Option<u64>> {
         let is_knob =
             matches!(order, Order::Override { .. } | Order::SingleStep { .. } | Order::OptionalStop { .. });
         let turn = (!is_knob).then(|| self.runs.take_turn()).transpose()?;
@@ -101,17 +102,18 @@ impl Station {
             self.control.require(key).and_then(|()| self.require_no_job())?;
             self.forget_others_modes(turn);
         }
-        self.admit(key, sight)?;
+        self.admit(key, last_seen)?;
         self.require_unturned(&order)?;
         let launch = match order {
-            Order::Gcode { text } => self.launch(RunKind::Gcode, None, Task::typed(&text), sight),
+            Order::Gcode { text } => self.launch(RunKind::Gcode, None, Task::typed(&text), last_seen),
             Order::Probe { cycle, set, tool, limit, distance } => {
-                let task =
-                    Probe::of_order(cycle, set, tool, limit, distance).ok_or_else(Refusal::bug)?.task()?;
-                self.launch(RunKind::Probe, None, task, sight)
+                let cycle = distance.into_iter().fold(probing(cycle)?, Probing::distance);
+                let cycle =
+                    limit.into_iter().fold(cycle, Probing::limit).correcting(correction(set, tool)?)?;
+                self.launch(RunKind::Probe, None, Task::probing(cycle), last_seen)
             }
-            Order::Start { job, from, force } => self.start_job(job, from.as_deref(), force, sight),
-            Order::ResumeJob => self.resume_job(sight),
+            Order::Start { job, from, force } => self.start_job(job, from.as_deref(), force, last_seen),
+            Order::ResumeJob => self.resume_job(last_seen),
             order => {
                 self.at_once(order)?;
                 if !is_knob {
@@ -202,30 +204,24 @@ impl Station {
     }
 }
 
-/// Per minute. A motion that takes several joints may be slower, as the pose demands.
-fn top_feed(machine: &Machine, axis: &Axis) -> Answer<f64> {
-    let is_direct = machine.kinematics.joints_are_xyz();
-    let joints = match axis {
-        Axis::Joint(name) => vec![find_joint(machine, name)?.into()],
-        _ if machine.kinematics.legs().is_some() => (0..machine.joints.len()).collect(),
-        Axis::X if is_direct => vec![0],
-        Axis::Y if is_direct => vec![1],
-        Axis::Z if is_direct => vec![2],
-        Axis::Tool => vec![2],
-        _ => vec![0, 1, 2],
-    };
-    Ok(60.0 * joints.into_iter().map(|joint| machine.joints[joint].max_velocity).fold(0.0, f64::max))
+fn probing(cycle: Cycle) -> Answer<Probing> {
+    Ok(match cycle {
+        Cycle::Tool => Probing::tool(),
+        Cycle::Edge { way, reading } => {
+            Probing::edge_along(way as usize / 2, matches!(way, Way::XUp | Way::YUp), reading)
+        }
+        Cycle::Bore { diameter, center } => Probing::bore(diameter, center.map(|[x, y]| [x, y, 0.0])),
+        _ => return Err(Refusal::bug()),
+    })
 }
 
-/// The highest feed of each axis that a step or a jog may name.
-pub(super) fn top_feeds(machine: &Machine) -> Map<String, Value> {
-    let joints = machine.joints.iter().map(|joint| format!("joint:{}", joint.name));
-    let names = ["X", "Y", "Z", "tool"].map(String::from).into_iter().chain(joints);
-    names
-        .filter_map(|name| Some((name.clone(), top_feed(machine, &axis_named(&name)).ok()?.into())))
-        .collect()
-}
-
-fn axis_named(name: &str) -> Axis {
-    name.strip_prefix("joint:").map_or_else(|| Axis::named(name), |joint| Axis::Joint(joint.into()))
+fn correction(set: Option<Correct>, tool: Option<u32>) -> Answer<Option<Correction>> {
+    let Some(set) = set else { return Ok(None) };
+    Ok(Some(match set {
+        Correct::Offset if tool.is_none() => Correction::WorkOffset,
+        Correct::Length => Correction::Length(tool),
+        Correct::LengthWear => Correction::LengthWear(tool),
+        Correct::DiameterWear => Correction::DiameterWear(tool),
+        _ => return Err(Refusal::refused("an offset belongs to no tool; remove `tool`")),
+    }))
 }

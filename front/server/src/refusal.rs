@@ -6,36 +6,34 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use dmac_api::ErrorKind as Kind;
+use dmac_job::{Error, ErrorKind};
 use dmac_text::Diagnostic;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use crate::error::Failure;
-use crate::{Error, ErrorKind};
-
 #[derive(Clone, Debug)]
-pub(super) struct Refusal(pub(super) dmac_api::Error);
+pub(crate) struct Refusal(pub(crate) dmac_api::Error);
 
-pub(super) type Answer<T> = Result<T, Refusal>;
+pub(crate) type Answer<T> = Result<T, Refusal>;
 
 impl Refusal {
-    pub(super) fn new(kind: Kind, message: impl Display) -> Self {
+    pub(crate) fn new(kind: Kind, message: impl Display) -> Self {
         Self(dmac_api::Error::new(kind, message))
     }
 
-    pub(super) fn refused(message: impl Display) -> Self {
+    pub(crate) fn refused(message: impl Display) -> Self {
         Self::new(Kind::Refused, message)
     }
 
-    pub(super) fn invalid(cause: impl Display) -> Self {
+    pub(crate) fn invalid(cause: impl Display) -> Self {
         Self::new(Kind::Invalid, format!("{cause}; see docs/reference/api.md"))
     }
 
-    pub(super) fn shortened(self, folder: &super::Folder) -> Self {
+    pub(crate) fn shortened(self, folder: &crate::Folder) -> Self {
         Self::new(self.0.kind, folder.shorten(&self.0.message))
     }
 
-    pub(super) fn bug() -> Self {
+    pub(crate) fn bug() -> Self {
         Self::new(
             Kind::Unavailable,
             "dmac has met a fault of its own; report it with the messages of `dmac serve`",
@@ -43,11 +41,11 @@ impl Refusal {
     }
 }
 
-pub(super) fn parse<T: DeserializeOwned>(body: &[u8]) -> Answer<T> {
+pub(crate) fn parse<T: DeserializeOwned>(body: &[u8]) -> Answer<T> {
     serde_json::from_slice(body).map_err(Refusal::invalid)
 }
 
-pub(super) fn json_response(text: String) -> Response {
+pub(crate) fn json_response(text: String) -> Response {
     ([(CONTENT_TYPE, "application/json")], text).into_response()
 }
 
@@ -69,19 +67,13 @@ impl IntoResponse for Refusal {
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         let kind = match error.kind() {
-            ErrorKind::Refused => Kind::Refused,
             ErrorKind::Unavailable => Kind::Unavailable,
             ErrorKind::Stopped => Kind::Stopped,
             ErrorKind::Faulted => Kind::Faulted,
             ErrorKind::Usage => Kind::Invalid,
+            _ => Kind::Refused,
         };
         Self::new(kind, error)
-    }
-}
-
-impl From<Failure> for Refusal {
-    fn from(failure: Failure) -> Self {
-        failure.0.into()
     }
 }
 
@@ -93,6 +85,6 @@ impl From<Diagnostic> for Refusal {
 
 impl From<dmac_protocol::Error> for Refusal {
     fn from(error: dmac_protocol::Error) -> Self {
-        Failure::from(error).into()
+        Error::from(error).into()
     }
 }

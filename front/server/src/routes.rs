@@ -14,16 +14,16 @@ use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{get, post, put};
 use dmac_api::ErrorKind as Kind;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::bodies::{read, receive};
-use super::folder::cam_job_of;
-use super::orders::{Exact, is_halt};
-use super::refusal::{Answer, Refusal, json_response, parse};
-use super::runs::Runs;
-use super::status::Sight;
-use super::{NO_PANEL, Station, aside, models, socket};
+use crate::bodies::{read, receive};
+use crate::folder::cam_job_of;
+use crate::last_seen::LastSeen;
+use crate::orders::{Exact, is_halt};
+use crate::refusal::{Answer, Refusal, json_response, parse};
+use crate::runs::Runs;
+use crate::{NO_PANEL, Server, aside, models, socket};
 
 const LARGEST_ORDER: usize = 64 << 10;
 const LARGEST_BATCH: usize = 16 << 20;
@@ -38,7 +38,7 @@ const SAFEGUARDS: [(&str, &str); 4] = [
 
 /// A client's request, with what its headers say of that client.
 struct Call {
-    station: Arc<Station>,
+    server: Arc<Server>,
     key: String,
     seen: Option<String>,
 }
@@ -71,18 +71,18 @@ struct Bare {
     _token: Option<String>,
 }
 
-pub(super) fn router(station: Arc<Station>) -> Router {
+pub(crate) fn router(server: Arc<Server>) -> Router {
     let api = Router::new()
-        .route("/machine", get(|call: Call| call.answer(|station| Ok(station.describe_machine()))))
+        .route("/machine", get(|call: Call| call.answer(|server| Ok(server.describe_machine()))))
         .route("/status", get(status))
-        .route("/setup", get(|call: Call| call.answer(|station| station.describe_setup())))
-        .route("/messages", get(|call: Call| call.answer(|station| Ok(station.log.describe()))))
+        .route("/setup", get(|call: Call| call.answer(|server| server.describe_setup())))
+        .route("/messages", get(|call: Call| call.answer(|server| Ok(server.log.describe()))))
         .route("/control", post(take_control).delete(release_control))
         .route("/orders", post(order))
         .route("/runs/{number}", get(run))
         .route("/curves", post(begin_curves))
         .route("/curves/{number}", post(send_curves).delete(abandon_curves))
-        .route("/files", get(|call: Call| call.answer(|station| station.folder.list())))
+        .route("/files", get(|call: Call| call.answer(|server| server.folder.list())))
         .route("/files/{name}", put(upload).delete(remove_file))
         .route("/models/{name}", get(model))
         .route("/jobs", post(prepare_job))
@@ -94,12 +94,12 @@ pub(super) fn router(station: Arc<Station>) -> Router {
         .nest("/api/v1", api)
         .fallback(async || no_route())
         .method_not_allowed_fallback(async || no_route())
-        .layer(middleware::from_fn_with_state(station.clone(), guard))
-        .with_state(station)
+        .layer(middleware::from_fn_with_state(server.clone(), guard))
+        .with_state(server)
 }
 
-async fn guard(State(station): State<Arc<Station>>, request: Request, next: Next) -> Response {
-    let mut response = match station.access.admit(request.headers(), request.uri()) {
+async fn guard(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
+    let mut response = match server.access.admit(request.headers(), request.uri()) {
         Ok(()) => in_own_words(next.run(request).await).await,
         Err(refusal) if request.uri().path() == "/" => {
             (refusal.clone().into_response().status(), refusal.0.message).into_response()
@@ -129,28 +129,28 @@ fn no_route() -> Refusal {
     Refusal::new(Kind::Missing, "version 1 of the API has no such route; see docs/reference/api.md")
 }
 
-impl FromRequestParts<Arc<Station>> for Call {
+impl FromRequestParts<Arc<Server>> for Call {
     type Rejection = Refusal;
 
-    async fn from_request_parts(parts: &mut Parts, station: &Arc<Station>) -> Answer<Self> {
+    async fn from_request_parts(parts: &mut Parts, server: &Arc<Server>) -> Answer<Self> {
         let header = |name| {
             parts.headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
         };
         let key = header("dmac-control").unwrap_or_default();
-        station.control.hear(&key);
-        Ok(Self { station: station.clone(), key, seen: header("dmac-seen") })
+        server.control.hear(&key);
+        Ok(Self { server: server.clone(), key, seen: header("dmac-seen") })
     }
 }
 
 impl Call {
-    async fn answer(
+    async fn answer<T: Serialize>(
         self,
-        work: impl FnOnce(&Arc<Station>) -> Answer<Value> + Send + 'static,
+        work: impl FnOnce(&Arc<Server>) -> Answer<T> + Send + 'static,
     ) -> Answer<Response> {
-        let station = self.station;
-        aside(move || match work(&station) {
-            Ok(value) => Ok(json_response(value.to_string())),
-            Err(refusal) => Err(refusal.shortened(&station.folder)),
+        let server = self.server;
+        aside(move || match work(&server) {
+            Ok(value) => serde_json::to_string(&value).map(json_response).map_err(|_| Refusal::bug()),
+            Err(refusal) => Err(refusal.shortened(&server.folder)),
         })
         .await
     }
@@ -169,12 +169,12 @@ async fn page() -> Response {
 
 async fn open_socket(call: Call, upgrade: WebSocketUpgrade) -> Response {
     let upgrade = upgrade.max_message_size(LARGEST_ORDER).max_frame_size(LARGEST_ORDER);
-    upgrade.on_upgrade(|socket| socket::converse(call.station, socket))
+    upgrade.on_upgrade(|socket| socket::converse(call.server, socket))
 }
 
 async fn status(call: Call) -> Answer<Response> {
     let key = call.key.clone();
-    call.answer(move |station| station.status(&key)).await
+    call.answer(move |server| server.status(&key)).await
 }
 
 async fn take_control(call: Call, body: Body) -> Answer<Response> {
@@ -186,16 +186,16 @@ async fn take_control(call: Call, body: Body) -> Answer<Response> {
         force: bool,
     }
     let Claim { name, force } = parse(&read(body, LARGEST_ORDER).await?)?;
-    Ok(json_response(json!({"key": call.station.control.take(&name, &call.key, force)?}).to_string()))
+    Ok(json_response(json!({"key": call.server.control.take(&name, &call.key, force)?}).to_string()))
 }
 
 async fn release_control(call: Call) -> Response {
-    call.station.control.release(&call.key);
+    call.server.control.release(&call.key);
     json_response(nothing(()).to_string())
 }
 
 async fn order(
-    Call { station, key, seen }: Call,
+    Call { server, key, seen }: Call,
     query: Result<Query<Bare>, QueryRejection>,
     body: Body,
 ) -> Answer<Response> {
@@ -203,12 +203,12 @@ async fn order(
     if !is_halt(&order) {
         query.map_err(Refusal::invalid)?;
     }
-    let run = station.order(order, key, seen.as_deref()).await;
-    Ok(json_response(json!({"run": run.map_err(|refusal| refusal.shortened(&station.folder))?}).to_string()))
+    let run = server.order(order, key, seen.as_deref()).await;
+    Ok(json_response(json!({"run": run.map_err(|refusal| refusal.shortened(&server.folder))?}).to_string()))
 }
 
 async fn run(call: Call, Path(number): Path<u64>) -> Answer<Response> {
-    call.answer(move |station| station.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number))).await
+    call.answer(move |server| server.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number))).await
 }
 
 async fn begin_curves(call: Call, Query(manner): Query<Manner>, body: Body) -> Answer<Response> {
@@ -221,17 +221,17 @@ async fn begin_curves(call: Call, Query(manner): Query<Manner>, body: Body) -> A
     let body = read(body, LARGEST_ORDER).await?;
     let wish = if body.is_empty() { Wish::default() } else { parse(&body)? };
     let dry_run = wish.dry_run || manner.dry_run;
-    let (key, sight) = (call.key.clone(), Sight::of(&call.station, call.seen.as_deref())?);
-    call.answer(move |station| Ok(json!({"run": station.begin_curves(&key, dry_run, sight)?}))).await
+    let (key, last_seen) = (call.key.clone(), LastSeen::of(&call.server, call.seen.as_deref())?);
+    call.answer(move |server| Ok(json!({"run": server.begin_curves(&key, dry_run, last_seen)?}))).await
 }
 
 async fn send_curves(call: Call, Path(run): Path<u64>, _: Query<Bare>, body: Body) -> Answer<Response> {
     let (key, body) = (call.key.clone(), read(body, LARGEST_BATCH).await?);
-    call.answer(move |station| station.send_curves(run, parse(&body)?, &key).map(nothing)).await
+    call.answer(move |server| server.send_curves(run, parse(&body)?, &key).map(nothing)).await
 }
 
 async fn abandon_curves(call: Call, Path(run): Path<u64>) -> Answer<Response> {
-    call.answer(move |station| station.abandon_curves(run).map(nothing)).await
+    call.answer(move |server| server.abandon_curves(run).map(nothing)).await
 }
 
 async fn upload(
@@ -248,12 +248,12 @@ async fn upload(
         }
         false => body,
     };
-    let (upload, key) = (receive(&call.station, &name, body).await?, call.key.clone());
-    call.answer(move |station| {
+    let (upload, key) = (receive(&call.server, &name, body).await?, call.key.clone());
+    call.answer(move |server| {
         let message = format!("a different file is called {name}; replace it, or use another name");
         let taken = Refusal::new(Kind::Exists, message);
-        upload.finish(|path| if replace { may_change(station, path, &key) } else { Err(taken) })?;
-        station.withdraw_outdated_verdicts();
+        upload.finish(|path| if replace { may_change(server, path, &key) } else { Err(taken) })?;
+        server.withdraw_outdated_verdicts();
         Ok(nothing(()))
     })
     .await
@@ -261,22 +261,22 @@ async fn upload(
 
 async fn remove_file(call: Call, Path(name): Path<String>) -> Answer<Response> {
     let key = call.key.clone();
-    call.answer(move |station| {
-        may_change(station, &station.folder.place(&name)?, &key)?;
-        station.folder.remove(&name)?;
-        station.withdraw_outdated_verdicts();
+    call.answer(move |server| {
+        may_change(server, &server.folder.place(&name)?, &key)?;
+        server.folder.remove(&name)?;
+        server.withdraw_outdated_verdicts();
         Ok(nothing(()))
     })
     .await
 }
 
-fn may_change(station: &Station, path: &std::path::Path, key: &str) -> Answer<()> {
-    station.control.require_files(key)?;
-    station.require_unused(path)
+fn may_change(server: &Server, path: &std::path::Path, key: &str) -> Answer<()> {
+    server.control.require_files(key)?;
+    server.require_unused(path)
 }
 
 async fn model(call: Call, Path(name): Path<String>, Query(options): Query<Options>) -> Answer<Response> {
-    call.answer(move |station| models::describe(&station.folder, &name, options.units.as_deref())).await
+    call.answer(move |server| models::describe(&server.folder, &name, options.units.as_deref())).await
 }
 
 async fn prepare_job(call: Call, Query(manner): Query<Manner>, body: Body) -> Answer<Response> {
@@ -288,11 +288,11 @@ async fn prepare_job(call: Call, Query(manner): Query<Manner>, body: Body) -> An
         dry_run: bool,
     }
     let Wish { file, dry_run } = parse(&read(body, LARGEST_ORDER).await?)?;
-    call.answer(move |station| Ok(station.prepare_job(&file, dry_run || manner.dry_run)?.describe())).await
+    call.answer(move |server| Ok(server.prepare_job(&file, dry_run || manner.dry_run)?.describe())).await
 }
 
 async fn job(call: Call, Path(id): Path<u64>) -> Answer<Response> {
-    call.answer(move |station| Ok(station.jobs.find(id)?.describe())).await
+    call.answer(move |server| Ok(server.jobs.find(id)?.describe())).await
 }
 
 async fn part_of_job(
@@ -300,8 +300,8 @@ async fn part_of_job(
     Path((id, part)): Path<(u64, String)>,
     Query(options): Query<Options>,
 ) -> Answer<Response> {
-    call.answer(move |station| {
-        let job = station.jobs.find(id)?;
+    call.answer(move |server| {
+        let job = server.jobs.find(id)?;
         let (scene, trail) = {
             let facts = job.facts.lock();
             (facts.scene.clone(), facts.trail.clone())

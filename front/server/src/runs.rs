@@ -5,43 +5,44 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use dmac_api::RunKind;
 use dmac_api::{ErrorKind as Kind, RunState};
+use dmac_job::pipeline::Waypoints;
 use dmac_protocol::Source;
 use parking_lot::{Mutex, MutexGuard};
-use serde::Serialize;
-use serde_json::{Value, json};
+use serde::Deserialize;
+use serde_json::value::RawValue;
 
-use super::Station;
-use super::curves::Inlet;
-use super::jobs::{Job, idle_spindle};
-use super::log::Level;
-use super::refusal::{Answer, Refusal};
-use super::status::Sight;
-use crate::Task;
-use crate::client::Means;
-use crate::job::CheckedJob;
-use crate::waypoints::Waypoints;
+use crate::Server;
+use crate::jobs::Job;
+use crate::log::Level;
+use crate::refusal::{Answer, Refusal};
+
+/// Some moves of a stream of curves.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Batch {
+    /// How many moves came before, so that none is lost or cut twice.
+    pub(crate) after: u32,
+    pub(crate) moves: Vec<Box<RawValue>>,
+    #[serde(default)]
+    pub(crate) end: bool,
+}
+
+/// The sender is dropped unused if the run ends first.
+pub(crate) type Inlet = mpsc::SyncSender<(Batch, mpsc::Sender<Answer<()>>)>;
 
 const KEPT: usize = 100;
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum RunKind {
-    Job,
-    Curves,
-    Gcode,
-    Probe,
-}
-
 #[derive(Default)]
-pub(super) struct Runs {
+pub(crate) struct Runs {
     /// The newest is last, and only it may be live.
     list: Mutex<VecDeque<Run>>,
     turn: Mutex<()>,
 }
 
 /// While it is held, no other order is carried out and no run begins.
-pub(super) type Turn<'a> = MutexGuard<'a, ()>;
+pub(crate) type Turn<'a> = MutexGuard<'a, ()>;
 
 struct Run {
     number: u64,
@@ -64,26 +65,26 @@ struct Live {
 }
 
 /// The thread's end of a run. If that thread dies, the run ends too.
-pub(super) struct Ticket {
-    pub(super) station: Arc<Station>,
-    pub(super) waypoints: Arc<Mutex<Waypoints>>,
+pub(crate) struct RunHandle {
+    pub(crate) server: Arc<Server>,
+    pub(crate) waypoints: Arc<Mutex<Waypoints>>,
     number: u64,
     verdict: mpsc::Sender<Answer<u64>>,
     outcome: Answer<()>,
 }
 
-pub(super) struct Launch(mpsc::Receiver<Answer<u64>>);
+pub(crate) struct Launch(mpsc::Receiver<Answer<u64>>);
 
 impl Launch {
     /// Until the run is on the machine, or has been refused.
-    pub(super) fn wait(self) -> Answer<u64> {
+    pub(crate) fn wait(self) -> Answer<u64> {
         self.0.recv().unwrap_or_else(|_| Err(Refusal::bug()))
     }
 }
 
 impl Runs {
     /// Orders take turns, and have none while a run is checked: it would go on with the machine as it was.
-    pub(super) fn take_turn(&self) -> Answer<Turn<'_>> {
+    pub(crate) fn take_turn(&self) -> Answer<Turn<'_>> {
         let turn = self.turn.lock();
         match self.state() {
             Some(RunState::Checking) => {
@@ -93,7 +94,7 @@ impl Runs {
         }
     }
 
-    pub(super) fn take_turn_if_free(&self) -> Option<Turn<'_>> {
+    pub(crate) fn take_turn_if_free(&self) -> Option<Turn<'_>> {
         self.turn.try_lock()
     }
 
@@ -105,28 +106,28 @@ impl Runs {
         self.list.lock().back().and_then(|run| take(run.number, run.live.as_ref()?))
     }
 
-    pub(super) fn is_busy(&self) -> bool {
+    pub(crate) fn is_busy(&self) -> bool {
         self.live(|_, _| Some(())).is_some()
     }
 
-    pub(super) fn is_on_machine(&self) -> bool {
+    pub(crate) fn is_on_machine(&self) -> bool {
         self.state() == Some(RunState::Running)
     }
 
-    pub(super) fn job(&self) -> Option<Arc<Job>> {
+    pub(crate) fn job(&self) -> Option<Arc<Job>> {
         self.live(|_, live| live.job.clone())
     }
 
-    pub(super) fn waypoints(&self) -> Option<Arc<Mutex<Waypoints>>> {
+    pub(crate) fn waypoints(&self) -> Option<Arc<Mutex<Waypoints>>> {
         self.live(|_, live| Some(live.waypoints.clone()))
     }
 
-    pub(super) fn inlet(&self, number: u64) -> Answer<Inlet> {
+    pub(crate) fn inlet(&self, number: u64) -> Answer<Inlet> {
         self.live(|own, live| live.inlet.clone().filter(|_| own == number)).ok_or_else(|| self.end_of(number))
     }
 
     /// Why a run takes no more moves.
-    pub(super) fn end_of(&self, number: u64) -> Refusal {
+    pub(crate) fn end_of(&self, number: u64) -> Refusal {
         let list = self.list.lock();
         match list.iter().find(|run| run.number == number).map(|run| (run.state, run.message.as_deref())) {
             Some((RunState::Stopped, Some(message))) => Refusal::new(Kind::Stopped, message),
@@ -138,24 +139,30 @@ impl Runs {
         }
     }
 
-    pub(super) fn missing(number: u64) -> Refusal {
+    pub(crate) fn missing(number: u64) -> Refusal {
         Refusal::new(Kind::Missing, format!("there is no run {number}; only the last {KEPT} are kept"))
     }
 
     /// Without a `number`, the last.
-    pub(super) fn describe(&self, number: Option<u64>) -> Option<Value> {
+    pub(crate) fn describe(&self, number: Option<u64>) -> Option<dmac_api::Run> {
         let list = self.list.lock();
         let run = list.iter().rfind(|run| number.is_none_or(|number| run.number == number))?;
         let seconds = run.lasted.or(run.began.map(|began| began.elapsed())).unwrap_or_default().as_secs_f64();
-        Some(json!({
-            "number": run.number, "kind": run.kind, "job": run.job, "state": run.state,
-            "message": run.message, "seconds": seconds, "line": run.reached.line(), "move": run.reached.number(),
-        }))
+        Some(dmac_api::Run {
+            number: run.number,
+            kind: run.kind,
+            job: run.job,
+            state: run.state,
+            message: run.message.clone(),
+            seconds,
+            line: run.reached.line(),
+            move_number: run.reached.number(),
+        })
     }
 }
 
-impl Station {
-    pub(super) fn require_no_job(&self) -> Answer<()> {
+impl Server {
+    pub(crate) fn require_no_job(&self) -> Answer<()> {
         match self.runs.is_busy() || self.client.status()?.has_job() {
             true => Err(Refusal::refused("a job is open; wait for it, or stop it")),
             false => Ok(()),
@@ -163,12 +170,12 @@ impl Station {
     }
 
     /// Call it in an order's turn. `work` gets a thread of its own.
-    pub(super) fn begin_run(
+    pub(crate) fn begin_run(
         self: &Arc<Self>,
         kind: RunKind,
         job: Option<Arc<Job>>,
         inlet: Option<Inlet>,
-        work: impl FnOnce(&Ticket) -> Answer<()> + Send + 'static,
+        work: impl FnOnce(&RunHandle) -> Answer<()> + Send + 'static,
     ) -> Answer<Launch> {
         self.require_no_job()?;
         let (mut list, waypoints) = (self.runs.list.lock(), Arc::<Mutex<Waypoints>>::default());
@@ -189,65 +196,31 @@ impl Station {
         });
         drop(list);
         let (verdict, launch) = mpsc::channel();
-        let ticket =
-            Ticket { station: self.clone(), waypoints, number, verdict, outcome: Err(Refusal::bug()) };
+        let handle =
+            RunHandle { server: self.clone(), waypoints, number, verdict, outcome: Err(Refusal::bug()) };
         thread::spawn(move || {
-            let mut ticket = ticket;
-            ticket.outcome = work(&ticket);
+            let mut handle = handle;
+            handle.outcome = work(&handle);
         });
         Ok(Launch(launch))
     }
-
-    pub(super) fn launch(
-        self: &Arc<Self>,
-        kind: RunKind,
-        job: Option<Arc<Job>>,
-        task: Task,
-        sight: Sight,
-    ) -> Answer<Launch> {
-        self.begin_run(kind, job.clone(), None, move |ticket| {
-            let station = &ticket.station;
-            let is_overtaken = || sight.is_overtaken(station);
-            job.iter().try_for_each(|job| job.await_fit(task.is_forced, is_overtaken))?;
-            let has_changed =
-                |checked: &CheckedJob| job.as_ref().is_some_and(|job| job.require_the_same(checked).is_err());
-            let studio = job.as_ref().map(|job| job.studio.clone()).unwrap_or_default();
-            let means = Means { studio, waypoints: Some(ticket.waypoints.clone()) };
-            let running =
-                station.client.start_unless(&task, means, |checked| is_overtaken() || has_changed(checked));
-            if running.is_err() {
-                job.iter().try_for_each(|job| job.require_unchanged())?;
-            }
-            let running = running?;
-            ticket.note_begun();
-            let ending = running.wait_with(|notice| station.pass_on(&notice));
-            if let (Some(job), Ok(status)) = (&job, station.client.status()) {
-                let mut facts = job.facts.lock();
-                facts.spindle = idle_spindle(&status);
-                if status.is_tool_known() {
-                    facts.tool = Some(status.tool());
-                }
-            }
-            Ok(ending.map(drop)?)
-        })
-    }
 }
 
-impl Ticket {
-    pub(super) fn note_begun(&self) {
+impl RunHandle {
+    pub(crate) fn note_begun(&self) {
         self.change(|run| (run.state, run.began) = (RunState::Running, Some(Instant::now())));
         _ = self.verdict.send(Ok(self.number));
     }
 
     fn change(&self, change: impl FnOnce(&mut Run)) {
-        self.station.runs.list.lock().back_mut().map(change);
+        self.server.runs.list.lock().back_mut().map(change);
     }
 }
 
-impl Drop for Ticket {
+impl Drop for RunHandle {
     fn drop(&mut self) {
         let failure = self.outcome.clone().err();
-        let message = failure.as_ref().map(|failure| self.station.folder.shorten(&failure.0.message));
+        let message = failure.as_ref().map(|failure| self.server.folder.shorten(&failure.0.message));
         let state = match failure.as_ref().map(|failure| failure.0.kind) {
             None => RunState::Done,
             Some(Kind::Stopped) => RunState::Stopped,
@@ -255,9 +228,9 @@ impl Drop for Ticket {
             Some(_) => RunState::Refused,
         };
         if let Some(message) = &message {
-            self.station.say(if state == RunState::Stopped { Level::Warning } else { Level::Error }, message);
+            self.server.say(if state == RunState::Stopped { Level::Warning } else { Level::Error }, message);
         }
-        let reached = self.station.client.status().map(|status| status.inner.source).unwrap_or_default();
+        let reached = self.server.client.status().map(|status| status.inner.source).unwrap_or_default();
         self.change(|run| {
             run.reached = run.began.map_or(Source::Unknown, |_| reached);
             (run.state, run.message, run.live) = (state, message, None);

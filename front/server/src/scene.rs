@@ -5,11 +5,10 @@ use base64::engine::general_purpose::STANDARD;
 use dmac_cad::{Model, Stock};
 use dmac_config::{Machine, Section, Tool};
 use dmac_geometry::Vec3;
+use dmac_job::cam::Verified;
 use serde_json::{Value, json};
 
-use crate::direct::Verified;
-
-pub(super) struct Scene {
+pub(crate) struct Scene {
     /// Of a CAM job.
     verified: Option<dmac_verify::Setup>,
     origin: Vec3,
@@ -18,7 +17,7 @@ pub(super) struct Scene {
 }
 
 impl Scene {
-    pub(super) fn new(verified: Option<Verified>, stored: &dmac_store::Setup, machine: &Machine) -> Self {
+    pub(crate) fn new(verified: Option<Verified>, stored: &dmac_store::Setup, machine: &Machine) -> Self {
         let verified = verified.map(|verified| verified.setup);
         Self {
             origin: verified.as_ref().map_or(stored.origin(stored.active_offset()), |setup| setup.origin),
@@ -27,7 +26,7 @@ impl Scene {
         }
     }
 
-    pub(super) fn describe(&self) -> Value {
+    pub(crate) fn describe(&self) -> Value {
         let setup = self.verified.as_ref();
         let own = setup.iter().flat_map(|setup| {
             let numbered = setup.tools.iter().map(|tool| (Some(tool.number), tool));
@@ -59,7 +58,7 @@ fn tool((number, tool): (Option<u32>, &Tool)) -> Value {
     })
 }
 
-pub(super) fn solid(model: &Model) -> Value {
+pub(crate) fn solid(model: &Model) -> Value {
     let face = |face: &dmac_cad::Face| json!({"id": face.id(), "name": face.name(), "point": face.at(face.middle()).point});
     json!({
         "min": model.bounds.min,
@@ -71,10 +70,10 @@ pub(super) fn solid(model: &Model) -> Value {
     })
 }
 
-pub(super) fn floats(values: impl Iterator<Item = f64>) -> String {
+pub(crate) fn floats(values: impl Iterator<Item = f64>) -> String {
     wholes(values.map(|value| (value as f32).to_bits()))
 }
 
-pub(super) fn wholes(values: impl Iterator<Item = u32>) -> String {
+pub(crate) fn wholes(values: impl Iterator<Item = u32>) -> String {
     STANDARD.encode(values.flat_map(u32::to_le_bytes).collect::<Vec<_>>())
 }

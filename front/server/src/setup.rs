@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_geometry::Vec3;
+use dmac_job::{Offset, Tool};
 use dmac_store::{Setup, WorkOffset};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::Station;
-use super::refusal::Answer;
-use crate::{Offset, Tool};
+use crate::Server;
+use crate::refusal::Answer;
 
 /// The last that was read, so that a slow disk holds up no status.
 #[derive(Default)]
-pub(super) struct KnownSetup {
+pub(crate) struct KnownSetup {
     /// With its revision. `None` if it cannot be read.
     known: Mutex<(u64, Option<Setup>)>,
     /// Keeps an older reading from replacing a newer one.
@@ -22,23 +22,23 @@ pub(super) struct KnownSetup {
 }
 
 impl KnownSetup {
-    pub(super) fn revision(&self) -> u64 {
+    pub(crate) fn revision(&self) -> u64 {
         self.known.lock().0
     }
 
     /// With its wear, if the table has one.
-    pub(super) fn length_of(&self, machine: &Machine, tool: u32) -> Option<f64> {
+    pub(crate) fn length_of(&self, machine: &Machine, tool: u32) -> Option<f64> {
         self.known.lock().1.as_ref()?.length_of(machine, tool)
     }
 
-    pub(super) fn active(&self) -> (u64, Option<(WorkOffset, Vec3)>) {
+    pub(crate) fn active(&self) -> (u64, Option<(WorkOffset, Vec3)>) {
         let (revision, setup) = &*self.known.lock();
         (*revision, setup.as_ref().map(|setup| (setup.active_offset(), setup.origin(setup.active_offset()))))
     }
 }
 
-impl Station {
-    pub(super) fn read_setup(self: &Arc<Self>) {
+impl Server {
+    pub(crate) fn read_setup(self: &Arc<Self>) {
         let _reading = self.setup.reading.lock();
         let setup = self.client.store.setup().ok();
         let mut known = self.setup.known.lock();
@@ -52,9 +52,9 @@ impl Station {
         }
     }
 
-    pub(super) fn describe_setup(&self) -> Answer<Value> {
+    pub(crate) fn describe_setup(&self) -> Answer<Value> {
         let offset =
-            |Offset { name, origin, active }| json!({"name": name, "origin": origin, "active": active});
+            |Offset { name, origin, active, .. }| json!({"name": name, "origin": origin, "active": active});
         let tool =
             |Tool {
                  number, length, diameter, length_wear, diameter_wear, has_length, has_diameter, ..

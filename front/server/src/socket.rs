@@ -7,17 +7,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ws::{Message, WebSocket};
+use dmac_job::Jog;
 use futures_util::{SinkExt, StreamExt};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, watch};
 
-use super::orders::Exact;
-use super::refusal::{Answer, parse};
-use super::status::Sight;
-use super::{Station, aside};
-use crate::Jog;
+use crate::last_seen::LastSeen;
+use crate::orders::Exact;
+use crate::refusal::{Answer, parse};
+use crate::{Server, aside};
 
 const STATUS_PERIOD: Duration = Duration::from_millis(40);
 
@@ -64,14 +64,14 @@ impl Grip {
 }
 
 struct Conversation {
-    station: Arc<Station>,
+    server: Arc<Server>,
     outbox: mpsc::Sender<Value>,
     /// The key with which a status was last asked for.
     asked: watch::Sender<String>,
     grip: Arc<Mutex<Grip>>,
 }
 
-pub(super) async fn converse(station: Arc<Station>, socket: WebSocket) {
+pub(crate) async fn converse(server: Arc<Server>, socket: WebSocket) {
     let ((mut writer, mut reader), (outbox, mut outgoing)) =
         (socket.split(), mpsc::channel::<Value>(UNREAD_ANSWERS));
     let (asked, asking) = watch::channel(String::new());
@@ -80,8 +80,8 @@ pub(super) async fn converse(station: Arc<Station>, socket: WebSocket) {
             && writer.send(Message::text(message.to_string())).await.is_ok()
         {}
     });
-    tokio::spawn(report(station.clone(), asking, outbox.clone()));
-    let conversation = Conversation { station, outbox, asked, grip: Arc::default() };
+    tokio::spawn(report(server.clone(), asking, outbox.clone()));
+    let conversation = Conversation { server, outbox, asked, grip: Arc::default() };
     while let Some(Ok(message)) = reader.next().await {
         match message {
             Message::Text(text) => conversation.hear(text.as_bytes()),
@@ -94,9 +94,9 @@ pub(super) async fn converse(station: Arc<Station>, socket: WebSocket) {
     writing.abort();
 }
 
-async fn report(station: Arc<Station>, mut asking: watch::Receiver<String>, outbox: mpsc::Sender<Value>) {
+async fn report(server: Arc<Server>, mut asking: watch::Receiver<String>, outbox: mpsc::Sender<Value>) {
     while asking.changed().await.is_ok() {
-        let (key, reader) = (asking.borrow_and_update().clone(), station.clone());
+        let (key, reader) = (asking.borrow_and_update().clone(), server.clone());
         let message = match aside(move || reader.status(&key)).await {
             Ok(status) => json!({"type": "status", "status": status, "error": null}),
             Err(refusal) => json!({"type": "status", "status": null, "error": refusal.0}),
@@ -118,18 +118,18 @@ impl Conversation {
                 return self.answer(id, async { Err(refusal) });
             }
         };
-        let (station, seen) = (&self.station, seen.as_deref());
+        let (server, seen) = (&self.server, seen.as_deref());
         match request {
             Request::Status => _ = self.asked.send_replace(key),
-            Request::Order { order: Exact(order) } => self.answer(id, station.order(order, key, seen)),
+            Request::Order { order: Exact(order) } => self.answer(id, server.order(order, key, seen)),
             Request::Jog { axis, feed } => {
-                let (sight, press) = (Sight::of(station, seen), self.grip.lock().release());
-                let (station, grip) = (station.clone(), self.grip.clone());
+                let (last_seen, press) = (LastSeen::of(server, seen), self.grip.lock().release());
+                let (server, grip) = (server.clone(), self.grip.clone());
                 self.answer(
                     id,
                     aside(move || {
                         let is_held = || grip.lock().releases == press;
-                        let jog = station.jog(&axis, feed, &key, sight?, is_held)?;
+                        let jog = server.jog(&axis, feed, &key, last_seen?, is_held)?;
                         let mut grip = grip.lock();
                         if grip.releases == press {
                             grip.jog = jog;
@@ -139,10 +139,10 @@ impl Conversation {
                 );
             }
             Request::KeepJogging => {
-                let is_fresh =
-                    Sight::of(station, seen).and_then(|sight| sight.require_fresh(station, OLDEST_RENEWAL));
+                let is_fresh = LastSeen::of(server, seen)
+                    .and_then(|last_seen| last_seen.require_fresh(server, OLDEST_RENEWAL));
                 let mut grip = self.grip.lock();
-                match station.control.hear(&key) && is_fresh.is_ok() {
+                match server.control.hear(&key) && is_fresh.is_ok() {
                     true => grip.jog.iter().for_each(Jog::keep_going),
                     false => _ = grip.release(),
                 }
@@ -152,11 +152,11 @@ impl Conversation {
     }
 
     fn answer(&self, id: Value, work: impl Future<Output = Answer<Option<u64>>> + Send + 'static) {
-        let (station, outbox) = (self.station.clone(), self.outbox.clone());
+        let (server, outbox) = (self.server.clone(), self.outbox.clone());
         tokio::spawn(async move {
             let (run, error) = match work.await {
                 Ok(run) => (run, None),
-                Err(refusal) => (None, Some(refusal.shortened(&station.folder).0)),
+                Err(refusal) => (None, Some(refusal.shortened(&server.folder).0)),
             };
             _ = outbox.try_send(json!({"type": "answer", "id": id, "run": run, "error": error}));
         });

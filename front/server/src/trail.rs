@@ -1,11 +1,10 @@
 //! A planned job as a chain of points, few enough for a page to draw however long the job is.
 
-use dmac_geometry::{Pose, Vec3};
-use dmac_kinematics::Angles;
-use dmac_protocol::Source;
+use dmac_geometry::Vec3;
+use dmac_job::targets::Point;
 use serde_json::{Value, json};
 
-use super::scene::{floats, wholes};
+use crate::scene::{floats, wholes};
 
 const MOST_POINTS: usize = 200_000;
 /// The most that one stretch may stand for, which also bounds the work of testing it.
@@ -16,20 +15,8 @@ const LEVER_MM: f64 = 10.0;
 /// From this coarseness on, rapids and tools are merged too. Only a job that hardly does anything else needs it.
 const RECKLESS: i32 = 10;
 
-/// All but its place and time is said of the stretch that ends here.
-#[derive(Clone, Copy)]
-pub(super) struct Point {
-    pub(super) seconds: f64,
-    pub(super) pose: Pose,
-    pub(super) angles: Angles,
-    pub(super) source: Source,
-    pub(super) tool: u32,
-    pub(super) tool_length: f64,
-    pub(super) is_rapid: bool,
-}
-
 #[derive(Clone, Default)]
-pub(super) struct Trail {
+pub(crate) struct Trail {
     kept: Vec<Point>,
     /// Since the last that was kept. A straight stretch to the last of these would do for them all.
     merged: Vec<Point>,
@@ -38,7 +25,7 @@ pub(super) struct Trail {
 }
 
 impl Trail {
-    pub(super) fn push(&mut self, point: Point) {
+    pub(crate) fn push(&mut self, point: Point) {
         self.take(point);
         while self.kept.len() > MOST_POINTS {
             let points = self.points();
@@ -47,7 +34,7 @@ impl Trail {
         }
     }
 
-    pub(super) fn describe(&self) -> Value {
+    pub(crate) fn describe(&self) -> Value {
         let points = self.points();
         let each = |value: fn(&Point) -> u32| wholes(points.iter().map(value));
         json!({
@@ -111,6 +98,9 @@ fn stray(from: &Point, to: &Point, point: &Point) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use dmac_geometry::Pose;
+    use dmac_protocol::Source;
+
     use super::*;
 
     #[test]

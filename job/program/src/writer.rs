@@ -119,14 +119,18 @@ impl Writer {
         self.text = self.text.replacen(r#""moves""#, &format!(r#""doubt": {doubt}, "moves""#), 1);
     }
 
-    /// An entry that gives every axis, in the active offset. After one failure, every later call fails too.
+    /// An entry that gives every axis, in the active offset.
     pub fn write(&mut self, entry: &Entry) -> Result<(), Diagnostic> {
-        self.attempt(entry, None)
+        self.write_noted(entry, None)
     }
 
-    /// An entry with its [note](Job::note), from which G-code keeps comments, offsets and returns home.
-    pub fn write_noted(&mut self, entry: &Entry, note: &Note) -> Result<(), Diagnostic> {
-        self.attempt(entry, Some(note))
+    /// An entry with its [note](Job::note), from which G-code keeps comments, offsets and returns home. After one
+    /// failure, every later call fails too.
+    pub fn write_noted(&mut self, entry: &Entry, note: Option<&Note>) -> Result<(), Diagnostic> {
+        if self.failure.is_none() {
+            self.failure = self.append(entry, note).err();
+        }
+        self.failure.clone().map_or(Ok(()), Err)
     }
 
     /// Ends the job, if no entry has, and puts the file in its place.
@@ -138,13 +142,6 @@ impl Writer {
         failure.map_or(Ok(()), Err)?;
         check_replaceable(&path)?;
         publish(draft, &destination(&path)).map_err(|error| unwritable(&path, &error))
-    }
-
-    fn attempt(&mut self, entry: &Entry, note: Option<&Note>) -> Result<(), Diagnostic> {
-        if self.failure.is_none() {
-            self.failure = self.append(entry, note).err();
-        }
-        self.failure.clone().map_or(Ok(()), Err)
     }
 
     fn append(&mut self, entry: &Entry, note: Option<&Note>) -> Result<(), Diagnostic> {

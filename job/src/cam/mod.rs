@@ -14,55 +14,59 @@ use dmac_program::{Context, Job, locate};
 use dmac_text::Diagnostic;
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Severity, Verifier};
 
-use crate::error::Result;
-use crate::plot::{PlotFile, draw_cut};
-use crate::recording::{Named, keep_apart};
+use crate::Result;
+use crate::files::{Named, keep_apart};
 use crate::situation::Situation;
 use crate::{Error, Notice};
 
+/// Draws the part as it is cut, given whether that fails. An error has its remedy.
+pub type Picture = Box<dyn Fn(&Report, bool) -> Result<(), String> + Send>;
+
 /// What lasts from one version of a job to the next, and the files that the command means to write.
 #[derive(Default)]
-pub(crate) struct Studio {
-    pub(crate) generator: Generator,
-    pub(crate) picture: Option<PlotFile>,
-    pub(crate) outputs: Vec<(&'static str, PathBuf)>,
+pub struct CamSession {
+    pub generator: Generator,
+    pub picture: Option<Picture>,
+    pub outputs: Vec<(&'static str, PathBuf)>,
     /// The job is written to a file, in which a tool is only its number.
-    pub(crate) exports: bool,
+    pub exports: bool,
 }
 
-pub(crate) struct Direct<'a> {
+/// A CAM job whose moves have been made.
+pub struct CamJob<'a> {
     path: PathBuf,
     prepared: Prepared,
     is_strict: bool,
     notes_doubts: bool,
+    is_preview: bool,
     checks_spindle: bool,
-    picture: Option<&'a PlotFile>,
+    picture: Option<&'a Picture>,
     notify: Sender<Notice>,
 }
 
 /// What a job was verified against, and the failures that were let pass because it was forced.
-pub(crate) struct Verified {
-    pub(crate) setup: Setup,
-    pub(crate) failures: Vec<String>,
+pub struct Verified {
+    pub setup: Setup,
+    pub failures: Vec<String>,
 }
 
-impl Studio {
-    pub(crate) fn outputs(&self) -> Vec<Named<'_>> {
+impl CamSession {
+    pub fn outputs(&self) -> Vec<Named<'_>> {
         self.outputs.iter().map(|(name, path)| (*name, Some(path.as_path()))).collect()
     }
 
     /// `None` for any other kind of job.
-    pub(crate) fn prepare(
+    pub fn prepare(
         &mut self,
         path: Option<&Path>,
         situation: &Situation,
         notify: &Sender<Notice>,
-    ) -> Result<Option<Direct<'_>>> {
+    ) -> Result<Option<CamJob<'_>>> {
         let Some(path) = path.filter(|path| Generator::takes(path)) else {
             let message = "a picture of the cut needs a stock and tools; name this job as the `program` of a CAM job (.toml)";
-            return if self.picture.is_some() { Err(Error::refused(message).into()) } else { Ok(None) };
+            return if self.picture.is_some() { Err(Error::refused(message)) } else { Ok(None) };
         };
-        let shelf = Shelf::of(&situation.machine, &situation.setup()?);
+        let shelf = Shelf::of(&situation.machine, &situation.setup);
         let prepared = self.generator.prepare(path, &shelf, situation.is_strict())?;
         let inputs: Vec<_> =
             self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
@@ -73,11 +77,12 @@ impl Studio {
         warnings
             .chain(prepared.news.iter().cloned().map(Notice::News))
             .for_each(|notice| _ = notify.send(notice));
-        Ok(Some(Direct {
+        Ok(Some(CamJob {
             path: path.into(),
             prepared,
             is_strict: situation.is_strict(),
             notes_doubts: situation.notes_doubts,
+            is_preview: situation.is_preview,
             checks_spindle: situation.job_drives_spindle(),
             picture: self.picture.as_ref(),
             notify: notify.clone(),
@@ -85,8 +90,8 @@ impl Studio {
     }
 }
 
-impl Direct<'_> {
-    pub(crate) fn open(&self, machine: &Machine, context: Context) -> Result<Job, Diagnostic> {
+impl CamJob<'_> {
+    pub fn open(&self, machine: &Machine, context: Context) -> Result<Job, Diagnostic> {
         match &self.prepared.moves {
             Moves::Script(script) => Ok(Job::of_script(&self.path, Arc::clone(script), machine, context)),
             Moves::Program(program) => Job::open(program, machine, context),
@@ -94,7 +99,7 @@ impl Direct<'_> {
     }
 
     /// Of the tool with this number, or else of the one that has none.
-    pub(crate) fn diameter_of(&self, number: u32) -> Option<f64> {
+    pub fn diameter_of(&self, number: u32) -> Option<f64> {
         self.tool(number).or(self.tool(0)).map(|tool| tool.diameter)
     }
 
@@ -102,21 +107,21 @@ impl Direct<'_> {
         self.prepared.tools.iter().find(|tool| tool.number == number)
     }
 
-    pub(crate) fn setup(&self, situation: &Situation) -> Result<Setup> {
+    pub fn setup(&self, situation: &Situation) -> Setup {
         let (Prepared { tools, work_offset, .. }, status) = (&self.prepared, &situation.status);
-        let stored = situation.setup()?;
-        Ok(Setup {
+        let stored = &situation.setup;
+        Setup {
             stock: self.prepared.stock,
             model: self.prepared.model.clone(),
             origin: stored.origin(work_offset.unwrap_or(stored.active_offset())),
             tolerance: self.prepared.tolerance,
             tools: tools.iter().filter(|tool| tool.number != 0).cloned().collect(),
             first_tool: self.tool(0).or(self.tool(status.tool)).cloned(),
-        })
+        }
     }
 
-    pub(crate) fn verifier(&self, setup: Setup, situation: &Situation) -> Result<Verifier> {
-        let (stored, status) = (situation.setup()?, &situation.status);
+    pub fn verifier(&self, setup: Setup, situation: &Situation) -> Result<Verifier> {
+        let (stored, status) = (&situation.setup, &situation.status);
         for tool in &self.prepared.tools {
             let number = if tool.number == 0 { status.tool } else { tool.number };
             let Some(listed) = stored.tool(&situation.machine, number) else {
@@ -157,7 +162,7 @@ impl Direct<'_> {
 
     /// Tells what was found in the job at `path`, and refuses it if that is a failure and it is not forced.
     /// Gives the failures that force has let pass, and the first doubt.
-    pub(crate) fn judge(
+    pub fn judge(
         &self,
         report: &Report,
         path: &Path,
@@ -182,7 +187,7 @@ impl Direct<'_> {
                 doubt.get_or_insert(diagnostic.to_string());
                 fails = false;
             }
-            if !fails || is_forced {
+            if !fails || is_forced && !self.is_preview {
                 _ = self.notify.send(Notice::Warning(diagnostic.to_string()));
             }
             failures.extend(fails.then(|| diagnostic.to_string()));
@@ -192,14 +197,14 @@ impl Direct<'_> {
             _ = self.notify.send(Notice::News(line));
         }
 
-        let drawn = self.picture.map_or(Ok(()), |picture| draw_cut(report, fails, picture));
+        let drawn = self.picture.map_or(Ok(()), |picture| picture(report, fails));
         if !fails || is_forced {
-            return Ok(drawn.map(|()| (failures, doubt)).map_err(Error::refused)?);
+            return drawn.map(|()| (failures, doubt)).map_err(Error::refused);
         }
         let remedy =
             "the job fails its verification, and nothing has moved; mend it, or give --force".to_owned();
         let lines: Vec<String> = failures.into_iter().chain(drawn.err()).chain([remedy]).collect();
-        Err(Error::refused(lines.join("\n")).into())
+        Err(Error::refused(lines.join("\n")))
     }
 }
 

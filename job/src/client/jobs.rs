@@ -11,12 +11,12 @@ use dmac_program::Modes;
 use dmac_protocol::{JobId, Remote, Urgent};
 use parking_lot::Mutex;
 
-use super::{Client, public};
-use crate::direct::Studio;
-use crate::job::CheckedJob;
-use crate::session::Session;
+use super::Client;
+use crate::cam::CamSession;
+use crate::pipeline::CheckedJob;
+use crate::pipeline::Waypoints;
 use crate::situation::{Situation, last_job};
-use crate::waypoints::Waypoints;
+use crate::targets::Session;
 use crate::{Error, ErrorKind, Notice, Summary, Task};
 
 /// A job that a thread of this process is sending. Dropping it stops the job, and so does the death of this
@@ -31,17 +31,17 @@ pub struct RunningJob {
 
 /// What a caller within this crate may lend to a job's start.
 #[derive(Default)]
-pub(crate) struct Means {
+pub struct StartOptions {
     /// It may have the job's tool paths already.
-    pub(crate) studio: Arc<Mutex<Studio>>,
-    pub(crate) waypoints: Option<Arc<Mutex<Waypoints>>>,
+    pub cam_session: Arc<Mutex<CamSession>>,
+    pub waypoints: Option<Arc<Mutex<Waypoints>>>,
 }
 
 impl Client {
     /// Checks a whole task from where the machine stands, and starts it. A hold or a stop that comes during the
     /// check cancels it.
     pub fn start(&self, task: &Task) -> Result<RunningJob, Error> {
-        self.start_unless(task, Means::default(), |_| false)
+        self.start_unless(task, StartOptions::default(), |_| false)
     }
 
     /// Starts a job file and waits for its end.
@@ -51,7 +51,7 @@ impl Client {
 
     /// The job file that was last started and the line that it reached, unless it was finished.
     pub fn unfinished_job(&self) -> Result<Option<(PathBuf, Option<u32>)>, Error> {
-        let last = public(|| last_job(&self.store, Some(&self.remote)))?;
+        let last = last_job(&self.store, Some(&self.remote))?;
         Ok(last.filter(|job| !job.finished).map(|job| (job.path, job.reached.line())))
     }
 
@@ -66,45 +66,43 @@ impl Client {
     }
 
     /// Makes this process the controller's sender.
-    pub(crate) fn take_seat(&self) -> crate::error::Result<(Session, Situation)> {
+    #[doc(hidden)]
+    pub fn take_seat(&self) -> crate::Result<(Session, Situation)> {
         // A new controller under the same name is not the one that this client's orders reach.
         self.ensure_alive()?;
         let (mut session, _) = Session::attach(&self.name)?;
         if self.is_attended {
             session.expect_operator();
         }
-        let situation = Situation::attached(&self.machine, &session, self.store.clone())?;
+        let situation = session.situation(&self.machine, self.store.clone())?;
         Ok((session, situation))
     }
 
-    pub(crate) fn start_unless(
+    #[doc(hidden)]
+    pub fn start_unless(
         &self,
         task: &Task,
-        Means { studio, waypoints }: Means,
+        StartOptions { cam_session, waypoints }: StartOptions,
         is_cancelled: impl Fn(&CheckedJob) -> bool,
     ) -> Result<RunningJob, Error> {
-        public(|| {
-            let (mut session, mut situation) = self.take_seat()?;
-            situation.modes = self.modes.lock().clone();
-            let (notify, notices) = mpsc::channel();
-            let mut job = CheckedJob::open(task, situation, &mut studio.lock(), notify, |_, _| {})?;
-            job.waypoints = waypoints;
-            if is_cancelled(&job) {
-                return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started").into());
+        let (mut session, mut situation) = self.take_seat()?;
+        situation.modes = self.modes.lock().clone();
+        let (notify, notices) = mpsc::channel();
+        let mut job = CheckedJob::open(task, situation, &mut cam_session.lock(), notify, |_, _| {})?;
+        job.waypoints = waypoints;
+        if is_cancelled(&job) {
+            return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started"));
+        }
+        let (id, client) = (session.begin(&mut job)?, self.clone());
+        let sending = thread::spawn(move || {
+            let report = session.finish(&mut job)?;
+            if let Some(modes) = job.modes.take() {
+                *client.modes.lock() = modes;
             }
-            let (id, client) = (session.begin(&mut job)?, self.clone());
-            let sending = thread::spawn(move || {
-                public(|| {
-                    let report = session.finish(&mut job)?;
-                    if let Some(modes) = job.modes.take() {
-                        *client.modes.lock() = modes;
-                    }
-                    job.conclude(&report.outcome)?;
-                    Ok(Summary::new(&client.machine, report.summary))
-                })
-            });
-            Ok(RunningJob { id, remote: self.remote.clone(), sending: Some(sending), notices })
-        })
+            job.conclude(&report.outcome)?;
+            Ok(Summary::new(&client.machine, report.summary))
+        });
+        Ok(RunningJob { id, remote: self.remote.clone(), sending: Some(sending), notices })
     }
 }
 

@@ -22,7 +22,8 @@ pub enum Axis {
 }
 
 impl Axis {
-    pub(crate) fn named(name: &str) -> Self {
+    #[doc(hidden)]
+    pub fn named(name: &str) -> Self {
         match name.to_ascii_lowercase().as_str() {
             "x" => Self::X,
             "y" => Self::Y,

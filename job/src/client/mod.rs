@@ -16,14 +16,14 @@ use dmac_program::Modes;
 use dmac_protocol::{Order, Remote, Urgent};
 use dmac_store::Store;
 pub use equipment::Spindle;
-pub(crate) use jobs::Means;
 pub use jobs::RunningJob;
+pub use jobs::StartOptions;
 pub use manual::{Axis, Jog};
 use parking_lot::Mutex;
 pub use setup::{Offset, ToolSize};
-pub use status::{Alarm, Joint, State, Status, Wait};
+pub use status::{Alarm, Joint, State, Status, Wait, explain};
 
-use crate::error::Result;
+use crate::Result;
 use crate::{Error, machine};
 
 const LONGEST_STOP: Duration = Duration::from_secs(2);
@@ -33,7 +33,7 @@ const NAP: Duration = Duration::from_millis(1);
 const PATIENCE: Duration = Duration::from_secs(20);
 
 /// The status lags the planner thread, and that the servo thread, by fewer cycles than this.
-pub(crate) const SETTLING_CYCLES: u64 = 8;
+pub const SETTLING_CYCLES: u64 = 8;
 
 /// A connection to a running controller. Any number may watch it and give it orders, from any thread; one at
 /// a time may run a job.
@@ -44,48 +44,46 @@ pub(crate) const SETTLING_CYCLES: u64 = 8;
 #[derive(Clone)]
 pub struct Client {
     name: String,
-    pub(crate) remote: Remote,
-    pub(crate) machine: Arc<Machine>,
-    pub(crate) store: Store,
+    #[doc(hidden)]
+    pub remote: Remote,
+    #[doc(hidden)]
+    pub machine: Arc<Machine>,
+    #[doc(hidden)]
+    pub store: Store,
     /// What typed G-code has left in force.
-    pub(crate) modes: Arc<Mutex<Modes>>,
+    #[doc(hidden)]
+    pub modes: Arc<Mutex<Modes>>,
     /// Its jobs wait at tool changes and program stops, even on a warm machine.
-    pub(crate) is_attended: bool,
+    #[doc(hidden)]
+    pub is_attended: bool,
 }
 
 /// Tells a lasting rest from a moment between two motions.
 #[derive(Default)]
-pub(crate) struct Rest {
+pub struct Rest {
     since_cycle: Option<u64>,
 }
 
 impl Rest {
-    pub(crate) fn is_reached(&mut self, status: &Status) -> bool {
+    pub fn is_reached(&mut self, status: &Status) -> bool {
         let cycle = status.inner.cycle;
         self.since_cycle = self.since_cycle.or(Some(cycle)).filter(|_| status.needs_operator());
         self.since_cycle.is_some_and(|since| cycle >= since + SETTLING_CYCLES)
     }
 }
 
-fn public<T>(work: impl FnOnce() -> Result<T>) -> Result<T, Error> {
-    work().map_err(|failure| failure.0)
-}
-
 impl Client {
     /// Connects to the controller that was started with `--name NAME` by the same user.
     pub fn attach(name: &str) -> Result<Self, Error> {
-        public(|| {
-            let remote = Remote::attach(name)?;
-            let file = remote.machine_file()?;
-            let (machine, store) =
-                (machine::parse(&file)?.into(), Store::open(Path::new(&file.state_folder))?);
-            Ok(Self { name: name.into(), remote, machine, store, modes: Arc::default(), is_attended: false })
-        })
+        let remote = Remote::attach(name)?;
+        let file = remote.machine_file()?;
+        let (machine, store) = (machine::parse(&file)?.into(), Store::open(Path::new(&file.state_folder))?);
+        Ok(Self { name: name.into(), remote, machine, store, modes: Arc::default(), is_attended: false })
     }
 
     /// The machine as the controller last saw it.
     pub fn status(&self) -> Result<Status, Error> {
-        public(|| Ok(Status::new(self.machine.clone(), self.raw_status()?)))
+        Ok(Status::new(self.machine.clone(), self.raw_status()?))
     }
 
     /// Waits until the machine stands still and will stay so until someone asks: idle, off, faulted, held, or
@@ -105,6 +103,7 @@ impl Client {
     /// replace a hard-wired E-stop.
     pub fn estop(&self) -> Result<(), Error> {
         self.remote.estop();
+        tracing::warn!("E-stop ordered");
         self.confirm_estop()
     }
 
@@ -175,23 +174,23 @@ impl Client {
     }
 
     fn order(&self, order: Urgent) -> Result<(), Error> {
-        public(|| Ok(self.remote.order(order)?))?;
+        self.remote.order(order)?;
         self.confirm_urgent()
     }
 
-    pub(crate) fn confirm_urgent(&self) -> Result<(), Error> {
-        public(|| self.confirm(|_| self.remote.is_urgent_lane_empty()))
+    #[doc(hidden)]
+    pub fn confirm_urgent(&self) -> Result<(), Error> {
+        self.confirm(|_| self.remote.is_urgent_lane_empty())
     }
 
-    pub(crate) fn confirm_estop(&self) -> Result<(), Error> {
-        public(|| self.confirm(|status| status.alarm.is_some()))
+    #[doc(hidden)]
+    pub fn confirm_estop(&self) -> Result<(), Error> {
+        self.confirm(|status| status.alarm.is_some())
     }
 
     fn operate(&self, order: Order) -> Result<(), Error> {
-        public(|| {
-            self.ensure_alive()?;
-            Ok(self.remote.operate(order)?.map_err(Error::refused)?)
-        })
+        self.ensure_alive()?;
+        self.remote.operate(order)?.map_err(Error::refused)
     }
 
     /// Waits until an order is `taken`, and then until the status has caught up with it.
@@ -219,7 +218,7 @@ impl Client {
 }
 
 /// The place of `name` among the machine's joints, inputs or outputs. An exact match beats one in another case.
-pub(crate) fn find<'a>(kind: &str, name: &str, names: impl Iterator<Item = &'a String>) -> Result<u8, Error> {
+pub fn find<'a>(kind: &str, name: &str, names: impl Iterator<Item = &'a String>) -> Result<u8, Error> {
     let names: Vec<&str> = names.map(String::as_str).collect();
     let exact = names.iter().position(|known| *known == name);
     let place = exact.or_else(|| names.iter().position(|known| known.eq_ignore_ascii_case(name)));
@@ -231,7 +230,7 @@ pub(crate) fn find<'a>(kind: &str, name: &str, names: impl Iterator<Item = &'a S
     })
 }
 
-pub(crate) fn find_joint(machine: &Machine, name: &str) -> Result<u8, Error> {
+pub fn find_joint(machine: &Machine, name: &str) -> Result<u8, Error> {
     find("joint", name, machine.joints.iter().map(|joint| &joint.name))
 }
 

@@ -5,9 +5,9 @@ use dmac_geometry::Pose;
 use dmac_protocol::{Figure, Order};
 use dmac_store::{Change, WorkOffset};
 
-use super::{Axis, Client, Status, public};
+use super::{Axis, Client, Status};
 use crate::Error;
-use crate::error::Result;
+use crate::Result;
 
 /// A work offset.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,19 +37,20 @@ pub enum ToolSize {
 
 impl ToolSize {
     /// `values` are in the order of the variants.
-    pub(crate) fn given(values: [Option<f64>; 4]) -> Vec<(Self, f64)> {
+    #[doc(hidden)]
+    pub fn given(values: [Option<f64>; 4]) -> Vec<(Self, f64)> {
         let sizes = [Self::Length, Self::Diameter, Self::LengthWear, Self::DiameterWear];
         sizes.into_iter().zip(values).filter_map(|(size, value)| Some((size, value?))).collect()
     }
 }
 
 fn offset_named(name: &str) -> Result<WorkOffset> {
-    Ok(name.parse().map_err(Error::refused)?)
+    name.parse().map_err(Error::refused)
 }
 
 fn expect_known_tool(status: &Status) -> Result<()> {
     let message = "it is not known which tool is in the spindle; say so first, as `set-tool` does";
-    if status.is_tool_known() { Ok(()) } else { Err(Error::refused(message).into()) }
+    if status.is_tool_known() { Ok(()) } else { Err(Error::refused(message)) }
 }
 
 fn coordinate(axis: &Axis) -> Result<usize> {
@@ -57,7 +58,7 @@ fn coordinate(axis: &Axis) -> Result<usize> {
         Axis::X => Ok(0),
         Axis::Y => Ok(1),
         Axis::Z => Ok(2),
-        _ => Err(Error::refused("a work offset has only X, Y and Z; name one of them").into()),
+        _ => Err(Error::refused("a work offset has only X, Y and Z; name one of them")),
     }
 }
 
@@ -66,7 +67,7 @@ fn coordinate(axis: &Axis) -> Result<usize> {
 impl Client {
     /// All nine work offsets.
     pub fn offsets(&self) -> Result<Vec<Offset>, Error> {
-        let setup = public(|| Ok(self.store.setup()?))?;
+        let setup = self.store.setup()?;
         let describe = |offset: WorkOffset| Offset {
             name: offset.to_string(),
             origin: setup.origin(offset).into(),
@@ -78,87 +79,81 @@ impl Client {
     /// The tool tip of `status` in the active work offset, once the machine is homed. A job may be working in
     /// another. It reads a file.
     pub fn work_position(&self, status: &Status) -> Result<Option<[f64; 3]>, Error> {
-        let setup = public(|| Ok(self.store.setup()?))?;
+        let setup = self.store.setup()?;
         Ok(status.pose().map(|pose| (pose.tip - setup.origin(setup.active_offset())).into()))
     }
 
     /// Makes a work offset, such as `G55`, the active one.
     pub fn select_offset(&self, name: &str) -> Result<(), Error> {
-        public(|| self.change(&[Change::ActiveOffset(offset_named(name)?)]))
+        self.change(&[Change::ActiveOffset(offset_named(name)?)])
     }
 
     /// Puts the zero of a work offset at these machine coordinates. Axes that are not given stay.
     pub fn set_offset(&self, name: &str, origin: &[(Axis, f64)]) -> Result<(), Error> {
-        public(|| {
-            let offset = offset_named(name)?;
-            let change = |(axis, value): &(Axis, f64)| {
-                Ok(Change::Origin { offset, axis: coordinate(axis)?, value: *value })
-            };
-            self.change(&origin.iter().map(change).collect::<Result<Vec<_>>>()?)
-        })
+        let offset = offset_named(name)?;
+        let change = |(axis, value): &(Axis, f64)| {
+            Ok(Change::Origin { offset, axis: coordinate(axis)?, value: *value })
+        };
+        self.change(&origin.iter().map(change).collect::<Result<Vec<_>>>()?)
     }
 
     /// Moves the active work offset so that the tip now has these readings.
     pub fn touch_off(&self, readings: &[(Axis, f64)]) -> Result<(), Error> {
-        public(|| {
-            let (status, pose) = self.standing()?;
-            let tool = self.store.setup()?.tool(&self.machine, status.tool()).filter(|tool| tool.has_length);
-            if readings.iter().any(|(axis, _)| *axis == Axis::Z) {
-                expect_known_tool(&status)?;
-                if tool.is_none() && status.tool() != 0 && !self.machine.drives.assume_zero {
-                    let message = format!(
-                        "tool {} has no length, so its tip shows no height; give it one first",
-                        status.tool()
-                    );
-                    return Err(Error::refused(message).into());
-                }
-            }
-            if let Some(tool) = tool
-                && (tool.worn_length() - status.tool_length()).abs() > 1e-6
-            {
-                let (number, length, in_force) =
-                    (tool.number, Figure(tool.worn_length()), Figure(status.tool_length()));
+        let (status, pose) = self.standing()?;
+        let tool = self.store.setup()?.tool(&self.machine, status.tool()).filter(|tool| tool.has_length);
+        if readings.iter().any(|(axis, _)| *axis == Axis::Z) {
+            expect_known_tool(&status)?;
+            if tool.is_none() && status.tool() != 0 && !self.machine.drives.assume_zero {
                 let message = format!(
-                    "tool {number} is {length} mm long, but a length of {in_force} is in force; load the tool again first, or type G43"
+                    "tool {} has no length, so its tip shows no height; give it one first",
+                    status.tool()
                 );
-                return Err(Error::refused(message).into());
+                return Err(Error::refused(message));
             }
-            let readings: Vec<_> = readings
-                .iter()
-                .map(|(axis, reading)| Ok((coordinate(axis)?, *reading)))
-                .collect::<Result<_>>()?;
-            Ok(self.store.update(|setup| {
-                readings.iter().for_each(|&(axis, reading)| {
-                    let offset = setup.active_offset();
-                    setup.touch_off(offset, axis, &pose, reading);
-                    if status.is_turned(axis) {
-                        setup.apply(Change::Turned { offset, axis });
-                    }
-                });
-            })?)
-        })
+        }
+        if let Some(tool) = tool
+            && (tool.worn_length() - status.tool_length()).abs() > 1e-6
+        {
+            let (number, length, in_force) =
+                (tool.number, Figure(tool.worn_length()), Figure(status.tool_length()));
+            let message = format!(
+                "tool {number} is {length} mm long, but a length of {in_force} is in force; load the tool again first, or type G43"
+            );
+            return Err(Error::refused(message));
+        }
+        let readings: Vec<_> = readings
+            .iter()
+            .map(|(axis, reading)| Ok((coordinate(axis)?, *reading)))
+            .collect::<Result<_>>()?;
+        tracing::info!(?readings, tip = ?pose.tip.as_slice(), "touched off");
+        Ok(self.store.update(|setup| {
+            readings.iter().for_each(|&(axis, reading)| {
+                let offset = setup.active_offset();
+                setup.touch_off(offset, axis, &pose, reading);
+                if status.is_turned(axis) {
+                    setup.apply(Change::Turned { offset, axis });
+                }
+            });
+        })?)
     }
 
     /// Gives the tool in the spindle the length at which its tip now reads `z`, and puts that in force.
     pub fn touch_off_tool(&self, z: f64) -> Result<f64, Error> {
-        public(|| {
-            let (status, pose) = self.standing()?;
-            expect_known_tool(&status)?;
-            let (mut setup, tool) = (self.store.setup()?, status.tool());
-            if !setup.is_set(setup.active_offset(), 2) && !self.machine.drives.assume_zero {
-                let message =
-                    format!("{} has never been set along Z; touch it off first", setup.active_offset());
-                return Err(Error::refused(message).into());
-            }
-            let value = setup.touch_off_tool(tool, &pose, status.tool_length(), z).map_err(Error::refused)?;
-            self.change_tool(tool, &[Change::Length { tool, value }])?;
-            Ok(value)
-        })
+        let (status, pose) = self.standing()?;
+        expect_known_tool(&status)?;
+        let (mut setup, tool) = (self.store.setup()?, status.tool());
+        if !setup.is_set(setup.active_offset(), 2) && !self.machine.drives.assume_zero {
+            let message = format!("{} has never been set along Z; touch it off first", setup.active_offset());
+            return Err(Error::refused(message));
+        }
+        let value = setup.touch_off_tool(tool, &pose, status.tool_length(), z).map_err(Error::refused)?;
+        self.change_tool(tool, &[Change::Length { tool, value }])?;
+        Ok(value)
     }
 
     /// The tool table, by number.
     pub fn tools(&self) -> Result<Vec<Tool>, Error> {
-        public(|| Ok(self.store.setup()?.tools(&self.machine)))
+        Ok(self.store.setup()?.tools(&self.machine))
     }
 
     /// Changes or adds a tool. If it is the one in the spindle, its length is put in force.
@@ -172,18 +167,18 @@ impl Client {
             ToolSize::LengthWear => Change::LengthWear { tool, value },
             ToolSize::DiameterWear => Change::DiameterWear { tool, value },
         };
-        public(|| self.change_tool(tool, &sizes.into_iter().map(change).collect::<Vec<_>>()))
+        self.change_tool(tool, &sizes.into_iter().map(change).collect::<Vec<_>>())
     }
 
     /// Goes back to what the machine file says of a tool, if anything.
     pub fn forget_tool(&self, tool: u32) -> Result<(), Error> {
-        public(|| self.change_tool(tool, &[Change::ForgetTool(tool)]))
+        self.change_tool(tool, &[Change::ForgetTool(tool)])
     }
 
     /// Says which tool is in the spindle (0 for none), and puts its length with wear in force. One that is not
     /// in the table has no length. Nothing moves, and the spindle stops.
     pub fn load_tool(&self, number: u32) -> Result<(), Error> {
-        let tool = public(|| Ok(self.store.setup()?.tool(&self.machine, number)))?;
+        let tool = self.store.setup()?.tool(&self.machine, number);
         self.operate(Order::SetTool { number, length: tool.map_or(0.0, |tool| tool.worn_length()) })
     }
 
@@ -198,11 +193,12 @@ impl Client {
             self.operate(Order::SetTool { number: tool, length: status.tool_length() })?;
         }
         self.change(changes)?;
-        Ok(if is_loaded { self.load_tool(tool) } else { Ok(()) }?)
+        if is_loaded { self.load_tool(tool) } else { Ok(()) }
     }
 
     fn change(&self, changes: &[Change]) -> Result<()> {
         self.without_job()?;
+        tracing::info!(?changes, "setup changed");
         Ok(self.store.update(|setup| changes.iter().for_each(|&change| setup.apply(change)))?)
     }
 
@@ -210,7 +206,7 @@ impl Client {
         let status = self.status()?;
         if status.has_job() {
             let message = "the open job would go on with the old offsets and tools; stop it first, and resume it afterwards";
-            return Err(Error::refused(message).into());
+            return Err(Error::refused(message));
         }
         Ok(status)
     }
@@ -219,9 +215,9 @@ impl Client {
         let status = self.without_job()?;
         match status.pose() {
             _ if !status.is_at_rest() => {
-                Err(Error::refused("the machine is moving; wait for it to stand still").into())
+                Err(Error::refused("the machine is moving; wait for it to stand still"))
             }
-            None => Err(Error::refused("the tip's position is not known; home the machine first").into()),
+            None => Err(Error::refused("the tip's position is not known; home the machine first")),
             Some(pose) => Ok((status, pose)),
         }
     }

@@ -3,6 +3,7 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
+use dmac_protocol::Obstacle;
 
 use super::Spindle;
 use crate::machine::pose_at;
@@ -78,12 +79,14 @@ pub struct Joint {
 /// The machine at one moment.
 #[derive(Clone)]
 pub struct Status {
-    pub(crate) inner: dmac_protocol::Status,
+    #[doc(hidden)]
+    pub inner: dmac_protocol::Status,
     machine: Arc<Machine>,
 }
 
 impl Status {
-    pub(crate) fn new(machine: Arc<Machine>, inner: dmac_protocol::Status) -> Self {
+    #[doc(hidden)]
+    pub fn new(machine: Arc<Machine>, inner: dmac_protocol::Status) -> Self {
         Self { inner, machine }
     }
 
@@ -250,30 +253,35 @@ impl Status {
         self.inner.probe_touching
     }
 
-    pub(crate) fn pose(&self) -> Option<Pose> {
+    #[doc(hidden)]
+    pub fn pose(&self) -> Option<Pose> {
         self.is_homed().then(|| pose_at(&self.machine, &self.inner.position, self.inner.tool_length))
     }
 
     /// The tip as the slides have it, whichever way the table is turned.
-    pub(crate) fn tip_on_slides(&self) -> Option<Vec3> {
+    #[doc(hidden)]
+    pub fn tip_on_slides(&self) -> Option<Vec3> {
         let kinematics = &self.machine.kinematics;
         Some(kinematics.on_slides(&self.pose()?.tip, kinematics.angles(&self.inner.position)))
     }
 
     /// The spindle's nose as the slides have it, which is what G53 places.
-    pub(crate) fn nose(&self) -> Option<Vec3> {
+    #[doc(hidden)]
+    pub fn nose(&self) -> Option<Vec3> {
         let (kinematics, nose) = (&self.machine.kinematics, self.pose()?.raised(self.tool_length()).tip);
         Some(kinematics.on_slides(&nose, kinematics.angles(&self.inner.position)))
     }
 
     /// Whether a turned table makes X (0), Y or Z of the work point another way than that slide.
-    pub(crate) fn is_turned(&self, axis: usize) -> bool {
+    #[doc(hidden)]
+    pub fn is_turned(&self, axis: usize) -> bool {
         let kinematics = &self.machine.kinematics;
         kinematics.turns(axis, kinematics.angles(&self.inner.position))
     }
 
     /// Whether nothing more will happen until someone asks.
-    pub(crate) fn needs_operator(&self) -> bool {
+    #[doc(hidden)]
+    pub fn needs_operator(&self) -> bool {
         match self.state() {
             State::Off | State::Idle | State::Faulted => !self.has_job(),
             State::Held | State::Jogging => self.is_at_rest(),
@@ -307,6 +315,20 @@ impl Display for Wait {
             Self::ProgramStop => write!(formatter, "the program has stopped; resume to go on"),
             Self::SpindleSpeed => write!(formatter, "the spindle is coming up to speed"),
             Self::Input(name) => write!(formatter, "the job waits for input {name}"),
+        }
+    }
+}
+
+/// Why a motion by hand was cut short, and what to do.
+pub fn explain(obstacle: Obstacle) -> &'static str {
+    match obstacle {
+        Obstacle::Probe => {
+            "the probe has touched something, which ended the motion; jog it clear, back the way it came"
+        }
+        Obstacle::EndOfTravel => "the motion reached the end of the travel; move the other way",
+        Obstacle::Lease => "the jog ended early, because its client was held up for 200 ms; jog again",
+        Obstacle::WheelLead => {
+            "the axis went only part of the way, since the handwheel may lead it by only 0.1 s at full speed; turn fewer counts at a time, or use `step`"
         }
     }
 }

@@ -1,35 +1,34 @@
 //! A job that has been read to its end and found fit for the machine.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::path::Path;
 use std::sync::{Arc, mpsc};
 
-use dmac_config::{Machine, Tapping};
-use dmac_planner::Checker;
-use dmac_program::{Job, Modes, UNSPUN, locate};
-use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Report, Source, Status};
-use dmac_store::{Change, Store};
+use dmac_config::Machine;
+use dmac_program::{Job, Modes, Note, UNSPUN, locate};
+use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Report, Status};
+use dmac_store::{Change, LastJob, Store};
 use dmac_text::Diagnostic;
 use dmac_verify::Verifier;
 use parking_lot::Mutex;
 
-use crate::direct::{Direct, Studio, Verified};
-use crate::error::Result;
-use crate::keeper::place_of_fault;
+use super::{Expander, Source, Waypoints};
+use crate::cam::{CamJob, CamSession, Verified};
 use crate::machine::pose_at;
-use crate::plot::Diameters;
 use crate::situation::Situation;
 use crate::task::Work;
-use crate::waypoints::Waypoints;
-use crate::{Error, ErrorKind, Measurement, Notice, Task};
+use crate::{Error, ErrorKind, Measurement, Notice, Place, Result, Task};
 
 /// Gives the job's entries by reading it a second time, so memory does not grow with the job. If that reading
 /// fails the entries end early, and [`conclude`](Self::conclude) says why. After a probing move they pause,
-/// until [`follow`](Self::follow) has seen its result.
-pub(crate) struct CheckedJob {
-    pub(crate) reader: Job,
-    machine: Machine,
+/// until [`follow`](Source::follow) has seen its result.
+pub struct CheckedJob {
+    pub reader: Job,
+    expander: Expander,
+    pub machine: Machine,
     /// The machine as it was when the job was checked.
-    pub(crate) found: Status,
+    pub found: Status,
     /// `None` if the job must leave no trace.
     store: Option<Store>,
     notify: mpsc::Sender<Notice>,
@@ -38,30 +37,26 @@ pub(crate) struct CheckedJob {
     failure: Option<Diagnostic>,
     unstored: Option<Diagnostic>,
     /// What the next typed command starts with, once this has ended. `None` leaves the modes as they were.
-    pub(crate) modes: Option<Modes>,
-    pub(crate) is_dry_run: bool,
+    pub modes: Option<Modes>,
+    pub is_dry_run: bool,
     /// Why real drives would refuse a job that is written as a tool path all the same.
-    pub(crate) doubt: Option<String>,
-    pub(crate) moves: u64,
-    /// The greatest [`place_of`] any entry.
-    pub(crate) last_place: u32,
-    pub(crate) diameters: Diameters,
-    /// Of a CAM job that is run from its start.
-    pub(crate) verified: Option<Verified>,
+    pub doubt: Option<String>,
+    pub moves: u64,
+    /// The greatest [place](dmac_protocol::Source::place) of any entry.
+    pub last_place: u32,
+    /// The tool's diameter from each place on.
+    pub diameters: BTreeMap<u32, f64>,
+    /// Only a CAM job that is run from its start has this.
+    pub verified: Option<Verified>,
     /// Is told of each entry that is handed out.
-    pub(crate) waypoints: Option<Arc<Mutex<Waypoints>>>,
-}
-
-/// How far into its file an entry is. A tool path may be all on one line, so there the moves are counted.
-pub(crate) fn place_of(source: Source) -> u32 {
-    source.number().or(source.line()).unwrap_or(0)
+    pub waypoints: Option<Arc<Mutex<Waypoints>>>,
 }
 
 impl CheckedJob {
-    pub(crate) fn open(
+    pub fn open(
         task: &Task,
         mut situation: Situation,
-        studio: &mut Studio,
+        cam_session: &mut CamSession,
         notify: mpsc::Sender<Notice>,
         mut progress: impl FnMut(u64, u64),
     ) -> Result<Self> {
@@ -73,18 +68,18 @@ impl CheckedJob {
             _ = notify.send(Notice::News(format!("the last job is {}{place}", last.path.display())));
         }
         let path = task.path().or(last.as_ref().map(|last| last.path.as_path()));
-        let direct = studio.prepare(path, &situation, &notify)?;
-        let reader = situation.open(task, last.as_ref(), direct.as_ref())?;
-        let (Some(direct), Some(path)) = (direct, path) else {
-            return Self::read(reader, situation, notify, None, None, &mut progress);
+        let cam_job = cam_session.prepare(path, &situation, &notify)?;
+        let reader = open_reader(&situation, task, last.as_ref(), cam_job.as_ref())?;
+        let (Some(cam_job), Some(path)) = (cam_job, path) else {
+            return Self::read(reader, &situation, notify, None, None, &mut progress);
         };
         let mut verify = |reader, situation: Situation, notify, start_is_real| -> Result<Self> {
-            let setup = direct.setup(&situation)?;
-            let mut verifier = direct.verifier(setup.clone(), &situation)?;
+            let setup = cam_job.setup(&situation);
+            let mut verifier = cam_job.verifier(setup.clone(), &situation)?;
             let job =
-                Self::read(reader, situation, notify, Some(&direct), Some(&mut verifier), &mut progress)?;
+                Self::read(reader, &situation, notify, Some(&cam_job), Some(&mut verifier), &mut progress)?;
             let (failures, doubt) =
-                direct.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
+                cam_job.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
             Ok(Self { verified: Some(Verified { setup, failures }), doubt, ..job })
         };
         if matches!(task.work, Work::File(_, None)) {
@@ -93,30 +88,35 @@ impl CheckedJob {
         }
         // What a later move meets depends on all before it, so the whole job is verified.
         let afresh = situation.afresh(last.as_ref());
-        verify(afresh.open(&task.whole(path), None, Some(&direct))?, afresh, mpsc::channel().0, false)?;
-        Self::read(reader, situation, notify, Some(&direct), None, &mut progress)
+        verify(
+            open_reader(&afresh, &task.whole(path), None, Some(&cam_job))?,
+            afresh,
+            mpsc::channel().0,
+            false,
+        )?;
+        Self::read(reader, &situation, notify, Some(&cam_job), None, &mut progress)
     }
 
     fn read(
         reader: Job,
-        situation: Situation,
+        situation: &Situation,
         notify: mpsc::Sender<Notice>,
-        direct: Option<&Direct>,
+        cam_job: Option<&CamJob>,
         mut verifier: Option<&mut Verifier>,
         progress: &mut impl FnMut(u64, u64),
     ) -> Result<Self> {
-        let setup = situation.setup()?;
-        let diameter = |machine: &Machine, number: u32| {
-            let listed = || setup.tool(machine, number).map(|tool| tool.worn_diameter());
-            direct.and_then(|direct| direct.diameter_of(number)).or_else(listed).unwrap_or(0.0)
+        let diameter = |number: u32| {
+            let listed = || situation.setup.tool(&situation.machine, number).map(|tool| tool.worn_diameter());
+            cam_job.and_then(|cam_job| cam_job.diameter_of(number)).or_else(listed).unwrap_or(0.0)
         };
         let mut job = Self {
             reader,
-            machine: situation.machine,
-            store: situation.store.filter(|_| situation.is_real),
+            expander: Expander::new(situation.expansion.clone()),
+            machine: situation.running_machine(),
+            store: situation.store.clone().filter(|_| situation.is_real),
             notify,
             probe_results: situation.status.probed.count,
-            found: situation.status,
+            found: situation.status.clone(),
             awaits_probe: false,
             failure: None,
             unstored: None,
@@ -125,24 +125,18 @@ impl CheckedJob {
             doubt: None,
             moves: 0,
             last_place: 0,
-            diameters: Diameters::default(),
+            diameters: BTreeMap::from([(0, diameter(situation.status.tool))]),
             verified: None,
             waypoints: None,
         };
-        job.diameters.set(Source::Unknown, diameter(&job.machine, job.found.tool));
-        let (mut machine, mut must_warn_of_tap) = (job.machine.clone(), situation.pretends_to_tap);
-        if situation.pretends_to_tap {
-            machine.spindle.tapping = Some(Tapping::Floating);
-        }
-        let mut checker = Checker::new(&machine, &job.found.position, job.found.tool_length);
-        checker.set_spindle(job.found.spindle);
-        while let Some(entry) = job.reader.next() {
+        let (mut checker, mut must_warn_of_tap) = (situation.checker(), situation.pretends_to_tap);
+        while let Some(entry) = job.expander.next(&mut job.reader) {
             job.pass_on_warnings();
             let entry = entry?;
             job.moves += u64::from(entry.command.is_motion());
-            job.last_place = job.last_place.max(place_of(entry.source));
+            job.last_place = job.last_place.max(entry.source.place());
             if let Command::Act(Action::ToolChange(number)) = entry.command {
-                job.diameters.set(entry.source, diameter(&machine, number));
+                job.diameters.insert(entry.source.place(), diameter(number));
             }
             if matches!(entry.command, Command::Tap(_)) && std::mem::take(&mut must_warn_of_tap) {
                 let message = "this taps, which `run` refuses on this machine; set `tapping` under [spindle] in its file";
@@ -164,13 +158,14 @@ impl CheckedJob {
         Ok(job)
     }
 
-    pub(crate) fn kind(&self) -> JobKind {
+    pub fn kind(&self) -> JobKind {
         if self.reader.record().is_some() { JobKind::Program } else { JobKind::Typed }
     }
 
     /// Makes this the job that can be resumed. It must not run while an earlier one still passes for that.
-    pub(crate) fn note_begun(&mut self, id: JobId) -> Result<()> {
+    pub fn note_begun(&mut self, id: JobId) -> Result<()> {
         self.reader.keep_stages();
+        tracing::info!(job = id.0, file = %self.reader.path().display(), moves = self.moves, dry_run = self.is_dry_run, "job checked");
         if let (Some(store), Some(record)) = (&self.store, self.reader.record().filter(|_| !self.is_dry_run))
             && let Err(error) = store.save_last_job(&record, id)
         {
@@ -183,43 +178,19 @@ impl CheckedJob {
     }
 
     /// Keeps the offsets, lengths and modes that the machine has moved under, of a job that ended early.
-    pub(crate) fn note_end(&mut self, report: &Report, status: &Status) {
+    pub fn note_end(&mut self, report: &Report, status: &Status) {
         if report.outcome == Outcome::Done {
             self.modes = Some(self.reader.modes());
             return;
         }
         let tip = pose_at(&self.machine, &status.position, status.tool_length).tip;
-        let (changes, modes) = self.reader.cut_short(place_of_fault(report).unwrap_or(status.source), tip);
+        let (changes, modes) = self.reader.cut_short(report.place_of_fault().unwrap_or(status.source), tip);
         self.modes = modes;
         self.store(changes);
     }
 
-    pub(crate) fn awaits_probe(&self) -> bool {
-        self.awaits_probe
-    }
-
-    /// Takes the probe's result, if `status` has it.
-    pub(crate) fn follow(&mut self, status: &Status) {
-        if !self.awaits_probe || status.probed.count == self.probe_results {
-            return;
-        }
-        (self.awaits_probe, self.probe_results) = (false, status.probed.count);
-        let pose = |joints| pose_at(&self.machine, &joints, self.reader.tool_length());
-        let (contact, stopped) = (status.probed.contact.map(pose), pose(status.probed.stopped));
-        self.reader.probed(contact, stopped);
-        self.pass_on_warnings();
-        for measurement in self.reader.take_measurements() {
-            _ = self.notify.send(Notice::Measured(Measurement(measurement)));
-        }
-        self.store_changes();
-    }
-
-    pub(crate) fn has_failed(&self) -> bool {
-        self.failure.is_some()
-    }
-
     /// Anything but a job done to its end is an error.
-    pub(crate) fn conclude(&mut self, outcome: &Outcome) -> Result<()> {
+    pub fn conclude(&mut self, outcome: &Outcome) -> Result<()> {
         let path = self.reader.path();
         let error = match (outcome, self.failure.take()) {
             (Outcome::Faulted { source, message }, _) => {
@@ -236,7 +207,7 @@ impl CheckedJob {
                 Error::new(ErrorKind::Stopped, Diagnostic::in_file(path, message))
             }
         };
-        Err(error.into())
+        Err(error)
     }
 
     /// The reader runs ahead of the machine, so this is for when the machine has caught up. The job goes on
@@ -247,6 +218,7 @@ impl CheckedJob {
     }
 
     fn store(&mut self, changes: Vec<Change>) {
+        changes.iter().for_each(|change| tracing::info!(?change, "setup changed by a job"));
         if let Some(store) = self.store.as_ref().filter(|_| !changes.is_empty())
             && let Err(error) =
                 store.update(|setup| changes.into_iter().for_each(|change| setup.apply(change)))
@@ -265,6 +237,38 @@ impl CheckedJob {
     }
 }
 
+impl Source for CheckedJob {
+    fn needs_status(&self) -> bool {
+        self.awaits_probe
+    }
+
+    /// Takes the probe's result, if `status` has it.
+    fn follow(&mut self, status: Option<&Status>) {
+        let Some(status) = status else { return self.awaits_probe = false };
+        if status.probed.count == self.probe_results {
+            return;
+        }
+        self.awaits_probe = false;
+        self.probe_results = status.probed.count;
+        let pose = |joints| pose_at(&self.machine, &joints, self.reader.tool_length());
+        let (contact, stopped) = (status.probed.contact.map(pose), pose(status.probed.stopped));
+        self.reader.probed(contact, stopped);
+        self.pass_on_warnings();
+        for measurement in self.reader.take_measurements() {
+            _ = self.notify.send(Notice::Measured(Measurement(measurement)));
+        }
+        self.store_changes();
+    }
+
+    fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    fn note(&self) -> Option<&Note> {
+        Some(self.reader.note())
+    }
+}
+
 impl Iterator for CheckedJob {
     type Item = Entry;
 
@@ -272,11 +276,43 @@ impl Iterator for CheckedJob {
         if self.awaits_probe {
             return None;
         }
-        let entry = self.reader.next()?.map_err(|failure| self.failure = Some(failure)).ok()?;
+        let entry =
+            self.expander.next(&mut self.reader)?.map_err(|failure| self.failure = Some(failure)).ok()?;
         self.awaits_probe = entry.command.is_probe();
         if let Some(waypoints) = &self.waypoints {
             waypoints.lock().push(&entry, self.reader.whereabouts());
         }
         Some(entry)
     }
+}
+
+/// `last` is for a task that resumes it, and `cam_job` for one whose file is a CAM job.
+fn open_reader(
+    situation: &Situation,
+    task: &Task,
+    last: Option<&LastJob>,
+    cam_job: Option<&CamJob>,
+) -> Result<Job> {
+    let open = |path: &Path, machine: &Machine, context| match cam_job {
+        Some(cam_job) => cam_job.open(machine, context),
+        None => Job::open(path, machine, context),
+    };
+    let (machine, context) = (&task.adapt(&situation.machine), situation.context());
+    Ok(match &task.work {
+        Work::File(path, place) => {
+            let mut job = open(path, machine, context)?;
+            match *place {
+                Some(Place::Line(line)) => job.start_at(dmac_program::Place::Line(line))?,
+                Some(Place::Move(number)) => job.start_at(dmac_program::Place::Move(number))?,
+                None => {}
+            }
+            job
+        }
+        Work::LastJob => {
+            let last = last.expect("the caller has looked it up");
+            Job::resume_with(last, machine, context, |machine, context| open(&last.path, machine, context))?
+        }
+        Work::Typed(text) => Job::typed(text, machine, context),
+        Work::Cycle(cycle) => Job::probing(*cycle, machine, context),
+    })
 }

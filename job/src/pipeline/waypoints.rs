@@ -11,22 +11,22 @@ use dmac_protocol::{Command, Entry, Feed, Move, Source};
 const NEAR_MM: f64 = 0.05;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Waypoint {
-    pub(crate) source: Source,
+pub struct Waypoint {
+    pub source: Source,
     /// `None` for an entry that is no motion.
-    pub(crate) end: Option<Vec3>,
-    pub(crate) is_rapid: bool,
-    pub(crate) whereabouts: Whereabouts,
+    pub end: Option<Vec3>,
+    pub is_rapid: bool,
+    pub whereabouts: Whereabouts,
 }
 
 #[derive(Default)]
-pub(crate) struct Waypoints {
+pub struct Waypoints {
     ahead: VecDeque<Waypoint>,
     last_tip: Option<Vec3>,
 }
 
 impl Waypoints {
-    pub(crate) fn push(&mut self, entry: &Entry, whereabouts: Whereabouts) {
+    pub fn push(&mut self, entry: &Entry, whereabouts: Whereabouts) {
         let end_of = |step: &Move| match &step.shape {
             Shape::Line { to } => *to,
             Shape::Arc(arc) => arc.to,
@@ -51,7 +51,7 @@ impl Waypoints {
     }
 
     /// Drops what lies behind the machine, and gives the entry that it is in. Call it every few cycles.
-    pub(crate) fn reach(&mut self, source: Source, tip: Vec3) -> Option<Waypoint> {
+    pub fn reach(&mut self, source: Source, tip: Vec3) -> Option<Waypoint> {
         let stride = self.last_tip.replace(tip).map_or(0.0, |last| (tip - last).norm());
         let behind = self.ahead.iter().position(|waypoint| waypoint.source == source)?;
         self.ahead.drain(..behind);
@@ -63,7 +63,7 @@ impl Waypoints {
         self.present()
     }
 
-    pub(crate) fn present(&self) -> Option<Waypoint> {
+    pub fn present(&self) -> Option<Waypoint> {
         self.ahead.front().copied()
     }
 }

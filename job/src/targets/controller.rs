@@ -3,90 +3,70 @@
 use std::thread;
 use std::time::Duration;
 
-use dmac_protocol::{JobId, Remote, Report, SampleReader, Sender, Status, Urgent};
+use dmac_config::Machine;
+use dmac_protocol::{JobId, JobKind, Outcome, Remote, Report, SampleReader, Sender, Status, Urgent};
+use dmac_store::Store;
 
-use crate::error::Result;
-use crate::job::CheckedJob;
+use crate::Result;
+use crate::pipeline::{self, CheckedJob, Source, Target};
+use crate::situation::Situation;
 use crate::{Error, ErrorKind};
 
 const NAP: Duration = Duration::from_millis(5);
 
-pub(crate) struct Session {
+pub struct Session {
     sender: Sender,
     /// The count of holds and stops when the job was asked for.
     halts: u64,
 }
 
 impl Session {
-    pub(crate) fn attach(name: &str) -> Result<(Self, SampleReader)> {
+    pub fn attach(name: &str) -> Result<(Self, SampleReader)> {
         let (sender, samples) = Sender::attach(name)?;
         Ok((Self { halts: sender.remote().halts(), sender }, samples))
     }
 
-    pub(crate) fn remote(&self) -> &Remote {
+    pub fn remote(&self) -> &Remote {
         self.sender.remote()
     }
 
-    pub(crate) fn expect_operator(&mut self) {
+    pub fn expect_operator(&mut self) {
         self.sender.expect_operator();
     }
 
     /// The machine as the next job will find it. The job of an earlier sender may still be braking, and is
     /// waited for.
-    pub(crate) fn standing(&self) -> Result<Status> {
+    pub fn situation(&self, machine: &Machine, store: Store) -> Result<Situation> {
         while self.remote().is_alive() {
             let status = self.remote().status()?;
             if status.job.is_none() {
-                return Ok(status);
+                return Situation::attached(machine, status, self.remote(), store);
             }
             thread::sleep(NAP);
         }
         Err(dmac_protocol::Error::ControllerGone.into())
     }
 
-    /// Opens the job, or fails with the controller's reason. Nothing has moved yet.
-    pub(crate) fn begin(&mut self, job: &mut CheckedJob) -> Result<JobId> {
+    /// Opens a job from where `status` has the machine. Gives the outcome instead, if the controller turns it down.
+    pub fn open(&mut self, status: &Status, kind: JobKind) -> Result<(JobId, Option<Outcome>)> {
+        let id = self.sender.begin(status.start(), kind)?;
+        Ok((id, self.sender.poll_report()?.map(|report| report.outcome.clone())))
+    }
+
+    /// Opens a checked job, or fails with the controller's reason. Nothing has moved yet.
+    pub fn begin(&mut self, job: &mut CheckedJob) -> Result<JobId> {
         self.ensure_unhalted()?;
-        let id = self.sender.begin(job.found.start(), job.kind())?;
-        if let Some(report) = self.sender.poll_report()? {
-            job.conclude(&report.outcome)?;
-        }
+        let (id, refusal) = self.open(&job.found, job.kind())?;
+        refusal.iter().try_for_each(|outcome| job.conclude(outcome))?;
         self.ensure_unhalted().and_then(|()| job.note_begun(id)).inspect_err(|_| self.sender.abandon())?;
         Ok(id)
     }
 
-    /// For a job whose entries are not all known yet.
-    pub(crate) fn into_sender(self) -> Sender {
-        self.sender
-    }
-
-    /// Sends the entries, and waits for the report.
-    pub(crate) fn finish(&mut self, job: &mut CheckedJob) -> Result<Report> {
-        self.send(job).inspect_err(|_| self.sender.abandon())?;
-        if job.has_failed() {
-            self.remote().order(Urgent::Stop)?;
-        }
-        let report = self.sender.wait()?;
+    /// Runs the job that was begun to its end.
+    pub fn finish(&mut self, job: &mut CheckedJob) -> Result<Report> {
+        let report = pipeline::run(job, self, |_| true).inspect_err(|_| self.sender.abandon())?;
         job.note_end(&report, &self.remote().status()?);
         Ok(report)
-    }
-
-    fn send(&mut self, job: &mut CheckedJob) -> Result<()> {
-        while self.sender.poll_report()?.is_none() {
-            match job.next() {
-                Some(entry) => self.sender.stage(&entry)?,
-                None if job.awaits_probe() => {}
-                None => break,
-            }
-            self.sender.sleep_until(|sender| {
-                let is_sent = sender.flush();
-                if job.awaits_probe() {
-                    job.follow(&sender.remote().status()?);
-                }
-                Ok(is_sent && !job.awaits_probe())
-            })?;
-        }
-        Ok(())
     }
 
     fn ensure_unhalted(&self) -> Result<()> {
@@ -95,6 +75,25 @@ impl Session {
         }
         let message =
             "the job was not started, because a hold or a stop came while it was checked; start it again";
-        Err(Error::new(ErrorKind::Stopped, message).into())
+        Err(Error::new(ErrorKind::Stopped, message))
+    }
+}
+
+impl Target for Session {
+    fn advance(&mut self, source: &mut impl Source) -> Result<Option<Report>> {
+        while self.sender.poll_report()?.is_none() && self.sender.flush() {
+            let Some(entry) = source.next() else { break };
+            self.sender.stage(&entry)?;
+        }
+        self.sender.nap()?;
+        Ok(self.sender.poll_report()?.cloned())
+    }
+
+    fn status(&self) -> Result<Option<Status>> {
+        Ok(Some(self.remote().status()?))
+    }
+
+    fn stop(&mut self) -> Result<()> {
+        Ok(self.remote().order(Urgent::Stop)?)
     }
 }

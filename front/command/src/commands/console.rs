@@ -1,6 +1,5 @@
 use clap::Args;
-
-use crate::error::Result;
+use dmac_job::Result;
 
 #[derive(Args)]
 pub(super) struct Arguments {

@@ -3,17 +3,20 @@ use std::time::Duration;
 use std::{io, thread};
 
 use clap::Args;
-use dmac_controller::{Controller, Trace};
+use dmac_controller::{Controller, Startup, Trace};
+use dmac_host::{Keeper, StateFolder, spawn_small};
+use dmac_job::Result;
+use dmac_job::files::{keep_apart, keep_out_of};
+use dmac_job::{Error, ErrorKind, machine};
 use dmac_protocol::MachineFile;
+use dmac_store::Progress;
 
 use super::worse;
-use crate::error::Result;
-use crate::keeper::{Keeper, StateFolder, spawn_small};
-use crate::recording::{keep_apart, keep_out_of};
+use crate::commands::faulted;
+use crate::injection;
+use crate::log;
 use crate::signals::Interrupt;
-use crate::situation::startup;
 use crate::terminal::{print, tell};
-use crate::{Error, ErrorKind, drives, injection, machine};
 
 const NAP: Duration = Duration::from_millis(2);
 
@@ -64,17 +67,22 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         state_folder.ok_or(Error::refused("the state folder's path is not UTF-8; choose another"))?;
     let file = MachineFile { state_folder, ..file };
     let cold = arguments.cold || machine.drives.are_real() || folder.was_used && !tethered;
-    let startup = startup(&machine, &folder.progress, &folder.store.setup()?, cold);
-    let (drives, panel) = drives::open(&machine, cold)?;
+    let Progress { tool, tool_is_unknown, tool_length, .. } =
+        folder.progress.at_startup(&machine, &folder.store.setup()?);
+    let startup = Startup { cold, tool, tool_is_unknown, tool_length };
+    log::start(Some((folder.store.folder(), "controller")));
+    tracing::info!(name, machine = machine.name, drives = %machine.drives, cold, version = env!("CARGO_PKG_VERSION"), "starting");
+    let (drives, panel) = dmac_host::open_drives(&machine, cold).map_err(faulted)?;
     if let Some(pipe) = &arguments.inject {
         let nothing = "this machine has nothing simulated; leave out --inject, or give it to `dmac emulate`";
         injection::listen(pipe, &machine, panel.ok_or(Error::refused(nothing))?)?;
     }
     let unfinished = folder.store.last_job()?.filter(|job| !job.finished && !job.is_stale && !tethered);
     let open_trace = || trace.as_deref().map(|path| Trace::create(path, &machine)).transpose();
-    let mut controller = Controller::start(name, &machine, &file, drives, startup, open_trace)?;
+    let alarms = Some(folder.store.folder().join(log::FOLDER));
+    let mut controller = Controller::start(name, &machine, &file, drives, startup, alarms, open_trace)?;
     let remote = controller.remote().expect("it has only just started");
-    let keeper = Keeper::start(remote.clone(), &mut folder);
+    let keeper = Keeper::start(remote.clone(), &mut folder, |warning| tell("warning", warning));
 
     // A blocked terminal must not keep a signal from stopping the machine, so another thread watches for it.
     let stopper = controller.stopper();
@@ -101,7 +109,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         told = alarm;
         thread::sleep(10 * NAP);
     }
-    let (ended, kept) = (controller.shut_down().map_err(Into::into), keeper.finish());
+    let (ended, kept) = (controller.shut_down().map_err(Into::into), keeper.finish().map_err(Into::into));
     let verdict = match controller.fault() {
         Some(fault) if !tethered => {
             Err(Error::new(ErrorKind::Faulted, format!("the machine faulted: {fault}")).into())

@@ -2,15 +2,16 @@ use std::path::PathBuf;
 
 use clap::Args;
 use dmac_config::Dialect;
+use dmac_job::Result;
+use dmac_job::cam::CamSession;
+use dmac_job::pipeline;
+use dmac_job::targets::OutputFile;
+use dmac_job::{Error, ErrorKind};
 use dmac_program::{Splines, Writer};
 
 use super::{JobArguments, Purpose};
-use crate::direct::Studio;
-use crate::error::Result;
-use crate::job::place_of;
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, print, tell};
-use crate::{Error, ErrorKind};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -25,6 +26,9 @@ pub(super) struct Arguments {
     /// The dialect to write: linuxcnc, fanuc or haas. Otherwise the machine file's, or else linuxcnc
     #[arg(long = "for", value_name = "NAME")]
     target: Option<Dialect>,
+    /// The tool that the other machine has in its spindle, for G-code from a job that names none
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    tool: Option<u32>,
 }
 
 pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Result<()> {
@@ -33,17 +37,20 @@ pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Re
             Error::new(ErrorKind::Usage, "a dry run is not written to a file; leave out --dry-run").into()
         );
     }
-    input.attempt(&[("output", Some(output))], |studio| convert(arguments, studio))
+    input.attempt(&[("output", Some(output))], |cam_session| convert(arguments, cam_session))
 }
 
-fn convert(Arguments { input, output, splines, target }: &Arguments, studio: &mut Studio) -> Result<()> {
-    studio.exports = true;
-    let purpose = if Writer::posts(output) { Purpose::Posting } else { Purpose::Converting };
-    let (machine, mut job, _) = input.check(purpose, None, studio)?;
+fn convert(
+    Arguments { input, output, splines, target, tool }: &Arguments,
+    cam_session: &mut CamSession,
+) -> Result<()> {
+    cam_session.exports = true;
+    let purpose = if Writer::posts(output) { Purpose::Posting(*tool) } else { Purpose::Converting };
+    let (mut job, _) = input.check(purpose, None, cam_session)?;
     // Caught so that the writer can take its draft away.
     let interrupt = Interrupt::for_client();
     let (mut writer, warning) =
-        Writer::for_job_with(output, &job.reader, *splines, target.or(machine.gcode.dialect))?;
+        Writer::for_job_with(output, &job.reader, *splines, target.or(job.machine.gcode.dialect))?;
     warning.iter().for_each(|warning| tell("warning", warning));
     if let Some(doubt) = job.doubt.as_deref().and_then(|doubt| doubt.lines().next()) {
         writer.note_doubt(doubt);
@@ -54,17 +61,18 @@ fn convert(Arguments { input, output, splines, target }: &Arguments, studio: &mu
     }
     let (mut progress, last_place) = (Progress::new("Converting"), job.last_place);
     job.reader.keep_remarks();
-    while let Some(entry) = job.reader.next() {
-        let entry = entry?;
-        if interrupt.is_raised() {
-            return Err(Error::new(ErrorKind::Stopped, "interrupted; nothing was written").into());
-        }
-        writer.write_noted(&entry, job.reader.note())?;
-        progress.advance(place_of(entry.source).into(), last_place.into());
+    let mut file = OutputFile::new(writer);
+    let report = pipeline::run(&mut job, &mut file, |file| {
+        progress.advance(file.reached.place().into(), last_place.into());
+        !interrupt.is_raised()
+    })?;
+    if interrupt.is_raised() {
+        return Err(Error::new(ErrorKind::Stopped, "interrupted; nothing was written"));
     }
-    writer.finish()?;
-    if purpose == Purpose::Posting && input.shop.machine.is_none() {
-        let top = machine.joints[2].max;
+    job.conclude(&report.outcome)?;
+    file.writer.finish()?;
+    if purpose != Purpose::Converting && input.shop.machine.is_none() {
+        let top = job.machine.joints[2].max;
         print(format_args!(
             "{}: it retracts to G53 Z{top}, the preset's top; give --machine for your own",
             output.display()

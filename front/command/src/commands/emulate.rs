@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use clap::Args;
 use dmac_emulator::{Emulator, Options};
+use dmac_job::Result;
+use dmac_job::{Error, ErrorKind, machine};
 
-use crate::error::Result;
+use crate::injection;
 use crate::signals::Interrupt;
 use crate::terminal::{print, tell};
-use crate::{Error, ErrorKind, injection, machine};
 
 const NAP: Duration = Duration::from_millis(20);
 

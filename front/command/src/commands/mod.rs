@@ -22,17 +22,22 @@ use std::sync::mpsc::{self, Receiver};
 
 use clap::{Args, Parser};
 use dmac_config::{Dialect, Machine, Tapping};
+use dmac_job::Result;
+use dmac_job::cam::CamSession;
+use dmac_job::cam::Picture;
+use dmac_job::files::{Named, keep_apart, keep_out_of};
+use dmac_job::pipeline::CheckedJob;
+use dmac_job::situation::Situation;
+use dmac_job::{Error, ErrorKind, Notice, Summary, Task, machine};
+use dmac_plots::draw_cut;
+use dmac_plots::{Circles, PlotFile};
 use dmac_protocol::{MachineFile, Report};
 use dmac_store::Store;
 
-use crate::direct::Studio;
-use crate::error::Result;
-use crate::job::CheckedJob;
-use crate::plot::{Circles, PlotFile};
-use crate::recording::{Named, Recording, keep_apart, keep_out_of};
-use crate::situation::Situation;
+use crate::json;
+use crate::log;
+use crate::recording::Recording;
 use crate::terminal::{Progress, announce, print, tell};
-use crate::{Error, ErrorKind, Notice, Summary, Task, machine};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 the job or a file was refused, 2 wrong usage, 3 the machine faulted or was stopped.";
 
@@ -83,6 +88,13 @@ struct JobArguments {
 }
 
 #[derive(Args)]
+struct ResultArguments {
+    /// Print the result as one line of JSON, also after a refusal or a fault
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Args)]
 struct CamArguments {
     /// Draw the part as a CAM job cuts it, coloured by its deviation from the model (.png or .svg)
     #[arg(long, value_name = "FILE")]
@@ -116,8 +128,9 @@ enum Purpose {
     Looking,
     /// Writing a tool path, which is marked if real drives would refuse its job.
     Converting,
-    /// Writing G-code, for a machine that may tap though this one's file does not say so.
-    Posting,
+    /// Writing G-code, for a machine that may tap though this one's file does not say so. It may be known
+    /// which tool that machine has loaded.
+    Posting(Option<u32>),
 }
 
 #[derive(Args)]
@@ -143,8 +156,7 @@ struct RecordingArguments {
     circles: Option<f64>,
 }
 
-/// The `dmac` program. It is no part of the library's API.
-pub fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Run(arguments) => run::run(&arguments),
         Command::Sim(arguments) => sim::run(&arguments),
@@ -161,9 +173,11 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => reference::print_completions(shell),
         Command::Manual { folder } => reference::write_manual(&folder),
     };
+    let result = result.inspect_err(|error| tracing::error!(error = error.to_string(), "command failed"));
+    log::finish();
     let Err(failure) = result else { return ExitCode::SUCCESS };
-    tell("error", &failure.0);
-    ExitCode::from(match failure.0.kind() {
+    tell("error", &failure);
+    ExitCode::from(match failure.kind() {
         ErrorKind::Refused | ErrorKind::Unavailable => 1,
         ErrorKind::Usage => 2,
         ErrorKind::Stopped | ErrorKind::Faulted => 3,
@@ -204,23 +218,29 @@ impl CamArguments {
     }
 
     /// `outputs` are the command's other files.
-    fn studio(&self, outputs: &[Named]) -> Result<Studio> {
+    fn cam_session(&self, outputs: &[Named]) -> Result<CamSession> {
         let outputs = [outputs, &[("picture", self.picture.as_deref())]].concat();
-        Ok(Studio {
-            picture: self.picture.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?,
+        let file = self.picture.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?;
+        Ok(CamSession {
+            picture: file
+                .map(|file| Box::new(move |report: &_, fails| draw_cut(report, fails, &file)) as Picture),
             outputs: outputs.into_iter().filter_map(|(name, path)| Some((name, path?.into()))).collect(),
-            ..Studio::default()
+            ..CamSession::default()
         })
     }
 }
 
 impl JobArguments {
     /// Makes one attempt, or with `--watch` one after every save.
-    fn attempt(&self, outputs: &[Named], mut attempt: impl FnMut(&mut Studio) -> Result<()>) -> Result<()> {
-        let mut studio = self.cam.studio(outputs)?;
+    fn attempt(
+        &self,
+        outputs: &[Named],
+        mut attempt: impl FnMut(&mut CamSession) -> Result<()>,
+    ) -> Result<()> {
+        let mut cam_session = self.cam.cam_session(outputs)?;
         match self.cam.watch {
-            true => watch::watch(&self.job, &mut studio, None, |studio, _| attempt(studio)),
-            false => attempt(&mut studio),
+            true => watch::watch(&self.job, &mut cam_session, None, |cam_session, _| attempt(cam_session)),
+            false => attempt(&mut cam_session),
         }
     }
 
@@ -229,9 +249,9 @@ impl JobArguments {
         &self,
         purpose: Purpose,
         events: Option<&Path>,
-        studio: &mut Studio,
-    ) -> Result<(Machine, CheckedJob, Receiver<Notice>)> {
-        let (mut machine, file) = machine::load(self.shop.machine())?;
+        cam_session: &mut CamSession,
+    ) -> Result<(CheckedJob, Receiver<Notice>)> {
+        let (machine, file) = machine::load(self.shop.machine())?;
         let mut store = self.shop.store(&machine)?;
         // The machine itself may be on another PC.
         if store.take_if(|store| self.shop.state.is_none() && !store.has_been_used()).is_some()
@@ -246,30 +266,31 @@ impl JobArguments {
             &[("job", Some(&self.job)), ("events file", events)],
             &file,
             store.as_ref(),
-            &studio.outputs(),
+            &cam_session.outputs(),
         )?;
         let mut situation = Situation::at_home(&machine, store)?.read_only();
-        situation.posts = purpose == Purpose::Posting;
+        situation.posts = matches!(purpose, Purpose::Posting(_));
         situation.pretends_to_tap = purpose != Purpose::Running && machine.spindle.tapping.is_none();
-        if situation.pretends_to_tap {
-            machine.spindle.tapping = Some(Tapping::Floating);
+        if let Purpose::Posting(Some(tool)) = purpose {
+            situation.status.tool = tool;
+            situation.status.tool_is_unknown = false;
         }
         let (task, mut doubt) = (self.cam.apply(self.reading.apply(Task::file(&self.job))), None);
         if purpose == Purpose::Converting && !situation.is_strict() {
             let mut strict = situation.clone();
             (strict.posts, strict.notes_doubts) = (true, true);
-            match check_quietly(&task, strict, studio) {
+            match check_quietly(&task, strict, cam_session) {
                 (Ok(job), notices) => {
                     notices.try_iter().for_each(|notice| announce(&notice));
-                    return Ok((machine, job, notices));
+                    return Ok((job, notices));
                 }
-                (Err(refusal), _) => doubt = Some(refusal.0.to_string()),
+                (Err(refusal), _) => doubt = Some(refusal.to_string()),
             }
         }
         situation.posts |= purpose == Purpose::Converting && situation.is_strict();
-        let (mut job, notices) = check(&task, situation, studio)?;
+        let (mut job, notices) = check(&task, situation, cam_session)?;
         job.doubt = doubt;
-        Ok((machine, job, notices))
+        Ok((job, notices))
     }
 }
 
@@ -279,19 +300,29 @@ fn guard_files(inputs: &[Named], file: &MachineFile, store: Option<&Store>, outp
 }
 
 /// Gives the job, and what it will have to say as it runs.
-fn check(task: &Task, situation: Situation, studio: &mut Studio) -> Result<(CheckedJob, Receiver<Notice>)> {
-    let (job, notices) = check_quietly(task, situation, studio);
+fn check(
+    task: &Task,
+    situation: Situation,
+    cam_session: &mut CamSession,
+) -> Result<(CheckedJob, Receiver<Notice>)> {
+    let (job, notices) = check_quietly(task, situation, cam_session);
     notices.try_iter().for_each(|notice| announce(&notice));
-    Ok((job?, notices))
+    let job = job?;
+    json::record("machine", job.machine.name.as_str());
+    json::record("moves", job.moves);
+    Ok((job, notices))
 }
 
 fn check_quietly(
     task: &Task,
     situation: Situation,
-    studio: &mut Studio,
+    cam_session: &mut CamSession,
 ) -> (Result<CheckedJob>, Receiver<Notice>) {
     let ((notify, notices), mut progress) = (mpsc::channel(), Progress::new("Checking"));
-    (CheckedJob::open(task, situation, studio, notify, |done, total| progress.advance(done, total)), notices)
+    (
+        CheckedJob::open(task, situation, cam_session, notify, |done, total| progress.advance(done, total)),
+        notices,
+    )
 }
 
 impl RecordingArguments {
@@ -299,7 +330,8 @@ impl RecordingArguments {
         [("trace", self.trace.as_deref()), ("plot", self.plot.as_deref())]
     }
 
-    fn create(&self, machine: &Machine, job: &CheckedJob) -> Result<Recording> {
+    fn create(&self, job: &CheckedJob) -> Result<Recording> {
+        let machine = &job.machine;
         let circles = self.circles.map(|seconds| Circles::new(seconds, machine, job.diameters.clone()));
         Recording::create(self.trace.as_deref(), self.plot.as_deref(), circles, machine)
     }
@@ -308,7 +340,9 @@ impl RecordingArguments {
 /// The end of `run` and `sim`: the summary, the files, and the worse of what went wrong.
 fn wrap_up(machine: &Machine, report: &Report, recording: Recording, verdict: Result<()>) -> Result<()> {
     if report.summary.cycles > 0 {
-        print(Summary::new(machine, report.summary));
+        let summary = Summary::new(machine, report.summary);
+        json::record("summary", summary.to_json());
+        print(summary);
     }
     worse(verdict, recording.finish(report.summary.cycles))
 }
@@ -316,7 +350,11 @@ fn wrap_up(machine: &Machine, report: &Report, recording: Recording, verdict: Re
 /// Gives the first error, and tells of the second.
 fn worse(first: Result<()>, second: Result<()>) -> Result<()> {
     if let (Err(_), Err(lesser)) = (&first, &second) {
-        tell("error", &lesser.0);
+        tell("error", &lesser);
     }
     first.and(second)
+}
+
+fn faulted(message: String) -> Error {
+    Error::new(ErrorKind::Faulted, message)
 }

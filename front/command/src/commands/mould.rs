@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use dmac_cam::Mould;
 use dmac_geometry::Vec3;
+use dmac_job::Result;
+use dmac_job::files::keep_apart;
 use dmac_text::Diagnostic;
 use nalgebra::Rotation3;
 use tempfile::NamedTempFile;
 
 use super::inspect::figures::{short, size, summary};
 use super::values::{number, rotation, triple};
-use crate::error::Result;
-use crate::recording::keep_apart;
 use crate::terminal::{print, tell};
 
 #[derive(Args)]

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use clap::CommandFactory;
 use clap_complete::Shell;
+use dmac_job::Result;
 use dmac_text::Diagnostic;
 
 use super::Command;
-use crate::error::Result;
 use crate::terminal::print;
 
 pub(super) fn print_completions(shell: Shell) -> Result<()> {

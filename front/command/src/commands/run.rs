@@ -6,22 +6,25 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use dmac_config::Machine;
+use dmac_job::Result;
+use dmac_job::cam::CamSession;
+use dmac_job::files::keep_apart;
+use dmac_job::pipeline::CheckedJob;
+use dmac_job::situation::Situation;
+use dmac_job::targets::Session;
+use dmac_job::{Client, Error, ErrorKind, Notice, Place, State, Status, Task, machine};
 use dmac_protocol::{JobId, MachineFile, Remote, SampleReader, Urgent};
 use dmac_store::Store;
 
+use super::ResultArguments;
 use super::check::print_fit;
 use super::watch::{Cause, enter_keys, watch};
 use super::{CamArguments, ReadingArguments, RecordingArguments, ShopArguments, check, guard_files, wrap_up};
 use crate::child::ChildController;
-use crate::direct::Studio;
-use crate::error::Result;
-use crate::job::{CheckedJob, place_of};
-use crate::recording::{Recording, keep_apart};
-use crate::session::Session;
+use crate::recording::Recording;
 use crate::signals::Interrupt;
-use crate::situation::Situation;
-use crate::terminal::{Herald, Progress, announce, tell};
-use crate::{Client, Error, ErrorKind, Notice, Place, State, Status, Task, machine};
+use crate::terminal::{Progress, WaitAnnouncer, announce, tell};
+use crate::{json, log};
 
 const NAP: Duration = Duration::from_millis(2);
 const RECORDING_NAP: Duration = Duration::from_millis(20);
@@ -57,17 +60,21 @@ pub(super) struct Arguments {
     /// Reset, enable and home the machine first. Real drives need this, or --attach
     #[arg(long, conflicts_with = "attach")]
     home: bool,
+    #[command(flatten)]
+    result: ResultArguments,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    let mut studio = arguments.cam.studio(&arguments.recording.outputs())?;
-    let attempt = |studio: &mut Studio, cause| match &arguments.attach {
-        Some(name) => run_attached(arguments, name, studio, cause),
-        None => run_alone(arguments, studio, cause),
+    let mut cam_session = arguments.cam.cam_session(&arguments.recording.outputs())?;
+    let attempt = |cam_session: &mut CamSession, cause| {
+        json::report(arguments.result.json, || match &arguments.attach {
+            Some(name) => run_attached(arguments, name, cam_session, cause),
+            None => run_alone(arguments, cam_session, cause),
+        })
     };
     match arguments.job.as_ref().filter(|_| arguments.cam.watch) {
-        Some(job) => watch(job, &mut studio, Some(enter_keys()), attempt),
-        None => attempt(&mut studio, Cause::Operator),
+        Some(job) => watch(job, &mut cam_session, Some(enter_keys()), attempt),
+        None => attempt(&mut cam_session, Cause::Operator),
     }
 }
 
@@ -77,7 +84,7 @@ impl Arguments {
         &self,
         file: &MachineFile,
         situation: Situation,
-        studio: &mut Studio,
+        cam_session: &mut CamSession,
         cause: Cause,
     ) -> Result<Option<(CheckedJob, Receiver<Notice>)>> {
         let task = match (&self.job, self.from) {
@@ -85,12 +92,11 @@ impl Arguments {
             (Some(job), None) => Task::file(job),
             (None, _) => Task::last_job(),
         };
-        let (store, machine) = (situation.store.clone(), situation.machine.clone());
-        guard_files(&[("job", self.job.as_deref())], file, store.as_ref(), &studio.outputs())?;
-        let (job, notices) = check(&self.cam.apply(self.reading.apply(task)), situation, studio)?;
-        keep_apart(&[("job", Some(job.reader.path()))], &studio.outputs())?;
+        guard_files(&[("job", self.job.as_deref())], file, situation.store.as_ref(), &cam_session.outputs())?;
+        let (job, notices) = check(&self.cam.apply(self.reading.apply(task)), situation, cam_session)?;
+        keep_apart(&[("job", Some(job.reader.path()))], &cam_session.outputs())?;
         if cause == Cause::Save {
-            print_fit(job.reader.path(), &job, &machine);
+            print_fit(job.reader.path(), &job);
         }
         Ok((cause == Cause::Operator).then_some((job, notices)))
     }
@@ -98,7 +104,7 @@ impl Arguments {
 
 fn run_alone(
     arguments @ Arguments { shop, recording, .. }: &Arguments,
-    studio: &mut Studio,
+    cam_session: &mut CamSession,
     cause: Cause,
 ) -> Result<()> {
     let (machine, file) = machine::load(shop.machine())?;
@@ -111,8 +117,8 @@ fn run_alone(
         .into());
     }
     let situation = Situation::at_home(&machine, store.clone())?;
-    let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
-    let recording = recording.create(&machine, &job.0)?;
+    let Some(job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
+    let recording = recording.create(&job.0)?;
     let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder), false)?;
     let (session, samples) = Session::attach(&controller.name)?;
     if session.remote().machine_file()?.text != file.text {
@@ -160,7 +166,7 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
 fn run_attached(
     arguments @ Arguments { shop, recording, .. }: &Arguments,
     name: &str,
-    studio: &mut Studio,
+    cam_session: &mut CamSession,
     cause: Cause,
 ) -> Result<()> {
     let (session, samples) = Session::attach(name)?;
@@ -168,7 +174,7 @@ fn run_attached(
     let machine = machine::parse(&file)?;
     if let Some(given) = &shop.machine {
         let (expected, given_file) = machine::load(given)?;
-        guard_files(&[], &given_file, None, &studio.outputs())?;
+        guard_files(&[], &given_file, None, &cam_session.outputs())?;
         if expected != machine {
             let message = format!(
                 "{given}: controller {name} was started with another machine, {}; leave out --machine, or restart it",
@@ -178,9 +184,9 @@ fn run_attached(
         }
     }
     let store = Store::open(file.state_folder.as_ref())?;
-    let situation = Situation::attached(&machine, &session, store)?;
-    let Some(job) = arguments.check(&file, situation, studio, cause)? else { return Ok(()) };
-    let recording = recording.create(&machine, &job.0)?;
+    let situation = session.situation(&machine, store)?;
+    let Some(job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
+    let recording = recording.create(&job.0)?;
     let status = session.remote().status()?;
     let overrides = [
         ("feed", status.feed_override_percent),
@@ -203,6 +209,7 @@ fn machine_job(
     interrupt: &Interrupt,
 ) -> Result<()> {
     let remote = session.remote().clone();
+    log::start(Some((remote.machine_file()?.state_folder.as_ref(), "run")));
     let watcher = Watcher {
         job: session.begin(&mut job)?,
         last_place: job.last_place,
@@ -255,19 +262,19 @@ impl Watcher<'_> {
     /// `told` gives the job's last cycle, or closes if that will never be known.
     fn watch(mut self, recording: &mut Recording, told: &Receiver<u64>) {
         let progress = Progress::new("Machining");
-        let (mut seen, mut place, mut herald) = (0, 0, Herald::default());
+        let (mut seen, mut place, mut announcer) = (0, 0, WaitAnnouncer::default());
         let mut drain = |recording: &mut Recording| {
             // A damaged sample ends this round, and shows as a row missing from the trace.
             while let Ok(Some(sample)) = self.samples.receive() {
                 if sample.job == Some(self.job) {
                     recording.record(&sample);
-                    (seen, place) = (sample.cycle, place_of(sample.source));
+                    (seen, place) = (sample.cycle, sample.source.place());
                 }
             }
             self.notices.try_iter().for_each(|notice| progress.aside(|| announce(&notice)));
             let status = self.remote.status().ok().filter(|status| status.job == Some(self.job));
             if let Some(news) =
-                status.and_then(|status| herald.news(&Status::new(self.machine.clone(), status)))
+                status.and_then(|status| announcer.news(&Status::new(self.machine.clone(), status)))
             {
                 progress
                     .aside(|| tell("waiting", format_args!("{news} (dmac console --attach {})", self.name)));

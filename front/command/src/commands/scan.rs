@@ -6,11 +6,11 @@ use clap::Args;
 use dmac_config::Pdo;
 use dmac_drivers::device_label;
 use dmac_ethercat::Sighting;
+use dmac_job::Result;
+use dmac_job::{Error, ErrorKind};
 use dmac_text::Diagnostic;
 
-use crate::error::Result;
 use crate::terminal::print;
-use crate::{Error, ErrorKind};
 
 /// No key takes this, so a draft is refused until it has been filled in.
 const GAP: &str = "\"?\"";

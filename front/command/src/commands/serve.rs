@@ -2,14 +2,15 @@ use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 
 use clap::Args;
+use dmac_job::Result;
+use dmac_job::{Client, Error, ErrorKind, machine};
+use dmac_server::{self as server, Access, Folder};
 use dmac_store::Store;
 
 use crate::child::ChildController;
-use crate::error::Result;
-use crate::server::{self, Access, Folder};
+use crate::log;
 use crate::signals::Interrupt;
 use crate::terminal::{print, tell};
-use crate::{Client, Error, ErrorKind, machine};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -70,12 +71,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         .or(arguments.attach.as_ref())
         .expect("it is one or the other");
     let client = Client::attach(name)?;
+    log::start(Some((client.store.folder(), "serve")));
     folder.keep_out(client.store.folder(), "state folder")?;
     if let Some(file) = machine::path(&client.remote.machine_file()?) {
         folder.keep_out(file, "machine file")?;
     }
 
-    if dmac_panel::PAGE.is_empty() {
+    if !server::HAS_PANEL {
         tell("warning", server::NO_PANEL);
     }
     if !address.ip().is_loopback() {
@@ -91,7 +93,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         client.store.folder().display()
     ));
     print(format_args!("the server is ready at {}", access.link(address)));
-    server::serve(listener, client, access, folder, &interrupt)
+    server::serve(listener, client, access, folder, || interrupt.is_raised())
 }
 
 fn start_controller(Arguments { machine, state, cold, .. }: &Arguments) -> Result<ChildController> {

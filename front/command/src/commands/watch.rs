@@ -7,10 +7,10 @@ use std::thread;
 use std::time::Duration;
 
 use dmac_cam::Stamp;
+use dmac_job::ErrorKind;
+use dmac_job::Result;
+use dmac_job::cam::CamSession;
 
-use crate::ErrorKind;
-use crate::direct::Studio;
-use crate::error::Result;
 use crate::signals::Interrupt;
 use crate::terminal::tell;
 
@@ -34,23 +34,23 @@ pub(super) fn enter_keys() -> Receiver<()> {
 /// Ends on a signal, or when a machine that really moves has been stopped. That is one with `keys`.
 pub(super) fn watch(
     job: &Path,
-    studio: &mut Studio,
+    cam_session: &mut CamSession,
     keys: Option<Receiver<()>>,
-    mut attempt: impl FnMut(&mut Studio, Cause) -> Result<()>,
+    mut attempt: impl FnMut(&mut CamSession, Cause) -> Result<()>,
 ) -> Result<()> {
     let (interrupt, mut cause) = (Interrupt::for_client(), Cause::Operator);
     loop {
         let mut inputs = vec![Stamp::take(job)];
-        match attempt(studio, cause) {
+        match attempt(cam_session, cause) {
             Err(failure)
-                if keys.is_some() && matches!(failure.0.kind(), ErrorKind::Stopped | ErrorKind::Faulted) =>
+                if keys.is_some() && matches!(failure.kind(), ErrorKind::Stopped | ErrorKind::Faulted) =>
             {
                 return Err(failure);
             }
-            Err(failure) => tell("error", failure.0),
+            Err(failure) => tell("error", failure),
             Ok(()) => {}
         }
-        inputs.extend(studio.generator.take_inputs());
+        inputs.extend(cam_session.generator.take_inputs());
         // A key that was pressed before the result was shown is no answer to it.
         keys.iter().for_each(|keys| keys.try_iter().for_each(drop));
         let offer = if keys.is_some() { "Enter runs the job, and " } else { "" };

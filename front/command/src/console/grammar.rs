@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::error::ErrorKind;
 use clap::{ArgAction, Args, CommandFactory, FromArgMatches, Parser, ValueEnum};
+use dmac_job::{Axis, Place};
 
 use super::probing::Probe;
 use super::values::{coordinate, number, positive};
-use crate::{Axis, Place};
 
 const NOTES: &str = "An AXIS is X, Y or Z of the workpiece, `tool` for along the tool, or a joint's name.\n\
 Lengths are millimetres, angles degrees and feeds per minute.\nA line such as `G0 X10` is typed G-code. `help COMMAND` tells more.";

@@ -17,16 +17,15 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
+use dmac_job::{Client, Error, ErrorKind};
 use dmac_protocol::Urgent;
 use dmac_text::Lines;
 use grammar::{Command, Line};
-pub(crate) use operator::explain;
 use operator::{Operator, at_once};
-pub(crate) use probing::Probe;
 
+use crate::log;
 use crate::signals::Interrupt;
 use crate::terminal::{print, prompt, tell};
-use crate::{Client, Error, ErrorKind};
 
 const NAP: Duration = Duration::from_millis(5);
 
@@ -69,6 +68,7 @@ pub(crate) fn run(name: &str, words: &[String]) -> Result<(), Error> {
         return Ok(());
     }
     let client = Client::attach(name)?;
+    log::start(Some((client.store.folder(), "console")));
     let is_terminal = line.is_none() && io::stdin().is_terminal();
     let (leave, ctrl_c) = match is_terminal {
         true => Interrupt::for_terminal(),

@@ -6,20 +6,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Instant;
 
+use dmac_job::client::explain;
+use dmac_job::client::{Rest, StartOptions};
+use dmac_job::{Axis, Client, Error, ErrorKind, RunningJob, Spindle, State, Task, ToolSize};
 use dmac_protocol::Obstacle;
 
 use super::grammar::{Command, Coolant, Direction, Knob, Line, Sizes, Switch};
 use super::{NAP, show};
-use crate::client::{Means, Rest};
 use crate::signals::Interrupt;
-use crate::terminal::{Herald, announce, print, tell};
-use crate::{Axis, Client, Error, ErrorKind, RunningJob, Spindle, State, Task, ToolSize};
+use crate::terminal::{WaitAnnouncer, announce, print, tell};
 
 pub(super) struct Operator {
     client: Client,
     leave: Interrupt,
     job: Option<OwnJob>,
-    herald: Herald,
+    announcer: WaitAnnouncer,
     /// Whether this console has set something going. One that only watches stops nothing when it ends.
     engaged: Arc<AtomicBool>,
 }
@@ -31,7 +32,7 @@ struct OwnJob {
 
 impl Operator {
     pub(super) fn new(client: Client, leave: Interrupt) -> Self {
-        Self { client, leave, job: None, herald: Herald::default(), engaged: Arc::default() }
+        Self { client, leave, job: None, announcer: WaitAnnouncer::default(), engaged: Arc::default() }
     }
 
     pub(super) fn engagement(&self) -> Arc<AtomicBool> {
@@ -66,7 +67,7 @@ impl Operator {
         if let Some(job) = &self.job {
             let is_over = job.running.is_over();
             job.running.take_notices().iter().for_each(announce);
-            status.iter().for_each(|status| self.herald.watch(status));
+            status.iter().for_each(|status| self.announcer.watch(status));
             if let Some(job) = self.job.take_if(|_| is_over) {
                 self.engaged.store(false, Relaxed);
                 let summary = job.running.wait()?;
@@ -150,10 +151,10 @@ impl Operator {
             return Err(Error::refused("a job is open; `wait` for it, or `stop` it"));
         }
         // Engaged only once the job is ours, or a signal would stop another client's.
-        let running = self.client.start_unless(task, Means::default(), |_| self.leave.is_raised())?;
+        let running = self.client.start_unless(task, StartOptions::default(), |_| self.leave.is_raised())?;
         self.job = Some(OwnJob { running, wants_summary: is_file });
         self.engaged.store(true, Relaxed);
-        self.herald = Herald::default();
+        self.announcer = WaitAnnouncer::default();
         if is_file { self.tend() } else { self.come_to_rest() }
     }
 
@@ -212,19 +213,6 @@ impl Operator {
     fn alarm(&self) -> Option<Error> {
         let alarm = self.client.status().ok()?.alarm()?;
         Some(Error::new(ErrorKind::Faulted, format!("machine fault: {}", alarm.message)))
-    }
-}
-
-pub(crate) fn explain(obstacle: Obstacle) -> &'static str {
-    match obstacle {
-        Obstacle::Probe => {
-            "the probe has touched something, which ended the motion; jog it clear, back the way it came"
-        }
-        Obstacle::EndOfTravel => "the motion reached the end of the travel; move the other way",
-        Obstacle::Lease => "the jog ended early, because its client was held up for 200 ms; jog again",
-        Obstacle::WheelLead => {
-            "the axis went only part of the way, since the handwheel may lead it by only 0.1 s at full speed; turn fewer counts at a time, or use `step`"
-        }
     }
 }
 

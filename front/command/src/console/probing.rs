@@ -1,10 +1,9 @@
 //! The console's `probe` command.
 
 use clap::{Args, Subcommand, ValueEnum};
-use dmac_api::{Correct, Cycle};
+use dmac_job::{Axis, Correction, Error, Probing, Task};
 
 use super::values::{coordinate, number, positive};
-use crate::{Axis, Correction, Error, Probing, Task};
 
 #[derive(Subcommand, Debug, PartialEq)]
 pub(crate) enum Probe {
@@ -83,50 +82,12 @@ pub(crate) struct Options {
 }
 
 impl Probe {
-    /// As the API gives it.
-    pub(crate) fn of_order(
-        cycle: Cycle,
-        set: Option<Correct>,
-        tool: Option<u32>,
-        limit: Option<f64>,
-        distance: Option<f64>,
-    ) -> Option<Self> {
-        let set = match set {
-            None => None,
-            Some(Correct::Offset) => Some(Target::Offset),
-            Some(Correct::Length) => Some(Target::Length),
-            Some(Correct::LengthWear) => Some(Target::LengthWear),
-            Some(Correct::DiameterWear) => Some(Target::DiameterWear),
-            Some(_) => return None,
-        };
-        let options = Options { set, tool, limit, distance, feed: None, slow_feed: None, retract: None };
-        Some(match cycle {
-            Cycle::Tool => Self::Tool { options },
-            Cycle::Edge { way, reading } => Self::Edge {
-                way: Way::from_str(serde_json::json!(way).as_str()?, false).ok()?,
-                reading,
-                options,
-            },
-            Cycle::Bore { diameter, center } => {
-                let center = [Axis::X, Axis::Y].into_iter().zip(center.into_iter().flatten()).collect();
-                Self::Bore { diameter, center, options }
-            }
-            _ => return None,
-        })
-    }
-
     pub(crate) fn task(&self) -> Result<Task, Error> {
         let (cycle, options) = match self {
             Self::Tool { options } => (Probing::tool(), options),
             Self::Edge { way, reading, options } => {
-                let normal = match way {
-                    Way::XUp => [-1.0, 0.0, 0.0],
-                    Way::XDown => [1.0, 0.0, 0.0],
-                    Way::YUp => [0.0, -1.0, 0.0],
-                    Way::YDown => [0.0, 1.0, 0.0],
-                    Way::ZDown => [0.0, 0.0, 1.0],
-                };
-                (Probing::edge(normal.map(|part: f64| part.abs() * reading), normal), options)
+                let axis = *way as usize / 2;
+                (Probing::edge_along(axis, matches!(way, Way::XUp | Way::YUp), *reading), options)
             }
             Self::Bore { diameter, center, options } => {
                 let center = match center[..] {
@@ -142,37 +103,26 @@ impl Probe {
                 (Probing::bore(*diameter, center), options)
             }
         };
-        if !matches!(self, Self::Tool { .. })
-            && options.tool.is_none()
-            && options.set.is_some_and(|set| set != Target::Offset)
-        {
-            return Err(Error::refused("the probe itself would be corrected; name the tool with --tool"));
-        }
         options.apply(cycle).map(Task::probing)
     }
 }
 
 impl Options {
     fn apply(&self, mut cycle: Probing) -> Result<Probing, Error> {
-        // A mistyped size would otherwise be stored as wear.
-        if matches!(self.set, Some(Target::LengthWear | Target::DiameterWear)) && self.limit.is_none() {
-            return Err(Error::refused("say how much wear is believable, such as --limit 0.2"));
-        }
-        if let Some(target) = self.set {
-            cycle = cycle.correction(match (target, self.tool) {
-                (Target::Offset, None) => Correction::WorkOffset,
-                (Target::Offset, Some(_)) => {
-                    return Err(Error::refused("an offset belongs to no tool; remove --tool"));
-                }
-                (Target::Length, tool) => Correction::Length(tool),
-                (Target::LengthWear, tool) => Correction::LengthWear(tool),
-                (Target::DiameterWear, tool) => Correction::DiameterWear(tool),
-            });
-        }
+        let correction = match (self.set, self.tool) {
+            (None, _) => None,
+            (Some(Target::Offset), None) => Some(Correction::WorkOffset),
+            (Some(Target::Offset), Some(_)) => {
+                return Err(Error::refused("an offset belongs to no tool; remove --tool"));
+            }
+            (Some(Target::Length), tool) => Some(Correction::Length(tool)),
+            (Some(Target::LengthWear), tool) => Some(Correction::LengthWear(tool)),
+            (Some(Target::DiameterWear), tool) => Some(Correction::DiameterWear(tool)),
+        };
         cycle = self.limit.into_iter().fold(cycle, Probing::limit);
         cycle = self.distance.into_iter().fold(cycle, Probing::distance);
         cycle = self.feed.into_iter().fold(cycle, Probing::feed);
         cycle = self.slow_feed.into_iter().fold(cycle, Probing::slow_feed);
-        Ok(self.retract.into_iter().fold(cycle, Probing::retract))
+        self.retract.into_iter().fold(cycle, Probing::retract).correcting(correction)
     }
 }

@@ -2,9 +2,8 @@
 
 use std::fmt::Write;
 
+use dmac_job::{Client, Error, Spindle, Status};
 use dmac_protocol::Figure;
-
-use crate::{Client, Error, Spindle, Status};
 
 /// Rounding must not leave a minus sign on zero.
 fn rounded(value: f64) -> f64 {
@@ -42,7 +41,7 @@ fn doubt_of_tool(client: &Client, status: &Status) -> String {
 pub(super) fn status(client: &Client) -> Result<String, Error> {
     let status = client.status()?;
     let joints = status.joints();
-    let names = |chosen: fn(&crate::Joint) -> bool| {
+    let names = |chosen: fn(&dmac_job::Joint) -> bool| {
         joints.iter().filter(|joint| chosen(joint)).map(|joint| &joint.name[..]).collect::<Vec<_>>().join(" ")
     };
     let positions = joints.iter().map(|joint| format!("{} {:.4}", joint.name, rounded(joint.position)));
@@ -56,9 +55,9 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
             .map(|(position, offset)| format!("{}  in {}{caveat}", point(position), offset.name)))
     });
     let spindle = match status.spindle() {
-        Spindle::Off => "off".into(),
         Spindle::Clockwise(rpm) => format!("cw at {} rpm", Figure(rpm)),
         Spindle::CounterClockwise(rpm) => format!("ccw at {} rpm", Figure(rpm)),
+        _ => "off".into(),
     };
     let [feed, rapid, speed] =
         [status.feed_override(), status.rapid_override(), status.spindle_override()].map(rounded);
@@ -105,7 +104,7 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
 }
 
 pub(super) fn offsets(client: &Client) -> Result<String, Error> {
-    let row = |offset: crate::Offset| {
+    let row = |offset: dmac_job::Offset| {
         format!("{:7}{}{}", offset.name, point(offset.origin), if offset.active { "  active" } else { "" })
     };
     Ok(client.offsets()?.into_iter().map(row).collect::<Vec<_>>().join("\n"))

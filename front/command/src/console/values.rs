@@ -1,6 +1,6 @@
 //! Numbers and coordinates, as the console takes them.
 
-use crate::Axis;
+use dmac_job::Axis;
 
 pub(super) fn number(text: &str) -> Result<f64, String> {
     let number = text.parse().ok().filter(|number: &f64| number.is_finite());

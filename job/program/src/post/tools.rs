@@ -25,8 +25,8 @@ impl Post {
         if self.awaits_tool || self.printer.has_length() {
             return Ok(());
         }
-        Err("the job names no tool, and a Fanuc must be told whose length applies; add a tool change, or give a \
-             CAM job's tool its `number`"
+        Err("the job names no tool, and a Fanuc must be told whose length applies; add a tool change, or \
+             say with --tool which is in the spindle"
             .into())
     }
 

@@ -65,7 +65,7 @@ impl Shop {
             Writer::for_job_with(&output, &job, self.splines, self.machine.gcode.dialect)?;
         assert!(warning.is_none());
         while let Some(entry) = job.next() {
-            writer.write_noted(&entry?, job.note())?;
+            writer.write_noted(&entry?, Some(job.note()))?;
         }
         writer.finish()?;
         Ok(std::fs::read_to_string(output).unwrap())

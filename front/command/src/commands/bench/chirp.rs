@@ -1,11 +1,12 @@
 use clap::Args;
 use dmac_commissioning::{Bode, BodePoint, Chirp, ChirpOptions, Figure, NoMargins, unit};
+use dmac_job::Result;
+use dmac_plots::bench::Picture;
 
+use super::failure;
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
 use super::{figure, positive, row};
-use crate::error::Result;
-use crate::plot::bench::Picture;
 
 const UNSEEN: &str = "not within the frequencies that could be measured";
 
@@ -33,7 +34,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let trial = Trial::prepare(&arguments.trial)?;
     let (machine, joint) = (&trial.machine, trial.joint(&arguments.joint)?);
     let (chirp, record) = trial.run(|room| Chirp::plan(room, joint, &options), |chirp| &chirp.plan)?;
-    let bode = chirp.analyse(&record)?;
+    let bode = chirp.analyse(&record).map_err(failure)?;
 
     let ([from, to], [most, least], unit) = (chirp.hertz, chirp.amplitudes.map(figure), unit(machine, joint));
     row("Sweep", format_args!("{from} to {to} Hz, with an amplitude from {most} down to {least} {unit}"));

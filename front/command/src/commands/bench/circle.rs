@@ -1,11 +1,12 @@
 use clap::Args;
 use dmac_commissioning::{Circle, CircleOptions, Lap, Roundness};
+use dmac_job::Result;
+use dmac_plots::bench::Picture;
 
+use super::failure;
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
 use super::{positive, row};
-use crate::error::Result;
-use crate::plot::bench::Picture;
 use crate::terminal::print;
 
 #[derive(Args)]
@@ -32,7 +33,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { radius, feed, .. } = *arguments;
     let options = CircleOptions { joints, radius, feed };
     let (circle, record) = trial.run(|room| Circle::plan(room, &options), |circle| &circle.plan)?;
-    let roundness = circle.analyse(&record)?;
+    let roundness = circle.analyse(&record).map_err(failure)?;
 
     let ([first, second], unit) = (&circle.names, circle.unit);
     let kind = format!("{first} and {second}, radius {radius} {unit}, {feed} {unit}/min");

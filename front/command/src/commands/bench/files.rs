@@ -7,14 +7,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use dmac_commissioning::Record;
 use dmac_config::Machine;
+use dmac_job::Error;
+use dmac_job::Result;
+use dmac_job::files::keep_apart;
+use dmac_plots::bench::Picture;
+use dmac_plots::{PlotFile, check_writable};
 use dmac_text::Diagnostic;
 
-use crate::Error;
 use crate::commands::worse;
-use crate::error::Result;
-use crate::plot::bench::Picture;
-use crate::plot::{PlotFile, check_writable};
-use crate::recording::keep_apart;
 
 #[derive(Args)]
 pub(super) struct FileArguments {

@@ -1,12 +1,13 @@
 use clap::Args;
 use dmac_commissioning::{Estimate, Fit, Identify, Suggestion, Window};
 use dmac_config::Mode;
+use dmac_job::Result;
+use dmac_plots::bench::Picture;
 
+use super::failure;
 use super::files::{Table, column};
 use super::row;
 use super::trial::{Trial, TrialArguments};
-use crate::error::Result;
-use crate::plot::bench::Picture;
 use crate::terminal::{print, tell};
 
 /// Below this share of the torque's variance, the joint is not the rigid load that the model takes it for.
@@ -29,7 +30,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let (machine, joint, effort) =
         (&trial.machine, trial.joint(&arguments.joint)?, f64::from(arguments.effort) / 100.0);
     let (test, record) = trial.run(|room| Identify::plan(room, joint, effort), |test| &test.plan)?;
-    let fit = test.analyse(&record)?;
+    let fit = test.analyse(&record).map_err(failure)?;
 
     let (name, actuator) = (&machine.joints[joint].name, &machine.joints[joint].actuator);
     let told = &actuator.mechanics;
@@ -64,7 +65,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
     let title = trial.title(&format!("mechanics of {name}"));
     let written = trial.files.write(|| table(&fit), || Picture::of_fit(&title, &fit));
-    let Suggestion { toml, warning } = Suggestion::new(machine, joint, &fit)?;
+    let Suggestion { toml, warning } = Suggestion::new(machine, joint, &fit).map_err(failure)?;
     print(format_args!("\n# In place of these tables of joint {name}:\n{}", toml.trim_end()));
     warning.into_iter().for_each(|warning| tell("warning", warning));
     written

@@ -1,11 +1,13 @@
 use clap::Args;
 use dmac_commissioning::{Grade, Latency, Spread};
+use dmac_job::Result;
+use dmac_job::machine;
 
+use super::failure;
 use super::{positive, row, stop_on};
-use crate::error::Result;
+use crate::commands::faulted;
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, print};
-use crate::{drives, machine};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -23,11 +25,15 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let (machine, _) = machine::load(&arguments.machine)?;
     let stop = stop_on(&Interrupt::for_controller().with_ctrl_z());
-    let drives =
-        arguments.drives.then(|| drives::open(&machine, true)).transpose()?.map(|(drives, _)| drives);
+    let drives = arguments
+        .drives
+        .then(|| dmac_host::open_drives(&machine, true))
+        .transpose()
+        .map_err(faulted)?
+        .map(|(drives, _)| drives);
     let (progress, seconds) = (Progress::new("Measuring"), arguments.seconds);
     let show = |done: f64| progress.show((1e3 * done) as u64, (1e3 * seconds) as u64);
-    let latency = Latency::measure(&machine, seconds, drives, stop, show)?;
+    let latency = Latency::measure(&machine, seconds, drives, stop, show).map_err(failure)?;
     drop(progress);
 
     let (cycles, missed) = (latency.cycles, latency.missed_beats);
@@ -46,7 +52,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         };
         row(finding.subject, format_args!("{grade:8}{}", finding.text));
     }
-    latency.ending?;
+    latency.ending.map_err(failure)?;
     let verdict = match latency.findings.iter().map(|finding| finding.grade).max() {
         Some(Grade::Bad) => "not fit for real drives; mend what is marked BAD".to_owned(),
         Some(Grade::Advice) => format!("fit for this cycle over these {seconds} s, but heed the advice"),

@@ -12,11 +12,11 @@ use std::fmt::Display;
 
 use clap::{Args, Subcommand};
 use dmac_commissioning::{self as commissioning, Stop};
+use dmac_job::Result;
+use dmac_job::{Error, ErrorKind};
 
-use crate::error::{Failure, Result};
 use crate::signals::Interrupt;
 use crate::terminal::print;
-use crate::{Error, ErrorKind};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -48,15 +48,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     }
 }
 
-impl From<commissioning::Error> for Failure {
-    fn from(error: commissioning::Error) -> Self {
-        let kind = match error {
-            commissioning::Error::Refused(_) => ErrorKind::Refused,
-            commissioning::Error::Faulted(_) => ErrorKind::Faulted,
-            commissioning::Error::Stopped => ErrorKind::Stopped,
-        };
-        Self(Error::new(kind, error))
-    }
+fn failure(error: commissioning::Error) -> Error {
+    let kind = match error {
+        commissioning::Error::Refused(_) => ErrorKind::Refused,
+        commissioning::Error::Faulted(_) => ErrorKind::Faulted,
+        commissioning::Error::Stopped => ErrorKind::Stopped,
+    };
+    Error::new(kind, error)
 }
 
 fn stop_on(interrupt: &Interrupt) -> Stop {

@@ -1,11 +1,12 @@
 use clap::Args;
 use dmac_commissioning::{Step, StepFigures, StepOptions, unit};
+use dmac_job::Result;
+use dmac_plots::bench::Picture;
 
+use super::failure;
 use super::files::column;
 use super::trial::{Trial, TrialArguments};
 use super::{either_way, figure, positive, row};
-use crate::error::Result;
-use crate::plot::bench::Picture;
 use crate::terminal::print;
 
 #[derive(Args)]
@@ -31,7 +32,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let trial = Trial::prepare(&arguments.trial)?;
     let (joint, options) = (trial.joint(&arguments.joint)?, StepOptions { size, seconds, feed_forward });
     let (step, record) = trial.run(|room| Step::plan(room, joint, &options), |step| &step.plan)?;
-    let response = step.analyse(&record)?;
+    let response = step.analyse(&record).map_err(failure)?;
 
     let (name, unit) = (&trial.machine.joints[joint].name, unit(&trial.machine, joint));
     let kind = format!(

@@ -8,14 +8,16 @@ use std::time::Duration;
 use clap::Args;
 use dmac_commissioning::{self as commissioning, Excursion, Plan, Record, Rig, Room, unit};
 use dmac_config::Machine;
+use dmac_job::Result;
+use dmac_job::{Error, machine};
 
+use super::failure;
 use super::files::{FileArguments, Files};
 use super::{figure, positive, row, stop_on};
+use crate::commands::faulted;
 use crate::commands::worse;
-use crate::error::Result;
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, tell};
-use crate::{Error, drives, machine};
 
 const NAP: Duration = Duration::from_millis(20);
 
@@ -77,10 +79,10 @@ impl Trial {
         plan_of: fn(&Test) -> &Plan,
     ) -> Result<(Test, Record)> {
         let (machine, interrupt) = (&self.machine, Interrupt::for_controller().with_ctrl_z());
-        let (drives, _) = drives::open(machine, machine.drives.are_real())?;
-        let rig = Rig::start(machine, drives, stop_on(&interrupt))?;
+        let (drives, _) = dmac_host::open_drives(machine, machine.drives.are_real()).map_err(faulted)?;
+        let rig = Rig::start(machine, drives, stop_on(&interrupt)).map_err(failure)?;
         rig.notes().iter().for_each(|note| tell("note", note));
-        let test = plan_test(&rig.room(self.travel))?;
+        let test = plan_test(&rig.room(self.travel)).map_err(failure)?;
         let plan = plan_of(&test);
         if machine.drives.are_real() {
             self.announce(plan);
@@ -90,12 +92,14 @@ impl Trial {
         }
 
         let mut progress = Progress::new("Testing");
-        let record = rig.run(plan, |done| match machine.drives.are_real() {
-            true => progress.show(done as u64, plan.cycles() as u64),
-            false => progress.advance(done as u64, plan.cycles() as u64),
-        })?;
+        let record = rig
+            .run(plan, |done| match machine.drives.are_real() {
+                true => progress.show(done as u64, plan.cycles() as u64),
+                false => progress.advance(done as u64, plan.cycles() as u64),
+            })
+            .map_err(failure)?;
         drop(progress);
-        worse(record.ending().map_err(Into::into), self.files.write_trace(machine, &record))?;
+        worse(record.ending().map_err(failure), self.files.write_trace(machine, &record))?;
         if record.missed_cycles() > 0 {
             let (missed, all) = (record.missed_cycles(), record.cycles());
             tell(
@@ -150,5 +154,5 @@ fn is_agreed(interrupt: &Interrupt) -> Result<bool> {
             }
         }
     }
-    Err(commissioning::Error::Stopped.into())
+    Err(failure(commissioning::Error::Stopped))
 }

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use dmac_config::Machine;
 use dmac_emulator::{Disturbance, Emulator, Report};
+use dmac_job::client::find;
+use dmac_job::events::WorldEvent;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::client::find;
-use crate::events::WorldEvent;
 use crate::injection::world_event;
 use crate::terminal::print;
 

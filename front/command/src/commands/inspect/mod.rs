@@ -9,15 +9,15 @@ use clap::Args;
 use dmac_cad::{Model, Reading, unit_named};
 use dmac_cam::Undercuts;
 use dmac_drawing::{Drawing, USUAL_GAP_MM};
+use dmac_job::Result;
+use dmac_job::files::keep_apart;
+use dmac_job::{Error, ErrorKind};
+use dmac_plots::{PlotFile, draw_undercuts};
 use nalgebra::Rotation3;
 use serde::Serialize;
 
 use super::values::rotation;
-use crate::error::Result;
-use crate::plot::{PlotFile, draw_undercuts};
-use crate::recording::keep_apart;
 use crate::terminal::{print, tell};
-use crate::{Error, ErrorKind};
 
 /// Of the mesh, and of the chords of a drawing's splines.
 const TOLERANCE_MM: (f64, f64) = (0.01, 0.001);
