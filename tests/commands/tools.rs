@@ -150,3 +150,47 @@ fn a_job_is_stopped_when_its_record_can_be_neither_kept_nor_marked() {
     assert_eq!(job.wait().unwrap_err().kind(), dmac::ErrorKind::Stopped);
     assert!(client.status().unwrap().position()[0] < 100.0);
 }
+
+#[test]
+fn a_converted_job_leaves_alone_the_axes_that_it_has_not_given_and_follows_the_table() {
+    let job = "T1 M6\nM3 S900\nG0 X30 Y20\nG0 Z25\nG1 Z19 F600\nM2\n";
+    let folder =
+        Folder::with(&[("a.nc", job), ("m.toml", &(mill("").replace("home = 0", "home = 90") + TOOLS))]);
+    folder.dmac("convert a.nc -o a.json", 0);
+    let traces = ["a.nc", "a.json"].map(|name| {
+        folder.dmac(&format!("sim {name} --machine m.toml --trace t.csv"), 0);
+        ["X", "Y", "Z"].map(|joint| folder.trace("t.csv").column(joint))
+    });
+    assert!(traces[0] == traces[1]);
+    folder.dmac("convert a.json -o a.ngc", 0);
+    assert!(folder.read("a.ngc").contains("G0 X30. Y20.\n"), "{}", folder.read("a.ngc"));
+}
+
+#[test]
+fn what_is_guessed_of_a_tool_is_never_posted_or_lost() {
+    for (job, cause) in
+        [("G41 G1 X10 F9\nX30", "no tool"), ("T3 M6\nG1 X#5410 F9", "no diameter"), ("T2\nG1 X1 F9", "no M6")]
+    {
+        let folder =
+            Folder::with(&[("a.nc", &format!("M3 S900\nG0 X0 Y0 Z0\n{}\nM2\n", job.replace("M6", "M6 M3")))]);
+        assert!(folder.dmac("convert a.nc -o a.ngc", 1).messages.contains(cause), "{job}");
+        assert!(
+            folder.dmac("convert a.nc -o a.json", 0).messages.contains("real drives will refuse"),
+            "{job}"
+        );
+    }
+    let cam = "model = 'a.step'\n[[operation]]\nstrategy = 'rough'\ntool = { number = 1, shape = 'flat', diameter = 8 }\nfeed = 600\n";
+    let machine = mill("") + "[[tool]]\nnumber = 1\nlength = 50\ndiameter = 12\n";
+    let model = include_str!("../../examples/models/frustum.step");
+    let folder = Folder::with(&[
+        ("a.toml", cam),
+        ("a.step", model),
+        ("m.toml", &machine),
+        ("b.nc", "G0 X0 Y0 Z0\nM2\n"),
+    ]);
+    folder.dmac("convert a.toml -o a.json", 0);
+    folder.dmac("convert a.json -o b.json", 0);
+    assert!(folder.dmac("check b.json --machine m.toml", 1).messages.contains("a tool of 8 mm"));
+    folder.dmac("convert b.nc --for fanuc --tool 7 -o b.ngc", 0);
+    assert!(folder.read("b.ngc").contains("G43 H7"));
+}

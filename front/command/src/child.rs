@@ -37,10 +37,7 @@ impl ChildController {
         let mut child = Self { process, name };
         match child.process.stdout.take().and_then(|output| BufReader::new(output).lines().next()) {
             Some(Ok(_)) => Ok(child),
-            _ => {
-                Err(Error::new(ErrorKind::Faulted, "the controller did not start; see its message above")
-                    .into())
-            }
+            _ => Err(Error::new(ErrorKind::Faulted, "the controller did not start; see its message above")),
         }
     }
 }

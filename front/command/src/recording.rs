@@ -1,8 +1,6 @@
 //! The trace and the plot of a job.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use dmac_config::Machine;
 use dmac_controller::Trace;
@@ -10,8 +8,6 @@ use dmac_job::Error;
 use dmac_job::Result;
 use dmac_plots::{Circles, Plot};
 use dmac_protocol::Sample;
-use dmac_store::Store;
-use dmac_text::Diagnostic;
 
 /// The trace and the plot of one job, as far as they were asked for.
 pub(crate) struct Recording {

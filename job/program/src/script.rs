@@ -92,7 +92,10 @@ impl ScriptReader {
     fn run(&self, cue: &Cue, output: &mut Output) -> Result<(), String> {
         match *cue {
             Cue::Remark(ref text) => output.remark(text),
-            Cue::Tool { number, diameter } => self.fetch_tool(number, diameter, output)?,
+            Cue::Tool { number, diameter } => {
+                output.diameters.insert(number.map_or(0, ToolNumber::get), diameter);
+                self.fetch_tool(number, diameter, output)?
+            }
             Cue::Spindle { rpm } => output.set_spindle(Spindle::Clockwise { rpm })?,
             Cue::SpindleAtMost { rpm } => {
                 output.set_spindle(Spindle::Clockwise { rpm: rpm.min(output.machine().spindle.max_rpm) })?

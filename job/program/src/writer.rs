@@ -54,6 +54,9 @@ impl Writer {
         let mut machine = job.machine().clone();
         machine.gcode.dialect = dialect;
         let mut writer = Self::new(path, &machine, job.context(), splines, job.equips_first())?;
+        if !job.diameters().is_empty() {
+            writer.add_heading("diameters", serde_json::json!(job.diameters()));
+        }
         if let (true, Target::Gcode(_)) = (job.coordinates().sets_origin, &writer.target) {
             let warning = "the job sets an offset with G10, and this file holds that shift in its words; \
                            give the other controller the offsets that the job began with";
@@ -115,8 +118,12 @@ impl Writer {
     /// before the first entry.
     pub fn note_doubt(&mut self, doubt: &str) {
         const MOST_CHARACTERS: usize = 400;
-        let doubt = serde_json::Value::from(doubt.chars().take(MOST_CHARACTERS).collect::<String>());
-        self.text = self.text.replacen(r#""moves""#, &format!(r#""doubt": {doubt}, "moves""#), 1);
+        self.add_heading("doubt", doubt.chars().take(MOST_CHARACTERS).collect::<String>().into());
+    }
+
+    /// Gives a tool path another key before its moves. G-code has no such place.
+    fn add_heading(&mut self, key: &str, value: serde_json::Value) {
+        self.text = self.text.replacen(r#""moves": ["#, &format!(r#""{key}": {value}, "moves": ["#), 1);
     }
 
     /// An entry that gives every axis, in the active offset.
@@ -167,7 +174,7 @@ impl Writer {
         let start = self.tool;
         self.tool.follow(command, &self.kinematics)?;
         match &mut self.target {
-            Target::ToolPath(encoder) => encoder.encode(entry, &start.pose, &mut self.text),
+            Target::ToolPath(encoder) => encoder.encode(entry, note, &start, &mut self.text),
             Target::Gcode(post) => post.encode(entry, note, &start, &mut self.text),
         }
     }

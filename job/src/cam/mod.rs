@@ -199,7 +199,9 @@ impl CamJob<'_> {
 
         let drawn = self.picture.map_or(Ok(()), |picture| picture(report, fails));
         if !fails || is_forced {
-            return drawn.map(|()| (failures, doubt)).map_err(Error::refused);
+            return drawn
+                .map(|()| (failures.clone(), failures.into_iter().next().or(doubt)))
+                .map_err(Error::refused);
         }
         let remedy =
             "the job fails its verification, and nothing has moved; mend it, or give --force".to_owned();

@@ -1,7 +1,6 @@
 use std::path::Path;
 
 use clap::Args;
-use dmac_config::Machine;
 use dmac_job::Result;
 use dmac_job::pipeline::CheckedJob;
 

@@ -12,5 +12,5 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { attach, command }: &Arguments) -> Result<()> {
-    Ok(crate::console::run(attach, command)?)
+    crate::console::run(attach, command)
 }

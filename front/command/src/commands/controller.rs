@@ -112,7 +112,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let (ended, kept) = (controller.shut_down().map_err(Into::into), keeper.finish().map_err(Into::into));
     let verdict = match controller.fault() {
         Some(fault) if !tethered => {
-            Err(Error::new(ErrorKind::Faulted, format!("the machine faulted: {fault}")).into())
+            Err(Error::new(ErrorKind::Faulted, format!("the machine faulted: {fault}")))
         }
         _ => Ok(()),
     };

@@ -33,9 +33,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments @ Arguments { input, output, .. }: &Arguments) -> Result<()> {
     if input.reading.dry_run {
-        return Err(
-            Error::new(ErrorKind::Usage, "a dry run is not written to a file; leave out --dry-run").into()
-        );
+        return Err(Error::new(ErrorKind::Usage, "a dry run is not written to a file; leave out --dry-run"));
     }
     input.attempt(&[("output", Some(output))], |cam_session| convert(arguments, cam_session))
 }

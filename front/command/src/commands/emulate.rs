@@ -69,7 +69,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     ));
     while !interrupt.is_raised() {
         if !emulator.is_serving() {
-            return Err(Error::new(ErrorKind::Faulted, "the emulator has broken down; start it again").into());
+            return Err(Error::new(ErrorKind::Faulted, "the emulator has broken down; start it again"));
         }
         thread::sleep(NAP);
     }

@@ -21,7 +21,7 @@ use std::process::ExitCode;
 use std::sync::mpsc::{self, Receiver};
 
 use clap::{Args, Parser};
-use dmac_config::{Dialect, Machine, Tapping};
+use dmac_config::{Dialect, Machine};
 use dmac_job::Result;
 use dmac_job::cam::CamSession;
 use dmac_job::cam::Picture;
@@ -178,9 +178,9 @@ pub(crate) fn main() -> ExitCode {
     let Err(failure) = result else { return ExitCode::SUCCESS };
     tell("error", &failure);
     ExitCode::from(match failure.kind() {
-        ErrorKind::Refused | ErrorKind::Unavailable => 1,
         ErrorKind::Usage => 2,
         ErrorKind::Stopped | ErrorKind::Faulted => 3,
+        _ => 1,
     })
 }
 
@@ -289,7 +289,7 @@ impl JobArguments {
         }
         situation.posts |= purpose == Purpose::Converting && situation.is_strict();
         let (mut job, notices) = check(&task, situation, cam_session)?;
-        job.doubt = doubt;
+        job.doubt = doubt.or(job.doubt);
         Ok((job, notices))
     }
 }
@@ -350,7 +350,7 @@ fn wrap_up(machine: &Machine, report: &Report, recording: Recording, verdict: Re
 /// Gives the first error, and tells of the second.
 fn worse(first: Result<()>, second: Result<()>) -> Result<()> {
     if let (Err(_), Err(lesser)) = (&first, &second) {
-        tell("error", &lesser);
+        tell("error", lesser);
     }
     first.and(second)
 }

@@ -113,8 +113,7 @@ fn run_alone(
         return Err(Error::refused(format!(
             "{}: real drives start switched off and not homed; add --home, or start `dmac controller` and use --attach",
             shop.machine()
-        ))
-        .into());
+        )));
     }
     let situation = Situation::at_home(&machine, store.clone())?;
     let Some(job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
@@ -122,9 +121,7 @@ fn run_alone(
     let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder), false)?;
     let (session, samples) = Session::attach(&controller.name)?;
     if session.remote().machine_file()?.text != file.text {
-        return Err(
-            Error::refused(format!("{}: the file has just changed; run the job again", file.origin)).into()
-        );
+        return Err(Error::refused(format!("{}: the file has just changed; run the job again", file.origin)));
     }
     let interrupt = Interrupt::for_client().with_ctrl_z();
     if arguments.home {
@@ -151,14 +148,12 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
             thread::sleep(NAP);
         }
         if let Some(alarm) = client.status()?.alarm() {
-            return Err(
-                Error::new(ErrorKind::Faulted, format!("the machine faulted: {}", alarm.message)).into()
-            );
+            return Err(Error::new(ErrorKind::Faulted, format!("the machine faulted: {}", alarm.message)));
         }
         answer?;
     }
     if interrupt.is_raised() {
-        return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started").into());
+        return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started"));
     }
     Ok(())
 }
@@ -180,7 +175,7 @@ fn run_attached(
                 "{given}: controller {name} was started with another machine, {}; leave out --machine, or restart it",
                 file.origin
             );
-            return Err(Error::refused(message).into());
+            return Err(Error::refused(message));
         }
     }
     let store = Store::open(file.state_folder.as_ref())?;

@@ -1,20 +1,17 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use dmac_controller::{Simulation, Startup};
 use dmac_job::Result;
 use dmac_job::cam::CamSession;
-use dmac_job::events::{self, Event};
+use dmac_job::events::{self};
 use dmac_job::targets::Simulator;
 use dmac_job::{Notice, pipeline};
-use dmac_protocol::{Order, State, Status, Urgent};
-use dmac_sim::SimulatedDrives;
 use dmac_text::Diagnostic;
 
 use super::ResultArguments;
 use super::{JobArguments, Purpose, RecordingArguments, wrap_up};
 use crate::signals::Interrupt;
-use crate::terminal::{Progress, announce, tell};
+use crate::terminal::{Progress, announce};
 use crate::{json, log};
 
 #[derive(Args)]

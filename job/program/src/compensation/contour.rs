@@ -1,7 +1,7 @@
 //! Finds a neck of a contour that is too narrow for the cutter, however many moves lie between its two walls.
 //!
-//! In a neck the cutter's track crosses itself, though the contour does not. Where the contour meets itself, as it
-//! does at a lead-out or on a second lap, what came before need be no wall, and is forgotten.
+//! In a neck the cutter's track crosses itself, though the contour does not. Where the contour closes, what came
+//! before the loop was a lead-in and no wall. So a neck is reported only then, or at the contour's end.
 
 use rstar::primitives::{GeomWithData, Line};
 use rstar::{AABB, RTree, RTreeObject};
@@ -12,6 +12,8 @@ use super::offset::{Bend, Point};
 const SAG_MM: f64 = 0.002;
 /// A neck that is narrower by less than this is as wide as the cutter, but for rounding.
 const GRAZE_MM: f64 = 0.01;
+/// Shorter moves are taken together.
+const LEAST_CHORD_MM: f64 = 2.0 * GRAZE_MM;
 /// Bounds the memory. A longer contour is searched in pieces.
 const MOST_CHORDS: usize = 200_000;
 
@@ -24,6 +26,10 @@ pub(super) struct Contour {
     track: RTree<Chord>,
     moves: u64,
     has_crossed: bool,
+    /// The latest move whose wall has been cut into, by how much, and the line that has done it.
+    gouge: Option<(u64, f64, u32)>,
+    /// Where the wall and the track were before the moves that have been too short to add.
+    unfinished: Option<[Point; 2]>,
 }
 
 /// The corners of the chords that stand for a line or an arc.
@@ -37,7 +43,19 @@ pub(super) fn flatten([from, to]: [Point; 2], bend: Option<Bend>) -> Vec<Point> 
 
 impl Contour {
     /// Adds a move's programmed path, and the track of the cutter beside it.
-    pub(super) fn follow(&mut self, wall: &[Point], track: &[Point], radius: f64) -> Result<(), String> {
+    pub(super) fn follow(
+        &mut self,
+        mut wall: Vec<Point>,
+        mut track: Vec<Point>,
+        radius: f64,
+        line: u32,
+    ) -> Result<(), String> {
+        [wall[0], track[0]] = self.unfinished.take().unwrap_or([wall[0], track[0]]);
+        let is_closed = (wall[wall.len() - 1] - wall[0]).norm() < LEAST_CHORD_MM;
+        if is_closed && wall.len() == 2 {
+            self.unfinished = Some([wall[0], track[0]]);
+            return Ok(());
+        }
         self.moves += 1;
         let number = self.moves;
         let chords = |points: &[Point]| -> Vec<Chord> {
@@ -46,37 +64,32 @@ impl Contour {
                 .map(|ends| Chord::new(Line::new(ends[0].into(), ends[1].into()), number))
                 .collect()
         };
-        let (wall, track) = (chords(wall), chords(track));
-        let is_distant = |chord: &Chord| chord.data + 1 < number;
-        let met = near(&self.walls, &wall, GRAZE_MM).filter(|(old, _)| is_distant(old));
-        let met = met.filter(|(old, _)| self.turns_back(old, &wall)).map(|(old, _)| old.data).max();
-        let counts = |chord: &Chord| met.is_none_or(|met| chord.data > met) && is_distant(chord);
-        self.has_crossed |= near(&self.track, &track, 1e-9).any(|(old, _)| counts(old));
+        let (wall, track) = (chords(&wall), chords(&track));
+        let distant = |(old, gap): (&Chord, f64)| (old.data + 1 < number).then_some((old.data, gap));
+        self.has_crossed |= near(&self.track, &track, 1e-9).any(|pair| distant(pair).is_some());
         if self.has_crossed {
-            let reach = radius.abs() * 0.998 - GRAZE_MM;
-            let gaps = near(&self.walls, &track, reach).filter(|(old, _)| counts(old)).map(|(_, gap)| gap);
-            if let Some(gap) = gaps.min_by(f64::total_cmp) {
-                return Err(format!(
-                    "the contour is too narrow for the cutter, which would cut at least {:.3} mm into an earlier part \
-                     of it; use a smaller cutter",
-                    radius.abs() - gap
-                ));
-            }
+            let cuts = near(&self.walls, &track, radius.abs() * 0.998 - GRAZE_MM).filter_map(distant);
+            let cuts = cuts.map(|(wall, gap)| (wall, radius.abs() - gap, line));
+            self.gouge = cuts.chain(self.gouge).max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
         }
-        if met.is_some() || self.walls.size() > MOST_CHORDS {
-            *self = Self::default();
-        } else {
-            wall.into_iter().for_each(|chord| self.walls.insert(chord));
-            track.into_iter().for_each(|chord| self.track.insert(chord));
+        let met = near(&self.walls, &wall, GRAZE_MM).filter_map(distant).map(|(wall, _)| wall).min();
+        if let Some(before_loop) = met.or(is_closed.then_some(number)) {
+            self.gouge.take_if(|gouge| gouge.0 <= before_loop);
+            return self.end();
         }
-        Ok(())
+        wall.into_iter().for_each(|chord| self.walls.insert(chord));
+        track.into_iter().for_each(|chord| self.track.insert(chord));
+        if self.walls.size() > MOST_CHORDS { self.end() } else { Ok(()) }
     }
 
-    /// Whether the contour has come back to `old`, which is otherwise near only because the moves since are tiny.
-    fn turns_back(&self, old: &Chord, wall: &[Chord]) -> bool {
-        const TINY_MOVES: u64 = 20;
-        let start = Point::from(wall[0].geom().from);
-        self.moves - old.data > TINY_MOVES || (Point::from(old.geom().to) - start).norm() > GRAZE_MM
+    /// Fails if the contour so far has a neck, and begins another.
+    pub(super) fn end(&mut self) -> Result<(), String> {
+        std::mem::take(self).gouge.map_or(Ok(()), |(_, depth, line)| {
+            Err(format!(
+                "the contour is too narrow for the cutter, which on line {line} would cut at least {depth:.3} mm into \
+                 an earlier part of it; use a smaller cutter"
+            ))
+        })
     }
 }
 

@@ -111,7 +111,7 @@ impl Compensator {
             let end = held.track.end;
             self.aside = old.lifted(end, held.programmed_end) - held.programmed_end;
             self.release(&old, held, end, ready)?;
-            self.contour = Contour::default();
+            self.contour.end()?;
         }
         self.setting = new;
         Ok(())
@@ -287,14 +287,11 @@ impl Compensator {
             }
             _ => None,
         };
-        if lead_in.is_none() && !noted.entry.command.is_rapid() {
+        if noted.entry.command.is_rapid() {
+            self.contour.end()?;
+        } else if lead_in.is_none() {
             rounding.extend(flatten([start, end], bend));
-            self.contour.follow(&wall, &rounding, setting.radius)?;
-        }
-        // At another height, the cutter may pass over what it has cut.
-        if noted.entry.command.is_rapid() || self.waiting.iter().any(|noted| noted.entry.command.is_motion())
-        {
-            self.contour = Contour::default();
+            self.contour.follow(wall, rounding, setting.radius, noted.entry.source.line().unwrap_or(0))?;
         }
         set_shape(
             &mut noted,

@@ -37,6 +37,8 @@ pub(crate) struct Library {
     digests: Mutex<BTreeMap<PathBuf, String>>,
     /// The job has been checked, so no further file may join it.
     is_sealed: AtomicBool,
+    /// The first subprogram that is named and cannot be read.
+    pub(super) missing: OnceLock<Label>,
 }
 
 impl Library {
@@ -56,6 +58,7 @@ impl Library {
             signs: OnceLock::new(),
             scripts: Mutex::default(),
             digests: Mutex::default(),
+            missing: OnceLock::new(),
             is_sealed: AtomicBool::new(false),
         })
     }
@@ -105,7 +108,11 @@ impl Library {
                 let is_within = script.routines.contains_key(call) || main.routines.contains_key(call);
                 // A file that cannot be read is reported when it is called.
                 if !is_within && seen.insert(call.1.clone()) {
-                    unread.extend(self.script_beside(&call.1).ok().flatten());
+                    match self.script_beside(&call.1) {
+                        Ok(Some(script)) => unread.push(script),
+                        _ if matches!(call.1, Label::Computed(_) | Label::Number(10_000..)) => {}
+                        _ => _ = self.missing.set(call.1.clone()),
+                    }
                 }
             }
         }

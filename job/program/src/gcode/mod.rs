@@ -189,6 +189,12 @@ impl Reader for GcodeReader {
             let message = "the file holds no G-code; check that it is the right one";
             return Err(Diagnostic::in_file(&self.library.path, message));
         }
+        if let Some(label) = self.library.missing.get().filter(|_| self.library.signs().probes) {
+            let doubt = format!("a probe's result may lead to a call of {label}, and there is none; add it");
+            output
+                .refuse_if_strict(doubt)
+                .map_err(|message| Diagnostic::in_file(&self.library.path, message))?;
+        }
         if let Some(warning) = self.runner.interpreter.dialects.contradiction() {
             output
                 .refuse_if_strict(warning)

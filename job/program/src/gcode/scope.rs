@@ -153,7 +153,7 @@ impl Scope<'_> {
                 };
                 let loaded = self.output.loaded_tool();
                 if !is_known && loaded != 0 {
-                    self.output.question(format!(
+                    self.output.question_for_good(format!(
                         "tool {loaded} has no {what} for {name} to give; enter it first"
                     ))?;
                 }

@@ -20,7 +20,7 @@ pub(super) struct Signs {
     pub(super) changes_tools: bool,
     /// A number ends in its point, as only a Fanuc needs.
     pub(super) has_last_point: bool,
-    probes: bool,
+    pub(super) probes: bool,
     sets_tools: bool,
     /// The last line, if it has no line end.
     pub(super) open_line: Option<u32>,

@@ -1,6 +1,7 @@
 mod stages;
 mod start;
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -293,6 +294,10 @@ impl Job {
     /// Whether a tool or a length comes before the first feed, once the job has been read.
     pub(crate) fn equips_first(&self) -> bool {
         self.output.equips_first == Some(true)
+    }
+
+    pub(crate) fn diameters(&self) -> &BTreeMap<u32, f64> {
+        &self.output.diameters
     }
 
     /// With what any reading has learnt of the job's offsets.

@@ -190,6 +190,15 @@ impl Job {
             self.warnings.push(Diagnostic::in_file(&path, warning));
         }
         let commands = approach(self.machine(), &self.context, &rehearsal, &clearance).map_err(refusal)?;
+        for name in
+            rehearsal.lapsed.iter().filter_map(|&input| self.output.machine().inputs.get(usize::from(input)))
+        {
+            let warning = format!(
+                "before {place} is a wait for input {name}, which may no longer apply, so the job stops in its place; \
+                 see that the machine is ready, and resume"
+            );
+            self.warnings.push(Diagnostic::in_file(&path, warning));
+        }
         if rehearsal.skips_probing {
             let warning =
                 format!("before {place} is a probing cycle, which is skipped; its stored results are used");

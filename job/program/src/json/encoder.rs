@@ -1,14 +1,16 @@
 //! Entries to a tool path file, one to a line. Reading it back gives the same commands, bit for bit.
 
 use dmac_config::Machine;
-use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
-use dmac_protocol::{Action, Command, Entry, Feed, JointMove, Move, PathMode, Spindle, Tap};
+use dmac_geometry::{AxisMotion, Shape, Vec3};
+use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, Move, PathMode, Spindle, Tap};
 use dmac_store::Setup;
 
 use super::record::{Direction, Follows, Kind, MACHINE_COORDINATES, Mode, Record, Stroke, Triple, Whole};
-use crate::Context;
+use crate::coordinates::Anchor;
 use crate::format::UNWRITABLE;
 use crate::signals::Signals;
+use crate::tool_state::ToolState;
+use crate::{Context, Note};
 
 pub(crate) struct ToolPathEncoder {
     machine: Machine,
@@ -41,7 +43,8 @@ impl ToolPathEncoder {
     pub(crate) fn encode(
         &mut self,
         Entry { source, command }: &Entry,
-        start: &Pose,
+        note: Option<&Note>,
+        start: &ToolState,
         text: &mut String,
     ) -> Result<(), String> {
         let signal = |kind, signals: Signals, index: u8, on| {
@@ -74,7 +77,7 @@ impl ToolPathEncoder {
                     &Record { pitch: Some(pitch), peck, seconds, ..stroke(Stroke::In, bottom) },
                     text,
                 )?;
-                stroke(Stroke::Out, start.tip)
+                stroke(Stroke::Out, start.pose.tip)
             }
             Command::Act(Action::End) => {
                 text.push_str("\n]}\n");
@@ -87,6 +90,26 @@ impl ToolPathEncoder {
                 timeout: Some(timeout_seconds),
                 ..signal(Kind::Wait, Signals::inputs(&self.machine), index, on)?
             },
+            // If the length stays here, no entry for it need follow, though the tool's may be another later.
+            Command::Act(Action::ToolChange(number)) => {
+                let stays = self.setup.length_of(&self.machine, number).unwrap_or(0.0) == start.length;
+                let keep_length = (!stays || note.is_none()).then_some(true);
+                Record { number: Some(Whole(number)), keep_length, ..of(Kind::Tool) }
+            }
+            Command::Move(_) | Command::JointMove(_) => {
+                let tip = match *command {
+                    Command::JointMove(JointMove { frame: Frame::Slides, from, .. }) => {
+                        self.machine.kinematics.on_slides(&start.pose.tip, from)
+                    }
+                    _ => start.pose.tip,
+                };
+                let anchors =
+                    note.map(|note| note.anchors).filter(|anchors| anchors.contains(&Anchor::Start));
+                let from = anchors.map(|anchors| {
+                    [0, 1, 2].map(|axis| (anchors[axis] == Anchor::Start).then_some(tip[axis]))
+                });
+                Record { from, ..record(command).ok_or(UNWRITABLE)? }
+            }
             _ => record(command).ok_or(UNWRITABLE)?,
         };
         let (operation, face) =
@@ -133,9 +156,6 @@ fn action_record(action: Action) -> Option<Record> {
         Action::Spindle(Spindle::CounterClockwise { rpm }) => spindle(Direction::Ccw, Some(rpm)),
         Action::Coolant(coolant) => {
             Record { flood: Some(coolant.flood), mist: Some(coolant.mist), ..of(Kind::Coolant) }
-        }
-        Action::ToolChange(number) => {
-            Record { number: Some(Whole(number)), keep_length: Some(true), ..of(Kind::Tool) }
         }
         Action::Pause { optional } => Record { optional: Some(optional), ..of(Kind::Pause) },
         _ => return None,

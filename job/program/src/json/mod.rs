@@ -89,6 +89,14 @@ impl ToolPathReader {
                 units if units == "mm" => None,
                 units => Some(format!(r#"the units are {units}; convert the lengths and give "mm""#)),
             },
+            "diameters" => {
+                output.diameters = self.scanner.short_value()?;
+                let check = |(&number, &diameter): (&u32, &f64)| {
+                    let listed = output.tool(if number == 0 { output.first_tool } else { number })?;
+                    listed.expect_diameter(diameter).err()
+                };
+                output.diameters.iter().find_map(check)
+            }
             "doubt" => {
                 let doubt: String = self.scanner.short_value()?;
                 output.is_strict.then(|| {

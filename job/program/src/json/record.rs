@@ -135,6 +135,7 @@ macro_rules! record {
 
 record! {
     to: Triple,
+    from: [Option<f64>; 3],
     center: Triple,
     normal: Triple,
     angle: f64,
@@ -205,7 +206,12 @@ impl Record {
                     .into());
             }
             Kind::Rapid | Kind::Line | Kind::Arc | Kind::Nurbs => {
-                (*adrift, output.coordinates.anchors) = (false, [Anchor::Work; 3]);
+                *adrift = false;
+                for (axis, anchor) in output.coordinates.anchors.iter_mut().enumerate() {
+                    if self.from.is_none_or(|from| from[axis].is_none()) {
+                        *anchor = Anchor::Work;
+                    }
+                }
                 output.coordinates.given_angles = [true; 2];
             }
             _ => {}
@@ -293,7 +299,7 @@ impl Record {
             }),
             Kind::Rapid | Kind::Line | Kind::Arc | Kind::Nurbs if self.angles.is_some() => {
                 Command::JointMove(JointMove {
-                    shape: self.take_shape(kind, output.work_origin()?)?,
+                    shape: self.take_shape(kind, output)?,
                     frame: self.frame.take().unwrap_or(Frame::Table),
                     from: self
                         .from_angles
@@ -308,7 +314,7 @@ impl Record {
                 })
             }
             Kind::Rapid | Kind::Line | Kind::Arc | Kind::Nurbs => Command::Move(Move {
-                shape: self.take_shape(kind, output.work_origin()?)?,
+                shape: self.take_shape(kind, output)?,
                 axis: self.take_axis()?,
                 feed: match kind {
                     Kind::Rapid => Feed::Rapid,
@@ -336,7 +342,16 @@ impl Record {
         })
     }
 
-    fn take_shape(&mut self, kind: Kind, origin: Vec3) -> Result<Shape, String> {
+    fn take_shape(&mut self, kind: Kind, output: &Output) -> Result<Shape, String> {
+        let mut origin = output.work_origin()?;
+        if let Some(from) = self.from.take() {
+            let tip = output.pose().tip;
+            let here = match self.frame {
+                Some(Frame::Slides) => output.machine().kinematics.on_slides(&tip, output.angles()?),
+                _ => tip,
+            };
+            origin = Vec3::from_fn(|axis, _| from[axis].map_or(origin[axis], |from| here[axis] - from));
+        }
         Ok(match kind {
             Kind::Arc => Shape::Arc(Arc {
                 to: need(&mut self.to, "to")?.0 + origin,

@@ -8,7 +8,7 @@ mod stroke;
 mod tools;
 mod touches;
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
@@ -35,6 +35,7 @@ pub(crate) struct Output {
     machine: Machine,
     start: ToolState,
     tool: ToolState,
+    pub(crate) first_tool: u32,
     loaded_tool: u32,
     tool_is_unknown: bool,
     length_is_given: bool,
@@ -59,11 +60,13 @@ pub(crate) struct Output {
     pub(crate) equips_first: Option<bool>,
     assume_zero: bool,
     pub(crate) is_strict: bool,
-    is_exported: bool,
+    pub(crate) is_exported: bool,
     pub(crate) coordinates: Coordinates,
     /// While there is one, it makes the entries, and the reader waits.
     pub(crate) cycle: Option<Box<Cycle>>,
     measurements: Vec<Measurement>,
+    /// The diameters that the moves were made for, by the tools' numbers. 0 is the one in the spindle at the start.
+    pub(crate) diameters: BTreeMap<u32, f64>,
     source: Source,
     entries: VecDeque<Noted>,
     pub(crate) keeps_notes: bool,
@@ -101,6 +104,7 @@ impl Output {
             machine: machine.clone(),
             start: ToolState::of(context),
             tool: ToolState::of(context),
+            first_tool: context.tool,
             loaded_tool: context.tool,
             tool_is_unknown: context.tool_is_unknown,
             length_is_given: false,
@@ -122,6 +126,7 @@ impl Output {
             coordinates: Coordinates::new(context.setup.clone()),
             cycle: None,
             measurements: Vec::new(),
+            diameters: BTreeMap::new(),
             source: Source::Unknown,
             entries: VecDeque::new(),
             keeps_notes: false,
@@ -150,6 +155,7 @@ impl Output {
         let fresh = Self::new(&self.machine, context);
         let earlier = std::mem::replace(self, fresh);
         self.warned = earlier.warned;
+        self.diameters = earlier.diameters;
         self.remarks = earlier.remarks.map(|_| Vec::new());
         self.keeps_notes = earlier.keeps_notes;
         self.equips_first = earlier.equips_first;

@@ -44,8 +44,8 @@ impl Output {
             )),
         };
         match doubt {
-            Some(doubt) if self.is_exported && !is_wear_only => return Err(doubt),
-            Some(doubt) => self.question(doubt)?,
+            Some(doubt) if is_wear_only => self.question(doubt)?,
+            Some(doubt) => self.question_for_good(doubt)?,
             None => {}
         }
         Ok(tool.map_or(0.0, |tool| if is_wear_only { tool.diameter_wear } else { tool.worn_diameter() }))
@@ -58,6 +58,11 @@ impl Output {
         }
         self.warn(doubt);
         Ok(())
+    }
+
+    /// The same for a guess that would stay in the moves, so it is also an error if they are written to a file.
+    pub(crate) fn question_for_good(&mut self, doubt: String) -> Result<(), String> {
+        if self.is_exported { Err(doubt) } else { self.question(doubt) }
     }
 
     /// An error where real material is at stake, and otherwise a warning.

@@ -101,8 +101,10 @@ impl Output {
     /// A job that feeds means some tool, and it must be the one whose length is in force.
     fn expect_cutter(&mut self) -> Result<(), String> {
         let loaded = self.loaded_tool;
-        if let Some(tool) = self.meant_tool.take().filter(|&tool| tool != loaded && loaded != 0) {
-            self.question(format!(
+        if let Some(tool) =
+            self.meant_tool.take().filter(|&tool| tool != loaded && (loaded != 0 || self.is_exported))
+        {
+            self.question_for_good(format!(
                 "the program selects tool {tool} and has no M6, and tool {loaded} is in the spindle; \
                  add M6 after the T, or load that tool"
             ))?;

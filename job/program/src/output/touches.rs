@@ -9,7 +9,7 @@ use crate::probing::{Cycle, Found, Measurement};
 impl Output {
     /// A lone probing move. Its end is in [`touch`](Self::touch) before the reader's next step.
     pub(crate) fn search(&mut self, probe: Command, must_touch: bool) -> Result<(), String> {
-        (self.search, self.coordinates.depends_on_start) = (Some(must_touch), true);
+        self.search = Some(must_touch);
         self.push(probe)
     }
 
@@ -24,6 +24,7 @@ impl Output {
                 "the probe did not switch before the end of this move; start nearer, or move further".into(),
             );
         }
+        self.coordinates.depends_on_start = true;
         self.touch = Some((contact.unwrap_or(self.tool.pose.tip), contact.is_some()));
         Ok(())
     }

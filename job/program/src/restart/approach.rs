@@ -238,6 +238,9 @@ fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), St
     }
     job.outputs.iter().try_for_each(|(&index, &on)| route.act(Action::Output { index, on }))?;
     job.waits.values().try_for_each(|&(_, wait)| route.act(wait))?;
+    if !job.lapsed.is_empty() {
+        route.act(Action::Pause { optional: false })?;
+    }
     job.deferred
         .iter()
         .filter(|command| !is_dwell(command))

@@ -1,6 +1,6 @@
 //! Follows a job without the machine, up to the entry at which the machine takes over.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use dmac_geometry::AxisMotion;
 use dmac_kinematics::Kinematics;
@@ -43,6 +43,8 @@ pub(crate) struct Rehearsal {
     last_output: Option<u8>,
     /// The last wait for each input, with the output that was set before it. It lapses when that one changes.
     pub(super) waits: BTreeMap<u8, (Option<u8>, Action)>,
+    /// The inputs whose last waits have lapsed. Only the operator knows whether they still matter.
+    pub(crate) lapsed: BTreeSet<u8>,
     pub(super) feed: Option<f64>,
     pub(super) after_rapid: bool,
     /// Stops, waits, outputs and dwells between the place and its first move, which must still happen.
@@ -69,6 +71,7 @@ impl Rehearsal {
             outputs: BTreeMap::new(),
             last_output: None,
             waits: BTreeMap::new(),
+            lapsed: BTreeSet::new(),
             feed: None,
             after_rapid: false,
             deferred: Vec::new(),
@@ -141,11 +144,14 @@ impl Rehearsal {
             command if self.source.is_some() => self.deferred.push(command),
             Command::Act(Action::Output { index, on }) => {
                 if self.outputs.insert(index, on) != Some(on) {
-                    self.waits.retain(|_, (cause, _)| *cause != Some(index));
+                    let has_lapsed = |(_, (cause, _)): &(&u8, &(Option<u8>, Action))| *cause == Some(index);
+                    self.lapsed.extend(self.waits.iter().filter(has_lapsed).map(|(&input, _)| input));
+                    self.waits.retain(|input, _| !self.lapsed.contains(input));
                 }
                 self.last_output = Some(index);
             }
             Command::Act(wait @ Action::AwaitInput { index, .. }) => {
+                self.lapsed.remove(&index);
                 self.waits.insert(index, (self.last_output, wait));
             }
             _ => {}

@@ -106,3 +106,16 @@ fn laps_spirals_and_overruns_are_no_necks() {
         }
     }
 }
+
+#[test]
+fn a_tab_hides_no_neck_and_the_leads_of_a_small_bore_make_none() {
+    let (machine, context) = (mill(), Context::at(origin()));
+    let dovetail =
+        "G0 X-10 Y10\nG41 D1 G1 X-5 Y0 F9\nX18\nX10 Y-15\nX17\nZ1\nX23\nZ0\nX30\nX22 Y0\nX40\nG40 X50 Y10";
+    failure(job("a.nc", dovetail, &machine, &context), "too narrow");
+    for bore in ["I-5", "X-5 I-5\nX5 I5", "X0 Y5 I-5\nX-5 Y0 J-5\nX0 Y-5 I5\nX5 Y0 J5"] {
+        run(&format!(
+            "G0 X-6 Y0\nG41 D1 G1 X-2.5 Y-3.5 F9\nX1.5\nG3 X5 Y0 J3.5\n{bore}\nX1.5 Y3.5 I-3.5\nG1 X-2.5\nG40 X0 Y0"
+        ));
+    }
+}

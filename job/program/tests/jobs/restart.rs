@@ -171,12 +171,12 @@ fn waits(all: Vec<Command>) -> Vec<Command> {
 }
 
 #[test]
-fn a_skipped_wait_is_made_again_unless_its_output_has_changed_since() {
+fn a_skipped_wait_is_made_again_or_left_to_the_operator() {
     let (machine, context) = equipped("mill");
     let clamping = "M65 P0\nM66 P0 L3 Q1\nM64 P0\nM66 P1 L3 Q2\nM64 P1";
     let mut job = job("job.nc", &format!("{clamping}\nG0 X0 Y0 Z5\nG1 Z0 F9\nX1\nM2"), &machine, &context);
     job.start_at(Place::Line(8)).unwrap();
-    let expected = commands(&mut Job::typed("M64 P0\nM64 P1\nM66 P1 L3 Q2", &machine, context));
+    let expected = commands(&mut Job::typed("M64 P0\nM64 P1\nM66 P1 L3 Q2\nM0", &machine, context));
     assert_eq!(waits(commands(&mut job)), waits(expected));
 }
 
@@ -275,4 +275,13 @@ fn the_stored_digest_never_changes() {
     let (machine, context) = equipped("mill");
     let record = job("job.nc", "G0 X1\n".repeat(20_000).trim_end(), &machine, &context).record().unwrap();
     assert_eq!(record.digest, "41d676bccfa96e09067add6941eec84c");
+}
+
+#[test]
+fn a_job_can_start_just_before_its_first_probing_move() {
+    let (machine, context) = equipped("mill");
+    let open =
+        || job("job.nc", "G0 X0 Y0 Z60\nG0 X10 Z50\nG38.3 Z45 F600\nG0 Z60\nG1 X9\nM2", &machine, &context);
+    open().start_at(Place::Line(2)).unwrap();
+    assert!(open().start_at(Place::Line(5)).unwrap_err().message().contains("the job probes"));
 }

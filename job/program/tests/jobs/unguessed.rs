@@ -89,6 +89,8 @@ fn a_subprogram_that_only_a_probe_leads_to_counts_as_the_job() {
     std::fs::write(folder.path().join("O0008.nc"), "O8\nG0 X2.\nM99\n").unwrap();
     assert!(job.rewind().unwrap_err().to_string().contains("O0008.nc: the file changed"));
 
+    assert!(open("M98 P9").1.take_warnings()[0].message().contains("a call of O9"));
+
     let (_folder, mut job) = open("M98 P#1");
     job.find(|entry| entry.as_ref().unwrap().command.is_probe());
     job.probed(None, dmac_geometry::Pose::upright([0.0, 0.0, -5.0].into()));

@@ -51,7 +51,7 @@ impl Trial {
         let must_ask = machine.drives.are_real() && !arguments.yes;
         if must_ask && !(io::stdin().is_terminal() && io::stderr().is_terminal()) {
             let message = "this test moves real drives, and there is no terminal to ask at; run it in one, or give --yes";
-            return Err(Error::refused(message).into());
+            return Err(Error::refused(message));
         }
         Ok(Self { machine, files, travel: arguments.travel, must_ask })
     }
@@ -59,7 +59,7 @@ impl Trial {
     pub(super) fn joint(&self, name: &str) -> Result<usize> {
         let names: Vec<_> = self.machine.joints.iter().map(|joint| joint.name.as_str()).collect();
         names.iter().position(|known| known.eq_ignore_ascii_case(name)).ok_or_else(|| {
-            Error::refused(format!("there is no joint {name:?}; name one of {}", names.join(", "))).into()
+            Error::refused(format!("there is no joint {name:?}; name one of {}", names.join(", ")))
         })
     }
 
@@ -88,7 +88,7 @@ impl Trial {
             self.announce(plan);
         }
         if self.must_ask && !is_agreed(&interrupt)? {
-            return Err(Error::refused("nothing was moved; answer `yes` to run the test").into());
+            return Err(Error::refused("nothing was moved; answer `yes` to run the test"));
         }
 
         let mut progress = Progress::new("Testing");

@@ -51,7 +51,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         false => arguments.layers.is_some().then_some("--layers is for a drawing; leave it out"),
     };
     match misuse {
-        Some(message) => Err(Error::new(ErrorKind::Usage, message).into()),
+        Some(message) => Err(Error::new(ErrorKind::Usage, message)),
         None if is_drawing => of_drawing(arguments),
         None => of_solid(arguments),
     }
@@ -70,7 +70,7 @@ fn of_solid(arguments @ Arguments { model: path, units, rotate, picture, .. }: &
     show(arguments, &description, description.lines());
     let drawn =
         picture.map(|file| draw_undercuts(&model, &undercuts, &machining::verdict_of(&undercuts), &file));
-    Ok(drawn.unwrap_or(Ok(())).map_err(Error::refused)?)
+    drawn.unwrap_or(Ok(())).map_err(Error::refused)
 }
 
 fn of_drawing(arguments @ Arguments { model: path, units, layers, .. }: &Arguments) -> Result<()> {
