@@ -2,16 +2,21 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 DMAC := $(TARGET)/release/dmac
 VENV := $(TARGET)/venv
 PYTHON := $(VENV)/bin/python
+NEXTEST := cargo nextest run --locked --workspace --config-file tests/nextest.toml
 # These run in real time, so one at a time.
-REAL_TIME_TESTS := cargo test --locked --workspace --test drives --test commands -- --ignored --test-threads=1 --nocapture
+REAL_TIME_TESTS := $(NEXTEST) --run-ignored only --test-threads 1 --success-output immediate
+TEST_PACKAGES := python3-venv linuxcnc-uspace freecad chromium fonts-dejavu-core iproute2 util-linux tshark mount procps
 # The three-axis milling programs that LinuxCNC installs.
 SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspiral cds comp comp-g1 comp311 comp311_2 \
 	flowsnake gmoccapy_2_tools_with_cutter_radius_compensation hole-circle plasmatest polar skeleton spiral systems \
 	toplevel tort useful-subroutines)
 
+# A build that would lack the CAD helper or the panel fails.
+export DMAC_WHOLE := 1
+
 .NOTPARALLEL:
-.PHONY: test test-judged test-clients test-panel test-ethercat test-hal
-.PHONY: build deb demo install-hal lint bench campaign fuzz linker opencascade node judges
+.PHONY: check test test-tools test-rust test-judged test-clients test-panel test-ethercat test-hal
+.PHONY: build deb demo install-hal lint bench campaign fuzz linker opencascade node nextest judges
 
 build: linker opencascade node
 	cargo build --release --locked --package dmac
@@ -24,11 +29,26 @@ demo: build
 	$(DMAC) run examples/demo.toml --picture $(TARGET)/demo.png --plot $(TARGET)/demo-motion.png
 	@echo "The cut part is in $(TARGET)/demo.png, and the motion in $(TARGET)/demo-motion.png"
 
-# ALSO names more targets to make meanwhile, such as lint.
-test: linker opencascade judges front/panel/node_modules/.package-lock.json
-	cargo test --workspace --locked
-	tests/alongside "$(MAKE) test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
-	$(MAKE) test-ethercat test-hal
+# For daily work: the format, clippy, and the Rust tests that run no machine in real time.
+check: linker opencascade node nextest
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	$(NEXTEST) --filterset 'not binary(system) | test(layout::) | test(simulated::the_)'
+
+# Every test. A suite that cannot run here fails. ALSO names more targets to make meanwhile, such as lint.
+test: export DMAC_NO_SKIPS := 1
+test: linker opencascade node nextest
+	@tests/alongside "$(NEXTEST) --no-run" "$(MAKE) test-tools"
+	@tests/alongside "$(MAKE) test-rust test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
+	@tests/alongside "$(MAKE) test-ethercat test-hal"
+
+test-tools:
+	@packaging/install-packages $(TEST_PACKAGES)
+	$(MAKE) judges front/panel/node_modules/.package-lock.json
+
+test-rust: linker nextest
+	$(NEXTEST)
+	cargo test --locked --workspace --doc --quiet
 
 # These three try the dmac that `cargo build` or `cargo test` has left.
 test-judged: judges
@@ -46,15 +66,15 @@ test-panel: front/panel/node_modules/.package-lock.json
 	@packaging/install-packages chromium fonts-dejavu-core
 	DMAC=$(abspath $(TARGET))/debug/dmac npm --prefix front/panel test
 
-test-ethercat: linker $(VENV)/installed
+test-ethercat: linker nextest $(VENV)/installed
 	@packaging/install-packages iproute2 util-linux tshark
-	$(REAL_TIME_TESTS) ethercat:: on_the_wire
+	$(REAL_TIME_TESTS) --filterset 'test(drives::ethercat::) | test(on_the_wire)'
 	$(PYTHON) tests/peers/pysoem_check.py $(TARGET)/debug/dmac
 
-test-hal: linker
+test-hal: linker nextest
 	@packaging/install-packages linuxcnc-uspace util-linux mount procps
 	cargo build --locked --package dmac-hal-module
-	$(REAL_TIME_TESTS) hal::
+	$(REAL_TIME_TESTS) --filterset 'test(drives::hal::)'
 
 install-hal: linker
 	cargo build --release --locked --package dmac-hal-module
@@ -65,6 +85,7 @@ lint: linker opencascade $(VENV)/installed front/panel/node_modules/.package-loc
 	@cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	RUSTDOCFLAGS="--deny warnings" cargo doc --workspace --no-deps --locked
 	$(PYTHON) -m ruff check --no-cache .
 	$(PYTHON) -m mypy --cache-dir $(TARGET)/mypy
 	npm --prefix front/panel run lint
@@ -91,6 +112,9 @@ opencascade:
 # The panel needs it. Without it all else still builds.
 node:
 	@command -v npm >/dev/null || packaging/install-packages nodejs npm
+
+nextest:
+	@command -v cargo-nextest >/dev/null || cargo install --locked cargo-nextest
 
 front/panel/node_modules/.package-lock.json: front/panel/package-lock.json | node
 	npm --prefix front/panel ci --ignore-scripts --no-audit --no-fund

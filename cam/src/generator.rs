@@ -14,7 +14,7 @@ use dmac_text::Diagnostic;
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::interplay::{loose_pieces, outlines_within_parts};
-use crate::plan::{Geometry, Holding, ModelFile, Operation, Plan, Shelf};
+use crate::plan::{Geometry, Holding, ModelFile, Operation, Plan, ToolTable};
 use crate::recipe::Recipe;
 use crate::route::ToolPath;
 use crate::scene::Scene;
@@ -95,16 +95,16 @@ impl Generator {
     }
 
     /// Reads a CAM job file, and [makes](Self::make) its plan.
-    pub fn prepare(&mut self, path: &Path, shelf: &Shelf, is_strict: bool) -> Result<Prepared> {
+    pub fn prepare(&mut self, path: &Path, tool_table: &ToolTable, is_strict: bool) -> Result<Prepared> {
         self.inputs = vec![Stamp::take(path)];
-        self.make(Plan::read(path)?, shelf, is_strict)
+        self.make(Plan::read(path)?, tool_table, is_strict)
     }
 
     /// Makes the moves of a plan. If it `is_strict`, neither a model's units nor a tool's shape is guessed.
-    pub fn make(&mut self, mut job: Plan, shelf: &Shelf, is_strict: bool) -> Result<Prepared> {
+    pub fn make(&mut self, mut job: Plan, tool_table: &ToolTable, is_strict: bool) -> Result<Prepared> {
         let path = &job.path.clone();
         for operation in &mut job.operations {
-            job.warnings.extend(shelf.equip(operation, &mut job.tools, is_strict)?);
+            job.warnings.extend(tool_table.equip(operation, &mut job.tools, is_strict)?);
         }
         self.inputs.extend(job.program.as_deref().map(Stamp::take));
         if let Some(program) = &job.program {

@@ -1,4 +1,4 @@
-//! Tool paths from models. This crate serves `dmac` alone, and promises no stable API.
+//! Makes tool paths from a [`plan::Plan`]: a model or a drawing, its stock, tools and operations. This crate serves `dmac` alone, and promises no stable API.
 
 #![forbid(unsafe_code)]
 

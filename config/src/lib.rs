@@ -1,4 +1,4 @@
-//! The machine file, its presets and its checks. `docs/reference/machine-file.md` lists the keys.
+//! Reads and checks the machine file, and describes tools. `docs/reference/machine-file.md` lists the keys.
 
 #![forbid(unsafe_code)]
 

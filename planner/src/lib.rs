@@ -1,4 +1,4 @@
-//! Moves in, verified joint trajectory out. `docs/develop/planner.md` explains the method.
+//! Turns moves into a jerk-limited joint trajectory, which it verifies. `docs/develop/planner.md` explains the method.
 //!
 //! A [`Checker`] admits entries, a [`Planner`] turns them into plans that end at rest, and a [`Follower`]
 //! reads those out on the servo thread. None of them knows a clock or does I/O.

@@ -106,14 +106,14 @@ pub(crate) enum Task {
 
 /// Lies within one item of the track.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Step {
+pub(crate) struct PlanStep {
     pub(crate) task: Task,
     pub(crate) seconds: f64,
     pub(crate) from: Place,
     pub(crate) source: Source,
 }
 
-impl Step {
+impl PlanStep {
     pub(crate) fn motion(&self) -> Option<&Motion> {
         match &self.task {
             Task::Motion(motion) => Some(motion),
@@ -142,7 +142,7 @@ impl Moment {
 #[derive(Debug, Default)]
 pub(crate) struct Plan {
     pub(crate) first: u64,
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<PlanStep>,
     /// Up to here it is the same as the plan that it replaces.
     pub(crate) diverges: Moment,
     /// Steps from this number on are shaped by a stop that more look-ahead will move.
@@ -151,7 +151,7 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn get(&self, step: u64) -> Option<&Step> {
+    pub(crate) fn get(&self, step: u64) -> Option<&PlanStep> {
         self.steps.get(usize::try_from(step.checked_sub(self.first)?).ok()?)
     }
 
@@ -159,19 +159,19 @@ impl Plan {
         self.first + self.steps.len() as u64
     }
 
-    pub(crate) fn between(&self, from: u64, to: u64) -> &[Step] {
+    pub(crate) fn between(&self, from: u64, to: u64) -> &[PlanStep] {
         &self.steps[(from - self.first) as usize..(to.max(from) - self.first) as usize]
     }
 
     pub(crate) fn is_at_rest(&self, moment: Moment) -> bool {
-        let motion = self.get(moment.step).and_then(Step::motion);
+        let motion = self.get(moment.step).and_then(PlanStep::motion);
         motion.is_none_or(|motion| motion.sets_out && moment.seconds == 0.0)
     }
 
     /// The number of the first step after the next rest.
     pub(crate) fn next_rest(&self, step: u64) -> u64 {
         let ahead = self.between(step, self.end_step());
-        step + ahead.iter().position(Step::ends_at_rest).map_or(0, |index| index as u64 + 1)
+        step + ahead.iter().position(PlanStep::ends_at_rest).map_or(0, |index| index as u64 + 1)
     }
 
     /// `seconds` after `moment`, or the plan's end.

@@ -10,7 +10,7 @@ use crate::feed::{Easing, Feeder, Request, Start};
 use crate::follower::Link;
 use crate::limits::{Limits, stop_seconds};
 use crate::orders::{Fence, Orders, Shares};
-use crate::plan::{Moment, Plan, Step, Task};
+use crate::plan::{Moment, Plan, PlanStep, Task};
 use crate::track::{Event, Item, Place, Span, THINNEST_CELL, Track, next_stop};
 
 /// The plan is extended when less than this is settled.
@@ -216,7 +216,7 @@ impl Scheduler {
             Item::Span(span) => span,
             Item::Event(event, source) => {
                 let seconds = if let Event::Dwell(seconds) = event { seconds } else { 0.0 };
-                let step = Step { task: Task::Event(event), seconds, from: self.plan.end, source };
+                let step = PlanStep { task: Task::Event(event), seconds, from: self.plan.end, source };
                 self.propose(end, &[step], Place::before(self.plan.end.item + 1), 0, None);
                 return true;
             }
@@ -259,7 +259,7 @@ impl Scheduler {
         let old = self
             .plan
             .get(splice.step)
-            .and_then(Step::motion)
+            .and_then(PlanStep::motion)
             .map_or(self.orders.shares, |motion| motion.shares);
         let Some(span) = track.section(from.item).next() else { return false };
         let steep = self.orders.shares.of(span) < STEEPEST_OVERRIDE * old.of(span);
@@ -311,7 +311,7 @@ impl Scheduler {
 
     /// A guess: the longest S-curve to rest that a joint would need on its own.
     fn braking_seconds(&self, moment: Moment, limits: &Limits) -> f64 {
-        let Some(motion) = self.plan.get(moment.step).and_then(Step::motion) else { return 0.0 };
+        let Some(motion) = self.plan.get(moment.step).and_then(PlanStep::motion) else { return 0.0 };
         let [_, velocity, acceleration, _] = motion.at(moment.seconds);
         let joint_seconds = |joint: usize| {
             let (most, jerk) = (limits.per_acceleration[joint].recip(), limits.per_jerk[joint].recip());
@@ -378,7 +378,7 @@ impl Scheduler {
         self.feeder.steps = steps;
     }
 
-    fn propose(&mut self, splice: Moment, new: &[Step], end: Place, tail: usize, orders: Option<Orders>) {
+    fn propose(&mut self, splice: Moment, new: &[PlanStep], end: Place, tail: usize, orders: Option<Orders>) {
         let kept = self.plan.between(self.passed, splice.step);
         let mut steps = Vec::with_capacity(kept.len() + 1 + new.len());
         steps.extend_from_slice(kept);
@@ -398,7 +398,7 @@ impl Scheduler {
     }
 }
 
-fn duration(steps: &[Step]) -> f64 {
+fn duration(steps: &[PlanStep]) -> f64 {
     steps.iter().map(|step| step.seconds).sum()
 }
 
@@ -420,7 +420,7 @@ fn request<'a>(
     let to = to.spans_from(from.item);
     spans.clear();
     spans.extend(track.section(from.item).take(to.ceil() as usize));
-    let motion = plan.get(splice.step).and_then(Step::motion).filter(|_| !plan.is_at_rest(splice));
+    let motion = plan.get(splice.step).and_then(PlanStep::motion).filter(|_| !plan.is_at_rest(splice));
     let start = motion.map_or(Start::Rest, |motion| {
         let [_, speed, acceleration, _] = motion.timing.at(splice.seconds);
         Start::Moving { speed, acceleration }

@@ -1,4 +1,4 @@
-//! Messages and the shared-memory queue. `docs/develop/architecture.md` describes the protocol.
+//! Defines the messages between a controller and its clients, and carries them through shared memory. `docs/develop/architecture.md` describes the protocol.
 //!
 //! A controller holds a [`Host`]. One client at a time holds a [`Sender`], and any number a [`Remote`].
 

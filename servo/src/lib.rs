@@ -1,4 +1,4 @@
-//! Control laws, joint-to-actuator mapping, compensation and supervision. `docs/machine/servo.md` explains them.
+//! Closes the control loops, maps joints to motors, compensates for screws, and watches for faults. `docs/machine/servo.md` explains them.
 //!
 //! A cycle is `let inputs = drives.read(); drives.write(&servo.cycle(&inputs, &set_point, auxiliaries));`,
 //! after one call of [`Servo::enable`]. It never allocates, locks, logs or panics.

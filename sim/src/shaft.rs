@@ -23,12 +23,12 @@ pub(crate) struct Shaft {
     per_inertia: f64,
     mechanics: Mechanics,
     jammed: bool,
-    whole: Step,
-    fine: Step,
+    whole: ShaftStep,
+    fine: ShaftStep,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Step {
+struct ShaftStep {
     seconds: f64,
     viscous: Decay,
     current: Decay,
@@ -54,7 +54,7 @@ impl Decay {
     }
 }
 
-impl Step {
+impl ShaftStep {
     fn new(mechanics: &Mechanics, seconds: f64) -> Self {
         Self {
             seconds,
@@ -74,8 +74,8 @@ impl Shaft {
             per_inertia: 1.0 / mechanics.inertia,
             mechanics: *mechanics,
             jammed: false,
-            whole: Step::new(mechanics, cycle_seconds),
-            fine: Step::new(mechanics, cycle_seconds / f64::from(FINE_STEPS)),
+            whole: ShaftStep::new(mechanics, cycle_seconds),
+            fine: ShaftStep::new(mechanics, cycle_seconds / f64::from(FINE_STEPS)),
         }
     }
 
@@ -95,8 +95,8 @@ impl Shaft {
     #[inline]
     pub(crate) fn set_step(&mut self, seconds: f64) {
         if seconds != self.whole.seconds {
-            self.whole = Step::new(&self.mechanics, seconds);
-            self.fine = Step::new(&self.mechanics, seconds / f64::from(FINE_STEPS));
+            self.whole = ShaftStep::new(&self.mechanics, seconds);
+            self.fine = ShaftStep::new(&self.mechanics, seconds / f64::from(FINE_STEPS));
         }
     }
 
@@ -144,7 +144,7 @@ impl Shaft {
     }
 
     /// One step against a friction torque that keeps its sign.
-    fn slide(&mut self, Step { seconds, viscous, current }: Step, set_point: f64, friction: f64) {
+    fn slide(&mut self, ShaftStep { seconds, viscous, current }: ShaftStep, set_point: f64, friction: f64) {
         let (steady, fading) =
             (set_point - self.mechanics.gravity_torque - friction, self.torque - set_point);
         let kick = self.per_inertia * seconds;

@@ -14,7 +14,7 @@ def main() -> None:
         make_private_cable()
     except (ImportError, OSError) as error:
         print(f"the pysoem check is skipped: {error}")
-        sys.exit(1 if "CI" in os.environ else 0)
+        sys.exit(1 if "DMAC_NO_SKIPS" in os.environ else 0)
     known = {check.__name__: check for check in CHECKS}
     if unknown := set(sys.argv[2:]) - set(known):
         sys.exit(f"there is no check {unknown.pop()}; choose from {', '.join(known)}")

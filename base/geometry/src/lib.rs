@@ -1,4 +1,4 @@
-//! Curves, tool poses and arc length. Lengths are millimetres; angles are degrees unless named otherwise.
+//! Describes curves, surfaces and tool poses, and measures them. Lengths are millimetres; angles are degrees unless named otherwise.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! Pose to joints and back. Nothing here allocates.
+//! Turns a pose of the tool into joint positions and back, for each kind of machine. Nothing here allocates.
 
 #![forbid(unsafe_code)]
 

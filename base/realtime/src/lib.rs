@@ -1,4 +1,4 @@
-//! The servo thread's clock and privileges.
+//! Gives the servo thread its clock, its priority and its locked memory.
 
 mod metronome;
 mod privileges;

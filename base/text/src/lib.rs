@@ -1,4 +1,4 @@
-//! Text files as people save them, and errors that point into them.
+//! Reads text files as people save them, and makes errors that point into them.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! CAD models, stock and the shapes of tools. This crate serves `dmac` alone, and promises no stable API.
+//! Reads STEP, IGES and STL models, meshes their faces, and describes stock. This crate serves `dmac` alone, and promises no stable API.
 
 #![forbid(unsafe_code)]
 

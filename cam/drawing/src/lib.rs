@@ -1,4 +1,4 @@
-//! Drawings, their contours and their offsets. This crate serves `dmac` alone, and promises no stable API.
+//! Reads DXF drawings, joins their curves into contours, and offsets those. This crate serves `dmac` alone, and promises no stable API.
 
 #![forbid(unsafe_code)]
 

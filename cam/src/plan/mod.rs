@@ -1,8 +1,8 @@
 //! A CAM job as a value. Code can build one, and [`Plan::read`] takes one from a TOML file.
 
 mod operation;
-mod shelf;
 mod stock;
+mod tool_table;
 
 use std::path::{Path, PathBuf};
 
@@ -14,9 +14,9 @@ use dmac_text::Diagnostic;
 use nalgebra::Rotation3;
 
 pub use self::operation::{FaceName, Operation, Strategy};
-pub use self::shelf::Shelf;
 pub(crate) use self::stock::USUAL_MARGIN_MM;
 pub use self::stock::{Blank, Datum, Form, Holding, Zero};
+pub use self::tool_table::ToolTable;
 pub use crate::clearing::Steps;
 pub use crate::drill::Drill;
 pub use crate::finish::Finish;

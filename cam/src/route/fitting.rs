@@ -4,7 +4,7 @@
 use dmac_geometry::{AxisMotion, FittedSpline, Nurbs, Pose, Shape, Vec3, off_chord};
 use nalgebra::{SVector, Vector6};
 
-use super::{Pace, Station, Step};
+use super::{Pace, PathMove, Station};
 use crate::scene::Work;
 
 /// A sharper turn stays a corner, for the planner to blend.
@@ -62,7 +62,7 @@ pub(super) fn steps(
     straights: Straights,
     tolerance: f64,
     radius: f64,
-) -> Vec<Step> {
+) -> Vec<PathMove> {
     let lever = lever(tolerance, radius);
     let vertices: Vec<_> = stations.iter().map(|station| coordinates(station, lever)).collect();
     let mut steps = Vec::new();
@@ -143,7 +143,7 @@ struct Piece<'a> {
 }
 
 impl Piece<'_> {
-    fn fit(&self, tolerance: f64, steps: &mut Vec<Step>) {
+    fn fit(&self, tolerance: f64, steps: &mut Vec<PathMove>) {
         let mut lengths = vec![0.0];
         self.vertices
             .windows(2)
@@ -180,15 +180,20 @@ impl Piece<'_> {
             };
             let nurbs =
                 Nurbs { degree: 3, points: rows(0).collect(), knots: part.knots, weights: Vec::new() };
-            steps.push(Step { shape: Shape::Nurbs(nurbs), axis, pace: self.pace, face });
+            steps.push(PathMove { shape: Shape::Nurbs(nurbs), axis, pace: self.pace, face });
         }
     }
 
-    fn line(&self, from: Vec3, to: Vec3, axis: AxisMotion, face: Option<u32>) -> Step {
+    fn line(&self, from: Vec3, to: Vec3, axis: AxisMotion, face: Option<u32>) -> PathMove {
         let fall = (from - to).dot(&self.stations[0].pose.axis);
         let is_plunge =
             self.pace == Pace::Cut && fall > (to - from).norm() * PLUNGE_DEGREES.to_radians().sin();
-        Step { shape: Shape::Line { to }, axis, pace: if is_plunge { Pace::Plunge } else { self.pace }, face }
+        PathMove {
+            shape: Shape::Line { to },
+            axis,
+            pace: if is_plunge { Pace::Plunge } else { self.pace },
+            face,
+        }
     }
 
     /// The last station of each stretch on one face, and that face.

@@ -32,7 +32,7 @@ pub(crate) enum Pace {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Step {
+pub(crate) struct PathMove {
     pub(crate) shape: Shape,
     pub(crate) axis: AxisMotion,
     pub(crate) pace: Pace,
@@ -43,13 +43,13 @@ pub(crate) struct Step {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ToolPath {
     pub(crate) start: Vec3,
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<PathMove>,
     pub(crate) warnings: Vec<String>,
 }
 
 enum Leg {
     /// Moves that are exact as they are.
-    Step(Step),
+    PathMove(PathMove),
     /// With the station that it starts from.
     Polyline(Vec<Station>, Pace, Straights),
 }
@@ -99,7 +99,7 @@ impl<'a> Route<'a> {
         if from.axis != to.axis || (to.tip - from.tip).norm() > fitting::ROUNDING_MM {
             let axis = if from.axis == to.axis { AxisMotion::Keep } else { AxisMotion::To(to.axis) };
             let shape = Shape::Line { to: to.raised(self.work.allowance).tip };
-            self.legs.push(Leg::Step(Step { shape, axis, pace, face: None }));
+            self.legs.push(Leg::PathMove(PathMove { shape, axis, pace, face: None }));
         }
     }
 
@@ -117,7 +117,7 @@ impl<'a> Route<'a> {
     pub(crate) fn exactly(&mut self, shape: Shape, end: Vec3, pace: Pace, face: Option<u32>) {
         self.at = Some(Pose::upright(end));
         let shape = shape.placed(&(Vec3::z() * self.work.allowance).into());
-        self.legs.push(Leg::Step(Step { shape, axis: AxisMotion::Keep, pace, face }));
+        self.legs.push(Leg::PathMove(PathMove { shape, axis: AxisMotion::Keep, pace, face }));
     }
 
     fn add_polyline(
@@ -159,7 +159,7 @@ impl<'a> Route<'a> {
     pub(crate) fn finish_within(self, tolerance: f64) -> ToolPath {
         let radius = self.work.cutter.radius;
         let steps = self.legs.into_par_iter().flat_map_iter(|leg| match leg {
-            Leg::Step(step) => vec![step],
+            Leg::PathMove(step) => vec![step],
             Leg::Polyline(stations, pace, straights) => {
                 fitting::steps(&stations, pace, straights, tolerance, radius)
             }

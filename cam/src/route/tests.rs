@@ -6,7 +6,7 @@ use super::*;
 
 const TOLERANCE: f64 = 0.003;
 
-fn sampled(start: Pose, steps: &[Step]) -> Vec<Station> {
+fn sampled(start: Pose, steps: &[PathMove]) -> Vec<Station> {
     let (mut at, mut stations) = (start, vec![Station { pose: start, face: None }]);
     for step in steps {
         let curve = Curve::new(&at, step.shape.clone(), step.axis.clone()).unwrap();
@@ -58,7 +58,9 @@ fn a_smooth_pass_is_one_small_curve_for_each_face_with_its_axis() {
     };
     let stations: Vec<Station> = (0..=400).map(|index| on_arc(f64::from(index) / 400.0)).collect();
     let steps = fitting::steps(&stations, Pace::Cut, Straights::Kept, TOLERANCE, 3.0);
-    assert!(matches!(&steps[..], [Step { shape: Shape::Nurbs(nurbs), .. }, _] if nurbs.points.len() < 10));
+    assert!(
+        matches!(&steps[..], [PathMove { shape: Shape::Nurbs(nurbs), .. }, _] if nurbs.points.len() < 10)
+    );
     for Station { pose, face } in sampled(stations[0].pose, &steps).into_iter().skip(1) {
         assert!((pose.tip.norm() - 40.0).abs() <= TOLERANCE && angle_between(&pose.axis, &pose.tip) < 0.02);
         let angle = pose.tip.x.atan2(pose.tip.z);

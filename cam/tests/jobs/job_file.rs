@@ -155,7 +155,7 @@ fn a_plan_that_code_builds_gives_the_moves_of_its_file() {
     let steps = Steps { step_down: 2.5, step_over: 4.0, ramp_angle: 3.0, climbs: true };
     plan.tools.push(cutter.into());
     plan.operations.push(Operation::new(place, "rough", Strategy::Rough(steps), (0, cutter), 900.0));
-    let built = dmac_cam::Generator::default().make(plan, &Shelf::default(), false);
+    let built = dmac_cam::Generator::default().make(plan, &ToolTable::default(), false);
     let [file, built] = [file.unwrap(), built.unwrap()].map(|prepared| match prepared.moves {
         dmac_cam::Moves::Script(script) => (script.cues.len(), script.digest.clone()),
         _ => panic!("no operations"),

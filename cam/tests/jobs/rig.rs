@@ -1,6 +1,6 @@
 use std::fs;
 
-use dmac_cam::plan::Shelf;
+use dmac_cam::plan::ToolTable;
 use dmac_cam::{Generator, Moves, Prepared};
 use dmac_config::Machine;
 use dmac_geometry::{Curve, Pose, Vec3};
@@ -124,7 +124,7 @@ impl Shop {
         let path = self.folder.path().join("job.toml");
         fs::write(&path, job).unwrap();
         self.generator
-            .prepare(&path, &Shelf::of(&self.machine, &self.context.setup), self.is_strict)
+            .prepare(&path, &ToolTable::of(&self.machine, &self.context.setup), self.is_strict)
             .map_err(|error| error.to_string())
     }
 

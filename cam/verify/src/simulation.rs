@@ -36,7 +36,7 @@ const LOAD_RADII: f64 = 2.0;
 
 /// A move with a known tool.
 #[derive(Clone)]
-pub(crate) struct Step {
+pub(crate) struct SweptMove {
     pub(crate) motion: Motion,
     pub(crate) source: Source,
     /// As [`Simulation::tool_index`] gives it.
@@ -96,7 +96,7 @@ pub(crate) struct Simulation {
     most_cuts: usize,
     has_every_cut: bool,
     widest_cut: f64,
-    pending: Vec<Step>,
+    pending: Vec<SweptMove>,
     pending_size: usize,
 }
 
@@ -174,7 +174,7 @@ impl Simulation {
         })
     }
 
-    pub(crate) fn push(&mut self, step: Step) {
+    pub(crate) fn push(&mut self, step: SweptMove) {
         // A long line has as many passes as many short ones.
         let length = if step.motion.curve.is_translation() { step.motion.curve.length() } else { 0.0 };
         let passes =
@@ -237,7 +237,7 @@ impl Simulation {
             steps.par_iter().enumerate().map(|(owner, step)| self.outcome(step, owner)).collect();
 
         let mut worst = BTreeMap::new();
-        let is_short_cut = |step: &Step| matches!(step.work, Work::ShortCut(_));
+        let is_short_cut = |step: &SweptMove| matches!(step.work, Work::ShortCut(_));
         let moves: Vec<usize> = steps
             .chunk_by(|a, b| a.is_point || is_short_cut(a) && is_short_cut(b) && a.source == b.source)
             .enumerate()
@@ -245,7 +245,7 @@ impl Simulation {
             .collect();
         let mut note =
             |owner: usize, kind: Kind, Intrusion { place, depth }: Intrusion, limit: Option<f64>| {
-                let Step { source, work, .. } = steps[owner];
+                let SweptMove { source, work, .. } = steps[owner];
                 let blend = if let Work::ShortCut(tolerance) = work { Some(tolerance) } else { None };
                 let finding = Finding { limit, blend, ..Finding::new(kind, source, place, depth) };
                 let known: &mut Finding = worst.entry((moves[owner], kind)).or_insert(finding);
@@ -290,7 +290,7 @@ impl Simulation {
     /// Tells a step's tool what one of its passes has met. Gives what that is too much for.
     fn weigh(
         &mut self,
-        step: &Step,
+        step: &SweptMove,
         pass: &Pass,
         bite: &Bite,
         mm_per_turn: Option<f64>,
@@ -306,7 +306,7 @@ impl Simulation {
         [length, chip, depth].map(Option::flatten)
     }
 
-    fn outcome(&self, step: &Step, owner: usize) -> Outcome {
+    fn outcome(&self, step: &SweptMove, owner: usize) -> Outcome {
         let (tool, is_short_cut) = (&self.tools[step.tool], matches!(step.work, Work::ShortCut(_)));
         let (lever, chord_error) = (LEVER_RADII * tool.flutes.radius, (0.1 * self.tolerance).min(1e-3));
         let track = step.motion.track(&self.kinematics, &self.origin, lever, chord_error);
@@ -340,7 +340,7 @@ impl Simulation {
         outcome
     }
 
-    fn passes(&self, step: &Step, track: &Track, chords: &[[Pose; 2]], owner: usize) -> Vec<Pass> {
+    fn passes(&self, step: &SweptMove, track: &Track, chords: &[[Pose; 2]], owner: usize) -> Vec<Pass> {
         let (tool, is_drill) = (&self.tools[step.tool], self.demands[step.demand].tool.point > 0.0);
         // Such a retract meets only what the shank has already been blamed for.
         let is_harmless = !tool.undercuts() && track.is_retract();
@@ -374,7 +374,7 @@ impl Simulation {
         passes
     }
 
-    fn below_table(&self, step: &Step, chords: &[[Pose; 2]]) -> Option<Intrusion> {
+    fn below_table(&self, step: &SweptMove, chords: &[[Pose; 2]]) -> Option<Intrusion> {
         // An operation that ends on the stock's bottom is fitted within its tolerance of that.
         let slack = if step.source.operation().is_some() { GRAZE.max(0.5 * self.tolerance) } else { GRAZE };
         let bodies = || self.tools[step.tool].bodies().map(|(body, _)| body);
@@ -384,7 +384,7 @@ impl Simulation {
     }
 
     /// `None` if it needs no more than is known to be needed, and allowed.
-    fn stickout(&self, step: &Step, chords: &[[Pose; 2]]) -> Option<(f64, Vec3)> {
+    fn stickout(&self, step: &SweptMove, chords: &[[Pose; 2]]) -> Option<(f64, Vec3)> {
         let Demand { holder, needs, .. } = &self.demands[step.demand];
         let least = needs.stickout.min(needs.assumed_reach.unwrap_or(f64::INFINITY));
         chords.iter().fold(None, |most: Option<(f64, Vec3)>, &[from, to]| {
@@ -420,7 +420,11 @@ mod tests {
         let [whole, forgetful] = [MOST_CUTS, 3].map(|most_cuts| {
             let mut simulation = Simulation {
                 most_cuts,
-                ..Simulation::new(&setup, &Conditions::default(), Kinematics::Cartesian)
+                ..Simulation::new(
+                    &setup,
+                    &Conditions::default(),
+                    dmac_config::Machine::preset("mill").unwrap().kinematics,
+                )
             };
             let ball = Cutter { radius: 3.0, corner: 3.0 }.into();
             let (tool, demand) =
@@ -429,7 +433,7 @@ mod tests {
                 let (start, to) = (Pose::upright(Vec3::new(-5.0, y, -3.0)), Vec3::new(25.0, y, -3.0));
                 let curve = Curve::new(&start, Shape::Line { to }, AxisMotion::Keep).unwrap();
                 let motion = Motion { curve, table: None };
-                simulation.push(Step {
+                simulation.push(SweptMove {
                     motion,
                     source: Source::Unknown,
                     tool,

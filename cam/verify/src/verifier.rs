@@ -10,7 +10,7 @@ use crate::blending::{Blender, Leg, ShortCut, polyline_error};
 use crate::body::{AXIS_ALONE, Body, Stack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
-use crate::simulation::{Simulation, Step, Work};
+use crate::simulation::{Simulation, SweptMove, Work};
 use crate::{Conditions, FINE_BLEND, Finding, Kind, LEVER_RADII, Report, Setup};
 
 /// A little more than the depth of a metric or unified thread, in pitches.
@@ -252,8 +252,10 @@ impl Verifier {
 
     fn push(&mut self, motion: Motion, source: Source, fault: Option<Kind>, work: Work) {
         let Some(Loaded { stack, point, demand, .. }) = &self.loaded else { return };
-        let step = Step { motion, source, tool: *stack, fault, demand: *demand, work, is_point: false };
-        point.iter().for_each(|&tool| self.simulation.push(Step { tool, is_point: true, ..step.clone() }));
+        let step = SweptMove { motion, source, tool: *stack, fault, demand: *demand, work, is_point: false };
+        point
+            .iter()
+            .for_each(|&tool| self.simulation.push(SweptMove { tool, is_point: true, ..step.clone() }));
         self.simulation.push(step);
     }
 

@@ -1,4 +1,4 @@
-//! Work offsets, the tool table and the last job, kept on disk. `docs/operate/state-folder.md` describes the files.
+//! Keeps work offsets, the tool table and the last job on disk. `docs/operate/state-folder.md` describes the files.
 
 #![forbid(unsafe_code)]
 

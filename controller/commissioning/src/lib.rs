@@ -1,4 +1,4 @@
-//! Measurements for setting up a PC and its drives. `docs/machine/bench.md` explains them.
+//! Measures a PC and its drives, for setting them up. `docs/machine/bench.md` explains them.
 //!
 //! A test that moves is planned in the [`Room`] of a [`Rig`], which then runs its [`Plan`] and gives the
 //! [`Record`] for the test to analyse.

@@ -1,12 +1,13 @@
 //! The servo cycle. Nothing that [`Cycle::run`] reaches may allocate, free, lock, log or panic.
 
+mod auxiliary;
 mod motion;
-mod outfit;
 mod release;
 mod reset;
 mod shared_limits;
 mod stylus;
 
+use auxiliary::AuxiliaryState;
 use dmac_config::Machine;
 use dmac_drivers::{DriveCommand, DriveState, Drives, Inputs};
 use dmac_kinematics::Joints;
@@ -16,7 +17,6 @@ use dmac_protocol::{Action, JobId, JobKind, Lifeline, Obstacle, Sample, Source, 
 use dmac_realtime::Metronome;
 use dmac_servo::{Fault, Servo, SetPoint};
 use motion::Motion;
-use outfit::Outfit;
 use release::Release;
 use reset::Reset;
 use shared_limits::SharedLimits;
@@ -53,7 +53,7 @@ pub(crate) struct Cycle {
     drives: Box<dyn Drives>,
     servo: Servo,
     motion: Motion,
-    outfit: Outfit,
+    auxiliary: AuxiliaryState,
     meter: Meter,
     link: ServoEnd,
     lifeline: Lifeline,
@@ -93,7 +93,7 @@ impl Cycle {
             drives,
             servo,
             motion: Motion::new(machine, follower),
-            outfit: Outfit::new(machine, startup),
+            auxiliary: AuxiliaryState::new(machine, startup),
             meter: Meter::new(machine),
             link,
             lifeline,
@@ -134,13 +134,13 @@ impl Cycle {
             self.guard_start(&last, mover);
         }
         if self.job.is_some() && !self.motion.balked {
-            (self.state.sample.source, self.outfit.tool_length) = (tick.source, tick.tool_length);
+            (self.state.sample.source, self.auxiliary.tool_length) = (tick.source, tick.tool_length);
         }
         self.tap(tick.tap, &inputs);
         self.stylus.follow(&last, &self.motion.command, self.next_cycle);
         self.carry_out(tick.action, &inputs);
-        self.outfit.set_spindle_share(self.link.knobs.spindle.get());
-        let auxiliaries = self.outfit.auxiliaries(self.seek == Some(Seek::Touch));
+        self.auxiliary.set_spindle_share(self.link.knobs.spindle.get());
+        let auxiliaries = self.auxiliary.auxiliaries(self.seek == Some(Seek::Touch));
         let mut outputs = self.servo.cycle(&inputs, &self.motion.command, auxiliaries);
         self.release.watch(&inputs, self.servo.actual());
         if self.reset.is_pending() {
@@ -182,16 +182,16 @@ impl Cycle {
 
     /// Tells whether the drives are off. The brakes may need some more cycles first.
     pub(crate) fn switch_off(&mut self) -> bool {
-        self.outfit.stop_spindle_and_coolant();
-        self.outfit.state.outputs = 0;
+        self.auxiliary.stop_spindle_and_coolant();
+        self.auxiliary.state.outputs = 0;
         self.servo.disable();
         self.servo.is_parked()
     }
 
     fn publish(&mut self) {
-        let Self { state, servo, motion, outfit, reset, .. } = self;
+        let Self { state, servo, motion, auxiliary, reset, .. } = self;
         (state.sample.position, state.sample.actual) = (motion.command.position, *servo.actual());
-        (state.sample.tool_length, state.equipment) = (outfit.tool_length, outfit.state);
+        (state.sample.tool_length, state.equipment) = (auxiliary.tool_length, auxiliary.state);
         (state.at_rest, state.mover) = (motion.is_at_rest(), motion.mover);
         (state.enabled, state.ready) = (servo.is_enabled(), servo.is_ready());
         state.cut_short = motion.cut_short;
@@ -222,12 +222,12 @@ impl Cycle {
         let unused = self.job.is_none() && self.motion.mover == Mover::Nobody;
         match instruction {
             Instruction::Open { id, kind, attended } => {
-                let taken_over = self.motion.open_job(self.outfit.tool_length);
+                let taken_over = self.motion.open_job(self.auxiliary.tool_length);
                 self.job =
                     Some(Job { id, kind, phase: if taken_over { Phase::Open } else { Phase::WindingDown } });
                 (self.state.closed, self.state.objection, self.state.sample.source) =
                     (None, None, Source::Unknown);
-                self.outfit.open_job(attended);
+                self.auxiliary.open_job(attended);
                 self.meter.restart(self.next_cycle, &self.motion.command.position);
             }
             Instruction::WindDown(id) => {
@@ -236,12 +236,12 @@ impl Cycle {
                 }
             }
             Instruction::Close => {
-                self.outfit.stop_spindle_and_coolant();
+                self.auxiliary.stop_spindle_and_coolant();
                 self.close();
             }
-            Instruction::Restore if self.is_open() => self.outfit.restore(),
+            Instruction::Restore if self.is_open() => self.auxiliary.restore(),
             Instruction::Rejoin if self.is_open() && self.motion.follow_job() => {
-                self.outfit.operator_is_done()
+                self.auxiliary.operator_is_done()
             }
             Instruction::ArmProbe(seek) => (self.seek, self.state.probe_contact) = (seek, None),
             Instruction::Tap(thread) if self.is_open() && self.state.tap.is_some() => self.begin_tap(thread),
@@ -261,7 +261,7 @@ impl Cycle {
             Instruction::Halt => self.motion.halt(),
             Instruction::EndJog if self.motion.mover == Mover::Jog => self.motion.halt(),
             Instruction::Switch(switch) if powered || matches!(switch, Switch::Tool { .. }) => {
-                self.outfit.switch(switch)
+                self.auxiliary.switch(switch)
             }
             // What it was meant for has changed while it was on its way.
             _ => {}
@@ -270,7 +270,7 @@ impl Cycle {
 
     fn begin_tap(&mut self, thread: Thread) {
         if self.motion.mover == Mover::Job && self.motion.is_at_rest() {
-            self.motion.tapper = Some(Tapper::new(thread, self.outfit.spindle_rpm()));
+            self.motion.tapper = Some(Tapper::new(thread, self.auxiliary.spindle_rpm()));
         }
     }
 
@@ -279,11 +279,11 @@ impl Cycle {
         if reached.is_some() {
             self.state.tap = reached;
         }
-        if let Some(ending) = self.motion.tap(&mut self.servo, inputs, !self.outfit.state.spinning_up) {
+        if let Some(ending) = self.motion.tap(&mut self.servo, inputs, !self.auxiliary.state.spinning_up) {
             self.state.tap = None;
-            self.outfit.end_tap(ending);
+            self.auxiliary.end_tap(ending);
         }
-        self.outfit.set_tapping_rpm(self.motion.tapper.as_ref().map(Tapper::spindle_rpm));
+        self.auxiliary.set_tapping_rpm(self.motion.tapper.as_ref().map(Tapper::spindle_rpm));
     }
 
     fn try_reset(&mut self) {
@@ -320,7 +320,7 @@ impl Cycle {
             self.servo.trip(Fault::LateCycles);
         } else if live && unplanned && (self.motion.mover != Mover::Job || self.motion.is_at_rest()) {
             self.servo.trip(Fault::PlannerSilent);
-        } else if let Some(fault) = self.outfit.spindle_fault() {
+        } else if let Some(fault) = self.auxiliary.spindle_fault() {
             self.servo.trip(fault);
         } else if self.powering.has_expired(0, self.next_cycle) {
             let is_off = |&(motor, _): &(usize, usize)| inputs.drives[motor].state != DriveState::Enabled;
@@ -365,17 +365,17 @@ impl Cycle {
         let outcome = match action {
             Some(Action::End) => {
                 if self.job.is_some_and(|job| job.kind == JobKind::Program) {
-                    self.outfit.stop_spindle_and_coolant();
+                    self.auxiliary.stop_spindle_and_coolant();
                 }
                 return self.close();
             }
-            Some(action) if self.is_open() => self.outfit.act(action, self.link.knobs.optional_stop()),
-            _ => self.outfit.listen(inputs),
+            Some(action) if self.is_open() => self.auxiliary.act(action, self.link.knobs.optional_stop()),
+            _ => self.auxiliary.listen(inputs),
         };
         if let Err(objection) = outcome {
             self.object(objection);
         }
-        let waits = self.outfit.state.wait.is_some() || self.state.tap.is_some();
+        let waits = self.auxiliary.state.wait.is_some() || self.state.tap.is_some();
         if self.is_open() && !waits && self.motion.mover == Mover::Job {
             self.motion.follower.proceed();
         }
@@ -389,7 +389,7 @@ impl Cycle {
     }
 
     fn close(&mut self) {
-        (self.outfit.state.wait, self.seek, self.state.tap) = (None, None, None);
+        (self.auxiliary.state.wait, self.seek, self.state.tap) = (None, None, None);
         self.motion.close_job();
         if let Some(Job { phase: phase @ (Phase::Open | Phase::WindingDown), .. }) = &mut self.job {
             *phase = Phase::Settling(SETTLING_CYCLES);
@@ -402,8 +402,8 @@ impl Cycle {
             Some(fault) => {
                 if self.state.fault.is_none() {
                     self.meter.record_following_error(self.servo.following_error());
-                    self.outfit.stop_spindle_and_coolant();
-                    self.outfit.state.outputs = 0;
+                    self.auxiliary.stop_spindle_and_coolant();
+                    self.auxiliary.state.outputs = 0;
                     self.motion.halt();
                 }
                 let source = self.state.fault.map_or(self.state.sample.source, |(_, source)| source);

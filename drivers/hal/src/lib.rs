@@ -1,4 +1,4 @@
-//! The LinuxCNC HAL back end: the controller's side of the exchange with the `dmac` module in HAL.
+//! Drives a machine through LinuxCNC's HAL, by way of the `dmac` module there.
 
 #![forbid(unsafe_code)]
 

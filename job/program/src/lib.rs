@@ -1,4 +1,4 @@
-//! G-code, APT and tool path files, in and out. `docs/operate/jobs.md` describes the formats.
+//! Reads G-code, APT and tool path files as entries, and writes entries as G-code or a tool path. `docs/operate/jobs.md` describes the formats.
 
 #![forbid(unsafe_code)]
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
 use dmac_cad::Stock;
-use dmac_cam::plan::{Holding, Shelf};
+use dmac_cam::plan::{Holding, ToolTable};
 use dmac_cam::{Generator, Moves, Prepared};
 use dmac_config::{Machine, Tool, ToolShape};
 use dmac_program::{Context, Job, locate};
@@ -66,8 +66,8 @@ impl CamSession {
             let message = "a picture of the cut needs a stock and tools; name this job as the `program` of a CAM job (.toml)";
             return if self.picture.is_some() { Err(Error::refused(message)) } else { Ok(None) };
         };
-        let shelf = Shelf::of(&situation.machine, &situation.setup);
-        let prepared = self.generator.prepare(path, &shelf, situation.is_strict())?;
+        let tool_table = ToolTable::of(&situation.machine, &situation.setup);
+        let prepared = self.generator.prepare(path, &tool_table, situation.is_strict())?;
         let inputs: Vec<_> =
             self.generator.inputs().iter().map(|input| ("job's input", Some(input.path()))).collect();
         keep_apart(&inputs, &self.outputs())?;

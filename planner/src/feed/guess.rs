@@ -4,7 +4,7 @@ use super::cells::{Cell, Cells, Ramp};
 use super::solver::{Cost, Solver};
 use super::{Request, Start};
 use crate::limits::{Limits, share_of};
-use crate::plan::{Step, Timing};
+use crate::plan::{PlanStep, Timing};
 
 /// The guess keeps this far below every bound that it knows of.
 const CAUTION: f64 = 0.7;
@@ -65,7 +65,7 @@ pub(super) fn set_out(
 
 /// The old plan, faded out towards the stop. From a worse guess the solver can brake to a halt too early.
 fn brake_old_plan(x: &mut [f64], cells: &[Cell], request: &Request<'_>) {
-    let start = |step: &Step| step.from.spans_from(request.first_item);
+    let start = |step: &PlanStep| step.from.spans_from(request.first_item);
     for (index, x) in x.iter_mut().enumerate() {
         let middle = cells[index.min(cells.len() - 1)].middle();
         let step =

@@ -16,7 +16,7 @@ use solver::Solver;
 
 use crate::limits::Limits;
 use crate::orders::Shares;
-use crate::plan::{Motion, Step, Task, Timing};
+use crate::plan::{Motion, PlanStep, Task, Timing};
 use crate::track::{Place, Span};
 
 /// The share of the acceleration and jerk limits that a plan leaves unused. A plan that takes over from
@@ -53,7 +53,7 @@ pub(crate) struct Request<'a> {
     pub(crate) shares: Shares,
     pub(crate) easing: Option<Easing>,
     /// For an early stop: the steps of the plan that it cuts short. They know where the track is slow.
-    pub(crate) cut_short: &'a [Step],
+    pub(crate) cut_short: &'a [PlanStep],
 }
 
 impl Request<'_> {
@@ -75,7 +75,7 @@ pub(crate) struct Feeder {
     caps: Vec<f64>,
     cruise: Cruise,
     /// The verified result of the last successful request.
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<PlanStep>,
 }
 
 impl Feeder {
@@ -184,7 +184,7 @@ impl Feeder {
                 stops: cell.to == request.to,
             };
             let from = Place::past(request.first_item, cell.from);
-            Step { task: Task::Motion(motion), seconds, from, source: span.source }
+            PlanStep { task: Task::Motion(motion), seconds, from, source: span.source }
         };
         let (first, last) = (solver.squares(0)[0].sqrt(), solver.squares(cells.len() - 1)[2].sqrt());
         steps.clear();

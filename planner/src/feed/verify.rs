@@ -3,14 +3,14 @@
 
 use crate::JointVector;
 use crate::limits::{Limits, share_of};
-use crate::plan::Step;
+use crate::plan::PlanStep;
 
 const ROUNDING: f64 = 1e-7;
 /// A jump between steps may cost at most this share of the jerk limit, over one cycle.
 const JUMP: f64 = 1e-4;
 
 /// `state` is the position, velocity and acceleration that the steps take over.
-pub(super) fn holds(steps: &[Step], mut state: [JointVector; 3], limits: &Limits) -> bool {
+pub(super) fn holds(steps: &[PlanStep], mut state: [JointVector; 3], limits: &Limits) -> bool {
     let per_limits = [&limits.per_velocity, &limits.per_acceleration, &limits.per_jerk];
     let within_limits = |state: &[JointVector; 4]| {
         let finite = state.iter().map(JointVector::sum).sum::<f64>().is_finite();

@@ -35,12 +35,12 @@ pub(super) struct Seeker {
     pace: Pace,
     cycle_seconds: f64,
     profile: Profile,
-    step: Step,
+    step: SearchStep,
 }
 
 /// Each step that moves ends at rest.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Step {
+enum SearchStep {
     Idle,
     Waiting,
     Begin,
@@ -77,49 +77,49 @@ impl Seeker {
             pace,
             cycle_seconds,
             profile: Profile::new(joint.home, pace, cycle_seconds),
-            step: Step::Idle,
+            step: SearchStep::Idle,
         }
     }
 
     pub(super) fn prepare(&mut self, position: f64, wanted: bool) {
         self.rest_at(position);
-        self.step = if wanted { Step::Waiting } else { Step::Idle };
+        self.step = if wanted { SearchStep::Waiting } else { SearchStep::Idle };
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.step == Step::Idle
+        self.step == SearchStep::Idle
     }
 
     pub(super) fn waiting_order(&self) -> Option<u32> {
-        (self.step == Step::Waiting).then_some(self.homing.order)
+        (self.step == SearchStep::Waiting).then_some(self.homing.order)
     }
 
     pub(super) fn has_found_mark(&self) -> bool {
-        self.step == Step::Found
+        self.step == SearchStep::Found
     }
 
     pub(super) fn is_under_way(&self) -> bool {
-        !matches!(self.step, Step::Idle | Step::Waiting | Step::Found)
+        !matches!(self.step, SearchStep::Idle | SearchStep::Waiting | SearchStep::Found)
     }
 
     pub(super) fn begin(&mut self, servo: &mut Servo) {
         servo.excuse_limit_switch(self.joint, true);
-        self.step = Step::Begin;
+        self.step = SearchStep::Begin;
     }
 
     pub(super) fn go_home(&mut self) {
         self.head_for(self.home, self.pace.velocity);
-        self.step = Step::GoHome;
+        self.step = SearchStep::GoHome;
     }
 
     pub(super) fn stop(&mut self) {
         self.profile.stop();
         self.step = match self.step {
-            Step::Idle | Step::Waiting => Step::Idle,
-            Step::ByDrive { seconds_left, .. } => {
-                Step::ByDrive { seconds_left: seconds_left.min(DRIVE_SPARE_SECONDS), halt: true }
+            SearchStep::Idle | SearchStep::Waiting => SearchStep::Idle,
+            SearchStep::ByDrive { seconds_left, .. } => {
+                SearchStep::ByDrive { seconds_left: seconds_left.min(DRIVE_SPARE_SECONDS), halt: true }
             }
-            _ => Step::Stop,
+            _ => SearchStep::Stop,
         };
     }
 
@@ -141,20 +141,22 @@ impl Seeker {
         let resting = !self.profile.is_moving();
         let squaring = servo.homed()[joint] && !servo.is_square(joint);
         self.step = match self.step {
-            Step::Begin => self.choose_method(servo, motors)?,
-            Step::Search { found } => self.search(found, motors)?,
-            Step::Leave { give_up_at, open } => self.leave(give_up_at, open, motors)?,
-            Step::Approach { last, found } => self.approach(last, found, servo, motors)?,
-            Step::Index { switches, found } => self.await_index(switches, found, servo, motors)?,
-            Step::ByDrive { seconds_left, halt } => self.await_drive(seconds_left, halt, servo, inputs)?,
-            Step::Square if !squaring => Step::Found,
-            Step::GoHome | Step::Stop if resting && !squaring => self.finish(servo),
+            SearchStep::Begin => self.choose_method(servo, motors)?,
+            SearchStep::Search { found } => self.search(found, motors)?,
+            SearchStep::Leave { give_up_at, open } => self.leave(give_up_at, open, motors)?,
+            SearchStep::Approach { last, found } => self.approach(last, found, servo, motors)?,
+            SearchStep::Index { switches, found } => self.await_index(switches, found, servo, motors)?,
+            SearchStep::ByDrive { seconds_left, halt } => {
+                self.await_drive(seconds_left, halt, servo, inputs)?
+            }
+            SearchStep::Square if !squaring => SearchStep::Found,
+            SearchStep::GoHome | SearchStep::Stop if resting && !squaring => self.finish(servo),
             unchanged => unchanged,
         };
         Ok(self.position() - before)
     }
 
-    fn choose_method(&mut self, servo: &mut Servo, motors: [&DriveFeedback; 2]) -> Result<Step, Fault> {
+    fn choose_method(&mut self, servo: &mut Servo, motors: [&DriveFeedback; 2]) -> Result<SearchStep, Fault> {
         match self.homing.method {
             HomingMethod::Switch | HomingMethod::SwitchAndIndex => {
                 servo.unhome(self.joint);
@@ -162,13 +164,13 @@ impl Seeker {
                     return Ok(self.start_leaving());
                 }
                 self.head_for(self.ahead(self.homing.search_distance), self.homing.search_velocity);
-                Ok(Step::Search { found: false })
+                Ok(SearchStep::Search { found: false })
             }
             // It may still be showing how its last homing ended.
-            HomingMethod::Drive(_) if motors[0].homing != DriveHoming::Idle => Ok(Step::Begin),
+            HomingMethod::Drive(_) if motors[0].homing != DriveHoming::Idle => Ok(SearchStep::Begin),
             HomingMethod::Drive(..33 | 38..) => Ok(self.start_drive(servo)),
             // These trust where the joint stands, so doing them again elsewhere would spoil a good position.
-            _ if servo.homed()[self.joint] => Ok(Step::Square),
+            _ if servo.homed()[self.joint] => Ok(SearchStep::Square),
             HomingMethod::Index => Ok(self.start_index(None, servo)),
             HomingMethod::Drive(_) => Ok(self.start_drive(servo)),
             HomingMethod::Absolute => self.take_marks([0; 2], servo),
@@ -176,14 +178,14 @@ impl Seeker {
         }
     }
 
-    fn start_drive(&self, servo: &mut Servo) -> Step {
+    fn start_drive(&self, servo: &mut Servo) -> SearchStep {
         servo.unhome(self.joint);
         servo.lend_to_drive(self.joint, false);
         // Some methods turn round at a limit switch, and most then creep to an edge or an index pulse.
         let Homing { search_distance, search_velocity, latch_velocity, .. } = self.homing;
         let creep = 2.0 * (self.units_per_turn + MAX_HYSTERESIS);
         let seconds = 2.0 * search_distance / search_velocity + creep / latch_velocity;
-        Step::ByDrive { seconds_left: seconds + DRIVE_SPARE_SECONDS, halt: false }
+        SearchStep::ByDrive { seconds_left: seconds + DRIVE_SPARE_SECONDS, halt: false }
     }
 
     fn await_drive(
@@ -192,11 +194,11 @@ impl Seeker {
         halt: bool,
         servo: &mut Servo,
         inputs: &Inputs,
-    ) -> Result<Step, Fault> {
+    ) -> Result<SearchStep, Fault> {
         match if inputs.stale { DriveHoming::Busy } else { inputs.drives[self.joint].homing } {
             DriveHoming::Found(_) | DriveHoming::Ended if halt => {
                 self.rest_at(servo.take_from_drive(self.joint, inputs));
-                Ok(Step::Stop)
+                Ok(SearchStep::Stop)
             }
             DriveHoming::Found(mark) => {
                 self.rest_at(servo.take_from_drive(self.joint, inputs));
@@ -204,34 +206,39 @@ impl Seeker {
             }
             DriveHoming::Idle | DriveHoming::Busy if seconds_left > 0.0 => {
                 servo.lend_to_drive(self.joint, halt);
-                Ok(Step::ByDrive { seconds_left: seconds_left - self.cycle_seconds, halt })
+                Ok(SearchStep::ByDrive { seconds_left: seconds_left - self.cycle_seconds, halt })
             }
             _ => Err(Fault::DriveHomingFailed { joint: self.joint }),
         }
     }
 
-    fn search(&mut self, found: bool, motors: [&DriveFeedback; 2]) -> Result<Step, Fault> {
+    fn search(&mut self, found: bool, motors: [&DriveFeedback; 2]) -> Result<SearchStep, Fault> {
         let resting = !self.profile.is_moving();
         if found && resting {
             Ok(self.start_leaving())
         } else if found || self.on_switch(motors) {
             self.profile.stop();
-            Ok(Step::Search { found: true })
+            Ok(SearchStep::Search { found: true })
         } else if resting || on_limit(motors, self.homing.direction) {
             Err(Fault::HomeSwitchMissing { joint: self.joint })
         } else {
-            Ok(Step::Search { found: false })
+            Ok(SearchStep::Search { found: false })
         }
     }
 
-    fn start_leaving(&mut self) -> Step {
+    fn start_leaving(&mut self) -> SearchStep {
         let give_up_at = self.ahead(-self.homing.search_distance);
         self.head_for(give_up_at, self.homing.search_velocity);
-        Step::Leave { give_up_at, open: false }
+        SearchStep::Leave { give_up_at, open: false }
     }
 
     /// A switch that closes again, by bounce or as the joint comes back from braking, puts off the end.
-    fn leave(&mut self, give_up_at: f64, was_open: bool, motors: [&DriveFeedback; 2]) -> Result<Step, Fault> {
+    fn leave(
+        &mut self,
+        give_up_at: f64,
+        was_open: bool,
+        motors: [&DriveFeedback; 2],
+    ) -> Result<SearchStep, Fault> {
         let open = !self.on_switch(motors);
         if open != was_open {
             self.profile.aim(if open { self.ahead(-self.clearance) } else { give_up_at });
@@ -240,12 +247,12 @@ impl Seeker {
             return Err(Fault::HomeSwitchStuck { joint: self.joint });
         }
         if self.profile.is_moving() {
-            return Ok(Step::Leave { give_up_at, open });
+            return Ok(SearchStep::Leave { give_up_at, open });
         }
         let distance =
             self.clearance + MAX_HYSTERESIS + 3.0 * self.homing.search_velocity * self.cycle_seconds;
         self.head_for(self.ahead(distance), self.homing.latch_velocity);
-        Ok(Step::Approach { last: motors.map(|motor| motor.counts), found: [None; 2] })
+        Ok(SearchStep::Approach { last: motors.map(|motor| motor.counts), found: [None; 2] })
     }
 
     fn approach(
@@ -254,7 +261,7 @@ impl Seeker {
         before: [Option<i64>; 2],
         servo: &mut Servo,
         motors: [&DriveFeedback; 2],
-    ) -> Result<Step, Fault> {
+    ) -> Result<SearchStep, Fault> {
         // The switch closed somewhere between two readings.
         let closing =
             |side: usize| self.is_closed(motors[side]).then(|| last[side].midpoint(motors[side].counts));
@@ -270,14 +277,14 @@ impl Seeker {
             ([None, None], false) => return Err(Fault::HomeSwitchMissing { joint: self.joint }),
             (_, false) => return Err(Fault::Racked { joint: self.joint }),
         }
-        Ok(Step::Approach { last: motors.map(|motor| motor.counts), found })
+        Ok(SearchStep::Approach { last: motors.map(|motor| motor.counts), found })
     }
 
-    fn start_index(&mut self, switches: Option<Marks>, servo: &mut Servo) -> Step {
+    fn start_index(&mut self, switches: Option<Marks>, servo: &mut Servo) -> SearchStep {
         servo.arm_index(self.joint, true);
         let way = self.homing.latch_direction() * INDEX_SEARCH_TURNS * self.units_per_turn;
         self.head_for(self.position() + way, self.homing.search_velocity);
-        Step::Index { switches, found: None }
+        SearchStep::Index { switches, found: None }
     }
 
     fn await_index(
@@ -286,13 +293,13 @@ impl Seeker {
         found: Option<Marks>,
         servo: &mut Servo,
         motors: [&DriveFeedback; 2],
-    ) -> Result<Step, Fault> {
+    ) -> Result<SearchStep, Fault> {
         let found = found.or_else(|| Some([motors[0].index_counts?, motors[1].index_counts?]));
         if found.is_some() {
             self.profile.stop();
         }
         match (found, switches) {
-            _ if self.profile.is_moving() => Ok(Step::Index { switches, found }),
+            _ if self.profile.is_moving() => Ok(SearchStep::Index { switches, found }),
             (Some(pulses), Some(switches)) => {
                 self.take_marks([0, 1].map(|side| self.pulse_before(switches[side], pulses[side])), servo)
             }
@@ -309,16 +316,16 @@ impl Seeker {
         pulse.wrapping_add((turns * turn).round() as i64)
     }
 
-    fn take_marks(&mut self, marks: Marks, servo: &mut Servo) -> Result<Step, Fault> {
+    fn take_marks(&mut self, marks: Marks, servo: &mut Servo) -> Result<SearchStep, Fault> {
         let shift = servo.set_reference(self.joint, marks)?;
         self.rest_at(self.position() + shift);
-        Ok(Step::Square)
+        Ok(SearchStep::Square)
     }
 
-    fn finish(&self, servo: &mut Servo) -> Step {
+    fn finish(&self, servo: &mut Servo) -> SearchStep {
         servo.arm_index(self.joint, false);
         servo.excuse_limit_switch(self.joint, false);
-        Step::Idle
+        SearchStep::Idle
     }
 
     fn is_closed(&self, motor: &DriveFeedback) -> bool {

@@ -7,7 +7,7 @@ use dmac_protocol::{Action, Command, PathMode, Spindle, Tap};
 use super::block::Block;
 use super::codes::{Cycle, FeedMode, Rotation};
 use super::interpreter::Interpreter;
-use super::space::Step;
+use super::space::BlockMove;
 use super::target::Axes;
 use super::words::Word;
 use super::{Fault, at};
@@ -210,7 +210,7 @@ impl Holes<'_> {
                 self.output.coordinates.anchors[self.along] = self.clear.1;
             }
             let angles = self.interpreter.target_angles(axes, false, self.output)?;
-            let step = Step { angles, ..Step::along(Shape::Line { to }, space, true) };
+            let step = BlockMove { angles, ..BlockMove::along(Shape::Line { to }, space, true) };
             self.interpreter.push_step(step, self.output).map_err(at(offset))?;
             if times > 0 {
                 self.make_one(&depths).map_err(at(offset))?;
@@ -394,7 +394,7 @@ impl Holes<'_> {
     fn slide(&mut self, stride: Vec3, is_rapid: bool) -> Result<(), String> {
         let space = self.interpreter.space(self.output)?;
         let shape = Shape::Line { to: space.tip(self.output) + stride };
-        self.interpreter.push_step(Step::along(shape, space, is_rapid), self.output)
+        self.interpreter.push_step(BlockMove::along(shape, space, is_rapid), self.output)
     }
 }
 

@@ -59,7 +59,7 @@ impl Space {
 }
 
 /// A move as a block gives it.
-pub(super) struct Step {
+pub(super) struct BlockMove {
     pub(super) space: Space,
     pub(super) shape: Shape,
     /// Where the rotary joints end, if the block names any.
@@ -68,7 +68,7 @@ pub(super) struct Step {
     pub(super) is_rapid: bool,
 }
 
-impl Step {
+impl BlockMove {
     pub(super) fn along(shape: Shape, space: Space, is_rapid: bool) -> Self {
         Self { space, shape, angles: None, axis: AxisMotion::Keep, is_rapid }
     }
@@ -147,7 +147,7 @@ impl Interpreter {
         }
     }
 
-    pub(super) fn push_step(&mut self, step: Step, output: &mut Output) -> Result<(), String> {
+    pub(super) fn push_step(&mut self, step: BlockMove, output: &mut Output) -> Result<(), String> {
         if !self.state.outputs.is_empty() {
             self.state.outputs.flush(output)?;
         }
@@ -197,7 +197,7 @@ impl Interpreter {
 
     /// LinuxCNC measures the feed along X, Y and Z if they move. A Fanuc counts each degree as a unit of length
     /// too, which is the slower way.
-    fn seconds_for(&self, step: &Step, degrees: f64, output: &Output) -> Result<f64, String> {
+    fn seconds_for(&self, step: &BlockMove, degrees: f64, output: &Output) -> Result<f64, String> {
         if self.state.feed_mode == FeedMode::InverseTime {
             return Ok(60.0 / self.moves_per_minute()?);
         }

@@ -7,7 +7,7 @@ use super::block::Block;
 use super::codes::{Plane, Spline};
 use super::frames::given;
 use super::interpreter::Interpreter;
-use super::space::Step;
+use super::space::BlockMove;
 use super::target::Axes;
 use super::words::Word;
 use super::{Fault, at};
@@ -196,7 +196,7 @@ impl Interpreter {
     }
 
     fn push_spline(&mut self, nurbs: Nurbs, output: &mut Output) -> Result<(), String> {
-        self.push_step(Step::along(Shape::Nurbs(nurbs), self.space(output)?, false), output)
+        self.push_step(BlockMove::along(Shape::Nurbs(nurbs), self.space(output)?, false), output)
     }
 }
 

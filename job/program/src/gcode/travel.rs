@@ -7,7 +7,7 @@ use super::block::Block;
 use super::codes::{FeedMode, Motion, OneShot, ToolTip};
 use super::frames::given;
 use super::interpreter::Interpreter;
-use super::space::Step;
+use super::space::BlockMove;
 use super::target::Axes;
 use super::{Fault, HOME_CODES, arcs, at};
 use crate::circle::SAME_POINT_MM;
@@ -109,7 +109,7 @@ impl Interpreter {
             _ => Shape::Line { to },
         };
         let angles = self.target_angles(axes, false, output)?;
-        let step = Step { space, shape, angles, axis, is_rapid: motion == Motion::Rapid };
+        let step = BlockMove { space, shape, angles, axis, is_rapid: motion == Motion::Rapid };
         self.push_step(step, output).map_err(at(offset))
     }
 
@@ -157,7 +157,7 @@ impl Interpreter {
                 let angles = self.target_angles(axes, true, output)?;
                 let step = self.on_machine(nose, output).map_err(at(offset))?;
                 let is_rapid = self.state.motion != Some(Motion::Line);
-                return self.push_step(Step { angles, is_rapid, ..step }, output).map_err(at(offset));
+                return self.push_step(BlockMove { angles, is_rapid, ..step }, output).map_err(at(offset));
             }
             _ => "G53 needs a straight move; add G0 or G1",
         };
@@ -220,12 +220,12 @@ impl Interpreter {
             if stays { self.machine_space(output) } else { self.space(output) }.map_err(at(offset))?;
         let to = if stays { space.tip(output) } else { self.target(axes, space.tip(output), output)? };
         let angles = self.target_angles(axes, false, output)?;
-        self.push_step(Step { angles, ..Step::along(Shape::Line { to }, space, true) }, output)
+        self.push_step(BlockMove { angles, ..BlockMove::along(Shape::Line { to }, space, true) }, output)
             .map_err(at(offset))
     }
 
     /// A rapid that takes the spindle's nose to these machine coordinates. The others stay as they are.
-    fn on_machine(&self, nose: [Option<f64>; 3], output: &mut Output) -> Result<Step, String> {
+    fn on_machine(&self, nose: [Option<f64>; 3], output: &mut Output) -> Result<BlockMove, String> {
         if output.is_compensating() {
             return Err(
                 "a place on the machine cannot be reached under cutter compensation; put G40 before this"
@@ -240,7 +240,7 @@ impl Interpreter {
                 (to[axis], output.coordinates.anchors[axis]) = (position - along_tool[axis], Anchor::Machine);
             }
         }
-        Ok(Step::along(Shape::Line { to }, space, true))
+        Ok(BlockMove::along(Shape::Line { to }, space, true))
     }
 
     /// G38.x and G31.

@@ -8,7 +8,7 @@ use super::axes::{Marks, UNKNOWN_START, Words};
 use super::pieces::{Piece, fitted, plain_arc};
 use super::printer::{Block, Pace};
 use super::runs::{BLEND_SHARE, Run, differing, straight};
-use super::turning::{Divider, Step, between};
+use super::turning::{Divider, TurningBlock, between};
 use super::{Post, Splines, spline};
 use crate::Note;
 use crate::format::UNWRITABLE;
@@ -221,7 +221,7 @@ impl Post {
     /// A move that turns the table.
     fn write_steps(
         &mut self,
-        steps: &[Step],
+        steps: &[TurningBlock],
         shape: &Shape,
         pace: Pace,
         source: Source,

@@ -20,7 +20,7 @@ const MOST_BLOCK_DEGREES: f64 = 90.0;
 /// The share of a block that may lie between two samples.
 const WIDEST_GAP: f64 = 0.25;
 
-pub(super) struct Step {
+pub(super) struct TurningBlock {
     /// On the work.
     pub(super) tip: Vec3,
     pub(super) angles: Angles,
@@ -65,7 +65,7 @@ impl Divider<'_> {
         curve: &Curve,
         from: Angles,
         planned: Angles,
-    ) -> Result<Vec<Step>, String> {
+    ) -> Result<Vec<TurningBlock>, String> {
         let start = self.placed(&curve.pose(0, 0.0).tip, from);
         let walk = |forced: Option<Exit>| {
             let station = |place, near: &Station| self.reaching(pose_at(curve, place), near, forced);
@@ -89,7 +89,7 @@ impl Divider<'_> {
     }
 
     /// Follows a move that names its angles. `track` is in that move's frame.
-    pub(super) fn along_angles(&self, step: &JointMove, track: &Curve) -> Result<Vec<Step>, String> {
+    pub(super) fn along_angles(&self, step: &JointMove, track: &Curve) -> Result<Vec<TurningBlock>, String> {
         let end = track.part_count() as f64;
         let station = |place: f64| {
             let (angles, tip) = (between(step.from, step.to, place / end), pose_at(track, place).tip);
@@ -109,7 +109,7 @@ impl Divider<'_> {
         mut here: Station,
         end: f64,
         station: &dyn Fn(f64, &Station) -> Result<Station, String>,
-        steps: &mut Vec<Step>,
+        steps: &mut Vec<TurningBlock>,
     ) -> Result<Station, String> {
         let (mut from, mut guess) = (0.0, 1.0);
         while from < end {
@@ -126,14 +126,14 @@ impl Divider<'_> {
                 None => (self.bridge(&here, station(to, &here)?, steps)?, 0.0),
             };
             let angles = self.kinematics.angles(next.joints.as_ref());
-            steps.push(Step { tip: next.pose.tip, angles, length, share: (to - from) / end });
+            steps.push(TurningBlock { tip: next.pose.tip, angles, length, share: (to - from) / end });
             (here, from, guess) = (next, to, if found.is_some() { to - from } else { guess.max(1e-3) });
         }
         Ok(here)
     }
 
     /// Crosses a jump in the joints. On the pole, the table turns while the slides keep the tip still.
-    fn bridge(&self, from: &Station, to: Station, steps: &mut Vec<Step>) -> Result<Station, String> {
+    fn bridge(&self, from: &Station, to: Station, steps: &mut Vec<TurningBlock>) -> Result<Station, String> {
         let [first, last] = [from, &to].map(|station| self.kinematics.angles(station.joints.as_ref()));
         let station =
             |share: f64| self.placed(&from.pose.tip.lerp(&to.pose.tip, share), between(first, last, share));

@@ -53,14 +53,14 @@ impl Stroke {
     }
 }
 
-/// `None` if LinuxCNC is not installed, which CI does not allow.
+/// `None` if LinuxCNC is not installed, which `make test` does not allow.
 pub(crate) fn rs274(program: &Path) -> Option<Result<Vec<Stroke>, String>> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("tools"), "T1 P1\n").unwrap();
     let mut command = Command::new("rs274");
     command.args(["-g", "-t", "tools"]).arg(program).current_dir(&folder).env("HOME", folder.path());
     let Ok(run) = command.stdin(Stdio::null()).output() else {
-        assert!(std::env::var_os("CI").is_none(), "rs274 is missing");
+        assert!(std::env::var_os("DMAC_NO_SKIPS").is_none(), "rs274 is missing");
         println!("skipped: rs274 is missing; install linuxcnc-uspace");
         return None;
     };

@@ -20,7 +20,7 @@ pub(crate) struct Motion {
     pub(crate) minutes: Option<f64>,
 }
 
-/// With the tools of [`Shop`](crate::support::Shop). `None` if it is not installed, except in CI.
+/// With the tools of [`Shop`](crate::support::Shop). `None` if it is not installed, except in `make test`.
 #[track_caller]
 pub(crate) fn run(gcode: &str) -> Option<Canon> {
     let folder = tempfile::tempdir().unwrap();
@@ -29,7 +29,7 @@ pub(crate) fn run(gcode: &str) -> Option<Canon> {
     let mut command = Command::new("rs274");
     command.args(["-g", "-t", "tools", "job.ngc"]).current_dir(&folder).env("HOME", folder.path());
     let output = match command.stdin(Stdio::null()).output() {
-        Err(error) if error.kind() == ErrorKind::NotFound && std::env::var_os("CI").is_none() => {
+        Err(error) if error.kind() == ErrorKind::NotFound && std::env::var_os("DMAC_NO_SKIPS").is_none() => {
             eprintln!("skipped: rs274 is not installed; `make test` installs it");
             return None;
         }

@@ -79,7 +79,7 @@ impl Files {
     ) -> Result<()> {
         let drawn = self.plot.as_ref().map_or(Ok(()), |file| picture().save(file));
         let written = self.csv.as_deref().map_or(Ok(()), |path| save(path, &table()));
-        worse(drawn.map_err(|message| Error::refused(message)), written)
+        worse(drawn.map_err(Error::refused), written)
     }
 }
 

@@ -1,0 +1,2 @@
+mod poses;
+mod rotary;

@@ -1,0 +1,2 @@
+mod dxf;
+mod offsets;

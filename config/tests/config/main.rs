@@ -1,0 +1,3 @@
+mod drives;
+mod kinematics;
+mod machine_file;

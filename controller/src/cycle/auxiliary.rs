@@ -1,0 +1,243 @@
+//! Spindle, coolant, outputs and tool, and what a job's actions wait for.
+
+use dmac_config::Machine;
+use dmac_drivers::{Auxiliaries, Inputs};
+use dmac_motion::TapEnding;
+use dmac_protocol::{Action, Coolant, Spindle, Wait};
+use dmac_servo::Fault;
+
+use crate::link::Startup;
+use crate::link::{Equipment, Objection, Switch};
+
+/// The at-speed signal still answers the old speed for this many cycles.
+const SPINDLE_ANSWER_CYCLES: u32 = 3;
+/// A heavy cut may pull the spindle down for this long.
+const LONGEST_STALL_SECONDS: f64 = 0.25;
+
+pub(super) struct AuxiliaryState {
+    pub(super) state: Equipment,
+    pub(super) tool_length: f64,
+    /// What the job last asked for, which the operator may override during a hold.
+    programmed: (Spindle, Coolant),
+    /// A cold machine takes every job to be attended.
+    started_cold: bool,
+    /// Whether the open job's tool changes and program stops wait for the operator.
+    attended: bool,
+    probe_tool: Option<u32>,
+    max_rpm: f64,
+    /// `None` if the spindle does not tell when it is at speed.
+    spindle_patience_seconds: Option<f64>,
+    spinning_up_cycles: u32,
+    /// For how long a spindle that was at speed has not been.
+    stalled_seconds: f64,
+    spindle_share: f64,
+    /// What a tap tells the spindle, in place of its programmed speed and the override.
+    tapping_rpm: Option<f64>,
+    /// The level that an input must reach, and the time left for it.
+    awaited: (bool, f64),
+    cycle_seconds: f64,
+}
+
+impl AuxiliaryState {
+    pub(super) fn new(machine: &Machine, startup: &Startup) -> Self {
+        Self {
+            state: Equipment {
+                tool: startup.tool,
+                tool_is_unknown: startup.tool_is_unknown,
+                ..Equipment::default()
+            },
+            tool_length: startup.tool_length,
+            programmed: Default::default(),
+            started_cold: startup.cold,
+            attended: startup.cold,
+            probe_tool: machine.probe.as_ref().and_then(|probe| probe.tool),
+            max_rpm: machine.spindle.max_rpm,
+            spindle_patience_seconds: machine
+                .spindle
+                .wait_for_speed
+                .then_some(machine.spindle.timeout_seconds),
+            spinning_up_cycles: 0,
+            stalled_seconds: 0.0,
+            spindle_share: 1.0,
+            tapping_rpm: None,
+            awaited: (false, 0.0),
+            cycle_seconds: machine.cycle_seconds(),
+        }
+    }
+
+    fn holds_probe(&self) -> bool {
+        self.probe_tool == Some(self.state.tool)
+    }
+
+    pub(super) fn switch(&mut self, switch: Switch) {
+        match switch {
+            Switch::Spindle(spindle) if spindle == self.state.spindle => {}
+            Switch::Spindle(spindle) => {
+                let may_turn = !self.holds_probe() && !matches!(self.state.wait, Some(Wait::ToolChange(_)));
+                self.state.spindle = if may_turn { spindle } else { Spindle::Off };
+                self.expect_new_speed();
+            }
+            Switch::Coolant(coolant) => self.state.coolant = coolant,
+            Switch::Output { index, on } => {
+                let bit = 1u32.checked_shl(index.into()).unwrap_or(0);
+                self.state.outputs = if on { self.state.outputs | bit } else { self.state.outputs & !bit };
+            }
+            Switch::Tool { number, length } => {
+                self.switch(Switch::Spindle(Spindle::Off));
+                (self.state.tool, self.state.tool_is_unknown, self.tool_length) = (number, false, length);
+            }
+        }
+    }
+
+    fn expect_new_speed(&mut self) {
+        self.state.spinning_up = self.is_turning() && self.spindle_patience_seconds.is_some();
+        self.spinning_up_cycles = 0;
+    }
+
+    pub(super) fn set_spindle_share(&mut self, share: f64) {
+        if std::mem::replace(&mut self.spindle_share, share) != share {
+            self.expect_new_speed();
+        }
+    }
+
+    /// Call it in every cycle. A spindle that is told to stand may never say that it is at speed.
+    pub(super) fn set_tapping_rpm(&mut self, rpm: Option<f64>) {
+        if std::mem::replace(&mut self.tapping_rpm, rpm) != rpm || rpm == Some(0.0) {
+            self.expect_new_speed();
+        }
+    }
+
+    pub(super) fn end_tap(&mut self, ending: TapEnding) {
+        self.set_tapping_rpm(None);
+        match ending {
+            TapEnding::Finished => self.state.wait = self.state.spinning_up.then_some(Wait::SpindleSpeed),
+            TapEnding::Withdrawn | TapEnding::Abandoned => self.switch(Switch::Spindle(Spindle::Off)),
+        }
+    }
+
+    fn is_turning(&self) -> bool {
+        self.state.spindle != Spindle::Off
+    }
+
+    /// Also forgets what the job had on, so that nothing can bring it back.
+    pub(super) fn stop_spindle_and_coolant(&mut self) {
+        self.switch(Switch::Spindle(Spindle::Off));
+        self.state.coolant = Coolant::default();
+        self.programmed = Default::default();
+    }
+
+    /// A job takes spindle and coolant over as they are.
+    pub(super) fn open_job(&mut self, attended: bool) {
+        self.attended = attended || self.started_cold;
+        self.programmed = (self.state.spindle, self.state.coolant);
+    }
+
+    /// The operator has asked to go on, and so says that any new tool is in.
+    pub(super) fn restore(&mut self) {
+        if let Some(Wait::ToolChange(tool)) = self.state.wait {
+            (self.state.tool, self.state.tool_is_unknown) = (tool, false);
+        }
+        let (spindle, coolant) = self.programmed;
+        if spindle != Spindle::Off {
+            self.switch(Switch::Spindle(spindle));
+        }
+        self.state.coolant.flood |= coolant.flood;
+        self.state.coolant.mist |= coolant.mist;
+    }
+
+    /// The job may go on once `state.wait` is `None`.
+    pub(super) fn act(&mut self, action: Action, optional_stop: bool) -> Result<(), Objection> {
+        match action {
+            Action::Spindle(spindle) if spindle != Spindle::Off && self.holds_probe() => {
+                return Err(Objection::SpindleWithProbe);
+            }
+            Action::Spindle(spindle) => {
+                self.programmed.0 = spindle;
+                self.switch(Switch::Spindle(spindle));
+                self.state.wait = self.state.spinning_up.then_some(Wait::SpindleSpeed);
+            }
+            Action::Coolant(coolant) => (self.programmed.1, self.state.coolant) = (coolant, coolant),
+            Action::ToolChange(tool) => {
+                self.programmed.0 = Spindle::Off;
+                self.switch(Switch::Spindle(Spindle::Off));
+                self.state.wait = Some(Wait::ToolChange(tool));
+                if !self.attended || tool == self.state.tool && !self.state.tool_is_unknown {
+                    self.operator_is_done();
+                } else {
+                    self.state.tool_is_unknown = true;
+                }
+            }
+            Action::Pause { optional } if self.attended && (optional_stop || !optional) => {
+                self.state.wait = Some(Wait::Pause);
+            }
+            Action::Output { index, on } => self.switch(Switch::Output { index, on }),
+            Action::AwaitInput { index, on, timeout_seconds } => {
+                (self.state.wait, self.awaited) = (Some(Wait::Input(index)), (on, timeout_seconds));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn operator_is_done(&mut self) {
+        if let Some(Wait::ToolChange(tool)) = self.state.wait {
+            (self.state.tool, self.state.tool_is_unknown) = (tool, false);
+        }
+        self.state.wait.take_if(|wait| matches!(wait, Wait::ToolChange(_) | Wait::Pause));
+    }
+
+    /// Ends the waits that are over.
+    pub(super) fn listen(&mut self, inputs: &Inputs) -> Result<(), Objection> {
+        if self.state.spinning_up {
+            self.spinning_up_cycles = self.spinning_up_cycles.saturating_add(1);
+            self.state.spinning_up =
+                self.spinning_up_cycles <= SPINDLE_ANSWER_CYCLES || !inputs.spindle_at_speed;
+        }
+        let watched = self.is_turning() && !self.state.spinning_up && self.spindle_patience_seconds.is_some();
+        let stalled = watched && !inputs.spindle_at_speed;
+        self.stalled_seconds = if stalled { self.stalled_seconds + self.cycle_seconds } else { 0.0 };
+        match self.state.wait {
+            Some(Wait::SpindleSpeed) if self.is_turning() && !self.state.spinning_up => {
+                self.state.wait = None
+            }
+            Some(Wait::Input(index)) => {
+                let level = inputs.digital.checked_shr(index.into()).unwrap_or(0) & 1 == 1;
+                self.awaited.1 -= self.cycle_seconds;
+                if level == self.awaited.0 {
+                    self.state.wait = None;
+                } else if self.awaited.1 < 0.0 {
+                    return Err(Objection::InputTimedOut);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn spindle_fault(&self) -> Option<Fault> {
+        let waited = f64::from(self.spinning_up_cycles) * self.cycle_seconds;
+        if self.state.spinning_up && self.spindle_patience_seconds.is_some_and(|patience| waited > patience) {
+            Some(Fault::SpindleNotAtSpeed)
+        } else {
+            (self.stalled_seconds > LONGEST_STALL_SECONDS).then_some(Fault::SpindleStalled)
+        }
+    }
+
+    /// What the spindle is told.
+    pub(super) fn spindle_rpm(&self) -> f64 {
+        let overridden = (self.state.spindle.rpm() * self.spindle_share).max(-self.max_rpm).min(self.max_rpm);
+        self.tapping_rpm.filter(|_| self.is_turning()).unwrap_or(overridden)
+    }
+
+    pub(super) fn auxiliaries(&self, arm_probe: bool) -> Auxiliaries {
+        let Coolant { flood, mist } = self.state.coolant;
+        Auxiliaries {
+            spindle_rpm: self.spindle_rpm(),
+            flood,
+            mist,
+            digital: self.state.outputs,
+            arm_probe,
+            tool: self.state.tool,
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! The servo and the simulated drives together. `--nocapture` prints the figures of `docs/machine/servo.md`.
+
+mod brake;
+mod compensation;
+mod equipment;
+mod faults;
+mod injections;
+mod modes;
+mod physics;
+mod profile;
+mod rig;
+mod tracking;

@@ -1,0 +1,20 @@
+//! The real program, end to end. Nothing here depends on how fast it runs.
+
+mod bad_input;
+mod bench;
+mod console;
+mod direct;
+mod everyday;
+mod files;
+mod inspect;
+mod log;
+mod lost_clients;
+mod pipeline;
+mod probing;
+mod programs;
+mod real_time;
+mod resuming;
+mod serving;
+mod simulated;
+mod slow_disks;
+mod tools;

@@ -1,0 +1,56 @@
+//! `dmac scan`, and the way from its draft to a moving machine.
+
+use std::fs;
+
+use dmac_emulator::{AlState, Options};
+
+use super::machines::{FIXED_DRIVE, edit, homeless_mill};
+use super::{assert_says, emulate};
+use crate::plant::machine;
+use crate::rig::Folder;
+
+#[test]
+#[ignore = "run by make test-ethercat"]
+fn the_draft_is_refused_until_every_gap_is_filled_and_then_runs() {
+    let folder = Folder::with(&[("fixed.toml", FIXED_DRIVE), ("job.ngc", "G0 X1 Y2 Z-1\nM2\n")]);
+    let text = edit(&homeless_mill("position"), "\"cia402\"", &format!("{:?}", folder.path("fixed.toml")));
+    let Some(emulator) = emulate(&machine(&text), Options::default()) else { return };
+
+    let said = folder.dmac("scan --interface bus -o draft.toml", 0).output;
+
+    let rows: Vec<Vec<&str>> =
+        said.lines().skip(1).take(8).map(|row| row.split_whitespace().collect()).collect();
+    let profiles: Vec<&str> = rows.iter().map(|row| row[6]).collect();
+    assert_eq!(profiles, ["none", "cia402", "cia402", "ek1100", "el1008", "el2008", "el4132", "el3102"]);
+    assert_eq!((&rows[0][..3], rows[0][5]), (&["1", "0x00001234", "0x00000077"][..], "drive"));
+    for device in emulator.report().devices {
+        assert_eq!((device.al_state, device.frame_lead), (AlState::Init, None));
+    }
+
+    let mut draft = folder.read("draft.toml");
+    assert_says(
+        &folder.dmac("scan --interface bus -o draft.toml", 1).messages,
+        &["draft.toml", "this file exists"],
+    );
+    assert_eq!(folder.read("draft.toml"), draft);
+
+    let printed =
+        &said[said.find("# No built-in profile fits device 1").unwrap()..said.find("\nDrafted").unwrap()];
+    fs::write(folder.path("printed.toml"), printed).unwrap();
+    let joint = ["-50", "50", "0", "30", "200", "4000", "2", "1", "10", "1048576", "\"in_place\""];
+    let devices = ["printed.toml", "X", "false", "Y", "true", "Z", "false", "device5.1"];
+    let devices =
+        devices.map(|word| if word.parse::<bool>().is_ok() { word.into() } else { format!("{word:?}") });
+    let answers =
+        ["\"cartesian\""].into_iter().chain(joint.repeat(3)).chain(devices.iter().map(String::as_str));
+    for answer in answers {
+        assert!(dmac_config::Machine::from_toml(&draft, &folder.path("draft.toml")).is_err(), "{draft}");
+        draft = edit(&draft, "\"?\"", answer);
+    }
+    let draft = edit(&draft, "cycle_us = 1000", "cycle_us = 8000");
+    let draft = edit(&draft, "\nmode =", "\nassume_zero = true\nmax_missed_cycles = 25\nmode =");
+    fs::write(folder.path("draft.toml"), draft).unwrap();
+    folder.dmac("run job.ngc --machine draft.toml --home", 0);
+    let ends = emulator.panel().true_position();
+    assert!(ends.iter().zip([1.0, 2.0, -1.0]).all(|(end, wanted)| (end - wanted).abs() < 0.01), "{ends:?}");
+}

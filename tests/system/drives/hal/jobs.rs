@@ -1,0 +1,151 @@
+//! Jobs machined by `dmac run`, and judged by what HAL's `sampler` saw.
+
+use std::fs;
+
+use super::halrun::{self, Halrun};
+use super::mill::{Drive, Mill, column};
+use super::program::Program;
+use crate::drives::tapping;
+use crate::plant::{self, CYCLE_US, HOME_SWITCH, START};
+
+/// A slot with one round end, at a depth of 1. The spindle runs from the origin and back to it.
+const JOB: &str = "G21 G17 G90 G61\nM3 S3000\nG1 Z-1 F300\nX12 F1200\nG3 Y8 J4\nG1 X0\nY0\nZ0\nM5\nM2\n";
+const LANDMARKS: [[f64; 3]; 5] =
+    [[0.0, 0.0, -1.0], [12.0, 0.0, -1.0], [16.0, 4.0, -1.0], [12.0, 8.0, -1.0], [0.0, 8.0, -1.0]];
+
+/// An index pulse, one turn from where the joints start.
+const INDEX: f64 = START + 10.0;
+
+fn distance_from_path(&[x, y, z]: &[f64; 3]) -> f64 {
+    let beyond = |value: f64, from: f64, to: f64| value - value.clamp(from, to);
+    let sides = beyond(x, 0.0, 12.0).hypot(y.abs().min((y - 8.0).abs()));
+    let square_end = x.hypot(beyond(y, 0.0, 8.0));
+    let round_end = if x > 12.0 { ((x - 12.0).hypot(y - 4.0) - 4.0).abs() } else { f64::INFINITY };
+    let plunge = x.hypot(y).hypot(beyond(z, -1.0, 0.0));
+    sides.min(square_end).min(round_end).hypot(z + 1.0).min(plunge)
+}
+
+fn triple(row: &[f64], column: usize) -> [f64; 3] {
+    row[column..column + 3].try_into().unwrap()
+}
+
+/// Gives the recording.
+fn machines_the_job(drive: Drive, tolerance: f64) -> Option<Vec<Vec<f64>>> {
+    let (mill, machine) = Mill::with(drive)?;
+    Program::with(&machine, JOB).run(&[]).unwrap();
+    assert_eq!(mill.hal.get(["motion.motion-enabled", "spindle.0.on"]), [0.0; 2]);
+    let rows = mill.hal.samples();
+
+    let cut =
+        rows.iter().filter(|row| row[column::SPINDLE_ON] == 1.0).map(|row| triple(row, column::POSITION));
+    let cut: Vec<_> = cut.collect();
+    let worst = cut.iter().map(distance_from_path).fold(0.0, f64::max);
+    let missed = rows.iter().filter(|row| row[column::MISSED] > 0.0).count();
+    println!("{drive:?}: {worst:.4} mm off the path, and {missed} of {} cycles missed", rows.len());
+    assert!(worst < tolerance);
+    let mut onwards = cut.iter();
+    for landmark in LANDMARKS.into_iter().chain([[0.0; 3]]) {
+        // At full feed, the cycles are 0.16 mm apart.
+        let is_near =
+            |point: &[f64; 3]| (0..3).all(|axis| (point[axis] - landmark[axis]).abs() < 0.08 + tolerance);
+        assert!(onwards.any(is_near), "{landmark:?} was left out");
+    }
+    let enabled = rows.iter().position(|row| row[column::ENABLE] == 1.0).unwrap();
+    assert!(
+        triple(&rows[enabled + 1], column::POSITION).iter().all(|position| (position - START).abs() < 1e-4)
+    );
+    Some(rows)
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn a_step_generator_machines_a_job_and_is_never_asked_for_too_much() {
+    let Some(rows) = machines_the_job(Drive::Stepgen, 0.04) else { return };
+    let cycle = f64::from(CYCLE_US) * 1e-6;
+    let answered = rows.windows(3).filter(|rows| rows.iter().all(|row| row[column::MISSED] == 0.0));
+    let accelerations = answered.flat_map(|rows| {
+        [0, 1, 2].map(|joint| {
+            let command = |row: usize| rows[row][column::COMMAND + joint];
+            (command(0) - 2.0 * command(1) + command(2)).abs() / cycle.powi(2)
+        })
+    });
+    // From the enable, through homing, to the end. The limit is 200.
+    let hardest = accelerations.fold(0.0, f64::max);
+    assert!((150.0..200.5).contains(&hardest), "{hardest}");
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn our_pid_machines_a_job_in_velocity_mode() {
+    machines_the_job(Drive::Velocity, 0.04);
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn our_pid_machines_a_job_in_torque_mode() {
+    machines_the_job(Drive::Torque, 0.1);
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn a_pid_in_hal_machines_a_job() {
+    machines_the_job(Drive::HalLoop, 0.04);
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn homing_on_an_index_pulse_is_exact_though_the_encoder_is_set_to_zero() {
+    for drive in [Drive::HalLoop, Drive::Velocity] {
+        let Some((mill, machine)) = Mill::with(drive) else { return };
+        // The switches move up, past a pulse that is not where the encoders read zero already.
+        mill.hal.ask(&format!("setp comp.0.in0 {0}\nsetp comp.1.in0 {0}\nsetp comp.2.in0 {0}", INDEX + 5.0));
+        let machine = machine
+            .replace(r#"method = "switch""#, r#"method = "switch_and_index""#)
+            .replace(&format!("position = {HOME_SWITCH}"), &format!("position = {INDEX}"));
+        Program::with(&machine, "G21 G90 G0 X1 Y2 Z3\nG4 P1\nM2\n").run(&[]).unwrap();
+
+        let [x, y, z, counted] =
+            mill.hal.get(["sum2.0.out", "sum2.1.out", "sum2.2.out", "joint.0.motor-pos-fb"]);
+        let errors = [x - 1.0, y - 2.0, z - 3.0, counted + INDEX - 1.0];
+        assert!(errors.iter().all(|error| error.abs() < 2e-4), "{drive:?}: {errors:?}");
+        let track = mill.hal.samples().into_iter().map(|row| row[column::POSITION]).collect::<Vec<_>>();
+        let jolt = track.windows(3).map(|x| (x[0] - 2.0 * x[1] + x[2]).abs()).fold(0.0, f64::max);
+        assert!(jolt < 0.1, "{drive:?}: X jumps by {jolt}");
+    }
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn the_example_machines_a_job() {
+    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let example =
+        |name| fs::read_to_string(halrun::repository().join("examples/machines").join(name)).unwrap();
+    let hal = Halrun::start(&channel, &example("hal.hal"));
+    let machine = example("hal.toml").replace("[drives]", &format!("[drives]\nchannel = '{channel}'"));
+    Program::with(&machine, "G21 G90 M3 S5000\nG1 X20 Y-10 Z-3 F3000\nM2\n").run(&[]).unwrap();
+    let reached = hal.get(["x-motor.out", "y-motor.out", "z-motor.out"]);
+    assert!(
+        reached.iter().zip([20.0, -10.0, -3.0]).all(|(is, told)| (is - told).abs() < 0.02),
+        "{reached:?}"
+    );
+}
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn a_rigid_tap_follows_the_spindles_revs() {
+    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let machine = plant::machine(&tapping::rigid(&Drive::Velocity.machine_file(&channel)));
+    let encoder = format!(
+        "addf turns servo-thread\nsetp turns.gain {}\nnet rpm turns.in\nnet revs turns.out spindle.0.revs\n\
+         addf near.0",
+        1.0 / 60.0
+    );
+    // The turns are recorded in the place of X.
+    let text =
+        (Drive::Velocity.hal_file().replace("names=", "names=turns,").replace("addf near.0", &encoder))
+            .replace("net position0 sampler", "net revs sampler");
+    let hal = Halrun::start(&channel, &text);
+    tapping::tap(&machine, dmac_hal::open(&machine).unwrap());
+    let seen = |row: &Vec<f64>| (START - row[column::POSITION + 2], row[column::POSITION]);
+    tapping::assert_one_thread(&hal.samples().iter().map(seen).collect::<Vec<_>>());
+}
