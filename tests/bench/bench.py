@@ -20,8 +20,8 @@ from product import Product, Row
 PARTS = ("machining", "peers", "reading", "streaming", "direct")
 
 
-def measure(dmac: Product, parts: list[str], jobs: list[Path], models: list[Path]) -> Iterator[Row]:
-    if "machining" in parts or "peers" in parts:
+def measure(dmac: Product, parts: list[str], jobs: list[Path], models: list[Path], build: Path | None) -> Iterator[Row]:
+    if "machining" in parts or "peers" in parts or build:
         rows, verdicts = machining.cases(dmac)
     if "machining" in parts:
         yield from rows
@@ -29,6 +29,8 @@ def measure(dmac: Product, parts: list[str], jobs: list[Path], models: list[Path
         yield machining.straight_moves(dmac)
     if "peers" in parts:
         yield from peers.side_by_side(dmac, verdicts)
+    if build:
+        yield from peers.jerk_limited(build.resolve(), verdicts)
     if "reading" in parts:
         yield from reading.million_lines(dmac)
     if "streaming" in parts:
@@ -51,11 +53,12 @@ def main() -> int:
     parser.add_argument("--only", choices=PARTS, action="append", help="measure this part alone")
     parser.add_argument("--job", type=Path, action="append", default=[], help="also time `sim` on this job")
     parser.add_argument("--model", type=Path, action="append", default=[], help="also time finishing this model")
+    parser.add_argument("--jerk-limited", type=Path, help="also measure this run-in-place build of LinuxCNC")
     args = parser.parse_args()
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         dmac = Product(args.dmac.resolve(), Path(scratch))
-        for row in measure(dmac, args.only or list(PARTS), args.job, args.model):
+        for row in measure(dmac, args.only or list(PARTS), args.job, args.model, args.jerk_limited):
             print(f"measured: {row.measure}", file=sys.stderr, flush=True)
             rows.append(row)
     print(f"\n{hardware()}\n\n| Measure | Result | Target | Met |\n| --- | --- | --- | --- |")

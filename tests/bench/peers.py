@@ -17,13 +17,15 @@ CYCLICTEST_CYCLES = 10_000
 LONGEST_LATENCY_US = 20_000
 
 
-def linuxcnc(job: Path) -> dict:
-    """The faster of its two blending modes, with the mill's velocity, acceleration and tolerance."""
+def linuxcnc(job: Path, build: Path | None = None) -> dict:
+    """The faster of its two blending modes, with the mill's limits. A run-in-place `build` limits the jerk too."""
     mill = load_machine(MILL)
     joint = mill["joint"][0]
     limits = [f"--vmax={joint['max_velocity']}", f"--amax={joint['max_acceleration']}"]
     # Its Python module belongs to the system's interpreter.
     command = ["/usr/bin/python3", str(HERE / "linuxcnc_trace.py"), str(job), f"--tolerance={mill['tolerance']}"]
+    if build:
+        command = [str(build / "scripts/rip-environment"), *command, f"--jmax={joint['max_jerk']}"]
     runs = [json.loads(subprocess.check_output(command + limits + mode)) for mode in ([], ["--naive-cam"])]
     return min(runs, key=lambda run: run["cycle_time_s"])
 
@@ -57,7 +59,7 @@ def side_by_side(dmac: Product, verdicts: dict[str, dict]) -> Iterator[Row]:
         result = f"{seconds:.2f} s against {theirs['cycle_time_s']:.2f} s: {times[-1]:.3f}"
         yield Row(f"Machining time against LinuxCNC, {job.name}", result)
     mean = statistics.geometric_mean(times)
-    yield Row("Their geometric mean", f"{mean:.3f}", "at most 1.00", mean <= 1)
+    yield Row("Their geometric mean", f"{mean:.3f}, from {min(times):.3f} to {max(times):.3f}", "at most 1.00", mean <= 1)
     peak = max(verdict["jerk"] for verdict in verdicts.values())
     yield Row(
         "Peak jerk over the limit", f"{peak:.3f} against {max(jerks):.1f}", "at most 1", peak <= 1
@@ -70,3 +72,12 @@ def side_by_side(dmac: Product, verdicts: dict[str, dict]) -> Iterator[Row]:
     own, peer = statistics.median(latency), statistics.median(their_latency)
     result = f"{own:.0f} us against {peer:.0f} us: {own / peer:.2f}"
     yield Row("Wake-up latency, 99th percentile", result, "1.2 of `cyclictest`", own <= 1.2 * peer)
+
+
+def jerk_limited(build: Path, verdicts: dict[str, dict]) -> Iterator[Row]:
+    ratios = []
+    for job in sorted(JOBS.glob("*.ngc")):
+        ours, theirs = verdicts[job.name]["seconds"], linuxcnc(job, build)["cycle_time_s"]
+        ratios.append(theirs / ours)
+        yield Row(f"LinuxCNC's jerk-limited time over ours, {job.name}", f"{theirs:.2f} s: {ratios[-1]:.2f}")
+    yield Row("Their geometric mean", f"{statistics.geometric_mean(ratios):.2f}")

@@ -6,6 +6,7 @@ use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
 const CHUNK_BYTES: usize = 64 * 1024;
+const MARK_BYTES: usize = 3;
 
 /// What DOS editors and serial transfers leave at the end of a file.
 const PADDING: [char; 2] = ['\0', '\x1a'];
@@ -54,7 +55,11 @@ impl<R: Read> Decoder<R> {
                 "the file holds a NUL or ^Z byte, so it is damaged or is not text; save it again as plain text in UTF-8",
             ));
         }
-        let count = self.input.read(&mut self.chunk)?;
+        let mut count = self.input.read(&mut self.chunk)?;
+        // The bytes that might have been a byte-order mark come by themselves.
+        if self.bytes_read == 0 && count <= MARK_BYTES {
+            count += self.input.read(&mut self.chunk[count..])?;
+        }
         let mut chunk = str::from_utf8(&self.chunk[..count]).map_err(io::Error::other)?;
         // Before anything but the tape's mark, NULs are a lost beginning.
         if self.bytes_read == 0 && chunk.trim_start_matches(LEADER).trim_start().starts_with('%') {

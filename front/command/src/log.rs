@@ -48,7 +48,7 @@ pub(crate) fn start(place: Option<(&Path, &str)>) {
         let (writer, guard) =
             NonBlockingBuilder::default().buffered_lines_limit(WAITING_LINES).finish(writer);
         WRITERS.lock().push(guard);
-        tracing_subscriber::fmt::layer().with_writer(writer)
+        tracing_subscriber::fmt::layer().with_ansi(false).with_writer(writer)
     });
     let levels: Targets = levels.unwrap_or(Targets::new().with_default(Level::INFO));
     _ = tracing_subscriber::registry().with(layers.collect::<Vec<_>>()).with(levels).try_init();

@@ -134,10 +134,10 @@ fn a_faulty_patch_is_named_with_its_fault() {
         (|patch| patch.points[2].truncate(3), "row 3 has 3 points"),
         (|patch| patch.points[1][1].z = f64::NAN, "a control point is not a finite"),
         (|patch| patch.knots[0].push(1.0), "there are 9 knots; give 8"),
-        (|patch| patch.knots[0][2] = 0.5, "knot 4 is less"),
+        (|patch| patch.knots[0][2] = 0.5, "knot 4 is 0.0, less"),
         (|patch| patch.knots[1].fill(1.0), "are equal"),
         (|patch| patch.weights = vec![vec![1.0; 4]; 3], "give 4 rows of 4"),
-        (|patch| patch.weights = vec![vec![0.0; 4]; 4], "a weight is 0.0"),
+        (|patch| patch.weights = vec![vec![0.0; 4]; 4], "weight 1 is 0.0"),
         (|patch| patch.points = vec![vec![Vec3::x(); 4]; 4], "no area"),
     ];
     for (damage, expected) in cases {

@@ -71,7 +71,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         folder.progress.at_startup(&machine, &folder.store.setup()?);
     let startup = Startup { cold, tool, tool_is_unknown, tool_length };
     log::start(Some((folder.store.folder(), "controller")));
-    tracing::info!(name, machine = machine.name, drives = %machine.drives, cold, version = env!("CARGO_PKG_VERSION"), "starting");
+    tracing::info!(name, machine = machine.name, drives = machine.drives.to_string(), cold, version = env!("CARGO_PKG_VERSION"), "starting");
     let (drives, panel) = dmac_host::open_drives(&machine, cold).map_err(faulted)?;
     if let Some(pipe) = &arguments.inject {
         let nothing = "this machine has nothing simulated; leave out --inject, or give it to `dmac emulate`";
