@@ -18,7 +18,7 @@ pub(crate) struct ArcEnds {
     pub(crate) slack: f64,
 }
 
-/// What LinuxCNC allows, so that every arc that runs there runs here.
+/// Gives the change of radius that LinuxCNC allows, so that every arc that runs there runs here.
 pub(crate) fn radius_slack(inches: bool) -> f64 {
     2.0 * std::f64::consts::SQRT_2 * if inches { 0.0254 } else { 0.01 }
 }
@@ -32,7 +32,7 @@ impl ArcEnds {
         (a - b).abs() <= (1e-3 * a.max(b)).clamp(self.slack, 100.0 * self.slack)
     }
 
-    /// The arc about `center`, of at most one turn.
+    /// Gives the arc about `center`, of at most one turn.
     pub(crate) fn about(&self, center: Vec3) -> Result<Arc, String> {
         let (spoke, chord) = (self.flattened(self.from - center), self.flattened(self.to - self.from));
         let (start_radius, end_radius) = (spoke.norm(), (spoke + chord).norm());
@@ -62,7 +62,7 @@ impl ArcEnds {
         Ok(Arc { to: self.to, center, normal: self.normal, angle })
     }
 
-    /// The arc of this radius: the short way, or the long way if it is negative.
+    /// Gives the arc of this radius: the short way, or the long way if it is negative.
     pub(crate) fn with_radius(&self, radius: f64) -> Result<Arc, String> {
         let chord = self.flattened(self.to - self.from);
         let half = 0.5 * chord.norm();

@@ -10,25 +10,25 @@ use crate::output::LengthBasis;
 /// The machine as a job finds it.
 #[derive(Clone, Debug)]
 pub struct Context {
-    /// In machine coordinates, with `tool_length` in force.
+    /// The tool's pose in machine coordinates, with `tool_length` in force.
     pub pose: Pose,
     /// The rotary joints, which a pose leaves open.
     pub angles: Angles,
     pub tool_length: f64,
     /// The tool in the spindle, or 0.
     pub tool: u32,
-    /// Nobody has said which tool that is, since it may have changed.
+    /// Whether nobody has said which tool is in the spindle, since it may have changed.
     pub tool_is_unknown: bool,
     pub setup: Setup,
     /// Whether an offset, a tool or a reference place that was never given counts as zero, or is an error.
     pub assume_zero: bool,
-    /// Real material is at stake, so a unit that the job leaves open is an error.
+    /// Whether real material is at stake, so a unit that the job leaves open is an error.
     pub is_strict: bool,
-    /// The moves are written to a file, and so are cut as they are resolved here.
+    /// Whether the moves are written to a file, and so are cut as they are resolved here.
     pub is_exported: bool,
     pub spindle_duty: SpindleDuty,
     pub spindle: Spindle,
-    /// Only a typed command looks at this and the modes: a job file starts afresh.
+    /// The coolant that is on. Only a typed command looks at this and the modes: a job file starts afresh.
     pub coolant: Coolant,
     /// What [`Job::modes`](crate::Job::modes) gave after the last typed command.
     pub modes: Modes,
@@ -37,17 +37,17 @@ pub struct Context {
 /// What a job owes the spindle before it feeds. A typed command owes it nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SpindleDuty {
-    /// The operator switches it.
+    /// The operator switches the spindle.
     None,
     /// Spindle and coolant stay off, whatever the job says.
     DryRun,
-    /// It must turn, unless the job never starts it.
+    /// The spindle must turn, unless the job never starts it.
     IfEverStarted,
     Always,
 }
 
 impl Context {
-    /// An empty spindle that is switched by hand, with every offset zero.
+    /// Makes a context at `pose`, with an empty spindle that is switched by hand and every offset zero.
     pub fn at(pose: Pose) -> Self {
         Self {
             pose,
@@ -86,13 +86,13 @@ impl Context {
         commands.into_iter().map(|command| Entry { source: Source::Unknown, command }).collect()
     }
 
-    /// What a job starts with: the loaded tool's length as the table has it now.
+    /// Gives the length that a job starts with: the loaded tool's, as the table has it now.
     pub(crate) fn listed_length(&self, machine: &Machine) -> f64 {
         self.setup.length_of(machine, self.tool).unwrap_or(0.0)
     }
 
-    /// What a typed command starts with. A length that the operator has chosen stays, and one that a job has
-    /// left behind does not.
+    /// Gives the length that a typed command starts with. One that the operator has chosen stays, and one that a job
+    /// has left behind does not.
     pub(crate) fn typed_length(&self, machine: &Machine) -> (f64, LengthBasis) {
         let in_force = self.tool_length;
         if let Some((_, basis)) = self.modes.length_of(self.tool).filter(|&(length, _)| length == in_force) {

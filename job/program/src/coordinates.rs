@@ -14,7 +14,7 @@ pub(crate) enum Anchor {
     Work,
 }
 
-/// A job's first tool length shifts the tip by the difference from whatever length was in force before.
+/// Unties Z from the work, since a job's first tool length shifts the tip by its difference from the length before.
 pub(crate) fn loosen_for_first_length(anchors: &mut [Anchor; 3]) {
     if anchors[2] == Anchor::Work {
         anchors[2] = Anchor::Start;
@@ -24,25 +24,25 @@ pub(crate) fn loosen_for_first_length(anchors: &mut [Anchor; 3]) {
 /// The setup as the job has changed it so far, and the offset in force.
 pub(crate) struct Coordinates {
     setup: Setup,
-    /// `None` in machine coordinates.
+    /// The work offset in force, or `None` in machine coordinates.
     offset: Option<WorkOffset>,
     origin: Vec3,
     changes: Vec<Change>,
     /// Counts the changes to the setup.
     pub(crate) revision: u64,
-    /// The job has read the setup, so what it changes there may build on it.
+    /// Whether the job has read the setup, so what it changes there may build on it.
     pub(crate) reads_setup: bool,
     pub(crate) anchors: [Anchor; 3],
     /// For each rotary joint, whether the job has said where it stands.
     pub(crate) given_angles: [bool; 2],
-    /// The job has made use of where the machine stood at its start or a probing move ended, or of a stored value
-    /// that it has since changed.
+    /// Whether the job has made use of where the machine stood at its start or a probing move ended, or of a stored
+    /// value that it has since changed.
     pub(crate) depends_on_start: bool,
     /// Tools of no known length, which a cycle would have measured if a machine had made its moves.
     pub(crate) unmeasured: Vec<u32>,
     /// The first thing that kept the job's moves from being plain coordinates in one offset.
     pub(crate) tie: Option<String>,
-    /// The job has itself moved an offset.
+    /// Whether the job has itself moved an offset.
     pub(crate) sets_origin: bool,
 }
 
@@ -79,7 +79,7 @@ impl Coordinates {
         self.origin
     }
 
-    /// For the rest of the job. The machine's active offset stays as it is.
+    /// Selects an offset for the rest of the job. The machine's active offset stays as it is.
     pub(crate) fn select(&mut self, offset: Option<WorkOffset>) {
         if offset != self.offset {
             self.tie_to(&offset.map_or("G53".into(), |offset| offset.to_string()));
@@ -102,7 +102,7 @@ impl Coordinates {
         self.select(self.offset);
     }
 
-    /// As the job itself asks.
+    /// Moves an offset's zero along one axis, as the job itself asks.
     pub(crate) fn set_origin(&mut self, offset: WorkOffset, axis: usize, value: f64) {
         if value != self.setup.origin(offset)[axis] {
             self.tie.get_or_insert_with(|| "G10".into());

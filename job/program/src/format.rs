@@ -25,17 +25,17 @@ pub(crate) trait Reader: Send {
         false
     }
 
-    /// The table's angles, if positions are now those of the slides and do not turn with it.
+    /// Gives the table's angles, if positions are now those of the slides and do not turn with it.
     fn slide_angles(&self, _: &Output) -> Option<Angles> {
         None
     }
 
-    /// What the next typed command would start with, if this is one.
+    /// Gives the modes that the next typed command would start with, if this reads a typed command.
     fn modes(&self, _: &Output) -> Option<Modes> {
         None
     }
 
-    /// What a program passes on of those: how its numbers are read, and whether its origin is shifted.
+    /// Gives the modes that a program passes on: how its numbers are read, and whether its origin is shifted.
     fn notation(&self) -> Option<(Notation, bool)> {
         None
     }
@@ -58,7 +58,7 @@ impl Format {
         }
     }
 
-    /// By the extension, or else by how the text begins.
+    /// Tells a file's format by its extension, or else by how the text begins.
     pub(crate) fn detect(path: &Path, pass: Pass) -> Result<Self, Diagnostic> {
         if let Some(format) = Self::from_extension(path) {
             return Ok(format);
@@ -79,7 +79,7 @@ impl Format {
     }
 }
 
-/// A G-code word has one letter, and none of a Fanuc's statements has a `/` after its first word.
+/// Whether a line is APT. A G-code word has one letter, and no Fanuc statement has a `/` after its first word.
 fn begins_with_record(text: &str) -> bool {
     let numbered =
         text.trim_start().strip_prefix(['N', 'n']).filter(|rest| rest.starts_with(char::is_numeric));

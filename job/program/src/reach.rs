@@ -3,7 +3,7 @@
 use dmac_config::Machine;
 use dmac_geometry::Pose;
 
-/// Left unused at the end of the travel.
+/// The length that is left unused at the end of the travel.
 pub(crate) const SPARE_MM: f64 = 0.01;
 const HALVINGS: u32 = 40;
 
@@ -17,7 +17,7 @@ pub(crate) fn is_within_travel(machine: &Machine, pose: &Pose, tool_length: f64)
     })
 }
 
-/// The greatest length from `least` to `most` that `fits`, or `least` if none is found.
+/// Finds the greatest length from `least` to `most` that `fits`, or `least` if none is found.
 pub(crate) fn furthest(least: f64, most: f64, fits: impl Fn(f64) -> bool) -> f64 {
     if most <= least || fits(most) {
         return most.max(least);

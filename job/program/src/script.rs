@@ -15,21 +15,21 @@ use crate::format::Reader;
 use crate::output::{LengthBasis, Output};
 use crate::reach::{furthest, is_within_travel};
 
-/// Between the longer tool and the safe height during a change, if the travel allows.
+/// The room between the longer tool and the safe height during a change, if the travel allows.
 const CHANGE_ROOM_MM: f64 = 50.0;
 
 #[derive(Debug)]
 pub struct Script {
-    /// Differs whenever the path does.
+    /// A digest that differs whenever the path does.
     pub digest: String,
-    /// `None` for the active one.
+    /// The job's work offset, or `None` for the active one.
     pub work_offset: Option<WorkOffset>,
     /// The tool may cross the work at this height and above.
     pub safe_height: f64,
     pub cues: Vec<(Source, Cue)>,
 }
 
-/// Places are in the work offset.
+/// One instruction of a script. Its places are in the work offset.
 #[derive(Debug)]
 pub enum Cue {
     Remark(String),
@@ -41,13 +41,13 @@ pub enum Cue {
     Spindle {
         rpm: f64,
     },
-    /// The same, or as near as the spindle comes.
+    /// Turns the spindle at this speed, or as near as it comes.
     SpindleAtMost {
         rpm: f64,
     },
     Coolant(Coolant),
     Move(Move),
-    /// Its feed is lowered if need be, to suit the speed that the spindle has.
+    /// A move whose feed is lowered if need be, to suit the speed that the spindle has.
     FineMove {
         motion: Move,
         mm_per_turn: f64,
@@ -57,12 +57,12 @@ pub enum Cue {
 #[derive(Clone, Copy, Debug)]
 pub enum ToolNumber {
     Given(u32),
-    /// Good enough for a simulation.
+    /// A number that the job has not given, which is good enough for a simulation.
     MadeUp(u32),
 }
 
 impl Script {
-    /// Where each operation begins in the job file.
+    /// Gives the line at which each operation begins in the job file.
     pub(crate) fn lines(&self) -> Vec<u32> {
         let mut lines: Vec<u32> = self.cues.iter().filter_map(|(source, _)| source.line()).collect();
         lines.dedup();
@@ -171,7 +171,7 @@ fn travel(motion: &Move, feed: Feed, output: &mut Output) -> Result<(), String> 
     output.push(Command::Move(Move { shape, axis: motion.axis.clone(), feed }))
 }
 
-/// Makes a move even if the tool is high enough, so that posted G-code begins with Z alone.
+/// Rises to `height`. It makes a move even if the tool is high enough, so that posted G-code begins with Z alone.
 fn rise(height: f64, output: &mut Output) -> Result<(), String> {
     let Pose { tip, axis } = output.pose();
     let shape = Shape::Line { to: tip.xy().push(height.max(tip.z)) };

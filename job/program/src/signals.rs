@@ -21,7 +21,7 @@ impl<'a> Signals<'a> {
         index.map(|index| index as u8).ok_or_else(|| self.absent(&format!("{name:?}")))
     }
 
-    /// By its place in the machine file, from 0.
+    /// Finds a signal by its place in the machine file, from 0.
     pub(crate) fn numbered(&self, number: u32) -> Result<u8, String> {
         self.name(number).map(|_| number as u8)
     }

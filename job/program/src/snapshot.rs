@@ -51,7 +51,7 @@ impl Snapshot {
         self.length
     }
 
-    /// Of the whole file. It is stored, so neither the hashes nor the size of a chunk may ever change.
+    /// Gives the whole file's digest. It is stored, so neither the hashes nor the size of a chunk may ever change.
     pub(crate) fn digest(&self) -> String {
         let bytes: Vec<u8> = self.digests.iter().flat_map(|digest| digest.to_le_bytes()).collect();
         format!("{:032x}", xxh3_128(&bytes))
@@ -63,7 +63,7 @@ impl Snapshot {
         if same { Ok(()) } else { Err(changed()) }
     }
 
-    /// The same for a file of which only the [digest](Self::digest) is kept.
+    /// Fails unless `path` still holds the bytes that have this [digest](Self::digest).
     pub(crate) fn verify_digest(path: &Path, digest: &str) -> io::Result<()> {
         if path.is_file() && Self::take(path)?.digest() == digest { Ok(()) } else { Err(changed()) }
     }
@@ -109,7 +109,7 @@ impl Read for Pass {
     }
 }
 
-/// A pipe can be read only once, so it is copied to a file without a name.
+/// Copies a pipe to a file without a name, since a pipe can be read only once.
 fn spool(pipe: File) -> io::Result<File> {
     let mut copy = tempfile::tempfile()?;
     if io::copy(&mut pipe.take(MAX_PIPE_GIB << 30), &mut copy)? == MAX_PIPE_GIB << 30 {

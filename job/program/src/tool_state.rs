@@ -9,7 +9,7 @@ use crate::Context;
 pub(crate) struct ToolState {
     pub(crate) pose: Pose,
     pub(crate) length: f64,
-    /// `None` once a tool axis has turned the table, since the planner chooses how.
+    /// The table's angles, or `None` once a tool axis has turned it, since the planner chooses how.
     pub(crate) angles: Option<Angles>,
 }
 
@@ -70,7 +70,7 @@ impl ToolState {
         Ok(())
     }
 
-    /// Where the move's track begins, in its own frame.
+    /// Gives where the move's track begins, in its own frame.
     pub(crate) fn start_of(&self, step: &JointMove, kinematics: &Kinematics) -> Pose {
         match step.frame {
             Frame::Table => self.pose,

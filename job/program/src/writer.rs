@@ -38,13 +38,13 @@ impl Writer {
         matches!(Format::from_extension(path), Some(Format::Gcode))
     }
 
-    /// For the entries of `job`, which must have been read to its end once. A tool path whose offsets had to be
+    /// Makes a writer for `job`, which must have been read to its end once. A tool path whose offsets had to be
     /// resolved says so, or else the active one would be added a second time. Also gives the warning for that.
     pub fn for_job(path: &Path, job: &Job) -> Result<(Self, Option<Diagnostic>), Diagnostic> {
         Self::for_job_with(path, job, Splines::default(), job.machine().gcode.dialect)
     }
 
-    /// The same, with a choice of G-code's dialect, and of what it makes of splines.
+    /// Does what `for_job` does, with a choice of G-code's dialect and of what it makes of splines.
     pub fn for_job_with(
         path: &Path,
         job: &Job,
@@ -72,8 +72,8 @@ impl Writer {
         Ok((writer, Some(Diagnostic::in_file(path, warning))))
     }
 
-    /// For entries that know no work offset. Refuses a file that an
-    /// open [`Job`] reads, under any of its names.
+    /// Makes a writer for entries that know no work offset. Refuses a file that an open [`Job`] reads, under any of its
+    /// names.
     pub fn create(path: &Path, machine: &Machine, context: &Context) -> Result<Self, Diagnostic> {
         Self::new(path, machine, context, Splines::default(), false)
     }
@@ -126,13 +126,13 @@ impl Writer {
         self.text = self.text.replacen(r#""moves": ["#, &format!(r#""{key}": {value}, "moves": ["#), 1);
     }
 
-    /// An entry that gives every axis, in the active offset.
+    /// Writes an entry that gives every axis, in the active offset.
     pub fn write(&mut self, entry: &Entry) -> Result<(), Diagnostic> {
         self.write_noted(entry, None)
     }
 
-    /// An entry with its [note](Job::note), from which G-code keeps comments, offsets and returns home. After one
-    /// failure, every later call fails too.
+    /// Writes an entry with its [note](Job::note), from which G-code keeps comments, offsets and returns home. After
+    /// one failure, every later call fails too.
     pub fn write_noted(&mut self, entry: &Entry, note: Option<&Note>) -> Result<(), Diagnostic> {
         if self.failure.is_none() {
             self.failure = self.append(entry, note).err();
@@ -191,7 +191,7 @@ fn check_replaceable(path: &Path) -> Result<(), Diagnostic> {
     Err(Diagnostic::in_file(path, format!("{problem}; choose another name for the output")))
 }
 
-/// A symbolic link stays a link.
+/// Gives the file that a path leads to, so that a symbolic link stays a link.
 fn destination(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| Path::new(".").join(path))
 }

@@ -16,11 +16,11 @@ const TURN_SLACK: f64 = 0.02;
 /// The cosine of the angle by which a stated direction may miss the arc's tangent.
 const MIN_ALIGNMENT: f64 = 0.9;
 
-/// In machine coordinates.
+/// The circle that an arc lies on, in machine coordinates.
 #[derive(Debug)]
 pub(super) struct Circle {
     center: Vec3,
-    /// The tool goes counter-clockwise about it.
+    /// The axis about which the tool goes counter-clockwise.
     normal: Vec3,
     radius: Option<f64>,
     turns: Option<f64>,
@@ -28,7 +28,7 @@ pub(super) struct Circle {
 }
 
 impl Circle {
-    /// A CIRCLE record, which the next GOTO ends.
+    /// Reads a CIRCLE record, which the next GOTO ends.
     pub(super) fn read(
         record: &Record,
         system: System,
@@ -122,7 +122,7 @@ impl Circle {
     }
 }
 
-/// CATIA's `TLON, GOFWD / (circle), ON, (what stops the tool)`. The last point of the record is the end.
+/// Reads CATIA's `TLON, GOFWD / (circle), ON, (what stops the tool)`. The last point of the record is the end.
 pub(super) fn read_tlon(
     record: &Record,
     heading: Option<Vec3>,
@@ -169,7 +169,7 @@ pub(super) fn read_tlon(
 const UNKNOWN_TLON: &str = "TLON is supported only for a circle or a cylinder, as CATIA writes it; \
                             have the CAM system write plain GOTO records";
 
-/// CATIA's HELICAL. The turns follow from the pitch, and the end must bear them out.
+/// Reads CATIA's HELICAL. The turns follow from the pitch, and the end must bear them out.
 pub(super) fn read_helical(record: &Record, frame: &Frame, output: &mut Output) -> Result<Arc, Fault> {
     const WORDS: [&str; 9] =
         ["CENTER", "INDIRV", "AXIS", "PITCH", "RADIUS", "ANGLE", "HEIGHT", "ROUND", "END"];
@@ -199,7 +199,7 @@ pub(super) fn read_helical(record: &Record, frame: &Frame, output: &mut Output) 
     Ok(Circle { turns: Some(turns), ..circle }.arc_closing_within(ROUNDED_POINT_MM, from, to)?)
 }
 
-/// If `arguments` begin with just `N` numbers.
+/// Splits off the leading numbers, if `arguments` begin with just `N` of them.
 fn split_numbers<'a, 'b, const N: usize>(
     arguments: &'b [Argument<'a>],
 ) -> Option<([f64; N], &'b [Argument<'a>])> {

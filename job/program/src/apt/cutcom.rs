@@ -10,7 +10,7 @@ use crate::output::Output;
 
 #[derive(Debug, Default)]
 pub(super) struct Cutcom {
-    /// 1 for left and -1 for right. CUTCOM / ON takes it up again.
+    /// The cutter's side: 1 for left and -1 for right. CUTCOM / ON takes it up again.
     side: Option<f64>,
     compensation: Option<Compensation>,
 }
@@ -57,7 +57,7 @@ impl Cutcom {
         Ok(output.compensate(self.compensation)?)
     }
 
-    /// A move along a tilted tool misses its axis by the file's rounding. That must not give it a side.
+    /// Puts a move back on a tilted tool's axis if only the file's rounding has it off, which must not give it a side.
     pub(super) fn straightened(&self, from: Vec3, to: Vec3) -> Vec3 {
         let Some(Compensation { normal, .. }) = self.compensation.filter(|on| on.radius != 0.0) else {
             return to;
@@ -67,7 +67,7 @@ impl Cutcom {
     }
 }
 
-/// A wrong choice here would cut a whole radius too deep.
+/// Gives how far beside the path the cutter goes. A wrong choice here would cut a whole radius too deep.
 fn offset(hints: &Hints, output: &mut Output) -> Result<f64, String> {
     let traced = match (hints.traced, hints.system) {
         (Some(traced), _) => traced,

@@ -27,7 +27,7 @@ pub(super) enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Return {
     Above(f64),
-    /// To the level at which the tool stood before the first hole.
+    /// Returns to the level at which the tool stood before the first hole.
     Start,
 }
 
@@ -37,15 +37,15 @@ pub(super) enum Dwell {
     Turns(f64),
 }
 
-/// Lengths are millimetres along the tool axis, from the point of a GOTO.
+/// What a CYCLE record asks for. Lengths are millimetres along the tool axis, from the point of a GOTO.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cycle {
     pub(super) kind: Kind,
     pub(super) depth: f64,
-    /// Where the feed begins.
+    /// The height at which the feed begins.
     pub(super) clearance: f64,
     pub(super) retract: Return,
-    /// `None` for that of the last FEDRAT.
+    /// The cycle's feed, or `None` for that of the last FEDRAT.
     pub(super) rate: Option<Rate>,
     pub(super) first_peck: Option<f64>,
     pub(super) peck: Option<f64>,
@@ -59,13 +59,13 @@ struct Reading<'a> {
     units: &'a Units,
     scale: f64,
     cycle: Cycle,
-    /// Those that this record gives.
+    /// The depth and the clearance that this record gives.
     depth: Option<f64>,
     clearance: Option<f64>,
 }
 
 impl Cycle {
-    /// `CYCLE / ON` takes up the `last` one, with any values that it gives anew.
+    /// Reads a CYCLE record. `CYCLE / ON` takes up the `last` one, with any values that it gives anew.
     pub(super) fn read(
         record: &Record,
         last: Option<Self>,
@@ -116,7 +116,7 @@ impl Cycle {
     }
 }
 
-/// Also gives whether the cycle pecks, and how many words name it.
+/// Reads the kind of cycle. Also gives whether it pecks, and how many words name it.
 fn read_kind(record: &Record, arguments: &[Argument], system: System) -> Result<(Kind, bool, usize), Fault> {
     Ok(match arguments {
         [Word("DRILL"), Word("DEEP"), ..] => (Kind::Drill, true, 2),
@@ -170,7 +170,7 @@ impl Reading<'_> {
         Ok(4)
     }
 
-    /// Reads one word with its values, likewise.
+    /// Reads one word with its values, and gives how many arguments that took.
     fn read_word(
         &mut self,
         index: usize,
@@ -228,7 +228,7 @@ impl Reading<'_> {
         Ok(())
     }
 
-    /// Systems differ in how CLEAR and RAPTO combine. To feed from the higher is safe in all of them.
+    /// Keeps the higher of CLEAR and RAPTO. Systems differ in how they combine, and this is safe in all of them.
     fn set_clearance(&mut self, index: usize, height: f64) -> Result<(), Fault> {
         let height = self.not_negative(index, height)? * self.scale;
         self.clearance = Some(self.clearance.map_or(height, |other| other.max(height)));
@@ -248,7 +248,7 @@ impl Reading<'_> {
         Ok(())
     }
 
-    /// They differ too in what a list of steps means. Pecks of the least are no deeper than any of them wants.
+    /// Gives the least of a list of steps. Systems differ in what a list means, and none wants shallower pecks.
     fn least_step(&self, index: usize, steps: &[f64]) -> Result<f64, Fault> {
         let least =
             steps.iter().copied().filter(|&step| step != 0.0).reduce(f64::min).filter(|&step| step > 0.0);

@@ -29,7 +29,7 @@ impl Equipment {
         }
     }
 
-    /// The speed, for `what` depends on it.
+    /// Gives the spindle's speed, or an error saying that `what` needs it turning.
     pub(super) fn rpm_for(&self, what: &str) -> Result<f64, String> {
         let rpm = self.rpm.filter(|&rpm| self.is_turning && rpm > 0.0);
         rpm.ok_or_else(|| format!("{what} needs a turning spindle; put SPINDL before it"))

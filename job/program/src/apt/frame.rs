@@ -32,7 +32,7 @@ impl Placement {
         Self::squared([x, y, z], origin)
     }
 
-    /// NX gives the origin, then the X and Y axes.
+    /// Reads NX's MSYS, which gives the origin, then the X and Y axes.
     pub(super) fn from_msys(record: &Record) -> Result<Self, Fault> {
         let (mut buffer, forms) = ([0.0; 9], "the origin, the X axis and the Y axis, as 9 numbers");
         let numbers = record.numbers(&mut buffer, forms)?;
@@ -64,11 +64,11 @@ impl Placement {
 /// What is known of the tool axis, in the file's coordinates.
 #[derive(Clone, Copy, Debug)]
 enum Axis {
-    /// By TLAXIS, or by default.
+    /// An axis that is set by TLAXIS, or by default.
     Fixed(Vec3),
-    /// By the last point that had one.
+    /// The axis of the last point that had one.
     Given(Vec3),
-    /// The next point must have one, for this reason.
+    /// The axis is unknown for this reason, so the next point must have one.
     Open(&'static str),
 }
 
@@ -79,9 +79,9 @@ pub(super) struct Frame {
     base: Option<Placement>,
     /// The system of the points, seen from `base`, if it is another.
     local: Option<Placement>,
-    /// By TRANS, in millimetres.
+    /// The shift that TRANS has set, in millimetres.
     shift: Vec3,
-    /// TRNTYP has said that CSYS does not apply to the points.
+    /// Whether TRNTYP has said that CSYS does not apply to the points.
     is_world: bool,
     axis: Axis,
     pub(super) multax: Option<bool>,
@@ -102,7 +102,7 @@ impl Frame {
         self.local.map_or(direction, |local| local.axes * direction)
     }
 
-    /// That of the next point, with the axis that the point itself gives.
+    /// Gives the tool axis of the next point, from any axis that the point itself gives.
     pub(super) fn tool_axis(&mut self, given: Option<Vec3>) -> Result<Vec3, String> {
         let axis = match (given, self.axis) {
             (Some(axis), _) => {
@@ -127,14 +127,14 @@ impl Frame {
         Ok(())
     }
 
-    /// Whether a tilt still holds in a new operation or system is anyone's guess.
+    /// Forgets a tilted axis, since whether it still holds in a new operation or system is anyone's guess.
     pub(super) fn forget_tilt(&mut self) {
         if matches!(self.axis, Axis::Given(axis) | Axis::Fixed(axis) if is_tilted(axis)) {
             self.axis = Axis::Open("the tool was tilted in the operation before");
         }
     }
 
-    /// The points are in this system from here on. Returns whether it is a change.
+    /// Takes the points to be in this system from here on. Returns whether that is a change.
     pub(super) fn enter(&mut self, system: Placement, has_moved: bool) -> bool {
         let base = *self.base.get_or_insert(if has_moved { Placement::default() } else { system });
         let local = (system != base).then(|| system.seen_from(&base));
@@ -145,7 +145,7 @@ impl Frame {
         true
     }
 
-    /// An operation is set up in this system, but its points are not in it.
+    /// Notes that an operation is set up in this system, though its points are not in it.
     pub(super) fn describe(&mut self, system: Placement) {
         self.axis = match is_tilted(system.axes.column(2).into()) {
             true => Axis::Open("the CSYS is tilted, so this point may be in its coordinates or the world's"),
@@ -188,7 +188,7 @@ impl Frame {
     }
 }
 
-/// Some posts add an ORIGIN to the points, some subtract it, and some only print it.
+/// Refuses any ORIGIN but zero: some posts add it to the points, some subtract it, and some only print it.
 pub(super) fn expect_zero_origin(record: &Record) -> Result<(), Fault> {
     match record.arguments()?.iter().position(|argument| !matches!(argument, Number(0.0) | Word("OFF"))) {
         None => Ok(()),

@@ -38,7 +38,7 @@ pub(super) enum Comment {
 pub(super) struct Hints {
     pub(super) system: System,
     pub(super) traced: Option<Traced>,
-    /// The work lies in all the coordinate systems as it does in the first.
+    /// Whether the work lies in all the coordinate systems as it does in the first.
     pub(super) has_one_clamping: bool,
     matrix: Option<OpenMatrix>,
 }
@@ -97,7 +97,7 @@ impl Hints {
         }
     }
 
-    /// Creo hides the records that a post need not know behind `$$->`.
+    /// Reads a record from behind `$$->`, where Creo hides those that a post need not know.
     fn read_creo_record(&mut self, record: &Record) -> Result<Comment, String> {
         match record.major {
             "CUTCOM_GEOMETRY_TYPE" => {

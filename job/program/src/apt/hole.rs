@@ -21,7 +21,7 @@ pub(super) struct Holes {
 }
 
 impl Holes {
-    /// `modal_rate` is that of the last FEDRAT.
+    /// Makes the hole whose top is at `top`. `modal_rate` is the feed of the last FEDRAT.
     pub(super) fn make(
         &mut self,
         top: Pose,
@@ -75,7 +75,7 @@ struct Hole<'a> {
 }
 
 impl Hole<'_> {
-    /// From the clearance to the bottom, and out to `retract`.
+    /// Cuts from the clearance to the bottom, and out to `retract`.
     fn cut(&mut self, rate: Rate, retract: f64, equipment: &Equipment) -> Result<(), String> {
         let seconds = match self.cycle.dwell {
             Dwell::Seconds(seconds) => seconds,
@@ -135,7 +135,7 @@ impl Hole<'_> {
     }
 }
 
-/// Leaves out a move that only mends the file's rounding.
+/// Moves in a line, unless the move would only mend the file's rounding.
 fn slide(to: Pose, feed: Feed, output: &mut Output) -> Result<(), String> {
     let here = output.pose();
     if (to.tip - here.tip).norm() < 0.1 * MAX_GAP_MM && (to.axis - here.axis).norm() < 1e-12 {
@@ -148,7 +148,7 @@ fn height_above(top: &Pose, pose: &Pose) -> f64 {
     top.axis.dot(&(pose.tip - top.tip))
 }
 
-/// A sliver that rounding leaves gets no peck of its own.
+/// Counts the pecks to a depth. A sliver that rounding leaves gets no peck of its own.
 fn count_pecks(depth: f64, step: f64) -> Result<u32, String> {
     let count = ((depth - MAX_GAP_MM) / step).ceil().max(0.0);
     if count > f64::from(MAX_PECKS) {

@@ -11,11 +11,11 @@ use crate::coordinates::Anchor;
 use crate::output::Output;
 use crate::reach::{furthest, is_within_travel};
 
-/// A smaller turn is made on the way.
+/// The least turn for which the tool is drawn back. A smaller one is made on the way.
 const MIN_DEGREES: f64 = 1.0;
 const STEP_DEGREES: f64 = 2.0;
 const MAX_DRAW_MM: f64 = 1000.0;
-/// Left at the end of the travel, since a joint strays a little between two steps.
+/// The room that is left at the end of the travel, since a joint strays a little between two steps.
 const SPARE_MM: f64 = 1.0;
 
 pub(super) fn is_needed(from: &Pose, to: &Pose) -> bool {
@@ -28,7 +28,7 @@ pub(super) fn move_to(shape: Shape, axis: Vec3, feed: Feed, output: &mut Output)
     output.push(Command::Move(Move { shape, axis, feed }))
 }
 
-/// Along the tool's own axis, to the end of the travel.
+/// Draws the tool back along its own axis, to the end of the travel.
 pub(super) fn draw_back(output: &mut Output) -> Result<(), String> {
     let top = drawn_back(&output.pose(), output)?;
     output.coordinates.anchors[2] = Anchor::Machine;
@@ -64,7 +64,7 @@ fn drawn_back(pose: &Pose, output: &Output) -> Result<Pose, String> {
     }))
 }
 
-/// The poses before `to`: the slides go to their new places, and stand while the table turns.
+/// Gives the poses before `to`: the slides go to their new places, and stand while the table turns.
 fn turn(machine: &Machine, from: &Pose, to: &Pose, length: f64) -> Result<Vec<Pose>, String> {
     let kinematics = &machine.kinematics;
     let joints_of = |pose, near| kinematics.inverse(pose, length, near).map_err(|error| error.to_string());

@@ -26,9 +26,9 @@ const POINT_FORMS: &str = "x, y, z with i, j, k or without";
 struct SinceMove {
     rapid: bool,
     circle: Option<Circle>,
-    /// By INDIRV.
+    /// The direction that INDIRV has given.
     heading: Option<Vec3>,
-    /// A record that begins an operation, so that a new tool axis is a new 3+2 set-up.
+    /// Whether a record has begun an operation, so that a new tool axis is a new 3+2 set-up.
     new_operation: bool,
     new_system: bool,
     stop: bool,
@@ -47,11 +47,11 @@ pub(super) struct Interpreter {
     last_cycle: Option<Cycle>,
     since_move: SinceMove,
     has_moved: bool,
-    /// By FROM, for GOHOME.
+    /// The pose that FROM has given, to which GOHOME returns.
     home: Option<Pose>,
     /// What NX or CATIA calls the tool of this operation.
     tool_name: Option<String>,
-    /// NX ends a file with this, and no FINI.
+    /// Whether END-OF-PATH has just been read. NX ends a file with that, and no FINI.
     is_after_path: bool,
     is_finished: bool,
 }
@@ -94,7 +94,7 @@ impl Interpreter {
         self.frame.units.has_guessed.get()
     }
 
-    /// At the end of a file that has no FINI.
+    /// Checks the end of a file that has no FINI.
     pub(super) fn run_out(&self, output: &mut Output) -> Result<(), String> {
         if !self.is_after_path {
             output.warn("the file has no FINI; check that it is complete");
@@ -286,7 +286,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// FROM, and GOHOME with a point or without.
+    /// Runs FROM, and GOHOME with a point or without.
     fn go_home(&mut self, record: &Record, output: &mut Output) -> Result<(), Fault> {
         self.expect_no_circle()?;
         let to = match record.major == "GOHOME" && record.arguments()?.is_empty() {
@@ -326,7 +326,7 @@ impl Interpreter {
         Ok(self.push_arc(arc, axis, &since_move, output)?)
     }
 
-    /// The point is still in the file's coordinates, and the axis in the machine's.
+    /// Reads a point and its tool axis. The point is still in the file's coordinates, and the axis in the machine's.
     fn read_point(&mut self, record: &Record) -> Result<([f64; 3], Vec3), Fault> {
         let (point, axis) = match *record.numbers(&mut [0.0; 6], POINT_FORMS)? {
             [x, y, z] => ([x, y, z], None),

@@ -39,7 +39,7 @@ pub(crate) struct AptReader {
     /// What was read in search of the units, and is still to be run.
     ahead: VecDeque<Result<Statement, Diagnostic>>,
     current: Statement,
-    /// Takes the next one, so that `current` can still be pointed at when the file ends.
+    /// The buffer for the next statement, so that `current` can still be pointed at when the file ends.
     spare: Statement,
     interpreter: Interpreter,
     has_records: bool,
@@ -67,7 +67,7 @@ impl AptReader {
         }
     }
 
-    /// Returns `false` at the end of the file.
+    /// Steps to the next statement. Returns `false` at the end of the file.
     fn advance(&mut self) -> Result<bool, Diagnostic> {
         match self.ahead.pop_front() {
             Some(statement) => self.current = statement?,
@@ -143,7 +143,7 @@ impl Reader for AptReader {
     }
 }
 
-/// NX and CATIA write no UNITS record, and their first rapids come before the feed that shows the units.
+/// Reads ahead for the units: NX and CATIA write no UNITS, and their first rapids come before the feed that shows them.
 fn find_units(statements: &mut Statements, ahead: &mut VecDeque<Result<Statement, Diagnostic>>) -> Units {
     while statements.bytes_consumed() < MAX_AHEAD_BYTES {
         let mut statement = Statement::default();

@@ -22,7 +22,7 @@ pub(super) struct Fault {
     pub(super) message: String,
 }
 
-/// At the major word.
+/// Makes a fault that points at the major word.
 impl<T: Into<String>> From<T> for Fault {
     fn from(message: T) -> Self {
         Self { offset: 0, message: message.into() }
@@ -35,7 +35,7 @@ impl<'a> Record<'a> {
         Self { text, major, rest }
     }
 
-    /// The arguments as they are written.
+    /// Gives the arguments as they are written.
     pub(super) fn items(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         let list = self.rest.strip_prefix('/').filter(|list| !list.is_empty());
         list.into_iter().flat_map(|list| list.split(',')).map(str::trim)
@@ -46,7 +46,7 @@ impl<'a> Record<'a> {
         self.items().map(|item| self.argument(item)).collect()
     }
 
-    /// For a record of numbers alone, of which `buffer` holds as many as any of its `forms` has.
+    /// Reads a record of numbers alone into `buffer`, which holds as many as any of its `forms` has.
     pub(super) fn numbers<'b>(&self, buffer: &'b mut [f64], forms: &str) -> Result<&'b [f64], Fault> {
         self.expect_slash()?;
         let mut count = 0;
@@ -60,23 +60,23 @@ impl<'a> Record<'a> {
         Ok(&buffer[..count])
     }
 
-    /// Every word and number after the major word, whatever brackets and slashes stand between them.
+    /// Gives every word and number after the major word, whatever brackets and slashes stand between them.
     pub(super) fn flattened(&self) -> Result<Vec<Argument<'a>>, Fault> {
         let items = self.rest.split([',', '/', '(', ')']).map(str::trim);
         items.filter(|item| !item.is_empty()).map(|item| self.argument(item)).collect()
     }
 
-    /// At an argument, counted from 0, or at the major word if there are not so many.
+    /// Makes a fault at an argument, counted from 0, or at the major word if there are not so many.
     pub(super) fn fault(&self, index: usize, message: impl Into<String>) -> Fault {
         self.fault_at(self.items().nth(index).unwrap_or(self.major), message.into())
     }
 
-    /// For arguments that, from `index` on, fit none of the `forms`.
+    /// Makes the fault for arguments that, from `index` on, fit none of the `forms`.
     pub(super) fn expected(&self, index: usize, forms: &str) -> Fault {
         self.fault(index, format!("this form of {0} is not supported; write {0} / {forms}", self.major))
     }
 
-    /// The unit vector of three arguments, the first of which is at `index`.
+    /// Gives the unit vector of three arguments, the first of which is at `index`.
     pub(super) fn direction(&self, index: usize, what: &str, vector: [f64; 3]) -> Result<Vec3, Fault> {
         let fault = || self.fault(index, format!("{what} has no length; give a direction such as 0, 0, 1"));
         Vec3::from(vector).try_normalize(1e-12).ok_or_else(fault)
@@ -108,14 +108,13 @@ impl<'a> Record<'a> {
     }
 }
 
-/// The numbers with which `arguments` begin.
 pub(super) fn leading_numbers(arguments: &[Argument]) -> Vec<f64> {
     let number =
         |argument: &Argument| if let Argument::Number(value) = *argument { Some(value) } else { None };
     arguments.iter().map_while(number).collect()
 }
 
-/// Where `part`, which is a slice of `whole`, begins in it.
+/// Gives where `part`, which is a slice of `whole`, begins in it.
 pub(super) fn offset_in(whole: &str, part: &str) -> usize {
     part.as_ptr().addr() - whole.as_ptr().addr()
 }

@@ -29,9 +29,9 @@ pub(super) enum Kind {
 #[derive(Default)]
 pub(super) struct Statement {
     pub(super) kind: Kind,
-    /// Joined. A record is in upper case, and a comment lacks its `$$`.
+    /// The lines joined. A record is in upper case, and a comment lacks its `$$`.
     pub(super) text: String,
-    /// Those that stand beside a record's lines or between them.
+    /// The comments that stand beside a record's lines or between them.
     pub(super) comments: String,
     /// The lines as they were written, end to end.
     written: String,
@@ -52,12 +52,12 @@ impl Statement {
         self.pieces.first().map_or(0, |piece| piece.line)
     }
 
-    /// The first line, in the case that it was written in.
+    /// Gives the first line, in the case that it was written in.
     pub(super) fn first_line(&self) -> &str {
         self.pieces.first().map_or("", |piece| &self.written[piece.in_written.clone()])
     }
 
-    /// `offset` counts bytes of `text`.
+    /// Makes a diagnostic that points at the byte `offset` of `text`.
     pub(super) fn point_at(&self, path: &Path, offset: usize, message: String) -> Diagnostic {
         let Some(piece) = self.pieces.iter().rfind(|piece| piece.in_text <= offset) else {
             return Diagnostic::in_file(path, message);
@@ -73,7 +73,7 @@ impl Statement {
         self.pieces.clear();
     }
 
-    /// `share` lies within `line`.
+    /// Adds a line's `share` of the statement, which is a slice of `line`.
     fn add(&mut self, number: u32, line: &str, share: &str) {
         let start = self.written.len();
         self.written.push_str(line);
@@ -86,7 +86,7 @@ impl Statement {
         self.written.len() > MAX_RECORD_KIB << 10
     }
 
-    /// Returns whether the record goes on in a later line. `text` lies within `line`.
+    /// Adds `text`, a slice of `line`, to a record. Returns whether the record goes on in a later line.
     fn add_code(&mut self, number: u32, line: &str, text: &str) -> bool {
         let comment_start = memchr::memchr_iter(b'$', text.as_bytes())
             .find(|&dollar| text.as_bytes().get(dollar + 1) == Some(&b'$'));
@@ -102,7 +102,7 @@ impl Statement {
         code.is_empty() || code.ends_with('$')
     }
 
-    /// Likewise for a comment or a remark, which may be of any length and is cut short.
+    /// Adds to a comment or a remark, which may be of any length and is cut short. Returns whether it goes on.
     fn add_prose(&mut self, number: u32, line: &str, text: &str) -> bool {
         if !self.is_full() {
             self.add(number, line, text.trim_end_matches('$'));
@@ -114,7 +114,7 @@ impl Statement {
 pub(super) struct Statements {
     path: PathBuf,
     lines: Lines<Pass>,
-    /// The current line has turned out to begin the next statement.
+    /// Whether the current line has turned out to begin the next statement.
     is_line_held: bool,
 }
 
@@ -132,7 +132,7 @@ impl Statements {
         self.lines.bytes_consumed()
     }
 
-    /// Returns `false` at the end of the file.
+    /// Reads the next statement. Returns `false` at the end of the file.
     pub(super) fn read(&mut self, statement: &mut Statement) -> Result<bool, Diagnostic> {
         statement.clear();
         while self.next_line()? {
@@ -201,7 +201,7 @@ fn begins_statement(text: &str) -> bool {
     is_record || is_move || kind_of(text) != Kind::Record
 }
 
-/// Only where the last columns could not be a value: after a gap, and with no comma before it.
+/// Drops a card's sequence number, but only where it could not be a value: after a gap, with no comma before it.
 fn without_card_number(line: &str) -> &str {
     let Some(number) = line.get(CARD_NUMBER).filter(|_| line.len() == CARD_NUMBER.end) else { return line };
     let card = &line[..CARD_NUMBER.start];

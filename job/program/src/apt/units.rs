@@ -18,7 +18,7 @@ pub(super) enum Rate {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct FeedUnit {
-    /// `None` for the unit of the job's lengths.
+    /// The millimetres in one unit, or `None` for the unit of the job's lengths.
     millimetres: Option<f64>,
     is_per_turn: bool,
 }
@@ -54,13 +54,13 @@ enum Basis {
 pub(super) struct Units {
     pub(super) inches: bool,
     basis: Basis,
-    /// That of the last FEDRAT, for one that names none.
+    /// The unit of the last FEDRAT, for one that names none.
     feed_unit: Option<FeedUnit>,
-    /// A length has been read with nothing to show its unit.
+    /// Whether a length has been read with nothing to show its unit.
     pub(super) has_guessed: Cell<bool>,
 }
 
-/// The refusal of a path whose numbers span `size`, in no known unit.
+/// Words the refusal of a path whose numbers span `size`, in no known unit.
 pub(super) fn unknown_units(size: Vec3) -> String {
     let shown = |size: Vec3| format!("{:.1} x {:.1} x {:.1} mm", size.x, size.y, size.z);
     format!(
@@ -72,7 +72,7 @@ pub(super) fn unknown_units(size: Vec3) -> String {
 }
 
 impl Units {
-    /// The units to begin a file with, if this record settles them.
+    /// Gives the units to begin a file with, if this record settles them.
     pub(super) fn shown_by(record: &Record) -> Option<Self> {
         match record.major {
             "UNITS" | "UNIT" => Some(Self::default()),
@@ -95,7 +95,7 @@ impl Units {
         Ok(())
     }
 
-    /// Millimetres per unit.
+    /// Gives the millimetres per unit.
     pub(super) fn scale(&self, output: &mut Output) -> f64 {
         match (self.basis, self.inches) {
             (Basis::Nothing, _) if output.is_strict => self.has_guessed.set(true),

@@ -3,13 +3,13 @@
 use super::record::{Fault, Record};
 use crate::output::Output;
 
-/// They describe how the path was made, and ask nothing of the machine.
+/// The records that describe how the path was made, and ask nothing of the machine.
 const DESCRIPTIONS: [&str; 14] = [
     "AUTOPS", "CLPRNT", "CUTTER", "INTOL", "MACHIN", "OUTTOL", "PAINT", "PSIS", "SELCTL", "SELECT", "SEQNO",
     "TLDATA", "TOLER", "TOOLNO",
 ];
 
-/// They ask for something that cannot change the path. Any other unknown record might.
+/// The records that ask for something that cannot change the path. Any other unknown record might.
 const SKIPPED: [&str; 16] = [
     "AIR", "ARCSLP", "CAMERA", "FEATNO", "LEADER", "LETTER", "LINTOL", "LIST", "MCHTOL", "MFGNO", "NOPLOT",
     "PLOT", "PPLIST", "PPLOT", "REWIND", "TMARK",
@@ -39,7 +39,7 @@ pub(super) fn skip_or_refuse(record: &Record, output: &mut Output) -> Result<(),
     Err(format!("{major} is not supported and could affect motion; {remedy}").into())
 }
 
-/// INSERT hands its text to another controller. Some CAM systems use it for notes.
+/// Skips an INSERT that is a note, as some CAM systems write. Refuses one that holds another controller's code.
 pub(super) fn skip_insert(text: &str, output: &mut Output) -> Result<(), Fault> {
     let text = text.to_ascii_uppercase();
     let is_comment =

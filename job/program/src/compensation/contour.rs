@@ -12,12 +12,12 @@ use super::offset::{Bend, Point};
 const SAG_MM: f64 = 0.002;
 /// A neck that is narrower by less than this is as wide as the cutter, but for rounding.
 const GRAZE_MM: f64 = 0.01;
-/// Shorter moves are taken together.
+/// The shortest chord. Shorter moves are taken together.
 const LEAST_CHORD_MM: f64 = 2.0 * GRAZE_MM;
-/// Bounds the memory. A longer contour is searched in pieces.
+/// The most chords that are kept, which bounds the memory. A longer contour is searched in pieces.
 const MOST_CHORDS: usize = 200_000;
 
-/// With the number of its move.
+/// A chord with the number of its move.
 type Chord = GeomWithData<Line<[f64; 2]>, u64>;
 
 #[derive(Default)]
@@ -32,7 +32,7 @@ pub(super) struct Contour {
     unfinished: Option<[Point; 2]>,
 }
 
-/// The corners of the chords that stand for a line or an arc.
+/// Gives the corners of the chords that stand for a line or an arc.
 pub(super) fn flatten([from, to]: [Point; 2], bend: Option<Bend>) -> Vec<Point> {
     let Some(Bend { center, radians }) = bend else { return vec![from, to] };
     let arm = from - center;
@@ -93,7 +93,7 @@ impl Contour {
     }
 }
 
-/// The chords of `tree` that come within `reach` of one of `chords`, each with its distance.
+/// Gives the chords of `tree` that come within `reach` of one of `chords`, each with its distance.
 fn near<'a>(
     tree: &'a RTree<Chord>,
     chords: &'a [Chord],

@@ -15,7 +15,7 @@ use self::offset::{Bend, Offset, Point, turn_between};
 use crate::circle::SAME_POINT_MM;
 use crate::note::Noted;
 
-/// Entries between two moves in the plane.
+/// The most entries that may lie between two moves in the plane.
 const MAX_WAITING: usize = 10_000;
 /// A corner this near to straight, or to a reversal, may be one but for rounding in the file.
 const ROUNDING_RADIANS: f64 = 0.05;
@@ -29,7 +29,7 @@ const NO_ROOM: &str = "the cutter does not fit into the corner before this move 
 pub(crate) struct Compensation {
     /// The cutter is this far to the left of the path, seen from the side of `normal`.
     pub(crate) radius: f64,
-    /// A unit vector.
+    /// The unit normal of the plane of compensation.
     pub(crate) normal: Vec3,
     pub(crate) lead_in: LeadIn,
 }
@@ -37,9 +37,9 @@ pub(crate) struct Compensation {
 /// Where the first move ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LeadIn {
-    /// Beside its own end, and the corner there is taken like any other. LinuxCNC does this.
+    /// It ends beside its own end, and the corner there is taken like any other. LinuxCNC does this.
     BesideItself,
-    /// Beside the start of the second move, as on a Fanuc.
+    /// It ends beside the start of the second move, as on a Fanuc.
     BesideNext,
 }
 
@@ -54,7 +54,7 @@ impl Compensation {
         self.across().map(|direction| direction.dot(&point)).into()
     }
 
-    /// `point`, at the height of `level`.
+    /// Gives `point` of the plane in space, at the height of `level`.
     fn lifted(&self, point: Point, level: Vec3) -> Vec3 {
         let [first, second] = self.across();
         first * point.x + second * point.y + self.normal * self.normal.dot(&level)
@@ -68,15 +68,15 @@ impl Compensation {
 
 struct Held {
     noted: Noted,
-    /// As it is programmed.
+    /// The move's path as it is programmed.
     wall: Vec<Point>,
     track: Offset,
-    /// The way round the outside corner before it.
+    /// The way round the outside corner before the move.
     rounding: Vec<Point>,
-    /// Where the cutter begins it.
+    /// Where the cutter begins the move.
     start: Point,
     programmed_end: Vec3,
-    /// If it is the first move, and straight.
+    /// How the move leads in, if it is the first and is straight.
     lead_in: Option<LeadIn>,
 }
 
@@ -86,7 +86,7 @@ pub(crate) struct Compensator {
     held: Option<Held>,
     /// What came after the held move: actions, and moves along the normal.
     waiting: Vec<Noted>,
-    /// From the programmed point to the cutter, while no move is held.
+    /// The vector from the programmed point to the cutter, while no move is held.
     aside: Vec3,
     contour: Contour,
 }
@@ -117,7 +117,7 @@ impl Compensator {
         Ok(())
     }
 
-    /// `from` is the programmed point before the entry.
+    /// Takes an entry, and adds those that are settled to `ready`. `from` is the programmed point before the entry.
     pub(crate) fn push(
         &mut self,
         from: Vec3,
@@ -200,7 +200,7 @@ impl Compensator {
         Ok(())
     }
 
-    /// The first move after the end goes from the side of the path back onto it.
+    /// Passes on an entry after compensation has ended. The first move goes from the side of the path back onto it.
     fn leave(&mut self, noted: Noted, ready: &mut VecDeque<Noted>) -> Result<(), String> {
         match &noted.entry.command {
             Command::Move(Move { shape: Shape::Line { .. }, .. }) => self.aside = Vec3::zeros(),

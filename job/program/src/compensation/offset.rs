@@ -14,7 +14,7 @@ const OVERCUT_MM: f64 = 1e-6;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bend {
     pub(super) center: Point,
-    /// Counter-clockwise if positive.
+    /// The angle swept, counter-clockwise if positive.
     pub(super) radians: f64,
 }
 
@@ -23,7 +23,7 @@ pub(super) struct Bend {
 pub(super) struct Offset {
     pub(super) start: Point,
     pub(super) end: Point,
-    /// The direction of travel at each.
+    /// The direction of travel at the start and at the end.
     pub(super) headings: [Point; 2],
     pub(super) bend: Option<Bend>,
 }
@@ -37,7 +37,7 @@ pub(super) fn turn_between(from: Point, to: Point) -> f64 {
 }
 
 impl Offset {
-    /// With the cutter `radius` to the left.
+    /// Makes the track of a move, with the cutter `radius` to the left.
     pub(super) fn new([from, to]: [Point; 2], bend: Option<Bend>, radius: f64) -> Result<Self, String> {
         let headings = [from, to].map(|point| match bend {
             Some(bend) => left_of((point - bend.center).normalize()) * bend.radians.signum(),
@@ -57,7 +57,7 @@ impl Offset {
         Ok(Self { start, end, headings, bend: bend.filter(|_| left > VANISHED_MM) })
     }
 
-    /// The arc from `start` that ends as this one does.
+    /// Gives the arc from `start` that ends as this one does.
     pub(super) fn led_in_from(self, start: Point) -> Option<Self> {
         let (bend, chord, side) = (self.bend?, start - self.end, left_of(self.headings[1]));
         let radius = 0.5 * chord.norm_squared() / chord.dot(&side);
@@ -71,12 +71,12 @@ impl Offset {
         Some(Self { start, bend: Some(Bend { center, radians: way * (sweep + whole_turns * TAU) }), ..self })
     }
 
-    /// Positive where it bends to the left.
+    /// Gives the curvature, which is positive where the track bends to the left.
     pub(super) fn curvature(&self) -> f64 {
         self.bend.map_or(0.0, |bend| bend.radians.signum() / (self.end - bend.center).norm())
     }
 
-    /// How far `to` lies ahead of `from`, the short way along this track's line or circle.
+    /// Gives how far `to` lies ahead of `from`, the short way along this track's line or circle.
     fn ahead(&self, from: Point, to: Point) -> f64 {
         match self.bend {
             Some(Bend { center, .. }) => turn_between(from - center, to - center) / self.curvature(),
@@ -84,7 +84,7 @@ impl Offset {
         }
     }
 
-    /// The same, for a point that is known to lie ahead.
+    /// Gives the distance along the track to a point that is known to lie ahead.
     fn onward(&self, from: Point, to: Point) -> f64 {
         match self.ahead(from, to) {
             length if length < -OVERCUT_MM && self.bend.is_some() => length + TAU / self.curvature().abs(),
@@ -92,7 +92,7 @@ impl Offset {
         }
     }
 
-    /// The length that is left between new ends, or `None` if they have passed each other.
+    /// Gives the length that is left between new ends, or `None` if they have passed each other.
     pub(super) fn length_between(&self, start: Point, end: Point) -> Option<f64> {
         let whole = match self.bend {
             Some(bend) => bend.radians / self.curvature(),
@@ -107,7 +107,7 @@ impl Offset {
         (length >= -OVERCUT_MM).then_some(length.max(0.0))
     }
 
-    /// Where the cutter leaves this track for the next, in an inside corner.
+    /// Gives where the cutter leaves this track for the next, in an inside corner.
     pub(super) fn meeting(&self, next: &Self) -> Option<Point> {
         let crossings = match (self.bend, next.bend) {
             (None, None) => {
@@ -134,7 +134,7 @@ impl Offset {
     }
 }
 
-/// Not numbers, if they miss each other.
+/// Gives the two points at which a line crosses a circle. They are NaN if the two miss each other.
 fn line_and_circle(on_line: Point, heading: Point, center: Point, on_circle: Point) -> [Point; 2] {
     let foot = on_line + heading * (center - on_line).dot(&heading);
     let half_chord = ((on_circle - center).norm_squared() - (foot - center).norm_squared()).sqrt();

@@ -11,7 +11,7 @@ use crate::circle::{ArcEnds, SAME_POINT_MM, radius_slack};
 const CENTER_LETTERS: [u8; 3] = *b"IJK";
 const MAX_TURNS: u32 = 10_000;
 
-/// `offset` is where a fault of the whole arc is shown.
+/// Makes the arc of a G2 or G3 block. `offset` is where a fault of the whole arc is shown.
 pub(super) fn arc(
     block: &mut Block,
     modes: &Notation,

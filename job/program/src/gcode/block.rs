@@ -9,7 +9,7 @@ use super::scope::Scope;
 use super::words::{Word, whole};
 use super::{Fault, at};
 
-/// From `@` to `^`, which take in the alphabet.
+/// The number of letters from `@` to `^`, which take in the alphabet.
 const LETTERS: usize = 31;
 
 /// One line's codes and other words. The interpreter takes each word that it uses, and none may be left.
@@ -22,8 +22,8 @@ pub(super) struct Block {
 }
 
 impl Block {
-    /// Takes the place of the last block, which is too large to copy, and sets the line's parameters. False for
-    /// a line of comments alone.
+    /// Reads a block in place of the last, which is too large to copy, and sets the line's parameters. Gives `false`
+    /// for a line of comments alone.
     pub(super) fn read(&mut self, cursor: &mut Cursor, scope: &mut Scope) -> Result<bool, Fault> {
         self.codes.clear();
         self.unused = 0;
@@ -136,7 +136,7 @@ fn index(letter: u8) -> usize {
     usize::from(letter - b'@')
 }
 
-/// `None` for a vacant parameter, which leaves its word out.
+/// Reads a letter's word. Gives `None` for a vacant parameter, which leaves its word out.
 #[inline]
 fn word(letter: u8, cursor: &mut Cursor, scope: &mut Scope) -> Result<Option<Word>, Fault> {
     let mut word = Word { letter, value: 0.0, is_bare: false, is_computed: false, offset: cursor.offset };
@@ -169,12 +169,12 @@ fn setting(cursor: &mut Cursor, scope: &mut Scope) -> Result<(Parameter, f64), F
     Ok((parameter, Evaluator::new(cursor, scope).expression()?))
 }
 
-/// A Fanuc shows the end of a block as `;`, so a listing may read `G1 X1.;Y5.;`.
+/// Whether a `;` comment hides a block. A Fanuc ends each block with `;`, so a listing may read `G1 X1.;Y5.;`.
 fn hides_a_block(rest: &str) -> bool {
     matches!(rest[1..].trim().as_bytes(), [letter, b'0'..=b'9' | b'-' | b'.', .., b';'] if letter.is_ascii_alphabetic())
 }
 
-/// LinuxCNC stops at `(ABORT, why)`.
+/// Keeps a comment as a remark, or fails at `(ABORT, why)`, where LinuxCNC stops.
 fn heed(comment: &str, mark: char, scope: &mut Scope) -> Result<(), String> {
     let mut cursor = Cursor::new(comment, 0);
     if mark == '(' && cursor.accept_text("abort") && cursor.accept(',') {

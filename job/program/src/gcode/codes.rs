@@ -17,7 +17,7 @@ pub(super) enum Motion {
 }
 
 impl Motion {
-    /// The number of its G code, in tenths.
+    /// Gives the number of this motion's G code, in tenths.
     pub(super) fn tenths(self) -> u32 {
         (0..1000).find(|&tenths| motion((tenths / 10, tenths % 10)) == Some(self)).unwrap_or(800)
     }
@@ -51,17 +51,17 @@ pub(super) enum Cycle {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum OneShot {
     Dwell,
-    /// To the first or the second reference place.
+    /// G28 or G30, which goes to the first or the second reference place.
     Home(usize),
     MachineCoordinates,
-    /// G31.
+    /// G31, a probing move.
     Skip,
     Frame(FrameChange),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum FrameChange {
-    /// G10.
+    /// G10, which sets an offset or a tool.
     Data,
     KeepPlace(usize),
     Local,
@@ -79,7 +79,7 @@ pub(super) enum Signal {
     Wait,
 }
 
-/// Named by the index of the axis that is normal to it.
+/// A main plane, numbered by the index of the axis that is normal to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Plane {
     Yz = 0,
@@ -127,7 +127,7 @@ pub(super) enum ToolTip {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Side {
     Off,
-    /// With `is_given`, D is a diameter and not a tool.
+    /// G41 or G42. With `is_given`, D is a diameter and not a tool.
     Beside {
         left: bool,
         is_given: bool,
@@ -190,19 +190,19 @@ pub(super) struct Codes {
     pub(super) feed_mode: Group<FeedMode>,
     pub(super) returns_to_r: Group<bool>,
     pub(super) corners: Group<Corners>,
-    /// Another controller's, with the letters that go with it.
+    /// Another controller's smoothing code, with the letters that go with it.
     pub(super) smoothing: Group<&'static [u8]>,
     pub(super) length: Group<Length>,
     pub(super) tool_tip: Group<bool>,
     pub(super) side: Group<Side>,
     pub(super) work_offset: Group<WorkOffset>,
     pub(super) signal: Group<Signal>,
-    /// With the letter that names the tool.
+    /// A tool change, with the letter that names the tool.
     pub(super) tool_change: Group<u8>,
     pub(super) rotation: Group<Rotation>,
     pub(super) rigid: Group<()>,
     pub(super) coolant: Group<CoolantSwitch>,
-    /// The number of the M-code.
+    /// A code that switches the overrides, by its M number.
     pub(super) overrides: Group<u32>,
     pub(super) builders: Group<u32>,
     pub(super) memory: Group<Memory>,

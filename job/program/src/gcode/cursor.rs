@@ -23,7 +23,7 @@ impl<'a> Cursor<'a> {
         Fault::at(self.offset, message)
     }
 
-    /// Steps over spaces. A byte-order mark is one too, as it turns up in a file that was joined from several.
+    /// Gives the next character past any spaces. A byte-order mark is one too, as it turns up in joined files.
     #[inline(always)]
     pub(super) fn peek(&mut self) -> Option<char> {
         loop {
@@ -49,7 +49,7 @@ impl<'a> Cursor<'a> {
         is_there
     }
 
-    /// In either case.
+    /// Steps over `text` if it stands here, in upper or lower case, and says whether it did.
     pub(super) fn accept_text(&mut self, text: &str) -> bool {
         self.peek();
         let is_there = self.rest().get(..text.len()).is_some_and(|start| start.eq_ignore_ascii_case(text));
@@ -57,12 +57,12 @@ impl<'a> Cursor<'a> {
         is_there
     }
 
-    /// The value that goes with the first of `names` to stand here.
+    /// Steps over the first of `names` to stand here, and gives the value that goes with it.
     pub(super) fn choose<T: Copy>(&mut self, names: &[(&str, T)]) -> Option<T> {
         names.iter().find(|(name, _)| self.accept_text(name)).map(|&(_, value)| value)
     }
 
-    /// A number without a sign, and whether it has a decimal point.
+    /// Reads a number without a sign, and says whether it has a decimal point.
     #[inline]
     pub(super) fn number(&mut self) -> Option<(f64, bool)> {
         self.peek();
@@ -71,7 +71,7 @@ impl<'a> Cursor<'a> {
         Some((value, has_point))
     }
 
-    /// The same with a sign, if a number is written out here. Otherwise the cursor stays.
+    /// Reads a signed number, and whether it has a point, if one is written out here. Otherwise the cursor stays.
     #[inline]
     pub(super) fn signed_number(&mut self) -> Option<(f64, bool)> {
         let rest = &self.line.as_bytes()[self.offset..];
@@ -87,7 +87,7 @@ impl<'a> Cursor<'a> {
         Some((if is_negative { 0.0 - size } else { size }, has_point))
     }
 
-    /// What stands in `< >`, in lower case and without spaces.
+    /// Reads what stands in `< >`, in lower case and without spaces.
     pub(super) fn name(&mut self) -> Result<String, Fault> {
         let inside = self.rest()[1..].split_once('>').map(|(inside, _)| inside);
         let inside = inside.ok_or_else(|| self.fault("the name is not closed; add a >"))?;
@@ -100,7 +100,7 @@ impl<'a> Cursor<'a> {
         Ok(name)
     }
 
-    /// Tool names put brackets inside comments. Where those do not pair up, the first `)` closes.
+    /// Reads a comment. Tool names put brackets inside comments; where those do not pair up, the first `)` closes.
     pub(super) fn comment(&mut self) -> Result<Option<&'a str>, Fault> {
         let (mark, rest) = (self.peek(), self.rest());
         if mark == Some(';') {
@@ -133,7 +133,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// For a character that cannot stand where it does.
+    /// Makes the fault for a character that cannot stand where it does.
     pub(super) fn stray(&self, character: char) -> Fault {
         self.fault(match character {
             '/' => "block delete belongs at the start of a line, and a division in [ ]; move the /".into(),
@@ -151,7 +151,7 @@ impl<'a> Cursor<'a> {
     }
 }
 
-/// The number that `text` begins with, its length, and whether it has a point. Up to 15 digits and their power of
+/// Gives the number that `text` begins with, its length, and whether it has a point. Up to 15 digits and their power of
 /// ten are both exact, so one division rounds as the general parser would, in a fraction of its time.
 #[inline(always)]
 fn decimal(text: &[u8]) -> Option<(f64, usize, bool)> {

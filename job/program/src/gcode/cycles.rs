@@ -16,7 +16,7 @@ use crate::output::Output;
 
 /// How far short of the last depth a rapid stops, as in LinuxCNC.
 const PECK_CLEARANCE_MM: f64 = 0.254;
-/// Holes times pecks, in one block.
+/// The most holes times pecks in one block.
 const MAX_STROKES: f64 = 100_000.0;
 
 /// The words that last from hole to hole.
@@ -24,17 +24,17 @@ const MAX_STROKES: f64 = 100_000.0;
 pub(super) struct Drilling {
     /// Where the tool was when the cycles began, and what had put it there.
     initial: Option<(f64, Anchor)>,
-    /// Each with whether it was given in G91.
+    /// The R level and the depth, each with whether it was given in G91.
     r: Option<(f64, bool)>,
     depth: Option<(f64, bool)>,
     peck: Option<f64>,
     seconds: Option<f64>,
-    /// They were given for another kind of cycle.
+    /// Whether the peck and the dwell were given for another kind of cycle.
     peck_is_stale: bool,
     dwell_is_stale: bool,
     /// I, J and K, where they are lengths.
     extras: [Option<f64>; 3],
-    /// M29.
+    /// Whether M29 has asked for rigid tapping.
     pub(super) is_rigid: bool,
 }
 
@@ -43,7 +43,7 @@ impl Drilling {
         (self.peck_is_stale, self.dwell_is_stale, self.extras) = (true, true, [None; 3]);
     }
 
-    /// The operator may have jogged.
+    /// Forgets where the cycles began, since the operator may have jogged.
     pub(super) fn moved(self) -> Self {
         Self { initial: None, ..self }
     }
@@ -58,9 +58,9 @@ struct Holes<'a> {
     along: usize,
     r: f64,
     bottom: f64,
-    /// Where each hole ends.
+    /// The level at which each hole ends, and what fixes it.
     clear: (f64, Anchor),
-    /// What fixes the levels below that.
+    /// What fixes the levels below `clear`.
     anchor: Anchor,
 }
 
@@ -124,7 +124,7 @@ impl Interpreter {
         })
     }
 
-    /// Gives the number of holes.
+    /// Takes the cycle's words from the block, and gives the number of holes.
     fn take_cycle_words(
         &mut self,
         cycle: Cycle,
@@ -163,7 +163,7 @@ impl Interpreter {
         }
     }
 
-    /// G33.1.
+    /// Runs G33.1.
     pub(super) fn tap_rigidly(
         &mut self,
         axes: &Axes,
@@ -219,7 +219,7 @@ impl Holes<'_> {
         Ok(())
     }
 
-    /// Of the pecks before the last. A Haas begins with I, and takes J off each peck down to K.
+    /// Gives the depths of the pecks before the last. A Haas begins with I, and takes J off each peck down to K.
     fn depths(&self) -> Result<Vec<f64>, String> {
         let (mut peck, lessening, least) = match (self.cycle, self.words.extras, self.words.peck) {
             (Cycle::Peck | Cycle::BreakChips, [Some(first), lessening, least], _) => {
@@ -287,7 +287,7 @@ impl Holes<'_> {
         })
     }
 
-    /// A Fanuc after M29, and a Haas in any case, turn the spindle for the cycle alone.
+    /// Taps a hole. A Fanuc after M29, and a Haas in any case, turn the spindle for the cycle alone.
     fn tap(&mut self, hand: Rotation) -> Result<(), String> {
         let state = self.interpreter.state;
         if state.rpm == 0.0 {
@@ -319,7 +319,7 @@ impl Holes<'_> {
         self.restart_spindle()
     }
 
-    /// LinuxCNC enters to the depth and bores up to K. A Fanuc enters to R, and bores up to the depth.
+    /// Runs G87. LinuxCNC enters to the depth and bores up to K. A Fanuc enters to R, and bores up to the depth.
     fn back_bore(&mut self) -> Result<(), String> {
         let [first, second] = self.interpreter.state.notation.plane.axes();
         let aside = match [first, second].map(|axis| self.words.extras[axis]) {

@@ -17,22 +17,22 @@ impl Dialects {
         Self { named, library }
     }
 
-    /// Whether the program is known to be in this one.
+    /// Whether the program is known to be in this dialect.
     pub(super) fn is(&self, dialect: Dialect) -> bool {
         self.named.or_else(|| self.library.signs().dialect()) == Some(dialect)
     }
 
-    /// For something that the two do differently.
+    /// Whether to do as a Fanuc does, where LinuxCNC differs. Fails with the `question` if the dialect is unknown.
     pub(super) fn is_fanuc(&self, question: &str) -> Result<bool, String> {
         self.answer(question, self.is(Dialect::LinuxCnc))
     }
 
-    /// The same for something that is itself a habit of a Fanuc's programs.
+    /// Whether to do as a Fanuc does, for a habit of its programs. Only sure signs of LinuxCNC then count.
     pub(super) fn is_surely_fanuc(&self, question: &str) -> Result<bool, String> {
         self.answer(question, self.is_surely_linuxcnc())
     }
 
-    /// Whether its numbers may have been written for a Fanuc.
+    /// Whether the program's numbers may have been written for a Fanuc.
     pub(super) fn may_count_thousandths(&self) -> bool {
         !self.is(Dialect::LinuxCnc) || !self.is_surely_linuxcnc() && self.library.signs().has_last_point
     }
@@ -41,7 +41,7 @@ impl Dialects {
         self.is(Dialect::LinuxCnc) && (self.named.is_some() || self.library.signs().linuxcnc)
     }
 
-    /// What to say, if the program has only the other one's codes.
+    /// Gives a message if the program has only the codes of the dialect that was not named.
     pub(super) fn contradiction(&self) -> Option<String> {
         let (named, signs) = (self.named?, self.library.signs());
         let shown = signs.dialect().filter(|&shown| shown != named && (signs.linuxcnc || signs.fanuc))?;

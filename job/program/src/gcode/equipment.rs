@@ -50,7 +50,7 @@ impl Interpreter {
         self.follow_table(output).map_err(at(offset))
     }
 
-    /// A program with no G43 leaves lengths to the controller, so each applies as soon as it is there.
+    /// Applies the loaded tool's length at once in a program with no G43, which leaves lengths to the controller.
     pub(super) fn follow_table(&self, output: &mut Output) -> Result<(), String> {
         if self.sets_lengths() { Ok(()) } else { output.follow_table() }
     }
@@ -92,7 +92,7 @@ impl Interpreter {
         output.set_coolant(self.state.coolant).map_err(at(offset))
     }
 
-    /// Compensation ends before the length changes, and begins after.
+    /// Sets the tool length and the cutter's side. Compensation ends before the length changes, and begins after.
     pub(super) fn set_length_and_side(
         &mut self,
         block: &mut Block,

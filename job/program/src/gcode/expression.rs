@@ -10,7 +10,7 @@ use super::words::whole;
 use super::{Fault, at};
 
 const MAX_DEPTH: u32 = 100;
-/// LinuxCNC's. A Fanuc keeps about as many places.
+/// How near two numbers must be to be equal, as in LinuxCNC. A Fanuc keeps about as many places.
 const EQUAL_WITHIN: f64 = 1e-4;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,7 +50,7 @@ const OPERATORS: [(&str, Operator); 15] = [
 #[derive(Clone, Copy)]
 enum Function {
     Plain(fn(f64) -> f64),
-    /// As in LinuxCNC. A Fanuc applies it to the size, and keeps the sign.
+    /// A function that rounds as in LinuxCNC. A Fanuc applies it to the size, and keeps the sign.
     Rounding(fn(f64) -> f64),
     Round,
     Atan,
@@ -82,7 +82,7 @@ pub(super) struct Evaluator<'a, 'l, 's> {
     cursor: &'a mut Cursor<'l>,
     scope: &'a mut Scope<'s>,
     depth: u32,
-    /// That of the word whose value this is.
+    /// The letter of the word whose value this is.
     letter: Option<u8>,
 }
 
@@ -95,7 +95,7 @@ impl<'a, 'l, 's> Evaluator<'a, 'l, 's> {
         Self { letter: Some(letter), ..Self::new(cursor, scope) }
     }
 
-    /// One value, or `None` if what stands here is not the start of any.
+    /// Reads one value, or `None` if what stands here is not the start of any.
     pub(super) fn operand(&mut self) -> Result<Option<f64>, Fault> {
         if self.depth == MAX_DEPTH {
             return Err(self.cursor.fault(format!("this is nested over {MAX_DEPTH} deep; break it up")));
@@ -139,7 +139,7 @@ impl<'a, 'l, 's> Evaluator<'a, 'l, 's> {
         self.binding_above(0)
     }
 
-    /// With the cursor on its `#`.
+    /// Reads a parameter's number or name, with the cursor on its `#`.
     pub(super) fn parameter(&mut self) -> Result<Parameter, Fault> {
         let start = self.cursor.offset;
         self.expect('#')?;
@@ -263,7 +263,7 @@ impl<'a, 'l, 's> Evaluator<'a, 'l, 's> {
         finite(value).map_err(at(start))
     }
 
-    /// `ATAN[y]/[x]`, `ATAN[y, x]` or `ATAN[y]`.
+    /// Reads `ATAN[y]/[x]`, `ATAN[y, x]` or `ATAN[y]`.
     fn atan(&mut self) -> Result<f64, Fault> {
         self.expect('[')?;
         let rise = self.expression()?;

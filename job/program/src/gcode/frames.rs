@@ -23,10 +23,10 @@ pub(super) struct Frames {
     kept: Vec3,
     pub(super) angle_shift: Angles,
     kept_angle_shift: Angles,
-    /// Degrees about Z, for each work offset.
+    /// The turn of each work offset, in degrees about Z.
     turns: [f64; WorkOffset::ALL.len()],
     rotation: Option<Isometry3<f64>>,
-    /// After G68, until a move has given both axes of this plane.
+    /// The plane of a G68, until a move has given both of its axes.
     pub(super) unplaced: Option<Plane>,
     places: [Option<Vec3>; 2],
 }
@@ -56,7 +56,7 @@ impl Frames {
         self.placement_in(output.coordinates.offset(), output.coordinates.origin())
     }
 
-    /// The whole placement, if nothing is turned.
+    /// Gives the shift that is the whole placement, if nothing is turned.
     pub(super) fn unturned_shift(&self, output: &Output) -> Option<Vec3> {
         let is_turned = self.rotation.is_some()
             || output.coordinates.offset().is_some_and(|offset| self.turn_of(offset) != 0.0);
@@ -89,7 +89,7 @@ impl Frames {
         self.kept
     }
 
-    /// It comes into force with G92.3.
+    /// Keeps a shift along one axis, which comes into force with G92.3.
     pub(super) fn keep_shift(&mut self, axis: usize, length: f64) {
         self.kept[axis] = length;
     }
@@ -103,7 +103,7 @@ impl Frames {
         self.is_shifted() || self.rotation.is_some() || self.turns.iter().any(|&turn| turn != 0.0)
     }
 
-    /// Where G28 (0) or G30 (1) sends the spindle's nose.
+    /// Gives where G28 (0) or G30 (1) sends the spindle's nose.
     pub(super) fn place(&self, which: usize, output: &Output) -> Result<Vec3, String> {
         self.places[which].map_or_else(|| output.reference_place(which), Ok)
     }
@@ -166,7 +166,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// For a block with absolute words along these axes.
+    /// Refuses a block with absolute words along these axes, if their origin has been lost or never set.
     pub(super) fn expect_origin_along(&self, axes: [bool; 3], output: &mut Output) -> Result<(), String> {
         if self.state.has_lost_shift && axes.contains(&true) {
             return Err(
@@ -179,7 +179,7 @@ impl Interpreter {
         if self.state.moves_slides() { output.expect_unturned_origin(axes) } else { Ok(()) }
     }
 
-    /// G52 and G92.
+    /// Runs G52 or G92.
     fn shift(
         &mut self,
         change: FrameChange,
@@ -223,7 +223,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// G68.
+    /// Runs G68.
     fn rotate(&mut self, offset: usize, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
         let (notation, was_rotated) = (self.state.notation, self.state.frames.rotation.take().is_some());
         if let Some(word) = b"IJK".iter().find_map(|&letter| block.get(letter)) {
@@ -255,7 +255,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// G10.
+    /// Runs G10.
     fn set_data(&mut self, offset: usize, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
         let kind = block.take(b'L').ok_or_else(|| {
             Fault::at(offset, "G10 has no L; give L2 or L20 for an offset, or L1 for a tool")
@@ -309,7 +309,7 @@ impl Interpreter {
         offset.ok_or_else(|| row.fault("there is no such work offset; give P1 to P9, for G54 to G59.3"))
     }
 
-    /// `adds` is `None` if the words say where the tool is to be in the offset.
+    /// Sets a work offset from a G10. `adds` is `None` if the words say where the tool is to be in the offset.
     fn set_offset(
         &mut self,
         offset: WorkOffset,
@@ -349,7 +349,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// LinuxCNC's: L1 gives the length, and L10 and L11 where the tip is to be, in this offset or in G59.3.
+    /// Runs LinuxCNC's G10: L1 gives a tool's length, and L10 and L11 where its tip is, in this offset or in G59.3.
     fn set_tool(
         &mut self,
         code: u32,
@@ -378,12 +378,12 @@ impl Interpreter {
         Ok(())
     }
 
-    /// In millimetres, as the program counts.
+    /// Gives the tip's position as the program counts it, in millimetres.
     pub(super) fn peek_position(&self, output: &Output) -> Result<Vec3, String> {
         Ok(self.state.frames.placement(output).read(self.space(output)?.tip(output)))
     }
 
-    /// X, Y, Z, A, B or C in the program's units, for a use that later moves depend on.
+    /// Gives X, Y, Z, A, B or C in the program's units, for a use that later moves depend on.
     pub(super) fn read_position(&self, axis: usize, output: &mut Output) -> Result<f64, String> {
         if axis < 3 {
             note_use(axis, output);
@@ -399,7 +399,7 @@ impl Interpreter {
         Ok(sign * output.angles()?[joint] - self.state.frames.angle_shift[joint])
     }
 
-    /// The spindle's nose in machine coordinates, likewise.
+    /// Gives a machine coordinate of the spindle's nose, for a use that later moves depend on.
     pub(super) fn read_nose(&self, axis: usize, output: &mut Output) -> Result<f64, String> {
         note_use(axis, output);
         Ok(self.machine_space(output)?.nose(output)[axis])

@@ -31,12 +31,12 @@ pub(crate) struct Notation {
     pub(super) inches: bool,
     pub(super) incremental: bool,
     pub(super) absolute_centers: bool,
-    /// X is a radius and Y an angle.
+    /// Whether X is a radius and Y an angle.
     pub(super) polar: bool,
 }
 
 impl Notation {
-    /// Millimetres per unit.
+    /// Gives the millimetres per unit.
     pub(super) fn scale(&self) -> f64 {
         if self.inches { MM_PER_INCH } else { 1.0 }
     }
@@ -50,7 +50,7 @@ pub(super) struct State {
     /// The last of G0 to G3, which is in force again after a cycle.
     pub(super) plain_motion: Option<Motion>,
     pub(super) feed_mode: FeedMode,
-    /// Millimetres per minute or per turn, or for this block alone, moves per minute.
+    /// The feed in millimetres per minute or per turn, or for this block alone, in moves per minute.
     pub(super) feed: Option<f64>,
     pub(super) rpm: f64,
     pub(super) rotation: Rotation,
@@ -63,18 +63,18 @@ pub(super) struct State {
     pub(super) path_mode: PathMode,
     pub(super) outputs: PendingOutputs,
     pub(super) frames: Frames,
-    /// A job was stopped under a shift that has ended with it, and the operator may still count on that.
+    /// Whether a job was stopped under a shift that has ended with it, and the operator may still count on that.
     pub(super) has_lost_shift: bool,
-    /// G43 is in force.
+    /// Whether G43 is in force.
     pub(super) applies_length: bool,
-    /// As G43.4 and G43.5 set it, and as a builder's M-code does.
+    /// The tool-tip programming that G43.4 or G43.5 has set, and whether a builder's M-code has set it.
     pub(super) tool_tip: Option<ToolTip>,
     pub(super) builders_tool_tip: bool,
-    /// The program has said how the tool stands, so it knows that it may lean.
+    /// Whether the program has said how the tool stands, so it knows that it may lean.
     pub(super) turns_table: bool,
     pub(super) returns_to_r: Option<bool>,
     pub(super) drilling: Drilling,
-    /// From the last control point to the end, if the last move was a G5.
+    /// The vector from the last control point to the end, if the last move was a G5.
     pub(super) cubic_tail: Option<Vec3>,
     /// Where the last probing move ended as the program counts, and whether it touched.
     pub(super) touch: Option<Vec3>,
@@ -82,7 +82,7 @@ pub(super) struct State {
 }
 
 impl State {
-    /// For a typed command. The operator may have switched spindle and coolant since the last one.
+    /// Gives the state for a typed command. The operator may have switched spindle and coolant since the last one.
     pub(super) fn resumed(self, context: &Context) -> Self {
         let (rotation, rpm) = match context.spindle {
             Spindle::Clockwise { rpm } => (Rotation::Clockwise, rpm),
@@ -113,16 +113,16 @@ pub(super) struct Interpreter {
     pub(super) parameters: Parameters,
     pub(super) dialects: Dialects,
     pub(super) library: Arc<Library>,
-    /// A G43 has been run, which a subprogram or a builder's M-code may hide from the signs.
+    /// Whether a G43 has been run, which a subprogram or a builder's M-code may hide from the signs.
     pub(super) has_set_length: bool,
-    /// Likewise an M6.
+    /// Whether an M6 has been run, which a subprogram or a builder's M-code may hide from the signs.
     pub(super) has_changed_tool: bool,
     pub(super) spline: Option<OpenSpline>,
     /// What M70 or M73 has kept: one place for the main program and one for each call.
     pub(super) saved: Vec<Option<Saved>>,
     /// The axes that have been given in absolute words since the last move.
     pub(super) named: [bool; 3],
-    /// The signs have been searched for whether a number without a point is in doubt.
+    /// Whether the signs have been searched for whether a number without a point is in doubt.
     pub(super) has_judged_bare_numbers: bool,
 }
 
@@ -207,7 +207,7 @@ impl Interpreter {
         }
     }
 
-    /// A Fanuc changes the tool once it has gone home, and stops spindle and coolant after the block's move.
+    /// Takes the codes that a Fanuc runs late: a tool change after going home, spindle and coolant off after the move.
     fn late_codes(&self, block: &mut Block) -> Late {
         let goes_home =
             matches!(block.codes.one_shot, Some((OneShot::Home(_) | OneShot::MachineCoordinates, _)));
@@ -299,7 +299,7 @@ impl Interpreter {
         output.push(Command::PathMode(self.state.path_mode)).map_err(at(offset))
     }
 
-    /// For the moves of one block, unless the mode in force is as exact.
+    /// Makes the moves of one block in this path mode, unless the mode in force is as exact.
     pub(super) fn in_path_mode(
         &mut self,
         mode: PathMode,
@@ -321,7 +321,7 @@ impl Interpreter {
 
 type Late = (Group<u8>, Group<Rotation>, Group<CoolantSwitch>);
 
-/// A G5 or G5.1 with no control point is no spline. In `G05.1 Q2 X0 Y0 Z0` the words only name axes.
+/// Takes a G5 or G5.1 with no control point as smoothing, not a spline. In `G05.1 Q2 X0 Y0 Z0` words only name axes.
 fn take_fanucs_smoothing(kind: Spline, block: &mut Block) {
     let letters: &[u8] = match kind {
         Spline::Cubic if !block.has_any(b"IJQXY") => b"PRL",
@@ -336,7 +336,7 @@ fn take_fanucs_smoothing(kind: Spline, block: &mut Block) {
     letters.iter().for_each(|&letter| _ = block.take(letter));
 }
 
-/// The operator's overrides and hold cannot be switched off.
+/// Checks the codes that switch the operator's overrides and hold, which cannot be switched off here.
 fn check_overrides(block: &mut Block, output: &mut Output) -> Result<(), Fault> {
     let Some((code, offset)) = block.codes.overrides else { return Ok(()) };
     let on = if code < 50 { code == 48 } else { block.take(b'P').is_none_or(|word| word.value != 0.0) };

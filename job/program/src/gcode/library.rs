@@ -14,7 +14,7 @@ use super::words::whole;
 use crate::gcode::signs::Signs;
 use crate::snapshot::Snapshot;
 
-/// Of all the files together, in a program that jumps.
+/// The most that all the files together may hold, in a program that jumps.
 const MAX_SCRIPT_MIB: usize = 256;
 /// What the index takes for a line, and for one that has a label.
 const LINE_BYTES: usize = 12;
@@ -33,9 +33,9 @@ pub(crate) struct Library {
     skips_optional: bool,
     signs: OnceLock<Signs>,
     scripts: Mutex<BTreeMap<PathBuf, Arc<Script>>>,
-    /// Of the subprogram files.
+    /// The digests of the subprogram files.
     digests: Mutex<BTreeMap<PathBuf, String>>,
-    /// The job has been checked, so no further file may join it.
+    /// Whether the job has been checked, so no further file may join it.
     is_sealed: AtomicBool,
     /// The first subprogram that is named and cannot be read.
     pub(super) missing: OnceLock<Label>,
@@ -67,7 +67,7 @@ impl Library {
         self.is_sealed.store(true, Ordering::Relaxed);
     }
 
-    /// Those that have been called or named so far, each with the digest of what was read.
+    /// Gives the subprogram files that have been called or named so far, each with the digest of what was read.
     pub(crate) fn subprograms(&self) -> BTreeMap<PathBuf, String> {
         self.digests.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -87,7 +87,7 @@ impl Library {
         })
     }
 
-    /// A line that cannot be read ends the search, and is reported when its turn comes.
+    /// Searches the text for signs. A line that cannot be read ends the search, and is reported when its turn comes.
     pub(super) fn signs(&self) -> Signs {
         *self.signs.get_or_init(|| {
             let (mut lines, mut signs) = (self.lines(), Signs::default());
@@ -99,7 +99,7 @@ impl Library {
         })
     }
 
-    /// Also reads every file that it names, since a probe's result may lead to a call that no check has met.
+    /// Reads the main file and all that it names, since a probe's result may lead to a call that no check has met.
     pub(super) fn main_script(&self) -> Result<Arc<Script>, String> {
         let main = self.script(&self.path, || Ok(self.lines()))?;
         let (mut unread, mut seen) = (vec![Arc::clone(&main)], BTreeSet::new());
@@ -119,7 +119,7 @@ impl Library {
         Ok(main)
     }
 
-    /// The names that a file beside the program may have, to hold this subroutine.
+    /// Gives the names that a file beside the program may have, to hold this subroutine.
     pub(super) fn file_names(&self, label: &Label) -> Vec<String> {
         let own = self.path.extension().map(|extension| extension.to_string_lossy());
         let extensions = [own.as_deref().unwrap_or("ngc"), "ngc", "nc"];
@@ -199,12 +199,12 @@ pub(super) struct Script {
     ends: Vec<u32>,
     bytes: usize,
     marks: BTreeMap<Label, Vec<(u32, Keyword)>>,
-    /// The first line of each, by whether it is a `sub` and by its label.
+    /// The first line of each routine, by whether it is a `sub` and by its label.
     routines: BTreeMap<(bool, Label), u32>,
-    /// What it calls by a name or number that is written out, in the same form.
+    /// The routines that the file calls by a name or number that is written out, keyed as in `routines`.
     calls: BTreeSet<(bool, Label)>,
     titles: Vec<u32>,
-    /// Each with its line.
+    /// Each N number with its line.
     sequence_numbers: Vec<(u32, u32)>,
 }
 
@@ -262,7 +262,7 @@ impl Script {
         self.routines.get(&(is_sub, label.clone())).copied()
     }
 
-    /// The marks of a label before a line, and those after it.
+    /// Gives the marks of a label before a line, and those after it.
     pub(super) fn marks_around(&self, label: &Label, line: u32) -> [&[(u32, Keyword)]; 2] {
         let marks = self.marks.get(label).map_or(&[][..], Vec::as_slice);
         [
@@ -271,7 +271,7 @@ impl Script {
         ]
     }
 
-    /// The next line after `line` that has this N, or else the first, within the same program if `own`.
+    /// Finds the next line after `line` that has this N, or else the first, within the same program if `own`.
     pub(super) fn numbered(&self, sequence: u32, line: u32, own: bool) -> Option<u32> {
         let following = self.titles.partition_point(|&title| title <= line);
         let first = following.checked_sub(1).map_or(0, |index| self.titles[index]);
@@ -284,7 +284,7 @@ impl Script {
     }
 }
 
-/// The P of an M98 or a G65, if it is a plain number.
+/// Gives the P of an M98 or a G65, if it is a plain number.
 fn called_program(mut cursor: Cursor) -> Option<u32> {
     if !cursor.rest().contains(['P', 'p']) {
         return None;

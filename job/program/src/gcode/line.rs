@@ -24,10 +24,10 @@ const ARGUMENT_LETTERS: &[u8; 26] = b"ABCIJKDEF H M   QRSTUVWXYZ";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stage {
-    /// Before the first block, where `%` and the program's number belong.
+    /// The lines before the first block, where `%` and the program's number belong.
     Heading,
     Program,
-    /// After the program's end, on this line.
+    /// The program has ended, on this line.
     Ended(u32),
     /// No more needs to be read.
     Over,
@@ -123,7 +123,7 @@ impl Runner {
         }
     }
 
-    /// Only subprograms belong there.
+    /// Looks at a line after the program's end, where only subprograms belong.
     fn look_past_the_end(&mut self, text: &str, last: u32, output: &mut Output) {
         let head =
             Head::read(text).ok().map(|head| (head.statement, Cursor::new(text, head.rest).is_spent()));
@@ -137,7 +137,7 @@ impl Runner {
         self.stage = Stage::Over;
     }
 
-    /// The controller forgets the path mode at the end of every job, even a typed one.
+    /// Begins a line. The first restates the path mode, which the controller forgets after every job, even a typed one.
     fn begin(&mut self, output: &mut Output) -> Result<(), String> {
         output.begin_line();
         match (std::mem::replace(&mut self.stage, Stage::Program), self.interpreter.state.path_mode) {
@@ -174,7 +174,7 @@ impl Runner {
         }
     }
 
-    /// Before the rest of its block, as for the coolant.
+    /// Runs a machine builder's M-code. It comes before the rest of its block, as the coolant does.
     fn run_builders(&mut self, code: u32, output: &mut Output) -> Result<(), Fault> {
         let Some(MCode::Blocks(text)) = output.machine().gcode.m_codes.get(&code).cloned() else {
             return Ok(());

@@ -41,7 +41,7 @@ impl Interpreter {
         };
     }
 
-    /// The kind of move, the tool and its length stay as they are, as do G52, G68 and G92.
+    /// Restores the saved modes. The kind of move, the tool and its length stay as they are, as do G52, G68 and G92.
     pub(super) fn restore_modes(&mut self, output: &mut Output) -> Result<(), String> {
         let Saved { state: old, offset, .. } =
             self.saved[self.call_level()].ok_or("nothing has been saved to restore; put M70 before this")?;

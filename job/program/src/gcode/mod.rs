@@ -45,7 +45,7 @@ use crate::Context;
 use crate::format::Reader;
 use crate::output::Output;
 
-/// Stands for a file's name in errors.
+/// What stands for a file's name in the errors of a typed command.
 pub(crate) const TYPED_NAME: &str = "<typed>";
 
 const HOME_CODES: &str = "G28 or G30";
@@ -88,7 +88,7 @@ impl GcodeReader {
         }
     }
 
-    /// False at the end of the text.
+    /// Runs the next line. Gives `false` at the end of the text.
     fn run_next_line(&mut self, output: &mut Output) -> Result<bool, Diagnostic> {
         let outcome = if let Some(flow) = &mut self.runner.flow {
             if !flow.advance() {
@@ -130,7 +130,7 @@ impl GcodeReader {
         output.end()
     }
 
-    /// A typed offset stays active. Spindle, coolant and modes stay too, unless M2 or M30 ends them.
+    /// Ends a typed command. Its offset stays active. So do spindle, coolant and modes, unless M2 or M30 ends them.
     fn close_typed(&mut self, output: &mut Output) -> Result<(), String> {
         let state = &mut self.runner.interpreter.state;
         if state.frames.is_in_use() {

@@ -17,12 +17,12 @@ pub struct Modes {
 }
 
 impl Modes {
-    /// A program passes on only how its numbers are read, and whether its origin was shifted.
+    /// Makes the modes that a program passes on: only how its numbers are read, and whether its origin was shifted.
     pub(crate) fn of_program((notation, has_lost_shift): (Notation, bool)) -> Self {
         Self { state: Box::new(State { notation, has_lost_shift, ..State::default() }), ..Self::default() }
     }
 
-    /// A typed command's, as they are now.
+    /// Takes a typed command's modes as they are now.
     pub(super) fn of(interpreter: &Interpreter, output: &Output) -> Self {
         let state = interpreter.state;
         let has_lost_shift = state.has_lost_shift || state.frames.moves_origin();
@@ -44,8 +44,8 @@ impl Modes {
         self.state.moves_slides()
     }
 
-    /// As a machinist would type them: the kind of move, plane, units, distances, feed, and whatever else is
-    /// not as a program starts.
+    /// Gives the modes as a machinist would type them: the kind of move, plane, units, distances, feed, and whatever
+    /// else is not as a program starts.
     pub fn words(&self) -> Vec<String> {
         let State { notation, motion, feed_mode, feed, path_mode, .. } = *self.state;
         let codes = [

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
 const MAX_NAMES: usize = 10_000;
-/// #1 and up, of which an O-word call has the first 30 to itself and G65 all.
+/// The number of local parameters, from #1. An O-word call has the first 30 to itself, and G65 all.
 pub(super) const LOCALS: usize = 33;
 
 #[derive(Clone, Debug)]
@@ -26,7 +26,7 @@ type Names = BTreeMap<String, f64>;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Parameters {
-    /// By number, as far as any has been set.
+    /// The numbered parameters, as far as any has been set.
     numbered: Vec<Option<f64>>,
     global: Names,
     local: Names,
@@ -34,7 +34,7 @@ pub(super) struct Parameters {
     pub(super) changes: u64,
 }
 
-/// What a call has put aside.
+/// The caller's parameters, which a call has put aside.
 pub(super) struct Outer {
     numbered: Vec<Option<f64>>,
     local: Names,
@@ -50,7 +50,7 @@ impl Parameters {
         }
     }
 
-    /// A number must be a small one.
+    /// Sets a parameter. Its number, if it has one, must be small.
     pub(super) fn set(&mut self, parameter: Parameter, value: f64) -> Result<(), String> {
         let old = match parameter {
             Parameter::Number(number) => {
@@ -69,7 +69,7 @@ impl Parameters {
         Ok(())
     }
 
-    /// The arguments become #1 and up.
+    /// Enters a call, whose arguments become #1 and up. Gives the caller's parameters that this puts aside.
     pub(super) fn enter(&mut self, arguments: &[f64]) -> Outer {
         self.numbered.resize(self.numbered.len().max(LOCALS + 1), None);
         let numbered =

@@ -14,9 +14,9 @@ use crate::output::Output;
 /// LinuxCNC has every number up to this, set or not.
 const LAST_NUMBERED: u32 = 5601;
 const LAST_FREE: u32 = 5000;
-/// From here on, a Fanuc's are its inputs, offsets and modes.
+/// The first of a Fanuc's parameters that are its inputs, offsets and modes.
 const FIRST_FANUC_SYSTEM: u32 = 1000;
-/// From here on, a Fanuc's last from one program to the next.
+/// The first of a Fanuc's parameters that last from one program to the next.
 const FIRST_FANUC_KEPT: u32 = 500;
 
 pub(super) struct Scope<'a> {
@@ -99,7 +99,7 @@ impl Scope<'_> {
         Err(format!("{parameter} cannot be set; use another parameter"))
     }
 
-    /// LinuxCNC's stored lengths are in the machine's units, and a Fanuc's in the program's.
+    /// Gives the millimetres per unit of a stored length: the machine's unit in LinuxCNC, and the program's on a Fanuc.
     fn stored_unit(&self, what: &str) -> Result<f64, String> {
         let notation = self.interpreter.state.notation;
         Ok(if notation.inches && self.dialects().is_fanuc(what)? { notation.scale() } else { 1.0 })
@@ -211,12 +211,12 @@ impl Scope<'_> {
         }))
     }
 
-    /// X, Y, Z, A, B or C, as the program would write it.
+    /// Gives X, Y, Z, A, B or C, as the program would write it.
     fn position(&mut self, axis: usize) -> Result<f64, String> {
         self.interpreter.read_position(axis, self.output)
     }
 
-    /// From 1, for G54.
+    /// Gives the number of the work offset in force, from 1 for G54.
     fn offset_number(&self) -> f64 {
         self.output.coordinates.offset().map_or(0.0, |offset| offset.index() as f64 + 1.0)
     }
@@ -232,7 +232,7 @@ fn plane_code(plane: Plane) -> f64 {
     f64::from(19 - plane as u8)
 }
 
-/// The work offset that a parameter belongs to, and its place in that offset's row.
+/// Gives the work offset that a parameter belongs to, and its place in that offset's row.
 fn origin_of(number: u32) -> Option<(WorkOffset, usize)> {
     let index = number.checked_sub(5221)? as usize;
     WorkOffset::ALL.get(index / 20).map(|&offset| (offset, index % 20)).filter(|&(_, place)| place < 10)

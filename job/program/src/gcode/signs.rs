@@ -5,20 +5,20 @@ use dmac_config::Dialect;
 use super::cursor::Cursor;
 use super::statement::{Head, Label, Statement};
 
-/// From here on, a dwell without a decimal point may well be in milliseconds.
+/// The least dwell without a decimal point that may well be in milliseconds.
 pub(super) const LEAST_DOUBTFUL_DWELL: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Signs {
-    /// Something that only this one reads.
+    /// Whether the text has something that only LinuxCNC reads, and something that only a Fanuc does.
     pub(super) linuxcnc: bool,
     pub(super) fanuc: bool,
-    /// Something that both read, and that is usual on a Fanuc.
+    /// Whether the text has something that both read, and that is usual on a Fanuc.
     habit: bool,
-    /// G43, in any of its forms.
+    /// Whether the text has G43, in any of its forms.
     pub(super) sets_lengths: bool,
     pub(super) changes_tools: bool,
-    /// A number ends in its point, as only a Fanuc needs.
+    /// Whether a number ends in its point, as only a Fanuc needs.
     pub(super) has_last_point: bool,
     pub(super) probes: bool,
     sets_tools: bool,
@@ -117,7 +117,7 @@ fn has_last_point(line: &str) -> bool {
     (1..code.len()).any(|index| code[index] == b'.' && is_digit(index - 1) && !is_digit(index + 1))
 }
 
-/// Nearly every line of a long program: a move by G0 to G3.
+/// Whether a line is a move by G0 to G3, as nearly every line of a long program is.
 fn is_everyday(line: &str) -> bool {
     let mut bytes = line.bytes().map(|byte| byte.to_ascii_uppercase());
     while let Some(byte) = bytes.next() {

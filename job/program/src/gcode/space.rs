@@ -15,7 +15,7 @@ use super::interpreter::{Interpreter, State};
 use crate::output::Output;
 use crate::tool_state::positive;
 
-/// A move that is shorter has no length to take its time from.
+/// A move that is shorter than this has no length to take its time from.
 const STILL_MM: f64 = 1e-6;
 /// Beyond this a tool axis no longer says how far the table is tilted.
 const STEEPEST_DEGREES: f64 = 179.0;
@@ -23,7 +23,7 @@ const STEEPEST_DEGREES: f64 = 179.0;
 #[derive(Clone, Copy)]
 pub(super) enum Space {
     Table,
-    /// With what takes a point of the table there.
+    /// The slides, with the transform that takes a point of the table there.
     Slides(Isometry3<f64>),
 }
 
@@ -99,7 +99,7 @@ impl Interpreter {
         output.machine().gcode.letters.iter().flatten().any(|&letter| block.has(letter))
     }
 
-    /// That of the program's words.
+    /// Gives the space that the program's words count in.
     pub(super) fn space(&self, output: &Output) -> Result<Space, String> {
         match self.state.follows_tip() {
             false if self.state.turns_table => self.machine_space(output),
@@ -112,7 +112,7 @@ impl Interpreter {
         }
     }
 
-    /// That of G28, G30 and G53.
+    /// Gives the space that G28, G30 and G53 count in.
     pub(super) fn machine_space(&self, output: &Output) -> Result<Space, String> {
         let kinematics = &output.machine().kinematics;
         Ok(if kinematics.is_rotary(3) {
@@ -122,7 +122,7 @@ impl Interpreter {
         })
     }
 
-    /// For something that works along the program's Z.
+    /// Refuses a leaning tool, for something that works along the program's Z.
     pub(super) fn expect_upright(&self, space: &Space, what: &str, output: &Output) -> Result<(), String> {
         match space {
             Space::Table if is_tilted(output) => Err(format!(
@@ -132,7 +132,7 @@ impl Interpreter {
         }
     }
 
-    /// In millimetres per minute.
+    /// Gives the feed in millimetres per minute.
     pub(super) fn feed(&self) -> Result<f64, String> {
         let feed = self.state.feed.ok_or("the move has no feed; give F")?;
         match self.state.feed_mode {
@@ -195,8 +195,8 @@ impl Interpreter {
             .ok_or_else(|| "in G93 each move needs its own feed; give F".into())
     }
 
-    /// LinuxCNC measures the feed along X, Y and Z if they move. A Fanuc counts each degree as a unit of length
-    /// too, which is the slower way.
+    /// Gives the time of a move that turns the table. LinuxCNC measures the feed along X, Y and Z if they move. A Fanuc
+    /// counts each degree as a unit of length too, which is the slower way.
     fn seconds_for(&self, step: &BlockMove, degrees: f64, output: &Output) -> Result<f64, String> {
         if self.state.feed_mode == FeedMode::InverseTime {
             return Ok(60.0 / self.moves_per_minute()?);

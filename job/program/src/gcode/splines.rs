@@ -15,7 +15,7 @@ use crate::output::Output;
 
 const MAX_POINTS: usize = 1_000_000;
 
-/// One that takes several blocks, so far.
+/// A spline that takes several blocks, as far as it has been read.
 pub(super) struct OpenSpline {
     kind: Spline,
     source: Source,
@@ -101,7 +101,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// The first point is where the tool stands. In G91 every other counts from there.
+    /// Adds a block of G5.2. The first point is where the tool stands. In G91 every other counts from there.
     fn add_uniform(
         &mut self,
         axes: &Axes,
@@ -135,7 +135,7 @@ impl Interpreter {
         self.close_spline(output).map_err(at(offset))
     }
 
-    /// A knot with each point, and then as many alone as the order.
+    /// Adds a block of G06.2, which has a knot with each point, and then as many alone as the order.
     fn add_knotted(
         &mut self,
         axes: &Axes,
@@ -184,7 +184,7 @@ impl Interpreter {
         })
     }
 
-    /// The move belongs to the spline's first line. The next must say what kind it is.
+    /// Ends a spline, whose move belongs to its first line. The next move must say what kind it is.
     fn close_spline(&mut self, output: &mut Output) -> Result<(), String> {
         let Some(OpenSpline { source, mut nurbs, .. }) = self.spline.take() else { return Ok(()) };
         if nurbs.weights.iter().all(|&weight| weight == 1.0) {

@@ -13,7 +13,7 @@ pub(super) enum Label {
     Name(String),
     /// The number of a Fanuc's DO and END.
     Loop(u32),
-    /// An expression at this byte, which only a call may have.
+    /// A label that is the expression at this byte, which only a call may have.
     Computed(usize),
 }
 
@@ -78,13 +78,13 @@ pub(super) enum Statement {
     /// The number or name that a program or a subprogram begins with.
     Title(Label),
     Control(Label, Keyword),
-    /// A Fanuc's, which governs the rest of its own line.
+    /// A Fanuc's IF, which governs the rest of its own line.
     If,
     Goto,
 }
 
 pub(super) struct Head {
-    /// It begins with a `/`.
+    /// Whether the line begins with a `/`.
     pub(super) is_optional: bool,
     pub(super) sequence_number: Option<u32>,
     pub(super) statement: Statement,
@@ -123,7 +123,7 @@ impl Head {
     }
 }
 
-/// A Fanuc has nine switches, `/1` to `/9`.
+/// Steps over the `/` of block delete, if there is one. A Fanuc has nine switches, `/1` to `/9`.
 #[inline]
 fn accept_slash(cursor: &mut Cursor) -> bool {
     let is_there = cursor.accept('/');

@@ -16,11 +16,11 @@ use crate::output::Output;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Axes {
     pub(super) linear: [Option<Word>; 3],
-    /// By the machine's rotary joints.
+    /// The rotary words, in the order of the machine's rotary joints.
     pub(super) rotary: [Option<Word>; 2],
-    /// Radius and angle.
+    /// The words for radius and angle.
     polar: [Option<Word>; 2],
-    /// That of the first word, which may be a zero for an axis that the machine lacks.
+    /// The place in the line of the first word, which may be a zero for an axis that the machine lacks.
     pub(super) offset: Option<usize>,
 }
 
@@ -74,7 +74,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// In the space of `from`, where the move begins.
+    /// Gives where the axis words lead, in the space of `from`, where the move begins.
     pub(super) fn target(&mut self, axes: &Axes, from: Vec3, output: &mut Output) -> Result<Vec3, Fault> {
         let (notation, placement) = (self.state.notation, self.state.frames.placement(output));
         let mut lengths = axes.linear.map(|word| word.map(|word| word.value * notation.scale()));
@@ -125,7 +125,7 @@ impl Interpreter {
         Ok(to)
     }
 
-    /// X and Y about the program's origin, and whether they are the same from anywhere.
+    /// Gives X and Y of a polar point about the program's origin, and whether they are the same from anywhere.
     fn polar_point(&self, axes: &Axes, here: Vec3) -> Result<([f64; 2], bool), Fault> {
         let (notation, offset) = (self.state.notation, axes.offset.unwrap_or(0));
         let [radius, angle] = match (axes.is_polar(), axes.linear) {
@@ -156,7 +156,7 @@ impl Interpreter {
         Ok(([radius * cos, radius * sin], is_whole))
     }
 
-    /// `None` if the block names none. `on_machine` leaves G92 out.
+    /// Gives the angles that the block leads to, or `None` if it names none. `on_machine` leaves G92 out.
     pub(super) fn target_angles(
         &self,
         axes: &Axes,
@@ -186,7 +186,7 @@ impl Interpreter {
     }
 }
 
-/// An axis that is left out keeps its value as the program counts, so the axes that are turned stand or fall together.
+/// Gives a target in a turned frame. An omitted axis keeps its program value, so turned axes stand or fall together.
 fn turned_target(
     placement: &Placement,
     from: Vec3,

@@ -86,7 +86,7 @@ impl Interpreter {
         }
     }
 
-    /// G0 to G3.
+    /// Runs G0 to G3.
     fn go(
         &mut self,
         axes: &Axes,
@@ -113,7 +113,7 @@ impl Interpreter {
         self.push_step(step, output).map_err(at(offset))
     }
 
-    /// G43.5's I, J and K. One that is left out is zero.
+    /// Takes the tool axis from G43.5's I, J and K. One that is left out is zero.
     fn take_tool_axis(
         &mut self,
         axes: &Axes,
@@ -137,7 +137,7 @@ impl Interpreter {
         Ok(AxisMotion::To(self.state.frames.placement(output).turn(direction.into())))
     }
 
-    /// The words place the spindle's nose, whatever the offset and the tool. A Fanuc needs no G0.
+    /// Runs G53, whose words place the spindle's nose, whatever the offset and the tool. A Fanuc needs no G0.
     fn go_on_machine(
         &mut self,
         block: &Block,
@@ -164,7 +164,7 @@ impl Interpreter {
         Err(Fault::at(offset, fault))
     }
 
-    /// Through the programmed point, then to a reference place on the axes named, or on all if none is.
+    /// Runs G28 or G30: by the programmed point to a reference place, on the axes named, or on all if none is.
     fn go_home(
         &mut self,
         block: &mut Block,
@@ -213,7 +213,7 @@ impl Interpreter {
         self.push_step(step, output).map_err(at(offset))
     }
 
-    /// `G91 G28 Z0` goes nowhere first, so it works however the tool stands.
+    /// Goes to the point on the way home. `G91 G28 Z0` goes nowhere first, so it works however the tool stands.
     fn go_by(&mut self, axes: &Axes, offset: usize, output: &mut Output) -> Result<(), Fault> {
         let stays = self.state.notation.incremental && given(axes.linear).all(|(_, word)| word.value == 0.0);
         let space =
@@ -224,7 +224,7 @@ impl Interpreter {
             .map_err(at(offset))
     }
 
-    /// A rapid that takes the spindle's nose to these machine coordinates. The others stay as they are.
+    /// Makes a rapid that takes the spindle's nose to these machine coordinates. The others stay as they are.
     fn on_machine(&self, nose: [Option<f64>; 3], output: &mut Output) -> Result<BlockMove, String> {
         if output.is_compensating() {
             return Err(
@@ -243,7 +243,7 @@ impl Interpreter {
         Ok(BlockMove::along(Shape::Line { to }, space, true))
     }
 
-    /// G38.x and G31.
+    /// Runs G38.x or G31.
     fn probe(
         &mut self,
         axes: &Axes,
@@ -274,7 +274,7 @@ impl Interpreter {
         Err(Fault::at(offset, fault))
     }
 
-    /// Before the line that follows a probing move.
+    /// Notes where a probing move has ended. Call it before the line that follows one.
     pub(super) fn take_touch(&mut self, output: &mut Output) -> Result<(), String> {
         if let Some((tip, touched)) = output.touch.take() {
             let point: Vec3 = self.state.frames.placement(output).read(self.space(output)?.of(tip));

@@ -12,7 +12,7 @@ use crate::gcode::signs::LEAST_DOUBTFUL_DWELL;
 use crate::output::Output;
 
 impl Interpreter {
-    /// LinuxCNC reads F before G20 and G21, in the units that they end. That is followed where it is the slower.
+    /// Sets the feed. LinuxCNC reads F before G20 and G21, in the units that they end. So do we, where that is slower.
     pub(super) fn set_feed(
         &mut self,
         block: &mut Block,
@@ -33,7 +33,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// Whether `X10` is ten units or ten of the smallest steps is a setting of each Fanuc.
+    /// Settles whether `X10` is ten units or ten of the smallest steps, which is a setting of each Fanuc.
     pub(super) fn place_decimal_points(
         &mut self,
         block: &mut Block,
@@ -69,7 +69,7 @@ impl Interpreter {
         Ok(())
     }
 
-    /// A number without a point is about to be read as whole units.
+    /// Warns of or refuses a number without a point, which is about to be read as whole units.
     fn question_bare_number(&self, word: Word, output: &mut Output) -> Result<(), String> {
         let number = format!("{}{} has no decimal point", word.name(), word.value);
         let setting = "if the program counts in thousandths, set `implied_decimals = true` under [gcode] in the \
@@ -110,7 +110,7 @@ impl Interpreter {
         output.push(Command::Dwell { seconds }).map_err(at(offset))
     }
 
-    /// A dwell's P. A short one of unknown dialect is taken the longer way, which harms nothing.
+    /// Gives a dwell's P in seconds. A short one of unknown dialect is taken the longer way, which harms nothing.
     pub(super) fn seconds(&self, time: Word) -> Result<f64, Fault> {
         let in_milliseconds = match time.value {
             LEAST_DOUBTFUL_DWELL.. if time.is_bare => {

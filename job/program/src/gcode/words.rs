@@ -6,10 +6,10 @@ const WHOLE_WITHIN: f64 = 1e-4;
 /// A letter with its number.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Word {
-    /// In upper case, or `@` or `^`.
+    /// The letter in upper case, or `@` or `^`.
     pub(super) letter: u8,
     pub(super) value: f64,
-    /// It is written out, and has no decimal point.
+    /// Whether the number is written out, and has no decimal point.
     pub(super) is_bare: bool,
     pub(super) is_computed: bool,
     pub(super) offset: usize,

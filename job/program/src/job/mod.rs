@@ -33,13 +33,13 @@ use crate::{Context, Note, SpindleDuty};
 pub struct Job {
     path: PathBuf,
     text: Text,
-    /// With the job's first length in force.
+    /// The machine as the job finds it, with the job's first length in force.
     context: Context,
-    /// What takes the machine as it is to that context.
+    /// The entries that take the machine as it is to `context`.
     lead: Vec<Entry>,
     first_basis: LengthBasis,
     stages: Option<Vec<Stage>>,
-    /// Where the last of those has left the tip.
+    /// Where the last entry that was handed out has left the tip, while stages are kept.
     last_tip: Vec3,
     /// How many entries of the approach are still to be handed out. They belong to no stage.
     approach_left: usize,
@@ -47,14 +47,14 @@ pub struct Job {
     output: Output,
     note: Note,
     restart: Option<Restart>,
-    /// The entries that `restart` skips are still to be read.
+    /// Whether the entries that `restart` skips are still to be read.
     must_skip: bool,
     warnings: Vec<Diagnostic>,
     bytes_read: u64,
-    /// Found in [`probed`](Self::probed), and not yet handed out.
+    /// An error that was found in [`probed`](Self::probed), and is not yet handed out.
     failure: Option<Diagnostic>,
     failed: bool,
-    /// Its loops have been seen to end, or are being.
+    /// Whether the job's loops have been seen to end, or are being followed to see that.
     is_scouted: bool,
 }
 
@@ -62,7 +62,7 @@ pub struct Job {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Whereabouts {
     pub tip: Vec3,
-    /// `None` in machine coordinates.
+    /// The work offset in force, or `None` in machine coordinates.
     pub offset: Option<WorkOffset>,
     pub origin: Vec3,
     /// The table's angles, in plain G-code on a machine that has one. The offset then belongs to the slides.
@@ -80,7 +80,7 @@ impl Whereabouts {
     }
 }
 
-/// A message about the entry that `source` has made, in the job at `path`.
+/// Makes a message about the entry that `source` has made, in the job at `path`.
 pub fn locate(path: &Path, source: Source, message: impl Display) -> Diagnostic {
     let message = source.detail().map_or(message.to_string(), |detail| format!("{detail}: {message}"));
     source
@@ -122,19 +122,19 @@ impl Job {
         Ok(Self::new(path, Text::File { snapshot, format, library }, machine, context))
     }
 
-    /// G-code that the operator has typed, to be run as `JobKind::Typed`. Afterwards keep its
+    /// Makes a job of G-code that the operator has typed, to be run as `JobKind::Typed`. Afterwards keep its
     /// [`modes`](Self::modes) for the next, and store its [changes](Self::take_changes).
     pub fn typed(text: &str, machine: &Machine, context: Context) -> Self {
         let library = Library::of_typed(TYPED_NAME, text, machine.gcode.block_delete);
         Self::new(Path::new(TYPED_NAME), Text::Typed { library, length: text.len() as u64 }, machine, context)
     }
 
-    /// One probing cycle, to be run as `JobKind::Typed`.
+    /// Makes a job of one probing cycle, to be run as `JobKind::Typed`.
     pub fn probing(cycle: Probing, machine: &Machine, context: Context) -> Self {
         Self::new(Path::new(LONE_CYCLE_NAME), Text::Cycle(cycle), machine, context)
     }
 
-    /// What CAM has made of the job file at `path`.
+    /// Makes a job of what CAM has made of the job file at `path`.
     pub fn of_script(path: &Path, script: Arc<Script>, machine: &Machine, context: Context) -> Self {
         Self::new(path, Text::Script(script), machine, context)
     }
@@ -177,12 +177,12 @@ impl Job {
         }
     }
 
-    /// The file, or a name that stands for it in errors.
+    /// Gives the file, or a name that stands for it in errors.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// The subprogram files that have been called or named so far. They count as the job.
+    /// Gives the subprogram files that have been called or named so far. They count as the job.
     pub fn subprograms(&self) -> Vec<PathBuf> {
         if let Text::File { library, .. } = &self.text {
             library.subprograms().into_keys().collect()
@@ -231,7 +231,7 @@ impl Job {
         self.collect_warnings();
     }
 
-    /// The length in force after the `Command::Probe` that was handed out last, or after the job's end.
+    /// Gives the length in force after the `Command::Probe` that was handed out last, or after the job's end.
     pub fn tool_length(&self) -> f64 {
         self.output.tool_length()
     }
@@ -240,19 +240,19 @@ impl Job {
         Whereabouts { slide_angles: self.reader.slide_angles(&self.output), ..Whereabouts::of(&self.output) }
     }
 
-    /// What must be stored since the last call: corrections from probing, and the offset that a typed command
-    /// has selected. The job's later moves already use them.
+    /// Takes what must be stored since the last call: corrections from probing, and the offset that a typed command has
+    /// selected. The job's later moves already use them.
     pub fn take_changes(&mut self) -> Vec<Change> {
         self.forget_stages();
         self.output.coordinates.take_changes()
     }
 
-    /// What probing has found since the last call, whether or not it was within its limit.
+    /// Takes what probing has found since the last call, whether or not it was within its limit.
     pub fn take_measurements(&mut self) -> Vec<Measurement> {
         self.output.take_measurements()
     }
 
-    /// The modes that a typed command has left, once it is read to its end.
+    /// Gives the modes that a typed command has left, once it is read to its end.
     pub fn modes(&self) -> Modes {
         self.reader.modes(&self.output).unwrap_or_else(|| self.context.modes.clone())
     }
@@ -262,12 +262,12 @@ impl Job {
         self.output.keep_remarks();
     }
 
-    /// That of the entry that was handed out last, after [`keep_remarks`](Self::keep_remarks).
+    /// Gives the note of the entry that was handed out last, after [`keep_remarks`](Self::keep_remarks).
     pub fn note(&self) -> &Note {
         &self.note
     }
 
-    /// Bytes read so far, and in all.
+    /// Gives the bytes read so far, and in all.
     pub fn progress(&self) -> (u64, u64) {
         let total = match &self.text {
             Text::File { snapshot, .. } => snapshot.length(),
@@ -278,7 +278,6 @@ impl Job {
         (if self.output.has_ended() { total } else { self.bytes_read }, total)
     }
 
-    /// The warnings since the last call.
     pub fn take_warnings(&mut self) -> Vec<Diagnostic> {
         std::mem::take(&mut self.warnings)
     }
@@ -300,7 +299,7 @@ impl Job {
         &self.output.diameters
     }
 
-    /// With what any reading has learnt of the job's offsets.
+    /// Gives the job's coordinates, with what any reading has learnt of its offsets.
     pub(crate) fn coordinates(&self) -> &Coordinates {
         &self.output.coordinates
     }

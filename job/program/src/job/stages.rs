@@ -10,17 +10,17 @@ use crate::gcode::{Modes, Notation};
 /// Entries in a row that were made with the same setup and modes.
 pub(super) struct Stage {
     marks: Marks,
-    /// Those since the job's changes were last taken.
+    /// The changes to the setup since the job's changes were last taken.
     changes: Vec<Change>,
-    /// A typed command's. A program may have many stages, and its marks hold all that it passes on.
+    /// A typed command's modes. A program may have many stages, and its marks hold all that it passes on.
     modes: Option<Box<Modes>>,
-    /// The least and the greatest of its places in the file.
+    /// The least and the greatest of the stage's places in the file.
     places: [(Option<u32>, Option<u32>); 2],
-    /// Of the ends of its moves.
+    /// The box round the ends of the stage's moves.
     path: Bounds,
 }
 
-/// A stage ends where these change.
+/// What the entries of a stage share. The stage ends where any of it changes.
 #[derive(PartialEq)]
 struct Marks {
     revision: u64,
@@ -53,7 +53,7 @@ impl Job {
         (changes, modes.map(|modes| *modes).or(marks.notation.map(Modes::of_program)))
     }
 
-    /// For an entry that is being handed out.
+    /// Adds an entry that is being handed out to its stage.
     pub(super) fn note_stage(&mut self, source: Source) {
         if self.approach_left > 0 {
             (self.approach_left, self.last_tip) = (self.approach_left - 1, self.output.pose().tip);
@@ -84,7 +84,7 @@ impl Job {
         self.last_tip = tip;
     }
 
-    /// The machine has caught up with the reader, and what it has changed is being stored.
+    /// Drops the past stages, once the machine has caught up with the reader and the changes are being stored.
     pub(super) fn forget_stages(&mut self) {
         if let Some(stages) = &mut self.stages {
             stages.drain(..stages.len().saturating_sub(1));

@@ -18,7 +18,7 @@ impl Job {
         Self::resume_with(last, machine, context, |machine, context| Self::open(&last.path, machine, context))
     }
 
-    /// The same, for a job that only the caller can open.
+    /// Resumes the last job, where only the caller can open it.
     pub fn resume_with(
         last: &LastJob,
         machine: &Machine,
@@ -76,7 +76,7 @@ impl Job {
         Ok(job)
     }
 
-    /// What to store as this job begins, so that it can be [resumed](Self::resume). `None` if it is not a file.
+    /// Gives what to store as this job begins, so that it can be [resumed](Self::resume), or `None` if it is no file.
     pub fn record(&self) -> Option<LastJob> {
         let digest = match &self.text {
             Text::File { snapshot, library, .. } => {

@@ -117,7 +117,7 @@ impl ToolPathEncoder {
         self.append(&Record { operation, face, ..record }, text)
     }
 
-    /// Says, before any command, that they are in machine coordinates.
+    /// Writes, before any command, that the commands are in machine coordinates.
     pub(crate) fn tie(&mut self, text: &mut String) -> Result<(), String> {
         self.append(&Record { name: Some(MACHINE_COORDINATES.into()), ..of(Kind::WorkOffset) }, text)
     }

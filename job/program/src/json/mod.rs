@@ -135,7 +135,7 @@ impl Reader for ToolPathReader {
         if self.in_moves { self.read_move(output) } else { self.read_key(output) }
     }
 
-    /// Without the line's text, as fetching that would read the file again for every warning.
+    /// Points at the last move, without its line's text: fetching that would read the file again for every warning.
     fn locate(&self, message: String) -> Diagnostic {
         let message = format!("move {}: {message}", self.moves_read);
         Diagnostic::in_line(self.scanner.path(), self.place.line, "", 0, message)

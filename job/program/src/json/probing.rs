@@ -34,7 +34,7 @@ impl Record {
         })
     }
 
-    /// A forgotten `tool` must not correct the probe in place of the cutter.
+    /// Reads what a cycle corrects. A forgotten `tool` must not correct the probe in place of the cutter.
     fn take_correction(&mut self, setting: Setting, kind: Kind) -> Result<Correction, String> {
         let mut tool = || match kind {
             Kind::ProbeTool => Ok(None),

@@ -72,15 +72,15 @@ pub(super) enum Follows {
 /// What one entry leaves for the next.
 #[derive(Default)]
 pub(super) struct Carry {
-    /// Probing may have moved the tool, as the job sees it, since the last move.
+    /// Whether probing may have moved the tool, as the job sees it, since the last move.
     adrift: bool,
-    /// The last tool came without its length, as in converted G-code.
+    /// Whether the last tool came without its length, as in converted G-code.
     owes_length: bool,
-    /// A tap has gone in, and is sent once its way out has been read too.
+    /// A tap that has gone in. It is sent once its way out has been read too.
     pub(super) tap: Option<Tap>,
 }
 
-/// A list of any length, so that a wrong one gets a plain message.
+/// Three numbers, read from a list of any length so that a wrong one gets a plain message.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(super) struct Triple(pub(super) Vec3);
 
@@ -95,7 +95,7 @@ impl<'de> Deserialize<'de> for Triple {
     }
 }
 
-/// Takes `3.0` too, as numerical libraries write it.
+/// A whole number. It takes `3.0` too, as numerical libraries write it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(try_from = "f64")]
 pub(super) struct Whole(pub(super) u32);
@@ -242,7 +242,7 @@ impl Record {
         }
     }
 
-    /// Two lines, so that any reader of tool paths sees where the tip goes.
+    /// Reads one stroke of a tap. A tap is two lines, so that any reader of tool paths sees where the tip goes.
     fn run_tap(&mut self, kind: Kind, open: &mut Option<Tap>, output: &mut Output) -> Result<(), String> {
         let (Kind::Line, Some(stroke)) = (kind, self.tap.take()) else { return Err(TAP_STAYS_IN.into()) };
         let (to, feed) = (need(&mut self.to, "to")?.0 + output.work_origin()?, need(&mut self.feed, "feed")?);

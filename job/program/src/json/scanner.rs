@@ -87,7 +87,7 @@ impl Scanner {
         self.accept(byte).map(drop)
     }
 
-    /// As [`expect`](Self::expect), leaving the byte unread.
+    /// Checks the next byte as [`expect`](Self::expect) does, and leaves it unread.
     pub(super) fn expect_ahead(&mut self, byte: u8, what: &str) -> Result<(), Diagnostic> {
         let message = match (self.peek()?, self.unread().chars().next()) {
             (found, _) if found == Some(byte) => return Ok(()),
@@ -174,7 +174,7 @@ impl Scanner {
     }
 }
 
-/// In plain words, and without its place.
+/// Gives a JSON error's cause in plain words, and without its place.
 pub(super) fn cause_of(error: &serde_json::Error) -> String {
     let full = error.to_string();
     let cause = full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause);

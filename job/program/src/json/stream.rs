@@ -8,7 +8,7 @@ use super::scanner::cause_of;
 use crate::output::{Output, UNSPUN};
 use crate::{Context, Whereabouts};
 
-/// After an error it must not be used again.
+/// Reads a tool path one move at a time. After an error it must not be used again.
 pub struct CurveStream {
     output: Output,
     carry: Carry,
@@ -28,7 +28,7 @@ impl CurveStream {
         self.moves_read
     }
 
-    /// The entries for one item of a tool path's `moves`. Its number stands in for its line.
+    /// Gives the entries for one item of a tool path's `moves`. Its number stands in for its line.
     pub fn read(&mut self, json: &str) -> Result<Vec<Entry>, String> {
         self.moves_read =
             self.moves_read.checked_add(1).ok_or("there are too many moves; end the job sooner")?;

@@ -21,14 +21,14 @@ pub(super) struct Heights {
 }
 
 impl Heights {
-    /// A routine that probes places the nose on purpose.
+    /// Forgets the last height and any low move, since a routine that probes places the nose on purpose.
     pub(super) fn note_probe(&mut self) {
         (self.placed, self.low_move) = (None, None);
     }
 }
 
 impl Output {
-    /// `wrong_length` is how much longer the tool is than the length in force, and the message for that.
+    /// Notes a move that is too low. `wrong_length` is the tool's excess over the length in force, and its message.
     pub(super) fn guard_height(&mut self, stroke: &Stroke, wrong_length: Option<(f64, &str)>) {
         let Heights { placed, approach, .. } = self.heights;
         let (excess, cause) = wrong_length.unwrap_or_default();
@@ -66,7 +66,7 @@ impl Output {
         }
     }
 
-    /// Refuses such a move. That waits, so that a feed with the wrong length is what the error points at.
+    /// Refuses a move that was too low. That waits, so that the error points at a feed with the wrong length.
     pub(crate) fn settle_low_move(&mut self) -> Result<(), String> {
         match self.heights.low_move.take() {
             Some((source, message, is_sure)) if is_sure || !self.assume_zero => {

@@ -40,9 +40,9 @@ pub(crate) struct Output {
     tool_is_unknown: bool,
     length_is_given: bool,
     length_basis: LengthBasis,
-    /// With the revision of the setup that it was found in. `None` if it has to be found again.
+    /// What is wrong with the length, and the setup's revision that it was found in. `None` if it must be found again.
     length_fault: Option<(u64, Option<LengthFault>)>,
-    /// No length has been applied since the tool was changed.
+    /// Whether no length has been applied since the tool was changed.
     length_is_left_over: bool,
     /// The tool that a program with no M6 has selected.
     pub(crate) meant_tool: Option<u32>,
@@ -62,7 +62,7 @@ pub(crate) struct Output {
     pub(crate) is_strict: bool,
     pub(crate) is_exported: bool,
     pub(crate) coordinates: Coordinates,
-    /// While there is one, it makes the entries, and the reader waits.
+    /// The probing cycle under way. While there is one, it makes the entries, and the reader waits.
     pub(crate) cycle: Option<Box<Cycle>>,
     measurements: Vec<Measurement>,
     /// The diameters that the moves were made for, by the tools' numbers. 0 is the one in the spindle at the start.
@@ -70,10 +70,10 @@ pub(crate) struct Output {
     source: Source,
     entries: VecDeque<Noted>,
     pub(crate) keeps_notes: bool,
-    /// `None` unless someone wants them.
+    /// The names and comments since the last entry, or `None` unless someone wants them.
     remarks: Option<Vec<String>>,
     remark_bytes: usize,
-    /// For the next entry's [`Note`].
+    /// The reference place, the named axes and the length's tool, for the next entry's [`Note`].
     pub(crate) reference: Option<(u8, [bool; 3])>,
     pub(crate) named: Option<[bool; 3]>,
     length_of: Option<u32>,
@@ -81,12 +81,12 @@ pub(crate) struct Output {
     compensator: Option<Box<Compensator>>,
     /// Finds the angles that the planner will choose for a tool axis.
     shadow: Option<Box<Checker>>,
-    /// The last ones sent, or `None` while the machine's state is unknown.
+    /// The spindle and the coolant that were last sent, or `None` while the machine's state is unknown.
     spindle: Option<Spindle>,
     coolant: Option<Coolant>,
-    /// A lone probing move is under way, and whether it must touch.
+    /// Whether a lone probing move must touch, while one is under way.
     search: Option<bool>,
-    /// Where it ended, and whether it touched.
+    /// Where the last lone probing move ended, and whether it touched.
     pub(crate) touch: Option<(Vec3, bool)>,
     line: u32,
     /// The line to start at, and how often the G-code has come to it.
@@ -286,7 +286,7 @@ impl Output {
         Ok(())
     }
 
-    /// For a move that needs neither a turning spindle nor a known length, such as a probing cycle's.
+    /// Adds a move that needs neither a turning spindle nor a known length, such as a probing cycle's.
     pub(crate) fn push_unguarded(&mut self, command: Command) -> Result<(), String> {
         self.is_unguarded = true;
         let pushed = self.push(command);
@@ -309,13 +309,13 @@ impl Output {
         Ok(())
     }
 
-    /// For an error that belongs to an earlier entry.
+    /// Marks an error as belonging to an earlier entry.
     fn blame(&mut self, source: Source, message: String) -> String {
         self.blamed = Some((source, message.clone()));
         message
     }
 
-    /// Entries that lead to the state which the next one expects.
+    /// Puts entries at the front, to lead to the state which the next one expects.
     pub(crate) fn put_first(&mut self, entries: &[Entry]) {
         let note = Note { anchors: [Anchor::Machine; 3], ..Note::default() };
         for entry in entries.iter().rev() {
@@ -340,7 +340,7 @@ impl Output {
         self.ended
     }
 
-    /// Gives each message once.
+    /// Adds a warning, unless the same one has been given.
     pub(crate) fn warn(&mut self, message: impl Into<String>) {
         let message = message.into();
         if self.warned.len() <= MAX_WARNINGS && self.warned.insert(message.clone()) {

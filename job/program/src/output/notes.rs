@@ -5,7 +5,7 @@ use dmac_protocol::Source;
 use super::Output;
 use crate::Note;
 
-/// Between two entries.
+/// The most bytes of remarks that are kept between two entries.
 const MAX_REMARK_BYTES: usize = 1 << 20;
 
 impl Output {
@@ -14,7 +14,7 @@ impl Output {
         self.remarks.get_or_insert_default();
     }
 
-    /// A name or a comment, without its marks. It goes with the next entry.
+    /// Keeps a name or a comment, without its marks. It goes with the next entry.
     pub(crate) fn remark(&mut self, text: &str) {
         let text = text.trim();
         if let Some(remarks) = self.remarks.as_mut().filter(|_| !text.is_empty()) {
@@ -27,13 +27,13 @@ impl Output {
         }
     }
 
-    /// The G-code reader has come to a line of the main file, or is in a file that this line has called.
+    /// Notes that the G-code reader has come to a line of the main file, or is in a file that this line has called.
     pub(crate) fn reach(&mut self, line: u32, is_itself: bool) {
         self.line = line;
         self.visits += u64::from(is_itself && self.wanted_line == Some(line));
     }
 
-    /// That line has something to run, so the next entries are its own.
+    /// Makes the next entries belong to the line that was reached, which has something to run.
     pub(crate) fn begin_line(&mut self) {
         self.source = Source::Line(self.line);
     }

@@ -16,7 +16,7 @@ impl Output {
         self.coordinates.setup().tool(&self.machine, number).or_else(blank)
     }
 
-    /// With its wear, or zero if it is not known. A move then says so.
+    /// Gives a tool's length with its wear, or zero if that is not known. A move then says so.
     pub(crate) fn length_of(&self, number: u32) -> f64 {
         self.coordinates.setup().length_of(&self.machine, number).unwrap_or(0.0)
     }
@@ -30,7 +30,7 @@ impl Output {
         }
     }
 
-    /// What cutter compensation goes by: the diameter with its wear, or the wear alone. Tool 0 has neither.
+    /// Gives what cutter compensation goes by: the diameter with its wear, or the wear alone. Tool 0 has neither.
     pub(crate) fn diameter_of(&mut self, number: u32, is_wear_only: bool) -> Result<f64, String> {
         if number == 0 {
             return Ok(0.0);
@@ -51,7 +51,7 @@ impl Output {
         Ok(tool.map_or(0.0, |tool| if is_wear_only { tool.diameter_wear } else { tool.worn_diameter() }))
     }
 
-    /// An error on real drives, and a warning in a simulation.
+    /// Makes a doubt an error on real drives, and a warning in a simulation.
     pub(crate) fn question(&mut self, doubt: String) -> Result<(), String> {
         if !self.assume_zero {
             return Err(doubt);
@@ -60,12 +60,12 @@ impl Output {
         Ok(())
     }
 
-    /// The same for a guess that would stay in the moves, so it is also an error if they are written to a file.
+    /// Questions a guess that would stay in the moves, so that it is also an error if they are written to a file.
     pub(crate) fn question_for_good(&mut self, doubt: String) -> Result<(), String> {
         if self.is_exported { Err(doubt) } else { self.question(doubt) }
     }
 
-    /// An error where real material is at stake, and otherwise a warning.
+    /// Makes a guess an error where real material is at stake, and otherwise a warning.
     pub(crate) fn refuse_if_strict(&mut self, guess: impl Into<String>) -> Result<(), String> {
         if self.is_strict {
             return Err(guess.into());
@@ -74,12 +74,12 @@ impl Output {
         Ok(())
     }
 
-    /// The zero of the offset in force, for a move that depends on it.
+    /// Gives the zero of the offset in force, for a move that depends on it.
     pub(crate) fn work_origin(&self) -> Result<Vec3, String> {
         self.expect_origin_along([true; 3]).map(|()| self.coordinates.origin())
     }
 
-    /// The same, for a move that depends on it along some axes only.
+    /// Refuses an offset that has never been set along one of these axes, on which a move depends.
     pub(crate) fn expect_origin_along(&self, axes: [bool; 3]) -> Result<(), String> {
         let Some(offset) = self.coordinates.offset().filter(|_| !self.assume_zero) else { return Ok(()) };
         match (0..3).find(|&axis| axes[axis] && !self.coordinates.setup().is_set(offset, axis)) {
@@ -91,7 +91,7 @@ impl Output {
         }
     }
 
-    /// For words that place the slides, as plain G-code does on a machine with a table.
+    /// Questions an offset that was set on a turned table, for words that place the slides as plain G-code does.
     pub(crate) fn expect_unturned_origin(&mut self, axes: [bool; 3]) -> Result<(), String> {
         let Some(offset) = self.coordinates.offset() else { return Ok(()) };
         match (0..3).find(|&axis| axes[axis] && self.coordinates.setup().is_turned(offset, axis)) {
@@ -104,7 +104,7 @@ impl Output {
         }
     }
 
-    /// Where G28 (0) or G30 (1) sends the spindle's nose.
+    /// Gives where G28 (0) or G30 (1) sends the spindle's nose.
     pub(crate) fn reference_place(&self, which: usize) -> Result<Vec3, String> {
         self.machine.places[which].or(self.assume_zero.then(Vec3::zeros)).ok_or_else(|| {
             let key = ["g28", "g30"][which];

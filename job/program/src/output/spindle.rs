@@ -12,7 +12,7 @@ use crate::coordinates::Anchor;
 pub const UNSPUN: &str =
     "the job never starts the spindle, so real drives would refuse it; start it before the first feed";
 
-/// Between two touches: out, across, and down again.
+/// The most feeds between two touches: out, across, and down again.
 const MOST_PROBING_FEEDS: u32 = 4;
 
 const OTHER_WAYS: &str = "ask for a dry run, or set `by_hand = true` under [spindle] in the machine file";
@@ -24,7 +24,7 @@ pub(super) struct Turning {
     has_started: bool,
     /// The first feed of a job that may turn out never to start the spindle.
     early_feed: Option<Source>,
-    /// Something has been probed since the spindle last turned.
+    /// Whether something has been probed since the spindle last turned.
     has_probed: bool,
     /// The first of the feeds that pass only if they lead to a probing move, and how many there are.
     probing_feeds: Option<(Source, u32)>,
@@ -59,12 +59,12 @@ fn stopped() -> String {
 }
 
 impl Output {
-    /// The last one sent, or `None` if the operator may have switched it since.
+    /// Gives the spindle's setting that was last sent, or `None` if the operator may have switched it since.
     pub(crate) fn spindle(&self) -> Option<Spindle> {
         self.spindle
     }
 
-    /// Drops a repeat, which would stop the machine for nothing.
+    /// Sets the spindle, but drops a repeat, which would stop the machine for nothing.
     pub(crate) fn set_spindle(&mut self, spindle: Spindle) -> Result<(), String> {
         if self.spindle == Some(spindle) {
             return Ok(());
@@ -72,7 +72,7 @@ impl Output {
         self.push(Command::Act(Action::Spindle(spindle)))
     }
 
-    /// Drops a repeat, likewise.
+    /// Sets the coolant, but drops a repeat, which would stop the machine for nothing.
     pub(crate) fn set_coolant(&mut self, coolant: Coolant) -> Result<(), String> {
         if self.coolant.replace(coolant) == Some(coolant) {
             return Ok(());
@@ -80,7 +80,7 @@ impl Output {
         self.push(Command::Act(Action::Coolant(coolant)))
     }
 
-    /// A tool change or a pause, during which the operator may switch the spindle and the coolant.
+    /// Adds a tool change or a pause, during which the operator may switch the spindle and the coolant.
     pub(crate) fn interrupt(&mut self, action: Action) -> Result<(), String> {
         (self.spindle, self.coolant) = (None, None);
         self.push(Command::Act(action))
@@ -139,12 +139,12 @@ impl Output {
         Ok(())
     }
 
-    /// A routine may feed from one touch to the next, and to a setter by machine coordinates.
+    /// Whether a feed may lead to a touch, as from one touch to the next or to a setter by machine coordinates.
     fn may_lead_to_probe(&self, stroke: &Stroke) -> bool {
         self.turning.has_probed || !stroke.is_in_work && self.coordinates.anchors.contains(&Anchor::Machine)
     }
 
-    /// For such feeds that have led to something else.
+    /// Judges the unspun feeds that might have led to a probing move, and have led to something else.
     pub(super) fn settle_probing_feeds(&mut self) -> Result<(), String> {
         let Some((source, _)) = self.turning.probing_feeds.take() else { return Ok(()) };
         if self.turning.duty == SpindleDuty::IfEverStarted && !self.turning.has_started {
@@ -154,7 +154,7 @@ impl Output {
         Err(self.blame(source, stopped()))
     }
 
-    /// A tap needs the spindle, so a dry run makes its strokes as plain feeds.
+    /// Makes a tap's strokes as plain feeds for a dry run, since a tap needs the spindle.
     pub(super) fn push_dry_tap(&mut self, tap: Tap) -> Result<(), String> {
         let feed = Feed::PerMinute(self.turning.spindle.rpm().abs() * tap.pitch);
         [tap.bottom, self.pose().tip].into_iter().try_for_each(|to| {
@@ -163,7 +163,7 @@ impl Output {
     }
 }
 
-/// What a dry run sends in its place.
+/// Gives what a dry run sends in place of a command.
 pub(super) fn dried(command: Command) -> Command {
     match command {
         Command::Act(Action::Spindle(_)) => Command::Act(Action::Spindle(Spindle::Off)),

@@ -14,17 +14,17 @@ const STILL_MM: f64 = 1e-9;
 pub(super) struct Stroke {
     pub(super) is_rapid: bool,
     pub(super) is_straight: bool,
-    /// It moves an axis that the job has placed on the work, and not on the machine or by a step.
+    /// Whether an axis moves that the job has placed on the work, and not on the machine or by a step.
     pub(super) is_in_work: bool,
     /// The tip's Z before and after.
     pub(super) heights: [f64; 2],
     pub(super) is_upright: bool,
-    /// It goes down to a height on the work.
+    /// Whether the move goes down to a height on the work.
     pub(super) descends: bool,
     pub(super) goes_aside: bool,
-    /// It goes nowhere, or back along the tool's axis.
+    /// Whether the move goes nowhere, or back along the tool's axis.
     pub(super) withdraws: bool,
-    /// It is [unguarded](Output::push_unguarded), or backs off from a touch.
+    /// Whether the move is [unguarded](Output::push_unguarded), or backs off from a touch.
     pub(super) is_exempt: bool,
 }
 
@@ -33,7 +33,7 @@ fn is_along(change: &Vec3, direction: &Vec3) -> bool {
 }
 
 impl Output {
-    /// For a command that has taken the tool from `before` to where it is. `None` unless it may cut or crash.
+    /// Describes a command that has taken the tool from `before` to where it is. `None` unless it may cut or crash.
     pub(super) fn stroke(&mut self, command: &Command, before: &ToolState) -> Option<Stroke> {
         let (from, to) = (before.pose, self.tool.pose);
         let change = to.tip - from.tip;

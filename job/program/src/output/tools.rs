@@ -6,13 +6,13 @@ use dmac_protocol::{Action, Command, Figure};
 use super::Output;
 use super::stroke::Stroke;
 
-/// Less than this is the same length, read back from a file.
+/// Lengths that differ by less than this are the same one, read back from a file.
 const SAME_LENGTH_MM: f64 = 1e-6;
 
 /// Where the length in force has come from.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LengthBasis {
-    /// That tool's row. Tool 0 stands for G49.
+    /// This tool's row of the table. Tool 0 stands for G49.
     Table(u32),
     /// The job's own number, as with G43.1.
     Given,
@@ -44,7 +44,7 @@ impl Output {
         self.push(Command::ToolLength(length))
     }
 
-    /// As [`set_length`](Self::set_length), with no entry if the length stays.
+    /// Does what [`set_length`](Self::set_length) does, with no entry if the length stays.
     pub(crate) fn keep_or_set_length(&mut self, length: f64, basis: LengthBasis) -> Result<(), String> {
         if length != self.tool_length() {
             return self.set_length(length, basis);
@@ -98,7 +98,7 @@ impl Output {
         if stroke.is_rapid || stroke.withdraws { Ok(()) } else { self.expect_cutter() }
     }
 
-    /// A job that feeds means some tool, and it must be the one whose length is in force.
+    /// Checks that the tool which a feeding job means is in the spindle, so that its length is the one in force.
     fn expect_cutter(&mut self) -> Result<(), String> {
         let loaded = self.loaded_tool;
         if let Some(tool) =
@@ -120,12 +120,12 @@ impl Output {
         Ok(())
     }
 
-    /// For a length that is built on the one in force, unless that is none.
+    /// Checks the length in force before another is built on it, unless it is none.
     pub(crate) fn expect_own_length(&mut self) -> Result<(), String> {
         if self.length_basis == LengthBasis::Table(0) { Ok(()) } else { self.expect_tip() }
     }
 
-    /// For a height that is taken from where the tip is.
+    /// Refuses a wrong or unknown length, for a height that is taken from where the tip is.
     pub(crate) fn expect_tip(&mut self) -> Result<(), String> {
         match self.find_length_fault() {
             Some(LengthFault::Unknown(message) | LengthFault::Other(_, message)) => Err(message),

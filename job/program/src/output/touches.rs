@@ -7,7 +7,7 @@ use super::Output;
 use crate::probing::{Cycle, Found, Measurement};
 
 impl Output {
-    /// A lone probing move. Its end is in [`touch`](Self::touch) before the reader's next step.
+    /// Adds a lone probing move. Its end is in [`touch`](Self::touch) before the reader's next step.
     pub(crate) fn search(&mut self, probe: Command, must_touch: bool) -> Result<(), String> {
         self.search = Some(must_touch);
         self.push(probe)
@@ -17,7 +17,7 @@ impl Output {
         self.search.is_some()
     }
 
-    /// With the tool standing where the machine has stopped.
+    /// Ends a lone probing move. The tool must stand where the machine has stopped.
     pub(crate) fn end_search(&mut self, contact: Option<Vec3>) -> Result<(), String> {
         if self.search.take() == Some(true) && contact.is_none() {
             return Err(
@@ -29,12 +29,12 @@ impl Output {
         Ok(())
     }
 
-    /// Where a probing move has ended early.
+    /// Puts the tip where a probing move has ended early.
     pub(crate) fn stop_at(&mut self, tip: Vec3) {
         (self.tool.pose.tip, self.shadow) = (tip, None);
     }
 
-    /// The cycle, if all its entries have been handed out.
+    /// Takes the probing cycle, if all its entries have been handed out.
     pub(crate) fn take_waiting_cycle(&mut self) -> Option<Box<Cycle>> {
         self.cycle.take_if(|_| self.entries.is_empty())
     }

@@ -66,7 +66,7 @@ impl Post {
         Ok(())
     }
 
-    /// Each peck is a cycle of its own, since the controllers differ in what Q does.
+    /// Writes a tap. Each peck is a cycle of its own, since the controllers differ in what Q does.
     pub(super) fn write_tap(&mut self, tap: &Tap, start: &ToolState) -> Result<(), String> {
         let stroke = self.machine.kinematics.table_at(self.angles) * (tap.bottom - start.pose.tip);
         let depth = -stroke.z;
@@ -117,7 +117,7 @@ impl Post {
         Ok(())
     }
 
-    /// A Fanuc's S is a whole number.
+    /// Gives the speed to write. A Fanuc's S is a whole number.
     fn speed(&self, rpm: f64) -> f64 {
         if self.printer.is_fanuc() { rpm.round() } else { rpm }
     }

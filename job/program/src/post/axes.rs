@@ -13,9 +13,9 @@ pub(super) const UNKNOWN_START: &str =
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Words {
     Work(Marks),
-    /// G53.
+    /// Machine coordinates, with G53.
     Machine(Marks),
-    /// G91.
+    /// Steps from where the tool is, with G91.
     Steps(Marks),
 }
 
@@ -25,20 +25,20 @@ enum Standing {
     #[default]
     Unstated,
     Machine,
-    /// In the offset and with the length in force.
+    /// It was named in the offset and with the length in force.
     Work,
-    /// In an earlier offset or length. If the job gives the axis again, that will show as a move.
+    /// It was named in an earlier offset or length. If the job gives the axis again, that will show as a move.
     Carried,
-    /// The same, but that one is equal to the present one here, so it need not show.
+    /// It was named in an earlier offset or length that is equal to the present one here, so a move need not show.
     Doubtful,
 }
 
 #[derive(Default)]
 pub(super) struct Axes {
     standings: [Standing; 3],
-    /// The job's, after the present entry.
+    /// The job's anchors, after the present entry.
     anchors: [Anchor; 3],
-    /// Those that the present entry's block has placed, if it is G-code.
+    /// The axes that the present entry's block has placed, if it is G-code.
     named: Option<Marks>,
 }
 
@@ -60,21 +60,21 @@ impl Axes {
         }
     }
 
-    /// The zero of an axis's words has changed, by `distance` on this machine.
+    /// Notes that the zero of an axis's words has changed, by `distance` on this machine.
     pub(super) fn shift(&mut self, axis: usize, distance: f64) {
         if !matches!(self.standings[axis], Standing::Unstated | Standing::Machine) {
             self.standings[axis] = if distance == 0.0 { Standing::Doubtful } else { Standing::Carried };
         }
     }
 
-    /// The axis must not be named again until the job moves it.
+    /// Notes that the axis must not be named again until the job moves it.
     pub(super) fn carry(&mut self, axis: usize) {
         if self.standings[axis] == Standing::Work {
             self.standings[axis] = Standing::Carried;
         }
     }
 
-    /// The text has taken Z to the top by itself.
+    /// Notes that the text has taken Z to the top by itself.
     pub(super) fn lift(&mut self) {
         self.standings[2] =
             if self.anchors[2] == Anchor::Work { Standing::Carried } else { Standing::Unstated };
@@ -84,7 +84,7 @@ impl Axes {
         self.standings[axis] == Standing::Work
     }
 
-    /// The axes that the present entry has tied to something new.
+    /// Gives the axes that the present entry has tied to something new.
     pub(super) fn fresh(&self) -> Marks {
         marks(|axis| match self.anchors[axis] {
             Anchor::Start => false,
@@ -107,7 +107,7 @@ impl Axes {
         (0..3).any(|axis| self.is_stale(axis))
     }
 
-    /// Whether the job may have placed such an axis anew, where that shows as no move here.
+    /// Whether the job may have placed a stale axis anew, where that shows as no move here.
     pub(super) fn may_be_restated(&self) -> bool {
         (0..3).any(|axis| self.is_stale(axis) && self.named.is_none_or(|named| named[axis]))
     }
@@ -116,7 +116,7 @@ impl Axes {
         matches!(self.standings[axis], Standing::Carried | Standing::Doubtful)
     }
 
-    /// As [`for_block`](Self::for_block), but a stale axis that G-code has left out stays out.
+    /// Gives the words as [`for_block`](Self::for_block) does, but a stale axis that G-code has left out stays out.
     pub(super) fn for_line(&self, moves: Marks, settle: bool, can_use_g53: bool) -> Result<Words, String> {
         let Some(named) = self.named else { return self.for_block(moves, settle, can_use_g53) };
         Ok(match self.for_block(moves, true, can_use_g53)? {
@@ -127,8 +127,8 @@ impl Axes {
         })
     }
 
-    /// For a move of one block, which changes the axes in `moves`. A carried axis stays out of it unless the
-    /// block must `settle` the tool on the work, as before a cut.
+    /// Gives the words for a move of one block, which changes the axes in `moves`. A carried axis stays out of it
+    /// unless the block must `settle` the tool on the work, as before a cut.
     pub(super) fn for_block(&self, moves: Marks, settle: bool, can_use_g53: bool) -> Result<Words, String> {
         let fresh = self.fresh();
         let named = marks(|axis| moves[axis] || fresh[axis]);
@@ -147,7 +147,7 @@ impl Axes {
         }
     }
 
-    /// For blocks that start where the text has put the tool, and stray along the axes in `varies`.
+    /// Gives the words for blocks that start where the text has put the tool, and stray along the axes in `varies`.
     pub(super) fn for_run(&self, varies: Marks) -> Words {
         let stated = self.standings.map(|standing| standing == Standing::Work);
         if (0..3).all(|axis| stated[axis] || !varies[axis]) {

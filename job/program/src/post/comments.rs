@@ -1,6 +1,6 @@
 //! Any text as comments that no controller acts on.
 
-/// In bytes, between the brackets.
+/// The most bytes between a comment's brackets.
 const WIDTH: usize = 72;
 
 /// LinuxCNC or its screens obey a comment that begins with one of these.
@@ -17,7 +17,7 @@ const ACCENTED: [(&str, char); 8] = [
     ("Ý", 'Y'),
 ];
 
-/// Whole lines, with their brackets.
+/// Gives a remark as whole comment lines, with their brackets.
 pub(super) fn lines(remark: &str, for_fanuc: bool) -> Vec<String> {
     let remark = remark.replace('%', " pct ");
     let harmless: String = match for_fanuc {

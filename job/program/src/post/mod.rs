@@ -30,7 +30,7 @@ use crate::format::UNWRITABLE;
 use crate::tool_state::ToolState;
 use crate::{Context, Note};
 
-/// The planner's own floor.
+/// The least tolerance, which is the planner's own floor.
 const LEAST_TOLERANCE_MM: f64 = 1e-4;
 
 /// What G-code makes of a curve that is no arc in a main plane.
@@ -60,32 +60,32 @@ impl FromStr for Splines {
 
 pub(crate) struct Post {
     machine: Machine,
-    /// As the job finds it. What the job changes arrives in its moves.
+    /// The setup as the job finds it. What the job changes arrives in its moves.
     setup: Setup,
     splines: Splines,
     printer: Printer,
     axes: Axes,
-    /// That of the last move.
+    /// The work offset of the last move.
     offset: Option<WorkOffset>,
     path_mode: PathMode,
     tool: Option<u32>,
     spindle: Spindle,
     coolant: Coolant,
-    /// Before rounding.
+    /// The rotary joints' angles, before rounding.
     angles: Angles,
-    /// Whether the text has put the rotary joints there.
+    /// Whether the text has put the rotary joints at `angles`.
     angles_are_stated: bool,
     /// Says which way the planner turns a table, where there is a choice.
     planner: Option<Box<Checker>>,
-    /// A rapid that goes nowhere is held back, since it may be the first half of a G28.
+    /// Whether a rapid that goes nowhere is held back, since it may be the first half of a G28.
     has_idle_rapid: bool,
-    /// The job's first tool or length is still to come.
+    /// Whether the job's first tool or length is still to come.
     awaits_tool: bool,
-    /// The text has gone to the top, and not named Z since. It holds the height that the job had given before.
+    /// The height that the job had given before, if the text has gone to the top and not named Z since.
     lifted_from: Option<Option<f64>>,
-    /// The last move was a rapid, and so ended in the air.
+    /// Whether the last move was a rapid, and so ended in the air.
     was_rapid: bool,
-    /// The job has itself sent Z to a place on the machine, which a tool path in machine coordinates does not mean.
+    /// Whether the job has itself sent Z to a place on the machine. A tool path in machine coordinates does not count.
     is_parked: bool,
 }
 

@@ -24,7 +24,7 @@ fn curve_of(start: &Pose, shape: Shape, axis: AxisMotion) -> Result<Curve, Strin
     Curve::new(start, shape, axis).map_err(|error| error.to_string())
 }
 
-/// The axes along which a track strays from its start.
+/// Gives the axes along which a track strays from its start.
 fn extent(start: &Vec3, shape: &Shape) -> Marks {
     differing(match shape {
         Shape::Arc(arc) => {
@@ -146,7 +146,7 @@ impl Post {
         self.write_steps(&steps, &step.shape, pace, source, start)
     }
 
-    /// On the pole, the planner may have left the table a little short of where the steps did.
+    /// Turns the table to `to`. On the pole, the planner may have left it a little short of where the steps did.
     fn catch_up(&mut self, to: Angles, source: Source, start: &ToolState) -> Result<(), String> {
         if (0..2).all(|joint| (to[joint] - self.angles[joint]).abs() <= self.printer.resolution()) {
             return Ok(());
@@ -167,7 +167,7 @@ impl Post {
         self.write_steps(&steps, &turn.shape, Pace::PerMinute(f64::INFINITY), source, start)
     }
 
-    /// A track in the frame of the slides, with the table at rest.
+    /// Writes a track in the frame of the slides, with the table at rest.
     fn write_curve(
         &mut self,
         start: Vec3,
@@ -218,7 +218,7 @@ impl Post {
         Run { start: curve.pose(0, 0.0).tip, varies, blocks, is_fitted }
     }
 
-    /// A move that turns the table.
+    /// Writes a move that turns the table.
     fn write_steps(
         &mut self,
         steps: &[TurningBlock],
@@ -260,8 +260,8 @@ impl Post {
         self.write_run(&run, angles, source)
     }
 
-    /// Where a point on the work is with the table at the angles as they are written, so that their rounding
-    /// does not move the tip.
+    /// Gives where a point on the work is with the table at the angles as they are written, so that their rounding does
+    /// not move the tip.
     pub(super) fn on_slides(&self, tip: &Vec3) -> Vec3 {
         self.machine.kinematics.on_slides(tip, self.printer.rounded_angles(self.angles))
     }
@@ -275,7 +275,7 @@ impl Post {
         Divider { kinematics, tolerance: self.fitting_tolerance(), angular_tolerance }
     }
 
-    /// What the joints' top speeds need. It gives a time to a block in which the tip stands still.
+    /// Gives the time that the joints' top speeds need, so that a block in which the tip stands still has one.
     fn least_seconds(&self, from: &Block, to: &Block) -> f64 {
         let changes = joints_of(from, 0.0).into_iter().zip(joints_of(to, 0.0)).map(|(a, b)| (a - b).abs());
         changes

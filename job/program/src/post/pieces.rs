@@ -9,15 +9,15 @@ use super::reach::{SAMPLED_SHARE, furthest, pose_at, samples};
 
 /// The most that one written arc may change its radius. Other controllers refuse more.
 const MAX_RADIUS_CHANGE_MM: f64 = 0.004;
-/// Rounding could turn an arc with a shorter chord into a full circle.
+/// The shortest chord of an arc. Rounding could turn one with a shorter chord into a full circle.
 const MIN_ARC_CHORD_MM: f64 = 0.01;
-/// A Fanuc's words have five digits before the point.
+/// The largest radius, since a Fanuc's words have five digits before the point.
 const MAX_RADIUS_MM: f64 = 99_999.0;
 
 /// What makes a block an arc or helix of at most half a turn, which every controller reads alike.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bend {
-    /// The axis that is normal to its plane.
+    /// The axis that is normal to the arc's plane.
     pub(super) across: usize,
     pub(super) clockwise: bool,
     pub(super) center: Vec3,
@@ -28,12 +28,12 @@ pub(super) struct Piece {
     pub(super) bend: Option<Bend>,
 }
 
-/// Counter-clockwise in it is counter-clockwise about the axis `across`.
+/// Projects a vector onto a main plane, in which counter-clockwise is counter-clockwise about the axis `across`.
 fn in_plane(vector: &Vec3, across: usize) -> Vector2<f64> {
     Vector2::new(vector[(across + 1) % 3], vector[(across + 2) % 3])
 }
 
-/// Pieces of equal angle, if the arc lies within `slack` of a main plane and other controllers would take it.
+/// Cuts an arc into equal pieces, if it lies within `slack` of a main plane and other controllers would take it.
 pub(super) fn plain_arc(arc: &Arc, curve: &Curve, slack: f64) -> Option<Vec<Piece>> {
     let (across, start) = (arc.normal.iamax(), curve.pose(0, 0.0).tip);
     let flat = |vector: Vec3| in_plane(&vector, across).norm();
@@ -54,7 +54,7 @@ pub(super) fn plain_arc(arc: &Arc, curve: &Curve, slack: f64) -> Option<Vec<Piec
     (0..count).map(piece).collect()
 }
 
-/// Pieces that are each nearly as long as `tolerance` allows.
+/// Cuts a curve into pieces that are each nearly as long as `tolerance` allows.
 pub(super) fn fitted(curve: &Curve, tolerance: f64, with_arcs: bool) -> Vec<Piece> {
     let (end, tolerance) = (curve.part_count() as f64, SAMPLED_SHARE * tolerance);
     let (mut from, mut step, mut pieces) = (0.0, 1.0, Vec::new());
@@ -81,7 +81,7 @@ fn is_straight(points: &[Vec3], tolerance: f64) -> bool {
     })
 }
 
-/// The one through both ends and the point midway, if it passes near all the others.
+/// Gives the helix through both ends and the point midway, if it passes near all the other points.
 fn helix(points: &[Vec3], across: usize, tolerance: f64) -> Option<Bend> {
     let (start, end) = (points[0], points[points.len() - 1]);
     let flat = |point: &Vec3| in_plane(&(point - start), across);

@@ -48,9 +48,9 @@ pub(super) struct Printer {
     feed: Option<f64>,
     origin: Vec3,
     tool_length: f64,
-    /// A Fanuc may move Z at a bare G43 or G49, so that waits for a block that says where to.
+    /// A G43 or G49 that waits for a block that says where Z goes, since a Fanuc may move Z at a bare one.
     waiting_length: Option<String>,
-    /// The last one since the last tool change.
+    /// The last G43 or G49 since the last tool change.
     length_code: Option<String>,
     tip: Vec3,
     angles: Angles,
@@ -96,7 +96,7 @@ impl Printer {
         self.decimals = decimals_for(tolerance, self.is_fanuc);
     }
 
-    /// The last digit of a length.
+    /// Gives the value of a length's last digit.
     pub(super) fn resolution(&self) -> f64 {
         0.1f64.powi(self.decimals as i32)
     }
@@ -105,7 +105,7 @@ impl Printer {
         self.tip
     }
 
-    /// Where the words for this point lead.
+    /// Gives where the words for this point lead.
     pub(super) fn rounded_point(&self, point: &Vec3) -> Vec3 {
         (point - self.origin).map(|value| rounded(value, self.decimals)) + self.origin
     }
@@ -119,13 +119,13 @@ impl Printer {
         self.text.push('\n');
     }
 
-    /// A line at which the operator may take over, and should not find G91 in force.
+    /// Writes a line at which the operator may take over, and should not find G91 in force.
     pub(super) fn command(&mut self, line: &str) {
         self.use_incremental(false);
         self.line(line);
     }
 
-    /// Gives how far the origin has moved.
+    /// Selects a work offset, and gives how far the origin has moved.
     pub(super) fn select(&mut self, offset: &str, origin: Vec3) -> Vec3 {
         self.line(offset);
         origin - std::mem::replace(&mut self.origin, origin)
@@ -140,7 +140,7 @@ impl Printer {
         self.command(&format!("T{tool} M6"));
     }
 
-    /// `length` is the one that the job counts with.
+    /// Puts a tool length in force with `code`. `length` is the one that the job counts with.
     pub(super) fn set_tool_length(&mut self, code: Option<String>, length: f64) {
         self.tip.z += std::mem::replace(&mut self.tool_length, length) - length;
         let Some(code) = code.filter(|code| self.length_code.as_ref() != Some(code)) else { return };
@@ -177,7 +177,7 @@ impl Printer {
         }
     }
 
-    /// Writes nothing for a block without words.
+    /// Writes a block, unless it has no words.
     pub(super) fn block(&mut self, block: &Block, words: Words, mode: PathMode) {
         let (Words::Work(named) | Words::Machine(named) | Words::Steps(named)) = words;
         if !named.contains(&true) && block.angles.is_none() && block.bend.is_none() {
@@ -222,7 +222,7 @@ impl Printer {
                 .is_none_or(|angles| self.rounded_angles(angles) == self.rounded_angles(self.angles))
     }
 
-    /// Straight to the place of G28 (0) or G30 (1), which is at `to` on this machine.
+    /// Goes straight to the place of G28 (0) or G30 (1), which is at `to` on this machine.
     pub(super) fn go_home(&mut self, which: u8, named: Marks, to: &Vec3) {
         self.text.push_str(if which == 0 { "G91 G28" } else { "G91 G30" });
         for (axis, letter) in "XYZ".chars().enumerate().filter(|&(axis, _)| named[axis]) {
@@ -233,7 +233,7 @@ impl Printer {
         self.incremental = false;
     }
 
-    /// A clamped curve that begins at the tip.
+    /// Writes a clamped curve that begins at the tip.
     pub(super) fn nurbs(&mut self, nurbs: &Nurbs, named: Marks, feed: f64) {
         self.use_incremental(false);
         self.use_feed_mode(Pace::PerMinute(feed));
@@ -253,7 +253,7 @@ impl Printer {
         }
     }
 
-    /// A cycle that goes `depth` down from the tip, and comes back. `before` is a line that must directly
+    /// Writes a cycle that goes `depth` down from the tip, and comes back. `before` is a line that must directly
     /// precede it, and only a canned cycle has a `feed`.
     pub(super) fn plunge(
         &mut self,
@@ -282,7 +282,7 @@ impl Printer {
         self.text.push('\n');
     }
 
-    /// The next program should not inherit G93.
+    /// Ends the program, and leaves G93 first so that the next does not inherit it.
     pub(super) fn end(&mut self) {
         self.use_feed_mode(Pace::PerMinute(0.0));
         self.command(if self.is_fanuc { "M30\n%" } else { "M2" });
@@ -354,7 +354,7 @@ impl Printer {
     }
 }
 
-/// As many as such a controller usually takes, or more if the last must be a tenth of the tolerance.
+/// Gives as many decimals as such a controller usually takes, or more if the last must be a tenth of the tolerance.
 fn decimals_for(tolerance: f64, is_fanuc: bool) -> usize {
     let mut choices = if is_fanuc { 3 } else { 4 }..MOST_DECIMALS;
     choices.find(|&decimals| tolerance * 10f64.powi(decimals as i32) > 9.999).unwrap_or(MOST_DECIMALS)
@@ -366,7 +366,7 @@ fn rounded(value: f64, decimals: usize) -> f64 {
     (value * scale).round() / scale + 0.0
 }
 
-/// The value that [`number`] spells.
+/// Gives the value that [`number`] spells.
 pub(super) fn as_written(value: f64) -> f64 {
     rounded(value, MOST_DECIMALS)
 }
@@ -377,7 +377,7 @@ pub(super) fn number(value: f64) -> String {
     text
 }
 
-/// Keeps the decimal point, without which a Fanuc reads micrometres.
+/// Appends a number with its decimal point, without which a Fanuc reads micrometres.
 fn push_number(text: &mut String, value: f64, decimals: usize) {
     write!(text, "{:.decimals$}", rounded(value, decimals)).expect("a String takes any text");
     text.truncate(text.trim_end_matches('0').len());

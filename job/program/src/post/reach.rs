@@ -5,7 +5,7 @@ use dmac_geometry::{Curve, Pose};
 /// What samples find must be within this share of a tolerance, since the worst place lies between them.
 pub(super) const SAMPLED_SHARE: f64 = 0.93;
 const SAMPLES_PER_PART: u8 = 10;
-/// Bounds the work of one trial.
+/// The most parts that one block may span, which bounds the work of one trial.
 const MOST_PARTS: f64 = 64.0;
 /// How much shorter than the longest possible a block may be.
 const SHORTFALL: f64 = 0.05;
@@ -15,7 +15,7 @@ pub(super) fn pose_at(curve: &Curve, place: f64) -> Pose {
     curve.pose(part, place - part as f64)
 }
 
-/// Places after `from`, up to and with `to`. They include every joint between parts, which may be a corner.
+/// Gives places after `from`, up to and with `to`. They include every joint between parts, which may be a corner.
 pub(super) fn samples(from: f64, to: f64) -> impl Iterator<Item = f64> {
     (from as usize..to.ceil() as usize).flat_map(move |part| {
         let (low, high) = (from.max(part as f64), to.min(part as f64 + 1.0));
@@ -25,7 +25,7 @@ pub(super) fn samples(from: f64, to: f64) -> impl Iterator<Item = f64> {
     })
 }
 
-/// The furthest place up to `end` for which `fit` gives a block, starting with a try `guess` ahead. If even a
+/// Finds the furthest place up to `end` for which `fit` gives a block, starting with a try `guess` ahead. If even a
 /// step near the precision of a place fails, the curve jumps, and this gives that step's end with no block.
 pub(super) fn furthest<T>(
     from: f64,

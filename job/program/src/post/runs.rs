@@ -12,14 +12,14 @@ use crate::tool_state::ToolState;
 
 /// The share of the tolerance that is left for blending between fitted blocks. Fitting and rounding get the rest.
 pub(super) const BLEND_SHARE: f64 = 0.5;
-/// Less than this is the noise of turning a point with the table and back.
+/// A smaller change than this is the noise of turning a point with the table and back.
 const STILL_MM: f64 = 1e-7;
 
 /// A move's blocks, once it is known to need more than one straight one.
 pub(super) struct Run {
-    /// In the frame of the slides.
+    /// Where the move begins, in the frame of the slides.
     pub(super) start: Vec3,
-    /// The axes along which it strays from there.
+    /// The axes along which the move strays from its start.
     pub(super) varies: Marks,
     pub(super) blocks: Vec<Block>,
     /// Whether the blocks have used part of the tolerance.
@@ -59,7 +59,7 @@ impl Post {
         Some(self.angles).filter(|_| !self.angles_are_stated && self.machine.kinematics.is_rotary(3))
     }
 
-    /// For a rapid that went nowhere here, but need not on the other controller.
+    /// Names the axes again, for a rapid that went nowhere here but need not on the other controller.
     pub(super) fn restate_axes(&mut self, tool: &ToolState) {
         if let Ok(words) = self.axes.for_line([false; 3], true, true) {
             self.write_block(
@@ -96,7 +96,7 @@ impl Post {
         self.lead_in(start, angles, pace)
     }
 
-    /// `angles` are those at the start, if the text has yet to give them.
+    /// Writes a move's blocks. `angles` are those at the start, if the text has yet to give them.
     pub(super) fn write_run(
         &mut self,
         run: &Run,

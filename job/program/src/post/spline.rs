@@ -6,12 +6,12 @@ use nalgebra::Vector4;
 use super::printer::as_written;
 use super::reach::{SAMPLED_SHARE, pose_at, samples};
 
-/// A Fanuc's orders are 2, 3 and 4.
+/// The highest degree, since a Fanuc's orders are 2, 3 and 4.
 const MOST_DEGREE: usize = 3;
 /// With six decimals, a knot up to this has eight digits.
 const LAST_KNOT: f64 = 99.0;
 
-/// The curve with the numbers that will be written, if it can be said within `tolerance`.
+/// Gives the curve with the numbers that will be written, if it can be said within `tolerance`.
 pub(super) fn writable(nurbs: &Nurbs, round: impl Fn(&Vec3) -> Vec3, tolerance: f64) -> Option<Nurbs> {
     let exact = (nurbs.degree <= MOST_DEGREE).then(|| clamped(nurbs))?;
     let (first, range) = (exact.knots[0], exact.knots[exact.knots.len() - 1] - exact.knots[0]);
@@ -36,7 +36,7 @@ pub(super) fn writable(nurbs: &Nurbs, round: impl Fn(&Vec3) -> Vec3, tolerance: 
     (a.part_count() == b.part_count() && samples(0.0, a.part_count() as f64).all(is_near)).then_some(written)
 }
 
-/// The same curve, beginning and ending at a control point.
+/// Gives the same curve, beginning and ending at a control point.
 fn clamped(nurbs: &Nurbs) -> Nurbs {
     let weight = |index: usize| nurbs.weights.get(index).copied().unwrap_or(1.0);
     let mut points: Vec<_> =
@@ -56,7 +56,7 @@ fn clamped(nurbs: &Nurbs) -> Nurbs {
     }
 }
 
-/// De Boor's algorithm at the start leaves the control points of the part after it.
+/// Clamps the curve's start. De Boor's algorithm there leaves the control points of the part after it.
 fn clamp_start(degree: usize, knots: &mut Vec<f64>, points: &mut Vec<Vector4<f64>>) {
     let start = knots[degree];
     let unused = knots[degree + 1..].iter().take_while(|&&knot| knot == start).count();

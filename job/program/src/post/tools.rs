@@ -11,7 +11,7 @@ use super::runs::straight;
 use crate::coordinates::Anchor;
 
 impl Post {
-    /// For a job that cuts with the tool that it finds.
+    /// Applies the loaded tool's length, for a job that cuts with the tool that it finds.
     pub(super) fn apply_loaded_length(&mut self, length: f64) {
         let code = match self.printer.is_fanuc() {
             true => self.tool.map(|tool| format!("G43 H{tool}")),
@@ -20,7 +20,7 @@ impl Post {
         self.printer.set_tool_length(code, length);
     }
 
-    /// For a move that names a height on the work.
+    /// Refuses a move that names a height on the work, if no tool's length applies.
     pub(super) fn expect_length(&self) -> Result<(), String> {
         if self.awaits_tool || self.printer.has_length() {
             return Ok(());
@@ -39,7 +39,7 @@ impl Post {
             .set_tool_length(Some(if tool == 0 { "G49".into() } else { format!("G43 H{tool}") }), length);
     }
 
-    /// Names the job's own tool, or the loaded one, if that fits. G49 is left out: heights stay those of the tip.
+    /// Writes a length by the job's own tool, or the loaded one, if that fits. G49 is left out: heights stay the tip's.
     pub(super) fn write_tool_length(
         &mut self,
         length: f64,
@@ -71,7 +71,7 @@ impl Post {
         Ok(())
     }
 
-    /// To the top of Z, unless the job has just gone to a place on the machine by itself.
+    /// Goes to the top of Z, unless the job has just gone to a place on the machine by itself.
     pub(super) fn retract(&mut self, length: f64) {
         if self.lifted_from.is_some() || self.is_parked {
             return;
@@ -83,7 +83,7 @@ impl Post {
         self.axes.lift();
     }
 
-    /// Until the first tool is loaded, the spindle stays at the top and only the other axes move.
+    /// Takes Z out of a rapid until the first tool is loaded, so that the spindle stays at the top.
     pub(super) fn without_height(&mut self, block: &Block, words: Words) -> Words {
         match words {
             Words::Work([x, y, true]) if self.awaits_tool && block.pace == Pace::Rapid => {
@@ -96,7 +96,7 @@ impl Post {
         }
     }
 
-    /// Before a cut that begins where the job was when the text went up.
+    /// Comes down from the top, before a cut that begins where the job was when the text went up.
     pub(super) fn come_down(&mut self, height: f64, anchor: Anchor) -> Result<(), String> {
         match self.lifted_from {
             Some(_) if anchor == Anchor::Start => return Err(UNKNOWN_START.into()),

@@ -14,14 +14,14 @@ use super::reach::{SAMPLED_SHARE, furthest, pose_at, samples};
 /// the steps.
 const POLE_SHARE: f64 = 0.4;
 const STEP_SHARE: f64 = 0.25;
-/// Between two samples. More could hide the pole, and make a block of over half a turn.
+/// The largest turn between two samples. More could hide the pole, and make a block of over half a turn.
 const MOST_TURN_DEGREES: f64 = 10.0;
 const MOST_BLOCK_DEGREES: f64 = 90.0;
 /// The share of a block that may lie between two samples.
 const WIDEST_GAP: f64 = 0.25;
 
 pub(super) struct TurningBlock {
-    /// On the work.
+    /// The tip, on the work.
     pub(super) tip: Vec3,
     pub(super) angles: Angles,
     /// How far the tip has moved over the work.
@@ -34,7 +34,7 @@ pub(super) struct TurningBlock {
 struct Station {
     joints: Vector6<f64>,
     pose: Pose,
-    /// The last one so far in this move.
+    /// The last exit from the pole so far in this move.
     exit: Option<Exit>,
 }
 
@@ -51,9 +51,9 @@ pub(super) fn joints_with([first, second]: Angles) -> Joints {
 
 pub(super) struct Divider<'a> {
     pub(super) kinematics: &'a Kinematics,
-    /// For the steps alone.
+    /// The tolerance for the steps alone.
     pub(super) tolerance: f64,
-    /// The machine's whole.
+    /// The machine's whole angular tolerance.
     pub(super) angular_tolerance: f64,
 }
 
@@ -196,8 +196,8 @@ pub(super) fn between(from: Angles, to: Angles, share: f64) -> Angles {
     [0, 1].map(|joint| to[joint] + (from[joint] - to[joint]) * (1.0 - share))
 }
 
-/// An axis that leans by less than `radius` is upright, so that rounding does not spin the table. The ring up
-/// to twice that is stretched over the hole.
+/// Sets an axis upright if it leans by less than `radius`, so that rounding does not spin the table. The ring up to
+/// twice that is stretched over the hole.
 fn off_the_pole(axis: Vec3, radius: f64) -> Vec3 {
     match axis.xy().norm() / radius {
         lean if lean >= 2.0 || axis.z < 0.0 => axis,

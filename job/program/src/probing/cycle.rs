@@ -18,7 +18,7 @@ pub(crate) struct Cycle {
     stage: Stage,
     /// Where the tip was at each slow touch.
     touches: Vec<Vec3>,
-    /// No machine has made the moves, so nothing is measured.
+    /// Whether no machine has made the moves, so nothing is measured.
     rehearsed: bool,
 }
 
@@ -42,7 +42,7 @@ impl Search {
 enum Stage {
     Fast,
     Slow,
-    /// On the way back, after which the job ends with this error.
+    /// The probe is on its way back, after which the job ends with this error.
     GivingUp(String),
 }
 
@@ -68,7 +68,7 @@ impl Cycle {
         self.go_on(Some(output.pose().tip), output)
     }
 
-    /// The tool of `output` must stand where the machine has stopped.
+    /// Goes on after a probing move. The tool of `output` must stand where the machine has stopped.
     pub(crate) fn go_on(
         mut self: Box<Self>,
         contact: Option<Vec3>,
@@ -103,7 +103,7 @@ impl Cycle {
         Ok(())
     }
 
-    /// Never comes down faster than a touch allows, since the tool's length is what is in doubt.
+    /// Goes to the setter, never coming down faster than a touch allows, since the tool's length is in doubt.
     fn go_to_setter(&mut self, top: Vec3, output: &mut Output) -> Result<(), String> {
         let (expected, distance) = (self.plan.touching.worn_length(), self.plan.distance);
         let height_at_touch = |length: f64| top.z + length - output.tool_length();
@@ -122,7 +122,7 @@ impl Cycle {
         self.seek(-Vec3::z(), height - lowest, output)
     }
 
-    /// The middle of the first chord lies on a diameter, so the second chord is one.
+    /// Seeks a bore's next wall. The middle of the first chord lies on a diameter, so the second chord is one.
     fn seek_wall(&mut self, output: &mut Output) -> Result<(), String> {
         let axis = output.pose().axis;
         let reference = if axis.x.abs() < 0.9 { Vec3::x() } else { Vec3::z() };
@@ -171,7 +171,7 @@ impl Cycle {
         verdict.map_or(Ok(()), |verdict| verdict.apply(output))
     }
 
-    /// The way back is a probing move too. Its sender waits for that, so the error cannot cut it short.
+    /// Goes back, then fails. The way back is a probing move, which its sender waits for, so no error cuts it short.
     fn give_up(&mut self, message: String, output: &mut Output) -> Result<(), String> {
         self.stage = Stage::GivingUp(message);
         probe(self.search.from, self.probing.feed, output)

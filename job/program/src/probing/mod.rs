@@ -23,10 +23,10 @@ pub struct Probing {
     pub correction: Option<Correction>,
     /// The largest correction allowed, or with none to make, the largest deviation. More is an error.
     pub limit: Option<f64>,
-    /// Of the first touch and of the second, in millimetres per minute.
+    /// The feeds of the first touch and of the second, in millimetres per minute.
     pub feed: f64,
     pub slow_feed: f64,
-    /// How far the tool backs off between the two.
+    /// How far the tool backs off between the two touches.
     pub retract: f64,
 }
 
@@ -53,7 +53,7 @@ pub enum Correction {
 }
 
 impl Probing {
-    /// A cycle that only measures, at the usual speeds.
+    /// Makes a cycle that only measures, at the usual speeds.
     pub fn of(feature: Feature) -> Self {
         Self { feature, correction: None, limit: None, feed: 600.0, slow_feed: 60.0, retract: 1.0 }
     }
@@ -68,11 +68,11 @@ pub struct Measurement {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Found {
-    /// `excess` is over the table's length with its wear.
+    /// A tool's length, and its `excess` over the table's length with its wear.
     Tool { number: u32, length: f64, excess: f64 },
-    /// `excess` is how far the face stands out of where it should be.
+    /// A point on a face. `excess` is how far the face stands out of where it should be.
     Edge { point: Vec3, excess: f64 },
-    /// The centre is at the height of the tip. `excess` is over the diameter that it should have.
+    /// A bore, with its centre at the height of the tip. `excess` is over the diameter that it should have.
     Bore { center: Vec3, diameter: f64, excess: f64 },
 }
 
@@ -92,7 +92,7 @@ impl Display for Measurement {
     }
 }
 
-/// Stands for a file's name in errors.
+/// What stands for a file's name in the errors of a lone cycle.
 pub(crate) const LONE_CYCLE_NAME: &str = "<probing>";
 
 /// A job of one cycle.

@@ -12,7 +12,7 @@ use crate::output::{LengthBasis, Output};
 
 pub(super) struct Verdict {
     pub(super) found: Found,
-    /// A bore's, in machine coordinates.
+    /// A bore's centre, in machine coordinates.
     pub(super) center: Option<Vec3>,
     effect: Option<Effect>,
     errors: Errors,

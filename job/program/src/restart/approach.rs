@@ -18,15 +18,15 @@ use crate::Context;
 use crate::reach::{SPARE_MM, furthest, is_within_travel};
 use crate::tool_state::ToolState;
 
-/// Kept from a furthest point of the job that may be in a cut.
+/// The distance that is kept from a furthest point of the job that may be in a cut.
 const CUT_CLEARANCE_MM: f64 = 10.0;
 
 /// The two corners between a pose and a height.
 #[derive(Clone, Copy)]
 struct WayOut {
-    /// Along the tool axis.
+    /// The pose drawn back along the tool axis.
     withdrawn: Pose,
-    /// Straight up from there.
+    /// The pose straight up from `withdrawn`.
     high: Pose,
 }
 
@@ -41,7 +41,7 @@ impl WayOut {
         Self { withdrawn, high: lifted(&withdrawn, height) }
     }
 
-    /// To the job's top, or as near it as the joints go, but no lower than `least`.
+    /// Makes the way out to the job's top, or as near it as the joints go, but no lower than `least`.
     fn within_travel(machine: &Machine, tool: &ToolState, extent: f64, [least, top]: [f64; 2]) -> Self {
         let fits = |height| {
             let Self { withdrawn, high } = Self::new(&tool.pose, extent, height);
@@ -55,7 +55,7 @@ fn is_upright(pose: &Pose) -> bool {
     pose.axis.xy().norm() < 1e-9
 }
 
-/// How far along its axis a tool must go for its tip to be at `height` or above.
+/// Gives how far along its axis a tool must go for its tip to be at `height` or above.
 fn rise_to(pose: &Pose, height: f64) -> f64 {
     (height - pose.tip.z).max(0.0) / pose.axis.z.max(1e-12)
 }
@@ -176,7 +176,7 @@ impl Approach<'_> {
         Ok(())
     }
 
-    /// The job's top, unless that is in a cut. The flank of a leaning tool hangs below its tip.
+    /// Gives the crossing height: the job's top, unless that is in a cut. A leaning tool's flank hangs below its tip.
     fn crossing_height(&self) -> f64 {
         let (top, cut) = (self.clearance.top(), self.clearance.highest_cut);
         let stays_upright = is_upright(&self.context.pose) && is_upright(&self.job.tool.pose);
@@ -227,7 +227,7 @@ impl Approach<'_> {
     }
 }
 
-/// With the tool clear of the work and the spindle still.
+/// Sets the job's tool, length and outputs, with the tool clear of the work and the spindle still.
 fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), String> {
     if let Some(number) = job.tool_number.filter(|&number| number != context.tool || context.tool_is_unknown)
     {
@@ -247,7 +247,7 @@ fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), St
         .try_for_each(|command| route.push(command.clone()))
 }
 
-/// A dwell before the first move is there for the spindle to come up to speed.
+/// Starts spindle and coolant. A dwell before the first move is there for the spindle to come up to speed.
 fn start_cutting(job: &Rehearsal, route: &mut Route) -> Result<(), String> {
     if job.spindle != Spindle::Off {
         route.act(Action::Spindle(job.spindle))?;

@@ -8,7 +8,7 @@ use crate::Note;
 use crate::coordinates::Anchor;
 use crate::tool_state::ToolState;
 
-/// The whole job counts, since the tool may have to cross what a later part of it cuts.
+/// How far out a job goes. The whole job counts, since the tool may have to cross what a later part of it cuts.
 pub(crate) struct Clearance {
     tool: ToolState,
     arrival_length: f64,
@@ -19,13 +19,13 @@ pub(crate) struct Clearance {
     pub(super) bounds: [Vec3; 2],
     /// The highest tip that is programmed, in work coordinates, for a tool of the length that arrives.
     pub(super) programmed: f64,
-    /// The highest of those that a rapid goes to.
+    /// The highest programmed tip that a rapid goes to, for a tool of the length that arrives.
     pub(super) highest_rapid: f64,
-    /// The highest that a feed move goes to, with any tool.
+    /// The highest tip that a feed move goes to, with any tool.
     pub(super) highest_cut: f64,
-    /// The highest tip that is programmed for that tool, in the frame of the slides.
+    /// The highest tip that is programmed for the tool that arrives, in the frame of the slides.
     pub(super) highest_on_slides: f64,
-    /// The job says at which angles the table stands, and not only how the tool does.
+    /// Whether the job says at which angles the table stands, and not only how the tool does.
     pub(crate) names_angles: bool,
 }
 

@@ -49,8 +49,8 @@ pub(crate) struct Restart {
     pub(crate) skipped: u64,
     pub(crate) approach: Vec<Entry>,
     pub(crate) source: Source,
-    /// A hole is tapped between the first entry of the place and its last.
+    /// Whether a hole is tapped between the first entry of the place and its last.
     pub(crate) taps_there: bool,
-    /// The job has said by then which tool it cuts with.
+    /// Whether the job has said by that place which tool it cuts with.
     pub(crate) names_tool: bool,
 }

@@ -12,10 +12,10 @@ use crate::coordinates::{Anchor, loosen_for_first_length};
 use crate::format::Format;
 use crate::tool_state::ToolState;
 
-/// For a job that has given no feed yet, and so has only air to come down through.
+/// The feed for a job that has given none yet, and so has only air to come down through.
 pub(super) const FEED_BEFORE_ANY: f64 = 1000.0;
 
-/// For coming down to a move that only turns the table.
+/// The least feed for coming down to a move that only turns the table.
 const LEAST_FEED: f64 = 50.0;
 
 /// The state that the skipped entries would have left.
@@ -78,7 +78,7 @@ impl Rehearsal {
         }
     }
 
-    /// Gives `false` for the first entry that is to be run.
+    /// Follows an entry, and says whether it is skipped. Gives `false` for the first that is to be run.
     pub(crate) fn skips(
         &mut self,
         entry: Entry,

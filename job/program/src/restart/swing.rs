@@ -8,13 +8,13 @@ use dmac_geometry::{Pose, Vec3};
 
 const STEP_DEGREES: f64 = 2.0;
 
-/// The tool at `pose`, drawn back if need be until the plane of its tip is `margin` beyond `bounds`.
+/// Gives the tool at `pose`, drawn back if need be until the plane of its tip is `margin` beyond `bounds`.
 pub(super) fn beyond(pose: &Pose, [low, high]: [Vec3; 2], margin: f64) -> Pose {
     let corner = low.component_mul(&pose.axis).sup(&high.component_mul(&pose.axis)).sum();
     pose.raised((corner + margin - pose.axis.dot(&pose.tip)).max(0.0))
 }
 
-/// The poses after `from`, up to and with `to`.
+/// Gives the poses of the way round, after `from` and up to and with `to`.
 pub(super) fn swing(
     machine: &Machine,
     [from, to]: [Pose; 2],

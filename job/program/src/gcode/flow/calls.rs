@@ -16,7 +16,7 @@ const MAX_CALL_DEPTH: usize = 64;
 const SUB_ARGUMENTS: usize = 30;
 
 impl Flow {
-    /// M97.
+    /// Runs M97, which calls the line with this N.
     pub(in crate::gcode) fn call_numbered(
         &mut self,
         sequence: u32,
@@ -27,7 +27,7 @@ impl Flow {
         self.enter(entry, None, times, None, scope)
     }
 
-    /// M98, or G65 with its arguments. An older Fanuc takes the count from the digits before the last four.
+    /// Runs M98, or G65 with its arguments. An older Fanuc takes the count from the digits before the last four.
     pub(in crate::gcode) fn call_program(
         &mut self,
         number: u32,
@@ -44,7 +44,7 @@ impl Flow {
         self.enter(entry, None, times, arguments, scope)
     }
 
-    /// M99, which may name a line of the caller.
+    /// Runs M99, which may name a line of the caller.
     pub(in crate::gcode) fn return_from_program(
         &mut self,
         sequence: Option<u32>,
@@ -111,7 +111,7 @@ impl Flow {
         set_result(value, scope).and_then(|()| self.leave(scope)).map(|_| ()).map_err(at(start))
     }
 
-    /// In the file that is being run, in the main one, or in a file of its own.
+    /// Finds a routine in the file that is being run, in the main one, or in a file of its own.
     fn find(&mut self, is_sub: bool, label: &Label) -> Result<Position, String> {
         let within = |script: &Arc<Script>| {
             Some(Position { line: script.routine(is_sub, label)?, script: Arc::clone(script) })
@@ -163,7 +163,7 @@ impl Flow {
         Ok(())
     }
 
-    /// Gives the caller, unless the call is to be made again.
+    /// Leaves a call and gives the caller, unless the call is to be made again.
     fn leave(&mut self, scope: &mut Scope) -> Result<Option<Position>, String> {
         let Some(call) = self.calls.last_mut() else { return Ok(None) };
         if call.remaining > 0 {

@@ -14,7 +14,7 @@ use super::statement::{Keyword, Label};
 use super::{Fault, at};
 
 const MAX_PASSES: u32 = 2_000_000;
-/// Lines that are run again, with the entries that they make. A fuzzer would spend all its time on them.
+/// The most lines that may be run again, with the entries that they make. A fuzzer would spend all its time on them.
 const MAX_REPEATED: u64 = if cfg!(fuzzing) { 3000 } else { 30_000_000 };
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ pub(super) struct Position {
 #[derive(Clone, Copy, Default)]
 struct Loop {
     passes: u32,
-    /// Those that a `repeat` has left.
+    /// The passes that a `repeat` has left.
     remaining: u32,
     /// The count of changes at the last jump back.
     changes: Option<u64>,
@@ -36,10 +36,10 @@ struct Call {
     caller: Position,
     /// The line before the routine's first.
     entry: Position,
-    /// That of an O-word subroutine. M99 ends the other kinds.
+    /// The label of an O-word subroutine. M99 ends the other kinds.
     label: Option<Label>,
     remaining: u32,
-    /// `None` if it shares its caller's parameters.
+    /// The caller's parameters that were put aside, or `None` if the call shares them.
     locals: Option<Outer>,
     callers_loops: BTreeMap<u32, Loop>,
 }
@@ -49,15 +49,15 @@ pub(super) struct Flow {
     main: Arc<Script>,
     /// The line that is being run.
     pub(super) here: Position,
-    /// The one after it, if that is not the next.
+    /// The line to run after this one, if that is not the next.
     jump: Option<Position>,
     calls: Vec<Call>,
-    /// By the line that jumps back.
+    /// The loops under way, by the line that jumps back.
     loops: BTreeMap<u32, Loop>,
-    /// An `if` has not yet found its branch.
+    /// Whether an `if` has not yet found its branch.
     is_choosing: bool,
     files: BTreeMap<Label, Arc<Script>>,
-    /// Of the main file, outside any call.
+    /// The furthest line of the main file that has been run outside any call.
     furthest: u32,
     repeated: u64,
 }
@@ -79,7 +79,7 @@ impl Flow {
         })
     }
 
-    /// False at the end of a file.
+    /// Steps to the line that is run next. Gives `false` at the end of a file.
     pub(super) fn advance(&mut self) -> bool {
         match self.jump.take() {
             Some(position) => self.here = position,
@@ -111,7 +111,7 @@ impl Flow {
         !self.calls.is_empty()
     }
 
-    /// In a subprogram's own file, whose name has said what it is.
+    /// Whether this is the first title in a subprogram's own file, whose name has said what it is.
     pub(super) fn is_at_top_of_file(&self) -> bool {
         self.calls.last().is_some_and(|call| call.entry.line == 0)
             && self.here.script.first_title() == Some(self.here.line)
@@ -121,7 +121,7 @@ impl Flow {
         Arc::ptr_eq(&self.here.script, &self.main)
     }
 
-    /// The line of the main file that is being run, or that has called the file that is.
+    /// Gives the line of the main file that is being run, or that has called the file that is.
     pub(super) fn main_line(&self) -> u32 {
         let mut positions = [&self.here].into_iter().chain(self.calls.iter().rev().map(|call| &call.caller));
         positions
@@ -133,7 +133,7 @@ impl Flow {
         self.main.bytes_before(self.furthest)
     }
 
-    /// The cursor stands after the keyword. `start` is where a fault of the whole statement is shown.
+    /// Runs a control statement, with the cursor after its keyword. A fault of the whole of it is shown at `start`.
     pub(super) fn control(
         &mut self,
         (label, keyword): (Label, Keyword),
@@ -244,7 +244,7 @@ impl Flow {
         cursor.expect_end()
     }
 
-    /// To the line with this N.
+    /// Jumps to the line with this N.
     pub(super) fn go_to_numbered(&mut self, sequence: u32, changes: u64) -> Result<(), String> {
         match self.numbered(&self.here, sequence, true)? {
             line if line <= self.here.line => self.go_back(line, Some(changes)),
