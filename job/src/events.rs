@@ -69,7 +69,7 @@ enum Verb {
     Clear,
 }
 
-/// The events with their times, in order. Those at the same time keep the file's order.
+/// Reads an events file, and gives the events with their times, in order. Those at one time keep the file's order.
 pub fn read(path: &Path, machine: &Machine) -> Result<Vec<(f64, Event)>, Diagnostic> {
     parse(&dmac_text::read_to_string(path)?, path, machine)
 }
@@ -87,7 +87,7 @@ fn parse(text: &str, path: &Path, machine: &Machine) -> Result<Vec<(f64, Event)>
     Ok(events)
 }
 
-/// The time, if there is one, and the event. An error comes with its offset in the line.
+/// Reads a line's time, if it has one, and its event. An error comes with its offset in the line.
 pub fn parse_line(line: &str, machine: &Machine) -> Result<(Option<f64>, Event), (usize, String)> {
     let written: Written = serde_json::from_str(line).map_err(|error| {
         let text = error.to_string();

@@ -12,7 +12,7 @@ use crate::Result;
 /// A path, if one was given, and what it is for.
 pub type Named<'a> = (&'static str, Option<&'a Path>);
 
-/// The same for every name of one file, links included.
+/// What identifies a file. It is the same for every name of that file, links included.
 #[derive(PartialEq)]
 enum Identity {
     Existing { device: u64, inode: u64 },
@@ -20,7 +20,7 @@ enum Identity {
 }
 
 impl Identity {
-    /// `None` for what cannot be overwritten, such as a pipe or /dev/null.
+    /// Identifies a file. Gives `None` for what cannot be overwritten, such as a pipe or /dev/null.
     fn of(path: &Path) -> Option<Self> {
         if let Ok(file) = fs::metadata(path) {
             return file.is_file().then(|| Self::Existing { device: file.dev(), inode: file.ino() });

@@ -35,14 +35,14 @@ pub fn pose_at(machine: &Machine, joints: &Joints, tool_length: f64) -> Pose {
     Checker::new(machine, joints, tool_length).pose()
 }
 
-/// The folder that an XDG `variable` names, or else its `usual` place in the home folder.
+/// Gives the folder that an XDG `variable` names, or else its `usual` place in the home folder.
 pub fn user_folder(variable: &str, usual: &str) -> Option<PathBuf> {
     let chosen = std::env::var_os(variable).filter(|folder| !folder.is_empty());
     chosen.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(usual)))
 }
 
-/// Where a machine's offsets and tools are kept unless a folder is named. It goes by the machine's name, so that
-/// it outlasts any other change to the file, and a simulation never shares one with real drives.
+/// Gives the folder for a machine's offsets and tools, if none is named. It goes by the machine's name, so that it
+/// outlasts any other change to the file, and a simulation never shares one with real drives.
 pub fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
     let base = user_folder("XDG_STATE_HOME", ".local/state");
     let base = base.ok_or(Error::refused("this user has no home folder; give --state"))?;
@@ -55,7 +55,7 @@ pub fn default_state_folder(machine: &Machine) -> Result<PathBuf> {
     Ok(base.join(kind).join(machine.name.chars().map(spelt).collect::<String>()))
 }
 
-/// `None` for a preset.
+/// Gives the machine file's path, or `None` for a preset.
 pub fn path(file: &MachineFile) -> Option<&Path> {
     (!file.text.is_empty()).then(|| Path::new(&file.origin))
 }

@@ -34,13 +34,13 @@ pub enum Correction {
 pub struct Measurement(pub(crate) dmac_program::Measurement);
 
 impl Probing {
-    /// The loaded tool's length, on the setter.
+    /// Makes a cycle that measures the loaded tool's length, on the setter.
     pub fn tool() -> Self {
         Self(dmac_program::Probing::of(Feature::Tool { distance: None }))
     }
 
-    /// A flat face that should pass through `at`. The probe moves against its `normal`, which points out of
-    /// the material.
+    /// Makes a cycle for a flat face that should pass through `at`. The probe moves against its `normal`, which points
+    /// out of the material.
     pub fn edge(at: [f64; 3], normal: [f64; 3]) -> Self {
         Self(dmac_program::Probing::of(Feature::Edge {
             at: at.into(),
@@ -49,7 +49,7 @@ impl Probing {
         }))
     }
 
-    /// A bore of about this diameter, with the probe inside it. An offset is set by where its `center` should be.
+    /// Makes a cycle inside a bore of about this diameter. An offset is set by where its `center` should be.
     pub fn bore(diameter: f64, center: Option<[f64; 3]>) -> Self {
         Self(dmac_program::Probing::of(Feature::Bore {
             center: center.map(Into::into),
@@ -58,7 +58,7 @@ impl Probing {
         }))
     }
 
-    /// How far each touch may search.
+    /// Sets how far each touch may search.
     pub fn distance(mut self, most: f64) -> Self {
         match &mut self.0.feature {
             Feature::Edge { distance, .. } => *distance = most,
@@ -67,7 +67,7 @@ impl Probing {
         self
     }
 
-    /// What to set from the result.
+    /// Chooses what to set from the result.
     pub fn correction(mut self, correction: Correction) -> Self {
         self.0.correction = Some(match correction {
             Correction::WorkOffset => dmac_program::Correction::WorkOffset,
@@ -78,22 +78,22 @@ impl Probing {
         self
     }
 
-    /// The largest correction allowed, or with none to make, the largest deviation. More is an error.
+    /// Sets the largest correction allowed, or with none to make, the largest deviation. More is an error.
     pub fn limit(self, limit: f64) -> Self {
         Self(dmac_program::Probing { limit: Some(limit), ..self.0 })
     }
 
-    /// The feed of the first touch.
+    /// Sets the feed of the first touch.
     pub fn feed(self, feed: f64) -> Self {
         Self(dmac_program::Probing { feed, ..self.0 })
     }
 
-    /// The feed of the second touch, which is the one that counts.
+    /// Sets the feed of the second touch, which is the one that counts.
     pub fn slow_feed(self, slow_feed: f64) -> Self {
         Self(dmac_program::Probing { slow_feed, ..self.0 })
     }
 
-    /// How far the tool backs off between the two.
+    /// Sets how far the tool backs off between the two touches.
     pub fn retract(self, retract: f64) -> Self {
         Self(dmac_program::Probing { retract, ..self.0 })
     }
@@ -137,7 +137,7 @@ impl Display for Measurement {
 }
 
 impl Probing {
-    /// The cycle with the correction that an operator has asked for, unless that is most likely a slip.
+    /// Gives the cycle with the correction that an operator has asked for, unless that is most likely a slip.
     #[doc(hidden)]
     pub fn correcting(self, correction: Option<Correction>) -> Result<Self, Error> {
         let Some(correction) = correction else { return Ok(self) };
@@ -155,7 +155,7 @@ impl Probing {
         }
     }
 
-    /// A face that should have this reading along X (0), Y or Z, for a probe that moves up that axis or down it.
+    /// Makes a cycle for a face that should have this reading along X (0), Y or Z, probing up that axis or down it.
     #[doc(hidden)]
     pub fn edge_along(axis: usize, is_up: bool, reading: f64) -> Self {
         let along = |value| Vec3::ith(axis, value).into();

@@ -10,7 +10,7 @@ use crate::machine::pose_at;
 use crate::pipeline::Expansion;
 use crate::{Error, ErrorKind, Result};
 
-/// The stored setup is read once, when this is made.
+/// The machine and its stored state, as a job will find them. The stored setup is read once, when this is made.
 #[derive(Clone)]
 pub struct Situation {
     pub machine: Machine,
@@ -19,15 +19,15 @@ pub struct Situation {
     /// Whether the job's progress and its corrections go into the store.
     pub is_real: bool,
     pub modes: Modes,
-    /// The machine file allows no tapping, and the job is checked as if with a floating holder.
+    /// Whether the machine file allows no tapping, and the job is checked as if with a floating holder.
     pub pretends_to_tap: bool,
-    /// The job is written to a file, which another controller may cut.
+    /// Whether the job is written to a file, which another controller may cut.
     pub posts: bool,
-    /// That file can hold a doubt, so what rests on assumptions is noted and does not fail it.
+    /// Whether the written file can hold a doubt, so that what rests on assumptions is noted and does not fail the job.
     pub notes_doubts: bool,
-    /// The job is tried in the air, with spindle and coolant left off.
+    /// Whether the job is tried in the air, with spindle and coolant left off.
     pub is_dry_run: bool,
-    /// The job is only shown, so what fails its verification is kept for the caller and not told as a warning.
+    /// Whether the job is only shown, so what fails its verification is kept for the caller, not told as a warning.
     pub is_preview: bool,
     pub expansion: Option<Expansion>,
     pub setup: Setup,
@@ -35,7 +35,7 @@ pub struct Situation {
 }
 
 impl Situation {
-    /// As a controller that starts warm on this store.
+    /// Makes the situation of a controller that starts warm on this store.
     pub fn at_home(machine: &Machine, store: Option<Store>) -> Result<Self> {
         let left = store.as_ref().map(Store::progress).transpose()?.unwrap_or_default();
         let setup = store.as_ref().map(Store::setup).transpose()?.unwrap_or_default();
@@ -45,7 +45,7 @@ impl Situation {
         Ok(Self::new(machine, status, setup, store))
     }
 
-    /// As a running controller stands, with this `status`.
+    /// Makes the situation of a running controller with this `status`.
     pub fn attached(machine: &Machine, status: Status, remote: &Remote, store: Store) -> Result<Self> {
         ensure_ready(machine, &status)?;
         Ok(Self { remote: Some(remote.clone()), ..Self::new(machine, status, store.setup()?, Some(store)) })
@@ -83,7 +83,7 @@ impl Situation {
         Self { is_real: false, ..self }
     }
 
-    /// Back at home, and in the offset that the last job began with if that is given.
+    /// Gives this situation back at home, and in the offset that the last job began with if that is given.
     pub fn afresh(&self, last: Option<&LastJob>) -> Self {
         let mut afresh = self.clone();
         afresh.status.position = self.machine.home();
@@ -91,7 +91,7 @@ impl Situation {
         afresh
     }
 
-    /// What every entry must pass before it is run.
+    /// Makes the checker that every entry must pass before it is run.
     pub fn checker(&self) -> Checker {
         let mut checker =
             Checker::new(&self.running_machine(), &self.status.position, self.status.tool_length);
@@ -99,7 +99,7 @@ impl Situation {
         checker
     }
 
-    /// The machine with what is pretended of it.
+    /// Gives the machine with what is pretended of it.
     pub fn running_machine(&self) -> Machine {
         let mut machine = self.machine.clone();
         if self.pretends_to_tap {
@@ -143,7 +143,7 @@ impl Situation {
     }
 }
 
-/// The controller would refuse too, but a check from a place that means nothing could fail first, and mislead.
+/// Refuses an unready machine. The controller would too, but a check from a meaningless place could fail and mislead.
 fn ensure_ready(machine: &Machine, status: &Status) -> Result<(), Error> {
     let unhomed = machine.joints.iter().zip(status.homed).find(|(_, homed)| !homed);
     match (&status.alarm, unhomed) {
@@ -158,7 +158,7 @@ fn ensure_ready(machine: &Machine, status: &Status) -> Result<(), Error> {
     }
 }
 
-/// The store lags a running controller, which may know better how that job ended.
+/// Gives the last job. The store lags a running controller, which may know better how that job ended.
 pub fn last_job(store: &Store, remote: Option<&Remote>) -> Result<Option<LastJob>> {
     let Some(mut last) = store.last_job()? else { return Ok(None) };
     let (Some(remote), Some(id)) = (remote, store.progress()?.job) else { return Ok(Some(last)) };

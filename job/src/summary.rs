@@ -17,14 +17,14 @@ impl Summary {
         Self { machine: machine.clone(), figures }
     }
 
-    /// From the job's first servo cycle to its last, with its holds and dwells.
+    /// The time from the job's first servo cycle to its last, with its holds and dwells.
     pub fn duration(&self) -> Duration {
         Duration::from_micros(
             self.figures.cycles.saturating_sub(1).saturating_mul(self.machine.cycle_us.into()),
         )
     }
 
-    /// The figures of the table, for `--json`.
+    /// Gives the figures of the table, for `--json`.
     #[doc(hidden)]
     pub fn to_json(&self) -> Value {
         let Self { machine, figures } = self;

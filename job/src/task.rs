@@ -41,7 +41,7 @@ pub enum Place {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Notice {
-    /// With its place and its remedy.
+    /// A warning, with its place and its remedy.
     Warning(String),
     /// Something that is let off in a simulation.
     Note(String),
@@ -52,28 +52,28 @@ pub enum Notice {
 }
 
 impl Task {
-    /// A CAM job, tool path, G-code or APT file.
+    /// Makes a task of a CAM job, tool path, G-code or APT file.
     pub fn file(path: impl Into<PathBuf>) -> Self {
         Self::of(Work::File(path.into(), None))
     }
 
-    /// The same from its middle, with modes, tool, offset and spindle restored, and an approach from above.
+    /// Makes a task that starts a file at `place`, from above, with modes, tool, offset and spindle restored.
     pub fn file_from(path: impl Into<PathBuf>, place: Place) -> Self {
         Self::of(Work::File(path.into(), Some(place)))
     }
 
-    /// The last job file, from the move in which it was cut short. It must not have changed since.
+    /// Makes a task of the last job file, from the move in which it was cut short. It must not have changed since.
     pub fn last_job() -> Self {
         Self::of(Work::LastJob)
     }
 
-    /// G-code from the operator. Its modes last to the next that the same client types, and it leaves spindle
-    /// and coolant as it has set them.
+    /// Makes a task of G-code from the operator. Its modes last to the next that the same client types, and it leaves
+    /// spindle and coolant as it has set them.
     pub fn typed(gcode: &str) -> Self {
         Self::of(Work::Typed(gcode.into()))
     }
 
-    /// One probing cycle, from where the tool stands.
+    /// Makes a task of one probing cycle, from where the tool stands.
     pub fn probing(cycle: Probing) -> Self {
         Self::of(Work::Cycle(cycle.0))
     }
@@ -84,7 +84,7 @@ impl Task {
         Self { dialect: Some(dialect), ..self }
     }
 
-    /// Skips the lines of G-code that begin with `/`, or runs them, likewise.
+    /// Skips the lines of G-code that begin with `/`, or runs them, whatever the machine file says.
     #[must_use]
     pub fn with_block_delete(self, skips: bool) -> Self {
         Self { block_delete: Some(skips), ..self }
@@ -107,7 +107,7 @@ impl Task {
         if let Work::File(path, _) = &self.work { Some(path) } else { None }
     }
 
-    /// The same task, for this file from its start.
+    /// Gives the same task, for this file from its start.
     pub(crate) fn whole(&self, path: &Path) -> Self {
         Self { work: Work::File(path.into(), None), ..self.clone() }
     }
@@ -116,7 +116,7 @@ impl Task {
         Self { work, dialect: None, block_delete: None, is_forced: false, is_dry_run: false }
     }
 
-    /// The machine as this task's G-code is read for it.
+    /// Gives the machine as this task's G-code is read for it.
     pub(crate) fn adapt(&self, machine: &Machine) -> Machine {
         let mut machine = machine.clone();
         machine.gcode.dialect = self.dialect.or(machine.gcode.dialect);

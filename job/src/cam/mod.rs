@@ -28,7 +28,7 @@ pub struct CamSession {
     pub generator: Generator,
     pub picture: Option<Picture>,
     pub outputs: Vec<(&'static str, PathBuf)>,
-    /// The job is written to a file, in which a tool is only its number.
+    /// Whether the job is written to a file, in which a tool is only its number.
     pub exports: bool,
 }
 
@@ -55,7 +55,7 @@ impl CamSession {
         self.outputs.iter().map(|(name, path)| (*name, Some(path.as_path()))).collect()
     }
 
-    /// `None` for any other kind of job.
+    /// Makes the moves of the CAM job at `path`. Gives `None` for any other kind of job.
     pub fn prepare(
         &mut self,
         path: Option<&Path>,
@@ -98,7 +98,7 @@ impl CamJob<'_> {
         }
     }
 
-    /// Of the tool with this number, or else of the one that has none.
+    /// Gives the diameter of the tool with this number, or else of the one that has none.
     pub fn diameter_of(&self, number: u32) -> Option<f64> {
         self.tool(number).or(self.tool(0)).map(|tool| tool.diameter)
     }
@@ -244,7 +244,7 @@ fn expect_length(machine: &Machine, listed: &Tool, tool: &Tool) -> Result<(), St
     Ok(())
 }
 
-/// A bar that lies along a machine's only rotary joint is in its chuck.
+/// Whether the stock is a bar that lies along the machine's only rotary joint, and so is in its chuck.
 fn turns_on_its_axis(stock: &Stock, machine: &Machine) -> bool {
     let (Stock::Bar { axis: axis @ (0 | 1), .. }, Some((_, joint))) = (stock, machine.kinematics.hinge())
     else {

@@ -3,7 +3,7 @@
 use dmac_cam::{Moves, Prepared};
 use dmac_verify::{Kind, Left, Leftover, Needs, Report};
 
-/// A line for each topic.
+/// Words the verdict, with a line for each topic.
 pub(super) fn lines(prepared: &Prepared, report: &Report, fails: bool, checks_spindle: bool) -> Vec<String> {
     let mut lines = vec![headline(prepared, report, fails)];
     lines.push(format!("not checked: {}", unchecked(prepared, report, checks_spindle).join("; ")));
@@ -35,7 +35,7 @@ fn headline(prepared: &Prepared, report: &Report, fails: bool) -> String {
     format!("{start} no rapid through stock, nothing below the table{collision}{proviso}{widths}; {removed}")
 }
 
-/// Each with what is lacking.
+/// Lists what was not checked, each with what is lacking for it.
 fn unchecked(prepared: &Prepared, report: &Report, checks_spindle: bool) -> Vec<String> {
     let of_tools = |what: &str, lack: &str, lacks: fn(&Needs) -> bool| {
         let names: Vec<String> = report.needs.iter().filter(|needs| lacks(needs)).map(name).collect();

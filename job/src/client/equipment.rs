@@ -9,11 +9,11 @@ use crate::Error;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Spindle {
-    /// Not at all.
+    /// The spindle does not turn.
     Off,
-    /// At this many revolutions per minute.
+    /// It turns clockwise, at this many revolutions per minute.
     Clockwise(f64),
-    /// At this many revolutions per minute.
+    /// It turns counter-clockwise, at this many revolutions per minute.
     CounterClockwise(f64),
 }
 
@@ -28,7 +28,7 @@ impl Spindle {
 }
 
 impl Client {
-    /// Refused while a job moves, and with the probe loaded.
+    /// Starts or stops the spindle. It is refused while a job moves, and with the probe loaded.
     pub fn set_spindle(&self, spindle: Spindle) -> Result<(), Error> {
         self.operate(Order::Spindle(match spindle {
             Spindle::Off => dmac_protocol::Spindle::Off,

@@ -32,7 +32,7 @@ pub struct RunningJob {
 /// What a caller within this crate may lend to a job's start.
 #[derive(Default)]
 pub struct StartOptions {
-    /// It may have the job's tool paths already.
+    /// The CAM session, which may have the job's tool paths already.
     pub cam_session: Arc<Mutex<CamSession>>,
     pub waypoints: Option<Arc<Mutex<Waypoints>>>,
 }
@@ -49,13 +49,13 @@ impl Client {
         self.start(&Task::file(path.as_ref()))?.wait()
     }
 
-    /// The job file that was last started and the line that it reached, unless it was finished.
+    /// Gives the job file that was last started and the line that it reached, unless it was finished.
     pub fn unfinished_job(&self) -> Result<Option<(PathBuf, Option<u32>)>, Error> {
         let last = last_job(&self.store, Some(&self.remote))?;
         Ok(last.filter(|job| !job.finished).map(|job| (job.path, job.reached.line())))
     }
 
-    /// What typed G-code starts in, as its words: `G1`, `G17`, `G21`, `G91`, `G94`, `F600`.
+    /// Gives the modes that typed G-code starts in, as words: `G1`, `G17`, `G21`, `G91`, `G94`, `F600`.
     pub fn modes(&self) -> Vec<String> {
         self.modes.lock().words()
     }
@@ -112,7 +112,7 @@ impl RunningJob {
         self.sending.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
-    /// The warnings and measurements since the last call.
+    /// Takes the warnings and measurements since the last call.
     pub fn take_notices(&self) -> Vec<Notice> {
         self.notices.try_iter().collect()
     }
@@ -122,7 +122,7 @@ impl RunningJob {
         self.wait_with(|_| {})
     }
 
-    /// As [`wait`](Self::wait), passing on each notice as it comes.
+    /// Waits for the job's end as [`wait`](Self::wait) does, and passes on each notice as it comes.
     pub fn wait_with(mut self, notify: impl FnMut(Notice)) -> Result<Summary, Error> {
         self.notices.iter().for_each(notify);
         self.sending.take().expect("only this takes it").join().unwrap_or_else(|panic| resume_unwind(panic))

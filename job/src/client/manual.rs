@@ -11,9 +11,9 @@ use crate::Error;
 pub enum Axis {
     /// The tip along the workpiece's X, with the tool axis kept.
     X,
-    /// The same along Y.
+    /// The tip along the workpiece's Y, with the tool axis kept.
     Y,
-    /// The same along Z.
+    /// The tip along the workpiece's Z, with the tool axis kept.
     Z,
     /// The tip along the tool, positive towards the spindle.
     Tool,
@@ -41,7 +41,7 @@ pub struct Jog {
 }
 
 impl Jog {
-    /// Call it every 50 ms or so, for as long as the operator asks. It cannot restart a jog that has ended.
+    /// Renews the jog. Call it every 50 ms or so, while the operator asks. It cannot restart a jog that has ended.
     pub fn keep_going(&self) {
         self.remote.renew_jog();
     }

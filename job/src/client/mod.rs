@@ -53,7 +53,7 @@ pub struct Client {
     /// What typed G-code has left in force.
     #[doc(hidden)]
     pub modes: Arc<Mutex<Modes>>,
-    /// Its jobs wait at tool changes and program stops, even on a warm machine.
+    /// Whether this client's jobs wait at tool changes and program stops, even on a warm machine.
     #[doc(hidden)]
     pub is_attended: bool,
 }
@@ -81,7 +81,7 @@ impl Client {
         Ok(Self { name: name.into(), remote, machine, store, modes: Arc::default(), is_attended: false })
     }
 
-    /// The machine as the controller last saw it.
+    /// Gives the machine as the controller last saw it.
     pub fn status(&self) -> Result<Status, Error> {
         Ok(Status::new(self.machine.clone(), self.raw_status()?))
     }
@@ -148,12 +148,12 @@ impl Client {
         self.order(Urgent::Stop)
     }
 
-    /// Whether jobs hold after each block.
+    /// Sets whether jobs hold after each block.
     pub fn set_single_step(&self, on: bool) -> Result<(), Error> {
         self.operate(Order::SingleStep(on))
     }
 
-    /// Whether jobs wait at an optional stop (M1).
+    /// Sets whether jobs wait at an optional stop (M1).
     pub fn set_optional_stop(&self, on: bool) -> Result<(), Error> {
         self.operate(Order::OptionalStop(on))
     }
@@ -217,7 +217,7 @@ impl Client {
     }
 }
 
-/// The place of `name` among the machine's joints, inputs or outputs. An exact match beats one in another case.
+/// Finds `name` among the machine's joints, inputs or outputs. An exact match beats one in another case.
 pub fn find<'a>(kind: &str, name: &str, names: impl Iterator<Item = &'a String>) -> Result<u8, Error> {
     let names: Vec<&str> = names.map(String::as_str).collect();
     let exact = names.iter().position(|known| *known == name);

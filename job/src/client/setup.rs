@@ -13,7 +13,7 @@ use crate::Result;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Offset {
-    /// `G54` to `G59.3`.
+    /// The offset's name, from `G54` to `G59.3`.
     pub name: String,
     /// Where its zero lies, in machine coordinates.
     pub origin: [f64; 3],
@@ -25,18 +25,18 @@ pub struct Offset {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ToolSize {
-    /// Setting it clears the length's wear.
+    /// The tool's length. Setting it clears the length's wear.
     Length,
-    /// Setting it clears the diameter's wear.
+    /// The tool's diameter. Setting it clears the diameter's wear.
     Diameter,
-    /// Added to the length.
+    /// The wear that is added to the length.
     LengthWear,
-    /// Added to the diameter.
+    /// The wear that is added to the diameter.
     DiameterWear,
 }
 
 impl ToolSize {
-    /// `values` are in the order of the variants.
+    /// Pairs each value that is given with its size. `values` are in the order of the variants.
     #[doc(hidden)]
     pub fn given(values: [Option<f64>; 4]) -> Vec<(Self, f64)> {
         let sizes = [Self::Length, Self::Diameter, Self::LengthWear, Self::DiameterWear];
@@ -65,7 +65,7 @@ fn coordinate(axis: &Axis) -> Result<usize> {
 /// Nothing here may be changed while a job is open: that job was checked with the old values, and would go
 /// on with them.
 impl Client {
-    /// All nine work offsets.
+    /// Gives all nine work offsets.
     pub fn offsets(&self) -> Result<Vec<Offset>, Error> {
         let setup = self.store.setup()?;
         let describe = |offset: WorkOffset| Offset {
@@ -76,7 +76,7 @@ impl Client {
         Ok(WorkOffset::ALL.map(describe).into())
     }
 
-    /// The tool tip of `status` in the active work offset, once the machine is homed. A job may be working in
+    /// Gives the tool tip of `status` in the active work offset, once the machine is homed. A job may be working in
     /// another. It reads a file.
     pub fn work_position(&self, status: &Status) -> Result<Option<[f64; 3]>, Error> {
         let setup = self.store.setup()?;
@@ -151,7 +151,7 @@ impl Client {
         Ok(value)
     }
 
-    /// The tool table, by number.
+    /// Gives the tool table, by number.
     pub fn tools(&self) -> Result<Vec<Tool>, Error> {
         Ok(self.store.setup()?.tools(&self.machine))
     }

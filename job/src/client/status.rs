@@ -38,13 +38,13 @@ pub enum State {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Wait {
-    /// For the operator to load this tool, and then resume.
+    /// The operator must load this tool, and then resume.
     ToolChange(u32),
-    /// For the operator to resume after M0 or M1.
+    /// The operator must resume after M0 or M1.
     ProgramStop,
-    /// For the spindle to come up to speed.
+    /// The spindle must come up to speed.
     SpindleSpeed,
-    /// For the digital input of this name.
+    /// The job waits for the digital input of this name.
     Input(String),
 }
 
@@ -54,7 +54,7 @@ pub enum Wait {
 pub struct Alarm {
     /// The cause and the remedy.
     pub message: String,
-    /// If not, the machine must be homed after the reset.
+    /// Whether the position has survived. If not, the machine must be homed after the reset.
     pub position_known: bool,
 }
 
@@ -62,7 +62,7 @@ pub struct Alarm {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Joint {
-    /// As in the machine file.
+    /// The joint's name in the machine file.
     pub name: String,
     /// Where it is told to be, or where it is while the drives are off.
     pub position: f64,
@@ -134,12 +134,12 @@ impl Status {
         self.inner.source.line()
     }
 
-    /// Likewise the operation of a CAM job, from 1.
+    /// The operation of a CAM job that is being carried out, or was last, from 1.
     pub fn operation(&self) -> Option<u32> {
         self.inner.source.operation().map(u32::from)
     }
 
-    /// Likewise the face that is being cut, as `dmac inspect` numbers them.
+    /// The face that is being cut, or was last, as `dmac inspect` numbers them.
     pub fn face(&self) -> Option<u32> {
         self.inner.source.face()
     }
@@ -213,17 +213,17 @@ impl Status {
         self.inner.coolant.mist
     }
 
-    /// In percent.
+    /// The feed override, in percent.
     pub fn feed_override(&self) -> f64 {
         self.inner.feed_override_percent
     }
 
-    /// In percent.
+    /// The rapid override, in percent.
     pub fn rapid_override(&self) -> f64 {
         self.inner.rapid_override_percent
     }
 
-    /// In percent.
+    /// The spindle override, in percent.
     pub fn spindle_override(&self) -> f64 {
         self.inner.spindle_override_percent
     }
@@ -319,7 +319,7 @@ impl Display for Wait {
     }
 }
 
-/// Why a motion by hand was cut short, and what to do.
+/// Says why a motion by hand was cut short, and what to do.
 pub fn explain(obstacle: Obstacle) -> &'static str {
     match obstacle {
         Obstacle::Probe => {

@@ -29,7 +29,7 @@ pub struct CheckedJob {
     pub machine: Machine,
     /// The machine as it was when the job was checked.
     pub found: Status,
-    /// `None` if the job must leave no trace.
+    /// The state folder, or `None` if the job must leave no trace.
     store: Option<Store>,
     notify: mpsc::Sender<Notice>,
     probe_results: u64,
@@ -46,9 +46,9 @@ pub struct CheckedJob {
     pub last_place: u32,
     /// The tool's diameter from each place on.
     pub diameters: BTreeMap<u32, f64>,
-    /// Only a CAM job that is run from its start has this.
+    /// What the job was verified against. Only a CAM job that is run from its start has this.
     pub verified: Option<Verified>,
-    /// Is told of each entry that is handed out.
+    /// The waypoints, which are told of each entry that is handed out.
     pub waypoints: Option<Arc<Mutex<Waypoints>>>,
 }
 
@@ -189,7 +189,7 @@ impl CheckedJob {
         self.store(changes);
     }
 
-    /// Anything but a job done to its end is an error.
+    /// Turns the job's outcome into a result. Anything but a job done to its end is an error.
     pub fn conclude(&mut self, outcome: &Outcome) -> Result<()> {
         let path = self.reader.path();
         let error = match (outcome, self.failure.take()) {
@@ -210,8 +210,8 @@ impl CheckedJob {
         Err(error)
     }
 
-    /// The reader runs ahead of the machine, so this is for when the machine has caught up. The job goes on
-    /// with its changes whether or not the disk takes them.
+    /// Stores the job's changes. The reader runs ahead of the machine, so this is for when the machine has caught up.
+    /// The job goes on with its changes whether or not the disk takes them.
     fn store_changes(&mut self) {
         let changes = self.reader.take_changes();
         self.store(changes);
@@ -286,7 +286,7 @@ impl Iterator for CheckedJob {
     }
 }
 
-/// `last` is for a task that resumes it, and `cam_job` for one whose file is a CAM job.
+/// Opens a task's job. `last` is for a task that resumes it, and `cam_job` for one whose file is a CAM job.
 fn open_reader(
     situation: &Situation,
     task: &Task,

@@ -21,7 +21,7 @@ impl Expander {
         Self { expansion, pending: VecDeque::new() }
     }
 
-    /// The next entry, drawing on `entries` when none is left of the last expansion.
+    /// Gives the next entry, drawing on `entries` when none is left of the last expansion.
     pub fn next<E>(
         &mut self,
         entries: &mut impl Iterator<Item = Result<Entry, E>>,

@@ -17,13 +17,13 @@ pub trait Source: Iterator<Item = Entry> {
     /// Whether it must [`follow`](Self::follow) the machine before it can go on.
     fn needs_status(&self) -> bool;
 
-    /// Shows it the machine, or `None` on a target that has no machine.
+    /// Shows the source the machine's status, or `None` on a target that has no machine.
     fn follow(&mut self, status: Option<&Status>);
 
     /// Whether it will never come to its end, so that the job must be stopped.
     fn has_failed(&self) -> bool;
 
-    /// What the job's text says of the last entry, for a target that writes text again.
+    /// Gives what the job's text says of the last entry, for a target that writes text again.
     fn note(&self) -> Option<&Note> {
         None
     }
@@ -34,7 +34,7 @@ pub trait Target {
     /// Takes as many entries as it has room for, and lets a moment pass. Gives the report once the job is over.
     fn advance(&mut self, source: &mut impl Source) -> Result<Option<Report>>;
 
-    /// The machine as it is now, if there is one.
+    /// Gives the machine as it is now, if there is one.
     fn status(&self) -> Result<Option<Status>> {
         Ok(None)
     }

@@ -13,7 +13,7 @@ const NEAR_MM: f64 = 0.05;
 #[derive(Clone, Copy)]
 pub struct Waypoint {
     pub source: Source,
-    /// `None` for an entry that is no motion.
+    /// Where the move ends, or `None` for an entry that is no motion.
     pub end: Option<Vec3>,
     pub is_rapid: bool,
     pub whereabouts: Whereabouts,

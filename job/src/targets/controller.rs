@@ -34,8 +34,8 @@ impl Session {
         self.sender.expect_operator();
     }
 
-    /// The machine as the next job will find it. The job of an earlier sender may still be braking, and is
-    /// waited for.
+    /// Gives the machine as the next job will find it. The job of an earlier sender may still be braking, and is waited
+    /// for.
     pub fn situation(&self, machine: &Machine, store: Store) -> Result<Situation> {
         while self.remote().is_alive() {
             let status = self.remote().status()?;

@@ -5,7 +5,7 @@ use dmac_protocol::{Outcome, Report, Source, StopCause};
 
 use crate::{Result, pipeline};
 
-/// Nothing appears until [`Writer::finish`].
+/// A target that writes the job to a file. Nothing appears until [`Writer::finish`].
 pub struct OutputFile {
     pub writer: Writer,
     /// The source of the last entry that was written.

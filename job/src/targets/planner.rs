@@ -27,9 +27,9 @@ pub struct Point {
     pub is_rapid: bool,
 }
 
-/// One call of [`advance`](pipeline::Target::advance) is one servo cycle.
+/// A target that only plans. One call of [`advance`](pipeline::Target::advance) is one servo cycle.
 pub struct PlannerAlone {
-    /// Those that have been planned, until they are taken.
+    /// The points that have been planned, until they are taken.
     pub points: Vec<Point>,
     pub seconds: f64,
     /// How many moves the planner has been given.

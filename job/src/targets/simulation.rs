@@ -14,15 +14,15 @@ use crate::pipeline::{CheckedJob, Source, Target};
 /// How long a machine that nothing will resume is watched, in case its job ends without further motion.
 const PARKED_SECONDS: f64 = 0.25;
 
-/// One call of [`advance`](Target::advance) is one servo cycle.
+/// A target that simulates the machine. One call of [`advance`](Target::advance) is one servo cycle.
 pub struct Simulator {
-    /// The last cycle's, until it is taken.
+    /// The last cycle's sample, until it is taken.
     pub sample: Option<Sample>,
-    /// About events that were refused, until they are taken.
+    /// Warnings about events that were refused, until they are taken.
     pub warnings: Vec<String>,
     simulation: Simulation,
     panel: Arc<Panel>,
-    /// Those that are still to happen, with their times. `None` if there never were any.
+    /// The events that are still to happen, with their times. `None` if there never were any.
     events: Option<VecDeque<(f64, Event)>>,
     cycle_seconds: f64,
     cycles: u64,
