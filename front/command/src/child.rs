@@ -9,14 +9,14 @@ use std::time::SystemTime;
 use dmac_job::Result;
 use dmac_job::{Error, ErrorKind};
 
-/// The controller shuts down when its standard input closes, so it cannot outlive us, however we end.
+/// A controller process. It shuts down when its standard input closes, so it cannot outlive us, however we end.
 pub(crate) struct ChildController {
     process: Child,
     pub(crate) name: String,
 }
 
 impl ChildController {
-    /// Returns when the controller is ready.
+    /// Starts the controller, and returns when it is ready.
     pub(crate) fn start(machine: &str, state: Option<&Path>, cold: bool) -> Result<Self> {
         // Containers can share /dev/shm and still have equal process numbers.
         let nonce = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.subsec_nanos());

@@ -12,11 +12,11 @@ use tracing_subscriber::prelude::*;
 
 use crate::terminal::tell;
 
-/// Within the state folder.
+/// The log's folder, within the state folder.
 pub(crate) const FOLDER: &str = "log";
 const FILE_BYTES: u64 = 4 << 20;
 const OLDER_FILES: usize = 4;
-/// Lines that wait for a slow disk. Further ones are dropped, so that no thread ever waits for the log.
+/// How many lines may wait for a slow disk. Further ones are dropped, so that no thread ever waits for the log.
 const WAITING_LINES: usize = 4096;
 
 static WRITERS: Mutex<Vec<WorkerGuard>> = Mutex::new(Vec::new());
@@ -54,7 +54,7 @@ pub(crate) fn start(place: Option<(&Path, &str)>) {
     _ = tracing_subscriber::registry().with(layers.collect::<Vec<_>>()).with(levels).try_init();
 }
 
-/// Writes out what is waiting.
+/// Writes out the lines that are still waiting.
 pub(crate) fn finish() {
     WRITERS.lock().clear();
 }

@@ -43,7 +43,7 @@ impl Recording {
         }
     }
 
-    /// `cycles` is how many samples there should have been.
+    /// Finishes the trace and saves the plot. `cycles` is how many samples there should have been.
     pub(crate) fn finish(self, cycles: u64) -> Result<()> {
         let traced = self.trace.map(|trace| trace.finish(cycles)).transpose();
         self.plot.map(Plot::save).transpose().map_err(Error::refused)?;

@@ -7,19 +7,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::flag;
 
-/// The flag guards no data, so its stores pair only with its own load.
+/// A flag that a signal raises. It guards no data, so its stores pair only with its own load.
 #[derive(Clone, Default)]
 pub(crate) struct Interrupt(Arc<AtomicBool>);
 
 impl Interrupt {
-    /// For a process whose death harms nothing: a second Ctrl-C ends it at once.
+    /// Catches signals for a process whose death harms nothing: a second Ctrl-C ends it at once.
     pub(crate) fn for_client() -> Self {
         let interrupt = Self::default();
         flag::register_conditional_default(SIGINT, interrupt.0.clone()).expect("SIGINT can be caught");
         interrupt.catch()
     }
 
-    /// For a console at a terminal, which Ctrl-C does not end: the other signals, and Ctrl-C.
+    /// Gives two flags for a console at a terminal, which Ctrl-C does not end: the other signals', and Ctrl-C's.
     pub(crate) fn for_terminal() -> (Self, Self) {
         let ctrl_c = Self::default();
         ctrl_c.register(SIGINT);
@@ -30,7 +30,7 @@ impl Interrupt {
         Self::default().catch()
     }
 
-    /// A process frozen by Ctrl-Z could no longer stop the machine.
+    /// Catches Ctrl-Z too, since a frozen process could no longer stop the machine.
     pub(crate) fn with_ctrl_z(self) -> Self {
         self.register(SIGTSTP);
         self
@@ -44,7 +44,7 @@ impl Interrupt {
         self.0.load(Ordering::Relaxed)
     }
 
-    /// Lowers it again.
+    /// Gives whether the flag was raised, and lowers it.
     pub(crate) fn take(&self) -> bool {
         self.0.swap(false, Ordering::Relaxed)
     }

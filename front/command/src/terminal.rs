@@ -12,17 +12,17 @@ use crate::json;
 /// Work that is over sooner shows no bar.
 const SHORT_WORK: Duration = Duration::from_millis(300);
 
-/// Reading the clock for every entry would show in the time of a large job.
+/// How many calls share one look at the clock. Reading it for every entry would show in the time of a large job.
 const CALLS_PER_LOOK: u32 = 256;
 
-/// A result, on standard output.
+/// Prints a result on standard output.
 pub(crate) fn print(text: impl Display) {
     if !json::is_wanted() {
         _ = writeln!(io::stdout(), "{text}");
     }
 }
 
-/// A message, on standard error.
+/// Prints a message on standard error.
 pub(crate) fn tell(label: &str, text: impl Display) {
     json::record(&format!("{label}s"), text.to_string());
     tracing::info!(text = text.to_string(), "{label} told");
@@ -108,7 +108,7 @@ impl Progress {
         if self.started.elapsed() > SHORT_WORK { self.bar.suspend(say) } else { say() }
     }
 
-    /// [`show`](Self::show) for a tight loop.
+    /// Does what [`show`](Self::show) does, cheaply enough for a tight loop.
     pub(crate) fn advance(&mut self, done: u64, total: u64) {
         self.calls = (self.calls + 1) % CALLS_PER_LOOK;
         if self.calls == 0 {

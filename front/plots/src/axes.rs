@@ -5,7 +5,7 @@ use crate::canvas::{Anchor, Canvas, FAINT, FRAME, INK, Pixel};
 pub(crate) const LABEL_SIZE: f32 = 13.0;
 pub(crate) const HEADING_SIZE: f32 = 15.0;
 
-/// In pixels.
+/// A rectangle of the picture, in pixels.
 #[derive(Clone, Copy)]
 pub(crate) struct Area {
     pub(crate) left: f32,
@@ -43,7 +43,7 @@ impl Area {
 }
 
 impl Axes {
-    /// Shows all of `x` and `y` with a margin, at one scale.
+    /// Makes axes that show all of `x` and `y` with a margin, at one scale.
     pub(crate) fn undistorted(area: Area, x: [f64; 2], y: [f64; 2]) -> Self {
         let (width, height) = (f64::from(area.width), f64::from(area.height));
         let per_pixel = 1.08 * ((x[1] - x[0]) / width).max((y[1] - y[0]) / height).max(1e-5);
@@ -61,7 +61,7 @@ impl Axes {
         ]
     }
 
-    /// Upright lines at round values, labelled below with `unit`.
+    /// Draws upright lines at round values, labelled below with `unit`.
     pub(crate) fn x_grid(&self, canvas: &mut Canvas, unit: &str) {
         for (value, label) in ticks(self.x, self.area.width / 70.0) {
             let [x, bottom] = self.pixel(value, self.y[0]);
@@ -83,7 +83,7 @@ impl Axes {
     }
 }
 
-/// Up to about `most` multiples of 1, 2 or 5 times a power of ten, with their labels.
+/// Gives up to about `most` multiples of 1, 2 or 5 times a power of ten, with their labels.
 pub(crate) fn ticks([low, high]: [f64; 2], most: f32) -> impl Iterator<Item = (f64, String)> {
     let least_step = (high - low) / f64::from(most);
     let power = 10.0_f64.powf(least_step.log10().floor());
@@ -94,7 +94,7 @@ pub(crate) fn ticks([low, high]: [f64; 2], most: f32) -> impl Iterator<Item = (f
     values.filter(move |value| *value <= high).map(move |value| (value, format!("{value:.decimals$}")))
 }
 
-/// Four significant digits at most, and a power of ten for numbers that would not fit beside a chart.
+/// Writes four significant digits at most, with a power of ten if the number would not fit beside a chart.
 pub(crate) fn short(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-2..1e6).contains(&rounded.abs()) {

@@ -9,7 +9,7 @@ use tiny_skia::{
     Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, PathSegment, Pixmap, Stroke, Transform,
 };
 
-/// Pixels from the top left corner.
+/// A position, in pixels from the top left corner.
 pub(crate) type Pixel = [f32; 2];
 pub(crate) type Colour = [u8; 3];
 
@@ -32,7 +32,7 @@ pub(crate) struct Canvas {
     height: f32,
     /// Noto Sans, under the SIL Open Font License 1.1, which the font's own name table carries.
     font: FontRef<'static>,
-    /// Lies under the marks, in place of white.
+    /// An image that lies under the marks, in place of white.
     backdrop: Option<Pixmap>,
     marks: Vec<Mark>,
 }
@@ -55,7 +55,7 @@ impl Canvas {
         Self { width, height, font, backdrop: None, marks: Vec::new() }
     }
 
-    /// Over a raster, given row by row from the top.
+    /// Makes a canvas over a raster, which is given row by row from the top.
     pub(crate) fn over(width: usize, raster: &[Colour]) -> Self {
         let mut canvas = Self::new(width as f32, (raster.len() / width) as f32);
         let mut backdrop = canvas.blank();
@@ -147,7 +147,7 @@ impl Canvas {
         Ok(svg + "</svg>\n")
     }
 
-    /// An empty outline, or one that is not finite, is left out.
+    /// Adds a mark, unless its outline is empty or not finite.
     fn add(&mut self, path: PathBuilder, colour: Colour, style: Style) {
         self.marks.extend(path.finish().map(|path| Mark { path, colour, style }));
     }

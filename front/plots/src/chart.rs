@@ -3,14 +3,13 @@
 use crate::axes::{Area, Axes, LABEL_SIZE, short};
 use crate::canvas::{Anchor, Canvas, Colour, FAINT, INK, Pixel};
 
-/// For one entry of a legend.
 const LEGEND_WIDTH: f32 = 170.0;
 
 pub(crate) struct Curve {
-    /// Empty to leave it out of the legend.
+    /// The curve's name in the legend. An empty one leaves it out.
     pub(crate) label: &'static str,
     pub(crate) colour: Colour,
-    /// A point that is not finite makes a gap.
+    /// The curve's points. One that is not finite makes a gap.
     pub(crate) points: Vec<[f64; 2]>,
     pub(crate) style: Style,
 }
@@ -21,7 +20,7 @@ pub(crate) enum Style {
     Dots,
     /// A thin line that gives the scales no reason to grow.
     Guide,
-    /// Dots that give them none either.
+    /// Dots that give the scales no reason to grow.
     Specks,
 }
 
@@ -81,7 +80,7 @@ impl Chart<'_> {
         }
     }
 
-    /// Lines at every whole multiple of a power of ten, labelled at 1, 2 and 5, or at all in a narrow range.
+    /// Draws lines at every whole multiple of a power of ten, labelled at 1, 2 and 5, or at all in a narrow range.
     fn decade_grid(&self, canvas: &mut Canvas, axes: &Axes) {
         let [low, high] = self.x;
         let powers = low.log10().floor() as i32..=high.log10().ceil() as i32;
@@ -113,7 +112,7 @@ fn dot(canvas: &mut Canvas, [x, y]: Pixel, colour: Colour) {
     canvas.line(&[[x - 0.1, y], [x + 0.1, y]], 5.5, colour);
 }
 
-/// The least and the greatest of the finite values.
+/// Gives the least and the greatest of the finite values.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     let mut values = values.into_iter().filter(|value| value.is_finite());
     let first = values.next().unwrap_or(0.0);

@@ -9,19 +9,19 @@ use dmac_protocol::Source;
 use crate::axes::Axes;
 use crate::canvas::{Canvas, FRAME, circle};
 
-/// Beyond this, every other one is dropped and the step doubled.
+/// The most circles that are kept. Beyond this, every other one is dropped and the step doubled.
 const MOST_CIRCLES: usize = 20_000;
 
-/// For a tool of no known size.
+/// The radius that is drawn for a tool of no known size.
 const LEAST_RADIUS_PIXELS: f32 = 3.0;
 
 pub struct Circles {
-    /// The tool's, from each [place](Source::place) in the job on.
+    /// The tool's diameter, from each [place](Source::place) in the job on.
     diameters: BTreeMap<u32, f64>,
     cycle_seconds: f64,
     cycles_apart: u64,
     cycle: u64,
-    /// Each tip with its radius.
+    /// The tip and the radius of each circle.
     kept: Vec<(Vec3, f64)>,
 }
 
@@ -32,7 +32,7 @@ impl Circles {
         Self { diameters, cycle_seconds, cycles_apart, cycle: 0, kept: Vec::new() }
     }
 
-    /// Once per cycle.
+    /// Notes where the tool is. Call it once per cycle.
     pub(crate) fn record(&mut self, tip: Vec3, source: Source) {
         if self.cycle.is_multiple_of(self.cycles_apart) {
             let diameter = self.diameters.range(..=source.place()).next_back();

@@ -47,7 +47,7 @@ fn camera(report: &Report) -> Camera {
     )
 }
 
-/// Each has a numbered pin on the part, and a line in a list.
+/// Draws each finding as a numbered pin on the part, and a line in a list.
 fn draw_findings(canvas: &mut Canvas, report: &Report, camera: &Camera, [left, top]: Pixel) {
     let faults = report.findings.iter().filter(|finding| finding.severity > Severity::Note);
     let mut heads: Vec<Pixel> = Vec::new();

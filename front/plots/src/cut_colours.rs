@@ -29,7 +29,7 @@ impl Scale {
         Self { stops: stops.map(|(tolerances, colour)| (tolerances * tolerance, colour)) }
     }
 
-    /// In linear light.
+    /// Gives the colour of a deviation, in linear light.
     pub(crate) fn at(&self, deviation: f64) -> Vec3 {
         let above = self.stops.partition_point(|&(at, _)| at < deviation).clamp(1, self.stops.len() - 1);
         let ((low, first), (high, second)) = (self.stops[above - 1], self.stops[above]);

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::canvas::{Colour, Pixel};
 use crate::cut_colours::{METAL, Scale, displayed, linear};
 
-/// In degrees: round from the front towards +X, and up.
+/// The direction of the view from above, in degrees: round from the front towards +X, and up.
 pub(crate) const FROM_ABOVE: [f64; 2] = [32.0, 36.0];
 /// Where further rays go in a pixel on an edge. No two share a row or a column.
 const SUBPIXELS: [[f64; 2]; 8] =
@@ -22,7 +22,7 @@ pub(crate) struct Camera {
     pixels_per_mm: f64,
     right: Vec3,
     up: Vec3,
-    /// Towards the viewer.
+    /// The direction towards the viewer.
     pub(crate) back: Vec3,
 }
 
@@ -54,12 +54,12 @@ impl Camera {
         [self.middle[0] as f32 + x, self.middle[1] as f32 + y]
     }
 
-    /// Which way a direction runs in the picture.
+    /// Gives which way a direction runs in the picture.
     pub(crate) fn heading(&self, direction: &Vec3) -> Pixel {
         [direction.dot(&self.right) as f32, -direction.dot(&self.up) as f32]
     }
 
-    /// In the plane through the target.
+    /// Gives the point that a pixel shows in the plane through the target.
     fn point(&self, [x, y]: [f64; 2]) -> Vec3 {
         self.target
             + (self.right * (x - self.middle[0]) - self.up * (y - self.middle[1])) / self.pixels_per_mm
@@ -69,7 +69,7 @@ impl Camera {
 #[derive(Clone, Copy)]
 struct Sample {
     light: Vec3,
-    /// In pixels, along the ray from the floor. Zero where the ray misses the part.
+    /// The distance along the ray from the floor, in pixels. It is zero where the ray misses the part.
     nearness: f32,
 }
 
@@ -81,7 +81,7 @@ struct Scene<'a> {
     fill_light: Vec3,
 }
 
-/// Row by row from the top.
+/// Shades the part, and gives the pixels row by row from the top.
 pub(crate) fn render(
     part: &CutPart,
     camera: &Camera,
@@ -149,7 +149,7 @@ impl Scene<'_> {
     }
 }
 
-/// The share of the light that reaches each pixel: less in a hollow, and on the floor close to the part.
+/// Gives the share of the light that reaches each pixel: less in a hollow, and on the floor close to the part.
 fn openness(samples: &[Sample], width: usize) -> Vec<f32> {
     let blurred = |value: &dyn Fn(f32) -> f32, radius| {
         let values = samples.iter().map(|sample| value(sample.nearness)).collect();

@@ -60,13 +60,13 @@ impl Plot {
         Self { circles, ..self }
     }
 
-    /// Once per cycle.
+    /// Notes the commanded position. Call it once per cycle.
     pub fn record(&mut self, commanded: &Joints, tool_length: f64) {
         self.track.record(commanded, tool_length);
         self.peaks.record(commanded);
     }
 
-    /// After [`record`](Self::record), with the move that the cycle belongs to.
+    /// Notes the tool's circle, given the move that the cycle belongs to. Call it after [`record`](Self::record).
     pub fn record_tool(&mut self, source: Source) {
         self.circles.iter_mut().for_each(|circles| circles.record(self.track.tip(), source));
     }

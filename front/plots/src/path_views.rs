@@ -11,7 +11,7 @@ pub(crate) const HEIGHT: f32 = 600.0;
 const VIEW_WIDTH: f32 = 670.0;
 const COLOUR_STEPS: usize = 48;
 
-/// Bounds the file's size, since a segment is cut into pieces where its colour changes.
+/// A bound on the file's size, since a segment is cut into pieces where its colour changes.
 const MAX_PIECES: usize = 200_000;
 
 pub(crate) fn draw(canvas: &mut Canvas, top: f32, track: &Track, circles: Option<&Circles>) {
@@ -33,7 +33,7 @@ fn from_above(canvas: &mut Canvas, area: Area, track: &Track, circles: Option<&C
     area.frame(canvas, &format!("Tool tip from above: X and Y, mm{}", every.unwrap_or_default()));
 }
 
-/// From the front right, within the path's bounding box.
+/// Draws the path from the front right, within its bounding box.
 fn at_a_slant(canvas: &mut Canvas, area: Area, track: &Track) {
     let ((sin_turn, cos_turn), (sin_up, cos_up)) =
         (30_f64.to_radians().sin_cos(), 28_f64.to_radians().sin_cos());
@@ -120,7 +120,7 @@ fn speed_scale(canvas: &mut Canvas, area: Area, top_mm_per_minute: f64) {
     }
 }
 
-/// The square root leaves colours for cutting feeds, which rapids may outrun twenty times.
+/// Places a speed on the scale. The square root leaves colours for cutting feeds, which rapids may outrun twenty times.
 fn scale_share(speed: f64, top_speed: f64) -> f64 {
     (speed / top_speed).sqrt()
 }

@@ -2,10 +2,10 @@
 
 use dmac_kinematics::{Joints, MAX_JOINTS};
 
-/// One or two for each pixel of a chart.
+/// The most buckets that are kept: one or two for each pixel of a chart.
 const MAX_BUCKETS: usize = 1024;
 
-/// Velocity, acceleration and jerk.
+/// The number of derivatives: velocity, acceleration and jerk.
 pub(crate) const ORDERS: usize = 3;
 
 type Rates = [Joints; ORDERS];
@@ -43,7 +43,7 @@ impl Peaks {
         Self { cycle_seconds, cycles: 0, cycles_per_bucket: 1, buckets: Vec::new(), position: None, rates }
     }
 
-    /// The machine is taken to be at rest before the first position.
+    /// Adds one cycle's position. The machine is taken to be at rest before the first position.
     pub(crate) fn record(&mut self, position: &Joints) {
         let (mut now, mut before) = (*position, self.position.replace(*position).unwrap_or(*position));
         for rate in &mut self.rates {
@@ -75,7 +75,7 @@ impl Peaks {
         self.cycles.saturating_sub(1) as f64 * self.cycle_seconds
     }
 
-    /// Each bucket, with the time of its first cycle.
+    /// Gives each bucket, with the time of its first cycle.
     pub(crate) fn buckets(&self) -> impl DoubleEndedIterator<Item = (f64, &Bucket)> {
         let width = self.cycles_per_bucket as f64 * self.cycle_seconds;
         self.buckets.iter().enumerate().map(move |(index, bucket)| (index as f64 * width, bucket))

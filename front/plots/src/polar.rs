@@ -9,7 +9,7 @@ use crate::canvas::{Anchor, Canvas, Colour, FAINT, FRAME, INK, Pixel};
 use crate::chart::legend;
 
 pub(crate) const SIZE: f32 = 920.0;
-/// In pixels: the commanded circle, and how far to either side of it the scale goes.
+/// The radius of the commanded circle, and how far to either side of it the scale goes, in pixels.
 const RADIUS: f64 = 260.0;
 const REACH: f64 = 140.0;
 const DIRECTIONS: [&str; 2] = ["anticlockwise", "clockwise"];

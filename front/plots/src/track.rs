@@ -26,7 +26,7 @@ pub(crate) struct Track {
     cycle_seconds: f64,
     pose: Pose,
     points: Vec<Point>,
-    /// How many times the finest tolerances thinning has come to need.
+    /// The multiple of the finest tolerances that thinning has come to need.
     coarseness: f64,
     pub(crate) low: Vec3,
     pub(crate) high: Vec3,
@@ -68,7 +68,7 @@ impl Track {
         self.pose.tip
     }
 
-    /// The stretches that the tip travelled. Its jump at a change of tool length is not one.
+    /// Gives the stretches that the tip travelled. Its jump at a change of tool length is not one.
     pub(crate) fn segments(&self) -> impl Iterator<Item = (&Point, &Point)> {
         let pairs = self.points.iter().zip(self.points.iter().skip(1));
         pairs.filter(|(a, b)| (a.tool_length - b.tool_length).abs() <= 0.5 * (a.tip - b.tip).norm())

@@ -87,7 +87,7 @@ fn badge(canvas: &mut Canvas, at: Pixel, label: &str, colour: Colour) {
     canvas.text(label, at, if label.len() > 2 { 12.0 } else { 16.0 }, Anchor::Middle, WHITE);
 }
 
-/// The cameras see the left half and the right.
+/// Shades the model. The two cameras see the picture's left half and its right.
 fn raster(model: &Model, cameras: &[Camera; 2], colours: &[Colour]) -> Vec<Colour> {
     let all = Depths::of(model, cameras, 0..colours.len());
     let marked =

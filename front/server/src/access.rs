@@ -23,7 +23,7 @@ pub struct Access {
     names: Vec<String>,
 }
 
-/// 128 random bits.
+/// Gives 128 random bits, in hexadecimal.
 pub(crate) fn secret() -> String {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).expect("the kernel gives random numbers");

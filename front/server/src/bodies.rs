@@ -44,7 +44,7 @@ pub(crate) async fn receive(server: &Arc<Server>, name: &str, body: Body) -> Ans
     received
 }
 
-/// Many clients read no answer until they have sent everything.
+/// Reads and drops the rest of a body, since many clients read no answer until they have sent everything.
 async fn drain(mut chunks: BodyDataStream) {
     _ = tokio::time::timeout(LONGEST_DRAIN, async { while let Some(Ok(_)) = chunks.next().await {} }).await;
 }

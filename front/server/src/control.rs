@@ -20,7 +20,7 @@ const LONGEST_NAME: usize = 60;
 pub(crate) struct Control {
     holder: Mutex<Option<Holder>>,
     was_ever_taken: AtomicBool,
-    /// It has changed hands since the modes of typed G-code were last reset.
+    /// Whether control has changed hands since the modes of typed G-code were last reset.
     was_handed_over: AtomicBool,
 }
 
@@ -38,8 +38,8 @@ impl Holder {
 }
 
 impl Server {
-    /// Nobody inherits the modes that another has typed. A line that is still running would bring its own back, so
-    /// this is put off until the server has nothing on the machine.
+    /// Resets the typed modes after a handover, so that nobody inherits another's. A line that is still running would
+    /// bring its own back, so this is put off until the server has nothing on the machine.
     pub(crate) fn forget_others_modes(&self, _: &Turn) {
         if !self.runs.is_busy() && self.control.was_handed_over.swap(false, Relaxed) {
             self.client.reset_modes();
@@ -48,7 +48,7 @@ impl Server {
 }
 
 impl Control {
-    /// Gives a new key, also to the holder. So nothing that was sent with its old one is carried out.
+    /// Grants control with a new key, also to the holder, so that nothing sent with its old one is carried out.
     pub(crate) fn take(&self, name: &str, old_key: &str, force: bool) -> Answer<String> {
         let mut holder = self.holder.lock();
         if let Some(Holder { name, .. }) = holder.as_ref().filter(|holder| holder.bars(old_key) && !force) {
@@ -87,7 +87,7 @@ impl Control {
         Err(Refusal::new(Kind::NoControl, format!("{who} has control; take it first")))
     }
 
-    /// Files are the holder's to replace and delete, and anyone's while there is none.
+    /// Refuses to let any client but the holder replace or delete files. Anyone may while there is no holder.
     pub(crate) fn require_files(&self, key: &str) -> Answer<()> {
         match self.holder.lock().as_ref().filter(|holder| holder.bars(key)) {
             Some(Holder { name, .. }) => Err(Refusal::new(

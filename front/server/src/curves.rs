@@ -80,7 +80,7 @@ impl Server {
         })
     }
 
-    /// Stops the machine only if this run is still on it.
+    /// Gives up a stream of curves. Stops the machine only if this run is still on it.
     pub(crate) fn abandon_curves(&self, run: u64) -> Answer<()> {
         Ok(if self.runs.inlet(run).is_ok() { self.client.stop() } else { Ok(()) }?)
     }

@@ -16,11 +16,11 @@ use crate::refusal::{Answer, Refusal};
 const LONGEST_NAME_BYTES: usize = 200;
 const DEEPEST_LISTED: usize = 2;
 
-/// When a file was changed, its name, and its bytes.
+/// A file's time of change, name and size in bytes.
 type Listed = (Duration, String, u64);
 
 pub struct Folder {
-    /// Canonical.
+    /// The folder's canonical path.
     path: PathBuf,
     most_mib: u32,
 }
@@ -59,7 +59,7 @@ impl Folder {
         u64::from(self.most_mib) << 20
     }
 
-    /// A message with the folder's files by their names alone.
+    /// Shortens the paths of the folder's files in a message to their names alone.
     pub(crate) fn shorten(&self, message: &str) -> String {
         message.replace(&format!("{}/", self.path.display()), "")
     }
@@ -74,7 +74,7 @@ impl Folder {
         Ok(self.path.join(name))
     }
 
-    /// It may lie in a subfolder. A link could lead out of the folder, and so counts as no file.
+    /// Finds a file, perhaps in a subfolder. A link could lead out of the folder, and so counts as no file.
     pub(crate) fn find(&self, name: &str) -> Answer<PathBuf> {
         name.split('/').try_for_each(|part| self.place(part).map(drop))?;
         let path = self.path.join(name);
@@ -88,7 +88,7 @@ impl Folder {
         path.strip_prefix(&self.path).ok()?.to_str().filter(|name| name.split('/').all(is_plain))
     }
 
-    /// The newest first.
+    /// Lists the files, the newest first.
     pub(crate) fn list(&self) -> Answer<Value> {
         let mut files = Vec::new();
         gather(&self.path, "", &mut files).map_err(trouble)?;
@@ -126,7 +126,7 @@ impl Upload {
         self.file.write_all(bytes).map_err(trouble)
     }
 
-    /// `may_replace` is asked only if a different file has the name.
+    /// Gives the upload its name in the folder. `may_replace` is asked only if a different file has that name.
     pub(crate) fn finish(mut self, may_replace: impl FnOnce(&Path) -> Answer<()>) -> Answer<()> {
         self.file.as_file().sync_all().map_err(trouble)?;
         self.file = match self.file.persist_noclobber(&self.target) {
@@ -160,13 +160,13 @@ impl Upload {
     }
 }
 
-/// The text of a CAM job whose keys are given as JSON.
+/// Gives the text of a CAM job whose keys are given as JSON.
 pub(crate) fn cam_job_of(json: &[u8]) -> Answer<String> {
     let job: toml::Table = super::refusal::parse(json)?;
     toml::to_string(&job).map_err(Refusal::invalid)
 }
 
-/// A subfolder that cannot be read is left out.
+/// Adds the files of a folder and its subfolders to `files`. A subfolder that cannot be read is left out.
 fn gather(folder: &Path, prefix: &str, files: &mut Vec<Listed>) -> io::Result<()> {
     for entry in fs::read_dir(folder)?.flatten() {
         let name = entry.file_name().into_string().ok().filter(|name| is_plain(name));

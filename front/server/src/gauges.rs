@@ -16,7 +16,7 @@ use dmac_job::client::explain;
 
 pub(crate) const PERIOD: Duration = Duration::from_millis(2);
 
-/// Longer than a client waits between two looks, so that it misses no peak.
+/// How long a peak is kept. It is longer than a client waits between two looks, so that it misses none.
 const WINDOW: Duration = Duration::from_millis(100);
 const SILENCE: Duration = Duration::from_secs(1);
 
@@ -25,7 +25,7 @@ pub(crate) struct Gauges(Mutex<History>);
 
 #[derive(Default)]
 struct History {
-    /// Oldest first, and no cycle twice.
+    /// The recent samples, oldest first and with no cycle twice.
     samples: VecDeque<Sample>,
     /// The cycle since which the machine has been in this state, and has needed its operator.
     rest: Option<(State, u64)>,

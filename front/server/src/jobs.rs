@@ -21,7 +21,7 @@ use crate::scene::Scene;
 use crate::trail::Trail;
 use crate::{NAP, Server};
 
-/// Besides the open one.
+/// How many jobs are kept besides the open one.
 const KEPT: usize = 8;
 const MOST_LINES: u32 = 1000;
 const LONGEST_LINE: usize = 300;
@@ -41,37 +41,37 @@ pub(crate) struct Job {
     pub(crate) file: String,
     pub(crate) path: PathBuf,
     pub(crate) cam_session: Arc<Mutex<CamSession>>,
-    /// It is checked, and runs, with spindle and coolant left off.
+    /// Whether the job is checked, and runs, with spindle and coolant left off.
     pub(crate) is_dry_run: bool,
-    /// When it was asked for.
+    /// The revision of the setup when the job was asked for.
     setup_revision: u64,
     pub(crate) facts: Mutex<JobFacts>,
 }
 
 /// What is known of a job so far.
 pub(crate) struct JobFacts {
-    /// Rises with each change.
+    /// A number that rises with each change.
     pub(crate) revision: u64,
     pub(crate) state: JobState,
     pub(crate) errors: Vec<String>,
     pub(crate) warnings: Vec<String>,
     pub(crate) news: Vec<String>,
     pub(crate) moves: u64,
-    /// The tool in the spindle when it was asked for, or that its own run has left there, if known.
+    /// The tool in the spindle when the job was asked for, or that its own run has left there, if known.
     pub(crate) tool: Option<u32>,
-    /// The spindle, likewise.
+    /// What the spindle was doing when the job was asked for, or what its own run has left it doing.
     pub(crate) spindle: Spindle,
     /// The files as they were when they were read.
     pub(crate) inputs: Vec<Stamp>,
     /// A subprogram that a start has met, and the check had not.
     pub(crate) newcomer: Option<PathBuf>,
-    /// Its files are no longer those, and nothing more will be learnt of the job.
+    /// Whether the files are no longer those that were read. Nothing more will then be learnt of the job.
     pub(crate) has_changed: bool,
     /// The file whose lines the moves name.
     pub(crate) listing: PathBuf,
     pub(crate) scene: Option<Arc<Scene>>,
     pub(crate) trail: Arc<Trail>,
-    /// The share of its moves that have been planned.
+    /// The share of the job's moves that have been planned.
     pub(crate) planned: f64,
     pub(crate) seconds: Option<f64>,
 }
@@ -80,13 +80,13 @@ fn known_tool(status: &Status) -> Option<u32> {
     status.is_tool_known().then(|| status.tool())
 }
 
-/// As the next job will find it. One that another job is turning will have stopped by then.
+/// Gives the spindle as the next job will find it. One that another job is turning will have stopped by then.
 pub(crate) fn idle_spindle(status: &Status) -> Spindle {
     if status.has_job() { Spindle::Off } else { status.inner.spindle }
 }
 
 impl JobFacts {
-    /// Also drops all that could be taken for a good verdict.
+    /// Marks the job as refused, and drops all that could be taken for a good verdict.
     pub(crate) fn refuse(&mut self, cause: String) {
         self.state = JobState::Refused;
         self.errors.push(cause);
@@ -181,7 +181,7 @@ impl Server {
         Ok(job)
     }
 
-    /// A verdict holds only for the files that were read. That of a job on the machine stands until its end.
+    /// Withdraws the verdicts on files that have changed. That of a job on the machine stands until its end.
     pub(crate) fn withdraw_outdated_verdicts(&self) {
         let running = self.runs.job().map(|job| job.id);
         for job in self.jobs.all().iter().filter(|job| Some(job.id) != running) {
@@ -191,8 +191,8 @@ impl Server {
         }
     }
 
-    /// After a touch-off the open job lies elsewhere, and may fit where it did not. A file that has changed is
-    /// left for the operator to open, so that it cannot pass for the one that was looked at.
+    /// Checks the open job again, since after a touch-off it lies elsewhere and may fit where it did not. A changed
+    /// file is left for the operator to open, so that it cannot pass for the one that was looked at.
     pub(crate) fn renew_open_job(self: &Arc<Self>) {
         let (Some(old), Ok(status)) = (self.jobs.open_job(), self.client.status()) else { return };
         let (state, found) = {
@@ -234,7 +234,7 @@ impl Job {
         self.facts.lock().inputs.clone()
     }
 
-    /// What is run must be what the operator has been shown.
+    /// Refuses the job if a file has changed: what is run must be what the operator has been shown.
     pub(crate) fn require_unchanged(&self) -> Answer<()> {
         if let Some(path) = &self.facts.lock().newcomer {
             let message = "the job now calls this file, and did not when it was checked; open the job again";
@@ -251,7 +251,7 @@ impl Job {
         Err(Diagnostic::in_file(input.path(), message).into())
     }
 
-    /// A new file can take a subprogram's place, if its name is looked for first.
+    /// Refuses the job if a new file has taken a subprogram's place, as one can whose name is looked for first.
     pub(crate) fn require_the_same(&self, checked: &CheckedJob) -> Answer<()> {
         let mut facts = self.facts.lock();
         let is_known = |path: &PathBuf| facts.inputs.iter().any(|input| input.path() == path);
@@ -270,7 +270,7 @@ impl Job {
         }
     }
 
-    /// Nothing runs under a verdict that says that it may not.
+    /// Waits for the verdict, and refuses a job that may not run under it.
     pub(crate) fn await_fit(&self, force: bool, is_cancelled: impl Fn() -> bool) -> Answer<()> {
         while self.facts.lock().state == JobState::Checking {
             if is_cancelled() {

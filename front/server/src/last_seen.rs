@@ -15,7 +15,7 @@ pub(crate) struct LastSeen {
 }
 
 impl LastSeen {
-    /// As [`stamp`](Self::stamp) has written it. Without one, the client is taken to see the machine now.
+    /// Reads what [`stamp`](Self::stamp) has written. Without one, the client is taken to see the machine now.
     pub(crate) fn of(server: &Server, stamp: Option<&str>) -> Answer<Self> {
         let Some(stamp) = stamp else { return Ok(Self::now(server)) };
         let read = |(age, halts): (&str, &str)| {
@@ -39,7 +39,7 @@ impl LastSeen {
         self.halts != server.client.remote.halts()
     }
 
-    /// An order that was held up on its way, or overtaken by a stop, is no longer what its operator wants.
+    /// Refuses an order that was held up on its way or overtaken by a stop: its operator no longer wants it.
     pub(crate) fn require_fresh(self, server: &Server, oldest: Duration) -> Answer<()> {
         if self.is_overtaken(server) {
             Err(Refusal::new(Kind::Stopped, "a hold or a stop has overtaken this order; give it again"))

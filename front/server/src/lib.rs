@@ -47,7 +47,7 @@ pub const NO_PANEL: &str = "this dmac was built without its panel, and serves on
 const NAP: Duration = Duration::from_millis(5);
 const SETUP_NAP: Duration = Duration::from_millis(200);
 
-/// A check that is under way has moved nothing, and need not be waited for.
+/// How long a closing server waits for its run. A check under way has moved nothing, and is not waited for.
 const LONGEST_FAREWELL: Duration = Duration::from_secs(30);
 
 /// The machine, and all that the clients share.
@@ -56,7 +56,7 @@ struct Server {
     access: Access,
     folder: Folder,
     born: Instant,
-    /// Tells this server from the one before it at the same address.
+    /// A name that tells this server from the one before it at the same address.
     instance: String,
     control: control::Control,
     gauges: gauges::Gauges,
@@ -66,7 +66,7 @@ struct Server {
     log: log::Log,
 }
 
-/// Returns once it `is_interrupted`, or when the controller has ended.
+/// Serves the panel and the API. Returns once it `is_interrupted`, or when the controller has ended.
 pub fn serve(
     listener: TcpListener,
     mut client: Client,
@@ -113,7 +113,7 @@ pub fn serve(
 }
 
 impl Server {
-    /// Nobody is left to stop what this server's clients have set going. Another sender's job is left alone.
+    /// Stops what this server's clients have set going, as nobody is left to. Another sender's job is left alone.
     fn bring_to_rest(&self) {
         let is_foreign = self.client.status().is_ok_and(|status| status.has_job()) && !self.runs.is_busy();
         if self.control.was_ever_taken() && !is_foreign {

@@ -41,7 +41,7 @@ impl Server {
     }
 }
 
-/// Per minute. A motion that takes several joints may be slower, as the pose demands.
+/// Gives an axis's highest feed per minute. A motion that takes several joints may be slower, as the pose demands.
 pub(crate) fn top_feed(machine: &Machine, axis: &Axis) -> Answer<f64> {
     let is_direct = machine.kinematics.joints_are_xyz();
     let joints = match axis {
@@ -56,7 +56,7 @@ pub(crate) fn top_feed(machine: &Machine, axis: &Axis) -> Answer<f64> {
     Ok(60.0 * joints.into_iter().map(|joint| machine.joints[joint].max_velocity).fold(0.0, f64::max))
 }
 
-/// The highest feed of each axis that a step or a jog may name.
+/// Gives the highest feed of each axis that a step or a jog may name.
 fn top_feeds(machine: &Machine) -> Map<String, Value> {
     let joints = machine.joints.iter().map(|joint| format!("joint:{}", joint.name));
     let names = ["X", "Y", "Z", "tool"].map(String::from).into_iter().chain(joints);

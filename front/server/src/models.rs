@@ -9,7 +9,7 @@ use crate::Folder;
 use crate::refusal::{Answer, Refusal};
 use crate::scene::{floats, solid};
 
-/// Enough for the eye.
+/// The tolerance of what is shown, which is fine enough for the eye.
 const TOLERANCE_MM: f64 = 0.02;
 
 pub(crate) fn describe(folder: &Folder, name: &str, units: Option<&str>) -> Answer<Value> {

@@ -45,13 +45,13 @@ impl TryFrom<Sent> for Exact {
     }
 }
 
-/// Nothing that comes with such an order is a reason to refuse it.
+/// Whether an order halts the machine. Nothing that comes with such an order is a reason to refuse it.
 pub(crate) fn is_halt(order: &Order) -> bool {
     matches!(order, Order::Estop | Order::Stop | Order::Hold)
 }
 
 impl Server {
-    /// A stop is with the controller before this returns. The future gives the run that the order has started.
+    /// Carries out an order. A stop is with the controller before this returns. The future gives the run started.
     pub(crate) fn order(
         self: &Arc<Self>,
         order: Order,
@@ -74,7 +74,7 @@ impl Server {
         })
     }
 
-    /// `None` if the operator has let go before its turn came.
+    /// Starts a jog. Gives `None` if the operator has let go before its turn came.
     pub(crate) fn jog(
         &self,
         axis: &str,
@@ -126,7 +126,7 @@ impl Server {
         launch.wait().map(Some)
     }
 
-    /// A speed that the machine cannot reach is a slip of the finger, and not a wish for its fastest.
+    /// Gives the axis to jog. A speed beyond it is refused as a slip of the finger, and not taken for its fastest.
     fn jog_axis(&self, name: &str, feed: f64) -> Answer<Axis> {
         let axis = axis_named(name);
         let most = top_feed(&self.client.machine, &axis)?;
@@ -140,7 +140,7 @@ impl Server {
         Ok(axis)
     }
 
-    /// Plain G-code takes an offset on the slides, and every other job on the table. Only unturned do they agree.
+    /// Refuses to measure on a turned table: plain G-code takes an offset on the slides, and other jobs on the table.
     fn require_unturned(&self, order: &Order) -> Answer<()> {
         let axes = match *order {
             Order::TouchOff { x, y, z } => [x, y, z].map(|reading| reading.is_some()),

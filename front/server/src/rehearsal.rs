@@ -21,12 +21,12 @@ use crate::{Server, give_way};
 
 /// The part that has been planned is shown after this long, and then whenever the time spent has doubled.
 const FIRST_GLIMPSE: Duration = Duration::from_secs(1);
-/// A slip in a feed can make a job last for years.
+/// The longest job that is planned, since a slip in a feed can make one last for years.
 const MOST_HOURS: f64 = 24.0;
 const POINTS_PER_LOOK: usize = 1024;
 
 impl Server {
-    /// The planning ends early if the job is forgotten.
+    /// Checks and plans a job on a thread of its own. The planning ends early if the job is forgotten.
     pub(crate) fn rehearse(self: &Arc<Self>, job: &Arc<Job>) {
         let (server, job) = (self.clone(), job.clone());
         thread::spawn(move || {
@@ -39,8 +39,8 @@ impl Server {
         });
     }
 
-    /// From where the machine stands if that means anything, and else from home. It means nothing to a job that was
-    /// cut short there, perhaps leaning or in the stock, and that will go on by a way of its own.
+    /// Checks a job from where the machine stands if that means anything, and else from home. It means nothing to a job
+    /// that was cut short there, perhaps leaning or in the stock, and that will go on by a way of its own.
     fn check(&self, job: Arc<Job>) -> Answer<CheckedJob> {
         let (client, status) = (&self.client, self.client.status()?);
         let mut at_home = Situation::at_home(&client.machine, Some(client.store.clone()))?.read_only();
@@ -107,7 +107,7 @@ fn objection_to(checked: &dmac_job::Result<CheckedJob>) -> Option<String> {
     }
 }
 
-/// Does nothing if nobody wants the job any more, or its verdict has been withdrawn.
+/// Changes a job's facts, unless nobody wants the job any more or its verdict has been withdrawn.
 fn revise(job: &Weak<Job>, change: impl FnOnce(&mut JobFacts)) {
     let Some(job) = job.upgrade() else { return };
     let mut facts = job.facts.lock();

@@ -28,7 +28,7 @@ use crate::{NO_PANEL, Server, aside, models, socket};
 const LARGEST_ORDER: usize = 64 << 10;
 const LARGEST_BATCH: usize = 16 << 20;
 
-/// No other page may frame this one, or learn the token from its address.
+/// Headers by which no other page may frame this one, or learn the token from its address.
 const SAFEGUARDS: [(&str, &str); 4] = [
     ("cache-control", "no-store"),
     ("referrer-policy", "no-referrer"),
@@ -112,7 +112,7 @@ async fn guard(State(server): State<Arc<Server>>, request: Request, next: Next) 
     response
 }
 
-/// The framework says in plain text why it cannot read a path or a query.
+/// Turns the framework's plain text, on why it cannot read a path or a query, into the API's own error.
 async fn in_own_words(response: Response) -> Response {
     if !response.status().is_client_error() || is_json(response.headers()) {
         return response;

@@ -29,19 +29,19 @@ pub(crate) struct Batch {
     pub(crate) end: bool,
 }
 
-/// The sender is dropped unused if the run ends first.
+/// The channel that takes batches to a run. A batch's sender is dropped unused if the run ends first.
 pub(crate) type Inlet = mpsc::SyncSender<(Batch, mpsc::Sender<Answer<()>>)>;
 
 const KEPT: usize = 100;
 
 #[derive(Default)]
 pub(crate) struct Runs {
-    /// The newest is last, and only it may be live.
+    /// The recent runs. The newest is last, and only it may be live.
     list: Mutex<VecDeque<Run>>,
     turn: Mutex<()>,
 }
 
-/// While it is held, no other order is carried out and no run begins.
+/// The lock that an order holds. While it is held, no other order is carried out and no run begins.
 pub(crate) type Turn<'a> = MutexGuard<'a, ()>;
 
 struct Run {
@@ -49,7 +49,7 @@ struct Run {
     kind: RunKind,
     /// The open job, if it is that which runs.
     job: Option<u64>,
-    /// Where it ended.
+    /// The place in the job at which the run ended.
     reached: Source,
     state: RunState,
     message: Option<String>,
@@ -76,14 +76,14 @@ pub(crate) struct RunHandle {
 pub(crate) struct Launch(mpsc::Receiver<Answer<u64>>);
 
 impl Launch {
-    /// Until the run is on the machine, or has been refused.
+    /// Waits until the run is on the machine, or has been refused.
     pub(crate) fn wait(self) -> Answer<u64> {
         self.0.recv().unwrap_or_else(|_| Err(Refusal::bug()))
     }
 }
 
 impl Runs {
-    /// Orders take turns, and have none while a run is checked: it would go on with the machine as it was.
+    /// Waits for an order's turn. There is none while a run is checked: it would go on with the machine as it was.
     pub(crate) fn take_turn(&self) -> Answer<Turn<'_>> {
         let turn = self.turn.lock();
         match self.state() {
@@ -126,7 +126,7 @@ impl Runs {
         self.live(|own, live| live.inlet.clone().filter(|_| own == number)).ok_or_else(|| self.end_of(number))
     }
 
-    /// Why a run takes no more moves.
+    /// Says why a run takes no more moves.
     pub(crate) fn end_of(&self, number: u64) -> Refusal {
         let list = self.list.lock();
         match list.iter().find(|run| run.number == number).map(|run| (run.state, run.message.as_deref())) {
@@ -143,7 +143,7 @@ impl Runs {
         Refusal::new(Kind::Missing, format!("there is no run {number}; only the last {KEPT} are kept"))
     }
 
-    /// Without a `number`, the last.
+    /// Describes the run of this `number`, or without one the last run.
     pub(crate) fn describe(&self, number: Option<u64>) -> Option<dmac_api::Run> {
         let list = self.list.lock();
         let run = list.iter().rfind(|run| number.is_none_or(|number| run.number == number))?;
@@ -169,7 +169,7 @@ impl Server {
         }
     }
 
-    /// Call it in an order's turn. `work` gets a thread of its own.
+    /// Begins a run, whose `work` gets a thread of its own. Call it in an order's turn.
     pub(crate) fn begin_run(
         self: &Arc<Self>,
         kind: RunKind,

@@ -9,10 +9,9 @@ use dmac_job::cam::Verified;
 use serde_json::{Value, json};
 
 pub(crate) struct Scene {
-    /// Of a CAM job.
+    /// The setup that a CAM job was verified against.
     verified: Option<dmac_verify::Setup>,
     origin: Vec3,
-    /// As far as the tool table knows them.
     listed_tools: Vec<Tool>,
 }
 
@@ -47,7 +46,7 @@ fn stock(stock: &Stock) -> Value {
     json!({"min": stock.bounds().min, "max": stock.bounds().max, "bar_axis": bar_axis})
 }
 
-/// An endless length is written as null.
+/// Describes a tool as JSON. An endless length is written as null.
 fn tool((number, tool): (Option<u32>, &Tool)) -> Value {
     let section =
         |section: &Section| json!({"diameter": 2.0 * section.radius, "from": section.from, "to": section.to});

@@ -12,12 +12,12 @@ use serde_json::{Value, json};
 use crate::Server;
 use crate::refusal::Answer;
 
-/// The last that was read, so that a slow disk holds up no status.
+/// The setup that was last read, kept so that a slow disk holds up no status.
 #[derive(Default)]
 pub(crate) struct KnownSetup {
-    /// With its revision. `None` if it cannot be read.
+    /// The revision and the setup, which is `None` if it cannot be read.
     known: Mutex<(u64, Option<Setup>)>,
-    /// Keeps an older reading from replacing a newer one.
+    /// A lock that keeps an older reading from replacing a newer one.
     reading: Mutex<()>,
 }
 
@@ -26,7 +26,7 @@ impl KnownSetup {
         self.known.lock().0
     }
 
-    /// With its wear, if the table has one.
+    /// Gives a tool's length with its wear, if the table has one.
     pub(crate) fn length_of(&self, machine: &Machine, tool: u32) -> Option<f64> {
         self.known.lock().1.as_ref()?.length_of(machine, tool)
     }

@@ -21,7 +21,7 @@ use crate::{Server, aside};
 
 const STATUS_PERIOD: Duration = Duration::from_millis(40);
 
-/// A key's release would be as late as this renewal is.
+/// The oldest renewal that keeps a jog going, since a key's release would be just as late.
 const OLDEST_RENEWAL: Duration = Duration::from_millis(500);
 
 /// A client that leaves more answers unread loses the later ones.
@@ -51,7 +51,7 @@ enum Request {
 /// The jog that a client holds.
 #[derive(Default)]
 struct Grip {
-    /// Rises with each release, which may come before the controller has answered the press.
+    /// A count that rises with each release, which may come before the controller has answered the press.
     releases: u64,
     jog: Option<Jog>,
 }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::scene::{floats, wholes};
 
 const MOST_POINTS: usize = 200_000;
-/// The most that one stretch may stand for, which also bounds the work of testing it.
+/// The most points that one stretch may stand for, which also bounds the work of testing it.
 const MOST_MERGED: usize = 64;
 const FINEST_MM: f64 = 0.01;
 /// An error of the tool axis, or of a table's angle, counts as at this distance from the tip.
@@ -18,9 +18,9 @@ const RECKLESS: i32 = 10;
 #[derive(Clone, Default)]
 pub(crate) struct Trail {
     kept: Vec<Point>,
-    /// Since the last that was kept. A straight stretch to the last of these would do for them all.
+    /// The points since the last that was kept. A straight stretch to the last of these would do for them all.
     merged: Vec<Point>,
-    /// Each step doubles the error. At 0, every move ends on a point.
+    /// How coarse the chain is. Each step doubles the error, and at 0 every move ends on a point.
     coarseness: i32,
 }
 

@@ -189,7 +189,7 @@ impl ShopArguments {
         self.machine.as_deref().unwrap_or("mill")
     }
 
-    /// A misspelt folder must not pass for one with no offsets.
+    /// Opens the state folder, if there is one. A misspelt folder must not pass for one with no offsets.
     fn store(&self, machine: &Machine) -> Result<Option<Store>> {
         match &self.state {
             None if machine.drives.are_real() => {
@@ -217,7 +217,7 @@ impl CamArguments {
         if self.force { task.forced() } else { task }
     }
 
-    /// `outputs` are the command's other files.
+    /// Makes the CAM session for these options. `outputs` are the command's other files.
     fn cam_session(&self, outputs: &[Named]) -> Result<CamSession> {
         let outputs = [outputs, &[("picture", self.picture.as_deref())]].concat();
         let file = self.picture.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?;
@@ -299,7 +299,7 @@ fn guard_files(inputs: &[Named], file: &MachineFile, store: Option<&Store>, outp
     store.map_or(Ok(()), |store| keep_out_of(store, outputs))
 }
 
-/// Gives the job, and what it will have to say as it runs.
+/// Checks a task. Gives the job, and the notices that it will send as it runs.
 fn check(
     task: &Task,
     situation: Situation,
@@ -337,7 +337,7 @@ impl RecordingArguments {
     }
 }
 
-/// The end of `run` and `sim`: the summary, the files, and the worse of what went wrong.
+/// Ends `run` and `sim`: prints the summary, finishes the files, and gives the worse of what went wrong.
 fn wrap_up(machine: &Machine, report: &Report, recording: Recording, verdict: Result<()>) -> Result<()> {
     if report.summary.cycles > 0 {
         let summary = Summary::new(machine, report.summary);

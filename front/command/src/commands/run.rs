@@ -29,7 +29,7 @@ use crate::{json, log};
 const NAP: Duration = Duration::from_millis(2);
 const RECORDING_NAP: Duration = Duration::from_millis(20);
 
-/// By then a fault that was left in a drive, or a latched E-stop, has shown.
+/// The time by which a fault that was left in a drive, or a latched E-stop, has shown.
 const FIRST_ALARM_WAIT: Duration = Duration::from_millis(300);
 
 /// How long a live controller may take over a job's last samples before they count as lost.
@@ -79,7 +79,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 }
 
 impl Arguments {
-    /// `None` if a save has asked for it, since that must move nothing.
+    /// Checks the job. Gives `None` if a save has asked for the check, since a save must move nothing.
     fn check(
         &self,
         file: &MachineFile,
@@ -194,7 +194,7 @@ fn run_attached(
     machine_job(&machine, job, (session, samples), recording, name, &Interrupt::for_client().with_ctrl_z())
 }
 
-/// Three threads, so that neither a full queue, a slow disk nor a blocked terminal delays a stop.
+/// Runs the job on three threads, so that neither a full queue, a slow disk nor a blocked terminal delays a stop.
 fn machine_job(
     machine: &Machine,
     (mut job, notices): (CheckedJob, Receiver<Notice>),
@@ -254,7 +254,7 @@ struct Watcher<'a> {
 }
 
 impl Watcher<'_> {
-    /// `told` gives the job's last cycle, or closes if that will never be known.
+    /// Follows the job to its end. `told` gives its last cycle, or closes if that will never be known.
     fn watch(mut self, recording: &mut Recording, told: &Receiver<u64>) {
         let progress = Progress::new("Machining");
         let (mut seen, mut place, mut announcer) = (0, 0, WaitAnnouncer::default());

@@ -12,7 +12,7 @@ use dmac_text::Diagnostic;
 
 use crate::terminal::print;
 
-/// No key takes this, so a draft is refused until it has been filled in.
+/// The placeholder in a drafted machine file. No key takes it, so a draft is refused until it has been filled in.
 const GAP: &str = "\"?\"";
 
 #[derive(Args)]
@@ -48,7 +48,7 @@ fn create(path: &Path, text: &str) -> Result<(), Diagnostic> {
     })
 }
 
-/// Vendor, product, revision and serial number.
+/// Gives a device's vendor, product, revision and serial number, in hexadecimal.
 fn numbers(device: &Sighting) -> [String; 4] {
     let known = device.identity;
     [known.vendor, known.product, known.revision, known.serial]

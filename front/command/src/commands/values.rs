@@ -10,7 +10,7 @@ pub(super) fn number(text: &str, range: RangeInclusive<f64>) -> Result<f64, Stri
     number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
 }
 
-/// Parted by commas or an x, and perhaps in brackets as a job has them.
+/// Reads three numbers parted by commas or an x, and perhaps in brackets as a job has them.
 pub(super) fn triple(text: &str, range: RangeInclusive<f64>) -> Result<Vec3, String> {
     let parts =
         text.trim().trim_matches(['[', ']']).split([',', 'x']).map(|part| number(part, range.clone()));

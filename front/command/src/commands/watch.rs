@@ -14,7 +14,7 @@ use dmac_job::cam::CamSession;
 use crate::signals::Interrupt;
 use crate::terminal::tell;
 
-/// Between two looks. A file must stay the same for as long, or it is still being written.
+/// The time between two looks at the files. One must stay the same for as long, or it is still being written.
 const LOOK: Duration = Duration::from_millis(150);
 
 /// Why an attempt is made.
@@ -31,7 +31,7 @@ pub(super) fn enter_keys() -> Receiver<()> {
     presses
 }
 
-/// Ends on a signal, or when a machine that really moves has been stopped. That is one with `keys`.
+/// Makes an attempt after each save, until a signal comes or a machine that really moves (one with `keys`) is stopped.
 pub(super) fn watch(
     job: &Path,
     cam_session: &mut CamSession,

@@ -215,7 +215,7 @@ fn percent(text: &str) -> Result<f64, String> {
     number(text.strip_suffix('%').unwrap_or(text))
 }
 
-/// Only these letters, so that a slip such as `x10` for `step x 10` does not move the machine.
+/// Whether a line is G-code. Only these letters count, so that a slip such as `x10` for `step x 10` moves nothing.
 fn is_gcode(text: &str) -> bool {
     matches!(text.to_ascii_uppercase().as_bytes(), [b'G' | b'M' | b'T' | b'S' | b'F' | b'N', b'0'..=b'9', ..])
 }
@@ -268,7 +268,7 @@ pub(super) fn parse_words(mut words: Vec<String>) -> Result<Line, String> {
     }
 }
 
-/// Every value may be in either case, or negative.
+/// Lets every value of a command be in either case, or negative.
 fn lenient(command: clap::Command) -> clap::Command {
     command
         .mut_args(|argument| match argument.get_action() {

@@ -33,7 +33,7 @@ const NAP: Duration = Duration::from_millis(5);
 struct Queued {
     number: u32,
     line: Result<Line, String>,
-    /// The count of [`Setbacks`] when it was read.
+    /// The count of [`Setbacks`] when the line was read.
     setbacks: u64,
 }
 

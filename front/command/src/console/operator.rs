@@ -43,7 +43,7 @@ impl Operator {
         !self.leave.is_raised() && self.client.remote.is_alive()
     }
 
-    /// Gives `false` if the operator is leaving.
+    /// Carries out a line. Gives `false` if the operator is leaving.
     pub(super) fn obey(&mut self, line: Line) -> Result<bool, Error> {
         match line {
             Line::Blank => {}
@@ -173,7 +173,7 @@ impl Operator {
         if goes_on { Ok(()) } else { Err(Error::new(ErrorKind::Stopped, message)) }
     }
 
-    /// Fails if the motion is cut short, since the next command would start from an unknown place.
+    /// Starts a motion and waits. Fails if it is cut short, since the next command would start from an unknown place.
     fn move_by_hand(&mut self, start: impl FnOnce(&mut Self) -> Result<(), Error>) -> Result<(), Error> {
         let (halts, before) = (self.client.remote.halts(), self.client.status()?);
         self.engaged.store(true, Relaxed);
@@ -216,7 +216,7 @@ impl Operator {
     }
 }
 
-/// The commands that are over as soon as they are given.
+/// Carries out the commands that are over as soon as they are given.
 pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
     let is_on = |switch: &Switch| *switch == Switch::On;
     match command {

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use dmac_job::{Client, Error, Spindle, Status};
 use dmac_protocol::Figure;
 
-/// Rounding must not leave a minus sign on zero.
+/// Rounds to four decimals, and leaves no minus sign on zero.
 fn rounded(value: f64) -> f64 {
     (value * 1e4).round() / 1e4 + 0.0
 }
@@ -37,7 +37,7 @@ fn doubt_of_tool(client: &Client, status: &Status) -> String {
     }
 }
 
-/// A row that would be empty is left out.
+/// Writes the status as rows of text. A row that would be empty is left out.
 pub(super) fn status(client: &Client) -> Result<String, Error> {
     let status = client.status()?;
     let joints = status.joints();

@@ -67,7 +67,7 @@ fn row(label: &str, text: impl Display) {
     print(format_args!("{label:19}{text}"));
 }
 
-/// Four significant digits, with no power of ten.
+/// Writes a number to four significant digits, with no power of ten.
 fn figure(value: f64) -> String {
     let decimals =
         if value == 0.0 { 0.0 } else { (3.0 - (1.00005 * value.abs()).log10().floor()).clamp(0.0, 9.0) };

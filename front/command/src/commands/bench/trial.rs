@@ -44,7 +44,7 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    /// Refuses what it can without touching the drives.
+    /// Loads the machine, and refuses what can be refused without touching the drives.
     pub(super) fn prepare(arguments: &TrialArguments) -> Result<Self> {
         let (machine, file) = machine::load(&arguments.machine)?;
         let files = arguments.files.check(machine::path(&file))?;
@@ -63,7 +63,6 @@ impl Trial {
         })
     }
 
-    /// Heads a picture.
     pub(super) fn title(&self, test: &str) -> String {
         format!(
             "{}: {test}, in {} mode",
@@ -141,7 +140,7 @@ impl Trial {
     }
 }
 
-/// A signal does not end a read, so another thread waits for the answer.
+/// Asks the operator whether to move. A signal does not end a read, so another thread waits for the answer.
 fn is_agreed(interrupt: &Interrupt) -> Result<bool> {
     _ = io::stderr().write_all(b"Stand clear, with the E-stop in reach. Move? [yes/no] ");
     let (answered, answer) = mpsc::channel();

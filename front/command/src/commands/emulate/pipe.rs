@@ -77,7 +77,7 @@ pub(super) fn obey(line: &str, machine: &Machine, emulator: &Emulator) -> Result
     Ok(())
 }
 
-/// Each of the `devices` has its name, and whether it is a drive.
+/// Reads one event. Each of the `devices` has its name, and whether it is a drive.
 fn parse(line: &str, machine: &Machine, devices: &[(String, bool)]) -> Result<Event, String> {
     let value: Value = serde_json::from_str(line).map_err(|error| {
         let text = error.to_string();
@@ -146,7 +146,7 @@ fn is_known(machine: &Machine, number: u32) -> bool {
         || machine.probe.is_some_and(|probe| probe.tool == Some(number))
 }
 
-/// Manuals give these in hexadecimal, which JSON has only as text.
+/// Reads a number, or its hexadecimal text: manuals give these in hexadecimal, which JSON has only as text.
 fn number<T: TryFrom<u64>>(value: &Value) -> Result<T, String> {
     let from_text = |text: &str| u64::from_str_radix(text.to_lowercase().strip_prefix("0x")?, 16).ok();
     let number = value.as_u64().or_else(|| from_text(value.as_str()?));

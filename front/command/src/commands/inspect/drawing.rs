@@ -8,7 +8,7 @@ use super::figures::{corners, short, significant, size, summary, table, tuple, u
 /// A contour this near to a circle is one, in millimetres.
 const ROUND_MM: f64 = 0.01;
 
-/// In millimetres, whatever `units` the file has.
+/// What `inspect` tells of a drawing, in millimetres whatever `units` the file has.
 #[derive(Serialize)]
 pub(super) struct Description {
     faces: usize,
@@ -29,7 +29,7 @@ struct Layer {
 #[derive(Serialize)]
 struct ContourDescription {
     closed: bool,
-    /// How many others it lies within.
+    /// How many other contours this one lies within.
     depth: usize,
     length: f64,
     area: Option<f64>,

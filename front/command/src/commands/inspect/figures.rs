@@ -3,7 +3,7 @@
 use dmac_cad::UNITS;
 use dmac_geometry::{Bounds, Vec3};
 
-/// To a nanometre, which hides rounding. Adding zero turns -0 into 0.
+/// Rounds a vector to a nanometre, which hides rounding errors. Adding zero turns -0 into 0.
 pub(in crate::commands) fn coordinates(vector: Vec3) -> [f64; 3] {
     vector.map(|value| (value * 1e6).round() / 1e6 + 0.0).into()
 }
@@ -41,7 +41,7 @@ pub(in crate::commands) fn summary<'a>(rows: impl IntoIterator<Item = (&'a str, 
     rows.into_iter().map(|(label, value)| format!("{label:<14}{value}")).collect()
 }
 
-/// After an empty line, and without the columns that are empty. Nothing if there are no rows.
+/// Lays out a table after an empty line, without the columns that are empty. Gives nothing if there are no rows.
 pub(super) fn table<const COLUMNS: usize>(
     heads: [&str; COLUMNS],
     rows: impl IntoIterator<Item = [String; COLUMNS]>,

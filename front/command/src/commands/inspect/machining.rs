@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::figures::{coordinates, corners, numbers, short, significant, size, summary, table, tuple};
 
-/// As a job's stock has by default, on the sides and on top.
+/// The margin that a job's stock has by default, on the sides and on top.
 const MARGIN_MM: f64 = 1.0;
 
 #[derive(Serialize)]
@@ -15,7 +15,7 @@ pub(super) struct Machining {
     stock: [f64; 3],
     smallest_inner_radius: Option<f64>,
     smallest_inner_radius_face: Option<u32>,
-    /// `None` without faces.
+    /// The number of sharp inner corners, or `None` for a model without faces.
     sharp_inner_corners: Option<usize>,
     machinability: Machinability,
     pockets: Vec<PocketDescription>,

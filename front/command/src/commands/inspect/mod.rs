@@ -19,7 +19,7 @@ use serde::Serialize;
 use super::values::rotation;
 use crate::terminal::{print, tell};
 
-/// Of the mesh, and of the chords of a drawing's splines.
+/// The tolerances of a solid's mesh, and of the chords of a drawing's splines.
 const TOLERANCE_MM: (f64, f64) = (0.01, 0.001);
 
 #[derive(Args)]

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::figures::{coordinates, corners, short, significant, size, summary, table, tuple, unit_name};
 use super::machining::Machining;
 
-/// In millimetres, whatever `units` the file has.
+/// What `inspect` tells of a solid, in millimetres whatever `units` the file has.
 #[derive(Serialize)]
 pub(super) struct Description {
     faces: usize,
