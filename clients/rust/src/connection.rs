@@ -25,7 +25,7 @@ pub struct Connection {
     token: String,
     /// How long a request may take. Most may take as long as a hold does.
     patience: Option<Duration>,
-    /// Held while this client has control.
+    /// The key that shows this client to have control, while it does.
     key: String,
 }
 
@@ -45,7 +45,7 @@ struct Started {
 }
 
 impl Connection {
-    /// For the server at `HOST:PORT`. Nothing is sent yet.
+    /// Makes a client for the server at `HOST:PORT`. Nothing is sent yet.
     pub fn new(address: &str, token: &str) -> Self {
         let config = Agent::config_builder()
             .http_status_as_error(false)
@@ -61,8 +61,8 @@ impl Connection {
         }
     }
 
-    /// For the server at `DMAC_ADDRESS` with the token in `DMAC_TOKEN`. Without them, for this user's `dmac serve`
-    /// with no options.
+    /// Makes a client for the server at `DMAC_ADDRESS` with the token in `DMAC_TOKEN`. Without them, it is for this
+    /// user's `dmac serve` with no options.
     pub fn from_environment() -> Result<Self, Error> {
         let token =
             std::env::var("DMAC_TOKEN").ok().or_else(|| fs::read_to_string(default_token_file()?).ok());
@@ -71,7 +71,7 @@ impl Connection {
         Ok(Self::new(&address, &token.ok_or(Error::new(ErrorKind::Unauthorised, missing))?))
     }
 
-    /// The machine as it is now.
+    /// Fetches the status of the machine as it is now.
     pub fn status(&self) -> Result<Status, Error> {
         let more: serde_json::Map<String, Value> = self.get("status")?;
         let status =
@@ -79,7 +79,7 @@ impl Connection {
         Ok(Status { more, ..status })
     }
 
-    /// Any route below `/api/v1/`, such as `machine` or `jobs/1/path`.
+    /// Fetches any route below `/api/v1/`, such as `machine` or `jobs/1/path`.
     pub fn get<T: DeserializeOwned>(&self, route: &str) -> Result<T, Error> {
         self.request("GET", route, "", &[])
     }
@@ -95,14 +95,14 @@ impl Connection {
         Ok(())
     }
 
-    /// Lets another client have it. A job runs on.
+    /// Lets another client have control. A running job runs on.
     pub fn release_control(&self) -> Result<(), Error> {
         self.request::<IgnoredAny>("DELETE", "control", "", &[]).map(drop)
     }
 
-    /// Returns once the status shows the order's effect, and before any motion that it starts is over. Gives the
-    /// number of the run that it has started, if any. An E-stop that is not answered within a second is an error, as is
-    /// a stop or a hold within five.
+    /// Sends an order, and returns once the status shows its effect, before any motion that it starts is over. Gives
+    /// the number of the run that it has started, if any. An E-stop that is not answered within a second is an error,
+    /// as is a stop or a hold within five.
     pub fn order(&self, order: &Order) -> Result<Option<u64>, Error> {
         // JSON would write one that is not finite as null, which means "leave it as it is".
         let written = json!(order);
@@ -129,12 +129,12 @@ impl Connection {
         self.put(name, "application/octet-stream", contents, replace)
     }
 
-    /// The same for a CAM job, given as JSON with the keys of its file. Its name ends in `.toml`.
+    /// Uploads a CAM job, given as JSON with the keys of its file. Its name ends in `.toml`.
     pub fn upload_cam_job(&self, name: &str, job: &Value, replace: bool) -> Result<(), Error> {
         self.put(name, "application/json", job.to_string().as_bytes(), replace)
     }
 
-    /// Deletes a file from that folder.
+    /// Deletes a file from the server's folder.
     pub fn remove(&self, name: &str) -> Result<(), Error> {
         self.request::<IgnoredAny>("DELETE", &file_route(name), "", &[]).map(drop)
     }
@@ -144,7 +144,7 @@ impl Connection {
         self.prepare_as(&json!({"file": name}))
     }
 
-    /// The same for a job that will run in the air, with spindle and coolant left off.
+    /// Prepares a job that will run in the air, with spindle and coolant left off.
     pub fn prepare_dry_run(&self, name: &str) -> Result<Job, Error> {
         self.prepare_as(&json!({"file": name, "dry_run": true}))
     }
@@ -163,7 +163,7 @@ impl Connection {
         self.open_curves("curves")
     }
 
-    /// The same in the air, with spindle and coolant left off.
+    /// Opens a job whose moves are yet to come, to run in the air with spindle and coolant left off.
     pub fn dry_run_curves(&self) -> Result<Curves<'_>, Error> {
         self.open_curves("curves?dry_run=true")
     }
@@ -261,7 +261,7 @@ impl Curves<'_> {
         self.post(moves, false)
     }
 
-    /// Says that no more will come. Gives the run's number, to [`follow`](Connection::follow).
+    /// Says that no more moves will come. Gives the run's number, to [`follow`](Connection::follow).
     pub fn end(mut self) -> Result<u64, Error> {
         self.post(&[], true)?;
         self.has_ended = true;
@@ -284,7 +284,7 @@ impl Drop for Curves<'_> {
     }
 }
 
-/// Without the token.
+/// Leaves the token out.
 impl fmt::Debug for Connection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Connection").field("address", &self.address).finish_non_exhaustive()

@@ -39,13 +39,13 @@ pub enum ErrorKind {
     Faulted,
     /// The server or the controller cannot be reached.
     Unavailable,
-    /// One that a later server has added.
+    /// A kind of error that a later server has added.
     #[serde(other)]
     Other,
 }
 
 impl Error {
-    /// An error of this kind.
+    /// Makes an error of this kind.
     pub fn new(kind: ErrorKind, message: impl Display) -> Self {
         Self { kind, message: message.to_string() }
     }

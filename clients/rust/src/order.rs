@@ -33,7 +33,7 @@ pub enum Order {
         what: Knob,
         percent: f64,
     },
-    /// Negative for counter-clockwise, and 0 for off.
+    /// Sets the spindle's speed: negative for counter-clockwise, and 0 for off.
     Spindle {
         rpm: f64,
     },
