@@ -23,9 +23,9 @@ pub struct Status {
     pub homed: bool,
     /// The tool tip in machine coordinates, once the machine is homed.
     pub tip: Option<[f64; 3]>,
-    /// The same in the work offset in force.
+    /// The tool tip in the work offset in force.
     pub work: Option<[f64; 3]>,
-    /// From the tip to the end of the present move.
+    /// The distance from the tip to the end of the present move, along each axis.
     pub to_go: Option<[f64; 3]>,
     /// The tip's speed over the work.
     pub feed: f64,
@@ -35,7 +35,7 @@ pub struct Status {
     pub line: Option<u32>,
     /// The last thing that this server has run, or is running.
     pub run: Option<Run>,
-    /// It is another after a restart of the server.
+    /// The server's name for itself, which is another after each restart.
     pub instance: String,
     /// When this status was made, for the `Dmac-Seen` header.
     pub stamp: String,
@@ -53,7 +53,7 @@ pub struct Status {
     pub offset: Option<String>,
     /// Whether `work` and `to_go` are on a turned table, and not on the slides.
     pub work_turns: bool,
-    /// The rpm before its override, negative for counter-clockwise.
+    /// The spindle's rpm before its override, negative for counter-clockwise.
     pub spindle: f64,
     /// Whether flood coolant is on.
     pub flood: bool,
@@ -61,7 +61,7 @@ pub struct Status {
     pub mist: bool,
     /// Whether it is sure which tool is in the spindle.
     pub tool_known: bool,
-    /// The length in force.
+    /// The tool length in force.
     pub tool_length: f64,
     /// The loaded tool's own length with its wear, if it has one.
     pub table_length: Option<f64>,
@@ -97,7 +97,7 @@ pub struct Status {
     pub more: Map<String, Value>,
 }
 
-/// `docs/operate/states.md` describes them.
+/// What the machine is doing. `docs/operate/states.md` describes the states.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
@@ -114,7 +114,7 @@ pub enum State {
     Returning,
     Stopping,
     Faulted,
-    /// One that a later server has added.
+    /// A state that a later server has added.
     #[default]
     #[serde(other)]
     #[cfg_attr(test, ts(skip))]
@@ -129,7 +129,7 @@ pub enum State {
 pub struct Alarm {
     /// The cause and the remedy.
     pub message: String,
-    /// If not, the machine must be homed after the reset.
+    /// Whether the position has survived. If not, the machine must be homed after the reset.
     pub position_known: bool,
 }
 
@@ -139,7 +139,7 @@ pub struct Alarm {
 #[cfg_attr(not(feature = "server"), non_exhaustive)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Run {
-    /// Higher for each.
+    /// The run's number, which is higher for each new one.
     pub number: u64,
     /// How far it has come.
     pub state: RunState,
@@ -149,7 +149,7 @@ pub struct Run {
     pub seconds: f64,
     /// What it runs.
     pub kind: RunKind,
-    /// The open job's `id`, if it is that which runs.
+    /// The open job's `id`, if that is what runs.
     pub job: Option<u64>,
     /// The line at which it ended.
     pub line: Option<u32>,
@@ -164,18 +164,18 @@ pub struct Run {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum RunState {
-    /// From where the machine stands. Nothing has moved.
+    /// It is being checked from where the machine stands. Nothing has moved.
     #[default]
     Checking,
-    /// On the machine, which may be held.
+    /// It is on the machine, which may be held.
     Running,
-    /// To its end.
+    /// It has run to its end.
     Done,
     /// It, or a part of it, was not accepted.
     Refused,
-    /// Before its end.
+    /// It was stopped before its end.
     Stopped,
-    /// By an alarm.
+    /// It was ended by an alarm.
     Faulted,
 }
 
@@ -185,13 +185,13 @@ pub enum RunState {
 #[cfg_attr(not(feature = "server"), non_exhaustive)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Job {
-    /// What orders call it.
+    /// The number by which orders name the job.
     pub id: u64,
     /// Whether it may run.
     pub state: JobState,
-    /// Why it may not.
+    /// The reasons why the job may not run.
     pub errors: Vec<String>,
-    /// With their places and remedies.
+    /// The warnings, with their places and remedies.
     pub warnings: Vec<String>,
     /// What has been made, and what the verification has found.
     pub news: Vec<String>,
@@ -199,7 +199,7 @@ pub struct Job {
     pub seconds: Option<f64>,
     /// Its name in the job folder.
     pub file: String,
-    /// It rises as more is known of the job.
+    /// A number that rises as more is known of the job.
     pub revision: u64,
     /// Whether it runs with spindle and coolant left off.
     pub dry_run: bool,
@@ -207,7 +207,7 @@ pub struct Job {
     pub changed: bool,
     /// How many moves it has.
     pub moves: u64,
-    /// The share of them whose path is known.
+    /// The share of the job's moves whose path is known.
     pub planned: f64,
 }
 
@@ -220,7 +220,7 @@ pub enum JobState {
     /// It is being made and checked.
     #[default]
     Checking,
-    /// It may.
+    /// It may run.
     Ready,
     /// It has failed its verification, and runs only if it is forced.
     Failed,
@@ -234,13 +234,13 @@ pub enum JobState {
 #[cfg_attr(not(feature = "server"), non_exhaustive)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct JobOutline {
-    /// What orders call it.
+    /// The number by which orders name the job.
     pub id: u64,
     /// Whether it may run.
     pub state: JobState,
     /// Its name in the job folder.
     pub file: String,
-    /// It rises as more is known of the job.
+    /// A number that rises as more is known of the job.
     pub revision: u64,
     /// Whether it runs with spindle and coolant left off.
     pub dry_run: bool,
