@@ -11,7 +11,7 @@ pub struct Arc {
     pub to: Vec3,
     pub center: Vec3,
     pub normal: Vec3,
-    /// Degrees counter-clockwise about `normal`; may exceed 360.
+    /// The angle in degrees, counter-clockwise about `normal`. It may exceed 360.
     pub angle: f64,
 }
 
@@ -55,7 +55,7 @@ impl Sweep {
         }
     }
 
-    /// Measured from the start, not the centre, so that a huge radius costs no accuracy.
+    /// The point at `share`, measured from the start, not the centre, so that a huge radius costs no accuracy.
     pub(crate) fn point(&self, share: f64) -> Vec3 {
         let (sin_half, cos_half) = (0.5 * share * self.radians).sin_cos();
         let radius = self.radius + share * self.growth;

@@ -2,14 +2,14 @@
 
 use std::ops::{Mul, SubAssign};
 
-/// `rows[i][k]` is the entry in row `i`, column `i + k`.
+/// A band matrix, in which `rows[i][k]` is the entry in row `i`, column `i + k`.
 #[derive(Default)]
 pub struct Banded<const WIDTH: usize> {
     pub rows: Vec<[f64; WIDTH]>,
 }
 
 impl<const WIDTH: usize> Banded<WIDTH> {
-    /// A zero matrix. The spare rows past `size` save the loops their edge cases.
+    /// Makes this a zero matrix. The spare rows past `size` save the loops their edge cases.
     pub fn reset(&mut self, size: usize) {
         self.rows.clear();
         self.rows.resize(size + WIDTH - 1, [0.0; WIDTH]);

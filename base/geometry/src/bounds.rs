@@ -8,7 +8,7 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    /// Holds nothing, and vanishes in a union.
+    /// The box that holds nothing, and vanishes in a union.
     pub const EMPTY: Self = Self {
         min: Vec3::new(f64::INFINITY, f64::INFINITY, f64::INFINITY),
         max: Vec3::new(f64::NEG_INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY),
@@ -36,7 +36,7 @@ impl Bounds {
         0.5 * (self.min + self.max)
     }
 
-    /// Zero inside.
+    /// The distance from `point` to the box, which is zero inside it.
     pub fn distance(&self, point: &Vec3) -> f64 {
         (point - point.sup(&self.min).inf(&self.max)).norm()
     }

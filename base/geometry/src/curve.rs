@@ -41,9 +41,9 @@ impl Shape {
 #[non_exhaustive]
 pub enum AxisMotion {
     Keep,
-    /// Turns along the great circle, in proportion to the length travelled.
+    /// The axis turns along the great circle, in proportion to the length travelled.
     To(Vec3),
-    /// Follows a second curve with the knots and weights of the move's NURBS.
+    /// The axis follows a second curve with the knots and weights of the move's NURBS.
     Curve(Vec<Vec3>),
 }
 
@@ -53,7 +53,7 @@ pub enum AxisMotion {
 pub struct Curve {
     track: Track,
     axis: Axis,
-    /// Empty for a line, which is one part; a job may hold millions of those.
+    /// The smooth parts. A line is one part and stores none, since a job may hold millions of lines.
     parts: Vec<Part>,
     end: Pose,
 }
@@ -290,13 +290,13 @@ impl Track {
         }
     }
 
-    /// A reversal next to the part's edge lies outside every node of the quadrature, which cannot see it.
+    /// Whether the track reverses in `part`. The quadrature cannot see a reversal between its nodes and an edge.
     fn turns_back(&self, part: &Part) -> bool {
         let [first, middle, last] = [0.0, 0.5, 1.0].map(|share| self.derivative(part.span, part.at(share)));
         first.dot(&middle).min(last.dot(&middle)) < -1e-6 * middle.norm_squared()
     }
 
-    /// Four-point Gauss-Legendre quadrature, exact where the speed is a polynomial of degree 7.
+    /// The length of `part` by four-point Gauss-Legendre quadrature, exact for a polynomial speed of degree 7.
     fn length(&self, part: &Part) -> f64 {
         const NODES: [(f64, f64); 2] = [
             (0.169_990_521_792_428_13, 0.326_072_577_431_273_05),

@@ -17,7 +17,7 @@ const BLAME_SHARE: f64 = 0.25;
 /// Coefficients of 1, t, t^2 and t^3, where t runs from 0 to 1 over a span.
 type Cubic<T> = [T; 4];
 
-/// Clamped and cubic, in `N` dimensions.
+/// A clamped cubic B-spline in `N` dimensions.
 #[derive(Clone, Debug)]
 pub struct FittedSpline<const N: usize> {
     pub knots: Vec<f64>,
@@ -30,8 +30,8 @@ struct Polyline<'a, const N: usize> {
 }
 
 impl<const N: usize> FittedSpline<N> {
-    /// `lengths` rise strictly, one for each of two or more vertices. The ends are met exactly. At every
-    /// parameter the spline is within `tolerance` of the polyline, or there is no result.
+    /// Fits a spline that meets the polyline's ends exactly and is within `tolerance` of it at every parameter, or
+    /// gives `None`. `lengths` rise strictly, one for each of two or more vertices.
     pub fn fit(lengths: &[f64], vertices: &[SVector<f64, N>], tolerance: f64) -> Option<Self> {
         let polyline = Polyline { lengths, vertices };
         let mut knots = [[*lengths.first()?; 4], [*lengths.last()?; 4]].concat();
@@ -67,7 +67,7 @@ impl<const N: usize> FittedSpline<N> {
         Self { knots, points }
     }
 
-    /// Boehm's method.
+    /// Inserts a knot by Boehm's method.
     fn insert_knot(&mut self, knot: f64) {
         let span = self.knots.partition_point(|&other| other <= knot) - 1;
         let blended = [span - 2, span - 1, span].map(|index| {

@@ -1,7 +1,7 @@
 use crate::error::expect_count;
 use crate::{CurveError, MAX_COORDINATE_MM};
 
-/// The highest degree that CAD systems write.
+/// The most basis functions at a parameter: one more than the highest degree that CAD systems write.
 const MAX_ORDER: usize = 26;
 
 /// A checked knot vector with its degree. It need not be clamped.
@@ -20,7 +20,7 @@ pub(crate) struct Basis {
 }
 
 impl Knots {
-    /// For `count` control points.
+    /// Checks a knot vector for `count` control points.
     pub fn new(degree: usize, values: Vec<f64>, count: usize) -> Result<Self, CurveError> {
         check_knots(degree, MAX_ORDER - 1, &values, count)?;
         let (low, high) = (values[degree], values[count]);
@@ -33,7 +33,7 @@ impl Knots {
         }
     }
 
-    /// Parameters beyond the range then wrap round. Otherwise they stop at its ends.
+    /// Sets whether parameters beyond the range wrap round. Otherwise they stop at its ends.
     #[must_use]
     pub fn periodic(self, is_periodic: bool) -> Self {
         Self { is_periodic, ..self }
@@ -59,12 +59,12 @@ impl Knots {
         knots.filter(|&(knot, _)| from < knot && knot < to).collect()
     }
 
-    /// Of control points.
+    /// The number of control points.
     pub(crate) fn count(&self) -> usize {
         self.values.len() - self.degree - 1
     }
 
-    /// The Cox-de Boor recurrence, whose last level also gives the slopes.
+    /// Evaluates the basis by the Cox-de Boor recurrence, whose last level also gives the slopes.
     pub(crate) fn basis(&self, at: f64) -> Basis {
         let ([low, high], degree, knots) = (self.range(), self.degree, &self.values);
         let slack = 1e-9 * (high - low);

@@ -32,7 +32,7 @@ pub type Vec3 = nalgebra::Vector3<f64>;
 /// How far apart two points that ought to coincide may lie, for rounding in files.
 pub const MAX_GAP_MM: f64 = 1e-3;
 
-/// The same for two tool axes.
+/// How far apart two tool axes that ought to coincide may point, for rounding in files.
 pub const MAX_GAP_DEGREES: f64 = 0.01;
 
 /// The largest coordinate accepted, which keeps all arithmetic on curves finite.

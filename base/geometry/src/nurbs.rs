@@ -11,7 +11,7 @@ pub struct Nurbs {
     pub degree: usize,
     pub knots: Vec<f64>,
     pub points: Vec<Vec3>,
-    /// One per point, or empty for all ones.
+    /// One weight per point, or empty for all ones.
     pub weights: Vec<f64>,
 }
 

@@ -6,7 +6,7 @@ use crate::{CurveError, Knots, MAX_COORDINATE_MM, Vec3};
 #[derive(Clone, Debug, PartialEq)]
 pub struct NurbsSurface {
     knots: [Knots; 2],
-    /// Homogeneous, in rows within each of which u changes.
+    /// The homogeneous control points, in rows within each of which u changes.
     points: Vec<Vector4<f64>>,
 }
 

@@ -12,12 +12,12 @@ pub struct FirmnessRule {
 }
 
 impl FirmnessRule {
-    /// `home` is the pose of a tool of no length.
+    /// Makes the rule from `home`, the home pose of a tool of no length.
     pub fn new(kinematics: &Kinematics, home: &Pose) -> Self {
         Self { at_home: kinematics.firmness(home, 0.0) }
     }
 
-    /// Negative where a pose of this [firmness](Kinematics::firmness) is too near a singular one.
+    /// The firmness to spare, which is negative where a pose is too near a singular one.
     pub fn margin(&self, firmness: f64) -> f64 {
         firmness / self.at_home - LEAST_SHARE
     }

@@ -12,7 +12,7 @@ const LEG_ERROR_MM: f64 = 1e-9;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hexapod {
     pub base: [Vec3; 6],
-    /// Relative to the tip of a tool of no length.
+    /// The legs' ends on the platform, relative to the tip of a tool of no length.
     pub platform: [Vec3; 6],
 }
 
@@ -25,7 +25,7 @@ impl Hexapod {
         Ok(std::array::from_fn(|leg| (nose.tip + turn * self.platform[leg] - self.base[leg]).norm()))
     }
 
-    /// Newton's method from `near`, for a tool of no length, with every leg right to 1e-9 mm.
+    /// Finds the placement of a tool of no length by Newton's method from `near`, with every leg right to 1e-9 mm.
     pub fn forward(&self, legs: &Joints, near: &Placement) -> Option<Placement> {
         let (mut tip, mut turn) = (near.pose.tip, turn_of(near));
         let (mut factors, mut last_step) = (None, f64::INFINITY);
@@ -60,7 +60,7 @@ impl Hexapod {
         std::array::from_fn(|leg| nose.pose.tip + turn * self.platform[leg] - self.base[leg])
     }
 
-    /// Their lengths, and how those change as the platform shifts and turns.
+    /// The legs' lengths, and how those change as the platform shifts and turns.
     fn legs(&self, tip: &Vec3, turn: &UnitQuaternion<f64>) -> (Vector6<f64>, Matrix6<f64>) {
         let rotation = turn.to_rotation_matrix();
         let (mut lengths, mut jacobian) = (Vector6::zeros(), Matrix6::zeros());
@@ -76,7 +76,7 @@ impl Hexapod {
     }
 }
 
-/// The twist about Z, and then the shortest turn.
+/// The platform's rotation: the twist about Z, and then the shortest turn to the tool axis.
 fn turn_of(placement: &Placement) -> UnitQuaternion<f64> {
     let twist = Quaternion::new(1.0, 0.0, 0.0, 0.5 * placement.twist_radians);
     UnitQuaternion::from_quaternion(shortest_turn(&placement.pose.axis) * twist)

@@ -111,7 +111,7 @@ impl Kinematics {
         matches!(self, Self::Rotary(_) | Self::Nutating(_)) && joint >= 3
     }
 
-    /// The rotary ones among `joints`.
+    /// The angles of the rotary joints among `joints`.
     pub fn angles(&self, joints: &Joints) -> Angles {
         [3, 4].map(|joint| if self.is_rotary(joint) { joints[joint] } else { 0.0 })
     }
@@ -164,7 +164,7 @@ impl Kinematics {
         }
     }
 
-    /// The joints that hold the tip at `tip` with the rotary ones as in `angles`. A hexapod has no such.
+    /// The joints that hold the tip at `tip` with the rotary ones as in `angles`, or `None` on a hexapod.
     pub fn with_angles(&self, tip: &Vec3, tool_length: f64, angles: &Joints) -> Option<Joints> {
         match self {
             Self::Cartesian => self.inverse(&Pose::upright(*tip), tool_length, angles).ok(),
@@ -179,7 +179,7 @@ impl Kinematics {
         self.place(joints, tool_length, near).map(|placement| placement.pose)
     }
 
-    /// Passes through zero where the joints no longer hold the tool still. Only ratios of it mean anything.
+    /// How firmly the joints hold the tool still: zero at a singular pose. Only ratios of it mean anything.
     pub fn firmness(&self, pose: &Pose, tool_length: f64) -> f64 {
         match self {
             Self::Cartesian | Self::Rotary(_) | Self::Nutating(_) => 1.0,
@@ -187,7 +187,7 @@ impl Kinematics {
         }
     }
 
-    /// As [`forward`](Self::forward), with the twist.
+    /// The pose at `joints`, as [`forward`](Self::forward) gives it, together with the twist.
     pub fn place(&self, joints: &Joints, tool_length: f64, near: &Pose) -> Option<Placement> {
         let nose: Placement = match self {
             Self::Cartesian => Pose::upright(Vec3::new(joints[0], joints[1], joints[2])).into(),

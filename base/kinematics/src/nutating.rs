@@ -19,7 +19,7 @@ pub struct Nutating {
 }
 
 impl Nutating {
-    /// `None` if `b_axis` has no length or lies along Z, where it could not tilt the table.
+    /// Makes the table, unless `b_axis` has no length or lies along Z, where it could not tilt the table.
     pub fn new(
         b_axis: Vec3,
         pivot: Vec3,
@@ -43,7 +43,7 @@ impl Nutating {
         Pose { tip: back(&(slides - self.pivot)) + self.pivot, axis: back(&Vec3::z()) }
     }
 
-    /// B keeps its sign and C stays continuous. On the pole C is free, and stays where it is.
+    /// The joints for `pose`. B keeps its sign and C stays continuous. On the pole C is free, and stays where it is.
     pub(crate) fn inverse(
         &self,
         pose: &Pose,
@@ -71,8 +71,8 @@ impl Nutating {
         Ok(self.with_table_at(&pose.tip, tool_length, b, c))
     }
 
-    /// B cannot change sign until the next pole, so a side with less travel than the other is a last resort.
-    /// Otherwise the least turn of C within its travel decides.
+    /// Chooses B and C on leaving the pole. B cannot change sign until the next pole, so a side with less travel than
+    /// the other is a last resort. Otherwise the least turn of C within its travel decides.
     fn leave_pole(&self, axis: &Vec3, size: f64, from_c: f64) -> (f64, f64) {
         let reach = |b: f64| if b > 0.0 { *self.b_travel.end() } else { -self.b_travel.start() }.min(180.0);
         let cost = |&(b, c): &(f64, f64)| {

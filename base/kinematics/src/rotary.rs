@@ -14,7 +14,7 @@ pub struct Rotary {
 }
 
 impl Rotary {
-    /// `None` if `axis` has no length or lies along Z, where no tool axis would say how far to turn.
+    /// Makes the joint, unless `axis` has no length or lies along Z, where no tool axis would say how far to turn.
     pub fn new(axis: Vec3, pivot: Vec3) -> Option<Self> {
         Some(Self { axis: tilting_axis(axis)?, pivot })
     }
@@ -35,7 +35,7 @@ impl Rotary {
         Pose { tip, axis: back.about(&self.axis, &Vec3::z()) }
     }
 
-    /// The angle stays continuous over any number of turns.
+    /// The joints for `pose`. The angle stays continuous over any number of turns.
     pub(crate) fn inverse(
         &self,
         pose: &Pose,

@@ -3,7 +3,7 @@ use dmac_geometry::Vec3;
 /// A rotation by a joint's angle.
 pub(crate) struct Turn {
     sin: f64,
-    /// One less the cosine, which would lose small angles.
+    /// One minus the cosine. The cosine itself would lose small angles.
     versine: f64,
 }
 
@@ -13,7 +13,7 @@ impl Turn {
         Self { sin: 2.0 * sin * cos, versine: 2.0 * sin * sin }
     }
 
-    /// Rodrigues' formula, right-handed about the unit vector `axis`.
+    /// Turns `vector` right-handed about the unit vector `axis`, by Rodrigues' formula.
     pub(crate) fn about(&self, axis: &Vec3, vector: &Vec3) -> Vec3 {
         let across = axis.cross(vector);
         vector + across * self.sin + axis.cross(&across) * self.versine

@@ -10,7 +10,6 @@ const CLOCK: ClockId = ClockId::CLOCK_MONOTONIC;
 
 pub struct Metronome {
     period_ns: u64,
-    /// When the present cycle was due.
     due_ns: u64,
 }
 
@@ -41,8 +40,8 @@ impl Metronome {
         now_ns().saturating_sub(self.due_ns)
     }
 
-    /// A cycle whose time has passed takes the next free beat. Catching up in a burst would move the
-    /// command faster than it was planned.
+    /// Moves to the next free beat, and gives the number missed. Catching up in a burst would move the command faster
+    /// than it was planned.
     fn schedule(&mut self, now_ns: u64) -> u64 {
         let missed = now_ns.saturating_sub(self.due_ns).checked_div(self.period_ns).unwrap_or(0);
         self.due_ns += (missed + 1) * self.period_ns;

@@ -14,7 +14,7 @@ use nix::unistd::Pid;
 
 const THIS_THREAD: Pid = Pid::from_raw(0);
 
-/// Call it once every thread and buffer exists.
+/// Locks the process's memory into RAM. Call it once every thread and buffer exists.
 pub fn lock_memory() -> Result<(), String> {
     let (_, most) = getrlimit(Resource::RLIMIT_MEMLOCK).unwrap_or_default();
     let allow = |bytes| _ = setrlimit(Resource::RLIMIT_MEMLOCK, bytes, most);
@@ -72,7 +72,7 @@ pub fn pin_this_thread(cpu: usize) -> Result<(), String> {
     })
 }
 
-/// Waking from a deep sleep state can take longer than a cycle. The request holds until the file is closed.
+/// Forbids deep sleep states until the file is closed, since waking from one can take longer than a cycle.
 pub fn keep_cpus_awake() -> Result<Option<File>, String> {
     const DEVICE: &str = "/dev/cpu_dma_latency";
     let request = |mut file: File| file.write_all(&0i32.to_ne_bytes()).map(|()| file);

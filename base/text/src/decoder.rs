@@ -1,4 +1,4 @@
-//! Bytes to text, a chunk at a time, without what tapes and serial lines leave around it.
+//! Decodes bytes to text a chunk at a time, without what tapes and serial lines leave around it.
 
 use std::io::{self, Read};
 
@@ -30,7 +30,7 @@ impl<R: Read> Decoder<R> {
         Self::with_encoding(input, UTF_8)
     }
 
-    /// For a format that states its own encoding.
+    /// Makes a decoder for a format that states its own encoding.
     pub fn with_encoding(input: R, encoding: &'static Encoding) -> Self {
         Self {
             input: DecodeReaderBytesBuilder::new().encoding(Some(encoding)).bom_override(true).build(input),

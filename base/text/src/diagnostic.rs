@@ -8,7 +8,7 @@ use crate::Decoder;
 /// Characters of the offending line shown on each side of the column.
 const CONTEXT: usize = 50;
 
-/// Messages quote the input, which can be of any length.
+/// The limit on a message's length. Messages quote the input, which can be of any length.
 const MAX_MESSAGE_CHARS: usize = 800;
 
 /// An error or a warning about a file, shown as `file:line:column: message` above the offending line.
@@ -25,7 +25,7 @@ struct Details {
 }
 
 impl Diagnostic {
-    /// About the file as a whole.
+    /// Reports on the file as a whole.
     pub fn in_file(path: &Path, message: impl Display) -> Self {
         let message = shortened(&message.to_string());
         Self(Box::new(Details {
@@ -37,7 +37,7 @@ impl Diagnostic {
         }))
     }
 
-    /// A file that could not be opened or read.
+    /// Reports that a file could not be opened or read.
     pub fn unreadable(path: &Path, error: &io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::InvalidData => Self::in_file(path, error),
@@ -51,7 +51,7 @@ impl Diagnostic {
         }
     }
 
-    /// At a byte offset into `text`, which is the whole file.
+    /// Reports at a byte offset into `text`, which is the whole file.
     pub fn at_offset(path: &Path, text: &str, byte_offset: usize, message: impl Display) -> Self {
         let before = prefix(text, byte_offset);
         let start = before.rfind('\n').map_or(0, |newline| newline + 1);
@@ -60,13 +60,13 @@ impl Diagnostic {
         Self::in_line(path, line, line_text, before.len() - start, message)
     }
 
-    /// At a byte offset into `text`, which is line number `line`.
+    /// Reports at a byte offset into `text`, which is line number `line`.
     pub fn in_line(path: &Path, line: u32, text: &str, byte_offset: usize, message: impl Display) -> Self {
         let column = prefix(text, byte_offset).chars().count() + 1;
         Self::in_file(path, message).placed(line, Some(column), text.chars())
     }
 
-    /// At a line, counted from 1. Reads the file up to there, if it can, to show the line.
+    /// Reports at a line, counted from 1. Reads the file up to there, if it can, to show the line.
     pub fn at_line(path: &Path, line: u32, message: impl Display) -> Self {
         Self::in_file(path, message).placed(line, None, read_line(path, line))
     }
@@ -144,7 +144,7 @@ fn printable(character: char) -> char {
     }
 }
 
-/// Cuts from the middle, since a message ends with its remedy.
+/// Shortens a long message by cutting from the middle, since it ends with its remedy.
 fn shortened(message: &str) -> String {
     let characters = message.chars().map(|c| if c == '\n' { c } else { printable(c) });
     let (count, kept) = (message.chars().count(), MAX_MESSAGE_CHARS / 2);

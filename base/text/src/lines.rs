@@ -75,7 +75,7 @@ impl<R: Read> Lines<R> {
     }
 }
 
-/// Each line as soon as it is whole, so the input may be a terminal or a pipe.
+/// Gives each line as soon as it is whole, so the input may be a terminal or a pipe.
 impl<R: Read> Iterator for Lines<R> {
     type Item = io::Result<String>;
 
