@@ -12,7 +12,7 @@ pub struct Actuator {
     pub screw_lead: Option<f64>,
     pub counts_per_turn: f64,
     pub mechanics: Mechanics,
-    /// False if the mechanics are made up. Only torque mode needs the true ones.
+    /// Whether the file gives the mechanics, or they are made up. Only torque mode needs the true ones.
     pub mechanics_are_given: bool,
 }
 
@@ -20,13 +20,13 @@ pub struct Actuator {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Mechanics {
-    /// Rotor and load together, in kg m².
+    /// The inertia of rotor and load together, in kg m².
     pub inertia: f64,
-    /// N m.
+    /// The most torque that the motor may be asked for, in N m.
     pub max_torque: f64,
-    /// N m.
+    /// The friction that does not depend on speed, in N m.
     pub coulomb_friction: f64,
-    /// N m per rad/s.
+    /// The friction that grows with speed, in N m per rad/s.
     pub viscous_friction: f64,
     /// The torque that holds the joint against its weight, in N m; positive if it would fall towards `min`.
     pub gravity_torque: f64,
@@ -38,16 +38,16 @@ pub struct Mechanics {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Pid {
-    /// 1/s².
+    /// The proportional gain, in 1/s².
     pub proportional: f64,
-    /// 1/s³.
+    /// The integral gain, in 1/s³.
     pub integral: f64,
-    /// 1/s.
+    /// The derivative gain, in 1/s.
     pub derivative: f64,
     pub derivative_filter_seconds: f64,
-    /// 1 is all of it, 0 none.
+    /// The share of the velocity that is fed forward, where 1 is all of it.
     pub velocity_feed_forward: f64,
-    /// 1 is all of it, 0 none.
+    /// The share of the acceleration that is fed forward, where 1 is all of it.
     pub acceleration_feed_forward: f64,
 }
 
@@ -55,12 +55,12 @@ pub struct Pid {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct VelocityPid {
-    /// 1/s.
+    /// The proportional gain, in 1/s.
     pub proportional: f64,
-    /// 1/s².
+    /// The integral gain, in 1/s².
     pub integral: f64,
     pub derivative: f64,
-    /// 1 is all of it, 0 none.
+    /// The share of the velocity that is fed forward, where 1 is all of it.
     pub feed_forward: f64,
     /// The time constant with which the drive's velocity follows its set point.
     pub lag_seconds: f64,
@@ -89,7 +89,7 @@ impl ScrewError {
         self.backlash == 0.0 && self.pitch.is_empty()
     }
 
-    /// Linear between the table's points, and level beyond its ends.
+    /// The pitch error at a position: linear between the table's points, and level beyond its ends.
     pub fn pitch_error(&self, position: f64) -> f64 {
         let next = self.pitch.partition_point(|point| point[0] <= position);
         match (self.pitch.get(next.wrapping_sub(1)), self.pitch.get(next)) {

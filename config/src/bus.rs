@@ -16,11 +16,11 @@ pub struct Bus {
 #[non_exhaustive]
 pub struct Device {
     pub name: String,
-    /// With the identity that the machine file gives, and only the PDOs of the machine's mode.
+    /// The device's profile, with the identity that the machine file gives, and only the PDOs of the machine's mode.
     pub profile: Profile,
-    /// Written after the profile's.
+    /// The machine file's start-up SDOs, which are written after the profile's.
     pub startup: Vec<Startup>,
-    /// `None` for a terminal.
+    /// What the device does as a drive, or `None` for a terminal.
     pub drive: Option<Drive>,
 }
 
@@ -29,12 +29,12 @@ pub struct Device {
 pub struct Drive {
     /// Its place among the machine's motors.
     pub motor: usize,
-    /// The drive counts down as the joint goes up.
+    /// Whether the drive counts down as the joint goes up.
     pub reversed: bool,
-    /// In N m. `None` leaves it to the drive's object 0x6076.
+    /// The rated torque in N m. `None` leaves it to the drive's object 0x6076.
     pub rated_torque: Option<f64>,
     pub home_switch: Option<Wire>,
-    /// At the joint's `min` and `max`, whichever way the drive counts.
+    /// The switches at the joint's `min` and `max`, whichever way the drive counts.
     pub limit_switches: [Option<Wire>; 2],
     pub release_brake: Option<Wire>,
 }
@@ -42,41 +42,41 @@ pub struct Drive {
 /// One signal of one device.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wire {
-    /// Its place on the bus, from 0.
+    /// The device's place on the bus, from 0.
     pub device: usize,
     pub signal: Signal,
-    /// Only a digital input can be.
+    /// Whether the signal is inverted, which only a digital input can be.
     pub inverted: bool,
 }
 
-/// An analogue signal's full scale stands for the spindle's `max_rpm`.
+/// The signals of the machine's equipment. An analogue one's full scale stands for the spindle's `max_rpm`.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Wiring {
-    /// On while the E-stop chain is closed.
+    /// The input that is on while the E-stop chain is closed.
     pub estop_ok: Option<Wire>,
     pub probe: Option<Wire>,
-    /// The probe is also wired to every drive's first touch probe input, so the drives latch the touch.
+    /// Whether the probe is also wired to every drive's first touch probe input, so that the drives latch the touch.
     pub drives_latch_probe: bool,
-    /// On in either direction.
+    /// The output that is on while the spindle turns in either direction.
     pub spindle_on: Option<Wire>,
     pub spindle_forward: Option<Wire>,
     pub spindle_reverse: Option<Wire>,
     pub spindle_speed: Option<Wire>,
-    /// `spindle_speed` goes negative for counter-clockwise.
+    /// Whether `spindle_speed` goes negative for counter-clockwise.
     pub spindle_bipolar: bool,
-    /// With neither this nor `spindle_feedback`, the spindle counts as at speed.
+    /// The input that says the spindle is at speed. With neither this nor `spindle_feedback`, it counts as being so.
     pub spindle_at_speed: Option<Wire>,
     pub spindle_feedback: Option<Wire>,
     pub spindle_encoder: Option<Wire>,
-    /// Negative if the encoder counts down as the spindle turns clockwise.
+    /// The spindle encoder's counts per turn, negative if it counts down as the spindle turns clockwise.
     pub spindle_counts_per_turn: f64,
     pub flood: Option<Wire>,
     pub mist: Option<Wire>,
     pub handwheel: Option<Wire>,
-    /// One for each of the machine file's inputs.
+    /// A wire for each of the machine file's inputs.
     pub inputs: Vec<Wire>,
-    /// One for each of its outputs.
+    /// A wire for each of the machine file's outputs.
     pub outputs: Vec<Wire>,
 }
 

@@ -65,7 +65,7 @@ pub(crate) fn actuator(gearing: Gearing, demand: Demand, holding_direction: f64)
     actuator
 }
 
-/// No machine matches its data sheet, so the simulated one does not either.
+/// The simulated mechanics, a little off the known ones, since no machine matches its data sheet.
 pub(crate) fn simulation(known: &Mechanics) -> Mechanics {
     Mechanics {
         inertia: 1.02 * known.inertia,
@@ -76,7 +76,7 @@ pub(crate) fn simulation(known: &Mechanics) -> Mechanics {
     }
 }
 
-/// Skogestad's SIMC rule for a double integrator with a delay, in parallel form.
+/// The torque loop's gains, by Skogestad's SIMC rule for a double integrator with a delay, in parallel form.
 pub(crate) fn pid(actuator: &Actuator, cycle_seconds: f64) -> Pid {
     let delay = loop_delay_seconds(actuator, cycle_seconds);
     Pid {
@@ -89,7 +89,7 @@ pub(crate) fn pid(actuator: &Actuator, cycle_seconds: f64) -> Pid {
     }
 }
 
-/// The same rule for a single integrator. The delay is a cycle on the bus, half of one held, and the `lag`.
+/// Gains by the SIMC rule for a single integrator. The delay is a cycle on the bus, half of one held, and the `lag`.
 pub(crate) fn velocity_pid(lag_seconds: f64, cycle_seconds: f64) -> VelocityPid {
     let delay = 1.5 * cycle_seconds + lag_seconds;
     VelocityPid {
@@ -101,20 +101,20 @@ pub(crate) fn velocity_pid(lag_seconds: f64, cycle_seconds: f64) -> VelocityPid 
     }
 }
 
-/// Several times what a sudden reversal of the acceleration causes before the loop can answer.
+/// Several times the error that a sudden reversal of the acceleration causes before the loop can answer.
 pub(crate) fn max_following_error(actuator: &Actuator, demand: Demand, cycle_seconds: f64) -> f64 {
     let delay = loop_delay_seconds(actuator, cycle_seconds);
     (10.0 * demand.acceleration * delay * delay).max(10.0 / actuator.counts_per_unit()).max(0.1)
 }
 
-/// A cycle on the bus, half of one each for holding the torque and differencing the position, and both lags.
+/// The loop's delay: a cycle on the bus, half each for holding the torque and differencing the position, and both lags.
 fn loop_delay_seconds(actuator: &Actuator, cycle_seconds: f64) -> f64 {
     2.0 * cycle_seconds
         + actuator.mechanics.current_lag_seconds
         + derivative_filter_seconds(actuator, cycle_seconds)
 }
 
-/// Long enough that one encoder count moves the torque by at most a twentieth of its limit.
+/// A filter time so long that one encoder count moves the torque by at most a twentieth of its limit.
 fn derivative_filter_seconds(actuator: &Actuator, cycle_seconds: f64) -> f64 {
     let count_radians = std::f64::consts::TAU / actuator.counts_per_turn;
     let allowed_acceleration = 0.05 * actuator.mechanics.max_torque / actuator.mechanics.inertia;

@@ -5,18 +5,18 @@ use dmac_geometry::Vec3;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Spindle {
-    /// Infinite if the file gives none.
+    /// The top speed, which is infinite if the file gives none.
     pub max_rpm: f64,
-    /// The operator switches it, so a job need not.
+    /// Whether the operator switches the spindle, so that a job need not.
     pub by_hand: bool,
-    /// Tool lengths count from a reference tool and not from the nose, so some are below zero.
+    /// Whether tool lengths count from a reference tool and not from the nose, so that some are below zero.
     pub relative_lengths: bool,
     /// Whether a job waits for the spindle to report that it is at speed.
     pub wait_for_speed: bool,
     pub timeout_seconds: f64,
     /// Whether it can turn counter-clockwise.
     pub reversible: bool,
-    /// `None` if it must not tap.
+    /// How the spindle taps, or `None` if it must not.
     pub tapping: Option<Tapping>,
     /// A change of speed that it can follow, with a tap in the cut.
     pub rpm_per_second: f64,
@@ -27,9 +27,9 @@ pub struct Spindle {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Tapping {
-    /// At the feed that speed and pitch give. The holder takes up the difference.
+    /// The tap feeds at the rate that speed and pitch give. The holder takes up the difference.
     Floating,
-    /// Following the spindle's encoder.
+    /// The tap follows the spindle's encoder.
     Rigid,
 }
 

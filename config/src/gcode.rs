@@ -9,7 +9,7 @@ use std::str::FromStr;
 #[non_exhaustive]
 pub enum Dialect {
     LinuxCnc,
-    /// Haas too.
+    /// Fanuc's dialect, which Haas uses too.
     Fanuc,
 }
 
@@ -41,9 +41,9 @@ impl Display for Dialect {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Gcode {
-    /// `None` leaves it to each program.
+    /// The dialect of all programs. `None` leaves it to each program.
     pub dialect: Option<Dialect>,
-    /// Lines that begin with `/` are skipped.
+    /// Whether lines that begin with `/` are skipped.
     pub block_delete: bool,
     /// In the Fanuc dialect, whether `X10` is ten of the smallest steps and not ten units. `None` if unsaid.
     pub implied_decimals: Option<bool>,
@@ -51,9 +51,9 @@ pub struct Gcode {
     pub letters: [Option<u8>; 2],
     /// For each rotary joint, whether a program's word counts the other way.
     pub reversed: [bool; 2],
-    /// For each, whether an absolute word turns it by at most half a turn.
+    /// For each rotary joint, whether an absolute word turns it by at most half a turn.
     pub shortest_way: [bool; 2],
-    /// Programs give the cutter's centre, so G41 and G42 apply only the wear of its diameter.
+    /// Whether programs give the cutter's centre, so that G41 and G42 apply only the wear of its diameter.
     pub compensates_wear_only: bool,
     /// For a tool, a further row of the table whose length it may cut with.
     pub second_h: BTreeMap<u32, u32>,

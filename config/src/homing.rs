@@ -20,9 +20,9 @@ pub enum HomingMethod {
 #[non_exhaustive]
 pub struct Homing {
     pub method: HomingMethod,
-    /// Lower numbers go first, and equal ones together.
+    /// The joint's turn in homing. Lower numbers go first, and equal ones together.
     pub order: u32,
-    /// Of the search: 1 towards `max`, -1 towards `min`.
+    /// The direction of the search: 1 towards `max`, -1 towards `min`.
     pub direction: f64,
     /// The joint's coordinate at the mark.
     pub position: f64,
@@ -30,7 +30,7 @@ pub struct Homing {
     pub latch_velocity: f64,
     /// How far the joint goes for a switch to change before it gives up.
     pub search_distance: f64,
-    /// The limit switch in `direction` serves as the home switch, or turns a drive's own search round.
+    /// Whether the limit switch in `direction` serves as the home switch, or turns a drive's own search round.
     pub use_limit_switch: bool,
 }
 

@@ -14,10 +14,10 @@ pub struct Machine {
     pub cycle_us: u32,
     /// How far the commanded tip may be from the programmed path, in millimetres.
     pub tolerance: f64,
-    /// The same for the tool axis, in degrees.
+    /// How far the commanded tool axis may be from the programmed one, in degrees.
     pub angular_tolerance: f64,
     pub kinematics: Kinematics,
-    /// As many as the kinematics has, in its order.
+    /// The joints, as many as the kinematics has and in its order.
     pub joints: Vec<Joint>,
     pub tools: Vec<Tool>,
     /// Where a tool of no length is with every joint at `home`.
@@ -31,7 +31,7 @@ pub struct Machine {
     pub probe: Option<Probe>,
     /// The names of the digital inputs, at most 32.
     pub inputs: Vec<String>,
-    /// The same for the outputs.
+    /// The names of the digital outputs, at most 32.
     pub outputs: Vec<String>,
     pub world: World,
 }
@@ -49,7 +49,7 @@ pub struct Joint {
     pub max_jerk: f64,
     /// How far the joint may be from its command before the machine faults.
     pub max_following_error: f64,
-    /// The limit switches of both ends are wired to one input.
+    /// Whether the limit switches of both ends are wired to one input.
     pub shared_limit_input: bool,
     pub actuator: Actuator,
     pub pid: Pid,
@@ -59,7 +59,7 @@ pub struct Joint {
     pub homing: Homing,
     pub gantry: Option<Gantry>,
     pub brake: Option<Brake>,
-    /// What the servo corrects.
+    /// The backlash and pitch error that the servo corrects.
     pub compensation: ScrewError,
     pub world: JointWorld,
 }
@@ -81,7 +81,6 @@ impl Machine {
         f64::from(self.cycle_us) * 1e-6
     }
 
-    /// One value from each joint.
     pub fn per_joint(&self, value: impl Fn(&Joint) -> f64) -> Joints {
         std::array::from_fn(|index| self.joints.get(index).map_or(0.0, &value))
     }

@@ -7,16 +7,16 @@ use crate::Mode;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Profile {
-    /// As the machine file names it.
+    /// The profile's name, as the machine file gives it.
     pub name: String,
     pub is_drive: bool,
     pub identity: Identity,
     pub maps: Maps,
     /// Whether the device runs on SYNC0 of the distributed clocks.
     pub sync0: bool,
-    /// From the controller to the device (RxPDOs), in the order of the process data.
+    /// The PDOs from the controller to the device (RxPDOs), in the order of the process data.
     pub outputs: Vec<Pdo>,
-    /// From the device to the controller (TxPDOs).
+    /// The PDOs from the device to the controller (TxPDOs).
     pub inputs: Vec<Pdo>,
     pub startup: Vec<Startup>,
     pub velocity_unit: VelocityUnit,
@@ -27,7 +27,7 @@ pub struct Profile {
     pub errors: Vec<(u16, String)>,
 }
 
-/// What is `None` may be anything.
+/// The identity that a device must have. What is `None` may be anything.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Identity {
     pub vendor: Option<u32>,
@@ -39,18 +39,18 @@ pub struct Identity {
 /// What is written to a device so that it has the profile's PDOs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Maps {
-    /// Their entries, and their assignment.
+    /// The PDOs' entries and their assignment are written.
     Written,
-    /// Only their assignment.
+    /// Only the PDOs' assignment is written.
     Chosen,
-    /// Nothing.
+    /// Nothing is written.
     Fixed,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Pdo {
     pub index: u16,
-    /// An entry with index 0 is padding.
+    /// The mapped objects. An entry with index 0 is padding.
     pub entries: Vec<Object>,
     /// The modes in which it is used. Empty for all.
     pub modes: Vec<Mode>,
@@ -67,7 +67,7 @@ pub struct Object {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Startup {
     pub object: Object,
-    /// In two's complement if negative.
+    /// The value to write, in two's complement if negative.
     pub value: u32,
 }
 
@@ -96,7 +96,7 @@ pub enum SignalKind {
 }
 
 impl Object {
-    /// From a PDO mapping word: index, sub-index and bits, as in 0x60400010.
+    /// Unpacks a PDO mapping word: index, sub-index and bits, as in 0x60400010.
     pub fn from_word(word: u32) -> Self {
         Self { index: (word >> 16) as u16, sub: (word >> 8) as u8, bits: word as u8 }
     }
@@ -131,7 +131,7 @@ impl Profile {
         locate(&self.outputs, index, sub)
     }
 
-    /// The same among the inputs.
+    /// An object among the inputs, and the bit of the device's input data at which it begins.
     pub fn input(&self, index: u16, sub: u8) -> Option<(Object, usize)> {
         locate(&self.inputs, index, sub)
     }

@@ -1,4 +1,4 @@
-//! Typed values out of TOML tables, with errors that point at the key or value at fault.
+//! Reads typed values out of TOML tables, with errors that point at the key or value at fault.
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ pub struct Table<'a> {
     file: File<'a>,
     entries: &'a DeTable<'a>,
     offset: usize,
-    /// As it is written between brackets; empty at the top of the file.
+    /// The table's name as it is written between brackets; empty at the top of the file.
     name: String,
 }
 
@@ -99,7 +99,7 @@ impl<'a> Table<'a> {
         self.entries.get(key).map(|value| Value { file: self.file, value, key, path })
     }
 
-    /// `meaning` tells the user what to add.
+    /// The value of a key that must be there. If it is missing, `meaning` tells the user what to add.
     pub fn require(&self, key: &'static str, meaning: &str) -> Result<Value<'a>> {
         self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing {}; add {meaning}", self.place())))
     }

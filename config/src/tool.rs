@@ -2,7 +2,7 @@
 
 use dmac_geometry::Vec3;
 
-/// More than this is a slipped decimal point, or a size typed into the wrong column.
+/// The most wear that is believed. More is a slipped decimal point, or a size typed into the wrong column.
 const MOST_WEAR_MM: f64 = 2.0;
 
 /// A tool, in millimetres. Wear is added, so a worn tool's is negative. Later versions may add fields.
@@ -10,7 +10,7 @@ const MOST_WEAR_MM: f64 = 2.0;
 pub struct Tool {
     /// The number that programs call it by. A CAM job's tool has 0 if it is whichever is in the spindle.
     pub number: u32,
-    /// From the spindle's nose to the tip.
+    /// The length from the spindle's nose to the tip.
     pub length: f64,
     pub diameter: f64,
     pub length_wear: f64,
@@ -26,7 +26,7 @@ pub struct Tool {
     pub point: f64,
     /// How far up from the tip it cuts. Infinite if that is not known.
     pub flute_length: f64,
-    /// From the flutes to the holder, or without end if there is none.
+    /// The shank, from the flutes to the holder, or without end if there is none.
     pub shank: Option<Section>,
     /// The holder's cylinders, from the tip's end upwards.
     pub holder: Vec<Section>,
@@ -40,12 +40,12 @@ pub enum ToolShape {
     Flat,
     Bull,
     Drill,
-    /// Such as a tap or a chamfer mill.
+    /// Any other shape, such as a tap or a chamfer mill.
     Other,
 }
 
 impl ToolShape {
-    /// As files write them, with `Other` last.
+    /// The shapes' names as files write them, with `Other` last.
     pub const NAMES: &[(&str, Self)] = &[
         ("ball", Self::Ball),
         ("flat", Self::Flat),
@@ -74,7 +74,7 @@ pub struct Section {
 /// How a tool cuts and what it can take, as far as a job says so. Lengths are millimetres.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Rating {
-    /// It cuts while the spindle turns counter-clockwise.
+    /// Whether the tool cuts while the spindle turns counter-clockwise.
     pub is_left_handed: bool,
     pub flutes: Option<u32>,
     /// The most feed for each tooth.
@@ -93,13 +93,13 @@ impl Cutter {
         self.radius - self.corner
     }
 
-    /// Larger all round by `margin`, which may be negative. Its tip is that much lower.
+    /// The cutter made larger all round by `margin`, which may be negative. Its tip is that much lower.
     #[must_use]
     pub fn grown(&self, margin: f64) -> Self {
         Self { radius: self.radius + margin, corner: (self.corner + margin).max(0.0) }
     }
 
-    /// From an endless cutter that stands upright on the origin. Negative inside it.
+    /// The distance to a point from an endless cutter that stands upright on the origin. It is negative inside.
     pub fn distance(&self, point: &Vec3) -> f64 {
         let (outward, below) = (point.xy().norm() - self.flat(), self.corner - point.z);
         let outside = (outward.max(0.0).powi(2) + below.max(0.0).powi(2)).sqrt();
@@ -135,7 +135,7 @@ impl From<Cutter> for Tool {
 }
 
 impl Tool {
-    /// Its end, without wear.
+    /// The tool's cutting end, without wear.
     pub fn cutter(&self) -> Cutter {
         Cutter { radius: 0.5 * self.diameter, corner: self.corner }
     }
@@ -193,7 +193,7 @@ impl Tool {
         self.expect_likely_wear("length", self.length_wear, MOST_WEAR_MM)
     }
 
-    /// The same for the diameter.
+    /// Refuses a wear of the diameter that is most likely a slip.
     pub fn expect_likely_diameter(&self) -> Result<(), String> {
         let most = if self.diameter > 0.0 { MOST_WEAR_MM.min(0.5 * self.diameter) } else { MOST_WEAR_MM };
         self.expect_likely_wear("diameter", self.diameter_wear, most)

@@ -11,7 +11,7 @@ pub struct World {
     /// Tools whose true size differs from the machine file's, or that it does not list.
     pub tools: Vec<Tool>,
     pub probe_bounce_seconds: f64,
-    /// Infinite if the spindle is at speed at once.
+    /// How fast the spindle changes speed. It is infinite if the spindle is at speed at once.
     pub spindle_rpm_per_second: f64,
     /// The time constant with which its speed follows a small change.
     pub spindle_lag_seconds: f64,
@@ -46,9 +46,9 @@ pub struct JointWorld {
     pub homing_position: f64,
     /// How much further on the home switch closes, if there is one.
     pub switch_beyond_mark: Option<f64>,
-    /// A joint that turns more than once meets its home switch in every turn.
+    /// Whether the joint turns more than once, and so meets its home switch in every turn.
     pub turns_endlessly: bool,
-    /// Infinite where there is none.
+    /// Where the lower and the upper limit switch close; infinite where there is none.
     pub limit_switches: [f64; 2],
     pub screw_error: ScrewError,
 }

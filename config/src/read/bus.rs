@@ -48,7 +48,7 @@ pub(super) fn bus(table: &Table, machine: &mut Machine) -> Result<Bus> {
     Ok(bus)
 }
 
-/// Each with its joint.
+/// The motors that are not simulated, each with its joint.
 fn real_motors(machine: &Machine) -> impl Iterator<Item = (usize, usize)> {
     machine.motors().enumerate().filter(|(_, joint)| !machine.drives.simulated_joints.contains(joint))
 }
@@ -98,7 +98,7 @@ fn free_motor(table: &Table, machine: &Machine, earlier: &[Device]) -> Result<(u
     })
 }
 
-/// A built-in profile, or a file relative to the machine file.
+/// Loads a built-in profile, or a file relative to the machine file.
 fn load(value: &Value) -> Result<Profile> {
     let name = value.text()?;
     if let Some((_, text)) = BUILT_IN.iter().find(|(known, _)| *known == name) {

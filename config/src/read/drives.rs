@@ -18,7 +18,7 @@ enum Kind {
     Hal,
 }
 
-/// What must be known before the joints are read. The back end is still the simulated one.
+/// Reads what must be known before the joints are read. The back end is still the simulated one.
 pub(super) fn outline(top: &Table, cycle_us: u32) -> Result<DriveSetup> {
     let mut setup = DriveSetup {
         back_end: BackEnd::Simulated,
@@ -103,7 +103,7 @@ pub(super) fn connect(top: &Table, joint_tables: &[Table], machine: &mut Machine
     Ok(())
 }
 
-/// What is made up for a simulated joint would be a guess on a real one.
+/// Requires of a real joint the tables that are made up for a simulated one, since they would be a guess.
 fn check_real(joint: &Joint, table: &Table, kind: Kind) -> Result<()> {
     table.require(
         "actuator",

@@ -5,7 +5,7 @@ use dmac_geometry::Vec3;
 use crate::table::{Result, Table};
 use crate::{Probe, Spindle, Tapping};
 
-/// One bit each in a word.
+/// The most inputs, and the most outputs. Each is one bit in a word.
 const MAX_SIGNALS: usize = 32;
 
 const SPINDLE_KEYS: &[&str] = &[
@@ -48,7 +48,7 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     Ok(spindle)
 }
 
-/// A guess at how fast a real spindle can stop would break taps.
+/// Requires `rpm_per_second` of a real spindle that taps, since a guess at how fast it can stop would break taps.
 pub(super) fn check_real_spindle(top: &Table) -> Result<()> {
     match top.table("spindle", SPINDLE_KEYS)? {
         Some(table) if table.get("tapping").is_some() => table

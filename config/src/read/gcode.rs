@@ -15,7 +15,7 @@ const KEYS: &[&str] = &[
     "m_codes",
 ];
 
-/// They decide which line comes next, or what the tool and the spindle do.
+/// The M-codes that cannot be redefined. They decide which line comes next, or what the tool and the spindle do.
 const FIXED_M_CODES: [u32; 11] = [0, 1, 2, 3, 4, 5, 6, 30, 97, 98, 99];
 
 pub(super) fn gcode(top: &Table, joints: &[Joint], kind: Kind) -> Result<Gcode> {

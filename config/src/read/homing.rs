@@ -69,7 +69,7 @@ fn usual(travel: &Travel) -> Homing {
     }
 }
 
-/// A described switch borrows neither place nor direction from the made-up one.
+/// Reads a joint's homing. A described switch borrows neither place nor direction from the made-up one.
 pub(super) fn homing(joint: &Table, travel: &Travel) -> Result<Homing> {
     let mut homing = usual(travel);
     let Some(table) = joint.table("homing", KEYS)? else { return Ok(homing) };
@@ -152,7 +152,7 @@ pub(super) fn gantry(joint: &Table, travel: &Travel, homing: &Homing) -> Result<
     }))
 }
 
-/// What no joint can tell by itself.
+/// Checks what no joint can tell by itself: the number of motors, and that a hexapod's legs home together.
 pub(super) fn check_together(joints: &[Joint], tables: &[Table], is_parallel: bool) -> Result<()> {
     let mut motors = joints.len();
     for (joint, table) in joints.iter().zip(tables) {

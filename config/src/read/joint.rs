@@ -18,7 +18,7 @@ const MICROSECONDS: RangeInclusive<f64> = 0.0..=1e6;
 /// Counts beyond this are no longer exact as floating-point numbers.
 const MAX_COUNTS: f64 = 9e15;
 
-/// The trace's own columns.
+/// The names of the trace's own columns, which no joint may have.
 const RESERVED_NAMES: [&str; 3] = ["t", "line", "source"];
 
 const KEYS: &[&str] = &[
@@ -52,7 +52,7 @@ const PID_KEYS: &[&str] = &[
     "acceleration_feed_forward",
 ];
 
-/// `servo` is the drives' mode, and the cycle in seconds.
+/// Reads every joint. `servo` is the drives' mode, and the cycle in seconds.
 pub(super) fn all(tables: &[Table], layout: &Table, kind: Kind, servo: (Mode, f64)) -> Result<Vec<Joint>> {
     let roles = kind.roles();
     if tables.len() != roles.len() {
@@ -210,7 +210,7 @@ fn gearing(table: &Table, rotary: bool) -> Result<Gearing> {
     })
 }
 
-/// Described mechanics borrow nothing from the `made_up` ones: a guessed weight would push a real axis.
+/// Reads an actuator. Given mechanics borrow nothing from the `made_up` ones: a guessed weight would push a real axis.
 fn actuator(table: &Table, made_up: Actuator, mode: Mode, demand: Demand, farthest: f64) -> Result<Actuator> {
     if let Some(counts) =
         table.get("counts_per_turn").filter(|_| farthest * made_up.counts_per_unit() > MAX_COUNTS)
@@ -266,7 +266,7 @@ fn gains(table: &Table, usual: &Pid) -> Result<Pid> {
     })
 }
 
-/// These have a table of their own, since the gains of torque mode would make a velocity loop run wild.
+/// Reads the velocity gains from a table of their own, since those of torque mode would make this loop run wild.
 fn velocity_gains(joint: &Table, cycle_seconds: f64) -> Result<VelocityPid> {
     let keys = ["proportional", "integral", "derivative", "feed_forward", "lag_us"];
     let Some(table) = joint.table("velocity_pid", &keys)? else {

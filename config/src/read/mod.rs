@@ -1,4 +1,4 @@
-//! From the text of a machine file to a checked [`Machine`].
+//! Reads the text of a machine file into a checked [`Machine`].
 
 mod bus;
 mod drives;

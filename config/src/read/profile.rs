@@ -22,7 +22,7 @@ const KEYS: &[&str] =
 const MAPS: [(&str, Maps); 3] =
     [("written", Maps::Written), ("chosen", Maps::Chosen), ("fixed", Maps::Fixed)];
 const OBJECT_EXAMPLE: &str = "its index, sub-index and bits, as in `object = 0x6085_00_20`";
-/// The control word, the mode, the three targets and the touch probe.
+/// The objects that dmac sets itself: the control word, the mode, the three targets and the touch probe.
 const DRIVEN_OBJECTS: [u16; 6] = [0x6040, 0x6060, 0x607A, 0x60FF, 0x6071, 0x60B8];
 /// A PDO's count of entries, and an assignment's count of PDOs, is one byte.
 const MOST_ENTRIES: usize = 254;

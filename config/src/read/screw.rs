@@ -5,7 +5,7 @@ use crate::table::{COORDINATE, Result, Table, Value};
 
 pub(super) const KEYS: &[&str] = &["backlash", "pitch_error"];
 
-/// No screw is this far out. A steeper table was typed in micrometres, or lists positions for errors.
+/// The steepest pitch error. No screw is so far out: such a table is in micrometres, or lists positions for errors.
 const MAX_SLOPE: f64 = 0.01;
 
 pub(super) fn screw_error(table: &Table, usual: &ScrewError) -> Result<ScrewError> {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 const VERSION: u32 = 1;
 
-/// A writer needs milliseconds. One that is frozen must not hold up the others for good.
+/// How long to wait for the lock. A writer needs milliseconds, and a frozen one must not hold up the others for good.
 const LOCK_PATIENCE: Duration = Duration::from_secs(10);
 const LOCK_RETRY: Duration = Duration::from_millis(1);
 
@@ -34,14 +34,14 @@ impl Default for Version {
     }
 }
 
-/// Read by itself first, since another version's keys would look like damage.
+/// A file's version, which is read by itself first, since another version's keys would look like damage.
 #[derive(Deserialize)]
 #[serde(expecting = "an object with a `version`")]
 struct Heading {
     version: Version,
 }
 
-/// Needs no lock, as a file is never seen half written. `None` if there is none.
+/// Reads the file, or gives `None` if there is none. It needs no lock, as a file is never seen half written.
 pub(crate) fn read<T: Stored>(folder: &Path) -> Result<Option<T>, Diagnostic> {
     let path = folder.join(T::FILE_NAME);
     match path.symlink_metadata() {
@@ -106,14 +106,14 @@ fn damaged(path: &Path, text: &str, error: &serde_json::Error) -> Diagnostic {
     Diagnostic::at_offset(path, text, line_start + error.column().saturating_sub(1), message)
 }
 
-/// A new folder outlasts a power cut only once its parent is on the disk too.
+/// Creates a folder and syncs its parent, without which it would not outlast a power cut.
 fn create_folder(folder: &Path) -> io::Result<()> {
     let missing: Vec<&Path> = folder.ancestors().take_while(|folder| !folder.exists()).collect();
     fs::create_dir_all(folder)?;
     missing.iter().filter_map(|folder| folder.parent()).try_for_each(|parent| File::open(parent)?.sync_all())
 }
 
-/// The system lets go of it when its holder dies, so there is never a stale lock to clear.
+/// Takes a lock that the system lets go of when its holder dies, so there is never a stale one to clear.
 fn lock(path: &Path) -> io::Result<File> {
     let file = File::options().create(true).append(true).open(path)?;
     let deadline = Instant::now() + LOCK_PATIENCE;
@@ -129,7 +129,7 @@ fn lock(path: &Path) -> io::Result<File> {
     }
 }
 
-/// The draft has a fixed name, so killed writers leave at most one behind. A symbolic link stays a link.
+/// Replaces a file through a draft of a fixed name, so killed writers leave at most one. A symbolic link stays a link.
 fn replace(path: &Path, text: &str) -> io::Result<()> {
     let path = path.canonicalize().unwrap_or_else(|_| path.into());
     let draft = path.with_extension("draft");

@@ -20,7 +20,7 @@ pub struct Progress {
     pub finished: bool,
     /// The tool in the spindle, or 0.
     pub tool: u32,
-    /// Nobody has said which it is, since it may have changed. `tool` is then the last that was known.
+    /// Whether the tool may have changed since anyone said which it is. `tool` is then the last that was known.
     pub tool_is_unknown: bool,
     pub tool_length: f64,
 }
@@ -38,22 +38,22 @@ impl Progress {
 #[derive(Clone, Debug, PartialEq)]
 pub struct LastJob {
     pub path: PathBuf,
-    /// Of the file's bytes, and of each subprogram's.
+    /// A hash of the file's bytes, and of each subprogram's.
     pub digest: String,
-    /// The one that was active when it began.
+    /// The work offset that was active when the job began.
     pub work_offset: WorkOffset,
-    /// The one that was loaded then, if any was known to be.
+    /// The tool that was loaded when the job began, if any was known to be.
     pub tool: Option<u32>,
     /// How its G-code was read.
     pub dialect: Option<Dialect>,
     pub block_delete: bool,
     pub reached: Source,
     pub finished: bool,
-    /// A save has failed since, so it may have come further.
+    /// Whether a save has failed since, so that the job may have come further.
     pub is_stale: bool,
 }
 
-/// Job and place share a file, so that no kill can pair one job with another's place.
+/// The contents of `progress.json`. Job and place share a file, so that no kill can pair one job with another's place.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ProgressFile {
@@ -61,7 +61,7 @@ pub(crate) struct ProgressFile {
     tool: u32,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     tool_is_unknown: bool,
-    /// A controller has the folder, or had it and did not make its last save.
+    /// Whether a controller has the folder, or had it and did not make its last save.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) in_use: bool,
     tool_length: f64,
@@ -177,7 +177,7 @@ impl ProgressFile {
         }
     }
 
-    /// For a controller that has gone without its last save. If it `has_failed` to save, more than a moment is lost.
+    /// Allows for a controller that went without its last save. If it `has_failed` to save, more than a moment is lost.
     pub(crate) fn allow_for_loss(&mut self, has_failed: bool) {
         self.tool_is_unknown |= self.in_use;
         if has_failed {
@@ -186,7 +186,7 @@ impl ProgressFile {
         }
     }
 
-    /// Every controller counts its jobs from the same number.
+    /// Forgets the job's serial, since every controller counts its jobs from the same number.
     pub(crate) fn forget_serial(&mut self) {
         if let Some(job) = &mut self.job {
             job.serial = None;

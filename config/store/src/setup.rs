@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::WorkOffset;
 use crate::file::{Stored, Version};
 
-/// What the planner takes.
+/// The largest size of a tool that the planner takes.
 const LARGEST_TOOL_MM: f64 = 1e4;
 
 /// The work offsets, and the tool table as it lies over the machine file's.
@@ -27,10 +27,10 @@ pub struct Setup {
 struct OffsetRow {
     name: WorkOffset,
     origin: [f64; 3],
-    /// Those whose zero nobody has given yet.
+    /// The axes whose zero nobody has given yet.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     unset: Vec<Axis>,
-    /// Those that were measured with the table turned.
+    /// The axes that were measured with the table turned.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     turned: Vec<Axis>,
 }
@@ -44,7 +44,7 @@ enum Axis {
 
 const AXES: [Axis; 3] = [Axis::X, Axis::Y, Axis::Z];
 
-/// A size that was never set stays the machine file's.
+/// A tool's stored sizes. One that was never set stays the machine file's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ToolRow {
@@ -79,12 +79,12 @@ pub enum Change {
         offset: WorkOffset,
         axis: usize,
     },
-    /// Also clears the length's wear, which a new measure includes.
+    /// Sets a tool's length and clears its wear, which a new measure includes.
     Length {
         tool: u32,
         value: f64,
     },
-    /// Also clears the diameter's wear.
+    /// Sets a tool's diameter and clears its wear.
     Diameter {
         tool: u32,
         value: f64,
@@ -134,12 +134,12 @@ impl Setup {
         self.work_offsets.iter().any(|row| row.name == offset && !row.unset.contains(&AXES[axis]))
     }
 
-    /// Whether that zero was measured with the table turned, so that it is a point on the work and not on the slides.
+    /// Whether the zero was measured with the table turned, so that it is a point on the work and not on the slides.
     pub fn is_turned(&self, offset: WorkOffset, axis: usize) -> bool {
         self.work_offsets.iter().any(|row| row.name == offset && row.turned.contains(&AXES[axis]))
     }
 
-    /// `None` if neither this setup nor the machine file has the tool.
+    /// A tool with its stored sizes, or `None` if neither this setup nor the machine file has it.
     pub fn tool(&self, machine: &Machine, number: u32) -> Option<Tool> {
         let listed = machine.tool(number);
         let row = self.tools.iter().find(|row| row.number == number).copied();
@@ -159,7 +159,7 @@ impl Setup {
         })
     }
 
-    /// With its wear. `None` if nobody has given it.
+    /// A tool's length with its wear, or `None` if nobody has given it.
     pub fn length_of(&self, machine: &Machine, number: u32) -> Option<f64> {
         self.tool(machine, number).filter(|tool| tool.has_length).map(|tool| tool.worn_length())
     }
@@ -178,14 +178,14 @@ impl Setup {
         })
     }
 
-    /// The whole table, by number.
+    /// The whole tool table, by number.
     pub fn tools(&self, machine: &Machine) -> Vec<Tool> {
         let listed = machine.tools.iter().map(|tool| tool.number);
         let numbers: BTreeSet<u32> = listed.chain(self.tools.iter().map(|row| row.number)).collect();
         numbers.into_iter().filter_map(|number| self.tool(machine, number)).collect()
     }
 
-    /// A value out of range is refused when the setup is stored.
+    /// Makes one change. A value out of range is refused only when the setup is stored.
     ///
     /// # Panics
     /// If an axis is above 2.
@@ -270,7 +270,7 @@ impl ToolRow {
     }
 }
 
-/// False for NaN too.
+/// Whether `value` is within `most` of zero, which NaN is not.
 fn within(value: f64, most: f64) -> bool {
     value.abs() <= most
 }

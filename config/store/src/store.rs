@@ -22,7 +22,7 @@ pub struct Store {
 }
 
 impl Store {
-    /// Creates nothing: the folder appears with the first change.
+    /// Opens a state folder, but creates nothing: the folder appears with the first change.
     pub fn open(folder: &Path) -> Result<Self, Diagnostic> {
         let absolute = std::path::absolute(folder).map_err(|error| Diagnostic::unreadable(folder, &error))?;
         if absolute.exists() && !absolute.is_dir() {
@@ -31,7 +31,7 @@ impl Store {
         Ok(Self { folder: absolute })
     }
 
-    /// As an absolute path.
+    /// The state folder, as an absolute path.
     pub fn folder(&self) -> &Path {
         &self.folder
     }
@@ -60,14 +60,14 @@ impl Store {
             .map(|job| LastJob { is_stale: job.is_stale || is_superseded, ..job }))
     }
 
-    /// For a client, once the controller has taken up a job file as `id` and before its first entry is sent.
+    /// Saves the last job. Call it once the controller has taken the file up as `id`, before its first entry is sent.
     pub fn save_last_job(&self, job: &LastJob, id: JobId) -> Result<(), Diagnostic> {
         file::update(&self.folder, |file: &mut ProgressFile| file.begin(job, id))?;
         _ = fs::remove_file(self.folder.join(SUPERSEDED));
         Ok(())
     }
 
-    /// For a job that runs though it could not be saved, so that the one before it is never resumed.
+    /// Marks the last job as never to be resumed, when a later one runs though it could not be saved.
     pub fn supersede_last_job(&self) -> io::Result<()> {
         File::create(self.folder.join(SUPERSEDED)).map(drop)
     }
@@ -95,8 +95,8 @@ impl Store {
         self.folder.join(BEHIND).exists()
     }
 
-    /// For a controller as it starts, after [`has_been_used`](Self::has_been_used) and before any
-    /// [`save_progress`](Self::save_progress). Gives what the last one left, and marks the folder as used.
+    /// Marks the folder as used by a starting controller, and gives what the last one left. Call it after
+    /// [`has_been_used`](Self::has_been_used) and before any [`save_progress`](Self::save_progress).
     pub fn take_over(&self) -> Result<Progress, Diagnostic> {
         let progress = file::update(&self.folder, |file: &mut ProgressFile| {
             file.allow_for_loss(self.is_behind());
@@ -108,8 +108,8 @@ impl Store {
         Ok(progress)
     }
 
-    /// For a controller. It waits for the disk, so keep it off the threads that move the machine.
-    /// Until the next save that works, a failed one leaves the record marked as behind.
+    /// Saves a controller's progress. It waits for the disk, so keep it off the threads that move the machine. Until
+    /// the next save that works, a failed one leaves the record marked as behind.
     pub fn save_progress(&self, changes: &[Progress]) -> Result<(), Diagnostic> {
         let saved = file::update(&self.folder, |file: &mut ProgressFile| {
             changes.iter().for_each(|progress| file.record(progress))
@@ -120,7 +120,7 @@ impl Store {
         saved
     }
 
-    /// For a controller that has saved all that it knows, as it ends.
+    /// Marks the folder as free, when a controller ends that has saved all that it knows.
     pub fn hand_over(&self) -> Result<(), Diagnostic> {
         file::update(&self.folder, |file: &mut ProgressFile| file.in_use = false)
     }

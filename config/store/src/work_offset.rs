@@ -14,7 +14,6 @@ impl WorkOffset {
     pub const ALL: [Self; NAMES.len()] =
         [Self(0), Self(1), Self(2), Self(3), Self(4), Self(5), Self(6), Self(7), Self(8)];
 
-    /// Its place in [`ALL`](Self::ALL).
     pub fn index(self) -> usize {
         self.0.into()
     }
