@@ -64,9 +64,9 @@ pub(crate) fn moved(placement: &Isometry3<f64>, point: &Vec3) -> Vec3 {
 /// A range of a parameter, cut into parts that are each smooth and simple.
 #[derive(Clone, Debug)]
 pub(crate) struct Pieces {
-    /// Rising, with both ends of the range.
+    /// The parts' ends in rising order, with both ends of the range.
     pub(crate) ends: Vec<f64>,
-    /// Those of them where the slope may jump.
+    /// The ends at which the slope may jump.
     pub(crate) creases: Vec<f64>,
     /// How many samples show the shape of one part.
     degree: usize,
@@ -77,7 +77,7 @@ impl Pieces {
         Self { ends: range.into(), creases: Vec::new(), degree: 1 }
     }
 
-    /// For an angle in radians.
+    /// Cuts a range of angles, in radians, into parts of up to one radian.
     pub(crate) fn round([from, to]: [f64; 2]) -> Self {
         let count = (to - from).ceil().clamp(1.0, 1000.0);
         let ends = (0..=count as u32).map(|index| from + (to - from) * f64::from(index) / count);

@@ -8,11 +8,11 @@ use crate::Uv;
 #[non_exhaustive]
 pub struct Edge {
     pub curve: Curve,
-    /// Of the curve's parameter, rising.
+    /// The rising range of the curve's parameter.
     pub range: [f64; 2],
     /// Its start and end, as places in [`Model::vertices`](crate::Model::vertices).
     pub vertices: [u32; 2],
-    /// The places in [`Model::faces`](crate::Model::faces) of those beside it. A seam has the same one twice.
+    /// The faces beside the edge, as places in [`Model::faces`](crate::Model::faces). A seam has the same one twice.
     pub faces: Vec<u32>,
 }
 
@@ -22,9 +22,9 @@ pub struct Edge {
 pub struct Trim {
     /// Its place in [`Model::edges`](crate::Model::edges).
     pub edge: u32,
-    /// The boundary runs against the edge.
+    /// Whether the boundary runs against the edge.
     pub is_reversed: bool,
-    /// In the surface's parameters, by the edge's own parameter.
+    /// The edge's track in the surface's parameters, by the edge's own parameter.
     pub curve: Curve,
 }
 

@@ -7,7 +7,7 @@ use dmac_text::Diagnostic;
 const STEP_START: &str = "ISO-10303-21";
 const STEP_END: &str = "END-ISO-10303-21";
 
-/// An IGES line has its section's letter here, and then its number.
+/// The column in which an IGES line has its section's letter, followed by its number.
 const SECTION_COLUMN: usize = 72;
 const SECTIONS: [u8; 5] = *b"SGDPT";
 
@@ -17,7 +17,7 @@ pub(crate) enum Exchange {
     Iges,
 }
 
-/// Names may be in any code page, so the text stays bytes.
+/// A STEP or IGES file. Names may be in any code page, so the text stays bytes.
 pub(crate) struct Source<'a> {
     pub(crate) path: &'a Path,
     pub(crate) format: Exchange,
@@ -70,7 +70,7 @@ impl Source<'_> {
         }
     }
 
-    /// Each section's lines are numbered, so a lost one shows.
+    /// Tidies an IGES file. Each section's lines are numbered, so a lost one shows.
     fn tidied_iges(&self) -> Result<Vec<u8>, Diagnostic> {
         let (mut text, mut section, mut count) = (Vec::new(), 0, 0);
         let narrowed = one_byte_a_column(self.text);
@@ -117,7 +117,7 @@ impl Source<'_> {
         Err(self.cut_short("T line"))
     }
 
-    /// About the entity with this number in STEP, or with this directory line in IGES.
+    /// Reports at the entity with this number in STEP, or with this directory line in IGES.
     pub(crate) fn at_entity(&self, entity: usize, message: &str) -> Diagnostic {
         let line = match self.format {
             Exchange::Step => lines(self.text).find(|(_, line)| {
@@ -149,7 +149,7 @@ impl Source<'_> {
     }
 }
 
-/// With their numbers, whichever way they end.
+/// The lines of `text` with their numbers, whichever way they end.
 fn lines(text: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
     let ending = if text.contains(&b'\n') { b'\n' } else { b'\r' };
     (1..).zip(text.split(move |&byte| byte == ending).map(|mut line| {
@@ -160,7 +160,7 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
     }))
 }
 
-/// A writer that counts 80 characters of UTF-8 makes a line with an accent too long.
+/// Narrows the IGES lines that an accent made too long, because their writer counted 80 characters of UTF-8.
 fn one_byte_a_column(text: &[u8]) -> Vec<u8> {
     let mut narrowed = Vec::with_capacity(text.len() + 1);
     for (_, line) in lines(text) {
@@ -176,7 +176,7 @@ fn one_byte_a_column(text: &[u8]) -> Vec<u8> {
     narrowed
 }
 
-/// Some files have no line ends at all.
+/// The 80-column records with their line numbers. Some files have no line ends at all.
 fn iges_records(text: &[u8]) -> impl Iterator<Item = (u32, &[u8])> {
     let records = lines(text).flat_map(|(number, line)| line.chunks(80).map(move |record| (number, record)));
     records.filter(|(_, record)| !record.trim_ascii().is_empty())

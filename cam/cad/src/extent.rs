@@ -24,7 +24,7 @@ pub(crate) fn of_edge(edge: &Edge) -> Bounds {
     Bounds::of(points)
 }
 
-/// Of whatever bulges beyond the face's edges. It climbs from the mesh's outermost points.
+/// The bounds of whatever bulges beyond the face's edges, found by climbing from the mesh's outermost points.
 pub(crate) fn of_bulges(face: &Face) -> Bounds {
     if face.inner_places.len() == 1 {
         return Bounds::EMPTY;
@@ -39,7 +39,7 @@ pub(crate) fn of_bulges(face: &Face) -> Bounds {
     Bounds::of(summits)
 }
 
-/// A compass search, which needs no smoothness.
+/// Climbs to a summit of the face along `up` by a compass search, which needs no smoothness.
 fn climb(face: &Face, (mut place, mut point): (Uv, Vec3), up: &Vec3) -> Vec3 {
     const MAX_MOVES: usize = 200;
     let (mut step, mut halvings) = (face.extent() / 32.0, 0);

@@ -9,8 +9,8 @@ pub struct SurfacePoint {
     pub point: Vec3,
     pub by_u: Vec3,
     pub by_v: Vec3,
-    /// Of unit length, even at a pole. It leaves the material of a closed model, and may point either way on an
-    /// open one.
+    /// The normal, of unit length even at a pole. It leaves the material of a closed model, and may point either way on
+    /// an open one.
     pub normal: Vec3,
 }
 
@@ -20,7 +20,7 @@ pub struct Face {
     pub(crate) id: String,
     pub(crate) name: Option<String>,
     pub(crate) surface: Surface,
-    /// The normal opposes `by_u` crossed with `by_v`.
+    /// Whether the normal opposes `by_u` crossed with `by_v`.
     pub(crate) is_reversed: bool,
     pub(crate) loops: Vec<Vec<Trim>>,
     pub(crate) outline: Vec<Vec<Uv>>,
@@ -31,7 +31,7 @@ pub struct Face {
 }
 
 impl Face {
-    /// Not yet meshed or identified.
+    /// Makes a face that is not yet meshed or identified.
     pub(crate) fn new(name: Option<String>, surface: Surface, loops: Vec<Vec<Trim>>, edges: &[Edge]) -> Self {
         let mut domain = [Uv::repeat(f64::INFINITY), Uv::repeat(f64::NEG_INFINITY)];
         for trim in loops.iter().flatten() {
@@ -49,7 +49,7 @@ impl Face {
         &self.id
     }
 
-    /// What the CAD file or the job calls it. Other faces may have the same.
+    /// What the CAD file or the job calls this face. Other faces may have the same name.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
     }
@@ -116,7 +116,7 @@ impl Face {
         Some(here.normal.dot(&(centre - here.point)) > 0.0)
     }
 
-    /// None at a pole, where the derivatives are mostly rounding.
+    /// The unit normal, or `None` at a pole, where the derivatives are mostly rounding.
     fn regular_normal(&self, by_u: &Vec3, by_v: &Vec3) -> Option<Vec3> {
         let (along, across) = (by_u * self.extent().x, by_v * self.extent().y);
         along.cross(&across).try_normalize(1e-7 * along.norm_squared().max(across.norm_squared()))
@@ -126,7 +126,7 @@ impl Face {
         self.domain[1] - self.domain[0]
     }
 
-    /// Of the domain along u (0) or v (1).
+    /// Cuts the domain into smooth pieces along u (0) or v (1).
     pub(crate) fn pieces(&self, along: usize) -> Pieces {
         self.surface.pieces(along, self.domain.map(|corner| corner[along]))
     }

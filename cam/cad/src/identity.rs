@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{Face, Model, Surface, extent};
 
-/// Steps of rounding, for millimetres and for the parts of a unit vector.
+/// The step to which millimetres and the parts of a unit vector are rounded.
 const STEP: f64 = 0.01;
 
 /// Where within a step the rounding turns. No round number of millimetres or inches is near it.
@@ -34,7 +34,7 @@ pub(crate) fn assign(model: &mut Model) {
 }
 
 impl Model {
-    /// The place in `faces` of the one with this id or name, or why there is none and what to do.
+    /// The place in `faces` of the face with this id or name, or why there is none and what to do.
     pub fn find_face(&self, id: &str) -> Result<u32, String> {
         if self.faces.is_empty() {
             return Err(
@@ -95,7 +95,7 @@ fn rounded(value: f64) -> u64 {
     (value / STEP + OFFSET).floor() as i64 as u64
 }
 
-/// Of the surface, the side that the material is on, and the box round the face's edges, which a new hole in it
+/// Hashes the surface, the side that the material is on, and the box round the face's edges, which a new hole in it
 /// leaves as it is. A seam may be anywhere, so it counts only on a face that has nothing else.
 fn shape(model: &Model, face: &Face, edges: &[Bounds]) -> u64 {
     let around = |with_seams: bool| {
@@ -120,7 +120,7 @@ fn shape(model: &Model, face: &Face, edges: &[Bounds]) -> u64 {
     hash(numbers.chain(sizes).map(rounded).chain([u64::from(is_hollow(model, face))]))
 }
 
-/// A plane's normal, or an axis.
+/// A plane's normal, or the axis of a cylinder, cone or torus.
 fn facing(model: &Model, face: &Face) -> Vec3 {
     let either_way =
         |axis: Vec3| if axis.dot(&Vec3::new(0.1371, 0.3917, 0.9098)) < 0.0 { -axis } else { axis };
@@ -143,8 +143,8 @@ fn is_seam(model: &Model, edge: usize) -> bool {
     matches!(edge.faces[..], [a, b] if a == b) || edge.is_pole()
 }
 
-/// Weisfeiler-Lehman: each face starts with its kind and the octant that it faces, and takes in its neighbours'
-/// labels round by round. The whole model goes in last, so that when a feature is deleted no other takes its role.
+/// Hashes each face's role, after Weisfeiler-Lehman: from its kind and the octant that it faces, then its neighbours'
+/// labels round by round. The whole model goes in last, so that no other face takes a deleted one's role.
 fn roles(model: &Model) -> Vec<u64> {
     let neighbours = |(place, face): (u32, &Face)| {
         let beside = face.loops.iter().flatten().flat_map(|trim| &model.edges[trim.edge as usize].faces);

@@ -10,12 +10,12 @@ use crate::exchange::{Exchange, Source};
 use crate::open::{consult, open_exchange, read, without_byte_order_mark};
 use crate::{Model, Reading, helper};
 
-/// The part is placed, and then scaled about the origin. The rest is in the coordinates that it then has.
+/// How to split a block round a part. The part is placed, then scaled about the origin; the rest is in that frame.
 #[derive(Clone, Debug)]
 pub struct Halves {
     pub placement: Isometry3<f64>,
     pub scale: f64,
-    /// Centred on the Z axis.
+    /// The block to split, centred on the Z axis.
     pub block: Bounds,
     pub parting: f64,
     /// For forming: the sheet's thickness, and the height at which the punch stands on its block.
@@ -25,12 +25,12 @@ pub struct Halves {
 #[non_exhaustive]
 pub struct Insert {
     pub step: Vec<u8>,
-    /// As that file reads.
+    /// The model that is read back from `step`.
     pub model: Model,
 }
 
 impl Halves {
-    /// The lower insert, and the upper one turned over about X. Each has its parting face at Z = 0.
+    /// Makes the lower insert, and the upper one turned over about X. Each has its parting face at Z = 0.
     pub fn make(&self, path: &Path, reading: Reading) -> Result<[Insert; 2], Diagnostic> {
         let bytes = read(path)?;
         let text = without_byte_order_mark(&bytes);
@@ -61,7 +61,7 @@ impl Halves {
         Ok([read_back(lower)?, read_back(upper)?])
     }
 
-    /// Of an insert's parting face, before it is moved.
+    /// The height of an insert's parting face, before the insert is moved.
     pub fn face_height(&self, is_upper: bool) -> f64 {
         self.sheet.map_or(self.parting, |[thickness, foot]| if is_upper { foot + thickness } else { foot })
     }

@@ -8,7 +8,7 @@ use crate::Uv;
 use crate::shells::cone_volume;
 use crate::{Face, Model};
 
-/// Five-point Gauss-Legendre, on -1 to 1.
+/// The nodes and weights of five-point Gauss-Legendre quadrature, on -1 to 1.
 const GAUSS: [(f64, f64); 5] = [
     (-0.906_179_845_938_664, 0.236_926_885_056_189_1),
     (-0.538_469_310_105_683_1, 0.478_628_670_499_366_5),
@@ -18,7 +18,7 @@ const GAUSS: [(f64, f64); 5] = [
 ];
 
 impl Model {
-    /// In square millimetres.
+    /// The surface area in square millimetres.
     pub fn area(&self) -> f64 {
         if self.faces.is_empty() {
             return self.triangles().map(|[a, b, c]| 0.5 * (b - a).cross(&(c - a)).norm()).sum();
@@ -26,12 +26,12 @@ impl Model {
         self.face_areas().iter().sum()
     }
 
-    /// In square millimetres, in the order of `faces`.
+    /// Each face's area in square millimetres, in the order of `faces`.
     pub fn face_areas(&self) -> Vec<f64> {
         self.faces.par_iter().map(|face| self.integrate(face, |_, normal| normal.norm()).abs()).collect()
     }
 
-    /// In cubic millimetres, if it is closed. Where solids overlap, each counts.
+    /// The volume in cubic millimetres, if the model is closed. Where solids overlap, each counts.
     pub fn volume(&self) -> Option<f64> {
         let centre = self.bounds.center();
         let cone = |face: &Face| {
@@ -48,7 +48,7 @@ impl Model {
         (0..self.mesh.triangles.len()).map(|triangle| self.mesh.corners(triangle))
     }
 
-    /// `density` takes a point and the cross product of its derivatives.
+    /// Integrates `density` over a face. It takes a point and the cross product of its derivatives.
     fn integrate(&self, face: &Face, density: impl Fn(Vec3, Vec3) -> f64) -> f64 {
         let columns = face.pieces(0).ends;
         let along_u = |end: Uv| {

@@ -18,7 +18,7 @@ impl Mesh {
         self.corners(triangle).iter().sum::<Vec3>() / 3.0
     }
 
-    /// Its normal, as long as its area.
+    /// A triangle's normal, as long as its area.
     pub fn area_vector(&self, triangle: usize) -> Vec3 {
         let [a, b, c] = self.corners(triangle);
         0.5 * (b - a).cross(&(c - a))

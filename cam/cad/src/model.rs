@@ -8,23 +8,22 @@ use crate::mesher::{self, Fault};
 use crate::shells::{Border, orient};
 use crate::{Edge, Face, Mesh, extent, weld};
 
-/// Below this, in millimetres, rounding in files would decide.
+/// The least tolerance, in millimetres. Below it, rounding in files would decide.
 const MIN_TOLERANCE: f64 = 1e-6;
 
 /// A part, in millimetres.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Model {
-    /// Empty for an STL file. People count them from 1.
+    /// The exact faces, of which an STL file has none. People count them from 1.
     pub faces: Vec<Face>,
-    /// Empty for an STL file.
+    /// The exact edges, of which an STL file has none.
     pub edges: Vec<Edge>,
-    /// Where edges end.
     pub vertices: Vec<Vec3>,
-    /// It may have triangles with no area, which close it.
+    /// The mesh, which may have triangles with no area that close it.
     pub mesh: Mesh,
     pub bounds: Bounds,
-    /// The mesh encloses a volume, and every triangle faces outwards.
+    /// Whether the mesh encloses a volume, with every triangle facing outwards.
     pub is_closed: bool,
     /// How many closed bodies it has. There may be open ones beside them.
     pub solids: usize,
@@ -61,7 +60,7 @@ pub(crate) fn check_tolerance(tolerance: f64) -> Result<(), String> {
 }
 
 impl Model {
-    /// Bare triangles, as an STL file has them. They are welded, and turned outwards if they close.
+    /// Makes a model of bare triangles, as an STL file has them. They are welded, and turned outwards if they close.
     pub fn of_triangles(triangles: &[[Vec3; 3]]) -> Self {
         let mut mesh = weld::weld(triangles);
         let (parts, borders) = (mesh.triangles.len(), weld::borders(&mesh));
@@ -74,7 +73,7 @@ impl Model {
         }
     }
 
-    /// Also gives the widest crack between a face and its edge.
+    /// Meshes exact faces into a model. Also gives the widest crack between a face and its edge.
     pub(crate) fn of_boundary(mut boundary: Boundary, tolerance: f64) -> Result<(Self, f64), (usize, Fault)> {
         let Boundary { faces, edges, vertices } = &mut boundary;
         let is_pole: Vec<bool> = edges.iter().map(Edge::is_pole).collect();

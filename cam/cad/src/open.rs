@@ -1,4 +1,4 @@
-//! From a file to a model, with what there is to say about it.
+//! Reads a file into a model, with its warnings.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -161,7 +161,7 @@ pub(crate) fn open_exchange(source: &Source, reading: Reading) -> Result<Model, 
     Ok(model)
 }
 
-/// `details` follow the format in the request.
+/// Asks the helper about a file, and parses its reply. `details` follow the format in the request.
 pub(crate) fn consult<T>(
     source: &Source,
     details: &str,

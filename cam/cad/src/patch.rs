@@ -8,12 +8,12 @@ use crate::{Curve, Edge, Face, Surface, Trim};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Patch {
     pub name: String,
-    /// Along u, then v.
+    /// The degree along u, then along v.
     pub degree: [usize; 2],
     pub knots: [Vec<f64>; 2],
-    /// Rows, within each of which u changes.
+    /// The control points, in rows within each of which u changes.
     pub points: Vec<Vec<Vec3>>,
-    /// Shaped like `points`, or empty for all ones.
+    /// The weights, shaped like `points`, or empty for all ones.
     pub weights: Vec<Vec<f64>>,
 }
 
@@ -73,7 +73,7 @@ impl Patch {
 }
 
 impl Model {
-    /// One face for each patch. An error gives the place of the patch at fault, and the cause with its remedy.
+    /// Makes a model with a face for each patch. An error gives the faulty patch's place, and the cause and remedy.
     pub fn of_patches(patches: &[Patch], tolerance: f64) -> Result<Self, (usize, String)> {
         check_tolerance(tolerance).map_err(|message| (0, message))?;
         if patches.is_empty() {

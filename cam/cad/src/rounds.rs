@@ -15,7 +15,7 @@ const ROUND_MM: f64 = 2e-3;
 /// A face that is curved less counts as straight.
 const WIDEST_RADIUS_MM: f64 = 1e4;
 
-/// Faces that meet at less are tangent.
+/// Faces that meet at a smaller angle than this are tangent.
 const CREASE_DEGREES: f64 = 5.0;
 
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,7 @@ pub struct Cylinder {
 }
 
 impl Cylinder {
-    /// From the axis to a point.
+    /// The perpendicular from the axis to a point.
     pub fn spoke(&self, point: &Vec3) -> Vec3 {
         let offset = point - self.origin;
         offset - self.axis * offset.dot(&self.axis)
@@ -35,7 +35,7 @@ impl Cylinder {
 }
 
 impl Face {
-    /// Within the outline, and so close that no bump fits between them.
+    /// Places within the outline, so close together that no bump fits between them.
     pub fn samples(&self) -> Vec<Uv> {
         let [columns, rows] = [0, 1].map(|along| {
             let samples = self.pieces(along).samples();

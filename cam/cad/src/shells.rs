@@ -1,4 +1,4 @@
-//! Which way is out. It works on parts, which are a model's faces or else its triangles.
+//! Finds which way is out. It works on parts, which are a model's faces or else its triangles.
 
 use std::f64::consts::TAU;
 
@@ -20,7 +20,7 @@ pub(crate) struct Border {
 pub(crate) struct Orientation {
     /// For each part, whether it was turned over.
     pub(crate) is_flipped: Vec<bool>,
-    /// Closed shells, other than cavities.
+    /// The number of closed shells, other than cavities.
     pub(crate) solids: usize,
     pub(crate) is_closed: bool,
 }

@@ -25,7 +25,7 @@ fn stated_count(bytes: &[u8]) -> Option<usize> {
     Some(u32::from_le_bytes(*bytes.get(HEADER_BYTES - 4..)?.first_chunk()?) as usize)
 }
 
-/// None if it is not text.
+/// The file as text, or `None` if it is not text.
 fn decode(bytes: &[u8]) -> Option<String> {
     let (mut decoder, mut text) = (Decoder::new(bytes), String::new());
     while decoder.append_to(&mut text).ok()? {}
@@ -86,7 +86,7 @@ impl<'a> Words<'a> {
         self.rest = &self.rest[length..];
     }
 
-    /// A name runs to the end of its line, unless the whole file is on one.
+    /// Skips a solid's name, which runs to the end of its line unless the whole file is on one.
     fn skip_name(&mut self) {
         let line = self.rest.split(['\n', '\r']).next().unwrap_or_default();
         self.rest = &self.rest[line.to_ascii_lowercase().find("facet normal").unwrap_or(line.len())..];
@@ -122,7 +122,7 @@ impl<'a> Words<'a> {
     }
 }
 
-/// DOS ends a file with 0x1a, and joined files have byte-order marks within.
+/// Whether a character parts words. DOS ends a file with 0x1a, and joined files have byte-order marks within.
 fn is_blank(character: char) -> bool {
     character.is_whitespace() || matches!(character, '\u{1a}' | '\u{feff}')
 }

@@ -5,7 +5,7 @@ use dmac_geometry::{Bounds, Vec3};
 #[non_exhaustive]
 pub enum Stock {
     Block(Bounds),
-    /// Round, along X (0), Y (1) or Z (2).
+    /// A round bar along X (0), Y (1) or Z (2).
     Bar {
         axis: usize,
         center: Vec3,
@@ -25,7 +25,7 @@ impl Stock {
         }
     }
 
-    /// Allows for `slack` all round.
+    /// Whether `point` is in the stock, allowing `slack` all round.
     pub fn holds(&self, point: &Vec3, slack: f64) -> bool {
         let is_within_round = match *self {
             Self::Block(_) => true,

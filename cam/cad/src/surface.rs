@@ -138,7 +138,7 @@ impl Surface {
         }
     }
 
-    /// Of a range of u (0) or v (1).
+    /// Cuts a range of u (0) or v (1) into smooth pieces.
     pub(crate) fn pieces(&self, along: usize, range: [f64; 2]) -> Pieces {
         match (self, along) {
             (Self::Nurbs(surface), _) => Pieces::of_knots(&surface.knots()[along], range),

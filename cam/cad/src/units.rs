@@ -2,7 +2,7 @@
 pub const UNITS: [(&str, f64); 6] =
     [("mm", 1.0), ("cm", 10.0), ("m", 1000.0), ("um", 0.001), ("inch", 25.4), ("foot", 304.8)];
 
-/// Its size in millimetres, or what to write instead.
+/// The size in millimetres of the unit with this name, or what to write instead.
 pub fn unit_named(name: &str) -> Result<f64, String> {
     let lower = name.trim().to_lowercase().replace("meter", "metre");
     let short = match lower.strip_suffix('s').unwrap_or(&lower) {

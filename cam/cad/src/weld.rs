@@ -1,4 +1,4 @@
-//! Loose triangles into a mesh.
+//! Welds loose triangles into a mesh.
 
 use std::collections::HashMap;
 
@@ -49,7 +49,7 @@ fn drop_needless(mesh: &mut Mesh) {
     });
 }
 
-/// Only points on a free side are moved, so fine detail elsewhere stays.
+/// Merges points that differ by rounding. Only points on a free side are moved, so fine detail elsewhere stays.
 fn close_cracks(mesh: &mut Mesh) {
     let mut sides: Vec<[u32; 2]> = mesh.sides().map(|[from, to]| [from.min(to), from.max(to)]).collect();
     sides.sort_unstable();

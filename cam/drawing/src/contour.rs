@@ -15,19 +15,19 @@ pub struct Contour {
 pub struct Segment {
     pub span: Span,
     pub form: Form,
-    /// Ra in micrometres.
+    /// The roughness Ra, in micrometres.
     pub roughness: Option<f64>,
-    /// A line of the drawing's file, or a solid's face by its place from 0.
+    /// Where the segment came from: a line of the drawing's file, or a solid's face by its place from 0.
     pub source: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Form {
-    /// It is truly a line or an arc.
+    /// The segment is truly a line or an arc.
     Exact,
-    /// It is a short part of some smooth curve.
+    /// The segment is a short part of some smooth curve.
     Chord,
-    /// The same, where that curve is known.
+    /// The segment is a short part of this spline.
     ChordOf(Arc<Flattened>),
 }
 
@@ -60,12 +60,12 @@ impl Contour {
         self.spans().map(|span| span.length()).sum()
     }
 
-    /// Of a closed one, and positive if it runs counter-clockwise.
+    /// The area of a closed contour, positive if it runs counter-clockwise.
     pub fn area(&self) -> f64 {
         self.spans().map(|span| span.area(self.segments[0].span.from)).sum()
     }
 
-    /// In the plane Z = 0.
+    /// The bounding box, in the plane Z = 0.
     pub fn bounds(&self) -> Bounds {
         self.spans().fold(Bounds::EMPTY, |bounds, span| bounds.union(&span.bounds()))
     }
@@ -82,12 +82,12 @@ impl Contour {
         }
     }
 
-    /// Within `sag` of it, with both ends.
+    /// A polyline within `sag` of the contour, with both its ends.
     pub fn polyline(&self, sag: f64) -> Vec<Vec2> {
         [self.ends()[0]].into_iter().chain(self.spans().flat_map(|span| span.chord_ends(sag))).collect()
     }
 
-    /// The centre and radius of one that is a circle to within `slack`, whatever it is made of.
+    /// The centre and radius, if the contour is a circle to within `slack`, whatever it is made of.
     pub fn circle(&self, slack: f64) -> Option<(Vec2, f64)> {
         let bounds = self.bounds();
         let (center, radius) = (bounds.center().xy(), 0.25 * bounds.size().sum());
@@ -96,7 +96,7 @@ impl Contour {
         (self.is_closed() && self.spans().all(is_on)).then_some((center, radius))
     }
 
-    /// For a closed one.
+    /// Whether `place` is inside the contour, which must be closed.
     pub fn encloses(&self, place: Vec2) -> bool {
         self.spans().map(|span| span.angle_round(place)).sum::<f64>().abs() > PI
     }

@@ -26,13 +26,13 @@ const MOST_FLAWS: usize = 5;
 pub struct Drawing {
     pub(crate) path: PathBuf,
     pub(crate) entities: Vec<Entity>,
-    /// Those that are off or frozen.
+    /// The layers that are off or frozen.
     pub(crate) hidden_layers: Vec<String>,
-    /// Back to the file's own coordinates and units.
+    /// The map back to the file's own coordinates and units.
     pub(crate) to_file: Placement,
     /// Millimetres in the file's unit.
     pub unit: f64,
-    /// Nothing says what the unit is, and it is taken for a millimetre.
+    /// Whether nothing says what the unit is, so that it is taken for a millimetre.
     pub is_unit_assumed: bool,
     /// The layer and line of the first entity on each layer that is not read, and may have been meant to be cut.
     pub(crate) unread: Vec<(Arc<str>, u32)>,
@@ -47,7 +47,7 @@ pub struct Entity {
     pub(crate) layer: Arc<str>,
     pub(crate) roughness: Option<f64>,
     pub(crate) line: u32,
-    /// The least and greatest that it had in its file.
+    /// The least and greatest height that the entity had in its file.
     pub(crate) heights: [f64; 2],
 }
 
@@ -60,7 +60,7 @@ pub struct Selection {
 }
 
 impl Entity {
-    /// `roughness` is Ra in micrometres, and `line` its place in its file.
+    /// Checks the pieces and makes an entity. `roughness` is Ra in micrometres, and `line` its place in its file.
     pub fn new(
         pieces: Vec<Piece>,
         layer: &str,
@@ -99,7 +99,7 @@ impl Entity {
 }
 
 impl Drawing {
-    /// Of curves that the file at `path` spells out in millimetres.
+    /// Makes a drawing of curves that the file at `path` spells out in millimetres.
     pub fn of(path: &Path, entities: Vec<Entity>) -> Self {
         let to_file = Placement { linear: Matrix2::identity(), shift: Vec2::zeros() };
         Self {
@@ -114,7 +114,7 @@ impl Drawing {
         }
     }
 
-    /// Those with a curve on them, as the file first has them, each with whether it is shown.
+    /// The layers with a curve on them, in the order that the file first has them, each with whether it is shown.
     pub fn layers(&self) -> Vec<(&str, bool)> {
         let mut layers: Vec<(&str, bool)> = Vec::new();
         for Entity { layer, .. } in &self.entities {
@@ -135,7 +135,7 @@ impl Drawing {
         })
     }
 
-    /// Of the curves on these layers, or on all that are shown, in the plane Z = 0.
+    /// The box round the curves on these layers, or on all that are shown, in the plane Z = 0.
     pub fn bounds(&self, layers: Option<&[String]>) -> Bounds {
         let of_piece = |piece: &Piece| match piece {
             Piece::Span(span) => span.bounds(),
@@ -263,7 +263,7 @@ impl Drawing {
     }
 }
 
-/// Names in a drawing have no case.
+/// Compares two names without regard to case, as drawings do.
 fn is_same_name(first: &str, second: &str) -> bool {
     first.chars().flat_map(char::to_lowercase).eq(second.chars().flat_map(char::to_lowercase))
 }

@@ -9,9 +9,9 @@ const JOINT_MM: f64 = 0.05;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Figure {
-    /// A closed one has on its left what lies within an odd number of them.
+    /// The contours. A closed one has on its left what lies within an odd number of them.
     pub contours: Vec<Contour>,
-    /// For each, how many others it lies within.
+    /// For each contour, how many others it lies within.
     pub depths: Vec<usize>,
 }
 
@@ -23,7 +23,7 @@ pub(crate) struct Flaw {
 }
 
 pub(crate) enum FlawKind {
-    /// To the nearest loose end, which is there.
+    /// A gap to the nearest loose end, which is at this point.
     Gap(Vec2),
     Fork,
     Crossing,
@@ -52,12 +52,12 @@ impl Figure {
         self.contours.iter().flat_map(|contour| &contour.segments)
     }
 
-    /// In the plane Z = 0.
+    /// The bounding box, in the plane Z = 0.
     pub fn bounds(&self) -> Bounds {
         self.contours.iter().fold(Bounds::EMPTY, |bounds, contour| bounds.union(&contour.bounds()))
     }
 
-    /// At most `most` of each kind. The narrowest gaps come first, as the likeliest mistakes.
+    /// Finds at most `most` flaws of each kind. The narrowest gaps come first, as the likeliest mistakes.
     pub(crate) fn flaws(&self, gap: f64, most: usize) -> Vec<Flaw> {
         let mut flaws = self.loose_ends(gap);
         flaws.truncate(most);

@@ -1,4 +1,4 @@
-//! What is near a place, among many lines and arcs.
+//! Finds what is near a place, among many lines and arcs.
 
 use dmac_geometry::Bounds;
 use static_aabb2d_index::{Control, StaticAABB2DIndex, StaticAABB2DIndexBuilder};
@@ -45,7 +45,7 @@ impl SpanIndex {
         best
     }
 
-    /// Infinite if there are none.
+    /// The distance to the nearest span, which is infinite if there are none.
     pub fn distance(&self, place: Vec2) -> f64 {
         self.nearest(place).map_or(f64::INFINITY, |nearest| nearest.distance)
     }

@@ -1,4 +1,4 @@
-//! From loose curves to contours.
+//! Joins loose curves into contours.
 
 use crate::{Contour, Form, Segment, Span, SpanIndex, Vec2};
 
@@ -88,7 +88,7 @@ fn closed(mut contour: Contour) -> Contour {
     contour
 }
 
-/// A line gives way, so that a curve keeps its shape.
+/// Makes two segments meet. A line gives way, so that a curve keeps its shape.
 fn meet(before: &mut Segment, after: &mut Segment) {
     match before.form == Form::Exact && before.span.bulge == 0.0 {
         true => before.span.to = after.span.from,

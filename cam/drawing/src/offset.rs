@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use crate::{Contour, Form, SAME_MM, Segment, Span, SpanIndex, Vec2};
 
-/// Added to the distance in turn, in millimetres. They part curves that meet so exactly that rounding decides.
+/// Millimetres to add to the distance in turn, which part curves that meet so exactly that rounding decides.
 const NUDGES_MM: [f64; 4] = [0.0, 1.3e-5, 1.7e-4, -2.9e-4];
 
 /// Rounding in a distance: in millimetres, and as a share of the coordinates.
@@ -17,16 +17,16 @@ const ROUNDING: (f64, f64) = (1e-9, 1e-14);
 /// Where curves cross at a tangent, their ends may be found this far apart along it. A smaller loop is dropped.
 const REACH_MM: f64 = 0.02;
 
-/// A shorter segment is merged into the next.
+/// A segment shorter than this is merged into the next.
 const SPECK_MM: f64 = 5e-4;
 
 /// How far a result may be from its distance.
 const SLACK_MM: f64 = 7e-4;
 
-/// Round the joint of two chords the offset turns by less, in radians. Round a corner it is a true arc.
+/// Round a joint of chords the offset turns by less than this. A larger turn is a corner, and gets a true arc.
 const CORNER_RADIANS: f64 = 0.3;
 
-/// A sharper turn is a cusp, and a curl on it is shorter than this.
+/// A turn sharper than this is a cusp, and a curl on it is shorter than `CURL_MM`.
 const CUSP_RADIANS: f64 = 2.6;
 const CURL_MM: f64 = 0.12;
 
@@ -83,8 +83,8 @@ fn parallels(contour: &Contour, distance: f64) -> Vec<Segment> {
     found
 }
 
-/// At the end of a segment, in radians counter-clockwise. Rounding may leave a tiny curl on a cusp, so there the
-/// curves further off tell which way it turns.
+/// The turn at the end of a segment, in radians counter-clockwise. Rounding may leave a tiny curl on a cusp, so there
+/// the curves further off tell which way it turns.
 fn turn(segments: &[Segment], index: usize) -> f64 {
     let span = |step: usize| segments[(index + step) % segments.len()].span;
     let (way_in, way_out, corner) = (span(0).direction(1.0), span(1).direction(0.0), span(0).to);
@@ -98,7 +98,7 @@ fn turn(segments: &[Segment], index: usize) -> f64 {
     if is_curled { turn - TAU.copysign(turn) } else { turn }
 }
 
-/// The parts that are at least `least` from the walls.
+/// The parts of the parallels that are at least `least` from the walls.
 fn pieces(parallels: &[Segment], walls: &SpanIndex, least: f64) -> Vec<Segment> {
     let index = SpanIndex::new(parallels.iter().map(|segment| segment.span));
     let mut pieces = Vec::new();
@@ -153,7 +153,7 @@ fn loops(pieces: &[Segment]) -> Result<Vec<Contour>, Vec2> {
     Ok(loops)
 }
 
-/// Each segment starts exactly where the last one ends.
+/// Closes a chain into a contour in which each segment starts exactly where the last one ends.
 fn closed(chain: &[&Segment]) -> Option<Contour> {
     let mut segments: Vec<Segment> = Vec::new();
     for piece in chain {

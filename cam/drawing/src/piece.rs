@@ -9,7 +9,7 @@ use crate::{Span, Vec2};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Piece {
     Span(Span),
-    /// In the plane Z = 0. An ellipse is one too.
+    /// A spline or an ellipse, in the plane Z = 0.
     Spline(Nurbs),
 }
 
@@ -44,7 +44,7 @@ impl Piece {
         (0..count).map(|index| Self::Span(Span::arc(at(index), at(index + 1), step))).collect()
     }
 
-    /// The same, from a polyline's vertices.
+    /// The line or arc between two vertices of a polyline, as one or two pieces of up to half a turn.
     pub(crate) fn bulged(from: Vec2, to: Vec2, bulge: f64) -> Vec<Self> {
         let whole = Span::arc(from, to, 4.0 * bulge.atan());
         match bulge.abs() > 1.0 {
@@ -69,7 +69,7 @@ impl Piece {
         Self::Spline(Nurbs { degree: 2, knots, points, weights })
     }
 
-    /// An arc that is stretched becomes an ellipse.
+    /// The piece mapped by `placement`. An arc that is stretched becomes an ellipse.
     pub(crate) fn placed(&self, placement: &Placement) -> Self {
         match self {
             Self::Span(span) => match span.circle() {

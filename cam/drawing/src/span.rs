@@ -4,7 +4,7 @@ use dmac_geometry::Bounds;
 
 use crate::Vec2;
 
-/// A flatter arc is a line: over a metre it rises by a twentieth of a micrometre.
+/// An arc with less bulge than this is a line: over a metre it rises by a twentieth of a micrometre.
 const LEAST_BULGE: f64 = 1e-7;
 
 /// A line, or an arc of up to half a turn.
@@ -21,13 +21,13 @@ impl Span {
         Self { from, to, bulge: 0.0 }
     }
 
-    /// Turns by `sweep` radians.
+    /// Makes an arc that turns by `sweep` radians.
     pub fn arc(from: Vec2, to: Vec2, sweep: f64) -> Self {
         let bulge = (0.25 * sweep).tan();
         Self { from, to, bulge: if bulge.abs() < LEAST_BULGE { 0.0 } else { bulge } }
     }
 
-    /// In radians.
+    /// The angle that the span turns by, in radians.
     pub fn sweep(&self) -> f64 {
         4.0 * self.bulge.atan()
     }
@@ -45,7 +45,7 @@ impl Span {
         (self.to - self.from).norm() / sinc(0.5 * self.sweep())
     }
 
-    /// Measured from the start, so that a huge radius costs no accuracy.
+    /// The point at `share`, measured from the start so that a huge radius costs no accuracy.
     pub fn at(&self, share: f64) -> Vec2 {
         if share == 1.0 {
             return self.to;
@@ -55,7 +55,7 @@ impl Span {
             + turned(self.to - self.from, half * (share - 1.0)) * (share * sinc(half * share) / sinc(half))
     }
 
-    /// Of unit length.
+    /// The unit tangent at `share`.
     pub fn direction(&self, share: f64) -> Vec2 {
         turned(self.to - self.from, self.sweep() * (share - 0.5)).try_normalize(0.0).unwrap_or(Vec2::x())
     }
@@ -65,7 +65,7 @@ impl Span {
         left_of(self.direction(share))
     }
 
-    /// It runs backwards if `to` is the lesser share.
+    /// The part between two shares, which runs backwards if `to` is the lesser.
     #[must_use]
     pub fn part(&self, from: f64, to: f64) -> Self {
         Self::arc(self.at(from), self.at(to), self.sweep() * (to - from))
@@ -87,7 +87,7 @@ impl Span {
         (0.5 + middle.perp(&spoke).atan2(middle.dot(&spoke)) / self.sweep()).clamp(0.0, 1.0)
     }
 
-    /// In the plane Z = 0.
+    /// The bounding box, in the plane Z = 0.
     pub fn bounds(&self) -> Bounds {
         let extremes = self.circle().into_iter().flat_map(|(center, radius)| {
             [Vec2::x(), Vec2::y(), -Vec2::x(), -Vec2::y()]
@@ -102,13 +102,13 @@ impl Span {
         (1..=count as usize).map(move |index| self.at(index as f64 / count))
     }
 
-    /// Between it and the origin, positive counter-clockwise.
+    /// The area between the span and `origin`, positive counter-clockwise.
     pub(crate) fn area(&self, origin: Vec2) -> f64 {
         let (sweep, triangle) = (self.sweep(), 0.5 * (self.from - origin).perp(&(self.to - origin)));
         triangle + self.circle().map_or(0.0, |(_, radius)| 0.5 * radius * radius * (sweep - sweep.sin()))
     }
 
-    /// Positive where it turns left.
+    /// The curvature, which is positive where the span turns left.
     fn curvature(&self) -> f64 {
         self.sweep() / self.length()
     }

@@ -4,7 +4,7 @@ use dmac_geometry::{CurveError, Knots, Nurbs, Spline, off_chord};
 
 use crate::{SAME_MM, Vec2};
 
-/// Each sweep at least halves the error of the slopes.
+/// The number of sweeps that solve for the slopes. Each at least halves their error.
 const SWEEPS: usize = 60;
 
 /// A knot span is halved at most so often.

@@ -4,10 +4,10 @@ use dmac_geometry::Vec3;
 
 use crate::{Curve, Frame, Surface};
 
-/// In millimetres, and in the parts of a unit vector.
+/// The allowance for rounding, in millimetres and in the parts of a unit vector.
 const ROUNDING: f64 = 1e-7;
 
-/// The same surface with the same parameters, but for an amount to add to v.
+/// The analytic form of a swept surface, with the same parameters but for an amount to add to v.
 pub(super) fn analytic(surface: &Surface) -> Option<(Surface, f64)> {
     match *surface {
         Surface::Revolution { profile: Curve::Line { origin: start, direction }, origin, axis } => {

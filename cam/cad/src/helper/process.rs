@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::{MemfdFlags, memfd_create};
 
-/// Empty if OpenCASCADE was not there to build it with.
+/// The helper's executable, which is empty if OpenCASCADE was not there to build it with.
 static BUILT_IN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/dmac-cad-helper"));
 
 const PACKAGES: &str = "g++ libocct-data-exchange-dev";
@@ -22,13 +22,13 @@ const MAX_COMPLAINT_BYTES: u64 = 4096;
 const NOT_LOADED: i32 = 127;
 
 pub(crate) struct Helper {
-    /// In place of the built-in one.
+    /// A helper to run in place of the built-in one.
     program: Option<PathBuf>,
     time_limit: Duration,
     max_reply_mib: u64,
 }
 
-/// Leaves no process behind, however its owner returns.
+/// A child process that is killed and reaped however its owner returns.
 struct Reaped(Child);
 
 impl Drop for Reaped {

@@ -129,7 +129,7 @@ impl Reply<'_> {
         Ok(String::from_utf8_lossy(self.bytes()?).replace(char::is_control, " ").trim().into())
     }
 
-    /// Memory is taken only as items arrive, whatever the count says.
+    /// Reads a counted list. Memory is taken only as items arrive, whatever the count says.
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         (0..self.whole()?).map(|_| item(self)).collect()
     }
@@ -215,7 +215,7 @@ impl Reply<'_> {
         if is_square { Ok(frame) } else { Err("it has axes that are not square".into()) }
     }
 
-    /// Also gives the number of control points.
+    /// Reads a knot vector, and gives the number of control points with it.
     fn knots(&mut self) -> Parsed<(Knots, usize)> {
         let (degree, is_periodic, values) = (self.whole()?, self.flag()?, self.list(Self::number)?);
         let count = values.len().saturating_sub(degree + 1);

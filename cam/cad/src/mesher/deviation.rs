@@ -13,7 +13,7 @@ const MAX_STEPS: usize = 6;
 /// has taken a short cut, even if it lies on the surface.
 const MAX_SLIP: f64 = 0.35;
 
-/// Shares of a triangle's corners.
+/// A point in a triangle, as the share of each corner.
 pub(super) type Shares = [f64; 3];
 
 /// Gauss-Newton from `place` to the surface's point nearest `target`, until it is within `slack` of it. Gives its
@@ -96,7 +96,7 @@ impl<'a> Gauge<'a> {
         foot(self.face, &target, blend(corners, shares), self.tolerance).1
     }
 
-    /// The cubic through the distances at the corners, the thirds of the sides and the centre, on a lattice.
+    /// The worst distance, on a lattice, of the cubic through those at the corners, the sides' thirds and the centre.
     fn worst_of_cubic(&self, corners: [&Node; 3]) -> (f64, Shares) {
         const DIVISIONS: u8 = 6;
         let thirds = [0, 1, 2].map(|side| [1.0, 2.0].map(|third| self.on_side(corners, side, third / 3.0)));
@@ -177,7 +177,7 @@ fn span(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
 }
 
-/// What is not a number counts as infinitely far.
+/// The sample that is furthest from the surface. What is not a number counts as infinitely far.
 fn worst(samples: impl Iterator<Item = (f64, Shares)>) -> (f64, Shares) {
     samples.fold((0.0, [1.0 / 3.0; 3]), |worst, (distance, shares)| {
         let distance = if distance.is_nan() { f64::INFINITY } else { distance.abs() };

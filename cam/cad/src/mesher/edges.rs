@@ -10,10 +10,10 @@ use crate::{Edge, Face, Surface, Trim};
 /// The share of the tolerance that a chord may use. The triangle on it needs a little more.
 const CHORD: f64 = 0.85;
 
-/// In radians. It keeps the shape of a hole that is small beside the tolerance.
+/// The most that a chord may turn, in radians. It keeps the shape of a hole that is small beside the tolerance.
 const MAX_TURN: f64 = 0.6;
 
-/// In the parameters a pole is a line, and triangles that meet there need a corner near each of them.
+/// How many parts a pole is cut into. In the parameters it is a line, and each triangle there needs a corner near it.
 const POLE_PARTS: u32 = 32;
 
 const QUARTERS: [f64; 3] = [0.25, 0.5, 0.75];

@@ -34,7 +34,7 @@ pub(crate) enum Fault {
     NoArea,
     Tangled,
     Irregular,
-    /// By so many millimetres.
+    /// The face misses its own edge by so many millimetres.
     MissesEdge(f64),
 }
 
@@ -54,7 +54,7 @@ impl std::fmt::Display for Fault {
     }
 }
 
-/// What all faces of one model are meshed within.
+/// The tolerance and the count of triangles that all faces of one model share.
 struct Budget {
     tolerance: f64,
     triangles: AtomicUsize,
@@ -118,7 +118,7 @@ pub(crate) fn mesh(
     Ok((mesh, widest_crack))
 }
 
-/// The same fault whichever thread met one first.
+/// Gives all the results or the first fault in order, whichever thread met one first.
 fn first_fault<T>(results: Vec<Result<T, (usize, Fault)>>) -> Result<Vec<T>, (usize, Fault)> {
     results.into_iter().collect()
 }

@@ -19,11 +19,11 @@ const MAX_CRACK_MM: f64 = 1.0;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Post {
     pub(super) place: Uv,
-    /// On the face, or as near it as makes no difference.
+    /// The corner in space: on the face, or as near it as makes no difference.
     pub(super) point: Vec3,
     /// The place in the mesh's points of the edge's point that it stands for.
     pub(super) on_edge: u32,
-    /// `point` is that very point.
+    /// Whether `point` is the edge's own point.
     pub(super) is_shared: bool,
 }
 
@@ -34,7 +34,7 @@ pub(super) struct Outline {
 
 struct Site {
     position: Point2<f64>,
-    /// None where two sides of the outline cross.
+    /// The site's node, or `None` where two sides of the outline cross.
     node: Option<u32>,
 }
 
@@ -137,7 +137,7 @@ impl Outline {
         Ok(delaunay)
     }
 
-    /// Where edges nearly touch their chords may cross, but by no more than the tolerance.
+    /// Checks that the triangles cover the outline. Where edges nearly touch, chords may cross by up to the tolerance.
     fn check_area(&self, face: &Face, triangulation: &Triangulation, tolerance: f64) -> Result<(), Fault> {
         if triangulation.triangles.is_empty() {
             return Err(Fault::NoArea);

@@ -57,7 +57,7 @@ fn size(corners: [&Node; 3]) -> f64 {
     sides.iter().map(|side| side.dot(&(metric * side))).fold(0.0, f64::max)
 }
 
-/// No triangle within the tolerance has an area, in the metric, of more than about five times it.
+/// The fewest triangles that the face needs. In the metric, none has an area above about five times the tolerance.
 fn least_count(mesh: &Triangulation, tolerance: f64) -> f64 {
     let density = |node: &Node| node.metric.determinant().max(0.0).sqrt();
     let area =

@@ -45,7 +45,7 @@ fn add(mesh: &mut Mesh, [a, b, c]: [u32; 3]) {
     }
 }
 
-/// Cuts off the smallest ear again and again. A ring that is no crack stays open, and so does the model.
+/// Fills a crack by cutting off its smallest ear again and again. A wider ring stays open, and so does the model.
 fn fill(mesh: &mut Mesh, mut ring: Vec<u32>, max_width: f64) {
     while ring.len() > 2 {
         let ear = |at: usize| [0, 1, 2].map(|step| ring[(at + step) % ring.len()]);

@@ -7,7 +7,7 @@ use super::metric::curvature_metric;
 use crate::Face;
 use crate::Uv;
 
-/// No neighbour: the side is on the outline.
+/// The neighbour of a side that is on the outline.
 pub(super) const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
@@ -15,14 +15,14 @@ pub(super) struct Node {
     pub(super) place: Uv,
     pub(super) point: Vec3,
     pub(super) normal: Vec3,
-    /// Of `point` above the surface.
+    /// The height of `point` above the surface.
     pub(super) height: f64,
     pub(super) metric: Matrix2<f64>,
     /// Its place in the mesh's points, if it is one of an edge's.
     pub(super) shared: Option<u32>,
 }
 
-/// Side `i` runs from corner `i` to the next, counter-clockwise.
+/// A triangle whose side `i` runs from corner `i` to the next, counter-clockwise.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Triangle {
     pub(super) corners: [u32; 3],
@@ -30,12 +30,12 @@ pub(super) struct Triangle {
 }
 
 pub(super) struct Triangulation {
-    /// Those of the outline come first, in its order.
+    /// The nodes. Those of the outline come first, in its order.
     pub(super) nodes: Vec<Node>,
     pub(super) triangles: Vec<Triangle>,
     /// The triangles that have been made or altered since this was last emptied.
     pub(super) changed: Vec<u32>,
-    /// What a straight direction counts as, which limits a triangle's length.
+    /// The curvature that a straight direction counts as having, which limits a triangle's length.
     pub(super) least_curvature: f64,
 }
 
@@ -48,7 +48,7 @@ impl Node {
 }
 
 impl Triangle {
-    /// The same, with `side` as side 0.
+    /// The same triangle, with `side` as side 0.
     fn turned(mut self, side: usize) -> Self {
         self.corners.rotate_left(side);
         self.neighbours.rotate_left(side);
@@ -61,7 +61,7 @@ impl Triangulation {
         self.triangles[triangle as usize].corners.map(|node| &self.nodes[node as usize])
     }
 
-    /// In the parameters.
+    /// A triangle's area in the parameters.
     pub(super) fn area(&self, triangle: u32) -> f64 {
         let [a, b, c] = self.corners(triangle).map(|node| node.place);
         0.5 * (b - a).perp(&(c - a))

@@ -11,21 +11,21 @@ use super::tags::{Fault, Record};
 use crate::{Entity, Piece};
 
 const MOST_NESTING: usize = 64;
-/// Of records and their tags, counting each time that a block is inserted.
+/// The most records and tags to read, counting a block's each time that it is inserted.
 const MOST_WORK: usize = 20_000_000;
 const EXTERNAL_BLOCK: i64 = 4 | 8;
 const ROUGHNESS_MICROMETRES: std::ops::RangeInclusive<f64> = 0.025..=250.0;
 
 pub(super) struct Gatherer<'a> {
-    /// By their names in lower case: the block's own record, and its entities.
+    /// Each block's own record and its entities, by its name in lower case.
     blocks: HashMap<String, (Record<'a>, &'a [Record<'a>])>,
-    /// Their names in lower case. Nothing of a block shows that is inserted on one.
+    /// The names of the frozen layers, in lower case. A block that is inserted on one does not show at all.
     frozen_layers: &'a [String],
     work: usize,
     pub(super) entities: Vec<Entity>,
-    /// How many of each kind, and the line of the first.
+    /// For each kind of entity that is passed over, how many there are and the line of the first.
     pub(super) passed_over: BTreeMap<&'a str, (usize, u32)>,
-    /// For each layer, the line of the first of those that is no annotation.
+    /// For each layer, the line of the first entity passed over that is no annotation.
     pub(super) unread: BTreeMap<Arc<str>, u32>,
 }
 
@@ -54,7 +54,7 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    /// `unit` is the file's, in millimetres.
+    /// Gathers the curves of `records`. `unit` is the file's, in millimetres.
     pub(super) fn gather(&mut self, records: &[Record<'a>], unit: f64) -> Result<(), Fault> {
         self.add_all(
             records,
@@ -157,7 +157,7 @@ impl<'a> Gatherer<'a> {
     }
 }
 
-/// Extended data of the application `Rug`.
+/// The roughness in an entity's extended data, under the application `Rug`.
 fn roughness(record: Record) -> Result<Option<f64>, Fault> {
     let mut applications = record.0.chunk_by(|_, next| next.code != 1001).skip(1);
     let Some(data) = applications.find(|data| data[0].value.eq_ignore_ascii_case("Rug")) else {

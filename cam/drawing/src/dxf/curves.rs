@@ -15,10 +15,10 @@ const POLYLINE_MESH: i64 = 16 | 64;
 /// A vertex of the frame that a fitted polyline was made from.
 const FRAME_VERTEX: i64 = 16;
 
-/// In plan, with the least and greatest height that it had.
+/// A curve in plan, with the least and greatest height that it had.
 pub(super) type Curve = (Vec<Piece>, [f64; 2]);
 
-/// `frame` leads from the entity's block to millimetres. `None` if it is no curve.
+/// Reads an entity's curve, or gives `None` if it is no curve. `frame` leads from its block to millimetres.
 pub(super) fn read(
     record: Record,
     vertices: &[Record],
@@ -74,7 +74,7 @@ fn heights(points: impl IntoIterator<Item = Vec3>) -> [f64; 2] {
     [bounds.min.z, bounds.max.z]
 }
 
-/// For pieces that lie at `elevation` in the entity's own axes.
+/// Brings into plan the pieces that lie at `elevation` in the entity's own axes.
 fn flat(record: Record, pieces: Vec<Piece>, elevation: f64, frame: &Matrix4<f64>) -> Result<Curve, Fault> {
     let frame = frame * own_axes(record)?.to_homogeneous();
     let lifted = |place: Vec2| mapped(&frame, &place.push(elevation));
@@ -107,7 +107,7 @@ fn polyline(
     flat(record, pieces, elevation, frame)
 }
 
-/// Counter-clockwise, in radians. Equal ends make nothing, and ends a turn apart a whole one.
+/// The counter-clockwise angle in radians. Equal ends make nothing, and ends a turn apart a whole turn.
 fn sweep(start: f64, end: f64) -> f64 {
     let sweep = (end - start).rem_euclid(TAU);
     match (end - start).abs() {

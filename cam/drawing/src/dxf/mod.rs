@@ -34,7 +34,7 @@ const UNITS: [(i64, f64); 11] = [
     (14, 100.0),
 ];
 
-/// What is never an outline.
+/// The kinds of entity that are never an outline.
 const ANNOTATIONS: &str = "TEXT MTEXT ATTDEF ATTRIB DIMENSION ARC_DIMENSION LARGE_RADIAL_DIMENSION LEADER MLEADER \
     MULTILEADER TOLERANCE POINT HATCH SOLID IMAGE WIPEOUT VIEWPORT XLINE RAY ACAD_TABLE OLE2FRAME";
 
@@ -47,7 +47,7 @@ impl Drawing {
             || path.is_file() && read(path, 512).is_ok_and(|start| tags::looks_like_dxf(&start))
     }
 
-    /// `unit`, in millimetres, overrules the file's.
+    /// Reads a DXF file. `unit`, in millimetres, overrules the file's.
     pub fn open(path: &Path, unit: Option<f64>) -> Result<Self, Diagnostic> {
         let bytes = read(path, (MAX_FILE_MIB << 20) + 1)?;
         if bytes.len() as u64 > MAX_FILE_MIB << 20 {
@@ -57,7 +57,7 @@ impl Drawing {
         Self::of_dxf(path, &bytes, unit)
     }
 
-    /// The same, for a file that has been read.
+    /// Parses the bytes of a DXF file. `unit`, in millimetres, overrules the file's.
     pub fn of_dxf(path: &Path, bytes: &[u8], unit: Option<f64>) -> Result<Self, Diagnostic> {
         if !tags::looks_like_dxf(bytes) {
             let cause = match bytes {
@@ -81,7 +81,7 @@ fn read(path: &Path, most: u64) -> Result<Vec<u8>, Diagnostic> {
 fn parse(path: &Path, tags: &[Tag], unit: Option<f64>) -> Result<Drawing, Fault> {
     let records: Vec<Record> = tags.chunk_by(|_, next| next.code != 0).map(Record).collect();
     let last_line = tags.last().map_or(1, |tag| tag.line);
-    // With its own record, which for the header holds all of it.
+    // A section includes its own record, which for the header holds all of it.
     let section = |name: &str| -> Result<&[Record], Fault> {
         let is_start =
             |record: &Record| record.kind() == "SECTION" && record.name(2).is_some_and(|own| own == name);
@@ -148,7 +148,7 @@ fn is_annotation(kind: &str) -> bool {
     ANNOTATIONS.split_whitespace().any(|known| known == kind)
 }
 
-/// One for the annotations, and one for what may have been meant to be cut.
+/// Warns of what was passed over: once for the annotations, and once for what may have been meant to be cut.
 fn notes(path: &Path, passed_over: &BTreeMap<&str, (usize, u32)>) -> Vec<Diagnostic> {
     let (annotations, others): (Vec<_>, Vec<_>) =
         passed_over.iter().partition(|(kind, _)| is_annotation(kind));

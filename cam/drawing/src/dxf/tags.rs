@@ -14,7 +14,7 @@ pub(super) type Fault = (u32, String);
 pub(super) struct Tag {
     pub(super) code: i32,
     pub(super) value: String,
-    /// Of the value. In a binary file it is the line that it would have as text.
+    /// The line of the value. In a binary file it is the line that it would have as text.
     pub(super) line: u32,
 }
 
@@ -110,7 +110,7 @@ impl Tag {
         number.ok_or_else(|| (self.line, format!("{:?} is no usable number; {AGAIN}{hint}", self.value)))
     }
 
-    /// With the escapes that older files have for letters beyond their code page.
+    /// The value as a name, decoding the escapes that older files have for letters beyond their code page.
     pub(super) fn name(&self) -> String {
         let mut parts = self.value.split("\\U+");
         let first = parts.next().unwrap_or_default().to_owned();
@@ -156,7 +156,7 @@ impl<'a> Record<'a> {
         Ok(self.number_or(code, 0.0)? as i64 & bits != 0)
     }
 
-    /// By the code of its X.
+    /// The point whose X has this code.
     pub(super) fn point(self, code: i32) -> Result<Vec3, Fault> {
         Ok(Vec3::new(self.needed(code)?, self.needed(code + 10)?, self.number_or(code + 20, 0.0)?))
     }
