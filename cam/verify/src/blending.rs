@@ -26,7 +26,7 @@ const MOST_VERTICES: usize = 128;
 const MOST_TURNS: usize = 4;
 /// A fan of chords turns where its sweep changes direction by an angle with less than this cosine.
 const TURN_COSINE: f64 = 0.9;
-/// Chords begin at up to so many places on either side of a corner, and from each run to up to so many on the other.
+/// The most places on either side of a corner at which chords begin, and the most on the other side that each runs to.
 const MOST_ANCHORS: f64 = 12.0;
 const MOST_LAYERS: f64 = 48.0;
 /// A stretch of the path is a curl if its chord is shorter than this share of it.
@@ -42,16 +42,16 @@ pub(crate) fn polyline_error(tolerance: f64) -> f64 {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Leg {
     pub(crate) tolerance: f64,
-    /// What it is called if the flutes meet stock.
+    /// The kind of fault if the flutes meet stock on this leg.
     pub(crate) fault: Option<Kind>,
 }
 
 #[derive(Clone, Copy)]
 struct Vertex {
     pose: Pose,
-    /// From the start of the path.
+    /// The length from the start of the path.
     along: f64,
-    /// Of the way here.
+    /// The leg that leads here.
     leg: Leg,
     source: Source,
 }
@@ -67,7 +67,7 @@ pub(crate) struct ShortCut {
 #[derive(Default)]
 pub(crate) struct Blender {
     vertices: VecDeque<Vertex>,
-    /// The first of them that has not had its short cut.
+    /// The first vertex that has not had its short cuts.
     corner: usize,
     /// A bound on how far the last side is from the path that it stands for.
     error: f64,
@@ -104,7 +104,7 @@ impl Blender {
         self.settle(false)
     }
 
-    /// Gives those that are left so far, if this leg is about to cut away what they must not meet.
+    /// Gives the short cuts that are left so far, if this leg is about to cut away what they must not meet.
     pub(crate) fn before(&self, leg: Leg) -> Vec<ShortCut> {
         let last = self.vertices.back();
         if leg.fault.is_some() || last.is_none_or(|last| last.leg.fault.is_none()) {
@@ -116,7 +116,7 @@ impl Blender {
             .collect()
     }
 
-    /// Gives those that are left when the machine comes to rest.
+    /// Gives the short cuts that are left when the machine comes to rest.
     pub(crate) fn rest(&mut self) -> Vec<ShortCut> {
         let short_cuts = self.settle(true);
         self.vertices.clear();
@@ -138,7 +138,7 @@ impl Blender {
         short_cuts
     }
 
-    /// Those of one corner. `None` if they depend on path that is still to come.
+    /// The short cuts across one corner, or `None` if they depend on path that is still to come.
     fn across(&self, corner: usize, is_at_rest: bool) -> Option<Vec<ShortCut>> {
         let (Vertex { along, source, .. }, tolerance) = (self.vertices[corner], self.tolerance(corner));
         let last = (corner + MOST_VERTICES).min(self.vertices.len() - 1);
@@ -229,7 +229,7 @@ impl Blender {
         if length < most { end(length) } else { limit }
     }
 
-    /// That chord, and the shorter ones from there that lie outermost.
+    /// The longest chord from `anchor` towards `limit`, and the shorter ones from there that lie outermost.
     fn fan(&self, [anchor, limit]: [f64; 2]) -> Vec<[f64; 2]> {
         let whole = [anchor, self.farthest([anchor, limit])];
         let origin = self.pose(anchor).tip;
@@ -294,7 +294,7 @@ impl Blender {
         first.max(1)..end.min(self.vertices.len() - 1)
     }
 
-    /// Each of those, and how far it is from the chord.
+    /// Each vertex within a span of the path, and how far it is from the span's chord.
     fn strays(&self, span: [f64; 2]) -> impl Iterator<Item = (usize, f64)> {
         let chord = span.map(|along| self.pose(along));
         self.passed(span).map(move |index| (index, self.stray(&chord, &self.vertices[index].pose)))

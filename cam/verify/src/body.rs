@@ -18,13 +18,13 @@ pub(crate) struct Body {
 pub(crate) const AXIS_ALONE: Body = Body { radius: 1e-3, corner: 0.0, bottom: 0.0, top: f64::INFINITY };
 
 const POINT_DISCS: u32 = 8;
-/// Of the lowest, in millimetres. It must be wider than a gouge is deep.
+/// The radius of a drill point's lowest disc, in millimetres. It must be wider than a gouge is deep.
 const TIP_RADIUS: f64 = 0.05;
 
 /// How a point stands to a convex solid.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Gap {
-    /// Negative inside. It is convex, and never more than the true distance.
+    /// The distance, negative inside. It is convex, and never more than the true distance.
     pub(crate) distance: f64,
     /// The gradient of `distance`, which is short or zero on a ridge.
     pub(crate) normal: Vec3,
@@ -35,7 +35,7 @@ impl Body {
         self.radius - self.corner
     }
 
-    /// For a point at `offset` from the tip.
+    /// How a point at `offset` from the tip stands to this body.
     #[inline]
     pub(crate) fn gap(&self, offset: &Vec3, axis: &Vec3) -> Gap {
         let height = offset.dot(axis);
@@ -136,7 +136,7 @@ impl Stack {
         self.blunt.iter().any(|(body, _)| body.radius < self.flutes.radius)
     }
 
-    /// What it leaves empty. Without a neck, whatever was above the flutes has been cut or struck.
+    /// The body that the tool leaves empty. Without a neck, whatever was above the flutes has been cut or struck.
     pub(crate) fn clearing(&self) -> Body {
         if self.undercuts() { self.flutes } else { Body { top: f64::INFINITY, ..self.flutes } }
     }

@@ -24,7 +24,7 @@ impl Cut {
     }
 }
 
-/// The axes of a node's cuts are all within `spread` of `axis`.
+/// A cone that holds the axes of a node's cuts: all are within `spread` of `axis`.
 struct Cone {
     axis: Vec3,
     spread: f64,
@@ -42,7 +42,6 @@ impl Cone {
     }
 }
 
-/// The cuts of one tool.
 struct ToolCuts {
     body: Body,
     tree: Tree<Cut>,
@@ -98,7 +97,6 @@ impl ToolCuts {
     }
 }
 
-/// One cut among [`Cuts`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct CutId {
     tool: usize,

@@ -10,7 +10,7 @@ use crate::dexels::{Bite, GRAZE};
 use crate::reach::Holder;
 use crate::sweep::Sweep;
 
-/// In diameters: how far a tool that is not described reaches, and cuts.
+/// How far a tool that is not described reaches and cuts, in diameters.
 const ORDINARY_REACH: f64 = 5.0;
 /// In diameters: the deepest slot and the deepest plunge of a mill, of a ball, and of any tool that is finishing.
 const MILL_DEPTHS: [f64; 2] = [2.0, 2.0];
@@ -25,21 +25,20 @@ const PLUNGE_SLOPE: f64 = 2.0;
 /// What a job needs of a tool. Lengths are millimetres from its tip.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Needs {
-    /// `None` for one that is only known to be in the spindle.
+    /// The tool's number, or `None` for one that is only known to be in the spindle.
     pub number: Option<u32>,
     /// The highest that stock meets the tool, or for a drill its deepest hole.
     pub flute_length: f64,
-    /// With this, the holder clears the table and the uncut stock.
+    /// The stickout with which the holder clears the table and the uncut stock.
     pub stickout: f64,
     pub gives_flutes: bool,
     pub gives_holder: bool,
     /// The stickout that it was taken to have, in a strict verification of a tool without a holder.
     pub assumed_reach: Option<f64>,
-    /// It cuts while the spindle's speed is not known, so its chip is not either.
+    /// Whether the tool cuts while the spindle's speed is not known, so that its chip is not either.
     pub lacks_speed: bool,
 }
 
-/// A measure beyond its limit.
 pub(crate) struct Excess {
     pub(crate) kind: Kind,
     pub(crate) measure: f64,
@@ -51,7 +50,7 @@ pub(crate) struct Excess {
 struct Stretch {
     length: f64,
     volume: f64,
-    /// Of the stock beside the tool.
+    /// The height of the stock beside the tool.
     height: f64,
 }
 
@@ -59,9 +58,9 @@ pub(crate) struct Demand {
     pub(crate) tool: Tool,
     pub(crate) holder: Holder,
     pub(crate) needs: Needs,
-    /// Of the flutes, where no shank stands for their end.
+    /// The longest cut that the flutes allow, where no shank stands for their end.
     longest_cut: Option<f64>,
-    /// Of the dexels.
+    /// The spacing of the dexels.
     pitch: f64,
     slot: Stretch,
     plunge: Stretch,
@@ -110,7 +109,7 @@ impl Demand {
         Excess::of(Kind::OutOfReach, stickout, self.needs.assumed_reach?, GRAZE)
     }
 
-    /// For a pass in which the flutes or the shank meet stock.
+    /// Records the length of flute that a pass needs, when the flutes or the shank meet stock.
     pub(crate) fn cut_with(&mut self, sweep: &Sweep, bite: &Bite) -> Option<Excess> {
         let (place, axis) = (bite.top?, sweep.to.axis);
         let mut length = bite.height;
@@ -127,7 +126,7 @@ impl Demand {
         Excess::of(Kind::BeyondFlutes, length, self.longest_cut?, GRAZE)
     }
 
-    /// For a feed through stock. `mm_per_turn` is `None` if the spindle's speed is not known.
+    /// Checks the chip of a feed through stock. `mm_per_turn` is `None` if the spindle's speed is not known.
     pub(crate) fn feed_at(&mut self, mm_per_turn: Option<f64>) -> Option<Excess> {
         self.needs.lacks_speed |= mm_per_turn.is_none();
         let rating = &self.tool.rating;

@@ -40,7 +40,7 @@ struct Piece {
 /// One body's sweep, and what it does to the stock.
 pub(crate) struct Pass {
     pub(crate) sweep: Sweep,
-    /// What it is called if this meets stock. `None` for an ordinary cut.
+    /// The kind of fault if this pass meets stock, or `None` for an ordinary cut.
     pub(crate) fault: Option<Kind>,
     /// Whether the body takes away what it meets.
     pub(crate) cuts: bool,
@@ -51,9 +51,9 @@ pub(crate) struct Pass {
 /// What a pass meets of the stock.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Bite {
-    /// The deepest, if the pass is at fault.
+    /// The deepest intrusion, if the pass is at fault.
     pub(crate) intrusion: Option<Intrusion>,
-    /// That it cuts.
+    /// The volume that the pass cuts.
     pub(crate) volume: f64,
     /// The place furthest up the tool's axis, unless it only grazes.
     pub(crate) top: Option<Vec3>,
@@ -161,7 +161,7 @@ impl Dexels {
         self.pitch[0] * self.pitch[1]
     }
 
-    /// Each needle has a cell. They are counted along X and along Y.
+    /// The number of cells along X and along Y. Each needle has one.
     pub(crate) fn cell_counts(&self) -> [usize; 2] {
         [self.bands[0].len() * TILE, self.bands.len() * TILE]
     }

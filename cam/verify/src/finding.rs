@@ -101,11 +101,11 @@ pub struct Finding {
     pub kind: Kind,
     pub severity: Severity,
     pub source: Source,
-    /// In the job's coordinates.
+    /// The place of the fault, in the job's coordinates.
     pub place: Vec3,
     /// In millimetres: how far the tool goes in, or the measure of a load. Of a loose piece it is the area.
     pub depth: f64,
-    /// What a load or a reach may be.
+    /// The most that the load or the reach may be.
     pub limit: Option<f64>,
     /// The tolerance in force, if the fault is not on the programmed path but where blending may cut a corner.
     pub blend: Option<f64>,
@@ -114,7 +114,7 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// Of one move. Its severity is settled when it joins the [`Findings`].
+    /// Makes the finding of one move. Its severity is settled when it joins the [`Findings`].
     pub(crate) fn new(kind: Kind, source: Source, place: Vec3, depth: f64) -> Self {
         Self { kind, severity: Severity::Failure, source, place, depth, limit: None, blend: None, count: 1 }
     }
@@ -273,7 +273,7 @@ impl Findings {
             Group { worst: Finding { count, ..if is_worse { finding } else { known } }, scope };
     }
 
-    /// Failures first, and then in the order in which they began.
+    /// Lists the findings with failures first, and then in the order in which they began.
     pub(crate) fn into_list(self) -> Vec<Finding> {
         let mut list: Vec<Finding> = self.groups.into_iter().map(|group| group.worst).collect();
         // Beside a fault of the path itself, the same in its blends tells nothing new.

@@ -33,7 +33,7 @@ pub(crate) fn intrusions(
     found
 }
 
-/// No triangle is further inside a tool than its radius, so a deeper gouge is measured from the tip.
+/// Measures a deep gouge from the tool's tip, since no triangle is further inside a tool than its radius.
 fn deepest_burial(surface: &Surface, track: &Track, tool: &Stack, tolerance: f64) -> Option<Intrusion> {
     let is_pierced = |pose: Pose| {
         Sweep::within(AXIS_ALONE, pose, pose, &surface.model.bounds.grown(1.0))
@@ -70,7 +70,7 @@ impl Search<'_> {
         Sweep::within(self.body, from, to, &self.surface.model.bounds)
     }
 
-    /// The chord acquits nearly everything. Only the curve itself convicts.
+    /// Searches a run of poses. Its chord rules out nearly everything, and only the curve itself shows a gouge.
     fn along_chord(&mut self, poses: &[Pose], chord_error: f64) {
         let is_suspect = |sweep: Sweep| self.surface.may_intrude(&sweep, self.to_beat() - chord_error);
         if poses.len() == 2 || self.sweep(poses[0], poses[poses.len() - 1]).is_some_and(is_suspect) {

@@ -24,17 +24,17 @@ pub struct Left {
     pub exempt_area: f64,
     /// The thickest places of the reached area, well apart, thickest first. None is within the tolerance.
     pub worst: Vec<Leftover>,
-    /// The same for the unreached area. Their thickness is up to the first cut or the outside of the stock.
+    /// The thickest places of the unreached area, measured up to the first cut or the outside of the stock.
     pub unreached: Vec<Leftover>,
     tolerance: f64,
-    /// Over the reached area, in order. Each stands for the same area.
+    /// The thicknesses over the reached area, in order. Each stands for the same area.
     thicknesses: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Leftover {
-    /// On the model.
+    /// The place on the model.
     pub place: Vec3,
     pub thickness: f64,
     /// Its place in the model's faces, from 0, if the model has any.
@@ -66,7 +66,7 @@ pub(crate) struct Gauges {
 
 struct Gauge {
     left: Leftover,
-    /// An open surface may be cut from either side, so it has a length for each.
+    /// The gauge's direction and length on each side, since an open surface may be cut from either.
     sides: [Option<(Vec3, f64)>; 2],
     is_cut: bool,
     is_underside: bool,
@@ -122,7 +122,7 @@ impl Gauges {
         });
     }
 
-    /// A cut further off than `near` was not meant for that place.
+    /// Sums up the gauges. A cut further off than `near` was not meant for that place.
     pub(crate) fn read(self, tolerance: f64, near: f64) -> Left {
         let (mut reached, mut unreached) = (Vec::new(), Vec::new());
         for Gauge { left, is_cut, is_underside, .. } in &self.gauges {

@@ -18,7 +18,7 @@ pub(crate) struct Piece {
     edge: usize,
 }
 
-/// The largest that nothing holds, if the stock has come apart. A piece of up to `crumb` is no worse than a chip.
+/// The largest piece that nothing holds, if the stock has come apart. One of up to `crumb` is no worse than a chip.
 pub(crate) fn loose_piece(dexels: &Dexels, blank: &Blank, underside: f64, crumb: f64) -> Option<Piece> {
     let ([columns, rows], mut is_filled) =
         (dexels.cell_counts(), dexels.cells_filled_above(underside + FILM));

@@ -55,7 +55,7 @@ impl Motion {
         Pose { tip, axis: table.inverse_transform_vector(&Vec3::z()) }
     }
 
-    /// `chord_error` holds for the tool from its tip up to the height `lever`.
+    /// Samples the move. `chord_error` holds for the tool from its tip up to the height `lever`.
     pub(crate) fn track(
         &self,
         kinematics: &Kinematics,
@@ -86,7 +86,7 @@ impl Motion {
 }
 
 pub(crate) struct Track {
-    /// So close together that straight lines between them err by about a tenth of `chord_error`.
+    /// Poses so close together that straight lines between them err by about a tenth of `chord_error`.
     poses: Vec<Pose>,
     fine_ends: Vec<usize>,
     pub(crate) lever: f64,
@@ -104,7 +104,7 @@ impl Track {
         self.chord_ends(error).windows(2).map(|ends| [self.poses[ends[0]], self.poses[ends[1]]]).collect()
     }
 
-    /// Of the tip's way.
+    /// The length of the tip's way.
     pub(crate) fn length(&self) -> f64 {
         self.poses.windows(2).map(|pair| (pair[1].tip - pair[0].tip).norm()).sum()
     }

@@ -20,7 +20,7 @@ pub struct CutPart {
 
 pub(crate) enum Record {
     Exact(Cuts),
-    /// The job had too many cuts to keep.
+    /// The dexels alone, when the job had too many cuts to keep.
     Coarse(Dexels),
 }
 
@@ -29,14 +29,14 @@ pub(crate) enum Record {
 #[non_exhaustive]
 pub struct Hit {
     pub place: Vec3,
-    /// Of unit length, out of the material.
+    /// The unit normal, out of the material.
     pub normal: Vec3,
-    /// False on the stock's own skin.
+    /// Whether the place is on a cut, and not on the stock's own skin.
     pub is_cut: bool,
 }
 
 impl CutPart {
-    /// Of the uncut stock.
+    /// The box round the uncut stock.
     pub fn bounds(&self) -> Bounds {
         self.blank.bounds
     }

@@ -9,7 +9,7 @@ use crate::table::Table;
 
 /// A holder that is not described is so many of its tool's radii wide, but at most so many millimetres wider.
 const ORDINARY_HOLDER: (f64, f64) = (4.0, 15.0);
-/// In millimetres.
+/// How closely the stickout is found, in millimetres.
 const ACCURACY: f64 = 0.02;
 
 /// Each section's radius, and how far above the holder's nose it begins.

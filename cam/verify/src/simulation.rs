@@ -25,11 +25,11 @@ use crate::sweep::Sweep;
 use crate::table::Table;
 use crate::{Conditions, CutPart, FINE_BLEND, Finding, Kind, Report, Setup, gouge};
 
-/// Moves, or parts of curves, in a batch.
+/// The number of moves, or parts of curves, in a batch.
 const BATCH: usize = 8192;
-/// The log takes about 150 bytes a cut, with its index.
+/// The most cuts that the log keeps. Each takes about 150 bytes, with its index.
 const MOST_CUTS: usize = 2_000_000;
-/// Two chords that err in opposite directions must still only graze.
+/// The error of the chords that cut the dexels. Two that err in opposite directions must still only graze.
 const DEXEL_CHORD_ERROR: f64 = 0.3 * GRAZE;
 /// A cut's load is its mean over at most this many radii of its way.
 const LOAD_RADII: f64 = 2.0;
@@ -39,21 +39,21 @@ const LOAD_RADII: f64 = 2.0;
 pub(crate) struct SweptMove {
     pub(crate) motion: Motion,
     pub(crate) source: Source,
-    /// As [`Simulation::tool_index`] gives it.
+    /// The tool's bodies, by the index that [`Simulation::tool_index`] gives.
     pub(crate) tool: usize,
-    /// What it is called if the flutes meet stock. `None` if they may.
+    /// The kind of fault if the flutes meet stock, or `None` if they may.
     pub(crate) fault: Option<Kind>,
-    /// As [`Simulation::demand_index`] gives it.
+    /// The demands on the tool, by the index that [`Simulation::demand_index`] gives.
     pub(crate) demand: usize,
     pub(crate) work: Work,
-    /// It moves a disc of a drill's point, and is one move with the steps up to that of the drill itself.
+    /// Whether this moves a disc of a drill's point. It is then one move with the steps up to that of the drill itself.
     pub(crate) is_point: bool,
 }
 
 /// What a step's flutes are there to do.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Work {
-    /// The speeds are in millimetres and turns a minute.
+    /// A feed at a speed in millimetres a minute.
     Feed { speed: f64, rpm: f64 },
     /// A feed that takes a time.
     Timed { seconds: f64, rpm: f64 },
@@ -69,7 +69,7 @@ struct Outcome {
     intrusions: Vec<(Kind, Intrusion)>,
     passes: Vec<Pass>,
     cuts: Vec<Cut>,
-    /// The most that it needs, and the tip's place there.
+    /// The most stickout that the step needs, and the tip's place there.
     stickout: Option<(f64, Vec3)>,
     mm_per_turn: Option<f64>,
 }
@@ -91,7 +91,7 @@ pub(crate) struct Simulation {
     gauges: Option<Gauges>,
     dexels: Dexels,
     tools: Vec<Stack>,
-    /// For each tool.
+    /// The cuts that each tool has made.
     logs: Vec<Vec<Cut>>,
     most_cuts: usize,
     has_every_cut: bool,
@@ -220,7 +220,7 @@ impl Simulation {
         self.findings.add(Finding::new(Kind::LoosePiece, source, piece.place, piece.area));
     }
 
-    /// Empties the logs.
+    /// Indexes the logged cuts and trims the gauges by them, which empties the logs.
     fn measure_cuts(&mut self) -> Cuts {
         let logs = self.tools.iter().map(Stack::clearing).zip(self.logs.iter_mut().map(std::mem::take));
         let cuts = Cuts::new(self.blank.bounds.center(), logs);
@@ -383,7 +383,7 @@ impl Simulation {
         dips.reduce(|deepest, dip| if dip.depth > deepest.depth { dip } else { deepest })
     }
 
-    /// `None` if it needs no more than is known to be needed, and allowed.
+    /// The stickout that a step needs and where, or `None` if that is no more than is already needed, and allowed.
     fn stickout(&self, step: &SweptMove, chords: &[[Pose; 2]]) -> Option<(f64, Vec3)> {
         let Demand { holder, needs, .. } = &self.demands[step.demand];
         let least = needs.stickout.min(needs.assumed_reach.unwrap_or(f64::INFINITY));

@@ -20,7 +20,7 @@ pub(crate) struct Surface {
 
 struct Triangle {
     corners: [Vec3; 3],
-    /// Zero if it has no area.
+    /// The unit normal, or zero if the triangle has no area.
     normal: Vec3,
 }
 
@@ -41,7 +41,7 @@ impl Intrusion {
 pub(crate) struct Nearest {
     pub(crate) place: Vec3,
     pub(crate) distance: f64,
-    /// Only a closed model has an inside.
+    /// Whether the point is inside the model, which only a closed one allows.
     pub(crate) is_inside: bool,
 }
 

@@ -8,7 +8,7 @@ use crate::body::{Body, Gap};
 const CONTACT: f64 = 1e-5;
 const MOST_STEPS: usize = 40;
 
-/// The tip runs straight, and the axis turns by a degree or two at most. So it is convex, or very nearly.
+/// A body's sweep. The tip runs straight and the axis turns a degree or two at most, so it is convex, or very nearly.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sweep {
     pub(crate) body: Body,
@@ -41,7 +41,7 @@ impl Sweep {
         Self { body, from, to, travel, per_travel_across, turns: from.axis != to.axis }
     }
 
-    /// With the body cut off well above `region`, so that it is finite. `None` if it cannot reach there.
+    /// Makes a finite sweep, with the body cut off well above `region`. Gives `None` if it cannot reach there.
     pub(crate) fn within(body: Body, from: Pose, to: Pose, region: &Bounds) -> Option<Self> {
         let (center, half) = (region.center(), 0.5 * region.size());
         let height = |pose: &Pose| (center - pose.tip).dot(&pose.axis) + half.dot(&pose.axis.abs());
@@ -103,7 +103,7 @@ impl Sweep {
         self.least_gap(&offset, guess, downhill_end)
     }
 
-    /// Exact for a ball that does not turn, for a level move, for a plunge and beside the cylinder.
+    /// Guesses the share of least gap: exact for a ball that does not turn, a level move, a plunge, or by the cylinder.
     #[inline]
     fn likely_share(&self, offset: &Vec3) -> f64 {
         let (rise, corner) = (self.rise(), self.body.corner);
@@ -133,7 +133,7 @@ impl Sweep {
         Moment { share, gap, slope: -gap.normal.dot(&velocity) }
     }
 
-    /// Secants find a smooth minimum at once, and crossing tangents find a kink, so the two take turns.
+    /// Finds the least gap. Secants find a smooth minimum at once and crossing tangents a kink, so the two take turns.
     fn least_gap(&self, offset: &Vec3, guess: Moment, downhill_end: f64) -> Gap {
         let end = self.moment(offset, downhill_end);
         if end.slope * guess.slope >= 0.0 {

@@ -14,9 +14,9 @@ const LEAST_RISE: f64 = 0.01;
 #[derive(Clone, Copy)]
 pub(crate) struct Table {
     pub(crate) blank: Blank,
-    /// Below the stock's bottom.
+    /// How far the table is below the stock's bottom.
     pub(crate) gap: f64,
-    /// It then stays beneath the spindle while the stock turns.
+    /// Whether the stock is in a chuck. The table then stays beneath the spindle while the stock turns.
     pub(crate) is_in_chuck: bool,
 }
 

@@ -64,14 +64,14 @@ impl OrientedBox {
     }
 }
 
-/// Node 1 is the root, and the children of node `n` are `2 n` and `2 n + 1`.
+/// A tree of boxes in which node 1 is the root, and the children of node `n` are `2 n` and `2 n + 1`.
 pub(crate) struct Tree<T> {
     pub(crate) items: Vec<T>,
     boxes: Vec<OrientedBox>,
 }
 
 impl<T: Send + Sync> Tree<T> {
-    /// Each item is the hull of its `corners`. A leaf holds at most `leaf_size`, which is at least 2.
+    /// Builds a tree of items, each the hull of its `corners`. A leaf holds at most `leaf_size`, which is at least 2.
     pub(crate) fn new<const N: usize>(
         mut items: Vec<T>,
         leaf_size: usize,

@@ -31,7 +31,7 @@ enum Excuse {
 struct Loaded {
     tool: Tool,
     stack: usize,
-    /// Of the discs of its point.
+    /// The places of the discs of a drill's point.
     point: Vec<usize>,
     demand: usize,
 }
@@ -41,14 +41,14 @@ pub struct Verifier {
     tools: Vec<Tool>,
     loaded: Option<Loaded>,
     tool_number: Option<u32>,
-    /// The one in force.
+    /// The tool length in force.
     tool_length: f64,
     table: Vec<Tool>,
     lengths_are_relative: bool,
     undescribed: Vec<(u32, Option<f64>)>,
-    /// In machine coordinates.
+    /// The tool's pose, in machine coordinates.
     pose: Pose,
-    /// Negative for counter-clockwise.
+    /// The spindle's speed, negative for counter-clockwise.
     rpm: f64,
     ignores_spindle: bool,
     start_is_real: bool,
@@ -156,7 +156,7 @@ impl Verifier {
         Loaded { stack: self.simulation.tool_index(Stack::new(&tool)), point, demand, tool }
     }
 
-    /// The first tool starts where it is loaded, whatever the empty spindle did before.
+    /// Lets the first tool start where it is loaded, whatever the empty spindle did before.
     fn excuse_first_tool(&mut self) {
         if !self.has_moved_a_tool {
             self.excuse = Some(Excuse::Start);
@@ -172,7 +172,7 @@ impl Verifier {
         Ok(Motion { curve: curve(&start, &motion.shape, &AxisMotion::Keep)?, table: Some(table) })
     }
 
-    /// A model shows a tapped hole as it was drilled, so only the tap's core counts.
+    /// Sweeps a tap. A model shows a tapped hole as it was drilled, so only the tap's core counts.
     fn tap(&mut self, tap: &Tap, source: Source) -> Result<(), String> {
         let (start, whole) = (self.pose, self.loaded.clone());
         self.loaded = whole.clone().map(|Loaded { mut tool, demand, .. }| {
@@ -190,7 +190,7 @@ impl Verifier {
         result
     }
 
-    /// `work` is `None` for a rapid.
+    /// Follows one move. `work` is `None` for a rapid.
     fn travel(&mut self, motion: Motion, work: Option<Work>, source: Source) -> Result<(), String> {
         let (from, to) = (self.pose, motion.end(&self.simulation.kinematics));
         let start = Pose { tip: from.tip - self.simulation.origin, ..from };
@@ -308,8 +308,8 @@ impl Verifier {
         }
     }
 
-    /// For a tool whose shape is not known, or whose number and `true_length` are not those of the length in force.
-    /// It must keep off the table, and out of the uncut stock.
+    /// Checks that a tool keeps off the table and out of the uncut stock, when its shape is not known, or its number
+    /// and `true_length` are not those of the length in force.
     fn expect_clear(
         &mut self,
         motion: &Motion,
