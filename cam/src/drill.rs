@@ -23,11 +23,11 @@ const DISCS: u32 = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Drill {
-    /// The least and greatest of the holes. `None` for the tool's own.
+    /// The least and greatest diameter of the holes to drill, or `None` for the tool's own.
     pub diameters: Option<[f64; 2]>,
     /// The deepest that it cuts in one go.
     pub peck: f64,
-    /// Between pecks it backs off, and does not leave the hole.
+    /// Whether the drill only backs off between pecks, and does not leave the hole.
     pub breaks_chips: bool,
 }
 
@@ -37,7 +37,7 @@ struct Stab {
     face: Option<u32>,
 }
 
-/// `point` is the length of the drill's cone.
+/// Plans a drilling operation. `point` is the length of the drill's cone.
 pub(crate) fn plan(work: Work, point: f64, drill: &Drill, target: &Target) -> Result<ToolPath, String> {
     let (mut warnings, stock) = (Vec::new(), work.scene.stock.bounds());
     let (own, slack) = (2.0 * work.cutter.radius, work.scene.tolerance.0);
@@ -99,7 +99,7 @@ fn peck(route: &mut Route, work: &Work, drill: &Drill, Stab { bottom, face }: &S
 
 type Range = std::ops::RangeInclusive<f64>;
 
-/// Also gives the diameters of those that are not in the range.
+/// Finds where to drill a drawing's circles, and gives the diameters of those that are not in the range.
 fn in_circles(
     work: &Work,
     point: f64,

@@ -9,7 +9,7 @@ const SCALLOP_MM_PER_RA_MICROMETRE: f64 = 0.004;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Finish {
-    /// Of all that has no finer one of its own: Ra in micrometres.
+    /// The roughness Ra, in micrometres, of all that has no finer one of its own.
     pub roughness: Option<f64>,
     /// What is left for the finishing pass, where there is one.
     pub skin: f64,
@@ -23,7 +23,7 @@ pub(crate) fn finest(roughnesses: impl IntoIterator<Item = Option<f64>>) -> Opti
     roughnesses.into_iter().flatten().reduce(f64::min)
 }
 
-/// No two flutes are equally long, so the longest leaves one arc on a wall for each turn of the spindle.
+/// The pace for a roughness. No two flutes are equally long, so the longest leaves one arc on a wall per revolution.
 pub(crate) fn pace_for(roughness: Option<f64>, cutter: &Cutter) -> Pace {
     roughness.map_or(Pace::Cut, |roughness| Pace::Finish {
         mm_per_turn: (8.0 * cutter.radius * scallop_of(roughness)).sqrt(),

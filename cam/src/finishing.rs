@@ -6,7 +6,7 @@ use dmac_geometry::Vec3;
 
 use crate::route::Station;
 
-/// A warning names no more faces of a kind.
+/// The most faces of a kind that a warning names.
 const MOST_NAMES: usize = 12;
 
 /// Passes overlap by a quarter of the tool at least.
@@ -19,7 +19,7 @@ const THIRDS: u32 = 20;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Finishing {
-    /// By their places in the model, or `None` for all.
+    /// The faces to finish, by their places in the model, or `None` for all.
     pub faces: Option<Vec<u32>>,
     pub spacing: Spacing,
     pub linking: Linking,
@@ -29,16 +29,16 @@ pub struct Finishing {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Spacing {
-    /// The height for any face, and for those with a roughness of their own.
+    /// The scallop's height for any face, and the heights for those with a roughness of their own.
     Scallop(f64, Vec<(u32, f64)>),
     Step(f64),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Linking {
-    /// Back and forth.
+    /// The tool cuts back and forth.
     Lace,
-    /// One way, with a retract after each pass.
+    /// The tool cuts one way, with a retract after each pass.
     Box,
 }
 
@@ -46,9 +46,9 @@ pub enum Linking {
 #[derive(Clone, Debug)]
 pub(crate) struct Pass {
     pub(crate) row: usize,
-    /// Two or more.
+    /// The stations, of which there are two or more.
     pub(crate) stations: Vec<Station>,
-    /// The tool leans for this direction, which may be the opposite of its neighbours'.
+    /// Whether the tool leans for this direction, which may be the opposite of its neighbours'.
     pub(crate) is_one_way: bool,
 }
 
@@ -59,7 +59,7 @@ impl Finishing {
 }
 
 impl Spacing {
-    /// `None` if the step is given.
+    /// The scallop's height on a face, or `None` if the step is given.
     pub(crate) fn scallop_on(&self, face: Option<u32>) -> Option<f64> {
         let Self::Scallop(usual, special) = self else { return None };
         Some(special.iter().find(|&&(other, _)| Some(other) == face).map_or(*usual, |&(_, height)| height))
@@ -78,7 +78,7 @@ pub(crate) fn least_step(radius: f64, scallop: f64) -> f64 {
     level_step(&Cutter { radius, corner: radius }, scallop) * STEEPEST_DEGREES.to_radians().cos()
 }
 
-/// From a point to a cutter that goes from the origin along `way`. The distance is convex along that.
+/// The distance from a point to a cutter that goes from the origin along `way`. It is convex along that way.
 pub(crate) fn gap(cutter: &Cutter, point: Vec3, way: Vec3) -> f64 {
     let at = |share: f64| cutter.distance(&(point - way * share));
     if cutter.is_ball() {
@@ -103,7 +103,7 @@ pub(crate) fn too_long(kilometres: f64) -> String {
     )
 }
 
-/// For a message, or `None` if there are no faces.
+/// Lists faces for a message, or gives `None` if there are none.
 pub(crate) fn names(model: &Model, faces: &[u32]) -> Option<String> {
     let name = |&face: &u32| format!("{} ({})", face + 1, model.faces[face as usize].id());
     let list = faces.iter().take(MOST_NAMES).map(name).collect::<Vec<_>>().join(", ");

@@ -6,13 +6,13 @@ use rayon::prelude::*;
 use crate::drop::{Contact, Vec2};
 use crate::scene::Work;
 
-/// Fewer are not worth a thread's while.
+/// The strides that one task follows. Fewer are not worth a thread's while.
 pub(crate) const STRIDES_PER_TASK: usize = 48;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sample {
     pub(crate) tip: Vec3,
-    /// `None` on the floor, and where a wall holds the shank off.
+    /// Where the cutter touches. It is `None` on the floor, and where a wall holds the shank off.
     pub(crate) contact: Option<Contact>,
 }
 
@@ -26,7 +26,7 @@ impl Work<'_> {
         }
     }
 
-    /// A polyline that keeps within the chord's tolerance of that track, on both sides.
+    /// A polyline that keeps within the chord's tolerance of the lowest track, on both sides.
     pub(crate) fn follow(&self, from: Vec2, to: Vec2, floor: f64) -> Vec<Sample> {
         // A little short, so that a gentle slope needs no halving.
         let strides = ((to - from).norm() / (0.85 * self.stride())).ceil().max(1.0) as usize;

@@ -1,4 +1,4 @@
-//! From a job file to its moves, keeping what a later version of the file can use again.
+//! Makes a job file's moves, keeping what a later version of the file can use again.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -49,20 +49,20 @@ pub struct Prepared {
     /// The numbers of the operations that finish.
     pub finishing: Vec<u16>,
     pub stock: Stock,
-    /// `None` if the job does not say.
+    /// How the stock is held, or `None` if the job does not say.
     pub holding: Option<Holding>,
-    /// From the stock's bottom down to the table.
+    /// The distance from the stock's bottom down to the table.
     pub table_gap: f64,
     /// The height of the material's own bottom, above what is `under` it. `None` if its thickness is not given.
     pub underside: Option<f64>,
-    /// `None` for the active one.
+    /// The job's work offset, or `None` for the active one.
     pub work_offset: Option<WorkOffset>,
     pub tolerance: f64,
-    /// With the numbers that the moves call them by.
+    /// The tools, with the numbers that the moves call them by.
     pub tools: Vec<Tool>,
     /// Warnings for a job that leaves dmac with tool numbers that it did not give.
     pub made_up_numbers: Vec<Diagnostic>,
-    /// A line for each operation.
+    /// A line of summary for each operation.
     pub news: Vec<String>,
     pub warnings: Vec<Diagnostic>,
     /// What fails the job where real material is at stake, such as a part that is cut free.
@@ -76,7 +76,7 @@ pub enum Moves {
 }
 
 impl Generator {
-    /// One that reads no model or program outside `folder`, which must be a canonical path.
+    /// Makes a generator that reads no model or program outside `folder`, which must be a canonical path.
     pub fn within(folder: &Path) -> Self {
         Self { folder: Some(folder.into()), ..Self::default() }
     }
@@ -172,7 +172,7 @@ impl Generator {
         })
     }
 
-    /// The same answer for a file that is missing, so that it tells nothing of what lies outside.
+    /// Refuses a file outside the folder just as it does a missing one, so as to tell nothing of what lies outside.
     fn admit(&self, path: &Path) -> std::result::Result<(), String> {
         match &self.folder {
             Some(folder) if !path.canonicalize().is_ok_and(|path| path.starts_with(folder)) => {
@@ -277,7 +277,7 @@ impl Generator {
     }
 }
 
-/// Only a mesh has no faces, whatever its file is called.
+/// Reports an STL model that is given no units. Only a mesh has no faces, whatever its file is called.
 fn unitless_mesh(job: &Plan, model: Option<&Model>) -> Option<Diagnostic> {
     let Some(Geometry::Solid(file @ ModelFile { unit: None, .. })) = &job.geometry else { return None };
     model.filter(|model| model.faces.is_empty()).map(|model| unsettled(file, model.bounds.size()))

@@ -27,7 +27,7 @@ const HOLD_IT: &str = r#"hold the work from below and give `held = "below"` in [
 const SPACING: f64 = 0.25;
 const SAG: f64 = 0.01;
 
-/// Each operation nests only its own contours, so a layer of holes alone looks like so many parts.
+/// Finds outlines within another operation's part. Each nests only its own contours, so lone holes look like parts.
 pub(crate) fn outlines_within_parts(job: &Plan, recipes: &[Recipe]) -> Result<Vec<Diagnostic>, Diagnostic> {
     let figures: Vec<(usize, &Figure)> =
         recipes.iter().enumerate().filter_map(|(index, recipe)| Some((index, recipe.outlines()?))).collect();

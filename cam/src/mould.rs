@@ -25,31 +25,31 @@ const VOLUME_SLACK: f64 = 1e-3;
 /// The gap for a sheet is measured at so many places each way, and must be right within this many millimetres.
 const GAP_CHECK: (u32, f64) = (48, 0.03);
 
-/// In sheets: the widest gap that a sharp corner explains.
+/// The widest gap that a sharp corner explains, in thicknesses of the sheet.
 const SHARP_GAP: f64 = 3.0;
 
-/// Lengths are those of the turned part, before it is scaled, but for the block's.
+/// The settings of a mould. Lengths are those of the turned part, before it is scaled, but for the block's.
 #[derive(Clone, Debug)]
 pub struct Mould {
     pub rotation: Rotation3<f64>,
     pub scale: f64,
-    /// `None` for the part's widest section.
+    /// The height of the parting plane, or `None` for the part's widest section.
     pub parting: Option<f64>,
-    /// Centred on the part. `None` for the margin all round.
+    /// The size of the block, which is centred on the part, or `None` for the margin all round.
     pub block: Option<Vec3>,
     pub margin: f64,
     /// The thickness of a sheet to be formed. `None` for injection.
     pub sheet: Option<f64>,
 }
 
-/// Each lies with its hollow upwards, the middle of its block on the Z axis, and its parting face at Z = 0.
+/// A mould's inserts. Each lies hollow upwards, with its block's middle on the Z axis and its parting face at Z = 0.
 #[non_exhaustive]
 pub struct Inserts {
     pub lower: Insert,
     pub upper: Insert,
     pub parting: f64,
     pub block: Vec3,
-    /// Scaled, in cubic millimetres.
+    /// The volume of the scaled part, in cubic millimetres.
     pub part_volume: f64,
     pub warnings: Vec<Diagnostic>,
 }
@@ -124,7 +124,7 @@ impl Mould {
     }
 }
 
-/// Of a stretch that is equally wide, it is the top.
+/// The height at which the part is widest. Of a stretch that is equally wide, it is the top.
 fn widest_section(part: &Model) -> f64 {
     let highest_whole = |model: &Model| {
         let whole = silhouette(model, f64::NEG_INFINITY).filled();
@@ -150,13 +150,13 @@ fn widest_section(part: &Model) -> f64 {
     within.reduce(f64::max).unwrap_or(0.5 * (low.min(high) + high))
 }
 
-/// A ball as large as the sheet is thick, rolled on the lower insert, should have its centre on the upper one.
+/// The gap between inserts. A ball of the sheet's size, rolled on the lower one, should have its centre on the upper.
 struct Gap {
     lower: Dropper,
     thickness: f64,
     /// The upper insert's face, as it lies on the sheet. It is infinitely high where it is missing.
     roof: Vec<Vec3>,
-    /// Under an overhang the upper insert reaches lower than a ball can.
+    /// Whether the lower insert has an overhang, under which the upper one reaches lower than a ball can.
     is_overhung: bool,
 }
 
@@ -200,7 +200,7 @@ fn overhangs(insert: &Model) -> Patchwork {
     Patchwork::of(insert, survey.overhanging(&survey.rest(Vec3::z()), &Vec3::z()))
 }
 
-/// What overhangs in an insert locks the part in it.
+/// Warns of overhangs in an insert, which lock the part in it, and of walls with no draft.
 fn release(insert: &Model, name: &str, in_part: impl Fn(Vec3) -> Vec3) -> Vec<String> {
     let (mesh, inner) = (&insert.mesh, insert.bounds.grown(-1e-3));
     let is_upright = |face: &dmac_cad::Face| {

@@ -15,7 +15,7 @@ pub(crate) fn listed(places: &[Vec3]) -> String {
     places.iter().take(MOST_IN_MESSAGE).map(shown).chain(more).collect::<Vec<_>>().join(", ")
 }
 
-/// Each is the nearest to the one before, and the first to `tool`, which ends at the last.
+/// Orders items so that each is the nearest to the one before, and the first to `tool`, which ends at the last.
 pub(crate) fn nearest_first<T>(mut items: Vec<T>, tool: &mut Vec2, place: impl Fn(&T) -> Vec2) -> Vec<T> {
     for first in 0..items.len() {
         let gaps = (first..items.len()).map(|index| ((place(&items[index]) - *tool).norm_squared(), index));

@@ -22,10 +22,10 @@ use crate::{drill, iso, planar, pocket, profile, rough};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Recipe {
     strategy: Strategy,
-    /// `None` for the strategies that follow surfaces.
+    /// What the operation works on, or `None` for the strategies that follow surfaces.
     target: Option<Target>,
     cutter: Cutter,
-    /// Of a drill.
+    /// The length of a drill's point.
     point: f64,
     flute_length: f64,
     allowance: f64,
@@ -33,7 +33,7 @@ pub(crate) struct Recipe {
     stock: Stock,
     tolerance: Tolerance,
     heights: [f64; 2],
-    /// Of as much of the model as the tool can come near.
+    /// A hash of as much of the model as the tool can come near.
     digest: u128,
 }
 
@@ -120,7 +120,7 @@ impl Recipe {
         self.target.as_ref().filter(|_| is_outside)?.figure.as_ref()
     }
 
-    /// Those of a drawing that this operation must not cut.
+    /// The walls of a drawing that this operation must not cut.
     pub(crate) fn walls(&self) -> Option<Arc<Model>> {
         let (heights, sag) =
             ([self.stock.bounds().min.z - 1.0, self.heights[0]], 0.5 * self.tolerance.outline());
@@ -130,7 +130,7 @@ impl Recipe {
 
 const NO_FACE: &str = "this tool reaches none of the faces";
 
-/// Roughing and finishing stop at the model's foot, since the stock below that is there to be gripped.
+/// The tool's lowest height. Roughing and finishing stop at the model's foot, as the stock below is to be gripped.
 fn lowest(operation: &Operation, cutter: &Cutter, scene: &Scene) -> Result<f64, Diagnostic> {
     let (foot, bottom) = (scene.model.bounds.min.z, scene.stock.bounds().min.z);
     match (&operation.strategy, operation.overcut) {
@@ -148,7 +148,7 @@ fn lowest(operation: &Operation, cutter: &Cutter, scene: &Scene) -> Result<f64, 
     }
 }
 
-/// Whether it must know what is inside a contour.
+/// Whether a strategy must know what is inside a contour.
 pub(crate) fn has_sides(strategy: &Strategy) -> bool {
     !matches!(strategy, Strategy::Drill(_) | Strategy::Profile(Profile { side: Side::On, .. }))
 }
@@ -171,7 +171,7 @@ fn figure(
     Ok(selection.figure)
 }
 
-/// In plan, or `None` if that may be anywhere.
+/// The box in plan that the tool can come near, or `None` if that may be anywhere.
 fn reach(strategy: &Strategy, work: &Work) -> Option<Bounds> {
     let (Strategy::Planar { finishing, .. } | Strategy::Iso(finishing, Iso { lean: None, .. })) = strategy
     else {

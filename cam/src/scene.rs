@@ -20,12 +20,12 @@ const WALL: f64 = 1e-7;
 pub(crate) struct Tolerance(pub(crate) f64);
 
 impl Tolerance {
-    /// From the mesh to the exact surfaces.
+    /// How far the mesh may be from the exact surfaces.
     pub(crate) fn mesh(self) -> f64 {
         0.3 * self.0
     }
 
-    /// From a contour's chords to its curves.
+    /// How far a contour's chords may be from its curves.
     pub(crate) fn outline(self) -> f64 {
         0.1 * self.0
     }
@@ -35,12 +35,12 @@ impl Tolerance {
         0.1 * self.0
     }
 
-    /// From a polyline of stations to the curve that it stands for.
+    /// How far a polyline of stations may be from the curve that it stands for.
     pub(crate) fn chord(self) -> f64 {
         0.2 * self.0
     }
 
-    /// From a NURBS to that polyline.
+    /// How far a fitted NURBS may be from its polyline.
     pub(crate) fn fit(self) -> f64 {
         0.3 * self.0
     }
@@ -50,13 +50,13 @@ impl Tolerance {
 pub(crate) struct Sheet {
     pub(crate) drawing: Drawing,
     pub(crate) height: f64,
-    /// Of its stock, without what is under that.
+    /// The height of the stock's own bottom, without what is under it.
     pub(crate) underside: f64,
 }
 
 /// The model and its stock, in job coordinates.
 pub(crate) struct Scene {
-    /// Empty if there is a sheet.
+    /// The solid, which is empty if there is a sheet.
     pub(crate) model: Arc<Model>,
     pub(crate) sheet: Option<Sheet>,
     pub(crate) stock: Stock,
@@ -86,7 +86,7 @@ impl Scene {
         Self { sheet, ..self }
     }
 
-    /// Enough for an upright tool.
+    /// The dropper over just those triangles that an upright tool can rest on.
     pub(crate) fn upright(&self) -> &Dropper {
         let counts = |triangle| !self.model.is_closed || self.faces_up(triangle);
         self.from_above.get_or_init(|| Dropper::new(&self.model.mesh, counts))
@@ -118,7 +118,7 @@ impl Scene {
         self.stock.bounds().max.z.max(self.model.bounds.max.z)
     }
 
-    /// Of the part. Any stock below that is taken for a spoilboard, which holds nothing.
+    /// The height of the part's underside. Any stock below that is taken for a spoilboard, which holds nothing.
     pub(crate) fn underside(&self) -> f64 {
         let of_solid = self.model.bounds.min.z.max(self.stock.bounds().min.z);
         self.sheet.as_ref().map_or(of_solid, |sheet| sheet.underside)
@@ -134,7 +134,7 @@ impl Scene {
 #[derive(Clone, Copy)]
 pub(crate) struct Work<'a> {
     pub(crate) scene: &'a Scene,
-    /// With the allowance.
+    /// The cutter, grown by the allowance.
     pub(crate) cutter: Cutter,
     pub(crate) allowance: f64,
     /// How far an upright tool stays off walls, from one radius above its tip upwards.
@@ -154,17 +154,17 @@ impl<'a> Work<'a> {
         }
     }
 
-    /// Without the allowance.
+    /// The cutter without the allowance.
     pub(crate) fn bare_cutter(&self) -> Cutter {
         self.cutter.grown(-self.allowance)
     }
 
-    /// That part of the tool with its gap, if it has one.
+    /// The tool's shank, widened by the gap that it keeps from walls, if it keeps one.
     pub(crate) fn shank(&self) -> Option<Cutter> {
         (self.wall_gap > 0.0).then_some(Cutter { radius: self.cutter.radius + self.wall_gap, corner: 0.0 })
     }
 
-    /// The tip stays above this, with the allowance.
+    /// The lowest height for the tip of the cutter that is grown by the allowance.
     pub(crate) fn floor(&self) -> f64 {
         self.lowest - self.allowance
     }
@@ -195,7 +195,7 @@ impl<'a> Work<'a> {
     }
 }
 
-/// Outwards, or upwards where the model has no inside. Zero if the triangle is a line.
+/// A triangle's unit normal: outwards, or upwards where the model has no inside. Zero if the triangle is a line.
 pub(crate) fn upward_normal(model: &Model, triangle: usize) -> Vec3 {
     let normal = model.mesh.area_vector(triangle).try_normalize(0.0).unwrap_or_default();
     if model.is_closed || normal.z >= 0.0 { normal } else { -normal }

@@ -18,7 +18,7 @@ const USUAL_METRES_A_MINUTE: f64 = 150.0;
 const USUAL_DRILLING_METRES_A_MINUTE: f64 = 50.0;
 const USUAL_MOST_RPM: f64 = 10_000.0;
 
-/// For each of the job's tools. Of several that the operations use, each needs one.
+/// The number that each of the job's tools is called by. If the operations use several, each needs one.
 pub(crate) fn tool_numbers(job: &Plan) -> Vec<Option<ToolNumber>> {
     let changes = job.operations.windows(2).any(|pair| pair[0].tool != pair[1].tool);
     let mut free = (1..).filter(|&number| job.tools.iter().all(|tool| tool.number != number));
@@ -87,7 +87,7 @@ pub(crate) fn write(job: &Plan, paths: &[Arc<ToolPath>], safe_height: f64) -> Sc
     Script { digest: digest(&cues, job), work_offset: job.work_offset, safe_height, cues }
 }
 
-/// Of where the tool goes, and which it is. A job whose feeds or speeds were mended can still be resumed.
+/// Hashes where the tool goes, and which it is. A job whose feeds or speeds were mended can still be resumed.
 fn digest(cues: &[(Source, Cue)], job: &Plan) -> String {
     let mut hash = Xxh3::new();
     hash.update(format!("{:?}", job.work_offset).as_bytes());

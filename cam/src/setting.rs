@@ -15,7 +15,7 @@ use crate::scene::Sheet;
 /// A drawing's stock has room for the cut and its leads, and something beyond them for tabs to hold on to.
 const SHEET_MARGIN_RADII: f64 = 4.0;
 
-/// Few machines reach so far.
+/// The distance from the datum at which a drawing gets a warning. Few machines reach so far.
 const FAR_MM: f64 = 1000.0;
 
 pub(crate) fn set_up_model(

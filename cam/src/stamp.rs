@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Stamp {
     path: PathBuf,
-    /// Unlike the time of the last write, that of the inode's last change cannot be set back.
+    /// The inode, the size and the time of the inode's last change, which unlike that of a write cannot be set back.
     state: Option<(u64, u64, i64, i64)>,
 }
 

@@ -11,12 +11,12 @@ pub(crate) struct Target {
     pub(crate) figure: Option<Figure>,
     /// The height of the drawing, or of the solid's top.
     pub(crate) top: f64,
-    /// Of the part. What lies below is a spoilboard.
+    /// The height of the part's underside. What lies below is a spoilboard.
     pub(crate) underside: f64,
     pub(crate) depth: Option<f64>,
-    /// By their places in the model, rising. `None` for all.
+    /// The chosen faces, by their places in the model, rising, or `None` for all.
     pub(crate) faces: Option<Vec<u32>>,
-    /// Of single faces: Ra in micrometres.
+    /// The roughness Ra of single faces, in micrometres.
     pub(crate) roughnesses: Vec<(u32, f64)>,
 }
 

@@ -7,7 +7,7 @@ use crate::plan::ModelFile;
 
 const INCH_MM: f64 = 25.4;
 
-/// Tells what the choice comes to. `size` is in the file's own numbers, and has no height for a drawing.
+/// Reports a file that states no units. `size` is in the file's own numbers, and has no height for a drawing.
 pub(crate) fn unsettled(ModelFile { path, place, .. }: &ModelFile, size: Vec3) -> Diagnostic {
     let sides = if size.z == 0.0 { &size.as_slice()[..2] } else { size.as_slice() };
     let in_mm = |unit: f64| {

@@ -26,13 +26,13 @@ const GRID_REACH_MM: f64 = 10_000.0;
 pub(crate) struct Area(IntShapes<i32>);
 
 impl Area {
-    /// Outlines run counter-clockwise, and their holes clockwise. They may overlap.
+    /// Makes an area of polygons that may overlap. Outlines run counter-clockwise, and their holes clockwise.
     pub(crate) fn of(polygons: &[Vec<Vec2>]) -> Self {
         Self::unmerged(polygons).combined(&Self(Vec::new()), OverlayRule::Subject)
     }
 
-    /// Of polygons that mostly meet edge to edge. Such edges cancel before anything is merged. A clockwise one counts
-    /// only if `is_two_sided`.
+    /// Makes an area of polygons that mostly meet edge to edge. Such edges cancel before anything is merged. A
+    /// clockwise polygon counts only if `is_two_sided`.
     pub(crate) fn of_tiles(tiles: impl IntoIterator<Item = Vec<Vec2>>, is_two_sided: bool) -> Self {
         let mut onward: BTreeMap<[i32; 2], Vec<[i32; 2]>> = BTreeMap::new();
         for tile in tiles {
@@ -88,7 +88,7 @@ impl Area {
         self.0.into_iter().map(|shape| Self(vec![shape]))
     }
 
-    /// Closed, with the area on their left.
+    /// The closed outlines, with the area on their left.
     pub(crate) fn outlines(&self) -> Vec<Track> {
         let place = |point: &IntPoint<i32>| Vec2::new(point.x.into(), point.y.into()) * GRID_MM;
         self.0.iter().flatten().map(|contour| Track::closed(contour.iter().map(place).collect())).collect()
@@ -98,12 +98,12 @@ impl Area {
         Walls(self.outlines())
     }
 
-    /// That of its widest part.
+    /// The longer side of the box round the area's widest part.
     pub(crate) fn span(&self) -> f64 {
         self.outlines().iter().map(Track::span).fold(0.0, f64::max)
     }
 
-    /// In square millimetres.
+    /// The area in square millimetres.
     pub(crate) fn size(&self) -> f64 {
         let doubled = |outline: &Track| {
             let points = outline.points();
@@ -112,7 +112,7 @@ impl Area {
         0.5 * self.outlines().iter().map(doubled).sum::<f64>()
     }
 
-    /// In the plane Z = 0.
+    /// The bounding box, in the plane Z = 0.
     pub(crate) fn bounds(&self) -> Bounds {
         Bounds::of(
             self.0
@@ -123,12 +123,12 @@ impl Area {
         )
     }
 
-    /// With every crack closed that is up to twice `margin` wide.
+    /// The area with every crack closed that is up to twice `margin` wide.
     pub(crate) fn healed(&self, margin: f64) -> Self {
         self.with(&self.grown(margin, GRID_MM).grown(-margin - 2.0 * GRID_MM, GRID_MM))
     }
 
-    /// With its holes closed.
+    /// The area with its holes closed.
     pub(crate) fn filled(&self) -> Self {
         Self(self.0.iter().map(|shape| shape.iter().take(1).cloned().collect()).collect())
             .with(&Self::default())
@@ -146,12 +146,12 @@ impl Area {
         self.combined(other, OverlayRule::Difference)
     }
 
-    /// The polygons are as for [`of`](Self::of).
+    /// Subtracts polygons, which are given as for [`of`](Self::of).
     pub(crate) fn without_polygons(&self, polygons: &[Vec<Vec2>]) -> Self {
         self.without(&Self::merged(polygons, &Self::unmerged))
     }
 
-    /// A negative margin shrinks it.
+    /// The area grown by `margin`. A negative margin shrinks it.
     pub(crate) fn grown(&self, margin: f64, sag: f64) -> Self {
         let rule = if margin < 0.0 { OverlayRule::Difference } else { OverlayRule::Union };
         self.combined(&Self::around(&self.outlines(), margin.abs(), sag), rule)
@@ -162,7 +162,7 @@ impl Area {
         Self::merged(tracks, &|few| Self::around(few, distance, sag))
     }
 
-    /// Half by half, since the crossings of many that overlap are mostly buried, and slow to find.
+    /// Unites the items' areas half by half, since the crossings of many overlaps are mostly buried, and slow to find.
     fn merged<T: Sync>(items: &[T], area_of: &(impl Fn(&[T]) -> Self + Sync)) -> Self {
         if items.len() <= 2 {
             return area_of(items);
@@ -191,14 +191,14 @@ pub(crate) fn expect_on_grid(bounds: &Bounds) -> Result<(), String> {
     }
 }
 
-/// Counter-clockwise, and up to `sag` inside the true one.
+/// A counter-clockwise polygon, up to `sag` inside the true circle.
 pub(crate) fn circle(center: Vec2, radius: f64, sag: f64) -> Vec<Vec2> {
     let count = (std::f64::consts::TAU / chord_angle(radius, sag)).ceil();
     let angles = (0..count as usize).map(|index| std::f64::consts::TAU * index as f64 / count);
     angles.map(|angle| center + Vec2::new(angle.cos(), angle.sin()) * radius).collect()
 }
 
-/// In radians, and never so large that the fit would see corners.
+/// The angle in radians of a chord with this sag, but never so large that the fit would see corners.
 fn chord_angle(radius: f64, sag: f64) -> f64 {
     (8.0 * sag / radius).sqrt().min(0.25)
 }

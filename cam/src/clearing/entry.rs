@@ -9,7 +9,7 @@ use crate::drop::Vec2;
 /// A link lands this many times its gap further along a ring, so that it turns gently.
 const LINK_SLANT: f64 = 2.0;
 
-/// At so many places a closed pass is searched for a way in.
+/// The number of places at which a closed pass is searched for a way in.
 const PROBES: u32 = 32;
 
 /// Of two ways in, one that saves this much travel may cut one more of length.
@@ -32,7 +32,7 @@ pub(super) struct Entries<'a> {
 }
 
 impl Entries<'_> {
-    /// A short one that keeps within the walls.
+    /// Finds a short link from `from` on to the pass that keeps within the walls.
     pub(super) fn link(&self, from: Vec2, pass: &Track) -> Option<Link> {
         let (along, gap) = approach(from, pass);
         let slant = if pass.is_closed() { (LINK_SLANT * gap).min(0.25 * pass.length()) } else { 0.0 };
@@ -40,7 +40,7 @@ impl Entries<'_> {
         [along + slant, along].into_iter().find(is_fit).map(|along| Link { from, along })
     }
 
-    /// One from any of the tracks, with a liking for those that start near `tool`.
+    /// Finds a link from any of the tracks, preferring those that start near `tool`.
     pub(super) fn link_from(&self, tracks: &[Track], pass: &Track, tool: Vec2) -> Option<Link> {
         let count = if pass.is_closed() { PROBES } else { 1 };
         let mut starts: Vec<(f64, Vec2)> = probes(pass, count)
@@ -102,7 +102,7 @@ impl Entries<'_> {
         2.0 * self.clearing.step_over.max(self.clearing.cutter.radius) + AIR_GAP_MM
     }
 
-    /// Its ends may lie on a wall.
+    /// Whether a straight move keeps within the walls. Its ends may lie on one.
     fn is_open(&self, from: Vec2, to: Vec2) -> bool {
         let trim = 0.25 * self.clearing.fit;
         let Some(way) = (to - from).try_normalize(2.0 * trim) else { return true };

@@ -12,7 +12,7 @@ use crate::drop::Vec2;
 use crate::route::{Pace, ToolPath};
 use crate::scene::Work;
 
-/// Beyond these, planning would take minutes and the cut weeks.
+/// The limits on the size of a clearing. Beyond these, planning would take minutes and the cut weeks.
 pub(crate) const MOST_LEVELS: f64 = 5000.0;
 const MOST_RINGS_PER_LEVEL: f64 = 1000.0;
 const MOST_RINGS: f64 = 100_000.0;
@@ -29,7 +29,7 @@ pub struct Steps {
     pub step_over: f64,
     /// The steepest entry, in degrees.
     pub ramp_angle: f64,
-    /// Climb milling with a clockwise spindle, or else conventional.
+    /// Whether to climb mill with a clockwise spindle. Otherwise the cut is conventional.
     pub climbs: bool,
 }
 
@@ -37,7 +37,7 @@ pub struct Steps {
 pub(crate) type Rooms = Vec<(usize, Area)>;
 
 pub(crate) struct Level {
-    /// Of the tip.
+    /// The height of the tool's tip.
     pub(crate) height: f64,
     pub(crate) rooms: Rooms,
 }
@@ -46,12 +46,12 @@ pub(crate) struct Cleared {
     pub(crate) path: ToolPath,
     /// The rooms that were cut, each as its level's place and its own.
     pub(crate) done: Vec<[usize; 2]>,
-    /// Where there was no room for a ramp.
+    /// The places left uncut because there was no room for a ramp.
     pub(crate) left: Vec<Vec3>,
 }
 
 impl Steps {
-    /// `least_ramp` is in radii.
+    /// The settings for clearing with this work's tool. `least_ramp` is in radii.
     pub(crate) fn clearing(&self, work: &Work, fit: f64, least_ramp: f64) -> Clearing {
         let cutter = work.bare_cutter();
         Clearing {
@@ -67,7 +67,7 @@ impl Steps {
         }
     }
 
-    /// For clearing all of `bounds`.
+    /// Refuses steps with which clearing all of `bounds` would take too many levels or rings, or too long a ramp.
     pub(crate) fn refuse_runaway(&self, work: &Work, bounds: &Bounds) -> Result<(), String> {
         let (size, cutter) = (bounds.size(), work.bare_cutter());
         let (levels, width) = ((size.z / self.step_down).ceil(), size.xy().max() + 2.0 * cutter.radius);
@@ -86,8 +86,8 @@ impl Steps {
     }
 }
 
-/// From below `top` down through the falling `stops`, and evenly spread between them. Stops that are not `apart`
-/// count as one.
+/// The heights of the levels: from below `top` down through the falling `stops`, and evenly spread between them. Stops
+/// that are not `apart` count as one.
 pub(crate) fn heights(
     mut top: f64,
     stops: impl IntoIterator<Item = f64>,
@@ -106,7 +106,7 @@ pub(crate) fn heights(
     heights
 }
 
-/// Holds the stock, and the air in which a tool may come down beside it.
+/// The box that holds the stock, and the air in which a tool may come down beside it.
 pub(crate) fn frame(work: &Work) -> Bounds {
     work.scene.stock.bounds().grown(work.bare_cutter().radius + 2.0 * AIR_GAP_MM)
 }
@@ -131,7 +131,7 @@ pub(crate) fn blank_at(work: &Work, clearing: &Clearing, height: f64) -> Area {
     stock.grown(clearing.cutter.radius, clearing.sag())
 }
 
-/// Depth first, so that each pocket is finished before the next. There is a layer for each room.
+/// Cuts the rooms depth first, so that each pocket is finished before the next. There is a layer for each room.
 pub(crate) fn clear(work: Work, clearing: Clearing, levels: &[Level], layers: &[Vec<Layer>]) -> Cleared {
     let (mut tour, mut done, mut left) = (Tour::new(work, clearing), Vec::new(), Vec::new());
     let under = |level: usize, above: usize| -> Vec<usize> {

@@ -1,4 +1,4 @@
-//! From the area in which a tool's axis may move on one level, to rings, links and ramps.
+//! Turns the area in which a tool's axis may move on one level into rings, links and ramps.
 
 mod area;
 mod entry;
@@ -36,7 +36,7 @@ const RIDGE_SHARE: f64 = 0.866;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Clearing {
-    /// Without any allowance.
+    /// The cutter, without any allowance.
     pub(crate) cutter: Cutter,
     pub(crate) step_over: f64,
     /// The steepest entry, in degrees.
@@ -48,7 +48,7 @@ pub(crate) struct Clearing {
     pub(crate) least_ramp: f64,
     /// What the ring along the walls takes off, if that is less than a step.
     pub(crate) skin: Option<f64>,
-    /// Of that ring, and of the others.
+    /// The pace of the ring along the walls. The others go at `floor_pace`.
     pub(crate) wall_pace: Pace,
     pub(crate) floor_pace: Pace,
 }
@@ -56,7 +56,7 @@ pub(crate) struct Clearing {
 /// All that is cut of one connected area on one level.
 #[derive(Clone)]
 pub(crate) struct Layer {
-    /// Of the tip.
+    /// The height of the tool's tip.
     height: f64,
     wall_pace: Pace,
     floor_pace: Pace,
@@ -65,7 +65,7 @@ pub(crate) struct Layer {
     air: Vec<Track>,
     /// Rings that follow the stock's outline inwards, until the model is in their way.
     peels: Vec<Track>,
-    /// Those that follow the model.
+    /// The rings that follow the model.
     rings: Vec<Ring>,
 }
 
@@ -76,7 +76,7 @@ impl Layer {
 }
 
 impl Clearing {
-    /// One for each room, which is a connected area where the tool's axis may be. Outside `stock`, which is
+    /// Plans a layer for each room, which is a connected area where the tool's axis may be. Outside `stock`, which is
     /// convex, the tool touches nothing.
     pub(crate) fn layers(&self, rooms: &[&Area], stock: Area, height: f64) -> Vec<Layer> {
         let (air, blank) = (stock.grown(AIR_GAP_MM, self.sag()).outlines(), Blank::new(self, stock));
@@ -95,7 +95,7 @@ impl Clearing {
         rooms.par_iter().map(layer).collect()
     }
 
-    /// With rings so close that their ridges are no higher than `scallop`.
+    /// The same clearing, with rings so close that their ridges are no higher than `scallop`.
     pub(crate) fn with_ridges_within(self, scallop: f64) -> Self {
         let (corner, height) = (self.cutter.corner, scallop.min(self.cutter.corner));
         let cover = self.cutter.flat() + (height * (2.0 * corner - height)).sqrt();
@@ -106,7 +106,7 @@ impl Clearing {
         }
     }
 
-    /// No place in a cleared area is further from the nearest ring.
+    /// The furthest that any place in a cleared area is from the nearest ring.
     fn cover(&self) -> f64 {
         let (flat, corner) = (self.cutter.flat(), self.cutter.corner);
         let wanted = (CORNER_SHARE * self.step_over).clamp(flat, flat + RIDGE_SHARE * corner);
@@ -126,7 +126,7 @@ impl Clearing {
         (0.25 * self.fit).min(0.05 * self.step_over)
     }
 
-    /// Less than this is taken for an error of rounding.
+    /// The length below which a difference is taken for an error of rounding.
     fn rounding(&self) -> f64 {
         (0.125 * self.sag()).max(2.0 * GRID_MM)
     }

@@ -19,7 +19,7 @@ const ROUNDINGS: f64 = 4.0;
 /// The edge of one connected area.
 #[derive(Clone)]
 pub(super) struct Ring {
-    /// In the direction of the cut. They are open where they leave the stock.
+    /// The ring's passes, in the direction of the cut. They are open where they leave the stock.
     pub(super) passes: Vec<Track>,
     pub(super) inner: Vec<Ring>,
 }
@@ -33,7 +33,7 @@ pub(super) struct Blank<'a> {
     core: OnceLock<Area>,
 }
 
-/// A clockwise cutter climbs when the material is on its right.
+/// The track, reversed unless `is_forwards`. A clockwise cutter climbs when the material is on its right.
 pub(super) fn directed(track: Track, is_forwards: bool) -> Track {
     if is_forwards { track } else { track.reversed() }
 }
@@ -70,7 +70,7 @@ impl<'a> Blank<'a> {
         next.filter(|next| holds_model(&next.walls()))
     }
 
-    /// With a `skin`, the second ring is that close to the first.
+    /// Plans the nested rings that clear `area`. With a `skin`, the second ring is that close to the first.
     fn rings(&self, area: Area, skin: Option<f64>) -> Vec<Ring> {
         let ring = |part: Area| {
             let passes = self.passes(&part);

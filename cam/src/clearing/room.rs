@@ -23,7 +23,7 @@ const NARROWINGS: [f64; 5] = [0.0, 1.0 / 32.0, 1.0 / 8.0, 1.0 / 2.0, 15.0 / 16.0
 /// The share of the job's tolerance by which the room may lie in a shadow.
 const SLACK_SHARE: f64 = 0.1;
 
-/// Fewer are not worth a thread's while.
+/// The strokes that one task tests. Fewer are not worth a thread's while.
 const STROKES_PER_TASK: usize = 64;
 
 type Stroke = [Vec2; 2];
@@ -31,7 +31,7 @@ type Stroke = [Vec2; 2];
 #[derive(Default)]
 struct Findings {
     free: Vec<Stroke>,
-    /// With their triangles.
+    /// The shadows to take out of the room, each with its triangle.
     shadows: Vec<(usize, Vec<Vec2>)>,
 }
 
@@ -39,14 +39,14 @@ pub(crate) struct Carver<'a> {
     work: Work<'a>,
     fit: f64,
     slack: f64,
-    /// Wider than the work's by as much as the fit is coarser than the job's.
+    /// The work's cutter, widened by as much as the fit is coarser than the job's.
     cutter: Cutter,
     /// The mesh's points, from the highest.
     peaks: Vec<Vec3>,
 }
 
 impl<'a> Carver<'a> {
-    /// Curves that are within `fit` of a room will keep the job's tolerance.
+    /// Makes a carver such that curves within `fit` of its rooms keep the job's tolerance.
     pub(crate) fn new(work: Work<'a>, fit: f64) -> Self {
         let tolerance = work.scene.tolerance;
         let radius = work.cutter.radius + (1.25 * (fit - tolerance.fit())).max(0.0);
@@ -58,7 +58,7 @@ impl<'a> Carver<'a> {
         Self { work, fit, slack: SLACK_SHARE * tolerance.0, cutter: Cutter { radius, ..work.cutter }, peaks }
     }
 
-    /// For a cut to size, which also goes along a slot that is just as wide as the tool.
+    /// Makes a carver for a cut to size, which also goes along a slot that is just as wide as the tool.
     pub(crate) fn snug(work: Work<'a>) -> Self {
         let squeeze = work.scene.tolerance.squeeze();
         let radius = work.cutter.radius - 2.0 * squeeze;
@@ -99,7 +99,7 @@ impl<'a> Carver<'a> {
         }
     }
 
-    /// A stroke that the last shadow will take away is passed over, as overlapping shadows are slow to merge.
+    /// Tests strokes for obstacles, but not those that the last shadow covers, as overlapping ones are slow to merge.
     fn test(&self, strokes: &[Stroke], height: f64) -> Findings {
         // With a margin, so that a shadow settles its neighbours' too.
         let wider = Cutter { radius: self.cutter.radius + self.fit, ..self.cutter };
@@ -119,13 +119,13 @@ impl<'a> Carver<'a> {
         findings
     }
 
-    /// Into strokes of a radius or less, each of which names one triangle.
+    /// Divides an edge into strokes of a radius or less, each of which names one triangle.
     fn divided(&self, from: Vec2, to: Vec2) -> impl Iterator<Item = Stroke> {
         let count = ((to - from).norm() / self.cutter.radius).ceil();
         (0..count as usize).map(move |index| [index, index + 1].map(|end| from.lerp(&to, end as f64 / count)))
     }
 
-    /// Removes and gives the first in each square of a radius. Its shadow will cover most of the others.
+    /// Removes and gives the first peak in each square of a radius. Its shadow will cover most of the others.
     fn take_spread(&self, peaks: &mut Vec<Vec2>) -> Vec<Vec2> {
         let mut squares = HashSet::new();
         peaks

@@ -29,7 +29,7 @@ struct Visit<'t, 'a> {
     level: Entries<'t>,
     /// The area that is open over this one.
     overhead: Entries<'t>,
-    /// No material stands higher in that area.
+    /// The greatest height at which material stands in the area overhead.
     surface: f64,
     /// Where the tool can come down to the level and cut nothing.
     open: Vec<Track>,
@@ -48,8 +48,8 @@ impl<'a> Tour<'a> {
         layer.walls.0.iter().map(|wall| approach(self.place(), wall).1).fold(f64::INFINITY, f64::min)
     }
 
-    /// `above` is the cleared layer that this one lies under, unless it lies under the stock's top. An error gives
-    /// the place of a layer that has no room for a ramp.
+    /// Cuts one layer. `above` is the cleared layer that it lies under, unless it lies under the stock's top. An error
+    /// gives the place of a layer that has no room for a ramp.
     pub(crate) fn clear(&mut self, layer: &Layer, above: Option<&Layer>) -> Result<(), Vec2> {
         let clearing = self.clearing;
         let stock_top = self.work.scene.stock.bounds().max.z - self.work.allowance;

@@ -7,11 +7,11 @@ use crate::route::outline;
 
 const EDGES_PER_BOX: usize = 16;
 
-/// Two points or more. A closed one ends on its first.
+/// A polyline of two points or more. A closed one ends on its first.
 #[derive(Clone, Debug)]
 pub(crate) struct Track {
     points: Vec<Vec2>,
-    /// From the start to each point.
+    /// The length from the start to each point.
     lengths: Vec<f64>,
     boxes: Vec<Bounds>,
     bounds: Bounds,
@@ -141,7 +141,7 @@ impl Walls {
         self.clearance(from, to, margin) == margin
     }
 
-    /// How far a straight move keeps from them, up to `limit`. Zero unless it is inside.
+    /// How far a straight move keeps from the walls, up to `limit`. It is zero unless the move is inside them.
     pub(crate) fn clearance(&self, from: Vec2, to: Vec2, limit: f64) -> f64 {
         if !self.enclose(from) {
             return 0.0;

@@ -23,13 +23,13 @@ pub struct Dropper(Tree);
 pub struct Contact {
     pub tip: Vec3,
     pub point: Vec3,
-    /// From that point into the cutter. On an edge it is not the triangle's.
+    /// The normal from `point` into the cutter. On an edge it is not the triangle's.
     pub normal: Vec3,
     pub triangle: usize,
 }
 
 impl Dropper {
-    /// Over the triangles that `counts` accepts.
+    /// Makes a dropper over the triangles that `counts` accepts.
     pub fn new(mesh: &Mesh, counts: impl Fn(usize) -> bool) -> Self {
         let indices = (0..mesh.triangles.len()).filter(|&index| counts(index));
         Self(Tree::new(

@@ -12,13 +12,13 @@ pub(super) struct Triangle {
 
 pub(super) struct Tree {
     triangles: Vec<Triangle>,
-    /// The children of node `i` are `2 i + 1` and `2 i + 2`, and each has half of its triangles.
+    /// Each node's box. The children of node `i` are `2 i + 1` and `2 i + 2`, and each has half of its triangles.
     boxes: Vec<Bounds>,
 }
 
 /// A search for the triangle that scores highest.
 pub(super) trait Search {
-    /// No triangle in the box scores higher.
+    /// An upper bound on the score of any triangle in the box.
     fn promise(&self, bounds: &Bounds) -> f64;
     fn best(&self) -> f64;
     fn offer(&mut self, triangle: &Triangle);

@@ -3,7 +3,7 @@
 use dmac_config::Cutter;
 use dmac_geometry::Vec3;
 
-/// The height is then right to a part in 1e9 of the edge's rise under the cutter.
+/// The halvings that make a height right to a part in 1e9 of the edge's rise under the cutter.
 const HALVINGS: u32 = 32;
 
 /// Below this sine a triangle is a line, or its plane is vertical, and only its edges count.
@@ -23,7 +23,7 @@ pub(super) fn rise(cutter: &Cutter, square: f64) -> f64 {
     cutter.corner - (cutter.corner * cutter.corner - outward_square).max(0.0).sqrt()
 }
 
-/// `None` unless the tip rests above `floor`.
+/// Where the cutter rests on a triangle, or `None` unless the tip rests above `floor`.
 pub(super) fn rest_on(cutter: &Cutter, [a, b, c]: &[Vec3; 3], floor: f64) -> Option<Rest> {
     let edges = [(a, b), (b, c), (c, a)];
     // No triangle holds the cutter higher than its plane does.
@@ -55,8 +55,8 @@ fn rest_on_plane(cutter: &Cutter, origin: &Vec3, first: &Vec3, second: &Vec3) ->
     Some(Rest { height: z - cutter.corner * (1.0 - normal.z), point: place.push(z), normal })
 }
 
-/// The height at which each point of an edge would hold the cutter is concave along it. So the best point of the
-/// endless line, moved to the nearer end if it lies beyond one, is the best of the edge.
+/// Where the cutter rests on an edge. The height at which each point would hold it is concave along the edge. So the
+/// best point of the endless line, moved to the nearer end if it lies beyond one, is the best of the edge.
 fn rest_on_edge(cutter: &Cutter, from: &Vec3, to: &Vec3, floor: f64) -> Option<Rest> {
     let (low, high) = if from.z <= to.z { (from, to) } else { (to, from) };
     if high.z <= floor {

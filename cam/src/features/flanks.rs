@@ -49,7 +49,7 @@ impl Flanks {
         Self { index: SpanIndex::new(spans), flanks }
     }
 
-    /// Those within `reach` of a place, that have some of their height between `low` and `high`.
+    /// The walls within `reach` of a place that have some of their height between `low` and `high`.
     pub(crate) fn near(&self, place: Vec2, reach: f64, [low, high]: [f64; 2]) -> impl Iterator<Item = Flank> {
         let near = self.index.within(place, reach).map(|near| self.flanks[near.index]);
         near.filter(move |flank| flank.heights[1] > low && flank.heights[0] < high)

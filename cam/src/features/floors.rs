@@ -8,7 +8,7 @@ use super::plan::{in_plan, silhouette};
 use crate::clearing::Area;
 use crate::scene::upward_normal;
 
-/// In square millimetres. A curved face may have a level triangle or two by chance.
+/// The least area of a floor, in square millimetres. A curved face may have a level triangle or two by chance.
 const LEAST_FLOOR: f64 = 0.25;
 
 /// The triangles at one height.
@@ -21,11 +21,11 @@ pub(crate) struct Flat {
 pub(crate) struct Floor {
     pub(crate) height: f64,
     pub(crate) area: Area,
-    /// By their places in the model, rising.
+    /// The floor's faces, by their places in the model, rising.
     pub(crate) faces: Vec<u32>,
 }
 
-/// From the highest. Heights within `level` are one.
+/// Finds the model's flats, from the highest. Heights within `level` count as one.
 pub(crate) fn flats(model: &Model, level: f64) -> Vec<Flat> {
     let facet = |triangle: usize| {
         let Bounds { min, max } = Bounds::of(model.mesh.corners(triangle));
@@ -42,7 +42,7 @@ pub(crate) fn flats(model: &Model, level: f64) -> Vec<Flat> {
     flats
 }
 
-/// All but the model's top, from the highest.
+/// Finds the model's floors, from the highest. Its top is not one.
 pub(crate) fn floors(model: &Model, level: f64) -> Vec<Floor> {
     let size = |flat: &Flat| {
         flat.triangles.iter().map(|&triangle| model.mesh.area_vector(triangle).norm()).sum::<f64>()

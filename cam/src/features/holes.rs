@@ -19,13 +19,13 @@ const LOOKOUT: f64 = 0.9;
 pub struct Hole {
     /// The middle of the end that is open. If both or neither are, it is the upper one.
     pub mouth: Vec3,
-    /// Of unit length, out of the mouth.
+    /// The unit vector along the hole, out of the mouth.
     pub axis: Vec3,
     pub radius: f64,
-    /// Of the cylinder, without a drill's point.
+    /// The length of the cylinder, without a drill's point.
     pub depth: f64,
     pub is_through: bool,
-    /// By their places in the model, rising.
+    /// The hole's faces, by their places in the model, rising.
     pub faces: Vec<u32>,
 }
 

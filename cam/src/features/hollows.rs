@@ -11,19 +11,19 @@ use crate::scene::upward_normal;
 /// The model is cut just under its largest flats, and at as many even steps.
 const SECTIONS: usize = 12;
 
-/// In square millimetres, and in millimetres.
+/// The least area of a hollow in square millimetres, and its least depth in millimetres.
 const LEAST_AREA: f64 = 1.0;
 const LEAST_DEPTH: f64 = 0.05;
 
 pub(crate) struct Hollow {
-    /// At the highest section that encloses it.
+    /// The hollow's area, at the highest section that encloses it.
     pub(crate) area: Area,
-    /// From its lowest point to that section.
+    /// The box from the hollow's lowest point to that section.
     pub(crate) bounds: Bounds,
 }
 
-/// Those in which none of the `floors` lies. A way right through counts as a floor. `known` has any silhouettes
-/// that have been worked out just under flats, with the flats' heights.
+/// Finds the hollows in which none of the `floors` lies. A way right through counts as a floor. `known` has any
+/// silhouettes that have been worked out just under flats, with the flats' heights.
 pub(crate) fn hollows(model: &Model, floors: &[&Floor], known: &[(f64, Area)], level: f64) -> Vec<Hollow> {
     let (Bounds { min, max }, mut rims) = (model.bounds, flats(model, level));
     rims.sort_by_key(|flat| std::cmp::Reverse(flat.triangles.len()));

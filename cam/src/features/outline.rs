@@ -16,7 +16,7 @@ const STRAIGHT_MM: f64 = 2.0;
 
 type Circle = (Vec2, f64);
 
-/// Of all that is above a height. If faces are chosen, it also tells which contours run along any of them.
+/// The contours of all that is above a height. If faces are chosen, it also tells which run along any of them.
 pub(crate) fn outline(scene: &Scene, target: &Target, height: f64) -> (Figure, Vec<bool>) {
     let (model, tolerance) = (&*scene.model, scene.tolerance);
     let (circles, flanks) = (level_circles(model), Flanks::of(model, target));

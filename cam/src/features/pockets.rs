@@ -18,13 +18,13 @@ const BESIDE_MM: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecessKind {
-    /// It has walls all round.
+    /// The recess has walls all round.
     Closed,
-    /// It is open to a side, as a step or a slot is.
+    /// The recess is open to a side, as a step or a slot is.
     Open,
-    /// It has no floor.
+    /// The recess has no floor.
     Through,
-    /// It has walls all round, and a bottom that is nowhere level.
+    /// The recess has walls all round, and a bottom that is nowhere level.
     Sloping,
 }
 
@@ -32,16 +32,16 @@ pub enum RecessKind {
 #[non_exhaustive]
 pub struct Recess {
     pub kind: RecessKind,
-    /// From its floor up to its rim.
+    /// The box from the recess's floor up to its rim.
     pub bounds: Bounds,
-    /// Of the floor, or else of the opening, in square millimetres.
+    /// The area of the floor, or else of the opening, in square millimetres.
     pub area: f64,
     pub islands: usize,
-    /// Of the floor, by their places in the model.
+    /// The floor's faces, by their places in the model.
     pub faces: Vec<u32>,
 }
 
-/// Those that can be seen from above, and are none of the `holes`. From the highest floor.
+/// Finds the pockets that can be seen from above and are none of the `holes`, from the highest floor.
 pub fn pockets(model: &Model, holes: &[Hole]) -> Vec<Recess> {
     let shift = model.bounds.center().xy().push(0.0);
     if expect_on_grid(&model.bounds).is_err() {

@@ -8,7 +8,7 @@ use super::patch::{knots, weight};
 use super::{Place, ROUGHNESS};
 use crate::drop::Vec2;
 
-/// Reads a kind of curve through its points, which has these further keys.
+/// The function that reads a kind of curve through its points, and the further keys of that kind.
 type Reader = (fn(&Table, &[Vec2]) -> Result<Nurbs>, &'static [&'static str]);
 
 pub(super) fn read(table: &Table) -> Result<Entity> {

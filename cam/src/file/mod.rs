@@ -39,7 +39,7 @@ const KEYS: &[&str] = &[
     "operation",
 ];
 
-/// Ra in micrometres.
+/// The range of a roughness Ra, in micrometres.
 const ROUGHNESS: std::ops::RangeInclusive<f64> = 0.025..=250.0;
 
 impl Place {

@@ -18,7 +18,7 @@ const PROFILE_KEYS: &[&str] = &["side", "direction", "step_down", "ramp_angle", 
 const FEED: std::ops::RangeInclusive<f64> = 0.1..=1e6;
 const USUAL_SCALLOP_MM: f64 = 0.01;
 
-/// Reads a strategy, which has these keys.
+/// The function that reads a strategy, and that strategy's keys.
 type Reader = (fn(&Table, &Cutter) -> Result<Strategy>, &'static [&'static [&'static str]]);
 
 impl Operation {

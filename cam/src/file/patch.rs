@@ -50,7 +50,7 @@ pub(super) fn weight(value: &Value) -> Result<f64> {
     value.number(1e-9..=1e9)
 }
 
-/// Clamped and even unless they are given.
+/// Reads a knot vector, or makes a clamped and even one if none is given.
 pub(super) fn knots(table: &Table, key: &'static str, degree: usize, points: usize) -> Result<Vec<f64>> {
     if let Some(value) = table.get(key) {
         return value.list("a list of numbers")?.iter().map(|knot| knot.number(COORDINATE)).collect();

@@ -8,7 +8,7 @@ use crate::plan::{Blank, Datum, Form, Holding, Place, Zero};
 
 const KEYS: &[&str] =
     &["margin", "size", "min", "max", "diameter", "length", "axis", "center", "under", "held"];
-/// So many of those give the form.
+/// How many of the first `KEYS` give the stock's form.
 const FORM_KEYS: usize = 8;
 const SIZE: std::ops::RangeInclusive<f64> = 0.01..=1e5;
 const MARGIN: std::ops::RangeInclusive<f64> = 0.0..=1e4;

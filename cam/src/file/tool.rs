@@ -21,7 +21,7 @@ const KEYS: &[&str] = &[
 const USUAL_POINT_DEGREES: f64 = 118.0;
 const SIZE: std::ops::RangeInclusive<f64> = 0.02..=1000.0;
 
-/// Those with a table of their own.
+/// Reads the tools that have a table of their own.
 pub(super) fn listed(top: &Table) -> Result<Vec<Tool>> {
     let mut tools = Vec::new();
     for table in top.each("tool")? {
@@ -35,7 +35,7 @@ pub(super) fn listed(top: &Table) -> Result<Vec<Tool>> {
     Ok(tools)
 }
 
-/// The place in `tools` of the one that an operation describes, or names by its number.
+/// The place in `tools` of the tool that an operation describes, or names by its number.
 pub(super) fn used(value: &Value, tools: &mut Vec<Tool>) -> Result<usize> {
     if let Ok(table) = value.table() {
         return add(&table, tools);
@@ -107,7 +107,7 @@ fn rating(table: &Table) -> Result<Rating> {
     })
 }
 
-/// With the length of a drill's point.
+/// Reads the shape of the tool's end, and gives the length of a drill's point with it.
 fn end(table: &Table) -> Result<(Cutter, f64)> {
     let shapes = &ToolShape::NAMES[..ToolShape::NAMES.len() - 1];
     let shape = table.require("shape", r#""ball", "flat", "bull" or "drill""#)?.choice(shapes)?;

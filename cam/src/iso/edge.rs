@@ -62,8 +62,8 @@ impl<'a> Band<'a> {
         strokes
     }
 
-    /// From the end of one row to that of the other, or `None` if the edge runs more along them than across.
-    /// Both are cut as far in as `inside`.
+    /// The strokes from the end of one row to that of the other, or `None` if the edge runs more along them than
+    /// across. Both rows are cut as far in as `inside`.
     fn across(&self, ends: [f64; 2], outward: f64, inside: f64) -> Option<Vec<Stroke>> {
         let [low, high] = [0, 1].map(|row| self.touch(ends[row], self.rows[row]));
         let (width, rate) = (aside(&low, &high.point), 0.5 * (low.tangent.norm() + high.tangent.norm()));

@@ -27,7 +27,7 @@ pub(super) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// `None` if the face has no area.
+    /// Chooses the cheapest layout of a face, or gives `None` if the face has no area.
     pub(super) fn best(
         work: Work<'a>,
         face: u32,

@@ -23,7 +23,7 @@ use crate::link;
 use crate::route::ToolPath;
 use crate::scene::Work;
 
-/// More than these would fill the memory.
+/// The limits on the size of a path. More than these would fill the memory.
 const MOST_STRIDES: f64 = 3e7;
 const MOST_ROWS: usize = 200_000;
 
@@ -31,18 +31,18 @@ const MOST_ROWS: usize = 200_000;
 pub struct Iso {
     /// The parameter that changes along a pass, u (0) or v (1), or `None` to choose for each face.
     pub along: Option<usize>,
-    /// `None` on three axes.
+    /// How the tool leans, or `None` on three axes.
     pub lean: Option<Lean>,
 }
 
 /// How the tool stands to the surface's normal, in degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lean {
-    /// Towards the direction of travel.
+    /// The lean towards the direction of travel.
     pub lead: f64,
-    /// To the left of it.
+    /// The lean to the left of the direction of travel.
     pub tilt: f64,
-    /// The tool leans no further from Z.
+    /// The furthest that the tool leans from Z.
     pub most: f64,
 }
 
@@ -82,7 +82,7 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, iso: &Iso) -> Result<ToolP
     Ok(path)
 }
 
-/// `None` if the face has too many rows.
+/// Plans the passes of one face, or gives `None` if it has too many rows.
 fn finish(sheet: &Sheet, finishing: &Finishing, headings: &[Heading]) -> Option<Finished> {
     let (rows, is_coarse) = Spacer::new(sheet, &finishing.spacing, headings).rows(MOST_ROWS)?;
     let cuts = Cuts::new(sheet, &rows, headings);
@@ -92,7 +92,7 @@ fn finish(sheet: &Sheet, finishing: &Finishing, headings: &[Heading]) -> Option<
     Some(Finished { face: sheet.index, is_coarse: is_coarse && !passes.is_empty(), passes, uncut })
 }
 
-/// Begins with the highest face and goes on to the nearest. An empty row parts each from the next.
+/// Orders the faces' passes, from the highest face on to the nearest. An empty row parts each from the next.
 fn in_turn(faces: Vec<Finished>) -> Vec<Pass> {
     let mut faces: Vec<Vec<Pass>> = faces.into_iter().map(|face| face.passes).collect();
     faces.retain(|passes| !passes.is_empty());

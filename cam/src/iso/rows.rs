@@ -18,7 +18,7 @@ const SCOUT_HALVINGS: u32 = 4;
 pub(super) struct Row {
     pub(super) y: f64,
     heading: Heading,
-    /// On the face, whether or not they are cut.
+    /// The stretches of the row that are on the face, whether or not they are cut.
     pub(super) spans: Vec<Span>,
     pub(super) strokes: Vec<Stroke>,
 }
@@ -26,7 +26,7 @@ pub(super) struct Row {
 /// All that is cut of a face.
 pub(super) struct Cuts {
     pub(super) rows: Vec<Row>,
-    /// Those along the edges, and in gaps between rows.
+    /// The strokes along the edges, and in gaps between rows.
     pub(super) others: Vec<Stroke>,
 }
 
@@ -46,7 +46,7 @@ impl Row {
 }
 
 impl Cuts {
-    /// The rows take the `headings` in turn.
+    /// Traces a face's rows, which take the `headings` in turn, and what they leave between them.
     pub(super) fn new(sheet: &Sheet, rows: &[f64], headings: &[Heading]) -> Self {
         let row = |(index, &y)| Row::new(sheet, y, headings[index % headings.len()], sheet.trim.spans(y));
         let rows: Vec<Row> = rows.par_iter().enumerate().map(row).collect();
@@ -61,7 +61,7 @@ impl Cuts {
         self.rows.iter().flat_map(|row| &row.strokes).chain(&self.others)
     }
 
-    /// From the higher end of the face down, so that the flutes go first, and last along its edges.
+    /// Orders the passes from the face's higher end down, so that the flutes go first, and last along its edges.
     pub(super) fn into_passes(mut self, sheet: &Sheet) -> Vec<Pass> {
         if is_closed(sheet) {
             self.rows.pop();
@@ -125,7 +125,7 @@ fn is_closed(sheet: &Sheet) -> bool {
     first.len() == last.len() && first.iter().zip(&last).all(is_same)
 }
 
-/// A stroke round a pole, which goes nowhere, becomes a single touch.
+/// The stations of a stroke. One round a pole, which goes nowhere, becomes a single touch.
 fn stations(sheet: &Sheet, stroke: &[Touch]) -> Vec<Station> {
     let (work, first) = (&sheet.work, stroke[0]);
     let stays =

@@ -7,7 +7,7 @@ use super::Lean;
 use super::trim::{Trim, mix, spread};
 use crate::scene::Work;
 
-/// Short of level by more than the fit can add, since no machine takes a tool that points upwards.
+/// The furthest lean: short of level by more than the fit can add, since no machine takes a tool that points upwards.
 const FLATTEST_DEGREES: f64 = 89.9;
 
 /// A wall may overhang by this sine, for rounding. The test for gouges has the last word.
@@ -68,14 +68,14 @@ impl Touch {
         self.normal.dot(&self.pose.axis) >= -OVERHANG
     }
 
-    /// No less than the way of the point, or that of a ball which rolls from here to there.
+    /// An upper bound on the way of the point, and on that of a ball which rolls from here to `other`.
     pub(super) fn distance(&self, other: &Self, radius: f64) -> f64 {
         (self.point - other.point).norm() + radius * (self.normal - other.normal).norm()
     }
 }
 
 impl<'a> Sheet<'a> {
-    /// `None` if the face has no area.
+    /// Makes the sheet of a face, or gives `None` if the face has no area.
     pub(super) fn new(work: Work<'a>, index: u32, along: usize, lean: Option<Lean>) -> Option<Self> {
         let face = &work.scene.model.faces[index as usize];
         let trim = Trim::new(face.outline(), along);
@@ -97,7 +97,7 @@ impl<'a> Sheet<'a> {
         Some(sheet)
     }
 
-    /// Whether or not the tool can be there.
+    /// How the tool would touch a place, whether or not it can be there.
     pub(super) fn touch(&self, place: Uv, heading: Heading) -> Touch {
         let at = self.face.at(self.parameters(place));
         let (normal, tangent) = (at.normal * self.side, [at.by_u, at.by_v][self.along]);

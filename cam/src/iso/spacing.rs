@@ -20,7 +20,7 @@ const PROBES: [usize; 2] = [16, 256];
 const HALVINGS: u32 = 10;
 const TRIES: u32 = 16;
 
-/// Of the spacing that the probes allow, for the places between them.
+/// The share that is used of the spacing that the probes allow, as a margin for the places between them.
 const CAUTION: f64 = 0.985;
 
 /// The share of a face's width that a row advances at least, whatever its surface does.
@@ -28,7 +28,7 @@ const LEAST_ADVANCE: f64 = 1e-7;
 
 pub(super) struct Spacer<'a> {
     sheet: &'a Sheet<'a>,
-    /// `None` if the step is given.
+    /// The scallop's height, or `None` if the step is given.
     scallop: Option<f64>,
     /// The least and the greatest distance between rows.
     limits: [f64; 2],
@@ -36,16 +36,16 @@ pub(super) struct Spacer<'a> {
     probes: usize,
 }
 
-/// From one row to the next.
+/// The step from one row to the next.
 #[derive(Clone, Copy)]
 pub(super) struct Advance {
     pub(super) by: f64,
-    /// The scallop would need closer rows than make sense.
+    /// Whether the scallop would need closer rows than make sense.
     pub(super) is_coarse: bool,
 }
 
 impl<'a> Spacer<'a> {
-    /// Rows take the `headings` in turn.
+    /// Makes a spacer for rows that take the `headings` in turn.
     pub(super) fn new(sheet: &'a Sheet<'a>, spacing: &Spacing, headings: &'a [Heading]) -> Self {
         let (work, scallop) = (&sheet.work, spacing.scallop_on(Some(sheet.index)));
         let radius = work.cutter.radius - work.allowance;
@@ -61,7 +61,7 @@ impl<'a> Spacer<'a> {
         Self { sheet, scallop, limits: [least, most], headings, probes }
     }
 
-    /// From the first to the last, and whether any two are too far apart for the scallop. `None` if there are
+    /// The rows from first to last, and whether any two are too far apart for the scallop. Gives `None` if there are
     /// more than `most`.
     pub(super) fn rows(&self, most: usize) -> Option<(Vec<f64>, bool)> {
         let [mut row, last] = self.sheet.width;
@@ -193,7 +193,7 @@ pub(super) fn holds(work: &Work, from: &Pose, way: &Vec3, on: &Touch, height: f6
     gap(&work.cutter, upright * (crest - from.tip), upright * way) <= -work.allowance
 }
 
-/// From the line of a pass to a point.
+/// The distance from the line of a pass to a point.
 pub(super) fn aside(touch: &Touch, point: &Vec3) -> f64 {
     let (way, along) = (point - touch.point, touch.tangent.try_normalize(0.0).unwrap_or_default());
     (way - along * way.dot(&along)).norm()

@@ -36,7 +36,7 @@ pub(super) fn length_of(work: &Work, range: [f64; 2], guide: impl Fn(f64) -> Tou
     touches.windows(2).map(|pair| pair[0].distance(&pair[1], work.cutter.radius)).sum()
 }
 
-/// `curve` gives `None` where the tool cannot be, and is about `length` long over `range`.
+/// Traces a `curve` into strokes. It gives `None` where the tool cannot be, and is about `length` long over `range`.
 pub(super) fn trace(
     work: &Work,
     range: [f64; 2],
@@ -70,7 +70,7 @@ impl<F: Fn(f64) -> Option<Touch>> Tracer<'_, F> {
         self.strokes.last_mut().into_iter().for_each(|stroke| stroke.push(touch));
     }
 
-    /// The last stroke ends with `from`, if the tool can be there. Halving finds both the bends and the ends.
+    /// Traces on from `from`, where the last stroke ends if the tool can be there. Halving finds both bends and ends.
     fn extend(&mut self, from: &Probe, to: &Probe) {
         let (work, at) = (self.work, middle([from.at, to.at]));
         let tolerance = work.scene.tolerance;

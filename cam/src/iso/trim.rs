@@ -9,7 +9,7 @@ pub(super) type Span = [f64; 2];
 pub(super) struct Trim(Vec<[Uv; 2]>);
 
 impl Trim {
-    /// `along` is the parameter that becomes x.
+    /// Takes the sides of `outline`. `along` is the parameter that becomes x.
     pub(super) fn new(outline: &[Vec<Uv>], along: usize) -> Self {
         let sides = outline.iter().flat_map(|ring| ring.iter().zip(ring.iter().cycle().skip(1)));
         Self(sides.map(|(from, to)| [from, to].map(|end| Uv::new(end[along], end[1 - along]))).collect())
@@ -26,7 +26,7 @@ impl Trim {
         self.0.iter().step_by(self.0.len() / count + 1).map(|[from, to]| 0.5 * (from + to))
     }
 
-    /// Quicker, and the same between these two rows.
+    /// The sides that reach between two rows, which give the same answers there more quickly.
     pub(super) fn between(&self, [low, high]: [f64; 2]) -> Self {
         let reaches = |[from, to]: &[Uv; 2]| from.y.max(to.y) >= low && from.y.min(to.y) <= high;
         Self(self.0.iter().copied().filter(reaches).collect())

@@ -10,8 +10,8 @@ const CHORDS: u32 = 16;
 /// A lead that would touch the model is tried at these shares of its length, and then left out.
 const SHARES: [f64; 3] = [1.0, 0.5, 0.25];
 
-/// Leads away from the first of a pass's stations, and begins with it: a parabola that goes on from the pass, though
-/// never downwards, and rises along the tool by half its length.
+/// The lead away from the first of a pass's stations, beginning with that station: a parabola that goes on from the
+/// pass, though never downwards, and rises along the tool by half its length.
 pub(super) fn lead<'a>(
     work: &Work,
     mut pass: impl Iterator<Item = &'a Station>,

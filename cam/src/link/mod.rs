@@ -20,7 +20,7 @@ impl Work<'_> {
     }
 }
 
-/// The passes come sorted by row.
+/// Joins passes, which come sorted by row, into one tool path.
 pub(crate) fn join(work: Work, finishing: &Finishing, passes: Vec<Pass>) -> ToolPath {
     let (mut route, mut last) = (Route::new(work), None::<Vec<Station>>);
     let stays_down = finishing.linking == Linking::Lace;
@@ -42,8 +42,8 @@ pub(crate) fn join(work: Work, finishing: &Finishing, passes: Vec<Pass>) -> Tool
     route.finish()
 }
 
-/// Goes on to the nearest end in the next row while there is one, so that it finishes one side of a hole before
-/// it starts on the other.
+/// Orders passes by going on to the nearest end in the next row while there is one, so that the tool finishes one side
+/// of a hole before it starts on the other.
 fn laced(work: &Work, passes: Vec<Pass>) -> Vec<Vec<Station>> {
     let mut rows: Vec<Vec<Pass>> = vec![Vec::new(); passes.last().map_or(0, |pass| pass.row + 2)];
     passes.into_iter().for_each(|pass| rows[pass.row].push(pass));

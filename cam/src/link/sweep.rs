@@ -23,12 +23,12 @@ impl Work<'_> {
             + self.cutter.flat() * pose.axis.cross(direction).norm()
     }
 
-    /// It asks a little more than [`clears`](Self::clears), so that a short move between two such poses clears.
+    /// Whether a pose is safe. It asks a little more than `clears`, so that a short move between two such poses clears.
     pub(crate) fn can_stand(&self, pose: &Pose) -> bool {
         self.is_free(pose, 1.02 * self.scene.tolerance.mesh()) && self.has_play(pose, 1.2)
     }
 
-    /// The centre of the corner goes straight, so that a ball turns on the spot.
+    /// The pose `share` of the way. The centre of the corner goes straight, so that a ball turns on the spot.
     pub(crate) fn between(&self, from: &Pose, to: &Pose, share: f64) -> Pose {
         let [start, end] = [from, to].map(|pose| pose.raised(self.cutter.corner).tip);
         let axis = if from.axis == to.axis { to.axis } else { from.axis.lerp(&to.axis, share).normalize() };
@@ -58,7 +58,7 @@ impl Work<'_> {
         })
     }
 
-    /// No part of the model is further up the tool.
+    /// A length up the tool beyond which there is no part of the model.
     fn exposed_length(&self, pose: &Pose) -> f64 {
         let bounds = &self.scene.model.bounds;
         (bounds.center() - pose.tip).dot(&pose.axis).max(0.0) + 0.5 * bounds.size().norm()

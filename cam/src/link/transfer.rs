@@ -5,7 +5,7 @@ use dmac_geometry::{Bounds, Pose, Vec3, angle_between};
 use crate::route::{Pace, Route, Station};
 use crate::scene::Work;
 
-/// A hop turns the axis no further.
+/// The most that a hop turns the axis.
 const HOP_DEGREES: f64 = 60.0;
 
 /// A leaning hop is an arch. These heights are tried, as shares of how far the cutter's rim moves.
@@ -15,7 +15,7 @@ const ARCH_CHORDS: u32 = 24;
 /// A tool that leans further comes upright to cross the stock, as its holder would hang below its tip.
 const CROSSING_DEGREES: f64 = 45.0;
 
-/// A way at the cutting feed, if there is a short one.
+/// A way between two poses at the cutting feed, if there is a short one.
 pub(super) fn hop(work: &Work, from: &Pose, to: &Pose) -> Option<Vec<Station>> {
     let gap = (to.tip - from.tip).norm();
     if gap > work.longest_hop() || angle_between(&from.axis, &to.axis) > HOP_DEGREES {
@@ -48,7 +48,7 @@ pub(super) fn withdraw(route: &mut Route, work: &Work) {
     }
 }
 
-/// The reverse, from where the last withdrawal ended. It feeds from where it comes near the stock.
+/// Brings the tool to a pose from where the last withdrawal ended. It feeds from where it comes near the stock.
 pub(super) fn approach(route: &mut Route, work: &Work, pose: &Pose) {
     let outside = drawn_back(work, pose, work.scene.clearance);
     let above = aloft(work, &outside);
@@ -88,7 +88,7 @@ fn drawn_back(work: &Work, pose: &Pose, margin: f64) -> Pose {
     pose.raised(exits.fold(f64::INFINITY, f64::min).max(0.0))
 }
 
-/// Straight above a pose, where the cutter keeps above the safe height as it turns upright about its tip.
+/// The pose straight above, where the cutter keeps above the safe height as it turns upright about its tip.
 fn aloft(work: &Work, pose: &Pose) -> Pose {
     let droop = pose.tip.z + work.reach(pose, &-Vec3::z());
     Pose { tip: pose.tip.xy().push(pose.tip.z.max(work.safe_height() + droop)), ..*pose }

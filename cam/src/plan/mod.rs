@@ -43,7 +43,7 @@ pub enum Geometry {
 
 pub struct ModelFile {
     pub path: PathBuf,
-    /// In millimetres.
+    /// The file's unit, in millimetres.
     pub unit: Option<f64>,
     pub place: Place,
 }
@@ -53,26 +53,26 @@ pub struct Plan {
     /// The file that messages name.
     pub path: PathBuf,
     pub geometry: Option<Geometry>,
-    /// Takes the place of the operations.
+    /// A program that takes the place of the operations.
     pub program: Option<PathBuf>,
     pub rotation: Rotation3<f64>,
     pub datum: Datum,
     pub blank: Blank,
     pub work_offset: Option<WorkOffset>,
-    /// Without one, it is the finest scallop or a tenth of the smallest radius, within bounds.
+    /// The tolerance. Without one, it is the finest scallop or a tenth of the smallest radius, within bounds.
     pub tolerance: Option<f64>,
     pub clearance: f64,
     pub tools: Vec<Tool>,
-    /// The widest that is closed between a drawing's curves.
+    /// The widest gap that is closed between a drawing's curves.
     pub gap: f64,
-    /// Of single faces: Ra in micrometres.
+    /// The roughness Ra of single faces, in micrometres.
     pub roughnesses: Vec<(FaceName, f64)>,
     pub operations: Vec<Operation>,
     pub warnings: Vec<Diagnostic>,
 }
 
 impl Place {
-    /// For a plan that has no lines.
+    /// The file as a whole, for a plan that has no lines.
     pub fn in_file(path: &Path) -> Self {
         Self(Diagnostic::in_file(path, ""))
     }

@@ -10,17 +10,16 @@ use super::{Drill, Finishing, Iso, Place, Pocket, Profile, Spacing, Steps};
 pub struct Operation {
     pub place: Place,
     pub name: String,
-    /// The faces and their roughness are filled in later, from `faces` and the plan.
+    /// The strategy. Its faces and their roughness are filled in later, from `faces` and the plan.
     pub strategy: Strategy,
     pub faces: Option<Vec<FaceName>>,
-    /// Of a drawing.
     pub layers: Option<Vec<(String, Place)>>,
-    /// Below a drawing, or below the top of a solid or of its hole.
+    /// The depth of the cut below a drawing, or below the top of a solid or of its hole.
     pub depth: Option<f64>,
     /// How far below the model's foot roughing or finishing may go.
     pub overcut: Option<f64>,
     pub gives_side: bool,
-    /// Its place among the job's tools.
+    /// The tool's place among the job's tools.
     pub tool: usize,
     pub allowance: f64,
     pub feed: f64,
@@ -41,12 +40,12 @@ pub enum Strategy {
 
 pub enum FaceName {
     Id(String, Place),
-    /// Never accepted, but the model can tell what to write instead.
+    /// A face's number. It is never accepted, but the model can tell what to write instead.
     Number(u32, Place),
 }
 
 impl Operation {
-    /// On all faces, with the plan's tool at index `tool`, whose end is `cutter`, and with the usual settings.
+    /// Makes an operation on all faces, with the usual settings and the plan's tool `tool`, whose end is `cutter`.
     pub fn new(
         place: Place,
         name: &str,

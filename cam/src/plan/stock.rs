@@ -10,7 +10,7 @@ pub(crate) const USUAL_MARGIN_MM: f64 = 1.0;
 /// The stock, before the model's size is known.
 pub struct Blank {
     pub form: Form,
-    /// How far it goes on below the model.
+    /// How far the stock goes on below the model.
     pub under: Option<f64>,
     pub holding: Option<Holding>,
     pub place: Place,
@@ -23,12 +23,12 @@ pub enum Holding {
     Edges,
     /// Tape, a vacuum or screws, under every piece.
     Below,
-    /// By its end, with no table that turns with it.
+    /// A chuck that holds the stock by its end, with no table that turns with it.
     Chuck,
 }
 
 pub enum Form {
-    /// On the sides and the top. `None` for the usual one.
+    /// A margin on the sides and the top, or `None` for the usual one.
     Margin(Option<Vec3>),
     Size(Vec3),
     Corners(Bounds),
@@ -46,12 +46,12 @@ pub struct Datum(pub [Zero; 3]);
 #[derive(Clone, Copy)]
 pub enum Zero {
     At(f64),
-    /// From the stock's low side (0) to its high side (1).
+    /// A share of the way from the stock's low side (0) to its high side (1).
     InStock(f64),
 }
 
 impl Blank {
-    /// From the stock's bottom down to the table. What is under a bar that lies, or has its own place, is no stock.
+    /// The gap from the stock down to the table. What is under a bar that lies, or has its own place, is no stock.
     pub(crate) fn table_gap(&self) -> f64 {
         match self.form {
             Form::Bar { axis, center, .. } if axis != 2 || center.is_some() => self.under.unwrap_or(0.0),
@@ -90,7 +90,7 @@ impl Blank {
         !matches!(self.form, Form::Margin(_))
     }
 
-    /// Its top is a drawing's plane, Z = 0, unless the job places it. `cuts` is the box of all that is cut.
+    /// The stock for a drawing, its top at Z = 0 unless the job places it. `cuts` is the box of all that is cut.
     pub(crate) fn beneath(&self, cuts: &Bounds, usual_margin: f64) -> Stock {
         let under = self.under.unwrap_or(0.0);
         let hanging = |size: Vec3| {

@@ -20,7 +20,7 @@ const MOST_STRIDES: f64 = 2e8;
 const WALL_GAP_TOLERANCES: f64 = 5.0;
 const WALL_GAP_RADII: f64 = 0.05;
 
-/// `angle` is that of the passes from X, towards Y.
+/// Plans finishing in parallel planes. `angle` is that of the passes from X, towards Y.
 pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<ToolPath, String> {
     let wall_gap = (WALL_GAP_TOLERANCES * work.scene.tolerance.0).min(WALL_GAP_RADII * work.cutter.radius);
     let work = Work { wall_gap, ..work };

@@ -21,7 +21,7 @@ pub(super) struct Rows<'a> {
     pub(super) targets: Option<Dropper>,
     pub(super) along: Vec2,
     pub(super) across: Vec2,
-    /// Of the tool's axis, along and across.
+    /// The range of the tool's axis, along and across.
     pub(super) extent: Bounds,
 }
 

@@ -10,13 +10,13 @@ use crate::finishing::{STEEPEST_DEGREES, Spacing, gap, least_step, level_step};
 use crate::follow::STRIDES_PER_TASK;
 use crate::scene::Work;
 
-/// Of the spacing that the last measurement allows, so that the next row seldom needs a second try.
+/// The share that is used of the spacing that was last measured, so that the next row seldom needs a second try.
 const CAUTION: f64 = 0.98;
 
 /// The worst of the probes between two rows.
 #[derive(Clone, Copy)]
 struct Scallop {
-    /// Of the height that is allowed there.
+    /// The height, as a share of what is allowed there.
     share: f64,
     height: f64,
     contact: Contact,

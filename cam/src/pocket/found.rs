@@ -6,7 +6,7 @@ use crate::features::{Floor, floors, openings, silhouette};
 use crate::scene::Work;
 use crate::target::Target;
 
-/// Pockets that go right through end at `bottom`.
+/// Lays out a solid's pockets. Those that go right through end at `bottom`.
 pub(super) fn layout(
     work: &Work,
     clearing: &Clearing,

@@ -14,7 +14,7 @@ use crate::route::ToolPath;
 use crate::scene::Work;
 use crate::target::Target;
 
-/// In radii. A pocket is cut wherever the tool fits, so its helix may be all but a plunge.
+/// The least room for a ramp, in radii. A pocket is cut wherever the tool fits, so its helix may be all but a plunge.
 const LEAST_RAMP: f64 = 0.05;
 
 /// What a ball or bull-nose tool leaves on a floor that has no roughness.
@@ -31,7 +31,7 @@ pub struct Pocket {
 
 /// Where the tool is to go, and what it should then have uncovered.
 struct Layout {
-    /// From the highest, each as the area in which the tool's axis works. It lies within the one above.
+    /// The levels from the highest, each with the area in which the tool's axis works, which lies within the one above.
     areas: Vec<(f64, Area)>,
     floors: Vec<Floor>,
     /// Where pockets go right through.
@@ -73,7 +73,7 @@ fn drawn(work: &Work, clearing: &Clearing, pocket: &Pocket, figure: &Figure, bot
 }
 
 impl Pocket {
-    /// `floors` fall, and each has its roughness. One that has any gets a light last cut.
+    /// The heights of the levels. `floors` fall, each with its roughness. One that has any gets a light last cut.
     fn heights(&self, work: &Work, floors: &[(f64, Option<f64>)]) -> Vec<f64> {
         let skins =
             floors.iter().filter_map(|&(height, roughness)| roughness.map(|_| height + self.finish.skin));
@@ -102,7 +102,7 @@ fn levels(layout: &Layout, clearing: &Clearing) -> Vec<Level> {
     levels
 }
 
-/// Between upright walls a room is the same as the one above it, and is planned once.
+/// Plans a layer for each room. Between upright walls a room is the same as the one above, and is planned once.
 fn layers(finisher: &Finisher, clearing: Clearing, levels: &[Level]) -> Vec<Vec<Layer>> {
     let mut layers: Vec<Vec<(Clearing, Layer)>> = Vec::new();
     let mut upper: Option<(&Level, Area)> = None;

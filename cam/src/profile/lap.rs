@@ -9,7 +9,7 @@ pub(super) struct Lap {
     pub(super) contour: Contour,
     /// How many other laps it lies within.
     pub(super) depth: usize,
-    /// From the start to each segment, and to the end.
+    /// The length from the start to each segment, and to the end.
     starts: Vec<f64>,
 }
 

@@ -16,7 +16,7 @@ pub(super) struct Walls {
     pub(super) figure: Figure,
     /// Which contours are to be cut.
     pub(super) chosen: Vec<bool>,
-    /// To the left of the contours (1), to the right (-1), or on them (0).
+    /// The tool's side: to the left of the contours (1), to the right (-1), or on them (0).
     pub(super) side: f64,
     pub(super) index: SpanIndex,
 }

@@ -14,9 +14,9 @@ const TRIES: usize = 24;
 pub(super) struct Leads<'a> {
     pub(super) walls: &'a SpanIndex,
     pub(super) bridges: &'a Bridges,
-    /// From the laps to the walls.
+    /// The distance from the laps to the walls.
     pub(super) offset: f64,
-    /// By which a lead may come nearer.
+    /// How much nearer to the walls than `offset` a lead may come.
     pub(super) slack: f64,
     pub(super) radius: f64,
     /// How far from the lap a lead begins, if it is less than a quarter turn.
@@ -25,7 +25,7 @@ pub(super) struct Leads<'a> {
 }
 
 impl Leads<'_> {
-    /// How far along the lap it begins, and its leads if any fit.
+    /// How far along the lap the cut begins, and its leads if any fit.
     pub(super) fn start(&self, lap: &Lap) -> (f64, Option<[Span; 2]>) {
         let spans: Vec<Span> = lap.contour.spans().collect();
         let mut longest: Vec<usize> = (0..spans.len()).collect();
@@ -43,7 +43,7 @@ impl Leads<'_> {
         })
     }
 
-    /// The largest that fits here.
+    /// The largest lead out that fits here.
     pub(super) fn out(&self, lap: &Lap, along: f64) -> Option<Span> {
         SHARES.iter().find_map(|share| self.at(lap, along, share * self.radius)).map(|[_, out]| out)
     }

@@ -29,7 +29,7 @@ pub struct Profile {
     pub side: Side,
     pub climbs: bool,
     pub step_down: f64,
-    /// In degrees. With none, the tool plunges.
+    /// The ramp's angle in degrees. With none, the tool plunges.
     pub ramp_angle: Option<f64>,
     /// The radius of the leads.
     pub lead_length: f64,
@@ -63,7 +63,7 @@ struct Cutting<'a> {
     has_faces: bool,
 }
 
-/// `cutting_length` is that of the straight part of the flutes.
+/// Plans a profile. `cutting_length` is that of the straight part of the flutes.
 pub(crate) fn plan(
     work: Work,
     cutting_length: f64,

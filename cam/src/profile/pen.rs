@@ -19,7 +19,7 @@ pub(super) struct Pen<'r, 'a> {
     pub(super) cutter: Cutter,
     pub(super) lap: &'r Lap,
     pub(super) bridges: &'r Bridges,
-    /// How far along the lap their middles are.
+    /// How far along the lap the tabs' middles are.
     pub(super) tabs: Vec<f64>,
     /// Whether the segments' sources are faces.
     pub(super) has_faces: bool,
@@ -37,7 +37,7 @@ impl Pen<'_, '_> {
         if is_over { wanted.max(self.bridges.top) } else { wanted }
     }
 
-    /// The height changes evenly, but for the tabs.
+    /// Cuts between two distances along the lap. The height changes evenly, but for the tabs.
     pub(super) fn run(&mut self, [from, to]: [f64; 2], [first, last]: [f64; 2]) {
         let (half, along) = (self.bridges.half, |share: f64| from + (to - from) * share);
         let edges = self
@@ -73,7 +73,7 @@ impl Pen<'_, '_> {
         );
     }
 
-    /// On the level.
+    /// Cuts a lead at the tool's present height.
     pub(super) fn lead(&mut self, span: Span) {
         self.exact(span, self.tip().z, Pace::Cut, None);
     }
@@ -82,7 +82,7 @@ impl Pen<'_, '_> {
         self.route.at().map_or(Vec3::zeros(), |pose| pose.tip)
     }
 
-    /// Of the tabs that may reach into this range, on any turn of the lap.
+    /// The middles of the tabs that may reach into this range, on any turn of the lap.
     fn middles_between(&self, from: f64, to: f64) -> impl Iterator<Item = f64> {
         let length = self.lap.length();
         let turns = if self.lap.contour.is_closed() {
@@ -135,7 +135,7 @@ impl Pen<'_, '_> {
         self.route.exactly(shape, to, pace, face);
     }
 
-    /// The drawing's own, if the run is all of it on one level.
+    /// The drawing's own spline, if the run is all of it on one level.
     fn whole_spline(&self, run: &[Segment], end: Vec3) -> Option<Nurbs> {
         let Form::ChordOf(spline) = &run[0].form else { return None };
         let (mut nurbs, start) = (spline.nurbs.clone(), self.tip());

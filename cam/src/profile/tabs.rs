@@ -25,13 +25,13 @@ const STRAIGHT: f64 = 0.999;
 pub struct Tabs {
     pub places: Where,
     pub width: f64,
-    /// Above the foot of the part.
+    /// The tabs' height above the foot of the part.
     pub height: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Where {
-    /// So many on each closed contour.
+    /// This many tabs on each closed contour.
     Spread(u32),
     At(Vec<Vec2>),
 }
@@ -39,7 +39,7 @@ pub enum Where {
 /// The tabs of one operation.
 #[derive(Default)]
 pub(super) struct Bridges {
-    /// On the laps.
+    /// The tabs' middles, on the laps.
     pub(super) middles: Vec<Vec2>,
     /// The tool's axis keeps this far from a middle, unless its tip is at `top` or above.
     pub(super) half: f64,
@@ -51,9 +51,9 @@ pub(super) struct Site<'a> {
     pub(super) work: &'a Work<'a>,
     pub(super) walls: &'a Walls,
     pub(super) laps: &'a [Lap],
-    /// From the walls to the laps.
+    /// The distance from the walls to the laps.
     pub(super) distance: f64,
-    /// By which a roughing widens the cut.
+    /// How much a roughing pass widens the cut.
     pub(super) skin: f64,
     /// The bottom of the cut, or the part's underside if the cut goes on below that.
     pub(super) foot: f64,
@@ -111,7 +111,7 @@ impl Search<'_> {
         })
     }
 
-    /// They are counted by contour, since parts that lie close share one lap.
+    /// Spreads `count` tabs round each contour. They are counted by contour, since parts that lie close share one lap.
     fn on_every_contour(&self, count: u32, warnings: &mut Vec<String>) -> Vec<Vec2> {
         let (Walls { figure, chosen, side, .. }, mut middles, mut short) =
             (self.site.walls, Vec::new(), Vec::new());
@@ -155,7 +155,7 @@ impl Search<'_> {
         (0..count).filter_map(best_near).collect()
     }
 
-    /// `None` where a tab would not stand, or would hold on to nothing.
+    /// How straight the lap is under a tab, or `None` where a tab would not stand, or would hold on to nothing.
     fn straightness(&self, lap: &Lap, along: f64) -> Option<f64> {
         let (tangent, Site { work, skin, .. }) = (lap.tangent(along), self.site);
         let (reach, stock) = (work.cutter.radius + skin + ROOT_MM, work.scene.stock);

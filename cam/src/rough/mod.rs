@@ -15,7 +15,7 @@ use crate::scene::Work;
 /// Curves are fitted to this share of the allowance.
 const FIT_ALLOWANCES: f64 = 1.0 / 15.0;
 
-/// In radii. A ramp in less room is hardly more than a plunge.
+/// The least room for a ramp, in radii. A ramp in less is hardly more than a plunge.
 const LEAST_RAMP: f64 = 0.5;
 
 /// Flats at one height get a level if together they are as large as a square on the cutter's radius.
@@ -47,7 +47,7 @@ pub(crate) fn plan(work: Work, steps: &Steps) -> Result<ToolPath, String> {
     Ok(path)
 }
 
-/// The heights of those that can be seen from above, from the highest.
+/// The heights of the large flats that can be seen from above, from the highest.
 fn sizeable_flats(work: &Work) -> Vec<f64> {
     let (scene, level) = (work.scene, work.scene.tolerance.chord());
     let least = FLAT_SQUARE_RADII * work.bare_cutter().radius.powi(2);

@@ -35,7 +35,7 @@ pub(super) enum Straights {
     Fitted,
 }
 
-/// Without the stations that repeat one, or lie exactly on the way between their neighbours.
+/// Drops the stations that repeat one, or lie exactly on the way between their neighbours.
 pub(super) fn thinned(stations: Vec<Station>) -> Vec<Station> {
     let mut kept: Vec<Station> = Vec::new();
     for station in stations {
@@ -74,7 +74,7 @@ pub(super) fn steps(
     steps
 }
 
-/// With the axis as a lever of this length, no point of the cutting edge strays much further than the tip.
+/// The length at which the fit weighs the axis, so that no point of the cutting edge strays much more than the tip.
 fn lever(tolerance: f64, radius: f64) -> f64 {
     (2.0 * radius).max(tolerance / AXIS_DEGREES.to_radians())
 }

@@ -16,7 +16,7 @@ use crate::scene::Work;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Station {
     pub(crate) pose: Pose,
-    /// The one that is cut on the way here, by its place in the model.
+    /// The face that is cut on the way here, by its place in the model.
     pub(crate) face: Option<u32>,
 }
 
@@ -25,7 +25,7 @@ pub(crate) enum Pace {
     Rapid,
     Plunge,
     Cut,
-    /// A cut that advances no more than this.
+    /// A cut that advances no more than this for each turn of the spindle.
     Finish {
         mm_per_turn: f64,
     },
@@ -48,9 +48,9 @@ pub(crate) struct ToolPath {
 }
 
 enum Leg {
-    /// Moves that are exact as they are.
+    /// A move that is exact as it is.
     PathMove(PathMove),
-    /// With the station that it starts from.
+    /// A polyline to be fitted, with the station that it starts from.
     Polyline(Vec<Station>, Pace, Straights),
 }
 
@@ -88,12 +88,12 @@ impl<'a> Route<'a> {
         Self { work, start: Vec3::zeros(), at: None, legs: Vec::new() }
     }
 
-    /// `None` before the first move.
+    /// The tool's present pose, or `None` before the first move.
     pub(crate) fn at(&self) -> Option<Pose> {
         self.at
     }
 
-    /// The first call only says where the route starts.
+    /// Adds a straight move. The first call only says where the route starts.
     pub(crate) fn straight(&mut self, to: Pose, pace: Pace) {
         let Some(from) = self.at.replace(to) else { return self.start = to.tip };
         if from.axis != to.axis || (to.tip - from.tip).norm() > fitting::ROUNDING_MM {
@@ -103,17 +103,17 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// Goes on through these, along curves within the fit's tolerance of the polyline.
+    /// Goes on through the stations, along curves within the fit's tolerance of the polyline.
     pub(crate) fn follow(&mut self, stations: impl IntoIterator<Item = Station>, pace: Pace) {
         self.add_polyline(stations, pace, Straights::Kept);
     }
 
-    /// The same, where the stations are on a curve, however far apart they are.
+    /// Goes on through stations that lie on a curve, and so keeps no straights, however far apart they are.
     pub(crate) fn follow_curve(&mut self, stations: impl IntoIterator<Item = Station>, pace: Pace) {
         self.add_polyline(stations, pace, Straights::Fitted);
     }
 
-    /// A move of an upright tool that is exact as it is, and leads to `end`.
+    /// Adds a move of an upright tool that is exact as it is, and leads to `end`.
     pub(crate) fn exactly(&mut self, shape: Shape, end: Vec3, pace: Pace, face: Option<u32>) {
         self.at = Some(Pose::upright(end));
         let shape = shape.placed(&(Vec3::z() * self.work.allowance).into());
@@ -133,15 +133,15 @@ impl<'a> Route<'a> {
         self.legs.push(Leg::Polyline(fitting::thinned(polyline), pace, straights));
     }
 
-    /// An upright tool rises to the safe height.
+    /// Raises an upright tool to the safe height.
     pub(crate) fn retract(&mut self) {
         if let Some(Pose { tip, .. }) = self.at {
             self.straight(Pose::upright(tip.xy().push(tip.z.max(self.work.safe_height()))), Pace::Rapid);
         }
     }
 
-    /// An upright tool rises, crosses and comes down: at a rapid to `clear_to`, above which nothing may be in
-    /// its way, and at the plunge feed from there.
+    /// Takes an upright tool up, across and down to `tip`: at a rapid to `clear_to`, above which nothing may be in its
+    /// way, and at the plunge feed from there.
     pub(crate) fn descend_on(&mut self, tip: Vec3, clear_to: f64) {
         self.retract();
         for height in [self.work.safe_height(), clear_to] {
@@ -155,7 +155,7 @@ impl<'a> Route<'a> {
         self.finish_within(tolerance)
     }
 
-    /// For polylines that keep far enough from the model to be fitted more coarsely.
+    /// Finishes with a coarser fit, for polylines that keep far enough from the model.
     pub(crate) fn finish_within(self, tolerance: f64) -> ToolPath {
         let radius = self.work.cutter.radius;
         let steps = self.legs.into_par_iter().flat_map_iter(|leg| match leg {

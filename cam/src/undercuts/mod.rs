@@ -28,7 +28,7 @@ const MOST_RESTS: usize = 24;
 #[non_exhaustive]
 pub struct Undercuts {
     pub verdict: Verdict,
-    /// As the part lies.
+    /// What overhangs as the part lies.
     pub overhanging: Patchwork,
     /// Where no rotation helps: what would overhang once all that was righted.
     pub opposed: Patchwork,
@@ -37,7 +37,7 @@ pub struct Undercuts {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
     AsItLies,
-    /// In degrees about X and then Y, as a job's `rotate` takes them.
+    /// The part can be cut after turning by these degrees about X and then Y, as a job's `rotate` takes them.
     AfterRotation([f64; 3]),
     NotInOneSetUp,
 }
@@ -47,17 +47,17 @@ pub enum Verdict {
 #[non_exhaustive]
 pub struct Patchwork {
     pub triangles: Vec<usize>,
-    /// Those that they are of, by their places in the model, each with a point among them.
+    /// The faces that the triangles are of, by their places in the model, each with a point among them.
     pub faces: Vec<(u32, Vec3)>,
-    /// In square millimetres.
+    /// The area in square millimetres.
     pub area: f64,
-    /// The middle of the largest.
+    /// The middle of the largest triangle.
     pub place: Option<Vec3>,
 }
 
 pub(crate) struct Survey<'a> {
     model: &'a Model,
-    /// Of the triangles, outwards, and as long as their areas.
+    /// The triangles' outward normals, as long as their areas.
     areas: Vec<Vec3>,
     /// For each face, its exact normals at places all over it.
     normals: Vec<Vec<Vec3>>,
@@ -162,7 +162,7 @@ impl<'a> Survey<'a> {
         Rest { up, is_base: (0..self.areas.len()).map(is_base).collect() }
     }
 
-    /// As it lies, and on each of its large flats that nothing stands out beyond.
+    /// The ways for the part to rest: as it lies, and on each of its large flats that nothing stands out beyond.
     fn rests(&self) -> Vec<Rest> {
         let mut flats = BTreeMap::<[i64; 3], Vec3>::new();
         for area in self.areas.iter().filter(|area| area.norm() > 0.0) {
@@ -232,7 +232,7 @@ impl<'a> Survey<'a> {
         (0..self.areas.len()).filter(overhangs).collect()
     }
 
-    /// Across its longest side.
+    /// A triangle's width across its longest side.
     fn width(&self, triangle: usize) -> f64 {
         let [a, b, c] = self.model.mesh.corners(triangle);
         2.0 * self.areas[triangle].norm()

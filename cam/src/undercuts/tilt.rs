@@ -12,7 +12,7 @@ const PRICE: f64 = 1e-4;
 const SECTIONS: u32 = 48;
 const MOST_NORMALS: usize = 60;
 
-/// If there is none, it is the one after which the worst overhang is least.
+/// The direction nearest to `up` from which no normal faces away, or else the one with the least overhang.
 pub(super) fn least_tilt(up: &Vec3, normals: &[Vec3]) -> Vec3 {
     let a = up.cross(&if up.x.abs() < 0.9 { Vec3::x() } else { Vec3::y() }).normalize();
     let direction = |x: f64, y: f64| up + a * x + up.cross(&a) * y;
