@@ -11,7 +11,7 @@ use dmac_protocol::{Remote, Sample};
 use crate::{Trace, TraceError};
 
 const SECONDS_BEFORE: f64 = 5.0;
-/// Long enough to show how the machine stopped.
+/// The time recorded after an alarm, which is long enough to show how the machine stopped.
 const SECONDS_AFTER: f64 = 0.5;
 const FILES_KEPT: usize = 20;
 const PREFIX: &str = "alarm-";

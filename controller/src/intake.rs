@@ -19,7 +19,7 @@ const QUEUED_ITEMS: usize = 1024;
 const QUEUED_BYTES: usize = 4 << 20;
 
 pub(crate) enum Item {
-    /// The intake waits for the [`Verdict`] on this.
+    /// The start of a job. The intake waits for the [`Verdict`] on it.
     Begin {
         id: JobId,
         start: Start,
@@ -56,7 +56,7 @@ pub(crate) struct Intake {
     job: Option<JobId>,
     mode: Mode,
     items: Producer<Item>,
-    /// A count and no more, so its additions and subtractions pair with nothing.
+    /// The bytes in the queue. It is a count and no more, so its additions and subtractions pair with nothing.
     queued_bytes: Arc<AtomicUsize>,
     verdicts: Receiver<Verdict>,
     objections: Sender<(JobId, Outcome)>,
@@ -164,7 +164,7 @@ impl Intake {
         assert!(self.items.push(item).is_ok(), "a step starts with room for two items");
     }
 
-    /// An objection overtakes the queued entries: a job that cannot be finished is not carried on.
+    /// Objects to the job, ahead of the queued entries: a job that cannot be finished is not carried on.
     fn object(&mut self, outcome: Outcome) {
         self.mode = Mode::Dropping;
         if let Some(job) = self.job {

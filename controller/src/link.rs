@@ -11,13 +11,13 @@ use dmac_protocol::{Coolant, CutShort, JobId, JobKind, Sample, Source, Spindle, 
 use dmac_servo::Fault;
 use rtrb::{Consumer, Producer, RingBuffer};
 
-/// The supervisor takes on nothing new while an instruction is outstanding, so only a few ever are.
+/// Room for instructions. The supervisor takes on nothing new while one is outstanding, so only a few ever are.
 const INSTRUCTIONS: usize = 32;
 
-/// The supervisor wants only the newest.
+/// Room for snapshots, of which the supervisor wants only the newest.
 const SNAPSHOTS: usize = 4;
 
-/// The supervisor decides on a snapshot that may be a cycle old, so the servo cycle checks each of these again.
+/// An order to the servo cycle, which checks it again, since the supervisor's snapshot may have been a cycle old.
 #[derive(Clone, Copy, Debug)]
 #[expect(clippy::large_enum_variant, reason = "the servo thread cannot free a box")]
 pub(crate) enum Instruction {
@@ -40,12 +40,12 @@ pub(crate) enum Instruction {
     Reset,
     Enable,
     Disable,
-    /// Only if the command is at rest at these joints.
+    /// Starts a motion by hand, but only if the command is at rest at these joints.
     Move(Joints, Manual),
     Turn(i32),
     /// Brakes any motion that is not a job's, and brings a tap out.
     Halt,
-    /// The same for a jog alone.
+    /// Brakes a jog, and no other motion.
     EndJog,
     Switch(Switch),
 }
@@ -53,9 +53,9 @@ pub(crate) enum Instruction {
 #[derive(Clone, Copy, Debug)]
 #[expect(clippy::large_enum_variant, reason = "the servo thread cannot free a box")]
 pub(crate) enum Manual {
-    /// To this offset along the rail. An infinite one needs a lease.
+    /// A jog to this offset along the rail. An infinite one needs a lease.
     Jog(Rail, f64),
-    /// With this distance per count.
+    /// Motion along the rail by handwheel, with this distance per count.
     Handwheel(Rail, f64),
     Route(Route),
     Home(Option<usize>),
@@ -83,7 +83,7 @@ pub(crate) struct Knobs {
     pub(crate) rapid: Share,
     pub(crate) spindle: Share,
     optional_stop: AtomicU64,
-    /// Rises for as long as the supervisor lives.
+    /// A counter that rises for as long as the supervisor lives.
     pulse: AtomicU64,
 }
 
@@ -144,7 +144,7 @@ pub(crate) enum Objection {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Snapshot {
     pub(crate) sample: Sample,
-    /// How many instructions it has dealt with.
+    /// How many instructions the servo cycle has dealt with.
     pub(crate) obeyed: u64,
     pub(crate) at_rest: bool,
     pub(crate) mover: Mover,
@@ -156,11 +156,11 @@ pub(crate) struct Snapshot {
     pub(crate) equipment: Equipment,
     pub(crate) inputs: u32,
     pub(crate) probe_touching: bool,
-    /// It has been open for longer than a bounce.
+    /// The probe has been open for longer than a bounce.
     pub(crate) probe_free: bool,
     /// Where the armed probe found what it seeks.
     pub(crate) probe_contact: Option<Joints>,
-    /// The job goes no further until this is cut. It has not begun if the machine is at rest.
+    /// The tap that must be cut before the job goes on. It has not begun if the machine is at rest.
     pub(crate) tap: Option<Tap>,
     pub(crate) cut_short: Option<CutShort>,
     pub(crate) late_cycles: u64,
@@ -176,7 +176,7 @@ pub(crate) struct Snapshot {
     pub(crate) closed: Option<Closed>,
 }
 
-/// All but the joints.
+/// The state of everything on the machine but its joints.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Equipment {
     pub(crate) spindle: Spindle,

@@ -8,7 +8,7 @@ use hdrhistogram::Histogram;
 /// Cycles at rest after which the last motion has shown in the third difference.
 pub(crate) const SETTLING_CYCLES: u8 = 3;
 
-/// A longer time counts as this one.
+/// The longest time that is measured. A longer one counts as this.
 const LONGEST_NS: u64 = 60_000_000_000;
 
 pub(crate) struct Meter {
@@ -70,13 +70,13 @@ impl Meter {
         self.work.saturating_record(work_ns);
     }
 
-    /// The planner's figures are left at zero.
+    /// Gives the job's summary, with the planner's figures left at zero.
     pub(crate) fn summary(&self) -> Summary {
         Summary { wake_up: spread(&self.wake_up), work: spread(&self.work), ..self.summary }
     }
 }
 
-/// Good to 1 %.
+/// Gives the median, the 99th percentile and the worst of `times`, good to 1 %.
 fn spread(times: &Histogram<u64>) -> Spread {
     Spread {
         median: times.value_at_quantile(0.5),

@@ -24,7 +24,7 @@ use crate::stages::{Stages, first_status};
 use crate::supervisor::Supervisor;
 use crate::{Trace, TraceError};
 
-/// Every byte of a stack is locked in memory, used or not.
+/// A thread's stack is small, since every byte of it is locked in memory, used or not.
 const STACK_BYTES: usize = 512 << 10;
 
 const INTAKE_NAP: Duration = Duration::from_millis(1);
@@ -32,10 +32,10 @@ const INTAKE_NAP: Duration = Duration::from_millis(1);
 /// The planner looks up at least this often, even on a machine with a long cycle.
 const LONGEST_PLANNER_NAP: Duration = Duration::from_millis(1);
 
-/// The follower may be at rest for a cycle between two plans, so one cycle of rest is not yet the end.
+/// The cycles of rest that count as the end. One is too few, since the follower may rest for one between two plans.
 const QUIET_CYCLES: u32 = 10;
 
-/// The drives hold the joints until the brakes have closed.
+/// The longest time for which the drives hold the joints while the brakes close.
 const MOST_DISABLING_SECONDS: u32 = 5;
 
 #[derive(Debug, thiserror::Error)]
@@ -50,7 +50,7 @@ pub enum Error {
     Panicked(&'static str),
 }
 
-/// Each flag stands alone and guards no data, so its store pairs only with its own loads.
+/// What the threads share. Each flag stands alone and guards no data, so its store pairs only with its own loads.
 #[derive(Default)]
 struct Shared {
     shut_down: AtomicBool,
@@ -60,11 +60,11 @@ struct Shared {
     fault: OnceLock<String>,
 }
 
-/// Dropping it, like [`shut_down`](Self::shut_down), brings the machine to a controlled stop.
+/// A running controller. Dropping it, like [`shut_down`](Self::shut_down), brings the machine to a controlled stop.
 pub struct Controller {
     shared: Arc<Shared>,
     threads: Option<Threads>,
-    /// Until the shut-down, with which the name is given up.
+    /// A handle on the shared memory, kept until the shut-down gives up the controller's name.
     remote: Option<Remote>,
     missing: Vec<String>,
     /// Keeps the CPUs out of deep sleep for as long as it is open.
@@ -129,7 +129,7 @@ impl Controller {
         Ok(controller)
     }
 
-    /// For watching from this process. `None` after the shut-down.
+    /// Gives a handle for watching from this process, or `None` after the shut-down.
     pub fn remote(&self) -> Option<Remote> {
         self.remote.clone()
     }
@@ -144,7 +144,7 @@ impl Controller {
         self.shared.fault.get().map(String::as_str)
     }
 
-    /// Begins the shut-down from any thread.
+    /// Gives a function that begins the shut-down from any thread.
     pub fn stopper(&self) -> impl FnOnce() + Send + use<> {
         let shared = self.shared.clone();
         move || shared.shut_down.store(true, Relaxed)
@@ -228,7 +228,7 @@ fn run_planner(mut supervisor: Supervisor, nap: Duration, shared: &Shared) {
     }
 }
 
-/// Gives the number of cycles, and the cycle itself for another thread to free.
+/// Runs the servo thread. Gives the number of cycles, and the cycle itself for another thread to free.
 fn run_servo(
     mut cycle: Cycle,
     mut samples: Producer<Sample>,

@@ -10,8 +10,8 @@ use dmac_protocol::{
 use crate::link::Startup;
 use crate::stages::{Stages, first_status};
 
-/// For each job call [`begin`](Self::begin), then [`prepare`](Self::prepare) and [`cycle`](Self::cycle) in
-/// turn until `prepare` gives the report.
+/// A controller on a virtual clock. For each job call [`begin`](Self::begin), then [`prepare`](Self::prepare) and
+/// [`cycle`](Self::cycle) in turn until `prepare` gives the report.
 pub struct Simulation {
     sender: Sender,
     stages: Stages,
@@ -52,7 +52,7 @@ impl Simulation {
         }
     }
 
-    /// Takes effect in the next [`prepare`](Self::prepare).
+    /// Sends an urgent order, which takes effect in the next [`prepare`](Self::prepare).
     pub fn order(&self, order: Urgent) -> Result<(), Error> {
         self.sender.remote().order(order)
     }
@@ -97,7 +97,7 @@ impl Simulation {
         self.prepare_unattended(entries)
     }
 
-    /// The same for a sender that is frozen.
+    /// Does what `prepare` does, but with no heartbeat, as if the sender were frozen.
     pub fn prepare_unattended(
         &mut self,
         entries: &mut impl Iterator<Item = Entry>,
@@ -130,12 +130,12 @@ impl Simulation {
         }
     }
 
-    /// What the servo thread would do in one cycle.
+    /// Does what the servo thread would do in one cycle.
     pub fn cycle(&mut self) -> &Sample {
         self.stages.cycle.run(false)
     }
 
-    /// The same for a cycle that has missed its beat.
+    /// Runs one servo cycle as if it had missed its beat.
     pub fn late_cycle(&mut self) -> &Sample {
         self.stages.cycle.run(true)
     }

@@ -13,7 +13,6 @@ pub(crate) fn first_status() -> Status {
     Status { state: State::Off, at_rest: true, ..Status::default() }
 }
 
-/// The three stages, joined.
 pub(crate) struct Stages {
     pub(crate) intake: Intake,
     pub(crate) supervisor: Supervisor,

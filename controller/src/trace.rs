@@ -17,7 +17,7 @@ pub enum TraceError {
     Lost { path: PathBuf, rows: u64 },
 }
 
-/// Trouble in writing never stops a job. It is kept for [`finish`](Self::finish).
+/// A trace file being written. Trouble in writing never stops a job, but is kept for [`finish`](Self::finish).
 pub struct Trace {
     path: PathBuf,
     file: io::Result<File>,
@@ -47,7 +47,7 @@ impl Trace {
         })
     }
 
-    /// The first sample is at time zero.
+    /// Adds a row for `sample`. The first sample is at time zero.
     pub fn record(&mut self, sample: &Sample) {
         let cycle = sample.cycle.saturating_sub(*self.first_cycle.get_or_insert(sample.cycle));
         let (row, mut digits) = (&mut self.buffer, zmij::Buffer::new());
@@ -84,7 +84,7 @@ impl Trace {
         self.buffer.clear();
     }
 
-    /// Fails unless the file holds a row for each of the `cycles` that were run.
+    /// Closes the file, and fails unless it holds a row for each of the `cycles` that were run.
     pub fn finish(mut self, cycles: u64) -> Result<(), TraceError> {
         self.flush();
         match (self.file, cycles.saturating_sub(self.rows)) {

@@ -11,16 +11,16 @@ const HALF_POWER_DECIBELS: f64 = -3.0103;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Response {
     pub decibels: f64,
-    /// Continuous from the lowest frequency on.
+    /// The phase, which is continuous from the lowest frequency on.
     pub degrees: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct BodePoint {
     pub hertz: f64,
-    /// From the command to the position, without feed-forward.
+    /// The closed loop's response, from the command to the position, without feed-forward.
     pub closed: Response,
-    /// Once round the loop. `None` where it is lost in noise, or cannot be derived.
+    /// The open loop's response. `None` where it is lost in noise, or cannot be derived.
     pub open: Option<Response>,
     /// The standard error of `closed`, as a share of it.
     pub uncertainty: f64,
@@ -42,7 +42,7 @@ pub struct Figure {
     pub hertz: f64,
 }
 
-/// A figure is `None` if it does not lie among the trusted points.
+/// A Bode plot and its figures. A figure is `None` if it does not lie among the trusted points.
 #[derive(Clone, Debug)]
 pub struct Bode {
     pub points: Vec<BodePoint>,
@@ -52,13 +52,13 @@ pub struct Bode {
     /// How long the position trails the command at the lowest trusted frequency.
     pub delay_seconds: Figure,
     pub no_margins: Option<NoMargins>,
-    /// The least, if the open loop crosses more than once.
+    /// The phase margin, or the least one if the open loop crosses more than once.
     pub phase_margin_degrees: Option<Figure>,
     pub gain_margin_decibels: Option<Figure>,
 }
 
 impl Response {
-    /// With the phase that is nearest to `near` degrees.
+    /// Converts `value` to a gain and a phase, choosing the phase that is nearest to `near` degrees.
     fn of(value: Complex<f64>, near: f64) -> Self {
         let degrees = value.arg().to_degrees();
         Self {
@@ -121,7 +121,7 @@ impl Bode {
     }
 }
 
-/// Each place where `level` falls through zero, interpolated on the logarithm of the frequency.
+/// Finds each place where `level` falls through zero, interpolated on the logarithm of the frequency.
 fn falls(
     curve: &[(f64, Response)],
     level: impl Fn(&Response) -> f64,

@@ -21,7 +21,7 @@ const ERROR_SHARE: f64 = 0.3;
 pub struct ChirpOptions {
     pub from_hertz: Option<f64>,
     pub to_hertz: Option<f64>,
-    /// The most. The joint's limits lower it as the frequency rises.
+    /// The sine's greatest amplitude. The joint's limits lower it as the frequency rises.
     pub amplitude: Option<f64>,
 }
 
@@ -30,7 +30,7 @@ pub struct Chirp {
     pub plan: Plan,
     /// The lowest and the highest frequency.
     pub hertz: [f64; 2],
-    /// The sine's at those two.
+    /// The sine's amplitude at the lowest and at the highest frequency.
     pub amplitudes: [f64; 2],
     joint: usize,
     bands: Vec<Band>,
@@ -88,7 +88,7 @@ impl Chirp {
         Bode::new(points, self.no_margins)
     }
 
-    /// The least-squares response over the independent frequencies that lie nearest to `hertz`.
+    /// Gives the least-squares response over the independent frequencies that lie nearest to `hertz`.
     fn point(&self, band: &Band, responses: &[Vec<f64>; 2], hertz: f64) -> BodePoint {
         let spacing = 1.0 / (band.signal.len() as f64 * self.cycle_seconds);
         let neighbours = (hertz * (2.0_f64.powf(0.5 / POINTS_PER_OCTAVE) - 1.0) / spacing) as i32;
@@ -134,7 +134,7 @@ fn range(options: &ChirpOptions, cycle_seconds: f64) -> Result<[f64; 2]> {
     Ok([from, to])
 }
 
-/// The part of the position that is due to the signal. `errors` begins where that does.
+/// Gives the part of the position that is due to the signal. `errors` begins where the signal does.
 fn response(band: &Band, errors: &[f64]) -> Vec<f64> {
     let length = band.signal.len() as f64;
     // The steady motion adds a constant, and the tail of its start. Cut off sharply, they would pass for noise.
@@ -147,7 +147,7 @@ fn response(band: &Band, errors: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-/// The Fourier sum of a series, at a frequency of `turn` radians per cycle.
+/// Gives the Fourier sum of a series, at a frequency of `turn` radians per cycle.
 fn transform(series: &[f64], turn: f64) -> Complex<f64> {
     let back = Complex::from_polar(1.0, -turn);
     series.iter().rev().fold(Complex::default(), |sum, value| sum * back + value)

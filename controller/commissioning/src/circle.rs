@@ -17,7 +17,7 @@ use crate::roundness::{Lap, Roundness};
 
 /// The share of the limits for getting to the circle, and up to speed on it.
 const APPROACH_SHARE: f64 = 0.25;
-/// At full feed before and after the measured turn.
+/// The angle travelled at full feed before and after the measured turn.
 const RUN_UP_RADIANS: f64 = 0.5 * PI;
 const REST_SECONDS: f64 = 0.1;
 const LEAST_CYCLES_PER_TURN: f64 = 36.0;
@@ -25,10 +25,10 @@ const REMEDY: &str = "take a lower feed or another radius";
 
 #[derive(Clone, Copy, Debug)]
 pub struct CircleOptions {
-    /// `None` for X and Y, which on a hexapod are the platform's.
+    /// The two joints that draw the circle. `None` means X and Y, which on a hexapod are the platform's.
     pub joints: Option<[usize; 2]>,
     pub radius: f64,
-    /// Per minute.
+    /// The feed along the circle, per minute.
     pub feed: f64,
 }
 
@@ -92,7 +92,7 @@ impl Circle {
     }
 }
 
-/// The point of each cycle, out to the circle, round it both ways and back, with the cycles of the two laps.
+/// Gives the point of each cycle (out to the circle, round it both ways and back), and the cycles of the two laps.
 fn path(
     room: &Room,
     centre: [f64; 2],

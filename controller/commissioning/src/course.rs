@@ -5,7 +5,7 @@ use dmac_kinematics::Joints;
 use dmac_motion::{Pace, Profile};
 use dmac_servo::SetPoint;
 
-/// Bounds the memory of a test, all of which is locked.
+/// The most cycles in a test. This bounds its memory, all of which is locked.
 pub(crate) const MOST_CYCLES: usize = 2_000_000;
 
 /// One coordinate in each cycle, measured from where it starts. It stops growing past [`MOST_CYCLES`].
@@ -56,7 +56,7 @@ impl Course {
         self.extend(std::iter::from_fn(|| profile.is_moving().then(|| profile.advance().position)));
     }
 
-    /// Takes the feed-forward from all motion since this cycle.
+    /// Removes the feed-forward from all motion since `cycle`.
     pub(crate) fn hide_since(&mut self, cycle: usize) {
         let before = self.announced[cycle - 1];
         self.announced[cycle..].fill(before);
@@ -67,7 +67,7 @@ impl Course {
         self.offsets.iter_mut().skip(cycle).zip(signal).for_each(|(offset, extra)| *offset += extra);
     }
 
-    /// The position, velocity, acceleration and jerk in a cycle.
+    /// Gives the position, velocity, acceleration and jerk in a cycle.
     pub(crate) fn motion(&self, cycle: usize) -> [f64; 4] {
         differences(&self.offsets, cycle, self.cycle_seconds)
     }
@@ -92,7 +92,7 @@ pub(crate) fn add(joints: &mut Joints, joint: usize, value: f64) {
     }
 }
 
-/// A value and its three central differences, in a series that is level beyond its ends.
+/// Gives a value and its three central differences, in a series that is level beyond its ends.
 pub(crate) fn differences(series: &[f64], index: usize, seconds: f64) -> [f64; 4] {
     let at = |shift| series.get(index.saturating_add_signed(shift)).or(series.last()).map_or(0.0, |at| *at);
     let [earlier, last, now, next, later] = [-2, -1, 0, 1, 2].map(at);
@@ -104,7 +104,7 @@ pub(crate) fn differences(series: &[f64], index: usize, seconds: f64) -> [f64; 4
     ]
 }
 
-/// This share of each of a joint's limits.
+/// Gives the pace that uses `share` of each of a joint's limits.
 pub(crate) fn pace(joint: &Joint, share: f64) -> Pace {
     Pace {
         velocity: share * joint.max_velocity,
@@ -113,7 +113,7 @@ pub(crate) fn pace(joint: &Joint, share: f64) -> Pace {
     }
 }
 
-/// At least the time that `pace` takes from rest to its velocity.
+/// Gives an upper bound on the time that `pace` takes from rest to its velocity.
 pub(crate) fn ramp_seconds(pace: &Pace) -> f64 {
     let shortest = 2.0 * (pace.velocity / pace.jerk).sqrt();
     let reaches_its_acceleration = pace.velocity * pace.jerk > pace.acceleration.powi(2);

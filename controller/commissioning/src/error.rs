@@ -1,4 +1,4 @@
-/// Each message gives the cause and the remedy.
+/// Why a test gave no result. Each message gives the cause and the remedy.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
     /// A test cannot be made as asked, or its record gives no result.

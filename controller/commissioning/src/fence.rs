@@ -2,7 +2,7 @@
 
 use dmac_config::Joint;
 
-/// From a motion to its reading, and on to the drive's braking.
+/// The cycles from a motion to its reading, and on to the drive's braking.
 const REACTION_CYCLES: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug)]

@@ -11,7 +11,7 @@ use nalgebra::{SMatrix, SVector};
 use crate::course::differences;
 use crate::error::{Result, refuse};
 
-/// Inertia, viscous friction, Coulomb friction, weight, and inertia times the error in the torque's delay.
+/// The fit's terms: inertia, viscous and Coulomb friction, weight, and inertia times the error in the torque's delay.
 const TERMS: usize = 5;
 type Terms = SVector<f64, TERMS>;
 
@@ -21,19 +21,19 @@ const CRAWL_SHARE: f64 = 0.05;
 const WINDOWS_PER_LENGTH: usize = 8;
 const OVERLAP: f64 = 4.0;
 const LEAST_WINDOWS: usize = 100;
-/// A set point waits a cycle on the bus, and is held for another.
+/// The torque's usual delay: a set point waits a cycle on the bus, and is held for another.
 const BUS_DELAY_CYCLES: f64 = 1.5;
-/// The share of the inertia that its standard error may be.
+/// The greatest standard error that is accepted, as a share of the inertia.
 const GREATEST_UNCERTAINTY: f64 = 0.05;
 
-/// In radians of the motor, and N m.
+/// The recorded motion and torque to fit, in radians of the motor and in N m.
 pub(crate) struct Observations {
     pub(crate) commanded: Vec<f64>,
     pub(crate) measured: Vec<f64>,
     pub(crate) torque: Vec<f64>,
     pub(crate) torque_is_commanded: bool,
     pub(crate) top_speed: f64,
-    /// In cycles.
+    /// The length of a window, in cycles.
     pub(crate) window: usize,
     pub(crate) cycle_seconds: f64,
 }
@@ -41,11 +41,11 @@ pub(crate) struct Observations {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
     pub value: f64,
-    /// What the scatter about the model gives. It knows nothing of a wrong torque scale.
+    /// The standard error, from the scatter about the model. It knows nothing of a wrong torque scale.
     pub standard_error: f64,
 }
 
-/// As the motor's shaft feels them, in the units of `[joint.actuator]`.
+/// A joint's fitted mechanics, as the motor's shaft feels them, in the units of `[joint.actuator]`.
 #[derive(Clone, Debug)]
 pub struct Fit {
     pub inertia: Estimate,
@@ -56,18 +56,18 @@ pub struct Fit {
     pub current_lag_seconds: Option<Estimate>,
     /// The root mean square of what the model leaves unexplained, in N m.
     pub residual: f64,
-    /// The share of the torque's variance that it explains.
+    /// The share of the torque's variance that the model explains.
     pub explained: f64,
     pub windows: Vec<Window>,
 }
 
-/// Means about one moment.
+/// The means of the motion and the torque in a window about one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Window {
     pub seconds: f64,
-    /// In rad/s.
+    /// The mean velocity, in rad/s.
     pub velocity: f64,
-    /// In rad/s².
+    /// The mean acceleration, in rad/s².
     pub acceleration: f64,
     pub torque: f64,
     pub fitted_torque: f64,
@@ -159,7 +159,7 @@ impl Observations {
         self.window / 4
     }
 
-    /// The window's weight, this many cycles after its start. Its first two derivatives end at zero too.
+    /// Gives the window's weight `cycles` after its start. The weight and its first two derivatives end at zero.
     fn weight(&self, cycles: f64) -> f64 {
         let length = self.window as f64;
         if (0.0..length).contains(&cycles) {
@@ -169,7 +169,7 @@ impl Observations {
         }
     }
 
-    /// Of the torque that acts in a window, if it does so `delay` cycles after it was noted.
+    /// Gives the mean of the torque that acts in a window, if it acts `delay` cycles after it was noted.
     fn mean_torque(&self, start: usize, delay: f64) -> f64 {
         let noted = start - self.margin()..start + self.window + self.margin();
         noted.map(|at| self.torque[at] * self.weight(at as f64 + delay - start as f64)).sum()
@@ -185,7 +185,7 @@ impl Observations {
         starts.step_by((self.window / WINDOWS_PER_LENGTH).max(1)).filter_map(row).collect()
     }
 
-    /// The way that the command and the joint both go throughout a window, if there is one.
+    /// Gives the direction in which the command and the joint both go throughout a window, if there is one.
     fn direction(&self, start: usize) -> Option<f64> {
         let velocity = |at| differences(&self.commanded, at, self.cycle_seconds)[1];
         let (direction, half_span) = (velocity(start).signum(), (self.margin() / 2).max(1));

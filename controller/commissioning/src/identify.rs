@@ -16,7 +16,7 @@ const STROKES: [(f64, f64); 8] =
 /// The briskest ramp lasts at least this long, so that it spans the loop's transient and many samples.
 const LEAST_RAMP_CYCLES: f64 = 60.0;
 const LEAST_RAMP_SECONDS: f64 = 0.06;
-/// The steady part of a stroke lasts as long as this many of those ramps, if there is room.
+/// The steady part of a stroke lasts as long as this many of the briskest ramps, if there is room.
 const CRUISE_RAMPS: f64 = 3.0;
 /// The briskest ramp must cover this many counts.
 const LEAST_COUNTS: f64 = 50.0;
@@ -32,7 +32,7 @@ pub struct Identify {
 }
 
 impl Identify {
-    /// `effort` is the share of the joint's limits that the strokes may use.
+    /// Plans the strokes of one joint. `effort` is the share of the joint's limits that they may use.
     pub fn plan(room: &Room, index: usize, effort: f64) -> Result<Self> {
         let (machine, joint) = (room.machine, room.joint(index));
         let (mode, cycle_seconds, name) = (machine.drives.mode, machine.cycle_seconds(), &joint.name);

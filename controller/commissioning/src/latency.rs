@@ -15,7 +15,7 @@ use crate::pc::{self, Finding, Grade};
 use crate::pilot::Stop;
 use crate::servo_thread::ServoThread;
 
-/// A longer time counts as this one.
+/// The longest time that is measured. A longer one counts as this.
 const LONGEST_NS: u64 = 60_000_000_000;
 /// The shares of a cycle up to which the worst one is good, and tolerable.
 const GOOD_SHARE: f64 = 0.25;
@@ -23,7 +23,7 @@ const TOLERABLE_SHARE: f64 = 0.5;
 /// A bus may take this long to find out what has gone wrong with it.
 const DIAGNOSIS_CYCLES: u32 = 10;
 
-/// In seconds, and good to 0.1 %.
+/// The distribution of a measured time, in seconds and good to 0.1 %.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Spread {
     pub median: f64,
@@ -37,11 +37,11 @@ pub struct Latency {
     pub cycles: u64,
     /// Beats that passed without a cycle of their own.
     pub missed_beats: u64,
-    /// From each beat until the thread ran.
+    /// The time from each beat until the thread ran.
     pub wake_up: Spread,
     /// The time for reading and writing the drives, and the cycles that were on time yet brought no data.
     pub exchange: Option<(Spread, u64)>,
-    /// The set-up, and last of all the measurement's own verdict.
+    /// The findings on the PC's set-up, and last of all the measurement's own verdict.
     pub findings: Vec<Finding>,
     /// An error if the measurement ended early.
     pub ending: Result<()>,
@@ -52,7 +52,7 @@ struct Meter {
     stop: Stop,
     wake_up: Histogram<u64>,
     exchange: Histogram<u64>,
-    /// From a beat to the end of its exchange.
+    /// The longest time from a beat to the end of its exchange.
     worst_ns: u64,
     missed_beats: u64,
     lost_cycles: u64,
@@ -61,7 +61,7 @@ struct Meter {
 }
 
 impl Latency {
-    /// With `drives`, each cycle also reads them and writes that all is off. `progress` hears the seconds done.
+    /// Measures latency. Each cycle reads any `drives` and writes all off. `progress` is told the seconds done.
     pub fn measure(
         machine: &Machine,
         seconds: f64,

@@ -15,7 +15,7 @@ pub struct Finding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Grade {
     Good,
-    /// It may cost latency.
+    /// The set-up may cost latency.
     Advice,
     /// Real drives should not be run like this.
     Bad,
@@ -146,7 +146,7 @@ impl Pc<'_> {
         })
     }
 
-    /// Only x86 processors tell.
+    /// Checks whether the PC is a virtual machine, which only x86 processors tell.
     fn hardware(&self) -> State {
         let processors = self.read("proc/cpuinfo")?;
         let mut flags = processors.lines().find(|line| line.starts_with("flags"))?.split_whitespace();
@@ -158,7 +158,7 @@ impl Pc<'_> {
     }
 }
 
-/// A list such as `1,4-7`.
+/// Parses a list of CPUs such as `1,4-7`.
 fn cpu_list(text: &str) -> Option<Vec<usize>> {
     let mut cpus = Vec::new();
     for range in text.split_terminator(',') {

@@ -14,11 +14,11 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use crate::plan::{Plan, Standing};
 use crate::record::Sample;
 
-/// Enough for a bus to tell what is wrong with it, and for the switches to be read.
+/// Enough cycles for a bus to tell what is wrong with it, and for the switches to be read.
 const WAKING_CYCLES: u32 = 20;
-/// For the drives to come on, and to go off. The slowest brake that a file may state takes 5 s.
+/// The time allowed for the drives to come on, or to go off. The slowest brake that a file may state takes 5 s.
 const MOST_SWITCHING_SECONDS: f64 = 12.0;
-/// A position drive is up to this far behind its command, and must not be switched off on its way.
+/// The cycles at rest before switching off. A position drive trails by up to this, and must not go off on its way.
 const STILL_CYCLES: u32 = dmac_config::MAX_POSITION_DELAY_CYCLES + 5;
 /// How far a joint may have crept since its test was planned, as a share of its fence's width.
 const CREEP_SHARE: f64 = 0.01;
@@ -44,7 +44,7 @@ pub(crate) struct Flight {
     pub(crate) samples: Vec<Sample>,
 }
 
-/// Neither guards any data, so each store pairs only with its own loads.
+/// What the pilot shares with the other thread. Neither guards any data, so each store pairs only with its own loads.
 #[derive(Default)]
 pub(crate) struct Signals {
     pub(crate) abandoned: AtomicBool,
@@ -53,7 +53,7 @@ pub(crate) struct Signals {
 
 /// The other thread's end of a pilot.
 pub(crate) struct Tower {
-    /// With the fault that was found in force at the start, and cleared.
+    /// Where the machine stands, and any fault that was found in force at the start and cleared.
     pub(crate) standing: Consumer<(Standing, Option<Fault>)>,
     pub(crate) flight: Producer<Flight>,
     pub(crate) signals: Arc<Signals>,
@@ -91,7 +91,7 @@ pub(crate) struct Pilot {
     late_in_a_row: u32,
     found_fault: Option<Fault>,
     set_point: SetPoint,
-    /// Of the whole command, of which the set point may tell only a part.
+    /// The velocity of the whole command, of which the set point may tell only a part.
     velocity: Joints,
     last_actual: Joints,
 
@@ -103,7 +103,7 @@ pub(crate) struct Pilot {
 }
 
 impl Pilot {
-    /// Simulated drives must have been started warm.
+    /// Makes a pilot and the other thread's end of it. Simulated drives must have been started warm.
     pub(crate) fn new(machine: &Machine, drives: Box<dyn Drives>, stop: Stop) -> (Self, Tower) {
         let mut servo = Servo::new(machine);
         if !machine.drives.are_real() {
@@ -187,7 +187,7 @@ impl Pilot {
         }
     }
 
-    /// At full acceleration, which is how the plan's check found that a stop from any cycle fits.
+    /// Brakes at full acceleration, which is how the plan's check found that a stop from any cycle fits.
     fn brake(&mut self) {
         for joint in 0..MAX_JOINTS {
             let (before, loss) = (self.velocity[joint], self.max_acceleration[joint] * self.cycle_seconds);

@@ -11,7 +11,7 @@ use crate::fence::Fence;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Standing {
     pub(crate) position: Joints,
-    /// Whether that position is in the machine's coordinates.
+    /// Whether each joint's position is in the machine's coordinates.
     pub(crate) known: [bool; MAX_JOINTS],
     pub(crate) on_limit: [[bool; 2]; MAX_JOINTS],
     pub(crate) reports_torque: [bool; MAX_MOTORS],
@@ -34,7 +34,7 @@ pub struct Plan {
     /// Each moving joint with its course. All are of one length.
     pub(crate) courses: Vec<(usize, Course)>,
     pub(crate) origin: Joints,
-    /// One for every joint, moving or not.
+    /// A fence for every joint, moving or not.
     pub(crate) fences: Vec<Fence>,
     pub(crate) excursions: Vec<Excursion>,
 }
@@ -43,7 +43,7 @@ pub struct Plan {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Excursion {
     pub joint: usize,
-    /// The furthest offsets from where it stands, below and above.
+    /// The joint's furthest offsets from where it stands, below and above.
     pub reach: [f64; 2],
     pub velocity: f64,
     pub acceleration: f64,

@@ -8,7 +8,7 @@ use crate::error::{Result, refuse};
 use crate::plan::Standing;
 use crate::plan::{Plan, largest};
 
-/// Short enough that the search for the platform cannot end on another of its poses.
+/// A stride is short enough that the search for the platform cannot end on another of its poses.
 const STRIDE_MM: f64 = 1.0;
 const STRIDES_FROM_HOME: u32 = 1000;
 
@@ -20,7 +20,7 @@ pub(crate) struct Platform {
 }
 
 impl Platform {
-    /// `None` on another machine, and on a hexapod that is not homed.
+    /// Finds the platform from its legs. Gives `None` unless the machine is a homed hexapod.
     pub(crate) fn find(machine: &Machine, standing: &Standing) -> Result<Option<Self>> {
         let Some(hexapod) = machine.kinematics.legs() else { return Ok(None) };
         if standing.known.contains(&false) {
@@ -45,7 +45,7 @@ impl Platform {
         self.nose.pose.tip
     }
 
-    /// Gives the tip with these legs, which must be near the last.
+    /// Moves the platform to these leg lengths, which must be near the last ones, and gives the tip.
     pub(crate) fn follow(&mut self, legs: &Joints) -> Option<Vec3> {
         self.nose = self.hexapod.forward(legs, &self.nose)?;
         Some(self.tip())

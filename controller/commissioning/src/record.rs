@@ -22,12 +22,12 @@ pub struct Record {
 }
 
 impl Record {
-    /// An error if the test did not come to its end.
+    /// Gives an error if the test did not come to its end.
     pub fn ending(&self) -> Result<(), Error> {
         self.ending.clone()
     }
 
-    /// Cycles that were late or brought no data. The servo's estimate stands in for those readings.
+    /// Counts the cycles that were late or brought no data. The servo's estimate stands in for those readings.
     pub fn missed_cycles(&self) -> usize {
         self.missed_cycles
     }
@@ -51,8 +51,8 @@ impl Record {
         self.samples.iter().map(|sample| sample.actual[joint] - self.origin[joint]).collect()
     }
 
-    /// Of the first moving joint's motor, in N m: as commanded in torque mode, and else as the drive reported.
-    /// On a gantry it is the mean of both. It is NaN where there was none.
+    /// Gives the torque of the first moving joint's motor, in N m: as commanded in torque mode, and else as the drive
+    /// reported. On a gantry it is the mean of both motors. It is NaN where there was none.
     pub fn torque(&self) -> Vec<f64> {
         self.samples.iter().map(|sample| sample.torque.unwrap_or(f64::NAN)).collect()
     }

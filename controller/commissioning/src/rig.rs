@@ -22,7 +22,7 @@ pub struct Rig<'a> {
     notes: Vec<String>,
 }
 
-/// Dropping it brakes, and switches the drives off.
+/// The running servo cycles of a rig. Dropping them brakes, and switches the drives off.
 struct Cycles {
     clock: Option<Clock>,
     tower: Tower,
@@ -34,7 +34,7 @@ enum Clock {
 }
 
 impl<'a> Rig<'a> {
-    /// Simulated drives must have been started warm.
+    /// Starts the servo cycle with the drives off. Simulated drives must have been started warm.
     pub fn start(machine: &'a Machine, drives: Box<dyn Drives>, stop: Stop) -> Result<Self> {
         let (pilot, tower) = Pilot::new(machine, drives, stop);
         let (mut pilot, cycle_us) = (Box::new(pilot), machine.cycle_us);
@@ -62,7 +62,7 @@ impl<'a> Rig<'a> {
         &self.notes
     }
 
-    /// `travel` is how far each joint may go to either side of where it stands.
+    /// Gives the room for a test in which each joint may go `travel` to either side of where it stands.
     pub fn room(&self, travel: f64) -> Room<'a> {
         Room { machine: self.machine, standing: self.standing, travel }
     }
@@ -88,7 +88,7 @@ impl<'a> Rig<'a> {
 }
 
 impl Cycles {
-    /// False once they have ended.
+    /// Runs a virtual cycle, or waits a moment for the real ones. Gives `false` once they have ended.
     fn go_on(&mut self) -> bool {
         match &mut self.clock {
             Some(Clock::Virtual(pilot)) => {

@@ -22,7 +22,6 @@ pub struct Room<'a> {
     pub(crate) travel: f64,
 }
 
-/// The unit of a joint's position.
 pub fn unit(machine: &Machine, joint: usize) -> &'static str {
     if machine.kinematics.is_rotary(joint) { "degrees" } else { "mm" }
 }
@@ -130,7 +129,7 @@ impl Room<'_> {
     }
 }
 
-/// Velocity, acceleration and jerk, with the joint at rest before and after.
+/// Gives the peak velocity, acceleration and jerk, with the joint at rest before and after.
 pub(crate) fn peak_rates(offsets: &[f64], cycle_seconds: f64) -> [f64; 3] {
     let mut rates = [&[0.0; 3], offsets, &[offsets[offsets.len() - 1]; 3]].concat();
     [(); 3].map(|()| {

@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use crate::plan::largest;
 
-/// One turn.
+/// One measured turn of the circle.
 #[derive(Clone, Debug)]
 pub struct Lap {
     /// The angle in radians and the deviation from the commanded circle, of each cycle, by rising angle.
@@ -21,14 +21,14 @@ pub struct Lap {
 
 #[derive(Clone, Debug)]
 pub struct Roundness {
-    /// Anticlockwise, and clockwise.
+    /// The anticlockwise lap and the clockwise lap.
     pub laps: [Lap; 2],
-    /// The greatest distance between the two at one angle.
+    /// The greatest distance between the two laps at one angle.
     pub hysteresis: f64,
 }
 
 impl Lap {
-    /// `points` are taken from the commanded centre, and go once round it.
+    /// Works out a lap's figures from `points`, which are taken from the commanded centre and go once round it.
     pub(crate) fn new(points: impl Iterator<Item = [f64; 2]>, radius: f64) -> Self {
         let mut points: Vec<_> =
             points.map(|[x, y]| [y.atan2(x).rem_euclid(TAU), x.hypot(y) - radius]).collect();

@@ -11,7 +11,7 @@ use dmac_realtime as realtime;
 use crate::error::{Error, Result};
 use crate::pc::Finding;
 
-/// Every byte of a stack is locked in memory, used or not.
+/// The thread's stack is small, since every byte of it is locked in memory, used or not.
 const STACK_BYTES: usize = 512 << 10;
 const NAP: Duration = Duration::from_millis(5);
 
@@ -22,7 +22,7 @@ pub(crate) struct ServoThread<T> {
 }
 
 impl<T: Send + 'static> ServoThread<T> {
-    /// With what became of each request to the kernel. `work` begins once they have all been answered.
+    /// Starts the thread, and tells what became of each request to the kernel. `work` begins once all are answered.
     pub(crate) fn spawn(
         machine: &Machine,
         work: impl FnOnce() -> T + Send + 'static,
@@ -55,7 +55,7 @@ impl<T: Send + 'static> ServoThread<T> {
         Ok((Self { handle, _wakefulness: wakefulness }, findings))
     }
 
-    /// Waits for a moment, unless the work is over.
+    /// Waits for a moment, and then tells whether the work is still going on.
     pub(crate) fn is_still_busy(&self) -> bool {
         thread::sleep(NAP);
         !self.handle.is_finished()

@@ -6,7 +6,7 @@ use crate::plan::Plan;
 use crate::record::Record;
 use crate::room::{Room, unit};
 
-/// Shares of `max_following_error`. Without feed-forward, most of a step shows as that error.
+/// A step's sizes, as shares of `max_following_error`. Without feed-forward, most of a step shows as that error.
 const USUAL_SIZE: f64 = 0.5;
 const GREATEST_SIZE: f64 = 0.8;
 /// A loop may overshoot, so the usual step takes only this share of the room.
@@ -18,7 +18,7 @@ const USUAL_REST_CYCLES: f64 = 150.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StepOptions {
-    /// Negative for a step towards `min`.
+    /// The size of the step, which is negative towards `min`.
     pub size: Option<f64>,
     /// How long the joint is watched after each step.
     pub seconds: Option<f64>,
@@ -39,13 +39,13 @@ pub struct Step {
 /// What became of a step in one direction.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct StepFigures {
-    /// From 10 to 90 % of the step. `None` if the joint never got there.
+    /// The time from 10 to 90 % of the step. `None` if the joint never got there.
     pub rise_seconds: Option<f64>,
-    /// The same for the command itself.
+    /// The time that the command itself takes from 10 to 90 % of the step.
     pub command_rise_seconds: Option<f64>,
-    /// A share of the step.
+    /// The overshoot, as a share of the step.
     pub overshoot: f64,
-    /// From the start of the command until the joint stays within the band. `None` if it never did.
+    /// The time from the start of the command until the joint stays within the band. `None` if it never did.
     pub settling_seconds: Option<f64>,
     /// The command less the position, at the end.
     pub final_error: f64,
@@ -53,11 +53,11 @@ pub struct StepFigures {
 
 #[derive(Clone, Debug)]
 pub struct StepResponse {
-    /// Out, and back.
+    /// The figures of the step out, and of the step back.
     pub figures: [StepFigures; 2],
-    /// 2 % of the step, or one count if that is more.
+    /// The band within which the joint has settled: 2 % of the step, or one count if that is more.
     pub band: f64,
-    /// From the start of the step out.
+    /// The time of each sample, from the start of the step out.
     pub seconds: Vec<f64>,
     pub commanded: Vec<f64>,
     pub measured: Vec<f64>,
@@ -129,7 +129,7 @@ impl Step {
     }
 }
 
-/// `command` and `response` go from 0 to 1.
+/// Works out a step's figures from a `command` and a `response` that go from 0 to 1.
 fn figures(command: &[f64], response: &[f64], size: f64, band: f64, cycle_seconds: f64) -> StepFigures {
     let rise = |series| Some((passing(series, 0.9)? - passing(series, 0.1)?) * cycle_seconds);
     let unsettled =

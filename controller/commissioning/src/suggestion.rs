@@ -98,12 +98,12 @@ fn usual_gains(motor: &str, cycle_us: u32) -> Result<Pid> {
     Ok(machine.map_err(|refusal| Error::Refused(refusal.to_string()))?.joints[0].pid)
 }
 
-/// To four significant digits.
+/// Rounds to four significant digits.
 fn rounded(value: f64) -> f64 {
     format!("{value:.3e}").parse().unwrap_or(value)
 }
 
-/// Leaves what a user wrote as it is, and shortens what was worked out.
+/// Rounds to eight digits, which leaves what a user wrote as it is, and shortens what was worked out.
 fn without_noise(value: f64) -> f64 {
     format!("{value:.7e}").parse().unwrap_or(value)
 }

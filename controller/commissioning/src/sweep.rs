@@ -15,7 +15,7 @@ use crate::room::peak_rates;
 const FADE_SHARE: f64 = 0.15;
 pub(crate) const LEAST_SWEEP_PERIODS: f64 = 6.0;
 const LEAST_SWEEP_SECONDS: f64 = 1.0;
-/// For the loop to settle before a sweep, and to ring out after it.
+/// The time for the loop to settle before a sweep, and to ring out after it.
 const QUIET_SECONDS: f64 = 0.15;
 const QUIET_CYCLES: f64 = 100.0;
 /// The shares of the joint's limits that the sine and the steady motion may take.
@@ -23,14 +23,14 @@ const SINE_SHARE: f64 = 0.75;
 pub(crate) const CARRIER_SHARE: f64 = 0.2;
 /// The steady motion is this many times as fast as the sine, so that a resonance does not reverse it.
 const CARRIER_MARGIN: f64 = 3.0;
-/// If there is room, it passes this many counts in a cycle.
+/// If there is room, the steady motion passes this many counts in a cycle.
 const CARRIER_COUNTS: f64 = 4.3;
 
 /// An octave or less, which is swept once in each direction of the steady motion.
 #[derive(Debug)]
 pub(crate) struct Band {
     pub(crate) hertz: [f64; 2],
-    /// At those two edges.
+    /// The sine's amplitude at the band's two edges.
     pub(crate) amplitudes: [f64; 2],
     /// The sweep, with some quiet before and after it.
     pub(crate) signal: Vec<f64>,
@@ -42,7 +42,7 @@ pub(crate) struct Band {
 
 pub(crate) struct Sweeper<'a> {
     pub(crate) joint: &'a Joint,
-    /// The greatest.
+    /// The sine's greatest amplitude.
     pub(crate) amplitude: f64,
     pub(crate) span: [f64; 2],
     pub(crate) cycle_seconds: f64,
@@ -90,7 +90,7 @@ impl Sweeper<'_> {
         }
     }
 
-    /// A little under the least of its bounds. The least itself has corners, which would be jolts.
+    /// Gives an amplitude a little under the least of its bounds. The least itself has corners, which would be jolts.
     fn amplitude_at(&self, hertz: f64, limits: &Pace) -> f64 {
         let rate = TAU * hertz;
         let bounds = [
@@ -103,7 +103,7 @@ impl Sweeper<'_> {
     }
 }
 
-/// A sine whose frequency rises by equal factors in equal times, and which is at full size across the band.
+/// Makes a sine whose frequency rises by equal factors in equal times, and which is at full size across the band.
 fn sweep(
     [low, high]: [f64; 2],
     seconds: f64,

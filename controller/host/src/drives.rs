@@ -8,10 +8,10 @@ use dmac_sim::{Panel, SimulatedDrives};
 
 use crate::mixed::Mixed;
 
-/// With the panel of whatever is simulated.
+/// The opened drives, and the panel of whatever is simulated.
 type Opened = (Box<dyn Drives>, Option<Arc<Panel>>);
 
-/// Only simulated drives can start other than `cold`. An error has its cause and remedy.
+/// Opens the machine's drives. Only simulated ones can start other than `cold`. An error has its cause and remedy.
 pub fn open_drives(machine: &Machine, cold: bool) -> Result<Opened, String> {
     let simulated = if cold { SimulatedDrives::cold(machine) } else { SimulatedDrives::new(machine) };
     let panel = simulated.panel();

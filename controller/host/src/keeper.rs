@@ -14,13 +14,13 @@ use tempfile::TempDir;
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
-/// Shorter than any job, so that none ends unseen.
+/// The time between two looks at the status. It is shorter than any job, so that none ends unseen.
 const LOOK: Duration = Duration::from_millis(5);
 
-/// Between two writes that only move the place on, or that fail.
+/// The pause between two writes that only move the place on, or that fail.
 const WRITE_PAUSE: Duration = Duration::from_millis(250);
 
-/// The controller locks every byte of a stack in memory, used or not.
+/// Starts a thread with a small stack, since the controller locks every byte of a stack in memory, used or not.
 pub fn spawn_small<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
     thread::Builder::new().stack_size(256 << 10).spawn(work).expect("a thread can be started")
 }
@@ -29,16 +29,16 @@ pub fn spawn_small<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static)
 pub struct StateFolder {
     pub store: Store,
     pub was_used: bool,
-    /// As the last controller left it.
+    /// The tool and the place in the job, as the last controller left them.
     pub progress: Progress,
-    /// Until a keeper has it, nothing can have changed.
+    /// Whether a keeper has taken the folder. Until then, nothing can have changed.
     is_kept: bool,
     _lock: Option<File>,
     _temporary: Option<TempDir>,
 }
 
 impl StateFolder {
-    /// Without a `folder`, one is made that goes when this is dropped.
+    /// Locks `folder` for this controller. Without one, it makes a temporary folder that goes when this is dropped.
     pub fn claim(folder: Option<&Path>) -> Result<Self> {
         let Some(folder) = folder else { return Self::temporary() };
         let store = Store::open(folder)?;
@@ -96,7 +96,7 @@ pub struct Keeper {
 }
 
 impl Keeper {
-    /// `warn` tells the operator of trouble with the folder.
+    /// Starts the threads that keep `folder` up to date. `warn` tells the operator of trouble with the folder.
     pub fn start(remote: Remote, folder: &mut StateFolder, warn: fn(&str)) -> Self {
         folder.is_kept = true;
         let ((watching, ended), (changes, changed)) = (mpsc::channel(), mpsc::channel());
@@ -122,14 +122,14 @@ impl Keeper {
         Self { watching, writer: spawn_small(move || write(&store, &changed, &lose, warn)) }
     }
 
-    /// Takes a last look. Fails if the folder is left behind the machine.
+    /// Takes a last look at the machine and ends the threads. Fails if the folder is left out of date.
     pub fn finish(self) -> Result<()> {
         drop(self.watching);
         self.writer.join().expect("the writer does not panic")
     }
 }
 
-/// How far the last job seen came, and then the job that is open.
+/// Gives the progress of the last job seen, and then that of the job that is open.
 fn look(remote: &Remote, last: &Progress) -> [Option<Progress>; 2] {
     let (Ok(status), Ok(report)) = (remote.status(), remote.report()) else { return [None; 2] };
     let mut last = Progress {
@@ -147,14 +147,14 @@ fn look(remote: &Remote, last: &Progress) -> [Option<Progress>; 2] {
     [Some(last), open]
 }
 
-/// Tells `lose` of a job whose record would pass for fresh after a restart, though it is not.
+/// Saves each change. Tells `lose` of a job whose record would pass for fresh after a restart, though it is not.
 fn write(
     store: &Store,
     changed: &Receiver<Progress>,
     lose: &mpsc::Sender<JobId>,
     warn: fn(&str),
 ) -> Result<(), Diagnostic> {
-    // The latest of each job, since only the store knows which one is the job file.
+    // This holds the latest progress of each job, since only the store knows which one is the job file.
     let mut unwritten: Vec<Progress> = Vec::new();
     let (mut result, mut due) = (Ok(()), Instant::now());
     loop {

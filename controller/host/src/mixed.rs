@@ -5,7 +5,7 @@ use dmac_drivers::{Drives, Inputs, MAX_MOTORS, Outputs};
 use dmac_realtime::Metronome;
 use dmac_sim::SimulatedDrives;
 
-/// All that is not a motor's own, such as the E-stop, the probe and the spindle, is real.
+/// Real and simulated drives as one. All that is not a motor's own, such as the E-stop, probe and spindle, is real.
 pub(crate) struct Mixed {
     real: Box<dyn Drives>,
     simulated: SimulatedDrives,

@@ -18,7 +18,7 @@ pub(crate) struct Course {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Shape {
-    /// Straight in joint space.
+    /// The course is straight in joint space.
     Joints,
     /// A hexapod's platform shifts by `s` along a unit vector `d`, so a leg that was the vector `l` becomes
     /// `l + s d`. Its length is the hyperbola `sqrt(|l|² + 2 s l·d + s²)`, where `l·d` is `|l|` times its slope.
@@ -26,7 +26,7 @@ pub(crate) enum Shape {
 }
 
 impl Course {
-    /// Exactly the origin at no offset.
+    /// Gives the joints at `offset`, which at zero are exactly the origin.
     pub(crate) fn at(&self, offset: f64) -> Joints {
         std::array::from_fn(|joint| self.derivatives(joint, offset)[0])
     }

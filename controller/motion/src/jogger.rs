@@ -18,7 +18,7 @@ pub struct Jogger {
 }
 
 impl Jogger {
-    /// At rest at home, until it is given a rail or a route.
+    /// Makes a jogger that rests at home until it is given a rail or a route.
     pub fn new(machine: &Machine) -> Self {
         let rail = Rail::between(machine, &machine.home(), &machine.home());
         let cycle_seconds = machine.cycle_seconds();
@@ -60,7 +60,7 @@ impl Jogger {
         self.profile.motion().position
     }
 
-    /// The offset at which it will rest. Steps that are added to this do not pile up beyond a bound.
+    /// The offset at which the motion will rest. Steps that are added to this do not pile up beyond a bound.
     pub fn target(&self) -> f64 {
         self.profile.target()
     }
@@ -93,7 +93,6 @@ impl Jogger {
         self.profile.is_moving()
     }
 
-    /// One cycle on.
     pub fn advance(&mut self) -> SetPoint {
         if self.route.is_some() {
             self.profile.set_speed(self.stretch.speed(self.feed_share, self.rapid_share));

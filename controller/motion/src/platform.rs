@@ -7,13 +7,13 @@ use dmac_kinematics::{FirmnessRule, Hexapod, Joints, Placement};
 use crate::JogError;
 use crate::course::{Course, Shape};
 
-/// Short enough that the search for the platform cannot end on another of its poses.
+/// A stride is short enough that the search for the platform cannot end on another of its poses.
 const STRIDE_MM: f64 = 2.0;
-/// They narrow a stride to half a micrometre.
+/// This many halvings narrow a stride to half a micrometre.
 const HALVINGS: u32 = 12;
-/// Bounds the work on a machine file with an absurd travel.
+/// The most strides in a search, which bounds the work on a machine file with an absurd travel.
 const MOST_STRIDES: f64 = 2000.0;
-/// The planner lets the platform twist by half of this, so a job that was stopped leaves no more.
+/// The most twist that counts as none. The planner allows half of this, so a job that was stopped leaves no more.
 const TWISTED_RADIANS: f64 = 1e-4;
 
 /// Whether jogs of single legs have turned a hexapod's platform about the tool, which no job does. It must
@@ -34,7 +34,7 @@ pub(crate) struct Platform<'a> {
 }
 
 impl<'a> Platform<'a> {
-    /// Follows the legs from home. `None` on a machine that is no hexapod.
+    /// Finds the platform by following the legs from home. Gives `None` on a machine that is no hexapod.
     pub(crate) fn find(machine: &'a Machine, legs: &Joints) -> Option<Result<Self, JogError>> {
         let hexapod = machine.kinematics.legs()?;
         let rule = FirmnessRule::new(&machine.kinematics, &machine.home_pose);
@@ -46,12 +46,12 @@ impl<'a> Platform<'a> {
         self.nose.pose.raised(-tool_length)
     }
 
-    /// Negative when it is too near a singular pose.
+    /// Gives the platform's margin of firmness, which is negative when it is too near a singular pose.
     pub(crate) fn margin(&self) -> f64 {
         self.rule.margin(self.hexapod.firmness(&self.nose))
     }
 
-    /// The course on which it shifts along the unit vector `direction` without turning.
+    /// Gives the course on which the platform shifts along the unit vector `direction` without turning.
     pub(crate) fn course(&self, direction: &Vec3) -> Course {
         let slopes = self.hexapod.struts(&self.nose).map(|strut| strut.normalize().dot(direction));
         Course { origin: self.legs, slopes, shape: Shape::Platform }
@@ -67,8 +67,8 @@ impl<'a> Platform<'a> {
         })
     }
 
-    /// How much of `room` it can go along `course`, which starts here, towards `sign`. Where it is already too
-    /// near a singular pose, it may go no nearer.
+    /// How much of `room` the platform can go along `course`, which starts here, towards `sign`. Where it is already
+    /// too near a singular pose, it may go no nearer.
     pub(crate) fn firm_room(&self, course: &Course, sign: f64, room: f64) -> f64 {
         let (floor, mut near) = (self.margin().min(0.0), *self);
         let mut is_firm = |offset: f64| {
@@ -100,7 +100,7 @@ impl<'a> Platform<'a> {
     }
 }
 
-/// Even shares of a way, up to all of it.
+/// Divides `length` into even strides, and gives the share of it that is covered after each.
 fn strides(length: f64) -> impl Iterator<Item = f64> {
     let count = (length / STRIDE_MM).ceil().clamp(1.0, MOST_STRIDES);
     (1..=(count as u32).max(1)).map(move |stride| f64::from(stride) / count)

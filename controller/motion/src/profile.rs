@@ -5,10 +5,10 @@
 //! then lie past the target, and in that one cycle bisection finds the moment. The set points are samples of
 //! a motion that keeps its limits at all times, so their differences keep them too.
 
-/// Leaves room for the rounding of positions, which their differences magnify.
+/// The shares of the limits that motion uses. The rest is for the rounding of positions, which differences magnify.
 const SPEED_SHARE: f64 = 1.0 - 1e-6;
 const EFFORT_SHARE: f64 = 0.998;
-/// Enough to place the start of braking to rounding.
+/// This many halvings place the start of braking to within rounding.
 const HALVINGS: u32 = 50;
 
 /// Limits on one coordinate, per second. Each must be positive and finite.
@@ -20,7 +20,7 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// What motion may use of these limits.
+    /// Gives the part of these limits that motion may use.
     pub(crate) fn usable(self) -> Self {
         Self {
             velocity: SPEED_SHARE * self.velocity,
@@ -59,7 +59,7 @@ enum Phase {
 }
 
 impl Profile {
-    /// At rest at `position`.
+    /// Makes a profile that rests at `position`.
     pub fn new(position: f64, pace: Pace, cycle_seconds: f64) -> Self {
         let now = Motion { position, ..Motion::default() };
         Self { pace: pace.usable(), cycle_seconds, now, target: position, phase: Phase::Resting }
@@ -75,7 +75,7 @@ impl Profile {
         self.pace.velocity = SPEED_SHARE * speed;
     }
 
-    /// An infinite target is never reached, and one that is not a number stops the motion.
+    /// Sets the target. An infinite one is never reached, and one that is not a number stops the motion.
     pub fn aim(&mut self, target: f64) {
         if target.is_nan() {
             self.stop();
@@ -105,7 +105,6 @@ impl Profile {
         self.target
     }
 
-    /// One cycle on.
     pub fn advance(&mut self) -> Motion {
         match self.phase {
             Phase::Resting => {}
@@ -176,7 +175,7 @@ impl Ramp {
         self.stages.iter().map(|(_, seconds)| seconds).sum()
     }
 
-    /// It has not begun before 0 seconds.
+    /// Gives the motion `seconds` into the ramp, which has not begun before 0.
     pub(crate) fn at(&self, seconds: f64) -> Motion {
         match seconds - self.seconds() {
             beyond if beyond >= 0.0 => self.end.through(&[(0.0, beyond)], beyond),
@@ -195,17 +194,17 @@ impl Ramp {
 }
 
 impl Motion {
-    /// Merely letting go of the acceleration `a` changes the velocity by `a |a| / 2 J`.
+    /// Gives the velocity after merely letting go of the acceleration `a`, which changes it by `a |a| / 2 J`.
     pub(crate) fn coasted_velocity(self, jerk: f64) -> f64 {
         self.velocity + self.acceleration * self.acceleration.abs() / (2.0 * jerk)
     }
 
-    /// After `seconds` of steady `jerk`, or before if they are negative.
+    /// Gives the motion after `seconds` of steady `jerk`, or before if they are negative.
     pub(crate) fn after(self, jerk: f64, seconds: f64) -> Self {
         self.through(&[(jerk, seconds)], seconds)
     }
 
-    /// After these stages of steady jerk, or after `seconds` if that is sooner.
+    /// Gives the motion after these stages of steady jerk, or after `seconds` if that is sooner.
     fn through(self, stages: &[(f64, f64)], mut seconds: f64) -> Self {
         let Self { position, mut velocity, mut acceleration } = self;
         let mut way = 0.0;

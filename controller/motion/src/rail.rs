@@ -13,7 +13,7 @@ use crate::{JogError, Motion, Pace};
 
 /// The share of its full speed at which a joint moves while nothing but a switch can stop it.
 const BLIND_SPEED_SHARE: f64 = 0.1;
-/// Less is rounding, which must not let a slide at the end of its travel block a jog that does not need it.
+/// A smaller slope is rounding, which must not let a slide at the end of its travel block a jog that does not need it.
 const LEAST_SLOPE: f64 = 1e-9;
 /// On every machine but the hexapod, this slide carries the spindle along the tool.
 pub(crate) const Z: usize = 2;
@@ -68,7 +68,7 @@ impl Rail {
         self.bounds
     }
 
-    /// The highest speed along it, per second.
+    /// The highest speed along the rail, per second.
     pub fn speed(&self) -> f64 {
         self.pace.velocity
     }
@@ -167,7 +167,7 @@ fn joint_course(from: &Joints, joint: usize) -> Course {
     Course { origin: *from, slopes, shape: Shape::Joints }
 }
 
-/// With the rotary joints still, the slides follow the tip in a straight line.
+/// Gives the slides' course along `direction`. With the rotary joints still, they follow the tip in a straight line.
 fn slide_course(machine: &Machine, from: &Joints, direction: &Vec3) -> Course {
     let slides = |tip| machine.kinematics.with_angles(tip, 0.0, from).unwrap_or(*from);
     let origin = Vec3::zeros();

@@ -8,7 +8,7 @@ use crate::platform::Platform;
 use crate::rail::{Z, distance};
 use crate::{JogError, Rail};
 
-/// Nobody has tried a route before, so it leaves the operator time to stop it.
+/// The share of full speed on a route. Nobody has tried it before, so the operator needs time to stop it.
 const SPEED_SHARE: f64 = 0.5;
 /// The last of the way down to a held point is slow.
 const APPROACH_MM: f64 = 5.0;
@@ -34,12 +34,12 @@ pub(crate) struct Stretch {
     pub(crate) rail: Rail,
     pub(crate) from: f64,
     pub(crate) to: f64,
-    /// Per second. `None` for a rapid.
+    /// The feed per second, or `None` for a rapid.
     pub(crate) feed: Option<f64>,
 }
 
 impl Stretch {
-    /// Per second, with these overrides, of which 1 is 100 %.
+    /// Gives the speed per second under these overrides, of which 1 is 100 %.
     pub(crate) fn speed(&self, feed_share: f64, rapid_share: f64) -> f64 {
         let top = SPEED_SHARE * self.rail.speed();
         let (speed, share) = self.feed.map_or((top, rapid_share), |feed| (feed.min(top), feed_share));
@@ -54,14 +54,14 @@ enum Goal {
 }
 
 impl Route {
-    /// Takes every joint exactly to its `home`. The slides cross at the height of home, or higher if they are
-    /// higher. Rotary joints turn at the top of Z's travel, and a hexapod crosses as high as it can.
+    /// Plans a route that takes every joint exactly to its `home`. The slides cross at the height of home, or higher if
+    /// they are higher. Rotary joints turn at the top of Z's travel, and a hexapod crosses as high as it can.
     pub fn to_reference(machine: &Machine, from: &Joints) -> Result<Self, JogError> {
         Self::new(machine, from, &machine.home(), Goal::Reference)
     }
 
-    /// Ends exactly at `held`, slowly and along the tool. Nothing is known of the work and its clamps, so it
-    /// crosses at the top of Z's travel, or as high as a hexapod can.
+    /// Plans a route that ends exactly at `held`, slowly and along the tool. Nothing is known of the work and its
+    /// clamps, so it crosses at the top of Z's travel, or as high as a hexapod can.
     pub fn back_to(
         machine: &Machine,
         from: &Joints,

@@ -25,7 +25,7 @@ pub(super) struct AuxiliaryState {
     attended: bool,
     probe_tool: Option<u32>,
     max_rpm: f64,
-    /// `None` if the spindle does not tell when it is at speed.
+    /// How long the spindle may take to reach its speed. `None` if it does not tell when it is at speed.
     spindle_patience_seconds: Option<f64>,
     spinning_up_cycles: u32,
     /// For how long a spindle that was at speed has not been.
@@ -100,7 +100,7 @@ impl AuxiliaryState {
         }
     }
 
-    /// Call it in every cycle. A spindle that is told to stand may never say that it is at speed.
+    /// Sets a tap's spindle speed, in every cycle. A spindle that is told to stand may never say that it is at speed.
     pub(super) fn set_tapping_rpm(&mut self, rpm: Option<f64>) {
         if std::mem::replace(&mut self.tapping_rpm, rpm) != rpm || rpm == Some(0.0) {
             self.expect_new_speed();
@@ -119,20 +119,20 @@ impl AuxiliaryState {
         self.state.spindle != Spindle::Off
     }
 
-    /// Also forgets what the job had on, so that nothing can bring it back.
+    /// Stops the spindle and the coolant, and forgets what the job had on, so that nothing can bring it back.
     pub(super) fn stop_spindle_and_coolant(&mut self) {
         self.switch(Switch::Spindle(Spindle::Off));
         self.state.coolant = Coolant::default();
         self.programmed = Default::default();
     }
 
-    /// A job takes spindle and coolant over as they are.
+    /// Opens a job, which takes the spindle and the coolant over as they are.
     pub(super) fn open_job(&mut self, attended: bool) {
         self.attended = attended || self.started_cold;
         self.programmed = (self.state.spindle, self.state.coolant);
     }
 
-    /// The operator has asked to go on, and so says that any new tool is in.
+    /// Switches on again what the job had on. By asking to go on, the operator says that any new tool is in.
     pub(super) fn restore(&mut self) {
         if let Some(Wait::ToolChange(tool)) = self.state.wait {
             (self.state.tool, self.state.tool_is_unknown) = (tool, false);
@@ -145,7 +145,7 @@ impl AuxiliaryState {
         self.state.coolant.mist |= coolant.mist;
     }
 
-    /// The job may go on once `state.wait` is `None`.
+    /// Carries out a job's action. The job may go on once `state.wait` is `None`.
     pub(super) fn act(&mut self, action: Action, optional_stop: bool) -> Result<(), Objection> {
         match action {
             Action::Spindle(spindle) if spindle != Spindle::Off && self.holds_probe() => {

@@ -38,7 +38,7 @@ const HOLDING_ERROR: f64 = 0.005;
 enum Phase {
     Open,
     WindingDown,
-    /// At rest, for this many more cycles.
+    /// The job is at rest, and ends after this many more cycles.
     Settling(u8),
 }
 
@@ -169,7 +169,7 @@ impl Cycle {
         self.publish();
     }
 
-    /// How the last call of [`run`](Self::run) went by the clock.
+    /// Records how the last call of [`run`](Self::run) went by the clock.
     pub(crate) fn record_timing(&mut self, wake_up_ns: u64, work_ns: u64) {
         self.meter.record_timing(wake_up_ns, work_ns);
     }
@@ -180,7 +180,7 @@ impl Cycle {
         self.motion.is_at_rest()
     }
 
-    /// Tells whether the drives are off. The brakes may need some more cycles first.
+    /// Switches everything off, and tells whether the drives are off yet. The brakes may need some more cycles first.
     pub(crate) fn switch_off(&mut self) -> bool {
         self.auxiliary.stop_spindle_and_coolant();
         self.auxiliary.state.outputs = 0;
@@ -274,7 +274,7 @@ impl Cycle {
         }
     }
 
-    /// `reached` is a tap that the follower has only now come to.
+    /// Moves any tap on by one cycle. `reached` is a tap that the follower has only now come to.
     fn tap(&mut self, reached: Option<Tap>, inputs: &Inputs) {
         if reached.is_some() {
             self.state.tap = reached;
@@ -303,7 +303,7 @@ impl Cycle {
         self.job.is_some_and(|job| job.phase == Phase::Open) && self.state.fault.is_none()
     }
 
-    /// The causes of a stop that the servo does not see by itself.
+    /// Watches for the causes of a stop that the servo does not see by itself.
     fn guard(&mut self, inputs: &Inputs, late: bool) {
         self.late_in_a_row = if late { self.late_in_a_row.saturating_add(1) } else { 0 };
         let unplanned = self.planner.has_expired(self.link.knobs.pulse(), self.next_cycle);
@@ -360,7 +360,7 @@ impl Cycle {
         }
     }
 
-    /// A job that is being stopped stays at its action until it is closed, so that no move follows a skipped one.
+    /// Does the job's action. A stopping job stays at its action until closed, so that no move follows a skipped one.
     fn carry_out(&mut self, action: Option<Action>, inputs: &Inputs) {
         let outcome = match action {
             Some(Action::End) => {

@@ -167,7 +167,7 @@ impl Motion {
         }
     }
 
-    /// Takes the place of the waiting follower's set point. Says how the tap ended, in the cycle in which it does.
+    /// Sets the command from a tap, while the follower waits. Says how the tap ended, in the cycle in which it does.
     pub(super) fn tap(&mut self, servo: &mut Servo, inputs: &Inputs, at_speed: bool) -> Option<TapEnding> {
         let tapper = self.tapper.as_mut()?;
         if !servo.is_enabled() {
@@ -184,7 +184,7 @@ impl Motion {
         Some(ending)
     }
 
-    /// The follower always runs, since it also answers the planner.
+    /// Works out this cycle's command. The follower always runs, since it also answers the planner.
     pub(super) fn advance(&mut self, servo: &mut Servo, inputs: &Inputs, renewals: u64, cycle: u64) -> &Tick {
         self.tick = self.follower.advance();
         let turned = self.wheel_counts.replace(inputs.handwheel_counts);

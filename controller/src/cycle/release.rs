@@ -21,7 +21,7 @@ impl Release {
         Self { before: Joints::default(), opened_at: Joints::default(), open_cycles: u32::MAX, bounce_cycles }
     }
 
-    /// Call it in every cycle, with where the encoders put the joints.
+    /// Watches for the probe to open. Call it in every cycle, with where the encoders put the joints.
     pub(super) fn watch(&mut self, inputs: &Inputs, actual: &Joints) {
         if inputs.stale {
             return;

@@ -23,12 +23,12 @@ impl Reset {
         self.attempts_left > 0
     }
 
-    /// Says whether one was pending.
+    /// Cancels the reset, and tells whether one was pending.
     pub(super) fn cancel(&mut self) -> bool {
         std::mem::take(&mut self.attempts_left) > 0
     }
 
-    /// Gives what stands in the way, if anything does.
+    /// Tries once to reset the servo, and gives the fault that stands in the way, if any does.
     pub(super) fn attempt(&mut self, servo: &mut Servo) -> Option<Fault> {
         let cause = servo.reset().err();
         // Releasing the E-stop must never complete a reset that was asked for before.

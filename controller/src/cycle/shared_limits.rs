@@ -15,7 +15,7 @@ struct Shared {
     motor: usize,
     joint: usize,
     open: Watchdog,
-    /// `None` if it closed with the joint at rest, and both ends must then count as hit.
+    /// Whether the upper end was hit. `None` if the input closed with the joint at rest: both ends then count as hit.
     is_upper: Option<bool>,
 }
 

@@ -17,11 +17,11 @@ const SQUARE: f64 = FURTHER_IN / SIDEWAYS;
 /// A smaller change of position is rounding.
 const LEAST_WAY: f64 = 1e-9;
 
-/// Its headings are in joint space, and of length one, or zero if there is none.
+/// The guard of the probe's stylus. Its headings are in joint space, and of length one, or zero if there is none.
 pub(super) struct Stylus {
     clear: Watchdog,
     standing: Watchdog,
-    /// That of the latest motion, until the machine has caught up with it.
+    /// The heading of the latest motion, until the machine has caught up with it.
     heading: Joints,
     /// The heading at the touch.
     inward: Joints,
@@ -38,7 +38,7 @@ impl Stylus {
         Self { clear, standing, heading, inward, barred, anchor }
     }
 
-    /// Call it in every cycle, with the last command and the new one.
+    /// Notes the heading from the last command to the new one. Call it in every cycle.
     pub(super) fn follow(&mut self, last: &SetPoint, command: &SetPoint, cycle: u64) {
         if let Some(heading) = heading(last, command) {
             self.heading = heading;
@@ -48,7 +48,7 @@ impl Stylus {
         }
     }
 
-    /// Call it in every cycle in which the probe touches. A move that seeks its release `may_slide`.
+    /// Whether the machine must stop. Call it in every cycle of a touch. A move that seeks its release `may_slide`.
     pub(super) fn is_in_danger(
         &mut self,
         command: &SetPoint,

@@ -35,7 +35,7 @@ pub(super) enum Phase {
     Opening,
     Running,
     Braking,
-    /// At rest; waits for the servo cycle to switch everything off.
+    /// The job is at rest, and waits for the servo cycle to switch everything off.
     Closing,
 }
 
@@ -86,7 +86,7 @@ impl Supervisor {
         taken > 0
     }
 
-    /// One bounded step of planning. Gives `true` if there is more to do at once.
+    /// Does one bounded step of planning. Gives `true` if there is more to do at once.
     pub(crate) fn plan(&mut self) -> bool {
         let input_waiting = self.is_running() && matches!(self.supply.peek(), Some(Item::Entry { .. }));
         self.planner.work(input_waiting)
@@ -96,7 +96,7 @@ impl Supervisor {
         self.job.as_ref().is_some_and(|job| job.phase == Phase::Running)
     }
 
-    /// The snapshot is up to date, a reset is over, and drives that were just enabled have their power.
+    /// Whether the snapshot is up to date, any reset is over, and drives that were just enabled have their power.
     pub(crate) fn is_ready_to_decide(&self) -> bool {
         let servo = &self.servo.snapshot;
         self.servo.is_settled()
@@ -178,7 +178,7 @@ impl Supervisor {
         }
     }
 
-    /// The first reason is the one reported, unless a fault follows.
+    /// Stops the job on its path. The first reason is the one reported, unless a fault follows.
     pub(super) fn stop(&mut self, reason: Outcome) {
         let Some(job) = &mut self.job else { return };
         if job.outcome == Outcome::Done || matches!(reason, Outcome::Faulted { .. }) {
@@ -243,7 +243,7 @@ impl Supervisor {
         }
     }
 
-    /// A job that is held does not begin a tap, since the hold would then have to wait for it.
+    /// Begins the tap that the job waits at, unless the job is held, since the hold would then have to wait for it.
     fn begin_tap(&mut self) {
         let servo = &self.servo.snapshot;
         let (Some(tap), Some(job)) = (servo.tap, &self.job) else { return };
@@ -256,7 +256,7 @@ impl Supervisor {
         }
     }
 
-    /// Checks the tap again, since only now is it sure what the spindle does.
+    /// Works out a tap's thread. It checks the tap again, since only now is it sure what the spindle does.
     fn thread_of(&self, tap: Tap) -> Result<Thread, String> {
         let (sample, spindle) = (&self.servo.snapshot.sample, self.servo.snapshot.equipment.spindle);
         let mut checker = Checker::new(&self.machine, &sample.position, sample.tool_length);

@@ -26,7 +26,7 @@ struct Overrides {
     spindle: f64,
 }
 
-/// Asked for and not yet passed on. However often a client asks, the servo cycle is told once.
+/// Requests that are not yet passed on. However often a client asks, the servo cycle is told once.
 #[derive(Default)]
 struct Requests {
     halt: bool,
@@ -45,7 +45,7 @@ pub(crate) struct Supervisor {
     overrides: Overrides,
     single_step: bool,
     requests: Requests,
-    /// Carried out, and answered once the servo cycle has obeyed.
+    /// An order that has been carried out, and is answered once the servo cycle has obeyed.
     unanswered: Option<Order>,
     probed: Probed,
     shutting_down: bool,
@@ -125,7 +125,7 @@ impl Supervisor {
         self.servo.is_connected()
     }
 
-    /// `docs/operate/states.md` is this in words.
+    /// Gives the machine's state, as `docs/operate/states.md` describes it.
     fn state(&self) -> State {
         let servo = &self.servo.snapshot;
         match (&self.job, servo.mover) {
@@ -228,7 +228,7 @@ impl Supervisor {
         self.stop(outcome);
     }
 
-    /// A hold belongs to a job and ends with it. An override is a knob, and stays where it was put.
+    /// Obeys an urgent order. A hold belongs to a job and ends with it, while an override stays where it was put.
     fn obey(&mut self, order: Urgent) {
         tracing::info!(cycle = self.servo.snapshot.sample.cycle, ?order, "order");
         match order {
@@ -255,7 +255,7 @@ impl Supervisor {
         }
     }
 
-    /// A job stops its spindle itself, once the tool is at rest.
+    /// Stops all motion, the spindle and the coolant. A job stops its spindle itself, once the tool is at rest.
     fn stop_everything(&mut self, cause: StopCause) {
         self.requests.halt = true;
         self.requests.switch_off = true;

@@ -11,11 +11,11 @@ pub(super) const SPINDLE_WITH_PROBE: &str =
     "the spindle cannot start with the probe loaded; change the tool first";
 const LONGEST_TOOL_MM: f64 = 1e4;
 const LARGEST_WHEEL_STEP: f64 = 1.0;
-/// Rails keep the joints' limits whatever is asked of them.
+/// A speed that stands for the highest possible. Rails keep the joints' limits whatever is asked of them.
 const AS_FAST_AS_IT_GOES: f64 = 1e9;
 
 impl Supervisor {
-    /// One order at a time, answered once its effect shows in the status.
+    /// Serves one order at a time, and answers it once its effect shows in the status.
     pub(super) fn serve_operator(&mut self) {
         if !self.is_ready_to_decide() {
             return;
@@ -112,7 +112,7 @@ impl Supervisor {
         Ok(())
     }
 
-    /// Refuses in any other state, and says what leads out of it.
+    /// Refuses unless the machine is in one of `states`, and says what leads out of its present one.
     pub(super) fn require(&self, states: &[State]) -> Answer {
         let remedy = match self.state() {
             state if states.contains(&state) => return Ok(()),
@@ -142,7 +142,7 @@ impl Supervisor {
         }
     }
 
-    /// After an alarm the command still brakes, although the drives no longer follow it.
+    /// Whether the command is still braking after an alarm, although the drives no longer follow it.
     fn is_coasting(&self) -> bool {
         self.state() == State::Faulted && self.servo.snapshot.mover != Mover::Nobody
     }
@@ -151,7 +151,7 @@ impl Supervisor {
         matches!(self.servo.snapshot.equipment.wait, Some(Wait::ToolChange(_) | Wait::Pause))
     }
 
-    /// At rest, with no job or with one that cannot go on by itself.
+    /// Refuses unless the machine is at rest, with no job or with one that cannot go on by itself.
     fn require_standstill(&self) -> Answer {
         match self.state() {
             State::Waiting
@@ -167,7 +167,7 @@ impl Supervisor {
         }
     }
 
-    /// The job would go on from the same joints, and a longer tool could not come back to those.
+    /// Requires a standstill, and no tool change: a longer tool could not come back to the joints that the job left.
     fn require_freedom_to_move(&self) -> Answer {
         if matches!(self.servo.snapshot.equipment.wait, Some(Wait::ToolChange(_))) {
             return Err("the machine stays put during a tool change; to make room, stop, move, and resume the job from here".into());

@@ -10,11 +10,11 @@ use dmac_servo::{Servo, SetPoint};
 
 use self::seeker::Seeker;
 
-/// Only [`new`](Self::new) allocates.
+/// The homing of a whole machine. Only [`new`](Self::new) allocates.
 #[derive(Clone, Debug)]
 pub struct Homing {
     seekers: Vec<Seeker>,
-    /// One leg of a hexapod moved alone could pull the platform into a singular pose.
+    /// Whether all joints must home at once: a hexapod's leg moved alone could pull the platform into a singular pose.
     only_all_together: bool,
     shift: Joints,
 }
@@ -41,7 +41,7 @@ impl Homing {
         self.seekers.iter_mut().for_each(Seeker::stop);
     }
 
-    /// Until this is false, [`advance`](Self::advance) must be called in every cycle, after a fault too.
+    /// Whether homing is under way. While it is, call [`advance`](Self::advance) in every cycle, after a fault too.
     pub fn is_moving(&self) -> bool {
         self.seekers.iter().any(|seeker| !seeker.is_idle())
     }
@@ -52,7 +52,7 @@ impl Homing {
         &self.shift
     }
 
-    /// This cycle's set point, for [`Servo::cycle`] with the same `inputs`. Trips the servo if a mark never
+    /// Gives this cycle's set point, for [`Servo::cycle`] with the same `inputs`. Trips the servo if a mark never
     /// comes, and brakes its set point if the servo is tripped or disabled.
     pub fn advance(&mut self, servo: &mut Servo, inputs: &Inputs) -> SetPoint {
         if servo.is_ready() {

@@ -7,14 +7,14 @@ use dmac_servo::{Fault, Servo};
 
 use crate::{Motion, Pace, Profile};
 
-/// Of the joint's limits. The rest is left for compensation.
+/// The share of the joint's limits that homing uses. The rest is left for compensation.
 const SHARE_OF_LIMITS: f64 = 0.5;
 /// The slow approach runs for about this long before the switch closes, to be steady by then.
 const RUN_UP_SECONDS: f64 = 0.2;
 /// How much sooner or later than it opened a switch may close again, in millimetres or degrees.
 const MAX_HYSTERESIS: f64 = 5.0;
 const INDEX_SEARCH_TURNS: f64 = 1.25;
-/// What a drive gets to start or to stop its own homing, besides the time for its way.
+/// The time that a drive gets to start or to stop its own homing, besides the time for its way.
 const DRIVE_SPARE_SECONDS: f64 = 10.0;
 
 /// Encoder counts of the first and the second motor. With one motor, both are its own.
@@ -38,7 +38,7 @@ pub(super) struct Seeker {
     step: SearchStep,
 }
 
-/// Each step that moves ends at rest.
+/// A step of one joint's homing. Each step that moves ends at rest.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum SearchStep {
     Idle,
@@ -232,7 +232,7 @@ impl Seeker {
         SearchStep::Leave { give_up_at, open: false }
     }
 
-    /// A switch that closes again, by bounce or as the joint comes back from braking, puts off the end.
+    /// Backs off the switch. If it closes again, by bounce or as the joint returns from braking, the end is put off.
     fn leave(
         &mut self,
         give_up_at: f64,
@@ -340,7 +340,7 @@ impl Seeker {
         self.profile.motion().position
     }
 
-    /// So far from here in the direction of the search.
+    /// Gives the position `distance` from here in the direction of the search.
     fn ahead(&self, distance: f64) -> f64 {
         self.position() + self.homing.direction * distance
     }
@@ -349,7 +349,7 @@ impl Seeker {
         self.profile = Profile::new(position, self.pace, self.cycle_seconds);
     }
 
-    /// From rest.
+    /// Sets out from rest for `target`, at `velocity`.
     fn head_for(&mut self, target: f64, velocity: f64) {
         self.profile = Profile::new(self.position(), Pace { velocity, ..self.pace }, self.cycle_seconds);
         self.profile.aim(target);

@@ -37,11 +37,11 @@ pub enum TapEnding {
 enum Stage {
     /// The spindle comes to the stroke's speed. It has been told that for so many seconds.
     SpinningUp(Steadiness, f64),
-    /// Until the thread comes round to where a run-up will meet it.
+    /// The tip waits until the thread comes round to where a run-up will meet it.
     Timing,
     RunningUp(Ramp, f64),
     Inward,
-    /// With the seconds for which the spindle must still stand.
+    /// The spindle stops at the bottom, and must still stand for this many seconds.
     Dwelling(f64),
     Outward,
     /// The tip has left the thread, to stop at the start.
@@ -64,7 +64,7 @@ pub struct Tapper {
 }
 
 impl Tapper {
-    /// At rest at the start, with the spindle last told `rpm`.
+    /// Makes a tapper that rests at the start, with the spindle last told `rpm`.
     pub fn new(thread: Thread, rpm: f64) -> Self {
         let (spindle, tip) = (Spindle::new(&thread, rpm), Motion::default());
         let mut tapper =
@@ -96,7 +96,7 @@ impl Tapper {
         60.0 * self.spindle.command / self.thread.per_turn
     }
 
-    /// One cycle on. `at_speed` is the word of the spindle's drive. After a fault the tap is abandoned.
+    /// Moves on by one cycle. `at_speed` is the word of the spindle's drive. After a fault the tap is abandoned.
     pub fn advance(&mut self, inputs: &Inputs, at_speed: bool) -> (SetPoint, Option<Fault>) {
         let fault = self.watch(inputs).err();
         if fault.is_some() {

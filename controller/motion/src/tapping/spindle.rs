@@ -7,11 +7,11 @@ use super::Thread;
 use super::tracking::Observer;
 use crate::Motion;
 
-/// It has stalled once it is this many turns behind a spindle at half the speed that it was told.
+/// The spindle has stalled once it is this many turns behind one at half the speed that it was told.
 const STALL_TURNS: f64 = 0.5;
 /// How far a loaded or badly scaled spindle may be from the speed that it was told.
 const SPEED_TOLERANCE: f64 = 0.15;
-/// The share of the allowed error that a change in its speed may cause during the run-up.
+/// The share of the allowed error that a change in the spindle's speed may cause during the run-up.
 const DRIFT_SHARE: f64 = 0.25;
 /// The observer settles within this many of its time constants.
 const SETTLING_TIMES: f64 = 4.0;
@@ -36,7 +36,7 @@ impl Spindle {
         Self { command, observer, reading: None, is_fresh: false, origin: 0.0, behind: 0.0 }
     }
 
-    /// Call it once in every cycle. A spindle that is not `watched` may take its time to come up to speed.
+    /// Reads the spindle, once in every cycle. One that is not `watched` may take its time to come up to speed.
     pub(super) fn read(&mut self, thread: &Thread, inputs: &Inputs, watched: bool) -> Result<(), Fault> {
         let told = self.command * thread.cycle_seconds;
         let reading =
@@ -91,7 +91,7 @@ pub(super) struct Steadiness {
 }
 
 impl Steadiness {
-    /// Call it in every cycle.
+    /// Tells whether the speed is steady. Call it in every cycle.
     pub(super) fn holds(&mut self, thread: &Thread, spindle: &Spindle) -> bool {
         let (position, speed) = (spindle.observer.estimate.position, spindle.command);
         let window = thread

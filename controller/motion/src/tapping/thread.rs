@@ -8,7 +8,7 @@ use dmac_protocol::{JogAxis, Tap};
 use crate::profile::Ramp;
 use crate::{JogError, Motion, Pace, Rail};
 
-/// The tip's filters, in radians per second and per cycle. Faster ones would pass on the encoder's steps.
+/// The most bandwidth of the tip's filters, in radians per second and per cycle. More would pass on encoder steps.
 const MOST_BANDWIDTH: f64 = 150.0;
 const MOST_BANDWIDTH_PER_CYCLE: f64 = 0.25;
 /// A wider `max_tapping_error` does not make the following any looser than for this one.
@@ -24,20 +24,20 @@ const ANSWER_SECONDS: f64 = 0.1;
 const CREEP_TURNS_PER_SECOND: f64 = 0.5;
 const HALVINGS: u32 = 30;
 
-/// Lengths run into the hole from the start, and the spindle's speeds are those of its thread along the hole.
+/// A thread to cut. Lengths run into the hole from the start, and spindle speeds are the thread's along the hole.
 #[derive(Clone, Copy, Debug)]
 pub struct Thread {
     pub(super) rail: Rail,
     pub(super) pace: Pace,
     pub(super) is_rigid: bool,
     pub(super) depth: f64,
-    /// The tip goes no further, whatever the spindle does.
+    /// The depth that the tip never passes, whatever the spindle does.
     pub(super) deepest: f64,
     pub(super) peck: f64,
     pub(super) pitch: f64,
     /// The pitch, negative for a left-hand thread.
     pub(super) per_turn: f64,
-    /// Of the start, along the tool axis. With it, the thread's phase does not depend on where a tap starts.
+    /// The start's height along the tool axis. With it, the thread's phase does not depend on where a tap starts.
     pub(super) height: f64,
     pub(super) speed: f64,
     pub(super) dwell_seconds: f64,
@@ -53,8 +53,8 @@ pub struct Thread {
 }
 
 impl Thread {
-    /// For a `tap` that a checker has admitted with the joints at `from` and the tool at `pose`. `rpm` is negative
-    /// for counter-clockwise. On a hexapod this takes too long for the servo thread.
+    /// Works out the thread of a `tap` that a checker has admitted with the joints at `from` and the tool at `pose`.
+    /// `rpm` is negative for counter-clockwise. On a hexapod this takes too long for the servo thread.
     pub fn new(machine: &Machine, from: &Joints, pose: &Pose, tap: &Tap, rpm: f64) -> Result<Self, JogError> {
         let rail = Rail::along(machine, from, JogAxis::Tool, f64::MAX, &[true; MAX_JOINTS])?;
         let (spindle, cycle_seconds, pace) = (&machine.spindle, machine.cycle_seconds(), rail.pace.usable());
@@ -97,7 +97,7 @@ impl Thread {
         Ramp::new(Motion::default(), speed, &self.pace)
     }
 
-    /// A stroke must have room for the run-up and then for braking, so a short one is cut more slowly.
+    /// Gives the speed for a stroke to `depth`. A short one is slower, to have room for the run-up and for braking.
     pub(super) fn speed_for(&self, depth: f64) -> f64 {
         let fits = |speed: f64| {
             let braking = speed * (ANSWER_SECONDS + speed / (2.0 * BRAKING_SHARE * self.ramp));

@@ -7,7 +7,7 @@ use super::Thread;
 use crate::Motion;
 use crate::profile::Ramp;
 
-/// Within a cycle the speed may peak above what its ends show.
+/// The share of its top speed that the tip may use, since within a cycle it may peak above what the ends show.
 const SPEED_SHARE: f64 = 0.95;
 /// The observer's bandwidth over the tip's. Its lag in speed causes most of the tip's error.
 const OBSERVER_HASTE: f64 = 1.5;
@@ -32,7 +32,7 @@ impl Observer {
         Self { estimate, gains, cycle_seconds }
     }
 
-    /// One cycle on. Without a reading it goes by its prediction.
+    /// Moves the estimate on by one cycle. Without a reading it goes by its prediction.
     pub(super) fn advance(&mut self, reading: Option<f64>) {
         let expected = self.estimate.after(0.0, self.cycle_seconds);
         let surprise = reading.map_or(0.0, |reading| reading - expected.position);
