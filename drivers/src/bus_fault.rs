@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 
-/// A `device` is a place on the bus, from 0. Messages count from 1.
+/// A fault of the bus. A `device` is a place on the bus, from 0, though messages count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BusFault {
     /// The network interface is gone, down or without a link.
@@ -15,11 +15,11 @@ pub enum BusFault {
     Extra { found: u16 },
     /// The device has forgotten its address.
     Restarted { device: u8 },
-    /// Not the device that the machine file asks for, or not the one that was there at the start.
+    /// The device is not the one that the machine file asks for, or not the one that was there at the start.
     Wrong { device: u8, vendor: u32, product: u32 },
     /// The device has the address that we gave to another place.
     Moved { device: u8 },
-    /// `state` and `code` are the AL status and the AL status code.
+    /// The device has left OP. `state` and `code` are the AL status and the AL status code.
     LeftOp { device: u8, state: u8, code: u16 },
     /// The device did not go to `state`.
     Stuck { device: u8, state: u8, code: u16 },

@@ -25,7 +25,7 @@ pub fn describe_drive_error(machine: &Machine, motor: usize, code: u16) -> Strin
 
 const SEE_MANUAL: &str = "look the code up in the drive's manual";
 
-/// The codes of CiA 301 and 402 form a tree by their digits, so a narrow range comes before its wider one.
+/// Gives a code's cause and remedy. CiA 301 and 402 codes form a tree by digits, so a narrow range precedes its wider.
 fn meaning(code: u16) -> (&'static str, &'static str) {
     const LOAD: &str = "check for a jam, or lower the joint's limits";
     const MOTOR_CABLE: &str = "check the motor and its cable";

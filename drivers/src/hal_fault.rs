@@ -12,9 +12,9 @@ pub enum HalFault {
     Period {
         nanoseconds: u64,
     },
-    /// The module's `num_joints`.
+    /// The module's `num_joints`, which does not suit the machine's motors.
     Joints(u8),
-    /// The module's `num_dio`.
+    /// The module's `num_dio`, which is too few for the machine's inputs and outputs.
     Signals(u8),
     MotionDisabled,
     SpindleAmplifier,

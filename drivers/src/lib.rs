@@ -17,7 +17,7 @@ pub use drive_error::describe_drive_error;
 pub use hal_fault::HalFault;
 pub use link::LinkFault;
 
-/// Motors are numbered as the joints are. The second motors of gantries follow the last joint.
+/// The most motors. They are numbered as the joints are, and the second motors of gantries follow the last joint.
 pub const MAX_MOTORS: usize = MAX_JOINTS;
 
 /// A machine's drives and outputs. The servo thread calls `wait`, `read` and `write` once in every cycle, so
@@ -34,10 +34,10 @@ pub trait Drives: Send {
         metronome.wait() > 0
     }
 
-    /// The machine as it was at the start of this cycle.
+    /// Reads the machine as it was at the start of this cycle.
     fn read(&mut self) -> Inputs;
 
-    /// Takes effect at the start of the next cycle, and holds for one.
+    /// Sends the outputs, which take effect at the start of the next cycle, and hold for one.
     fn write(&mut self, outputs: &Outputs);
 
     /// For how long [`Outputs::acknowledge`] may have to stay set before a fault whose cause is gone clears.
@@ -46,14 +46,14 @@ pub trait Drives: Send {
     }
 }
 
-/// What is not wired reads as its default.
+/// All that is read from the machine in a cycle. What is not wired reads as its default.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Inputs {
     /// Nothing came from the machine in this cycle, so the rest repeats the last that did.
     pub stale: bool,
-    /// Set for as long as the machine cannot be driven. A later cycle may tell the cause more exactly.
+    /// Why the machine cannot be driven, for as long as it cannot. A later cycle may tell the cause more exactly.
     pub link_fault: Option<LinkFault>,
-    /// Places past the last motor are ignored.
+    /// Each motor's feedback. Places past the last motor are ignored.
     pub drives: [DriveFeedback; MAX_MOTORS],
     /// The E-stop chain is open.
     pub estop: bool,
@@ -67,7 +67,7 @@ pub struct Inputs {
     pub spindle_turns: Option<f64>,
     /// One bit for each of the machine file's inputs, the first lowest.
     pub digital: u32,
-    /// Never wraps.
+    /// The handwheel's count, which never wraps.
     pub handwheel_counts: i64,
 }
 
@@ -82,7 +82,7 @@ pub struct DriveFeedback {
     /// What the motor really gives, in N m, if the drive says.
     pub torque: Option<f64>,
     pub homing: DriveHoming,
-    /// `counts` means nothing while this is set. One cycle of it says that a drive has forgotten its count.
+    /// While this is set, `counts` means nothing. One cycle of it says that a drive has forgotten its count.
     pub encoder_lost: bool,
     /// The counts at the first index pulse since [`Outputs::arm_index`] rose, until it falls.
     pub index_counts: Option<i64>,
@@ -109,19 +109,19 @@ pub enum DriveState {
 pub enum DriveHoming {
     #[default]
     Idle,
-    /// Starting, searching or braking.
+    /// The drive is starting, searching or braking.
     Busy,
-    /// At rest, with the mark at these counts.
+    /// The drive is at rest, with the mark at these counts.
     Found(i64),
-    /// At rest without a mark, since the drive gave up or was told to halt.
+    /// The drive is at rest without a mark, since it gave up or was told to halt.
     Ended,
 }
 
-/// By default, everything is off.
+/// All that is sent to the machine in a cycle. By default, everything is off.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Outputs {
     pub drives: [DriveCommand; MAX_MOTORS],
-    /// For joints with a `[joint.brake]`. Any other brake is its drive's own affair.
+    /// Opens the brakes of joints with a `[joint.brake]`. Any other brake is its drive's own affair.
     pub release_brake: [bool; MAX_MOTORS],
     pub arm_index: [bool; MAX_MOTORS],
     pub auxiliaries: Auxiliaries,
@@ -129,8 +129,8 @@ pub struct Outputs {
     pub acknowledge: bool,
 }
 
-/// A set point also asks for the drive to be enabled, so no drive is ever enabled without one. Its kind is
-/// always that of the machine's mode.
+/// What one drive is told. A set point also asks for the drive to be enabled, so no drive is ever enabled without one.
+/// Its kind is always that of the machine's mode.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum DriveCommand {
     /// Cut the current.
@@ -146,7 +146,7 @@ pub enum DriveCommand {
     },
     /// Where the command is at the start of this cycle. A drive gets there `position_delay_cycles` later.
     Position {
-        /// Not rounded, since a step generator makes use of the fraction.
+        /// The position, which is not rounded, since a step generator makes use of the fraction.
         counts: f64,
         counts_per_second: f64,
     },
@@ -159,7 +159,7 @@ pub enum DriveCommand {
 /// What the machine does besides moving.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Auxiliaries {
-    /// Positive is clockwise, negative counter-clockwise, and zero off.
+    /// The spindle's speed. Positive is clockwise, negative counter-clockwise, and zero off.
     pub spindle_rpm: f64,
     pub flood: bool,
     pub mist: bool,

@@ -13,7 +13,7 @@ pub enum LinkFault {
 }
 
 impl LinkFault {
-    /// The cause and the remedy. It allocates, so it is not for the servo thread.
+    /// Gives the cause and the remedy. It allocates, so it is not for the servo thread.
     pub fn describe(&self, machine: &Machine) -> String {
         match self {
             Self::Late => format!(

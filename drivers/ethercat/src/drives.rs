@@ -23,7 +23,7 @@ pub(crate) struct EtherCatDrives {
     /// Why the keeper cannot offer the bus.
     news: Consumer<LinkFault>,
     told: Option<LinkFault>,
-    /// `None` while the keeper has it.
+    /// The running bus, or `None` while the keeper has it.
     session: Option<Box<Session>>,
     inputs: Inputs,
     /// One bit for each faulted drive whose error code the keeper has been asked for.
@@ -40,7 +40,7 @@ impl EtherCatDrives {
         Self { shared, keeper: Some(keeper), news, told: None, session: None, inputs, asked: 0 }
     }
 
-    /// Waits only while the bus is sound, and the keeper is just in the middle of a cycle.
+    /// Takes the bus from the keeper. It waits only while the bus is sound, and the keeper is in the middle of a cycle.
     fn take_offer(&mut self) -> Option<Box<Session>> {
         for _ in 0..BORROW_TRIES {
             let (offer, is_sound) = (self.shared.offered.take(), self.shared.is_sound.load(Acquire));

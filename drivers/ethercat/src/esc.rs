@@ -32,7 +32,7 @@ pub(crate) struct AlStatus {
 }
 
 impl AlStatus {
-    /// From the status register to the end of the status code.
+    /// The bytes from the status register to the end of the status code.
     pub(crate) const BYTES: usize = 6;
 
     pub(crate) fn from_bytes([status, _, _, _, low, high]: [u8; Self::BYTES]) -> Self {

@@ -2,7 +2,7 @@
 
 use dmac_drivers::{BusFault, device_label};
 
-/// The `fault` can cross to the servo thread. A first start-up can say more than that holds.
+/// A failed start-up. Its `fault` can cross to the servo thread, and a first start-up can say more than that holds.
 #[derive(Debug)]
 pub(crate) struct Failure {
     pub(crate) fault: BusFault,
@@ -21,7 +21,7 @@ impl Failure {
         Self { fault, words: Words::Whole(message) }
     }
 
-    /// The `predicate` follows the name of the device.
+    /// Makes a failure whose message is the name of the device, followed by `predicate`.
     pub(crate) fn about(device: u8, fault: BusFault, predicate: String) -> Self {
         Self { fault, words: Words::AfterDevice(device, predicate) }
     }

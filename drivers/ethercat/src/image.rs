@@ -41,7 +41,7 @@ impl Field {
         }
     }
 
-    /// A number too large for the field must not wrap round to the other direction.
+    /// Writes a rounded number, clamped so that one too large for the field cannot wrap round to the other direction.
     pub(crate) fn set_number(self, image: &mut [u8], number: f64) {
         let most = (self.mask() / 2) as f64;
         self.set(image, number.round().clamp(-most, most) as i32 as u32);
@@ -56,7 +56,7 @@ pub(crate) fn bits(pdos: &[Pdo]) -> usize {
     pdos.iter().flat_map(|pdo| &pdo.entries).map(|entry| usize::from(entry.bits)).sum()
 }
 
-/// Inputs and outputs are two images. In each, as ethercrab maps them, devices follow in whole bytes.
+/// The layout of the input and output images. In each, as ethercrab maps them, devices follow in whole bytes.
 #[derive(Clone, Copy)]
 pub(crate) struct Layout<'a>(pub(crate) &'a Bus);
 

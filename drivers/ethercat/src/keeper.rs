@@ -35,7 +35,7 @@ struct Keeper<'a> {
     memory: Memory,
 }
 
-/// Returns once the bus is in OP.
+/// Starts the keeper's thread, and returns once the bus is in OP.
 pub(crate) fn start(machine: &Machine, bus: &Bus) -> Result<EtherCatDrives, Failure> {
     let process = Process::new(machine, bus)?;
     let claim = Claim::on(&bus.interface)?;
@@ -103,7 +103,7 @@ impl Keeper<'_> {
         }
     }
 
-    /// A recovery is tried for as long as it takes, and a first start-up only a few times.
+    /// Decides whether to try again. A recovery is tried for as long as it takes, a first start-up only a few times.
     fn fail(&mut self, failure: Failure) -> ControlFlow<()> {
         // A recovery fails alike many times a second.
         if self.last_failure.replace(failure.fault) != Some(failure.fault) {
@@ -123,7 +123,7 @@ impl Keeper<'_> {
         if self.is_closing() { Break(()) } else { Continue(()) }
     }
 
-    /// Until the bus has to be set up anew, or closed. Lost frames and late cycles alone need no such thing.
+    /// Keeps the bus until it must be set up anew, or closed. Lost frames and late cycles alone need no such thing.
     fn keep(&mut self, mut session: Box<Session>, service: &Service, devices: &Devices) -> Box<Session> {
         loop {
             self.last_failure = None;
@@ -144,7 +144,7 @@ impl Keeper<'_> {
         }
     }
 
-    /// Until the session has had a fault.
+    /// Offers the bus to the servo thread, and keeps it cycling, until the session has had a fault.
     fn offer(&mut self, session: Box<Session>, service: &Service, devices: &Devices) -> Box<Session> {
         let inputs = session.process.inputs;
         self.shared.is_sound.store(true, Relaxed);

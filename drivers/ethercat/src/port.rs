@@ -65,12 +65,12 @@ impl Port {
         }
     }
 
-    /// False if the interface would not take it.
+    /// Sends a frame. Gives `false` if the interface would not take it.
     pub(crate) fn send(&self, frame: &[u8]) -> bool {
         self.0.send(frame).is_ok()
     }
 
-    /// A frame that is waiting is given even after the deadline.
+    /// Waits for a frame until the deadline. One that is already waiting is given even after that.
     pub(crate) fn receive<'a>(&self, buffer: &'a mut [u8], deadline_ns: u64) -> Option<&'a [u8]> {
         loop {
             if let Ok(length) = (&self.0).read(buffer) {
@@ -106,7 +106,7 @@ pub(crate) struct Claim {
 }
 
 impl Claim {
-    /// Abstract socket names belong to a network namespace, as the interfaces' do.
+    /// Claims `interface` by an abstract socket name, which belongs to a network namespace as the interface's does.
     pub(crate) fn on(interface: &str) -> Result<Self, Failure> {
         find(interface)?;
         let name = SocketAddr::from_abstract_name(format!("dmac-ethercat-{interface}"));

@@ -13,13 +13,13 @@ use crate::startup::{self, pdos, roll_call};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sighting {
     pub name: String,
-    /// With all four numbers.
+    /// The device's vendor, product, revision and serial number, all four given.
     pub identity: Identity,
     pub is_drive: bool,
     pub has_clock: bool,
     /// The built-in profile that fits, if one does.
     pub profile: Option<String>,
-    /// The PDOs that it has at present.
+    /// The PDOs that the device has at present.
     pub outputs: Vec<Pdo>,
     pub inputs: Vec<Pdo>,
 }

@@ -23,7 +23,7 @@ use crate::port::{MOST_FRAME_BYTES, Port, Sender};
 
 pub(crate) type Storage = PduStorage<2, MOST_FRAME_BYTES>;
 
-/// For a service that nobody cancels.
+/// A cancel flag that is never set, for a service that nobody cancels.
 pub(crate) static NEVER: AtomicBool = AtomicBool::new(false);
 
 /// How often a request that waits for no frame is looked at.
@@ -64,7 +64,7 @@ pub(crate) struct Service<'a> {
 }
 
 impl<'a> Service<'a> {
-    /// Once `cancelled` is set, every request fails at once.
+    /// Opens a service on `interface`. Once `cancelled` is set, every request fails at once.
     pub(crate) fn open(
         storage: &'a Storage,
         interface: &str,
@@ -91,13 +91,13 @@ impl<'a> Service<'a> {
         let (mut request, mut buffer) = (pin!(request), [0; MOST_FRAME_BYTES]);
         let (tx, rx) = &mut *self.queues.lock().unwrap_or_else(PoisonError::into_inner);
         while !self.cancelled.load(Relaxed) {
-            // It panics at a topology that makes no sense, as when a cable is pulled while it looks.
+            // ethercrab panics at a topology that makes no sense, as when a cable is pulled while it looks.
             let poll = || request.as_mut().poll(&mut Context::from_waker(Waker::noop()));
             if let Poll::Ready(result) = catch_unwind(AssertUnwindSafe(poll)).map_err(|_| Error::Topology)? {
                 return result;
             }
             while let Some(frame) = tx.next_sendable_frame() {
-                // One that could not be sent is as good as lost.
+                // A frame that could not be sent is as good as lost.
                 _ = frame.send_blocking(|bytes| {
                     self.port.send(bytes);
                     Ok(bytes.len())
@@ -105,11 +105,11 @@ impl<'a> Service<'a> {
             }
             let Some(reply) = self.port.receive(&mut buffer, now_ns() + TICK_NS) else { continue };
             match emergency(reply) {
-                // It would panic at this too. Left without a reply, it reads the mailbox again.
+                // ethercrab would panic at an emergency too. Left without a reply, it reads the mailbox again.
                 Some((device, code)) => {
                     _ = self.emergencies.get(device).map(|last| last.store(code, Relaxed))
                 }
-                // A late or duplicate frame is an error to it, and nothing to us.
+                // A late or duplicate frame is an error to ethercrab, and nothing to us.
                 None => _ = rx.receive_frame(reply),
             }
         }
@@ -127,7 +127,7 @@ impl<'a> Service<'a> {
         }
     }
 
-    /// By its place, so the device needs no address.
+    /// Reads a register of a device by its place, so the device needs no address.
     pub(crate) fn read<T>(&self, device: u8, register: u16) -> Result<T, Failure>
     where
         T: EtherCrabWireRead + EtherCrabWireSized,
@@ -135,14 +135,14 @@ impl<'a> Service<'a> {
         self.run(Command::aprd(device.into(), register).receive(&self.main)).map_err(unanswered(device))
     }
 
-    /// By its address, so a device that has restarted since it was identified gets nothing.
+    /// Writes a register of a device by its address, so one that has restarted since it was identified gets nothing.
     pub(crate) fn write(
         &self,
         device: u8,
         register: u16,
         value: impl EtherCrabWireWrite,
     ) -> Result<(), Failure> {
-        // Its plain `send` does not check the working counter.
+        // ethercrab's plain `send` does not check the working counter.
         let request = Command::fpwr(esc::station(device), register).send_receive_slice(&self.main, value);
         self.run(request).map(drop).map_err(unanswered(device))
     }

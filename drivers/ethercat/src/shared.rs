@@ -15,7 +15,7 @@ const _: () = assert!(Berth::is_lock_free());
 pub(crate) struct Shared {
     /// A sound bus lies here between the keeper's cycles, for the servo thread to take.
     pub(crate) offered: Berth,
-    /// It comes back here once its drives have stopped after a fault, and at the end.
+    /// The bus comes back here once its drives have stopped after a fault, and at the end.
     pub(crate) returned: Berth,
     /// The bus is on offer, though the keeper may have it for a cycle. It is cleared after the news of a fault.
     pub(crate) is_sound: AtomicBool,

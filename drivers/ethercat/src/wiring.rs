@@ -124,7 +124,7 @@ impl Harness {
         }
     }
 
-    /// A counter may have started afresh, and that is no turn of the wheel or the spindle.
+    /// Forgets the counters' last readings: one that has started afresh is no turn of the wheel or the spindle.
     pub(crate) fn restart(&mut self) {
         (self.handwheel.last, self.spindle_encoder.last) = (None, None);
     }
@@ -186,7 +186,7 @@ impl Spindle {
         self.speed.field.inspect(|field| field.set_number(image, share * self.speed.full_scale));
     }
 
-    /// An inverter's contact is open while it is off, and its speed signal often has no sign.
+    /// Whether the spindle is at speed. An inverter's contact is open while it is off, and its speed often has no sign.
     fn is_at_speed(&self, image: &[u8]) -> bool {
         let (wanted, has_settled) = (self.rpm.abs(), self.deaf_cycles == 0);
         let by_contact =

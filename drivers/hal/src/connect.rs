@@ -12,7 +12,7 @@ use nix::unistd::geteuid;
 use crate::drives::HalDrives;
 use crate::fit::Fit;
 
-/// A HAL file may still be on its way from `loadrt` to `start`.
+/// How long to wait for a report, since a HAL file may still be on its way from `loadrt` to `start`.
 const PATIENCE_NS: u64 = 3_000_000_000;
 
 /// Attaches to the module in a HAL that is running. Nothing comes on before the first cycle.
@@ -33,7 +33,7 @@ pub fn open(machine: &Machine) -> Result<Box<dyn Drives>, String> {
     Ok(Box::new(HalDrives::new(machine, channel, &report)))
 }
 
-/// HAL does not run as root. Started by root, it becomes the user that this variable names.
+/// Gives the user that HAL becomes when root starts it: the one that `RTAPI_UID` names. HAL does not run as root.
 fn hal_user() -> Option<u32> {
     env::var("RTAPI_UID").ok().filter(|_| geteuid().is_root())?.parse().ok()
 }
@@ -81,7 +81,7 @@ fn missing_module(name: &str, machine: &Machine) -> String {
     }
 }
 
-/// Beside `halrun`, as a package or a build that runs in place has it. `None` without LinuxCNC.
+/// Finds HAL's modules beside `halrun`, as a package or a build that runs in place has them. `None` without LinuxCNC.
 fn modules_folder() -> Option<PathBuf> {
     let halrun =
         env::split_paths(&env::var_os("PATH")?).find_map(|bin| bin.join("halrun").canonicalize().ok())?;

@@ -9,7 +9,7 @@ use crate::health::Health;
 use crate::pace::{Beat, Pace};
 use crate::translate::Translator;
 
-/// For an amplifier to answer `user-request-enable`, and an E-stop relay to close.
+/// The time for an amplifier to answer `user-request-enable`, and an E-stop relay to close.
 const RESET_SECONDS: f64 = 0.5;
 
 pub(crate) struct HalDrives {
@@ -131,7 +131,7 @@ impl Drives for HalDrives {
     }
 }
 
-/// Mere silence would have the module ride on for some cycles first.
+/// Tells the module to halt, since mere silence would have it ride on for some cycles first.
 impl Drop for HalDrives {
     fn drop(&mut self) {
         let mut metronome = Metronome::start(self.cycle_us);

@@ -6,12 +6,12 @@ use dmac_config::{Machine, Tapping};
 use dmac_drivers::HalFault;
 use dmac_hal_link::Report;
 
-/// HAL rounds the servo period to a multiple of the base period. Speeds are off by the same share.
+/// The period may be off by one part in this many, and speeds too: HAL rounds it to a multiple of the base period.
 const PERIOD_PARTS: u64 = 1000;
 
 pub(crate) struct Fit {
     period_ns: u64,
-    /// The module may leave out simulated motors at the end.
+    /// The numbers of joints that the module may have. It may leave out simulated motors at the end.
     joints: RangeInclusive<usize>,
     signals: usize,
     taps_rigidly: bool,

@@ -9,7 +9,7 @@ use crate::fit::Fit;
 pub(crate) struct Health {
     fit: Fit,
     max_missed_cycles: u32,
-    /// In a row, and of those the last in a row in which HAL was silent.
+    /// The stale cycles in a row, and of those the last in a row in which HAL was silent.
     stale_cycles: u32,
     silent_cycles: u32,
     /// When the module was loaded, and how often it has paused. Counts carry over only while both stay.
@@ -48,7 +48,7 @@ impl Health {
         self.position_lost
     }
 
-    /// Says whether the module is fit to be answered.
+    /// Takes in this cycle's report, and says whether the module is fit to be answered.
     pub(crate) fn fresh(&mut self, report: &Report) -> bool {
         (self.stale_cycles, self.silent_cycles) = (0, 0);
         let was_lost = std::mem::take(&mut self.position_lost);
@@ -76,7 +76,7 @@ impl Health {
         true
     }
 
-    /// `report` is that of a later cycle.
+    /// Notes a missed cycle. `report` is that of a later one.
     pub(crate) fn missed(&mut self, report: &Report) {
         self.silent_cycles = 0;
         self.inspect(report);
@@ -132,7 +132,7 @@ impl Health {
         self.leave();
     }
 
-    /// Whatever counts in software has missed its pulses while HAL stood still.
+    /// Halts with the position lost, since whatever counts in software has missed its pulses while HAL stood still.
     fn lose(&mut self, fault: HalFault) {
         (self.fault, self.position_lost) = (Some(LinkFault::Hal(fault)), true);
         self.leave();

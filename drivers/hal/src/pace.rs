@@ -13,7 +13,6 @@ pub(crate) enum Beat {
 
 pub(crate) struct Pace {
     period_ns: u64,
-    /// The present one.
     cycle: u64,
     /// The cycle and the time of the latest report that was read.
     seen: u64,
@@ -30,7 +29,7 @@ impl Pace {
         self.cycle
     }
 
-    /// The next cycle will be HAL's next, however far apart the two have come.
+    /// Makes the next cycle HAL's next, however far apart the two have come.
     pub(crate) fn pass_over(&mut self) {
         (self.cycle, self.in_step) = (self.seen, false);
     }
@@ -54,8 +53,8 @@ impl Pace {
         if behind == 0 { Beat::Fresh(report) } else { Beat::Missed(report) }
     }
 
-    /// HAL gets a cycle's grace. Half of it counts from when we notice, since whatever held HAL up may have
-    /// held us too, and HAL may be about to run.
+    /// Waits for HAL's report, with a cycle's grace. Half of that counts from when we notice, since whatever held HAL
+    /// up may have held us too, and HAL may be about to run.
     fn await_report(&self, channel: &Channel, due_ns: u64) -> Option<(u64, Report)> {
         let until = |deadline_ns| loop {
             let report = channel.report_after(self.cycle, deadline_ns);

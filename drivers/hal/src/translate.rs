@@ -9,15 +9,15 @@ use dmac_hal_link::{
 
 const _: () = assert!(MAX_MOTORS == MAX_JOINTS);
 
-/// CiA 402's "reference limit".
+/// The error code for a bad set point: CiA 402's "reference limit".
 const BAD_SET_POINT: u16 = 0x8612;
-/// In millimetres or degrees per second.
+/// The speed that counts as rest, in millimetres or degrees per second.
 const STANDSTILL_VELOCITY: f64 = 0.1;
 /// What a loop in HAL or in the drive gets, beyond its known delay, to come to rest after a quick stop.
 const LOOP_SETTLING_SECONDS: f64 = 0.02;
 
 pub(crate) struct Translator {
-    /// `None` for a motor that is simulated, or not there.
+    /// Each motor's scale, or `None` for one that is simulated, or not there.
     counts_per_unit: [Option<f64>; MAX_MOTORS],
     input_mask: u32,
     setup: Setup,
@@ -40,7 +40,7 @@ impl Translator {
         }
     }
 
-    /// All that needs no memory of earlier cycles.
+    /// Translates a report into all the inputs that need no memory of earlier cycles.
     pub(crate) fn inputs(&self, report: &Report) -> Inputs {
         let probe_counts = |positions: [f64; MAX_JOINTS]| {
             std::array::from_fn(|motor| counts(positions[motor], self.counts_per_unit[motor].unwrap_or(0.0)))
@@ -65,7 +65,7 @@ impl Translator {
         self.counts_per_unit[motor].is_some()
     }
 
-    /// Its intent is still to be set.
+    /// Translates `outputs` into a command, whose intent is still to be set.
     pub(crate) fn command(&self, outputs: &Outputs) -> Command {
         let joint = |motor: usize| {
             Some(JointCommand {

@@ -22,7 +22,7 @@ impl Counter {
         self.is_known = true;
     }
 
-    /// The whole count of a position that the drive passed lately.
+    /// Gives the 64-bit count of a 32-bit position that the drive passed lately.
     pub(super) fn widen(&self, raw: u32) -> i64 {
         nearest(self.counts, raw)
     }
@@ -31,7 +31,7 @@ impl Counter {
         self.is_known = false;
     }
 
-    /// After the drive has put its zero near where it stands.
+    /// Forgets the counted wraps, after the drive has put its zero near where it stands.
     pub(super) fn drop_wraps(&mut self) {
         self.counts = nearest(0, self.counts as u32);
     }

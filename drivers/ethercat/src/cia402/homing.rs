@@ -31,7 +31,7 @@ pub(super) enum Homing {
 }
 
 impl Homing {
-    /// `in_mode` says that the drive is in homing mode, without which its status bits mean other things.
+    /// Follows the status word. Unless the drive is `in_mode` for homing, its status bits mean other things.
     pub(super) fn observe(&mut self, status: u32, in_mode: bool, cycle_seconds: f64) {
         let at_rest = status & TARGET_REACHED != 0;
         match self {
@@ -57,7 +57,7 @@ impl Homing {
         }
     }
 
-    /// The bits that homing adds to the control word.
+    /// Gives the bits that homing adds to the control word.
     pub(super) fn control(&mut self, halt: bool) -> u32 {
         match self {
             Self::Idle | Self::ChangingMode { .. } if halt => *self = Self::Ended,
@@ -72,7 +72,7 @@ impl Homing {
         }
     }
 
-    /// The drive gives its mark the position zero.
+    /// Tells how far homing has come. The drive gives its mark the position zero.
     pub(super) fn progress(self) -> DriveHoming {
         match self {
             Self::Idle => DriveHoming::Idle,

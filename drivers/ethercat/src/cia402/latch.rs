@@ -17,7 +17,7 @@ pub(super) enum Trigger {
 pub(super) struct Latch {
     armed: Option<Trigger>,
     caught: Option<i64>,
-    /// For how many more readings it must be seen empty before it is armed.
+    /// For how many more readings the latch must be seen empty before it is armed.
     wary_for: u8,
 }
 
@@ -34,7 +34,7 @@ impl Latch {
         self.caught.filter(|_| self.armed == Some(trigger))
     }
 
-    /// The word for object 0x60B8.
+    /// Arms or disarms the latch as `wanted`, and gives the word for object 0x60B8.
     pub(super) fn function(&mut self, wanted: Option<Trigger>) -> u32 {
         if self.armed.is_some() && self.armed != wanted {
             *self = Self { armed: None, caught: None, wary_for: QUIET_CYCLES };

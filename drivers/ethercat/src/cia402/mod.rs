@@ -20,11 +20,11 @@ use crate::image::{Field, Layout};
 use crate::startup::watchdog;
 
 const ENCODER_ERRORS: std::ops::RangeInclusive<u16> = 0x7300..=0x73FF;
-/// In millimetres or degrees per second.
+/// The speed that counts as rest, in millimetres or degrees per second.
 const STANDSTILL_VELOCITY: f64 = 0.5;
 const WRAP: f64 = 4_294_967_296.0;
 
-/// An object that is not mapped reads as nothing, and is not written.
+/// Where a drive's objects lie in the process data. One that is not mapped reads as nothing, and is not written.
 #[derive(Clone, Copy)]
 struct Objects {
     status: Option<Field>,
@@ -43,7 +43,7 @@ struct Objects {
     latch_function: Option<Field>,
 }
 
-/// In the drive's direction, and in counts, seconds and newton metres.
+/// A drive's set points, in its own direction, and in counts, seconds and newton metres.
 #[derive(Clone, Copy, Default)]
 struct Targets {
     position: i64,
@@ -136,7 +136,7 @@ impl Axis {
         })
     }
 
-    /// After the drive has been set up anew, which leaves it off.
+    /// Starts afresh after the drive has been set up anew, which leaves it off.
     pub(crate) fn restart(&mut self, torque_step: Option<f64>) {
         (self.torque_step, self.status, self.homing) = (torque_step, 0, Homing::Idle);
     }
@@ -154,7 +154,7 @@ impl Axis {
         self.objects.error_code.is_some()
     }
 
-    /// A drive that cannot be heard counts as off once its stop has had all its time.
+    /// Whether the drive is off. One that cannot be heard counts as off once its stop has had all its time.
     pub(crate) fn is_off(&self) -> bool {
         !State::of(self.status).has_current() || self.power.has_given_up()
     }
@@ -163,7 +163,7 @@ impl Axis {
         self.latch.caught(Trigger::Probe)
     }
 
-    /// Leaves the switches alone. `fetched_code` stands in for an error code that is not mapped.
+    /// Fills `feedback`, all but its switches. `fetched_code` stands in for an error code that is not mapped.
     pub(crate) fn read(&mut self, image: &[u8], fetched_code: u16, feedback: &mut DriveFeedback) {
         let (objects, before) = (self.objects, self.counter.counts());
         let get = |field: Option<Field>| field.map(|field| field.get(image));
@@ -248,7 +248,7 @@ impl Axis {
         self.encode(image, control | homing_bits, mode, function);
     }
 
-    /// `None` for what is no set point of this machine's mode, or not finite.
+    /// Gives the targets for `command`, or `None` if it is no set point of this machine's mode, or not finite.
     fn set_point(&self, command: DriveCommand) -> Option<Targets> {
         let rest = Targets { position: self.counter.counts(), ..Targets::default() };
         let signed = |value: f64| value.is_finite().then_some(value * self.sign as f64);

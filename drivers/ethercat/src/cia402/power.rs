@@ -6,15 +6,15 @@ use super::state::{DISABLE_VOLTAGE, ENABLE_OPERATION, QUICK_STOP, RESET_FAULT, S
 
 /// A fault is reset by a rising edge, which a drive that polls slowly must not miss.
 const RESET_PULSE_SECONDS: f64 = 0.02;
-/// Added to twice the time that a stop takes at `max_acceleration`. Then the current is cut, whatever the
-/// drive says, and the brake has to hold.
+/// The time added to twice what a stop takes at `max_acceleration`. Then the current is cut, whatever the drive says,
+/// and the brake has to hold.
 const STOP_GRACE_SECONDS: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Wish {
     Off,
     Stop,
-    /// `ready` says that the drive has confirmed its mode.
+    /// The drive should come on. `ready` says that it has confirmed its mode.
     On {
         ready: bool,
     },
@@ -27,7 +27,7 @@ pub(super) struct Power {
     cycle_seconds: f64,
     /// How long the motor must hold once its brake has been told to close.
     engage_seconds: f64,
-    /// How much longer, if the output that opens the brake may be out of reach.
+    /// How much longer the motor must hold if the output that opens the brake may be out of reach.
     cut_off_seconds: f64,
     may_be_cut_off: bool,
     most_stop_seconds: f64,
@@ -72,7 +72,7 @@ impl Power {
         self.stopping_seconds > self.most_stop_seconds
     }
 
-    /// The control word. `at_rest` says that a quick stop has brought the motor to a standstill.
+    /// Gives the control word. `at_rest` says that a quick stop has brought the motor to a standstill.
     pub(super) fn control(&mut self, wish: Wish, state: State, at_rest: bool, acknowledge: bool) -> u32 {
         let is_faulted = matches!(state, State::Fault | State::FaultReaction);
         let wants_on = matches!(wish, Wish::On { .. } | Wish::StayOn);

@@ -22,7 +22,7 @@ pub(crate) fn mode_number(mode: Mode) -> u8 {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum State {
-    /// Also a status word that CiA 402 does not know.
+    /// The drive is not ready to switch on, or gives a status word that CiA 402 does not know.
     NotReady,
     SwitchOnDisabled,
     Ready,

@@ -4,7 +4,7 @@ const PHASE_GAIN: f64 = 0.05;
 const RATE_GAIN: f64 = 0.001;
 /// A frame that was held up on its way counts as no further out than this share of a cycle.
 const MOST_ERROR: f64 = 0.02;
-/// Two crystals differ by about 100 ppm, and NTP slews our clock by up to 500.
+/// The most drift that is believed. Two crystals differ by about 100 ppm, and NTP slews our clock by up to 500.
 const MOST_DRIFT: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug)]
@@ -30,14 +30,14 @@ impl BusClock {
         self.host_ns.wrapping_add_signed(scaled(bus_ns.wrapping_sub(self.bus_ns), 1.0 / (1.0 + self.drift)))
     }
 
-    /// The whole of a time that was read at about `host_ns`. Many devices count only its low 32 bits.
+    /// Gives the whole of a bus time that was read at about `host_ns`. Many devices count only its low 32 bits.
     pub(crate) fn widen(&self, stamp: u32, host_ns: u64) -> u64 {
         let near = self.bus_time(host_ns);
         near.wrapping_add_signed((stamp.wrapping_sub(near as u32) as i32).into())
     }
 
-    /// A frame that left at `host_ns` passed the reference clock at `bus_ns`. When the thread woke plays no
-    /// part, so its jitter does not get into the loop.
+    /// Corrects the clock by a frame that left at `host_ns` and passed the reference clock at `bus_ns`. When the thread
+    /// woke plays no part, so its jitter does not get into the loop.
     pub(crate) fn observe(&mut self, host_ns: u64, bus_ns: u64) {
         let (expected, most) = (self.bus_time(host_ns), MOST_ERROR * self.period_ns);
         let error = (bus_ns.wrapping_sub(expected) as i64 as f64).max(-most).min(most);

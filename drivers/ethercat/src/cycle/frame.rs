@@ -57,7 +57,7 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    /// Each request comes with its length, and gets a slot.
+    /// Lays out a frame of `requests`, each given with its length, and gives a slot for each.
     pub(crate) fn new(requests: &[(Request, usize)]) -> (Self, Vec<Slot>) {
         let mut bytes = [[0xFF; 6], [0x10, 0x10, 0x10, 0x10, 0x10, Sender::Cycle as u8]].concat();
         let total: usize = requests.iter().map(|(_, length)| HEADER_BYTES + length + COUNTER_BYTES).sum();
@@ -94,7 +94,7 @@ impl Frame {
         room.iter_mut().zip(data).for_each(|(byte, new)| *byte = *new);
     }
 
-    /// From now on, replies to what was sent before are no longer taken for this frame's.
+    /// Gives the frame a new number, so that replies to what was sent before are no longer taken for its own.
     pub(crate) fn renumber(&mut self, number: u8) {
         if let Some(index) = self.bytes.get_mut(FIRST_DATAGRAM + 1) {
             *index = number;

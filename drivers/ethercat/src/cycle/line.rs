@@ -27,7 +27,7 @@ const GUARD: f64 = 0.05;
 /// What is wrong with an exchange.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Miss {
-    /// The next may go well.
+    /// A miss after which the next exchange may go well.
     Passing(LinkFault),
     Lasting(BusFault),
 }
@@ -39,9 +39,9 @@ fn passing(fault: BusFault) -> Miss {
 /// A frame, and its way round the bus.
 struct Errand {
     frame: Frame,
-    /// The reference clock's time, the process data, and for the inputs a count and each device's status.
+    /// The slots of the reference clock's time, the process data, and for the inputs a count and each device's status.
     slots: Vec<Slot>,
-    /// How many devices have process data in it.
+    /// How many devices have process data in the frame.
     expected: u16,
     sent_ns: u64,
     left: bool,
@@ -59,12 +59,12 @@ pub(crate) struct Line {
     delivering: Errand,
     number: u8,
     reply: [u8; MOST_FRAME_BYTES],
-    /// `None` for a device that did not answer the last `fetch`.
+    /// Each device's status, or `None` if it did not answer the last `fetch`.
     statuses: Vec<Option<AlStatus>>,
 }
 
 impl Line {
-    /// All clocks follow that of the `reference` device. With none, ours stands in.
+    /// Opens the port and lays out the frames. All clocks follow the `reference` device's. With none, ours stands in.
     pub(crate) fn open(bus: &Bus, period_ns: u64, reference: Option<u8>) -> Result<Self, Failure> {
         let (layout, station) = (Layout(bus), esc::station(reference.unwrap_or(0)));
         let [input_bytes, output_bytes] = layout.total();
@@ -106,7 +106,7 @@ impl Line {
         })
     }
 
-    /// Before the first beat.
+    /// Sets the bus's clock, which must be done before the first beat.
     pub(crate) fn set_clock(&mut self, clock: BusClock) {
         self.clock = clock;
     }
@@ -124,7 +124,7 @@ impl Line {
         self.clock.host_time(self.free_sync_ns().saturating_sub(self.lead_ns))
     }
 
-    /// SYNC0 comes at whole multiples of the period.
+    /// Gives the SYNC0 time of the next free beat. SYNC0 comes at whole multiples of the period.
     fn free_sync_ns(&self) -> u64 {
         let soonest = self.clock.bus_time(now_ns()) + self.lead_ns / 2;
         soonest.next_multiple_of(self.period_ns).max(self.sync_ns + self.period_ns)
@@ -147,7 +147,7 @@ impl Line {
         (share * self.lead_ns as f64) as u64
     }
 
-    /// Whatever it gives, [`inputs_of`](Self::inputs_of) has what the devices that answered said.
+    /// Fetches the inputs. Whatever it gives, [`inputs_of`](Self::inputs_of) has what the devices that answered said.
     pub(crate) fn fetch(&mut self) -> Result<(), Miss> {
         self.statuses.fill(None);
         self.number = self.number.wrapping_add(1);
@@ -198,7 +198,7 @@ impl Line {
         self.delivering.send(&self.port, self.number);
     }
 
-    /// Whether the outputs reached every device before SYNC0. It returns by then.
+    /// Checks that the outputs reached every device before SYNC0. It returns by then.
     pub(crate) fn confirm_delivery(&mut self) -> Result<(), Miss> {
         let (resend_ns, give_up_ns) = (self.of_lead(RESEND_AFTER), self.clock.host_time(self.sync_ns));
         let reply = self.delivering.await_reply(&self.port, &mut self.reply, resend_ns, give_up_ns);
@@ -229,7 +229,7 @@ impl Line {
         if errand.left { self.blame(errand, BusFault::Silent) } else { passing(BusFault::LinkDown) }
     }
 
-    /// It is no fault of the bus if we gave the frame no time.
+    /// Blames a miss on `fault`, unless we sent the frame too late to give it any time.
     fn blame(&self, errand: &Errand, fault: BusFault) -> Miss {
         let sent_late = errand.sent_ns > self.due_ns() + self.of_lead(1.0 - 2.0 * GUARD);
         if sent_late { Miss::Passing(LinkFault::Late) } else { passing(fault) }
@@ -247,7 +247,7 @@ impl Errand {
         self.left = port.send(self.frame.bytes());
     }
 
-    /// Passes over late and duplicate frames. Gives whether the reply came without a second try.
+    /// Waits for the reply, passing over late and duplicate frames. Gives whether it came without a second try.
     fn await_reply(&self, port: &Port, reply: &mut [u8], resend_ns: u64, give_up_ns: u64) -> Option<bool> {
         let mut arrives_by = |deadline_ns: u64| {
             // Bounded, so that a flood of frames cannot hold the thread.
@@ -267,7 +267,7 @@ impl Errand {
     }
 }
 
-/// From how many devices there are, and what those that know their address say.
+/// Finds the bus's fault, if any, from how many devices there are, and what those that know their address say.
 fn diagnose(found: u16, statuses: &[Option<AlStatus>]) -> Option<BusFault> {
     let devices = || (0..=u8::MAX).zip(statuses);
     let is_short = usize::from(found) < statuses.len();

@@ -19,7 +19,7 @@ const LEAST_STOP_CYCLES: u32 = 4;
 pub(crate) struct Session {
     pub(crate) line: Line,
     pub(crate) process: Process,
-    /// While it is set, only quick stops go out.
+    /// The fault in force. While it is set, only quick stops go out.
     pub(crate) fault: Option<LinkFault>,
     /// One bit for each device that may have lost its power, until the servo has been told.
     pub(crate) amnesiacs: u32,
@@ -32,7 +32,7 @@ pub(crate) struct Session {
 /// How the present cycle has gone so far.
 #[derive(Clone, Copy, Default)]
 struct Beat {
-    /// Its time had passed before it began.
+    /// The cycle's time had passed before it began.
     skipped: bool,
     missed: bool,
     delivered: bool,
@@ -69,7 +69,7 @@ impl Session {
         self.beat.skipped
     }
 
-    /// Gives whether the cycle failed only in its outputs.
+    /// Checks the delivery of the outputs, and gives whether the cycle failed only in that.
     fn finish_beat(&mut self) -> bool {
         if !std::mem::take(&mut self.beat.delivered) {
             return false;
@@ -119,7 +119,7 @@ impl Session {
         };
     }
 
-    /// With no `outputs`, or after a fault, it is a quick stop.
+    /// Sends the `outputs`. With none, or after a fault, it sends a quick stop.
     pub(crate) fn write(&mut self, outputs: Option<&Outputs>) {
         let outputs = outputs.filter(|_| self.fault.is_none());
         let image = match outputs {
@@ -139,7 +139,7 @@ impl Session {
         self.stop_cycles >= LEAST_STOP_CYCLES && self.process.axes.iter().all(Axis::is_off)
     }
 
-    /// What a drive last said before it was cut off is no longer true once its stop has had its time.
+    /// Marks unfaulted drives as off: what one said before it was cut off is untrue once its stop has had its time.
     pub(crate) fn presume_off(&mut self) {
         for drive in self.process.inputs.drives.iter_mut().filter(|drive| drive.state != DriveState::Faulted)
         {
@@ -147,7 +147,7 @@ impl Session {
         }
     }
 
-    /// One whole cycle with everything off. Gives whether it went well.
+    /// Runs one whole cycle with everything off, and gives whether it went well.
     pub(crate) fn idle(&mut self) -> bool {
         self.wait(false);
         self.read();
@@ -162,7 +162,7 @@ impl Session {
         const MOST_CYCLES: u32 = 50;
         let (mut good, mut last_cause) = (0, LinkFault::Late);
         for _ in 0..MOST_CYCLES {
-            // So that any miss leaves its cause.
+            // With the allowance used up, any miss leaves its cause.
             (self.fault, self.missed_in_a_row) = (None, self.max_missed.max(1));
             good += u32::from(self.idle());
             match self.fault {

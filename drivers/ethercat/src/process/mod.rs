@@ -17,7 +17,7 @@ const LATCH_PATIENCE_SECONDS: f64 = 0.01;
 /// What start-up has found out about a device.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Findings {
-    /// In N m.
+    /// The motor's rated torque, in N m.
     pub(crate) rated_torque: Option<f64>,
     /// Values for mapped objects that we do not drive.
     pub(crate) standing: Vec<Startup>,
@@ -26,7 +26,7 @@ pub(crate) struct Findings {
 pub(crate) struct Process {
     pub(crate) axes: Vec<Axis>,
     pub(crate) inputs: Inputs,
-    /// For each device whose error code is not mapped, what was fetched of it.
+    /// The error code that was fetched for each device that does not map it.
     pub(crate) fetched_codes: [u16; MOST_DEVICES],
     harness: Harness,
     image: Vec<u8>,
@@ -56,7 +56,7 @@ impl Process {
         })
     }
 
-    /// After every start-up, with what it found for each device.
+    /// Starts afresh after every start-up, with what that found for each device.
     pub(crate) fn restart(&mut self, bus: &Bus, findings: &[Findings]) {
         for (device, found) in findings.iter().enumerate() {
             for Startup { object, value } in &found.standing {
@@ -79,7 +79,7 @@ impl Process {
         self.catch_probe(before);
     }
 
-    /// Only those drives for whose place there is an image.
+    /// Reads only the drives, and only those for whose place there is an image.
     pub(crate) fn read_drives<'a>(&mut self, image_of: impl Fn(usize) -> Option<&'a [u8]>) {
         for axis in &mut self.axes {
             if let (Some(image), Some(feedback)) =
@@ -115,7 +115,7 @@ impl Process {
         self.inputs.probe_counts = self.inputs.probe_counts.or(latched).or(overdue);
     }
 
-    /// Gives the output image.
+    /// Encodes `outputs`, and gives the output image.
     pub(crate) fn write(&mut self, outputs: &Outputs) -> &[u8] {
         self.probe_armed = outputs.auxiliaries.arm_probe;
         self.axes.iter_mut().for_each(|axis| axis.write(outputs, &mut self.image));
@@ -123,7 +123,7 @@ impl Process {
         &self.image
     }
 
-    /// The same for a quick stop with all else off, after which no drive comes on unasked.
+    /// Gives the output image of a quick stop with all else off, after which no drive comes on unasked.
     pub(crate) fn write_stop(&mut self) -> &[u8] {
         self.write(&Outputs { drives: [DriveCommand::QuickStop; MAX_MOTORS], ..Outputs::default() });
         self.axes.iter_mut().for_each(Axis::bar);

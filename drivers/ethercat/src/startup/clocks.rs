@@ -16,7 +16,7 @@ const MOST_DIFFERENCE_NS: u32 = 5000;
 const START_DELAY_NS: u64 = 50_000_000;
 const CYCLIC_SYNC0: u8 = 0x03;
 
-/// The first of the devices that have a clock is the reference. `None` if there are none.
+/// Brings the `clocks` together, with the first as the reference, and gives the bus's clock. `None` if there are none.
 pub(super) fn align(service: &Service, clocks: &[u8], period_ns: u64) -> Result<Option<BusClock>, Failure> {
     let Some((&device, followers)) = clocks.split_first() else { return Ok(None) };
     // ethercrab has set the bus's time to ours, so ours tells the bits that a 32-bit clock lacks.
@@ -54,7 +54,7 @@ pub(super) fn align(service: &Service, clocks: &[u8], period_ns: u64) -> Result<
     }
 }
 
-/// Pulses come at whole multiples of the period. Gives our time of the first.
+/// Starts SYNC0 at whole multiples of the period, and gives our time of the first pulse.
 pub(super) fn start_sync0(
     service: &Service,
     devices: &[u8],

@@ -10,7 +10,7 @@ use ethercrab::{EtherCrabWireReadSized, SubDevice, SubDeviceRef};
 use crate::failure::Failure;
 use crate::service::{Service, unanswered};
 
-/// A lost frame or an emergency message costs a transfer its answer.
+/// How often a transfer is tried, since a lost frame or an emergency message costs it its answer.
 const SDO_ATTEMPTS: u32 = 4;
 const MAILBOX_PROTOCOLS_WORD: u16 = 0x1C;
 const COE: u16 = 0x04;
@@ -37,7 +37,7 @@ impl<S: Deref<Target = SubDevice>> Dictionary<'_, '_, S> {
         self.transfer(index, sub, || self.service.run(self.handle.sdo_read(index, sub)))
     }
 
-    /// `None` if the device has no such object.
+    /// Reads an object, or gives `None` if the device has no such object.
     pub(crate) fn read_if_there<T: EtherCrabWireReadSized>(
         &self,
         index: u16,
@@ -96,7 +96,7 @@ impl<S: Deref<Target = SubDevice>> Dictionary<'_, '_, S> {
     }
 }
 
-/// `None` for a transfer that was aborted with one of these `codes`.
+/// Turns a transfer that was aborted with one of these `codes` into `None`.
 pub(crate) fn unless_aborted<T>(codes: &[u32], result: Result<T, Failure>) -> Result<Option<T>, Failure> {
     match result {
         Err(Failure { fault: BusFault::Aborted { code, .. }, .. }) if codes.contains(&code) => Ok(None),

@@ -28,7 +28,7 @@ use crate::process::Findings;
 use crate::service::{Service, unanswered};
 
 const MOST_PROCESS_BYTES: usize = 4096;
-/// What device descriptions usually allow for the way from SAFE-OP to OP.
+/// The time that device descriptions usually allow for the way from SAFE-OP to OP.
 const STATE_PATIENCE: Duration = Duration::from_secs(10);
 const MODE_PATIENCE: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_millis(2);
@@ -40,11 +40,11 @@ pub(crate) type Devices = SubDeviceGroup<MOST_DEVICES, MOST_PROCESS_BYTES, Defau
 /// What one start-up leaves for the next.
 #[derive(Default)]
 pub(crate) struct Memory {
-    /// Empty until the bus has been in OP.
+    /// Each device's identity. It is empty until the bus has been in OP.
     identities: Vec<Identity>,
-    /// One bit for each device that is not proven to have kept its power since then.
+    /// One bit for each device that is not proven to have kept its power since the bus was last in OP.
     amnesiacs: u32,
-    /// We have sent the devices to INIT since then.
+    /// We have sent the devices to INIT since the bus was last in OP.
     was_reset: bool,
 }
 
@@ -191,7 +191,7 @@ fn mailbox<'a, 's>(
     Ok(Dictionary { service, device, handle })
 }
 
-/// Devices change state only while frames come in every cycle.
+/// Does `work` on another thread while the bus cycles: devices change state only while frames come in every cycle.
 fn while_cycling(
     session: &mut Session,
     work: impl FnOnce() -> Result<(), Failure> + Send,
@@ -225,7 +225,7 @@ fn change_state(service: &Service, bus: &Bus, state: u8) -> Result<(), Failure> 
     })
 }
 
-/// Some drives take up a mode only in OP, and a faulted one need not at all.
+/// Waits for the drive to show the machine's mode. Some take it up only in OP, and a faulted one need not at all.
 fn confirm_mode(drive: &Mapped, machine: &Machine) -> Result<(), Failure> {
     const FAULT: u16 = 0x08;
     let (wanted, deadline) = (mode_number(machine.drives.mode), Instant::now() + MODE_PATIENCE);
@@ -246,7 +246,7 @@ fn confirm_mode(drive: &Mapped, machine: &Machine) -> Result<(), Failure> {
     }
 }
 
-/// From object 0x603F, or else from the emergency message that asking for it has turned up. 0 if neither.
+/// Gives a drive's error code from object 0x603F, or else from the emergency that asking turned up. 0 if neither.
 pub(crate) fn error_code(service: &Service, devices: &Devices, device: u8) -> u16 {
     let read = mailbox(service, devices, device).and_then(|drive| drive.read(0x603F, 0));
     read.ok().filter(|&code| code != 0).unwrap_or_else(|| service.last_emergency(device))

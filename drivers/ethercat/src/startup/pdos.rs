@@ -62,7 +62,7 @@ fn assign(dictionary: &Dictionary, direction: Direction, pdos: &[Pdo], maps: Map
     dictionary.write(count_of(direction.assignment), pdos.len() as u32)
 }
 
-/// A device that lacks an object aborts the write of the PDO's entry, so the object itself goes unnamed.
+/// Names the object that a device cannot map. The device aborts the write of the PDO's entry, which leaves it unnamed.
 fn name_entry(failure: Failure, entry: Object) -> Failure {
     match failure.fault {
         BusFault::Aborted { device, index, code: code @ (0x0602_0000 | 0x0604_0041), .. } => {
@@ -75,7 +75,7 @@ fn name_entry(failure: Failure, entry: Object) -> Failure {
     }
 }
 
-/// Every object of the profile must lie where the device has it. Padding stands for anything.
+/// Checks that every object of the profile lies where the device has it. Padding stands for anything.
 pub(super) fn check(dictionary: &Dictionary, profile: &Profile) -> Result<(), Failure> {
     for (direction, wanted) in [(OUTPUTS, &profile.outputs), (INPUTS, &profile.inputs)] {
         if let Some(difference) = difference(wanted, &by_sdo(dictionary, direction)?) {
@@ -97,7 +97,7 @@ pub(crate) fn difference(wanted: &[Pdo], found: &[Pdo]) -> Option<String> {
     }
 }
 
-/// Each entry with its first bit.
+/// Lists each entry of the `pdos` with its first bit.
 fn placed(pdos: &[Pdo]) -> Vec<(usize, Object)> {
     let place = |bit: &mut usize, &entry: &Object| {
         Some((std::mem::replace(bit, *bit + usize::from(entry.bits)), entry))
@@ -105,7 +105,7 @@ fn placed(pdos: &[Pdo]) -> Vec<(usize, Object)> {
     pdos.iter().flat_map(|pdo| &pdo.entries).scan(0, place).collect()
 }
 
-/// The PDOs that are assigned at present.
+/// Reads by SDO the PDOs that are assigned at present.
 pub(crate) fn by_sdo(dictionary: &Dictionary, direction: Direction) -> Result<Vec<Pdo>, Failure> {
     let pdo = |sub| {
         let index = dictionary.read(direction.assignment, sub)?;
@@ -116,7 +116,7 @@ pub(crate) fn by_sdo(dictionary: &Dictionary, direction: Direction) -> Result<Ve
     (1..=dictionary.read_if_there(direction.assignment, 0)?.unwrap_or(0)).map(pdo).collect()
 }
 
-/// The same for a device without CoE.
+/// Reads the assigned PDOs from the EEPROM, for a device without CoE.
 pub(crate) fn by_eeprom(dictionary: &Dictionary, direction: Direction) -> Result<Vec<Pdo>, Failure> {
     let (mut word, mut pdos) = (FIRST_CATEGORY_WORD, Vec::new());
     loop {

@@ -14,7 +14,7 @@ use crate::service::{Service, unanswered};
 
 pub(crate) type Group = SubDeviceGroup<MOST_DEVICES, MOST_PROCESS_BYTES>;
 
-/// Before anything is written, so that a wrong bus is left as it is and the signs of a restart are still there.
+/// Counts the devices before anything is written, so that a wrong bus is left as it is and signs of a restart remain.
 pub(super) fn count(service: &Service, bus: &Bus, memory: &mut Memory) -> Result<(), Failure> {
     let (found, listed) = (service.count_devices()?, bus.devices.len() as u8);
     if found > listed.into() {
@@ -56,7 +56,7 @@ pub(crate) fn call(
     called.map_err(|error| refusal.unwrap_or_else(|| blame(service, error, place > 0)))
 }
 
-/// ethercrab's errors name no device.
+/// Finds the device that is behind an error of ethercrab's, since those name none.
 fn blame(service: &Service, error: Error, were_admitted: bool) -> Failure {
     let state = if were_admitted { esc::PRE_OP } else { esc::INIT };
     if matches!(error, Error::StateTransition | Error::Timeout(TimeoutError::StateTransition)) {

@@ -63,8 +63,8 @@ pub(super) fn write(
     Ok(Findings { rated_torque: rated_torque(dictionary, drive, machine.drives.mode)?, standing })
 }
 
-/// Devices count three for each SYNC0 without a frame, and come with a limit that one or two would pass. The
-/// object is optional, and has 32 bits in older ones.
+/// Raises the device's limit on sync errors. Devices count three for each SYNC0 without a frame, and come with a limit
+/// that one or two would pass. The object is optional, and has 32 bits in older ones.
 fn allow_missed_cycles(dictionary: &Dictionary, cycles: u32) -> Result<(), Failure> {
     for bits in [16, 32] {
         match dictionary.write(Object { bits, ..SYNC_ERROR_LIMIT }, 3 * (cycles + 2)) {
@@ -128,7 +128,7 @@ fn for_drive(machine: &Machine, profile: &Profile, joint: &Joint) -> Result<Vec<
     Ok(settings)
 }
 
-/// In the joint's units. Drives come with a ramp that can take minutes on a fine encoder.
+/// Gives the quick-stop deceleration in the joint's units. A drive's own ramp can take minutes on a fine encoder.
 fn hardest_braking(joint: &Joint) -> f64 {
     let (actuator, load) = (&joint.actuator, &joint.actuator.mechanics);
     if actuator.mechanics_are_given {
@@ -138,7 +138,7 @@ fn hardest_braking(joint: &Joint) -> f64 {
     }
 }
 
-/// Seconds as one byte and a power of ten. Many drives take only milliseconds for a cycle that is whole ones.
+/// Gives the cycle in seconds, as a byte and a power of ten. Many drives take only milliseconds if it is whole ones.
 fn interpolation_period(cycle_us: u32) -> Option<(u8, i8)> {
     [(1000, -3), (1, -6), (10, -5), (100, -4)].into_iter().find_map(|(unit, exponent)| {
         Some((u8::try_from(cycle_us / unit).ok().filter(|_| cycle_us.is_multiple_of(unit))?, exponent))

@@ -6,7 +6,7 @@ use crate::esc;
 use crate::failure::Failure;
 use crate::service::Service;
 
-/// One tick is then 100 µs. This and the time are what a device has after power-on.
+/// The divider for ticks of 100 µs. This and the ticks below are what a device has after power-on.
 const DIVIDER: u16 = 2498;
 const TICKS_AT_POWER_ON: u16 = 1000;
 
@@ -15,12 +15,12 @@ const MODE_AND_DIRECTION: u8 = 0x0F;
 const BUFFERED_OUTPUTS: u8 = 0x04;
 const FEEDS_WATCHDOG: u8 = 0x40;
 
-/// An output that holds a brake open goes off as soon as the bus counts as lost, whatever `watchdog_ms` is.
+/// The watchdog time of an output that holds a brake open: until the bus counts as lost, whatever `watchdog_ms` is.
 pub(crate) fn brake_seconds(machine: &Machine) -> f64 {
     f64::from(machine.drives.max_missed_cycles + 2) * machine.cycle_seconds()
 }
 
-/// Never what a device has after power-on, so that finding it again proves that the power stayed on.
+/// Gives a device's watchdog ticks. They are never those of power-on, so finding them again proves the power stayed on.
 pub(super) fn ticks(machine: &Machine, bus: &Bus, device: u8) -> u16 {
     let mut brakes = bus.devices.iter().filter_map(|device| device.drive.as_ref()?.release_brake);
     let opens_brake = brakes.any(|wire| wire.device == usize::from(device));
@@ -44,7 +44,7 @@ pub(super) fn set(service: &Service, device: u8, ticks: u16) -> Result<(), Failu
     Err(Failure::unfit(device, predicate.into()))
 }
 
-/// Some EEPROMs leave the outputs' sync manager unwatched. It can be changed only while it is off.
+/// Has the outputs' sync manager feed the watchdog, which some EEPROMs omit. It can be changed only while it is off.
 pub(super) fn watch_outputs(service: &Service, device: u8) -> Result<(), Failure> {
     const HOW_MANY: u16 = 0x0005;
     for number in 0..service.read::<u8>(device, HOW_MANY)?.min(16) {

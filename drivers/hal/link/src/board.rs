@@ -40,7 +40,7 @@ impl Board {
         self.stamp.load(Acquire)
     }
 
-    /// The message with its cycle, unless it is being replaced or makes no sense.
+    /// Reads the message with its cycle, unless it is being replaced or makes no sense.
     pub(crate) fn read<T: DeserializeOwned>(&self) -> Option<(u64, T)> {
         let cycle = self.cycle();
         let bytes = self.words.each_ref().map(|word| word.load(Relaxed).to_ne_bytes());

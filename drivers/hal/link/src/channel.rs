@@ -60,7 +60,7 @@ impl Channel {
         format!("/dev/shm/dmac-hal.{channel}")
     }
 
-    /// For the module. The memory belongs to the user who started HAL, though `rtapi_app` is setuid root.
+    /// Opens the module's side. The memory belongs to the user who started HAL, though `rtapi_app` is setuid root.
     pub fn create(channel: &str) -> Result<Self, OpenError> {
         let name = shm_name(channel)?;
         // `rtapi_app` may have made root its real user too, and keep the one that started it as the saved one.
@@ -84,7 +84,7 @@ impl Channel {
         Ok(Self { page, file, name })
     }
 
-    /// For the controller. The memory must be its own user's, or else that of `hal_user`.
+    /// Opens the controller's side. The memory must be its own user's, or else that of `hal_user`.
     pub fn attach(channel: &str, hal_user: Option<u32>) -> Result<Self, OpenError> {
         let name = shm_name(channel)?;
         let file = open(&name, OFlag::empty(), &[geteuid(), hal_user.map_or(geteuid(), Uid::from_raw)])?;
@@ -98,12 +98,12 @@ impl Channel {
         Ok(Self { page: Page::map(&file)?, file, name })
     }
 
-    /// That of the module that was last loaded.
+    /// The protocol version of the module that was last loaded.
     pub fn version(&self) -> u64 {
         self.page.layout().version.load(Relaxed)
     }
 
-    /// Also wakes the controller.
+    /// Posts the report of a cycle, and wakes the controller.
     pub fn post_report(&self, cycle: u64, report: &Report) {
         self.page.layout().report.post(cycle, report);
         self.page.layout().bell.ring();
@@ -178,7 +178,7 @@ fn byte(side: Side) -> libc::flock {
     libc::flock { l_type, l_whence, l_start: side as _, l_len: 1, l_pid: 0 }
 }
 
-/// The kernel drops the lock however its holder ends.
+/// Locks the byte of `side`. The kernel drops the lock however its holder ends.
 fn lock(file: &File, side: Side) -> Result<(), OpenError> {
     match fcntl(file, FcntlArg::F_OFD_SETLK(&byte(side))) {
         Err(Errno::EAGAIN | Errno::EACCES) => Err(OpenError::Taken),

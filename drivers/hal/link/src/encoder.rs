@@ -40,7 +40,7 @@ impl Encoder {
         (self.position, self.has_read) = (position, true);
     }
 
-    /// Gives the new value of `index-enable`, if it must change.
+    /// Arms or disarms the index, and gives the new value of `index-enable` if it must change.
     pub(crate) fn arm_index(&mut self, armed: bool) -> Option<bool> {
         if armed == (self.index != Index::Idle) {
             return None;

@@ -6,7 +6,7 @@ pub const VERSION: u64 = 2;
 pub const MAX_JOINTS: usize = 6;
 pub const MAX_SIGNALS: usize = 32;
 
-/// From the controller.
+/// The message from the controller to the module.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Command {
     pub intent: Intent,
@@ -16,7 +16,7 @@ pub struct Command {
     pub auxiliaries: Auxiliaries,
     pub arm_probe: bool,
     pub tool: u32,
-    /// It comes with every command, so that neither side has to remember what the other knows.
+    /// The setup comes with every command, so that neither side has to remember what the other knows.
     pub setup: Setup,
 }
 
@@ -78,7 +78,7 @@ pub struct JointSetup {
     pub brake_seconds: f64,
     /// A drive is not enabled for a target further away than this.
     pub max_step_at_enable: f64,
-    /// Slower than this is at rest.
+    /// A joint that is slower than this counts as at rest.
     pub standstill_velocity: f64,
     /// The torque against each unit of velocity, in a quick stop in torque mode.
     pub damping: f64,
@@ -88,7 +88,7 @@ pub struct JointSetup {
     pub max_speed_gain: f64,
 }
 
-/// From the module.
+/// The message from the module to the controller.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Report {
     pub module: Module,
@@ -111,7 +111,7 @@ pub struct Report {
     pub probe_positions: Option<[f64; MAX_JOINTS]>,
     /// The commanded speed, if the spindle says that it has reached it.
     pub spindle_reached_rpm: Option<f64>,
-    /// `None` if the pin is not connected.
+    /// The spindle's position in turns, or `None` if the pin is not connected.
     pub spindle_revs: Option<f64>,
     pub digital: u32,
     pub handwheel_counts: i32,
@@ -120,14 +120,14 @@ pub struct Report {
 /// What is fixed when the module is loaded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Module {
-    /// By the monotonic clock. It tells one loading from another.
+    /// When the module was loaded, by the monotonic clock. It tells one loading from another.
     pub loaded_ns: u64,
     pub joints: u8,
     /// The number of digital inputs, and of outputs.
     pub signals: u8,
 }
 
-/// While any is set, the module stops the joints and keeps everything off.
+/// The conditions under any of which the module stops the joints and keeps everything off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Interlocks {
     pub estop: bool,
@@ -159,6 +159,6 @@ pub enum State {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum JointFault {
     Amplifier,
-    /// It is not finite, or too far away to enable the drive for.
+    /// The set point is not finite, or too far away to enable the drive for.
     SetPoint,
 }

@@ -105,7 +105,7 @@ impl Motor {
         }
     }
 
-    /// Unless it is the set point, the position is the feedback's, so that nothing moves at the next enable.
+    /// Gives the pin values. Unless it is the set point, the position is the feedback's, so enabling moves nothing.
     fn outputs(&self) -> JointOutputs {
         let here = self.encoder.position;
         let (position, velocity, torque) = match self.set_point() {

@@ -14,7 +14,7 @@ use nix::sys::time::TimeSpec;
 
 use crate::board::Board;
 
-/// The same in every version, as is the place of `version`, so that any two can tell that they differ.
+/// The page's size. It and the place of `version` never change, so that any two versions can tell that they differ.
 pub(crate) const BYTES: usize = 4096;
 
 #[repr(C)]
@@ -28,7 +28,7 @@ pub(crate) struct Layout {
 pub(crate) struct Page(MmapRaw);
 
 impl Page {
-    /// `file` must be [`BYTES`] long.
+    /// Maps `file`, which must be [`BYTES`] long.
     pub(crate) fn map(file: &File) -> io::Result<Self> {
         MmapOptions::new().len(BYTES).populate().map_raw(file).map(Self)
     }
@@ -42,7 +42,7 @@ impl Page {
     }
 }
 
-/// Counts its rings. Ringing never blocks.
+/// A futex that counts its rings. Ringing never blocks.
 #[repr(transparent)]
 pub(crate) struct Bell(AtomicU32);
 

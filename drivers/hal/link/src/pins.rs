@@ -8,7 +8,7 @@ pub struct PinInputs {
     pub interlocks: Interlocks,
     pub probe: bool,
     pub spindle_at_speed: bool,
-    /// `None` if the pin is not connected.
+    /// The spindle's position in turns, or `None` if the pin is not connected.
     pub spindle_revs: Option<f64>,
     pub digital: u32,
     pub handwheel_counts: i32,
@@ -17,7 +17,7 @@ pub struct PinInputs {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct JointInputs {
     pub position: f64,
-    /// `None` if the pin is not connected.
+    /// The motor's torque, or `None` if the pin is not connected.
     pub torque: Option<f64>,
     pub amplifier_fault: bool,
     pub encoder_fault: bool,
@@ -45,6 +45,6 @@ pub struct JointOutputs {
     pub position: f64,
     pub velocity: f64,
     pub torque: f64,
-    /// The encoder writes this pin too, so it is set only when it has to change.
+    /// A new value for `index-enable`. The encoder writes this pin too, so it is set only when it has to change.
     pub index_enable: Option<bool>,
 }

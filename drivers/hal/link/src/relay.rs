@@ -18,7 +18,7 @@ pub struct Relay {
     channel: Channel,
     cycle: u64,
     report: Report,
-    /// The last that came.
+    /// The last command that came.
     command: Command,
     /// When a command last fed the watchdog, and the cycles since. None does during a halt.
     fed_ns: u64,
@@ -30,11 +30,11 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// It starts halted.
+    /// Makes a relay, which starts halted.
     pub fn new(channel: Channel, module: Module) -> Self {
         Self {
             channel,
-            // Above any that an earlier module has reached, so no old answer can pass for a new one.
+            // This is above any cycle that an earlier module has reached, so no old answer can pass for a new one.
             cycle: module.loaded_ns,
             report: Report { module, halted: true, all_off: true, ..Report::default() },
             command: Command::default(),
@@ -47,7 +47,7 @@ impl Relay {
         }
     }
 
-    /// One HAL cycle. It neither waits, allocates nor panics.
+    /// Runs one HAL cycle. It neither waits, allocates nor panics.
     pub fn run(&mut self, pins: &PinInputs, now_ns: u64, period_ns: u64) -> PinOutputs {
         let seconds = period_ns as f64 * 1e-9;
         self.notice_pause(now_ns, period_ns);
@@ -97,7 +97,7 @@ impl Relay {
         }
     }
 
-    /// After `halcmd stop`, say, the machine must not take up its motion where it left off.
+    /// Halts if HAL has paused. After `halcmd stop`, say, the machine must not take up its motion where it left off.
     fn notice_pause(&mut self, now_ns: u64, period_ns: u64) {
         let bridged_ns = period_ns.saturating_mul(u64::from(self.command.setup.max_missed_cycles) + 2);
         if now_ns.saturating_sub(self.report.time_ns) > bridged_ns && self.fed_ns != 0 {

@@ -9,7 +9,7 @@ const DAMPING_CYCLES: f64 = 50.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stop {
     pub(crate) set_point: SetPoint,
-    /// As measured when the stop began.
+    /// The speed that was measured when the stop began.
     first_speed: f64,
     seconds: f64,
     resting_seconds: f64,

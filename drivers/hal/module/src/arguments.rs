@@ -36,7 +36,7 @@ pub(crate) struct Arguments {
     pub(crate) channel: String,
     pub(crate) joints: u8,
     pub(crate) signals: u8,
-    /// With 0, no such thread is made.
+    /// The period of the servo thread. With 0, no such thread is made.
     pub(crate) servo_period_ns: c_ulong,
     pub(crate) base_period_ns: c_ulong,
     pub(crate) base_uses_floats: bool,

@@ -12,12 +12,12 @@ use crate::pins::Pins;
 pub(crate) struct Component {
     relay: Relay,
     pins: Pins,
-    /// Last, since the pins end with it.
+    /// The registration is dropped last, since the pins end with it.
     _registration: Registration,
 }
 
 impl Component {
-    /// HAL is to call `cycle` for [`run`](Self::run).
+    /// Loads the module, and gives HAL `cycle` to call for [`run`](Self::run).
     pub(crate) fn load(cycle: Function) -> Result<Self, String> {
         let arguments = Arguments::read()?;
         let Arguments { joints, signals, .. } = arguments;
@@ -43,14 +43,14 @@ impl Component {
     }
 }
 
-/// A signal keeps its last value when its writer is gone.
+/// Switches the pins off, since a signal keeps its last value when its writer is gone.
 impl Drop for Component {
     fn drop(&mut self) {
         self.pins.switch_off();
     }
 }
 
-/// The exchange is all in `motion-controller`. This lets a HAL file keep its `addf` of the other function.
+/// Does nothing, so that a HAL file can keep its `addf motion-command-handler`. The exchange is in `motion-controller`.
 extern "C" fn nothing(_: *mut c_void, _: c_long) {}
 
 fn explain(error: OpenError, channel: &str) -> String {

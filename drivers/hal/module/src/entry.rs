@@ -13,7 +13,7 @@ use crate::hal;
 
 const EINVAL: c_int = 22;
 
-/// From a `Box`. Whoever swaps it out has it alone, so HAL's thread never waits for the one that unloads.
+/// The boxed component. Whoever swaps it out has it alone, so HAL's thread never waits for the one that unloads.
 static COMPONENT: AtomicPtr<Component> = AtomicPtr::new(ptr::null_mut());
 
 // SAFETY: Every HAL module has this name, and `rtapi_app` looks for it in each module alone.

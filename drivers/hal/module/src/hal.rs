@@ -87,7 +87,7 @@ impl Registration {
         checked(unsafe { hal_init(name.as_ptr()) }, name).map(Self)
     }
 
-    /// The pin must not be used once `self` is dropped.
+    /// Makes a pin, which must not be used once `self` is dropped.
     pub(crate) fn pin<T: Value>(&self, name: &str, direction: Direction) -> Result<Pin<T>, String> {
         let name = CString::new(name).unwrap_or_default();
         let slot = NonNull::new(hal_malloc(size_of::<*mut T>() as c_long).cast::<*mut T>())
@@ -120,7 +120,7 @@ impl Drop for Registration {
 }
 
 pub(crate) struct Pin<T> {
-    /// HAL keeps it pointing at the pin's value, which moves when the pin is connected to a signal.
+    /// HAL keeps this pointing at the pin's value, which moves when the pin is connected to a signal.
     slot: NonNull<*mut T>,
     unconnected: *mut T,
 }

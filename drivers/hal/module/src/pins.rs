@@ -87,7 +87,7 @@ impl Pins {
         self.missed_cycles.set(outputs.missed_cycles as i32);
     }
 
-    /// Leaves only the commanded positions as they are.
+    /// Switches every output off, and leaves only the commanded positions as they are.
     pub(crate) fn switch_off(&self) {
         let mut outputs = PinOutputs::default();
         for (pins, outputs) in self.joints.iter().zip(&mut outputs.joints) {
