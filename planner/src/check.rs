@@ -17,7 +17,7 @@ use crate::tap::{self, Untappable};
 use crate::track::Event;
 use crate::turning::Turning;
 
-/// Below this the rounding of positions would count.
+/// The least tolerance, below which the rounding of positions would count.
 const LEAST_TOLERANCE_MM: f64 = 1e-4;
 const LEAST_FEED_PER_MINUTE: f64 = 1e-3;
 const LONGEST_DWELL_SECONDS: f64 = 1e6;
@@ -115,7 +115,7 @@ pub struct Checker {
     names: Vec<String>,
     machine_tolerance: f64,
     spindle: dmac_config::Spindle,
-    /// `None` until it is known what the spindle does.
+    /// What the spindle does, or `None` until that is known.
     turning: Option<Spindle>,
     inputs: usize,
     outputs: usize,
@@ -160,12 +160,12 @@ impl Checker {
         self.joints.into()
     }
 
-    /// A probing move has ended early, at `joints`.
+    /// Goes on from `joints`, where a probing move has ended early.
     pub fn stop_at(&mut self, machine: &Machine, joints: &Joints) {
         (self.joints, self.pose) = ((*joints).into(), pose_at(machine, joints, self.tool_length));
     }
 
-    /// A refused entry changes nothing.
+    /// Admits or refuses the job's next entry. A refused entry changes nothing.
     pub fn check(&mut self, entry: Entry) -> Result<Checked, Refusal> {
         let source = entry.source;
         self.admit(entry.command, source).map(Checked).map_err(|cause| Refusal { source, cause })
@@ -325,7 +325,7 @@ impl Checker {
         })
     }
 
-    /// Gives the joints at the stroke's end.
+    /// Checks the travel and the firmness all along a stroke, and gives the joints at its end.
     fn walk(&self, stroke: &Stroke) -> Result<JointVector, Cause> {
         let mut walk = Walk::new(stroke);
         while let Some(bow) = walk.next(stroke, &self.limits).map_err(|cause| self.steepest(stroke, cause))? {
@@ -344,7 +344,7 @@ impl Checker {
         Ok(walk.joints())
     }
 
-    /// The same refusal for the stroke's largest tilt, so that the user learns how much must change.
+    /// Restates the `first` refusal for the stroke's largest tilt, so that the user learns how much must change.
     fn steepest(&self, stroke: &Stroke, first: Unreachable) -> Unreachable {
         let eighths = |part| (0..=8).map(move |eighth| stroke.curve.pose(part, f64::from(eighth) / 8.0));
         let ease = |pose: &Pose| {

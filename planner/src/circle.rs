@@ -13,9 +13,9 @@ use crate::sample::Stroke;
 const LEAST_TURN_DEGREES: f64 = 179.0;
 /// By how much the curvature of a circle may vary.
 const ROUNDNESS: f64 = 0.01;
-/// In tolerances. Anything smaller is smoothed like a corner.
+/// The least radius of a circle, in tolerances. Anything smaller is smoothed like a corner.
 const LEAST_RADIUS: f64 = 10.0;
-/// Leaves the solver nothing to gain by a ripple.
+/// The share of the highest steady feed that is used, which leaves the solver nothing to gain by a ripple.
 const HEADROOM: f64 = 0.995;
 const NUDGE_MM: f64 = 1e-3;
 

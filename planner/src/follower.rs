@@ -20,9 +20,9 @@ pub struct Tick {
     pub acceleration: Joints,
     pub tool_length: f64,
     pub source: Source,
-    /// Reported once, at rest. Nothing more happens until [`Follower::proceed`].
+    /// An action, which is reported once, at rest. Nothing more happens until [`Follower::proceed`].
     pub action: Option<Action>,
-    /// The same for a tap, which someone else must cut.
+    /// A tap for someone else to cut. Like an action, it is reported once, at rest, and waits for `proceed`.
     pub tap: Option<Tap>,
     pub at_rest: bool,
 }
@@ -112,7 +112,6 @@ impl Follower {
         (follower, link)
     }
 
-    /// Moves on by one cycle.
     pub fn advance(&mut self) -> Tick {
         self.consider_proposal();
         (self.tick.action, self.tick.tap) = (None, None);
@@ -124,13 +123,13 @@ impl Follower {
         self.tick
     }
 
-    /// The counterpart of [`Planner::reseat`](crate::Planner::reseat).
+    /// Puts the follower where the machine now stands, as [`Planner::reseat`](crate::Planner::reseat) does the planner.
     pub fn reseat(&mut self, position: Joints, tool_length: f64) {
         (self.tick.position, self.tick.tool_length, self.tick.source) =
             (position, tool_length, Source::Unknown);
     }
 
-    /// The last action or tap is done.
+    /// Lets the follower go on, since the last action or tap is done.
     pub fn proceed(&mut self) {
         self.awaits_action = false;
     }
@@ -148,7 +147,7 @@ impl Follower {
         let _ = self.verdicts.push(Verdict { accepted, _spare: plan });
     }
 
-    /// Every rest falls on a cycle, and lasts for what was left of that cycle.
+    /// Moves one cycle along the plan. Every rest falls on a cycle, and lasts for what was left of that cycle.
     fn follow(&mut self) {
         let Self { plan, moment, tick, .. } = self;
         let mut seconds = moment.seconds + self.cycle_seconds;

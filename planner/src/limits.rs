@@ -6,7 +6,7 @@ use dmac_kinematics::{Joints, Kinematics};
 
 use crate::JointVector;
 
-/// Knot spacing over [`Limits::blend_seconds`].
+/// The number of knot spacings in [`Limits::blend_seconds`].
 pub(crate) const KNOTS_PER_BLEND: f64 = 1.0 / 0.3;
 const SHORTEST_KNOT_SECONDS: f64 = 5e-4;
 /// Bounds the size of a window on a machine that takes long to stop.
@@ -39,7 +39,7 @@ pub(crate) struct Limits {
     /// The lowest limits of the linear joints.
     slide_acceleration: f64,
     slide_jerk: f64,
-    /// The same as [`blend_seconds`](Self::blend_seconds), for a corner in the tool axis.
+    /// About how long the fastest pass through a corner in the tool axis stays off the path.
     pub(crate) tilt_blend_seconds: f64,
 }
 
@@ -89,9 +89,9 @@ impl Limits {
         })
     }
 
-    /// What is kept from smoothing, since a drive may go straight from one set point to the next. Where that
-    /// is less than the sag, bends get less acceleration. A fifth costs little either way; only where the sag is
-    /// far beyond that is up to half the better trade.
+    /// Gives the part of `tolerance` that is kept from smoothing, since a drive may go straight from one set point to
+    /// the next. Where that is less than the sag, bends get less acceleration. A fifth costs little either way; only
+    /// where the sag is far beyond that is up to half the better trade.
     pub(crate) fn spare_tolerance(&self, tolerance: f64) -> f64 {
         (self.chord_sag - 0.3 * tolerance).clamp(0.2 * tolerance, 0.5 * tolerance).min(self.chord_sag)
     }
@@ -112,7 +112,7 @@ impl Limits {
         blend_seconds(tolerance, self.slide_acceleration, self.slide_jerk)
     }
 
-    /// Fine enough to shape both a corner and the rise of acceleration.
+    /// Gives a knot spacing that is fine enough to shape both a corner and the rise of acceleration.
     pub(crate) fn knot_seconds(&self, tolerance: f64) -> f64 {
         let for_jerk = (0.15 * self.jerk_seconds).max(self.cycle_seconds.min(1e-3));
         (self.blend_seconds(tolerance) / KNOTS_PER_BLEND)
@@ -132,7 +132,7 @@ impl Limits {
     }
 }
 
-/// A velocity limit that the joint could never reach within its travel would only lengthen the look-ahead.
+/// Gives a joint's velocity limit, capped near what its travel allows: a higher one would only lengthen the look-ahead.
 fn top_speed(joint: &Joint) -> f64 {
     let travel = joint.max - joint.min;
     let reachable = (travel * joint.max_acceleration).sqrt().min((travel * travel * joint.max_jerk).cbrt());
@@ -156,7 +156,7 @@ fn tilt_blend_seconds(machine: &Machine) -> f64 {
         .fold(0.0, f64::max)
 }
 
-/// Follows the joints from home in small steps, so that a hexapod's search cannot end on another of its poses.
+/// Gives the pose at `joints`, following them from home in small steps so that a hexapod's search finds no other pose.
 pub(crate) fn pose_at(machine: &Machine, joints: &Joints, tool_length: f64) -> Pose {
     const STEPS: u32 = 32;
     let (home, joints) = (JointVector::from(machine.home()), JointVector::from(*joints));

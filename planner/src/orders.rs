@@ -6,7 +6,7 @@ use crate::track::{Event, Item, Place, Span, Track};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Shares {
     pub(crate) feed: f64,
-    /// Scales the joints' velocity limits in rapids.
+    /// The rapid override, which scales the joints' velocity limits in rapids.
     pub(crate) rapid: f64,
 }
 
@@ -46,7 +46,7 @@ impl Orders {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fence {
     Open,
-    /// At the first end of a move past this place, which the track has not reached yet.
+    /// The step ends at the first end of a move past this place, which the track has not reached yet.
     After(Place),
     At(Place),
 }
@@ -64,7 +64,7 @@ impl Fence {
             .map_or(Self::After(Place::before(track.end())), Self::At);
     }
 
-    /// `place`, or the fence if that comes first.
+    /// Gives `place`, or the fence if that comes first.
     pub(crate) fn limit(&self, place: Place) -> Place {
         match *self {
             Self::At(fence) if fence < place => fence,

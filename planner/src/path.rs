@@ -13,14 +13,14 @@ const NO_LENGTH: f64 = 1e-9;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Piece {
     pub(crate) bow: Bow,
-    /// The distance along the path to its start.
+    /// The distance along the path to the piece's start.
     pub(crate) from: f64,
     pub(crate) length: f64,
-    /// What the feed and the joints allow along it.
+    /// The speed, acceleration and jerk that the feed and the joints allow along the piece.
     pub(crate) speed: f64,
     pub(crate) acceleration: f64,
     pub(crate) jerk: f64,
-    /// The speed at which its start can be passed, once that is known for good.
+    /// The speed at which the piece's start can be passed, once that is known for good.
     pub(crate) ceiling: Option<f64>,
     pub(crate) feed: f64,
     /// The feed bounds the progress of a move that names its angles, and not the tip's speed.
@@ -28,7 +28,7 @@ pub(crate) struct Piece {
     pub(crate) tolerance: f64,
     pub(crate) spare_tolerance: f64,
     pub(crate) source: Source,
-    /// The time at full speed from the path's start to its end.
+    /// The time at full speed from the path's start to this piece's end.
     pub(crate) cruised_seconds: f64,
 }
 
@@ -42,7 +42,7 @@ impl Piece {
         self.feed * self.length / self.bow.tip_length
     }
 
-    /// Runs on straight past either end.
+    /// Gives the joints at `distance` along the path. The piece runs on straight past either end.
     pub(crate) fn point(&self, distance: f64) -> JointVector {
         let share = (distance - self.from) / self.length;
         if (0.0..=1.0).contains(&share) {
@@ -57,7 +57,7 @@ pub(crate) struct Path {
     pub(crate) pieces: Vec<Piece>,
     pub(crate) end: JointVector,
     pub(crate) tool_length: f64,
-    /// The knot spacing that suits its first move.
+    /// The knot spacing that suits the path's first move.
     pub(crate) knot_seconds: f64,
     /// No more pieces will come: the machine stops at the end.
     pub(crate) closed: bool,
@@ -65,7 +65,7 @@ pub(crate) struct Path {
 
 impl Path {
     pub(crate) fn new(end: JointVector, tool_length: f64) -> Self {
-        // Taken at once, so that memory does not depend on the job.
+        // All the room is taken at once, so that memory does not depend on the job.
         Self { pieces: Vec::with_capacity(MOST_PIECES), end, tool_length, knot_seconds: 0.0, closed: false }
     }
 
@@ -86,7 +86,7 @@ impl Path {
         self.closed = false;
     }
 
-    /// A last piece that is too small to matter becomes part of the new one.
+    /// Adds a bow to the path. A last piece that is too small to matter becomes part of the new one.
     pub(crate) fn push(&mut self, mut bow: Bow, stroke: &Stroke, limits: &Limits) {
         bow.start = self.end;
         if (bow.end - bow.start).norm() < NO_LENGTH {

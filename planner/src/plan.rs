@@ -19,7 +19,7 @@ pub(crate) struct Timing {
 }
 
 impl Timing {
-    /// From the Bernstein coefficients of `u'^2` over `width`. Also gives the time taken.
+    /// Gives the timing with these Bernstein coefficients of `u'^2` over `width`, and the time that it takes.
     pub(crate) fn from_squared_speed(start: f64, width: f64, squares: [f64; 3]) -> (Self, f64) {
         let bend = squares[0] - squares[1] + (squares[2] - squares[1]);
         let (speed, both_speeds) = (squares[0].sqrt(), squares[0].sqrt() + squares[2].sqrt());
@@ -35,19 +35,19 @@ impl Timing {
         (timing, 2.0 * width / both_speeds * stretch)
     }
 
-    /// Reaches `speed` over `width`, at constant jerk.
+    /// Gives the timing that reaches `speed` from rest over `width` at constant jerk, and the time that it takes.
     pub(crate) fn from_rest(start: f64, width: f64, speed: f64) -> (Self, f64) {
         let seconds = 3.0 * width / speed;
         (Self { start, jerk: 2.0 * speed / (seconds * seconds), ..Self::default() }, seconds)
     }
 
-    /// The mirror image of [`from_rest`](Self::from_rest).
+    /// Gives the timing from `speed` to rest: the mirror image of [`from_rest`](Self::from_rest).
     pub(crate) fn to_rest(start: f64, width: f64, speed: f64) -> (Self, f64) {
         let (timing, seconds) = Self::from_rest(start, width, speed);
         (Self { speed, acceleration: -timing.jerk * seconds, ..timing }, seconds)
     }
 
-    /// `u` and its first three derivatives.
+    /// Gives `u` and its first three derivatives at the time `t`.
     pub(crate) fn at(&self, t: f64) -> [f64; 4] {
         let z = self.stiffness * t * t;
         let (sine, versine) = stumpff(z);
@@ -76,9 +76,9 @@ pub(crate) struct Motion {
     pub(crate) joints: Cubic<6>,
     pub(crate) span_seconds: f64,
     pub(crate) timing: Timing,
-    /// The overrides that it is sure to keep to.
+    /// The overrides that the motion is sure to keep to.
     pub(crate) shares: Shares,
-    /// Whether it starts, and whether it ends, at rest.
+    /// Whether the motion starts, and whether it ends, at rest.
     pub(crate) sets_out: bool,
     pub(crate) stops: bool,
 }
@@ -104,7 +104,7 @@ pub(crate) enum Task {
     Event(Event),
 }
 
-/// Lies within one item of the track.
+/// One step of a plan, which lies within one item of the track.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PlanStep {
     pub(crate) task: Task,
@@ -143,7 +143,7 @@ impl Moment {
 pub(crate) struct Plan {
     pub(crate) first: u64,
     pub(crate) steps: Vec<PlanStep>,
-    /// Up to here it is the same as the plan that it replaces.
+    /// The moment up to which this plan is the same as the one that it replaces.
     pub(crate) diverges: Moment,
     /// Steps from this number on are shaped by a stop that more look-ahead will move.
     pub(crate) settled: u64,
@@ -174,7 +174,7 @@ impl Plan {
         step + ahead.iter().position(PlanStep::ends_at_rest).map_or(0, |index| index as u64 + 1)
     }
 
-    /// `seconds` after `moment`, or the plan's end.
+    /// Gives the moment `seconds` after `moment`, or the plan's end.
     pub(crate) fn after(&self, mut moment: Moment, seconds: f64) -> Moment {
         moment.seconds += seconds;
         while let Some(step) = self.get(moment.step) {

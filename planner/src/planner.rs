@@ -28,7 +28,7 @@ const MOST_FEED_SHARE: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Stats {
-    /// An upper bound: the distance to the matching point of the path, not to the nearest.
+    /// A bound on the tip's deviation: the distance to the matching point of the path, not to the nearest.
     pub largest_deviation_mm: f64,
     pub largest_axis_deviation_degrees: f64,
     /// How often a solver failed, and a slower plan took over.
@@ -57,7 +57,7 @@ pub fn start(machine: &Machine, joints: &Joints, tool_length: f64) -> (Planner, 
 /// The stroke at the front of the inbox, part of the way into the path.
 struct Sampling {
     walk: Walk,
-    /// Its first bow, while the section before it is being finished.
+    /// The stroke's first bow, while the section before it is being finished.
     held: Option<Bow>,
     begun: bool,
 }
@@ -81,7 +81,7 @@ impl Planner {
         self.inbox_parts < INBOX_PARTS
     }
 
-    /// Between [`abort`](Self::abort) and the rest that follows it, entries are dropped.
+    /// Queues an entry. Between [`abort`](Self::abort) and the rest that follows it, entries are dropped.
     pub fn push(&mut self, Checked(work): Checked) {
         self.last_push_cycle = self.scheduler.cycles();
         if !self.scheduler.orders.abort && !matches!(work, Work::Nothing) {
@@ -135,7 +135,7 @@ impl Planner {
         self.scheduler.orders.shares.feed = usable_share(share, MOST_FEED_SHARE);
     }
 
-    /// The same for the joints' velocity limits in rapids, up to 1.
+    /// Scales the joints' velocity limits in rapids: 1 is 100 % and the most, and next to nothing holds.
     pub fn set_rapid_override(&mut self, share: f64) {
         self.scheduler.orders.shares.rapid = usable_share(share, 1.0);
     }

@@ -52,7 +52,7 @@ pub(crate) fn grain(tolerance: f64, limits: &Limits) -> f64 {
 pub(crate) struct Bow {
     pub(crate) start: JointVector,
     pub(crate) end: JointVector,
-    /// From the middle of the chord to the middle of the parabola.
+    /// The offset from the middle of the chord to the middle of the parabola.
     pub(crate) bulge: JointVector,
     /// How far the tip moves over the workpiece, or the share of [`Turning::length`].
     pub(crate) tip_length: f64,
@@ -91,7 +91,7 @@ impl Bow {
 struct Station {
     joints: JointVector,
     pose: Pose,
-    /// How far its axis was drawn towards the pole or the cone.
+    /// How far the tool axis was drawn towards the pole or the cone.
     drawn_degrees: f64,
     /// How much of [`Turning::length`] lies behind.
     turned: Option<f64>,

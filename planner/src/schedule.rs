@@ -13,9 +13,9 @@ use crate::orders::{Fence, Orders, Shares};
 use crate::plan::{Moment, Plan, PlanStep, Task};
 use crate::track::{Event, Item, Place, Span, THINNEST_CELL, Track, next_stop};
 
-/// The plan is extended when less than this is settled.
+/// The plan is extended when less than this much of it is settled.
 const RESERVE_SECONDS: f64 = 0.3;
-/// Below this it takes whatever track there is.
+/// With less than this much settled, the plan is extended by whatever track there is.
 const HUNGRY_SECONDS: f64 = 0.08;
 /// How far ahead of the follower a plan takes over at first. It doubles whenever one comes late.
 const LEAD_SECONDS: f64 = 0.003;
@@ -38,7 +38,7 @@ pub(crate) struct Standing {
 
 struct Proposal {
     plan: Arc<Plan>,
-    /// The orders that it answers, if it changes the course and does not just extend it.
+    /// The orders that the plan answers, if it changes the course and does not just extend it.
     orders: Option<Orders>,
 }
 
@@ -129,7 +129,7 @@ impl Scheduler {
         }
     }
 
-    /// The first single step ends with the first move that leaves room to brake.
+    /// Updates where the single step ends. The first one ends with the first move that leaves room to brake.
     fn keep_fence(&mut self, track: &Track, limits: &Limits) {
         if !self.orders.single_step {
             self.fence = Fence::Open;
@@ -278,7 +278,7 @@ impl Scheduler {
         self.brake(splice, old, track, limits)
     }
 
-    /// Each try gives the stop more room, until the old plan's own stop is as good.
+    /// Proposes a stop from `splice`. Each try gives it more room, until the old plan's own stop is as good.
     fn brake(&mut self, splice: Moment, shares: Shares, track: &Track, limits: &Limits) -> bool {
         let rest = Moment::before(self.plan.next_rest(splice.step));
         let (first, rest_place) = (self.plan.place(splice).item, self.plan.place(rest));
@@ -309,7 +309,7 @@ impl Scheduler {
         false
     }
 
-    /// A guess: the longest S-curve to rest that a joint would need on its own.
+    /// Guesses the time to stop: the longest S-curve to rest that a joint would need on its own.
     fn braking_seconds(&self, moment: Moment, limits: &Limits) -> f64 {
         let Some(motion) = self.plan.get(moment.step).and_then(PlanStep::motion) else { return 0.0 };
         let [_, velocity, acceleration, _] = motion.at(moment.seconds);

@@ -42,7 +42,7 @@ pub(crate) enum Untappable {
     TooFast { rpm: Figure, feed: Figure, most: f64, most_rpm: f64 },
 }
 
-/// Gives how far along the tool the tip may go. `turning` is `None` if it is not known what the spindle does.
+/// Checks a tap, and gives how far along the tool the tip may go. `turning` is the spindle's state, if that is known.
 pub(crate) fn reach(
     tap: &Tap,
     start: &Pose,

@@ -41,20 +41,20 @@ impl<const N: usize> Cubic<N> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Span {
     pub(crate) joints: Cubic<6>,
-    /// What the feed is measured on.
+    /// The tip's track, on which the feed is measured.
     pub(crate) tip: Cubic<3>,
     pub(crate) seconds: f64,
-    /// The lowest feed of the moves that it touches, in millimetres per second.
+    /// The lowest feed of the moves that the span touches, in millimetres per second.
     pub(crate) feed: f64,
     /// A further acceleration limit on each linear joint; mostly infinite.
     pub(crate) slide_acceleration: f64,
     pub(crate) source: Source,
-    /// The share of it after which a move ends; of several, the last.
+    /// The share of the span after which a move ends; of several, the last.
     pub(crate) move_end: Option<f64>,
     /// The joints set out from rest like `u^3`, so any speed of `u` will do there.
     pub(crate) starts_still: bool,
     pub(crate) ends_still: bool,
-    /// The machine must stop at its end.
+    /// The machine must stop at the span's end.
     pub(crate) ends_section: bool,
 }
 
@@ -75,7 +75,7 @@ pub(crate) enum Event {
     Dwell(f64),
     ToolLength(f64),
     Act(Action),
-    /// It ends where it began, so the plan need not know its motion.
+    /// A tap, which ends where it began, so the plan need not know its motion.
     Tap(Tap),
 }
 
@@ -98,18 +98,18 @@ impl Place {
         Self { item, share: 0.0 }
     }
 
-    /// `spans` past the start of `item`.
+    /// Gives the place `spans` past the start of `item`.
     pub(crate) fn past(item: u64, spans: f64) -> Self {
         Self { item: item + spans as u64, share: spans.fract() }
     }
 
-    /// The inverse of [`past`](Self::past).
+    /// Gives how many spans this place is past the start of `item`: the inverse of [`past`](Self::past).
     pub(crate) fn spans_from(&self, item: u64) -> f64 {
         (self.item - item) as f64 + self.share
     }
 }
 
-/// Items are numbered for good, and kept until the servo has passed them.
+/// A queue of spans and events. Items are numbered for good, and kept until the servo has passed them.
 #[derive(Default)]
 pub(crate) struct Track {
     first: u64,

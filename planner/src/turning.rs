@@ -12,7 +12,7 @@ pub(crate) struct Turning {
     frame: Frame,
     from: Angles,
     to: Angles,
-    /// Millimetres and degrees together. The feed is this over the move's time, since the tip may stand still.
+    /// The move's length in millimetres and degrees together. The feed is this over its time, as the tip may rest.
     pub(crate) length: f64,
 }
 
@@ -27,12 +27,12 @@ impl Turning {
         (self.to[0] - self.from[0]).hypot(self.to[1] - self.from[1])
     }
 
-    /// As a share of one of the move's `parts`.
+    /// Gives the longest step between samples, as a share of one of the move's `parts`.
     pub(crate) fn longest_step(&self, parts: usize) -> f64 {
         (LONGEST_STEP_DEGREES * parts as f64 / self.degrees()).min(1.0)
     }
 
-    /// With the track at `tip`, `progress` (0 to 1) of the way through.
+    /// Gives the joints `progress` (0 to 1) of the way through the move, with the track at `tip`.
     pub(crate) fn joints(
         &self,
         tip: &Vec3,

@@ -78,7 +78,7 @@ impl<Law: ControlLaw> Axis<Law> {
         self.first.lend_to_drive(halt);
     }
 
-    /// Gives the joint's position.
+    /// Takes the joint back from a drive that has been homing itself, and gives its position.
     pub(crate) fn take_from_drive(&mut self, inputs: &Inputs) -> f64 {
         self.first.take_from_drive();
         let position = self.position(inputs.drives[self.joint].counts);

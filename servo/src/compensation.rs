@@ -23,7 +23,7 @@ pub(crate) struct Compensation {
     recent: [f64; 3],
     cycles_per_second: f64,
     lag_seconds: f64,
-    /// Of the last motion, or 0 before any.
+    /// The sign of the last motion, or 0 before any.
     direction: f64,
     furthest: f64,
     pitch_error: f64,
@@ -47,7 +47,7 @@ impl Average {
 }
 
 impl Compensation {
-    /// `None` if the joint has nothing to correct.
+    /// Makes a joint's compensation, or gives `None` if it has nothing to correct.
     pub(crate) fn new(joint: &Joint, cycle_seconds: f64) -> Option<Self> {
         let error = joint.compensation.clone();
         // The pitch correction also steps, once, when the joint is homed.
@@ -95,7 +95,7 @@ impl Compensation {
         }
     }
 
-    /// For a joint that is homed from the start: the correction that it already has at `position`.
+    /// Starts a joint that is homed from the first, and gives the correction that it already has at `position`.
     pub(crate) fn start_homed(&mut self, position: f64) -> f64 {
         self.pitch_error = self.error.pitch_error(position);
         self.rest_at(position, -self.pitch_error);
@@ -112,7 +112,7 @@ impl Compensation {
         (self.recent, self.furthest) = ([correction; 3], position);
     }
 
-    /// The joint's coordinates change by `shift`, which is no motion.
+    /// Follows a change of the joint's coordinates by `shift`, which is no motion.
     pub(crate) fn shift(&mut self, shift: f64) {
         self.furthest += shift;
     }

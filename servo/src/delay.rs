@@ -7,7 +7,7 @@ const LENGTH: usize = MAX_POSITION_DELAY_CYCLES as usize + 1;
 #[derive(Clone, Debug)]
 pub(crate) struct Delay {
     cycles: usize,
-    /// `None` until the first target, which is then taken to have stood for ever.
+    /// The recent targets. `None` until the first, which is then taken to have stood for ever.
     targets: Option<[f64; LENGTH]>,
     newest: usize,
 }

@@ -9,7 +9,7 @@ use crate::Fault;
 const ACCELERATION_MARGINS: [f64; 2] = [1.25, 4.0];
 /// What rounding and jitter can add to a step, in counts.
 const NOISE_COUNTS: f64 = 4.0;
-/// In millimetres or degrees per second.
+/// The speed that counts as rest, in millimetres or degrees per second.
 const STANDSTILL_VELOCITY: f64 = 0.5;
 
 #[derive(Clone, Debug)]
@@ -19,7 +19,7 @@ pub(crate) struct Encoder {
     max_growth: f64,
     standstill_step: f64,
     last_counts: Option<i64>,
-    /// Per cycle, and over how many cycles that is the mean.
+    /// The last step per cycle, and over how many cycles that is the mean.
     last_step: Option<(f64, f64)>,
     missed_readings: u32,
 }
@@ -45,8 +45,8 @@ impl Encoder {
         }
     }
 
-    /// A collision can stop a motor at once, but nothing can start one so. A jump against the motion that
-    /// looks like a stop is therefore found a cycle later, when the motor seems to start again.
+    /// Checks for a lost signal or a jump. A collision can stop a motor at once, but nothing can start one so: a jump
+    /// against the motion that looks like a stop is found a cycle later, when the motor seems to start again.
     #[inline]
     pub(crate) fn check(&mut self, feedback: &DriveFeedback, joint: usize) -> Option<Fault> {
         if feedback.encoder_lost {
@@ -66,7 +66,7 @@ impl Encoder {
         self.missed_readings = self.missed_readings.saturating_add(1);
     }
 
-    /// The next reading may be anything.
+    /// Forgets the past readings, so that the next may be anything.
     pub(crate) fn forget(&mut self) {
         (self.last_counts, self.last_step) = (None, None);
     }

@@ -4,7 +4,7 @@ use dmac_drivers::{LinkFault, describe_drive_error};
 /// Why the machine was stopped. Joints count from 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
-    /// `error` is the command less the actual position, in the joint's units.
+    /// A joint is too far from its command. `error` is the command less the actual position, in the joint's units.
     FollowingError {
         joint: usize,
         error: f64,
@@ -14,7 +14,7 @@ pub enum Fault {
     DriveStopped {
         joint: usize,
         motor: usize,
-        /// The drive's own, or 0.
+        /// The drive's own error code, or 0.
         code: u16,
     },
     DriveNotOn {
@@ -33,7 +33,7 @@ pub enum Fault {
     EncoderLost {
         joint: usize,
     },
-    /// The switch at `max` if `upper`, or else the one at `min`.
+    /// A joint has hit its limit switch at `max` if `upper`, or else the one at `min`.
     LimitSwitch {
         joint: usize,
         upper: bool,
@@ -66,7 +66,7 @@ pub enum Fault {
     TapOutOfStep {
         error: f64,
     },
-    /// Never an alarm: only why a reset came too early.
+    /// A reset came while the machine was still braking. This is never an alarm.
     StillBraking,
 }
 
@@ -111,8 +111,8 @@ impl Fault {
         )
     }
 
-    /// Takes the place of no fault, of one that kept the position if this one loses it, and of a drive's fault
-    /// whose code has only now come.
+    /// Puts this fault in `earlier` if that holds none, or one that kept the position while this one loses it, or a
+    /// drive's fault whose code has only now come.
     pub(crate) fn supersede(self, earlier: &mut Option<Self>) {
         let says_more = |earlier: Self| match (earlier, self) {
             (Self::DriveStopped { motor, code: 0, .. }, Self::DriveStopped { motor: same, .. }) => {
@@ -128,7 +128,7 @@ impl Fault {
         }
     }
 
-    /// The cause and the remedy. It allocates, so it is not for the servo thread.
+    /// Gives the cause and the remedy. It allocates, so it is not for the servo thread.
     pub fn describe(&self, machine: &Machine) -> String {
         let joint = self.joint().and_then(|joint| machine.joints.get(joint));
         let name = joint.map_or("?", |joint| &joint.name);

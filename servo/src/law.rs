@@ -18,10 +18,10 @@ impl std::ops::Add for Motion {
     }
 }
 
-/// What a motor does at that same instant.
+/// What a motor does at the start of this cycle.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Feedback {
-    /// Radians.
+    /// The motor's position, in radians.
     pub position: f64,
     /// False while the drive is still being enabled, when torque has no effect.
     pub powered: bool,
@@ -32,11 +32,11 @@ pub trait ControlLaw: Send {
     /// Forgets the past, before the first cycle after enabling.
     fn reset(&mut self);
 
-    /// The set point in N m, once per cycle.
+    /// Gives the torque set point in N m. It is called once per cycle.
     fn torque(&mut self, command: Motion, feedback: Feedback) -> f64;
 }
 
-/// As `f64::clamp` to `-bound..=bound`, but cannot panic. NaN stays NaN, so that it is noticed.
+/// Clamps `value` to `-bound..=bound`, and unlike `f64::clamp` cannot panic. NaN stays NaN, so that it is noticed.
 pub(crate) fn limited(value: f64, bound: f64) -> f64 {
     if value.abs() > bound { bound.copysign(value) } else { value }
 }

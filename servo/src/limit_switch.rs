@@ -1,5 +1,4 @@
-/// A switch counts as open only after it has been so for this long, so that bounce on the way off it is no
-/// new fault.
+/// A switch counts as open only after this long, so that bounce on the way off it is no new fault.
 const DEBOUNCE_SECONDS: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug)]

@@ -12,15 +12,15 @@ use crate::{ControlLaw, Fault, Feedback, Motion};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Motor<Law> {
-    /// Its place among the drives.
+    /// The motor's place among the drives.
     pub(crate) index: usize,
     /// The motor's position, in the joint's units, where its encoder reads zero. Homing finds it.
     pub(crate) offset: f64,
     /// Whether the drive has reported itself enabled since it was asked to be.
     pub(crate) powered: bool,
-    /// How far it should have been behind its last command, which is nothing but in position mode.
+    /// How far the motor should have been behind its last command, which is zero except in position mode.
     pub(crate) lag: f64,
-    /// How far it was behind that.
+    /// How far the motor was behind its last command, beyond `lag`.
     pub(crate) error: f64,
     pub(crate) encoder: Encoder,
     pub(crate) limit_switches: [LimitSwitch; 2],
@@ -34,7 +34,7 @@ pub(crate) struct Motor<Law> {
     max_following_error: f64,
 }
 
-/// Each works on the encoder's own scale, so that homing's change of offset is no step to it.
+/// A motor's loop in each mode. It works on the encoder's own scale, so homing's change of offset is no step to it.
 #[derive(Clone, Debug)]
 enum Regulator<Law> {
     Torque(Law),
@@ -100,7 +100,7 @@ impl<Law: ControlLaw> Motor<Law> {
         self.lent = None;
     }
 
-    /// The `excused` limit switch is no fault.
+    /// Reports all that is wrong with this motor in `inputs`. The `excused` limit switch is no fault.
     pub(crate) fn watch(
         &mut self,
         inputs: &Inputs,
@@ -163,7 +163,7 @@ impl<Law: ControlLaw> Motor<Law> {
         self.regulate(Motion { position: target, ..*command }).ok_or(Fault::NotFinite { joint })
     }
 
-    /// `None` if the set point would not be finite.
+    /// Runs the loop and gives the drive's set point, or `None` if that would not be finite.
     fn regulate(&mut self, command: Motion) -> Option<DriveCommand> {
         let (radians, counts, powered) = (self.radians_per_unit, self.counts_per_unit, self.powered);
         let finite = |value: f64| value.is_finite().then_some(value);

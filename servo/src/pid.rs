@@ -23,7 +23,7 @@ struct Memory {
     command: Motion,
     position: f64,
     velocity_error: f64,
-    /// In rad/s², like the other terms.
+    /// The integral term, in rad/s² like the other terms.
     integral_term: f64,
 }
 
@@ -42,7 +42,7 @@ impl PidLaw {
     /// The torque that the command will need by the time this set point acts.
     fn feed_forward(&self, command: &Motion, previous: &Motion) -> f64 {
         let (gains, load) = (&self.gains, &self.load);
-        // It waits a cycle on the bus, is held for another, and passes through the current loop.
+        // The set point waits a cycle on the bus, is held for another, and passes through the current loop.
         let lead = 1.5 * self.cycle_seconds + load.current_lag_seconds;
         let jerk = (command.acceleration - previous.acceleration) * self.cycles_per_second;
         // Sampled accelerations miss what happens between cycles. The last cycle's mean sums to the velocity.

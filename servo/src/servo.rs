@@ -5,7 +5,7 @@ use dmac_kinematics::{Joints, MAX_JOINTS};
 use crate::axis::Axis;
 use crate::{ControlLaw, Fault, Motion, PidLaw};
 
-/// From writing an output to reading its effect.
+/// The cycles from writing an output to reading its effect.
 const ROUND_TRIP_CYCLES: u32 = 2;
 /// A bus may take this many cycles to find out what has gone wrong with it.
 const DIAGNOSIS_CYCLES: u32 = 10;
@@ -29,7 +29,7 @@ impl SetPoint {
 pub struct Servo<Law = PidLaw> {
     axes: Vec<Axis<Law>>,
     phase: Phase,
-    /// What the operator last asked for. A fault takes it back.
+    /// Whether the operator last asked for the drives to be on. A fault takes that back.
     enabled: bool,
     fault: Option<Fault>,
     /// What the last inputs show that would trip the servo again at once.
@@ -63,7 +63,7 @@ enum Phase {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Probe {
-    /// Also while the drives still show the latch of the last time.
+    /// The probe is not armed, or the drives still show the latch of the last time.
     Disarmed,
     Armed,
     Touched(Joints),
@@ -77,7 +77,7 @@ impl Servo {
 }
 
 impl<Law: ControlLaw> Servo<Law> {
-    /// `law_for` is called once for each motor, in torque mode.
+    /// Makes a servo with a control law of the caller's. `law_for` is called once for each motor, in torque mode.
     pub fn with_law(machine: &Machine, mut law_for: impl FnMut(&Joint) -> Law) -> Self {
         let slowest_brake = |seconds: fn(Brake) -> f64| {
             let cycles = |brake| (seconds(brake) / machine.cycle_seconds()).ceil() as u32 + ROUND_TRIP_CYCLES;
@@ -101,7 +101,7 @@ impl<Law: ControlLaw> Servo<Law> {
         }
     }
 
-    /// Before the first cycle: takes the encoders at their word, as a warm simulated machine allows.
+    /// Takes the encoders at their word, as a warm simulated machine allows. Call it before the first cycle.
     pub fn assume_homed(&mut self) {
         self.axes.iter_mut().for_each(|axis| axis.homed = true);
     }
@@ -150,8 +150,8 @@ impl<Law: ControlLaw> Servo<Law> {
         Ok(())
     }
 
-    /// Spindle and coolant are passed on only while the servo is enabled, and digital outputs while it has
-    /// no fault.
+    /// Runs one cycle, and gives the outputs for the drives. Spindle and coolant are passed on only while the servo is
+    /// enabled, and digital outputs while it has no fault.
     pub fn cycle(&mut self, inputs: &Inputs, set_point: &SetPoint, auxiliaries: Auxiliaries) -> Outputs {
         self.watch(inputs, set_point);
         self.latch_probe(inputs, auxiliaries.arm_probe);
@@ -175,12 +175,12 @@ impl<Law: ControlLaw> Servo<Law> {
         self.enabled
     }
 
-    /// The drives have torque, the brakes are open and homed gantries are square: the joints may move.
+    /// Whether the joints may move: the drives have torque, the brakes are open and homed gantries are square.
     pub fn is_ready(&self) -> bool {
         self.phase == Phase::Ready
     }
 
-    /// The brakes hold and no motor has current, so the cycles may end.
+    /// Whether the brakes hold and no motor has current, so that the cycles may end.
     pub fn is_parked(&self) -> bool {
         self.phase == Phase::Off
     }
@@ -354,7 +354,7 @@ impl<Law: ControlLaw> Servo<Law> {
         }
     }
 
-    /// While `excused`, a limit switch that serves as the joint's home switch is no fault.
+    /// Sets whether a limit switch that serves as the joint's home switch is `excused` from being a fault.
     pub fn excuse_limit_switch(&mut self, joint: usize, excused: bool) {
         if let Some(axis) = self.axes.get_mut(joint) {
             axis.homing_on_limit = excused;
@@ -392,7 +392,7 @@ impl<Law: ControlLaw> Servo<Law> {
         Ok(shift)
     }
 
-    /// False while a gantry is out of square by a known amount.
+    /// Whether the joint is square, which is false only while a gantry is out of square by a known amount.
     pub fn is_square(&self, joint: usize) -> bool {
         self.axes.get(joint).is_none_or(Axis::is_square)
     }

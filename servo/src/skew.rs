@@ -9,12 +9,12 @@ const GENTLENESS: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Skew {
-    /// Velocity, acceleration and jerk.
+    /// The limits on velocity, acceleration and jerk while squaring.
     limits: [f64; 3],
     cycle_seconds: f64,
     from: f64,
     seconds: f64,
-    /// From 0 to 1.
+    /// How far the fade to square has come, from 0 to 1.
     progress: f64,
 }
 
@@ -35,7 +35,7 @@ impl Skew {
         self.progress = if skew == 0.0 { 1.0 } else { 0.0 };
     }
 
-    /// One cycle towards square. A fade that has begun runs to its end, whatever `may_begin` says.
+    /// Moves one cycle towards square. A fade that has begun runs to its end, whatever `may_begin` says.
     pub(crate) fn advance(&mut self, may_begin: bool) {
         if may_begin || self.progress > 0.0 {
             self.progress = (self.progress + self.cycle_seconds / self.seconds).min(1.0);

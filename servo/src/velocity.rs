@@ -5,10 +5,10 @@ use dmac_config::{Joint, VelocityPid};
 use crate::Motion;
 use crate::law::limited;
 
-/// A joint at its top speed must still be able to catch up.
+/// The most speed, as a multiple of `max_velocity`. A joint at its top speed must still be able to catch up.
 const MOST_OVERSPEED: f64 = 1.25;
 
-/// In the joint's units.
+/// The position loop of velocity mode, which works in the joint's units.
 #[derive(Clone, Debug)]
 pub(crate) struct VelocityLaw {
     gains: VelocityPid,

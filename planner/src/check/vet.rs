@@ -6,7 +6,7 @@ use dmac_protocol::{Command, Entry, Feed, Move};
 use super::{Checker, LEAST_FEED_PER_MINUTE, Refusal};
 
 impl Checker {
-    /// As [`check`](Self::check), and several times as fast for the lines and arcs of a three-axis machine.
+    /// Gives the verdict of [`check`](Self::check), several times as fast for lines and arcs on a three-axis machine.
     pub fn vet(&mut self, entry: &Entry) -> Result<(), Refusal> {
         if let Command::Move(step) = &entry.command
             && let Some(tip) = self.plain_end(step)

@@ -11,7 +11,7 @@ use crate::track::Span;
 const GROWTH: f64 = 1.7;
 const FEWEST_CELLS: usize = 4;
 
-/// `from` and `to` count spans from the start of the request's first.
+/// A piece of one span. `from` and `to` count spans from the start of the request's first.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cell {
     pub(super) from: f64,
@@ -31,7 +31,7 @@ impl Cell {
         0.5 * (self.from + self.to)
     }
 
-    /// Its ends in the parameter of its span.
+    /// Gives the cell's ends in the parameter of its span.
     pub(super) fn within(&self, span: &Span) -> (f64, f64) {
         let first = self.span() as f64;
         ((self.from - first) * span.seconds, (self.to - first) * span.seconds)
@@ -41,12 +41,12 @@ impl Cell {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Ramp {
     pub(super) cell: Cell,
-    /// The largest `b` at its moving end.
+    /// The largest `b` at the ramp's moving end.
     pub(super) most: f64,
 }
 
 impl Ramp {
-    /// With `u'^2 = b` at the moving end of a width `d`, `|u''| <= 2b / 3d` and `|u'''| = 2b^1.5 / 9d^2`.
+    /// Makes a ramp. If `u'^2 = b` at the moving end of width `d`, `|u''| <= 2b / 3d` and `|u'''| = 2b^1.5 / 9d^2`.
     fn new(cell: Cell, request: &Request<'_>, limits: &Limits) -> Self {
         let span = &request.spans[cell.span()];
         let (from, to) = cell.within(span);
@@ -66,7 +66,7 @@ impl Ramp {
         Self { cell, most }
     }
 
-    /// In spans: what the joints cover from rest in about one knot spacing.
+    /// Gives a ramp's width in spans: what the joints cover from rest in about one knot spacing.
     fn width(at: f64, span: usize, room: f64, request: &Request<'_>, limits: &Limits) -> f64 {
         let Span { joints, seconds, .. } = &request.spans[span];
         let [_, slope, ..] = joints.at((at - span as f64) * seconds);

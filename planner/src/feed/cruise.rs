@@ -26,7 +26,7 @@ pub(super) struct Cruise {
 }
 
 impl Cruise {
-    /// `caps` holds the largest steady `b` of each cell.
+    /// Pins the unknowns of the cells that can cruise. `caps` holds the largest steady `b` of each cell.
     pub(super) fn pin(
         &mut self,
         solver: &mut Solver,

@@ -9,7 +9,7 @@ use crate::plan::{PlanStep, Timing};
 /// The guess keeps this far below every bound that it knows of.
 const CAUTION: f64 = 0.7;
 
-/// `caps` holds the largest steady `b` of each cell.
+/// Gives the solver its first guess and its costs. `caps` holds the largest steady `b` of each cell.
 pub(super) fn set_out(
     solver: &mut Solver,
     layout: &Cells,
@@ -63,7 +63,7 @@ pub(super) fn set_out(
     }
 }
 
-/// The old plan, faded out towards the stop. From a worse guess the solver can brake to a halt too early.
+/// Guesses the old plan, faded out towards the stop. From a worse guess the solver can brake to a halt too early.
 fn brake_old_plan(x: &mut [f64], cells: &[Cell], request: &Request<'_>) {
     let start = |step: &PlanStep| step.from.spans_from(request.first_item);
     for (index, x) in x.iter_mut().enumerate() {

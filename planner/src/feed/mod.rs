@@ -22,13 +22,13 @@ use crate::track::{Place, Span};
 /// The share of the acceleration and jerk limits that a plan leaves unused. A plan that takes over from
 /// another in mid-motion may need the second, narrower margin to stay feasible on its own cells.
 const MARGINS: [f64; 2] = [2e-3, 4e-4];
-/// Speeds are squared and easier to keep, so they need less.
+/// The share of the margin that speeds need, which is less since they are squared and easier to keep.
 const SPEED_MARGIN: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Start {
     Rest,
-    /// The derivatives of the track's parameter.
+    /// A start in motion, with these derivatives of the track's parameter.
     Moving {
         speed: f64,
         acceleration: f64,
@@ -42,7 +42,7 @@ pub(crate) struct Easing {
     pub(crate) until: f64,
 }
 
-/// Positions count spans from the start of the first.
+/// A stretch of track to plan. Positions count spans from the start of the first.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub(crate) spans: &'a [Span],
@@ -79,7 +79,7 @@ pub(crate) struct Feeder {
 }
 
 impl Feeder {
-    /// Tells whether it found a plan.
+    /// Plans the fastest way along the request's stretch, and tells whether it found one.
     pub(crate) fn optimise(&mut self, request: &Request<'_>, limits: &Limits) -> bool {
         self.layout.lay_out(request, limits);
         MARGINS.iter().enumerate().any(|(attempt, &margin)| {
@@ -96,7 +96,7 @@ impl Feeder {
         self.cruise.last_cell.map(|cell| cell + usize::from(self.layout.opening.is_some()))
     }
 
-    /// From rest, the first guess keeps every limit once it is slow enough. This needs no solver.
+    /// Plans from rest without the solver, by slowing the first guess until it keeps every limit.
     pub(crate) fn crawl(&mut self, request: &Request<'_>, limits: &Limits) -> bool {
         self.layout.lay_out(request, limits);
         self.pose_problem(request, MARGINS[0], limits);

@@ -68,7 +68,7 @@ impl Block {
         block
     }
 
-    /// The feed and all velocity limits at once: the largest coefficients bound every one of them.
+    /// Gives rows for the feed and all velocity limits at once: the largest coefficients bound every one of them.
     pub(super) fn speed_rows(&self, limits: &Limits) -> [Form; SPEED_ROWS] {
         let mut load = [Lanes::ZERO; 5];
         for coordinate in &self.tip {
@@ -91,7 +91,7 @@ impl Block {
         rows
     }
 
-    /// Leaves out the coefficient at the cell's start, which the cell before it has.
+    /// Gives a joint's acceleration rows, but for the coefficient at the cell's start, which the cell before it has.
     pub(super) fn acceleration_rows(&self, joint: usize, limits: &Limits) -> [Form; 3] {
         let further =
             if limits.kinematics.is_rotary(joint) { Lanes::ZERO } else { self.per_slide_acceleration };
@@ -105,7 +105,7 @@ impl Block {
         ]
     }
 
-    /// Each of these times `sqrt(b)` is a share of the jerk limit.
+    /// Gives a joint's jerk rows. Each of them times `sqrt(b)` is a share of the jerk limit.
     pub(super) fn jerk_rows(&self, joint: usize, limits: &Limits) -> [Form; 3] {
         let scale = limits.per_jerk[joint];
         let Derivatives { first, second, third } = self.joints[joint];

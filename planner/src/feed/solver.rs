@@ -19,7 +19,7 @@ const FINAL_GAP: f64 = 5e-5;
 const JERK_PUSH: f64 = 15.0;
 const USABLE_GAP: f64 = 2e-3;
 const FIRST_GAP: f64 = 0.1;
-/// Multipliers grow without end where no plan exists.
+/// The gap at which the solver gives up, since multipliers grow without end where no plan exists.
 const HOPELESS_GAP: f64 = 1e4;
 const TO_BOUNDARY: f64 = 0.98;
 
@@ -48,7 +48,7 @@ struct Group {
     linear: Range<usize>,
     /// Indices of [`Solver::jerks`]. Each has two rows, which follow the linear ones.
     jerks: Range<usize>,
-    /// All its unknowns are pinned, so the solver passes over its rows.
+    /// All the group's unknowns are pinned, so the solver passes over its rows.
     pinned: bool,
 }
 
@@ -88,7 +88,7 @@ pub(super) struct Cost {
 
 #[derive(Default)]
 pub(super) struct Solver {
-    /// Cell `i` has `x[i..i + 3]`. Holds the guess at first, and is padded to whole groups.
+    /// The unknowns, of which cell `i` has `x[i..i + 3]`. They hold the guess at first, and are padded to whole groups.
     pub(super) x: Vec<f64>,
     pub(super) costs: Vec<Cost>,
     /// The unknowns that keep their value.
@@ -98,7 +98,7 @@ pub(super) struct Solver {
     groups: Vec<Group>,
     rows: Vec<Row>,
     total_push: f64,
-    /// A form, and which coefficient of `b` it goes with.
+    /// Each jerk form, and which coefficient of `b` it goes with.
     jerks: Vec<(Form, usize)>,
     matrix: Banded<3>,
     /// Parts of the right-hand side: with no centring, per unit of gap, and the second-order correction.
@@ -129,7 +129,7 @@ impl Solver {
         self.jerks.clear();
     }
 
-    /// Rows go to the last group, the linear ones first.
+    /// Begins a group. The rows that are added next go to it, the linear ones first.
     pub(super) fn add_group(&mut self, before: [Lanes; 2], after: [Lanes; 2]) {
         let (rows, jerks) = (self.rows.len(), self.jerks.len());
         self.groups.push(Group { before, after, linear: rows..rows, jerks: jerks..jerks, pinned: false });
@@ -172,7 +172,7 @@ impl Solver {
         group_loads(self, index, x)
     }
 
-    /// Takes at most [`MOST_STEPS`]. Tells whether it got near the optimum; a stuck solver can leave a plan
+    /// Solves in at most [`MOST_STEPS`], and tells whether it got near the optimum; a stuck solver can leave a plan
     /// that keeps every limit and all but stands still. The limits are for [`loads`](Self::loads) to judge.
     pub(super) fn solve(&mut self) -> bool {
         solve(self) < USABLE_GAP
@@ -348,7 +348,7 @@ fn touching_point(b: &[Lanes; 3]) -> Lanes {
     ((b[0] + b[1] + b[2]) * (1.0 / 3.0)).max(b[0].max(b[1]).max(b[2]) * (2.0 / 3.0))
 }
 
-/// Gives the gap at which it ended.
+/// Runs the solver's steps, and gives the gap at which they ended.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl", "x86_64+avx2"))]
 fn solve(solver: &mut Solver) -> f64 {
     solver.start();

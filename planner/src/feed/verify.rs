@@ -9,7 +9,7 @@ const ROUNDING: f64 = 1e-7;
 /// A jump between steps may cost at most this share of the jerk limit, over one cycle.
 const JUMP: f64 = 1e-4;
 
-/// `state` is the position, velocity and acceleration that the steps take over.
+/// Whether `steps` keep every limit and end at rest, taking over the position, velocity and acceleration in `state`.
 pub(super) fn holds(steps: &[PlanStep], mut state: [JointVector; 3], limits: &Limits) -> bool {
     let per_limits = [&limits.per_velocity, &limits.per_acceleration, &limits.per_jerk];
     let within_limits = |state: &[JointVector; 4]| {

@@ -76,7 +76,7 @@ struct Crossing {
 }
 
 impl Crossing {
-    /// Gives that length, or infinity.
+    /// Takes the `load` at the next `length`, and gives the length at which it reached 1, or infinity.
     fn climb(&mut self, length: f64, load: f64) -> f64 {
         if self.length.is_none() && load > 1.0 {
             // A corner's load grows like the length, an arc's like its square or cube.

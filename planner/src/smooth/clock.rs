@@ -51,7 +51,7 @@ impl Hand {
 
 #[derive(Default)]
 pub(super) struct Clock {
-    /// One per step, the start included.
+    /// The clock's state at each step, the start included.
     pub(super) hands: Vec<Hand>,
     /// The ceiling of each piece from `first_piece` to the horizon.
     ceilings: Vec<f64>,
@@ -149,7 +149,7 @@ impl Clock {
         }
     }
 
-    /// Between close vertices there is no time to speed up, and trying would only add ripple.
+    /// Gives the speed to aim for. Between close vertices there is no time to speed up, and trying would add ripple.
     fn target(&self, pieces: &[Piece], index: usize, distance: f64, scale: &Scale) -> f64 {
         let piece = &pieces[index];
         let fastest = piece.speed * scale.caution;

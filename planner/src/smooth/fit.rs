@@ -24,7 +24,7 @@ const BOUND: f64 = 1.0 - 3.0 * SAMPLING_SHARE;
 const MOST_ROUNDS: usize = 40;
 /// The path that a blend may cut across reaches this many blend times either way.
 const HULL_BLENDS: f64 = 0.6;
-/// In spans. A spline needs these to leave its frozen control points behind.
+/// The least reach of a hull, in spans. A spline needs these to leave its frozen control points behind.
 const LEAST_REACH: f64 = 3.0;
 /// How long the rounds go on for the sake of [`Sample::leash`] alone.
 const LEASH_ROUNDS: usize = 10;
@@ -33,7 +33,7 @@ const HEAVIEST_LEASH: f64 = 100.0;
 /// How far from a corner, in blend times, a straight move starts to weigh more, and the most that it weighs.
 const FREE_BLENDS: f64 = 1.5;
 const WALL_WEIGHT: f64 = 0.3;
-/// In spans. The sag grows with the square of this.
+/// Stations closer than this many spans leave no room for a sag, which grows with the square of their distance.
 const NO_ROOM_TO_SAG: f64 = 1.0 / 16.0;
 /// A corner that takes less than this share of a jerk limit needs no more rounding.
 const SLIGHTEST_CORNER: f64 = 0.2;
@@ -42,16 +42,16 @@ const THIRD_DIFFERENCE: [f64; 4] = [-1.0, 3.0, -3.0, 1.0];
 struct Sample {
     station: Station,
     target: Target,
-    /// What the feed and the joints allow there.
+    /// The speed that the feed and the joints allow at the sample.
     speed: f64,
-    /// At a slow feed, ripples well within tolerance would still take long to trace. This keeps them small.
+    /// A bound on the miss that keeps ripples small. At a slow feed, even those within tolerance take long to trace.
     leash: f64,
     weight: f64,
-    /// Vertices count only where they miss, so that a finely divided path is smoothed like a coarse one.
+    /// Weight taken off a vertex, so it counts only where it misses, and a fine path is smoothed like a coarse one.
     tare: f64,
     /// The spline missed between this sample and a neighbour.
     urged: bool,
-    /// In spans: how much of the path either way makes its hull.
+    /// How much of the path either way makes the sample's hull, in spans.
     reach: f64,
     restraint: Restraint,
     miss: Miss,
@@ -95,9 +95,9 @@ impl Sample {
 
 #[derive(Default)]
 pub(super) struct Fit {
-    /// Span `i` has control points `i` to `i + 3`.
+    /// The control points, of which span `i` has `i` to `i + 3`.
     pub(super) points: Vec<JointVector>,
-    /// The largest in each span.
+    /// The largest deviation in each span.
     pub(super) deviations: Vec<Deviation>,
     /// The control points before the first round, which lie on the path.
     unfitted: Vec<JointVector>,
@@ -120,7 +120,7 @@ impl Fit {
         self.rounds = 0;
     }
 
-    /// One round, so that a hold never waits for a whole fit. In the end, tells whether the spline is within
+    /// Does one round, so that a hold never waits for a whole fit. In the end, tells whether the spline is within
     /// tolerance everywhere.
     pub(super) fn improve(&mut self, window: &Window<'_>, scale: &mut Scale) -> Option<bool> {
         if self.rounds > 0 {
@@ -150,12 +150,12 @@ impl Fit {
         self.sample_at(span).target.pose
     }
 
-    /// The next window will start at this span.
+    /// Hands the outline on to the next window, which will start at `span`.
     pub(super) fn hand_on(&mut self, span: usize) {
         self.outline.hand_on(span as f64, self.sample_at(span).reach);
     }
 
-    /// The next window will start a section.
+    /// Forgets the outline, since the next window will start a section.
     pub(super) fn forget_section(&mut self) {
         self.outline.clear();
     }
@@ -164,7 +164,7 @@ impl Fit {
         &self.samples[self.samples.partition_point(|sample| sample.station.parameter < span as f64)]
     }
 
-    /// One per step of the clock, and the vertices between. Where those crowd, the boldest stands for all.
+    /// Samples each step of the clock, and the vertices between. Where those crowd, the boldest stands for all.
     fn take_samples(&mut self, window: &Window<'_>, scale: &mut Scale) {
         let Window { path, hands, .. } = *window;
         self.samples.clear();
@@ -204,7 +204,7 @@ impl Fit {
         }
     }
 
-    /// A corner sends ripples along the straight moves beside it. They buy no time, so damp them.
+    /// Damps the ripples that a corner sends along the straight moves beside it, since they buy no time.
     fn stiffen_walls(&mut self, window: &Window<'_>, scale: &mut Scale) {
         let (pieces, knot_seconds) = (&window.path.pieces, scale.knot_seconds);
         let same_wall = |a: &Sample, b: &Sample| {
@@ -232,7 +232,7 @@ impl Fit {
         }
     }
 
-    /// The tool axis has a tolerance of its own, which lets its corners be rounded over a longer time.
+    /// Lets corners in the tool axis be rounded over a longer time, as its own tolerance allows.
     fn loosen_tilt_corners(&mut self, window: &Window<'_>, scale: &mut Scale) {
         let (pieces, limits) = (&window.path.pieces, window.limits);
         let (longest, count) = (scale.tilt_blend_seconds(limits), self.samples.len());
@@ -300,7 +300,7 @@ impl Fit {
         }
     }
 
-    /// The largest shares of a tolerance or the allowed swing, and of a leash.
+    /// Measures every miss. Gives the largest share of a tolerance or the allowed swing, and the largest of a leash.
     fn measure(&mut self, window: &Window<'_>) -> (f64, f64) {
         let (mut worst, mut strain) = (0.0f64, 0.0f64);
         for sample in &mut self.samples {
@@ -311,7 +311,7 @@ impl Fit {
         (worst, strain.sqrt())
     }
 
-    /// Weights only grow: letting them fall again makes neighbours swing for ever.
+    /// Raises the weights of samples that miss. Letting weights fall again would make neighbours swing for ever.
     fn reweigh(&mut self) {
         let growth = |square: f64| (square * square).clamp(1.0, 6.0);
         for sample in &mut self.samples {

@@ -50,7 +50,7 @@ impl Face {
             .filter(|face| face.nearest.norm_squared() < self.nearest.norm_squared())
     }
 
-    /// `None` if the nearest point lies on the rim, which is a face of its own.
+    /// Makes the face with these corners. `None` if its nearest point lies on the rim, which is a face of its own.
     fn spanning(apex: Vec3, others: impl Iterator<Item = Vec3>) -> Option<Self> {
         let (mut corners, mut count) = ([apex; 4], 1);
         for other in others {

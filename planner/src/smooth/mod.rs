@@ -69,13 +69,13 @@ struct Frontier {
     /// The last finished span lies just behind.
     moving: bool,
     retries: u32,
-    /// While a window is being fitted: whether it ends the section.
+    /// Whether the window that is being fitted ends the section. `None` while there is no such window.
     fitting: Option<bool>,
 }
 
 pub(crate) struct Smoother {
     frontier: Option<Frontier>,
-    /// Near the frontier.
+    /// A pose near the frontier.
     pub(crate) pose: Pose,
     clock: Clock,
     fit: Fit,
@@ -84,7 +84,7 @@ pub(crate) struct Smoother {
 }
 
 impl Smoother {
-    /// `pose` is near where the path begins.
+    /// Makes a smoother for a path that begins near `pose`.
     pub(crate) fn new(pose: Pose) -> Self {
         Self {
             frontier: None,
@@ -105,7 +105,7 @@ impl Smoother {
         self.frontier.as_ref().is_some_and(|frontier| frontier.moving)
     }
 
-    /// The path must not change until this is false.
+    /// Whether a window is being fitted. The path must not change until this is false.
     pub(crate) fn is_busy(&self) -> bool {
         self.frontier.as_ref().is_some_and(|frontier| frontier.fitting.is_some())
     }
@@ -207,7 +207,7 @@ impl Smoother {
         }
     }
 
-    /// The next window starts from frozen control points, which bind it least where the fit is loose.
+    /// Picks the knot at which the next window starts. Its frozen control points bind it least where the fit is loose.
     fn quiet_knot(&self, spans: usize, overlap: usize) -> usize {
         let last = spans.saturating_sub(overlap).max(spans / 2);
         let tightness = |knot: &usize| -> f64 {
@@ -217,7 +217,7 @@ impl Smoother {
         candidates.min_by(|a, b| tightness(a).total_cmp(&tightness(b))).unwrap_or(last)
     }
 
-    /// A slow enough clock puts the knots close enough for any path.
+    /// Slows the clock after a failed fit. A slow enough clock puts the knots close enough for any path.
     fn slow_down(&mut self, path: &mut Path, track: &mut Track, frontier: &mut Frontier) {
         frontier.retries += 1;
         let hands = &self.clock.hands;
@@ -278,8 +278,8 @@ impl Smoother {
         }
     }
 
-    /// Where the cycle is long for the tolerance, the straight line between two set points could cut a bend by
-    /// more than was set aside for it. Less acceleration there keeps the line close.
+    /// Gives a span's further limit on the slides' acceleration. Where the cycle is long for the tolerance, the line
+    /// between two set points could otherwise cut a bend by more than was set aside for it.
     fn slide_acceleration(&self, index: usize, piece: &Piece, seconds: f64, limits: &Limits) -> f64 {
         // While the tool axis turns, that line can also carry the tip outside the path.
         let swings = piece.bow.tilts && piece.tolerance > limits.swing_tolerance();
@@ -344,7 +344,7 @@ fn last_move_end(pieces: &[Piece], hands: &[Hand]) -> Option<f64> {
     Some(next_stop((step as f64 + share) / STEPS_PER_SPAN as f64).min(1.0))
 }
 
-/// In spans: what the path so far allows, what a full window takes, and what is fitted again in the next.
+/// Lengths in spans: what the path so far allows, what a full window takes, and what is fitted again in the next.
 struct Room {
     known: usize,
     window: usize,

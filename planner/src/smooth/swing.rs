@@ -18,15 +18,15 @@ const GRIP_GROWTH: f64 = 1.7;
 /// The tip's places along a window, in order.
 #[derive(Default)]
 pub(super) struct Outline {
-    /// In spans from the window's start.
+    /// Each place's parameter, in spans from the window's start.
     parameters: Vec<f64>,
     tips: Vec<Vec3>,
-    /// How many came from the window before.
+    /// How many of the places came from the window before.
     inherited: usize,
 }
 
 impl Outline {
-    /// The next window inherits nothing.
+    /// Leaves the next window nothing to inherit.
     pub(super) fn clear(&mut self) {
         self.inherited = 0;
     }
@@ -41,8 +41,8 @@ impl Outline {
         }
     }
 
-    /// The next window starts at `knot`, with control points that this one has frozen. So it inherits all that
-    /// those were judged by, even if its own clock turns out slower.
+    /// Keeps places for the next window, which starts at `knot` with control points that this one has frozen. It
+    /// inherits all that those were judged by, even if its own clock turns out slower.
     pub(super) fn hand_on(&mut self, knot: f64, reach: f64) {
         let kept = self.indices(knot - reach..knot + reach);
         self.inherited = kept.len();
@@ -68,14 +68,14 @@ impl Outline {
 /// More weight on the sample's own target would do too, but would take the rounding away with the swing.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Restraint {
-    /// Zero until the sample has swung too far.
+    /// The restraint's weight, which is zero until the sample has swung too far.
     pub(super) weight: f64,
     /// The force that holds the tip back, over the weight.
     bias: Vec3,
 }
 
 impl Restraint {
-    /// Weighs more, and keeps its force.
+    /// Raises the restraint's weight, and keeps its force.
     pub(super) fn tighten(&mut self, sample_weight: f64, heaviest: f64) {
         let weight = (GRIP_GROWTH * self.weight).max(FIRST_GRIP * sample_weight).min(heaviest);
         self.bias *= self.weight / weight;

@@ -45,11 +45,11 @@ impl Deviation {
 /// A place on the path, and when the clock gets there.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Station {
-    /// In spans from the window's start.
+    /// When the clock gets here, in spans from the window's start.
     pub(super) parameter: f64,
     pub(super) distance: f64,
     pub(super) piece: usize,
-    /// It is the start of its piece.
+    /// Whether the station is the start of its piece.
     pub(super) is_vertex: bool,
 }
 
@@ -69,11 +69,11 @@ impl Station {
 pub(super) struct Target {
     pub(super) span: usize,
     pub(super) basis: [f64; 4],
-    /// Relative to the section's origin, like the control points.
+    /// The joints, relative to the section's origin like the control points.
     pub(super) joints: JointVector,
     pub(super) pose: Pose,
     pub(super) tolerance: f64,
-    /// `None` where the tolerance alone keeps the swing small enough.
+    /// The swing allowed outside the path, or `None` where the tolerance alone keeps it small enough.
     pub(super) most_swing: Option<f64>,
     pub(super) most_twist_radians: f64,
 }
@@ -81,7 +81,7 @@ pub(super) struct Target {
 /// Where the spline is at a station.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Miss {
-    /// From the spline to the target.
+    /// The way in joint space from the spline to the target.
     pub(super) joints: JointVector,
     pub(super) tip: Vec3,
     pub(super) deviation: Deviation,
@@ -134,7 +134,7 @@ impl Window<'_> {
         Target { span, basis, joints: joints - self.origin, pose, tolerance, most_swing, most_twist_radians }
     }
 
-    /// Near a table's pole, and with a single rotary joint, sampling may have used part of it.
+    /// Gives the angular tolerance left. Near a table's pole, or with one rotary joint, sampling may have used part.
     fn angular_tolerance(&self, pose: &Pose) -> f64 {
         let whole = self.limits.angular_tolerance;
         let near_pole = pose.axis.xy().norm() < (2.5 * POLE_SHARE * whole).to_radians();
@@ -143,7 +143,7 @@ impl Window<'_> {
         if drawn { (1.0 - POLE_SHARE) * whole } else { whole }
     }
 
-    /// `nearby` gives the tips that a blend there may cut across.
+    /// Measures how far the spline is from `target`. `nearby` gives the tips that a blend there may cut across.
     #[inline]
     pub(super) fn miss<'a>(
         &self,
