@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::word::{WORD_BYTES, Word, load_bytes, store_bytes};
 
 pub(crate) struct Board<'a, W> {
-    /// Zero until the first write, and odd during one.
+    /// The sequence number, which is zero until the first write, and odd during one.
     pub(crate) sequence: &'a W,
     pub(crate) length: &'a W,
     pub(crate) words: &'a [W],
@@ -29,7 +29,7 @@ impl<W: Word> Board<'_, W> {
         self.sequence.set(*edition * 2, Release);
     }
 
-    /// Changes with every write. It is a hint only, and pairs with nothing.
+    /// Gives a number that changes with every write. It is a hint only, and pairs with nothing.
     pub(crate) fn stamp(&self) -> u64 {
         self.sequence.get(Relaxed)
     }

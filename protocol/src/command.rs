@@ -37,7 +37,7 @@ impl Source {
         }
     }
 
-    /// Its place among the job's entries, where the format numbers them.
+    /// The entry's place among the job's entries, where the format numbers them.
     pub fn number(self) -> Option<u32> {
         match self {
             Self::Move { number, .. } | Self::Operation { number, .. } => Some(number),
@@ -53,7 +53,7 @@ impl Source {
         if let Self::Operation { face: face @ 1.., .. } = self { Some(face) } else { None }
     }
 
-    /// What a message says of it after the line, if anything.
+    /// What a message says of the source after its line, if anything.
     pub fn detail(self) -> Option<String> {
         let operation = self.operation().map(|operation| format!("operation {operation}, "));
         let face = self.face().map(|face| format!("face {face}, "));
@@ -68,7 +68,7 @@ pub enum Command {
     Dwell {
         seconds: f64,
     },
-    /// Holds for the moves that follow.
+    /// Sets the path mode for the moves that follow.
     PathMode(PathMode),
     /// Sets the tool's length in millimetres. No joint moves, so the tip's position changes.
     ToolLength(f64),
@@ -76,14 +76,14 @@ pub enum Command {
     /// A move from rest that ends early, where the probe has touched. Its sender must wait for the result in
     /// [`Status::probed`](crate::Status::probed): the next entry starts from where the machine then stands.
     Probe(Move),
-    /// The same, from a probe that touches to where it comes free.
+    /// A probing move like `Probe`, but from a probe that touches to where it comes free.
     ProbeAway(Move),
     JointMove(JointMove),
     Tap(Tap),
 }
 
 impl Command {
-    /// Whether its sender must wait for the probe's result.
+    /// Whether this is a probing move, whose sender must wait for the result.
     pub fn is_probe(&self) -> bool {
         matches!(self, Self::Probe(_) | Self::ProbeAway(_))
     }
@@ -106,10 +106,10 @@ pub struct JointMove {
     /// The tip's track.
     pub shape: Shape,
     pub frame: Frame,
-    /// The joints after X, Y and Z. The move is refused unless the machine stands at `from`.
+    /// The angles of the joints after X, Y and Z. The move is refused unless the machine stands at `from`.
     pub from: [f64; 2],
     pub to: [f64; 2],
-    /// The least time that it takes, or `None` for a rapid.
+    /// The least time that the move takes, or `None` for a rapid.
     pub seconds: Option<f64>,
 }
 
@@ -132,7 +132,7 @@ pub struct Tap {
     pub pitch: f64,
     /// How much deeper each stroke goes than the last, if there is more than one.
     pub peck: Option<f64>,
-    /// At the bottom, with the spindle stopped.
+    /// How long the tap dwells at the bottom, with the spindle stopped.
     pub dwell_seconds: f64,
 }
 
@@ -147,7 +147,7 @@ pub struct Move {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Feed {
-    /// Limited only by the joints.
+    /// The speed is limited only by the joints.
     Rapid,
     /// The tip's highest speed over the workpiece, in millimetres per minute.
     PerMinute(f64),
@@ -187,7 +187,7 @@ pub enum Action {
         index: u8,
         on: bool,
     },
-    /// Waits for one of its digital inputs. The job is stopped if that takes too long.
+    /// Waits for one of the machine file's digital inputs. The job is stopped if that takes too long.
     AwaitInput {
         index: u8,
         on: bool,
@@ -209,7 +209,7 @@ pub enum Spindle {
 }
 
 impl Spindle {
-    /// Negative for counter-clockwise.
+    /// Gives the speed, which is negative for counter-clockwise.
     pub fn rpm(self) -> f64 {
         match self {
             Self::Off => 0.0,

@@ -24,7 +24,7 @@ fn shorten(text: &mut String) {
     }
 }
 
-/// The segment is removed when all its parts have been dropped.
+/// The controller's side of a segment, which is removed when all these parts have been dropped.
 pub struct Host {
     pub inbox: Inbox,
     pub desk: Desk,
@@ -47,7 +47,7 @@ impl Host {
         Ok((host, sender, samples))
     }
 
-    /// For watching from the controller's own process, with no second mapping. It keeps the segment in being.
+    /// Gives a remote for the controller's own process, with no second mapping. It keeps the segment in being.
     pub fn remote(&self) -> Remote {
         Remote { segment: self.inbox.segment.clone() }
     }
@@ -167,7 +167,7 @@ impl Desk {
             && self.segment.is_present(Role::Sender(owner.seat()))
     }
 
-    /// Changes every 20 ms for as long as the sender is not frozen.
+    /// Gives a count that changes every 20 ms for as long as the sender is not frozen.
     pub fn heartbeat(&self) -> u64 {
         // Pairs with the addition in `Tenancy::beat`.
         Owner::of(&self.segment).memory(&self.segment).heartbeat.load(Relaxed)
@@ -199,7 +199,7 @@ pub struct SampleWriter {
 }
 
 impl SampleWriter {
-    /// The sample is lost if the sender has let the ring fill up. It can tell by the cycle numbers.
+    /// Sends a sample. It is lost if the sender has let the ring fill up; the sender can tell by the cycle numbers.
     pub fn offer(&mut self, sample: &Sample) {
         encode(sample, self.writer.stage());
         let seat = Owner::of(&self.segment).memory(&self.segment);

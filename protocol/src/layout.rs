@@ -8,12 +8,12 @@ use crate::ring::Ring;
 use crate::slot::Slot;
 use crate::urgent::UrgentLane;
 
-/// Changes whenever the layout or any message's encoding does.
+/// The protocol's version, which changes whenever the layout or any message's encoding does.
 pub const VERSION: u64 = 5;
 
 pub(crate) const MAGIC: u64 = u64::from_le_bytes(*b"dmac shm");
 
-/// One for the sender, and the rest for frozen ones that it replaced.
+/// The number of seats: one for the sender, and the rest for frozen ones that it replaced.
 pub(crate) const SEATS: usize = 4;
 
 /// How many orders can wait for their answers at once.
@@ -43,12 +43,12 @@ pub(crate) struct Layout {
     pub(crate) report: TextBoard,
     pub(crate) machine: BoardMemory<{ 1024 * WORDS_PER_KIB }>,
     pub(crate) seats: [SeatMemory; SEATS],
-    /// About 22,000 cycles.
+    /// The ring of samples, which holds about 22,000 cycles.
     pub(crate) samples: RingMemory<{ 4096 * WORDS_PER_KIB }>,
 }
 
 impl Layout {
-    /// Never zero.
+    /// Gives a new number for a job or an order, which is never zero.
     pub(crate) fn next_serial(&self) -> u64 {
         // Only its uniqueness matters, so it pairs with nothing.
         self.serial.fetch_add(1, Relaxed).wrapping_add(1).max(1)
@@ -63,13 +63,13 @@ impl Layout {
 /// All that a sender writes.
 #[repr(C)]
 pub(crate) struct SeatMemory {
-    /// The one job that it stands by, or zero.
+    /// The one job that the sender stands by, or zero.
     pub(crate) job: AtomicU64,
     pub(crate) heartbeat: AtomicU64,
-    /// Where in `requests` it began to write.
+    /// Where in `requests` the sender began to write.
     pub(crate) first_request: AtomicU64,
     pub(crate) samples_read: AtomicU64,
-    /// About 14,000 straight moves.
+    /// The queue of requests, which holds about 14,000 straight moves.
     pub(crate) requests: RingMemory<{ 1024 * WORDS_PER_KIB }>,
 }
 

@@ -17,7 +17,7 @@ impl LifelineWords {
     }
 }
 
-/// The servo thread's end. Its calls make no system call, and neither wait nor allocate.
+/// The servo thread's end of the E-stop and the jog's lease. Its calls make no system call, and never wait or allocate.
 pub struct Lifeline {
     pub(crate) segment: Arc<Segment>,
 }
@@ -29,7 +29,7 @@ impl Lifeline {
         word.load(Relaxed) != 0 && word.swap(0, Relaxed) != 0
     }
 
-    /// Changes with every renewal of a jog's lease.
+    /// Gives a count that changes with every renewal of a jog's lease.
     pub fn jog_renewals(&self) -> u64 {
         self.segment.layout().lifeline.jog_renewals.load(Relaxed)
     }

@@ -14,7 +14,7 @@ pub(crate) const BYTES: usize = size_of::<Layout>();
 pub(crate) struct Mapping(MmapRaw);
 
 impl Mapping {
-    /// `file` must be [`BYTES`] long. Should its owner shorten it later, the kernel ends this process.
+    /// Maps `file`, which must be [`BYTES`] long. Should its owner shorten it later, the kernel ends this process.
     pub(crate) fn shared(file: &File) -> io::Result<Self> {
         MmapOptions::new().len(BYTES).populate().map_raw(file).map(Self)
     }

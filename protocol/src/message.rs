@@ -25,7 +25,7 @@ pub struct JobId(pub u64);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum JobKind {
-    /// Ends with spindle and coolant off.
+    /// A program, which ends with spindle and coolant off.
     #[default]
     Program,
     /// A command from the operator. If it ends well, it leaves spindle and coolant as they are.
@@ -51,7 +51,7 @@ pub(crate) struct Reply {
 /// The controller's machine file, so that a client can check a job against it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MachineFile {
-    /// Its path or preset name.
+    /// The file's path, or the preset's name.
     pub origin: String,
     pub text: String,
     /// The folder with the offsets and the tool table, as an absolute path.
@@ -117,7 +117,7 @@ pub enum StopCause {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     pub first_cycle: u64,
-    /// As many as the job has samples.
+    /// The job's length in cycles, which is as many as it has samples.
     pub cycles: u64,
     pub late_cycles: u64,
     /// The peak share of each joint's velocity, acceleration and jerk limit, from differenced positions.
@@ -126,9 +126,9 @@ pub struct Summary {
     pub deviation_mm: f64,
     pub axis_deviation_degrees: f64,
     pub planner_fallbacks: u64,
-    /// How long after its beat the servo thread woke. Zero on a virtual clock, like the next.
+    /// How long after its beat the servo thread woke. It is zero on a virtual clock, as is `work`.
     pub wake_up: Spread,
-    /// How long the servo thread then worked.
+    /// How long the servo thread worked after it woke.
     pub work: Spread,
 }
 
@@ -141,7 +141,7 @@ pub struct Spread {
 }
 
 impl Report {
-    /// For a job that no controller has run.
+    /// Makes the report of a job that no controller has run.
     pub fn unmeasured(outcome: Outcome) -> Self {
         Self { job: JobId(0), outcome, summary: Summary::default() }
     }

@@ -4,24 +4,24 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Coolant, Spindle};
 
-/// The controller answers each at once, before the motion that it starts is over.
+/// An operator's order. The controller answers each at once, before the motion that it starts is over.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Order {
     /// Clears an alarm whose cause is gone. The drives stay off.
     Reset,
     Enable,
     Disable,
-    /// One joint, or all in their set order.
+    /// Homes one joint, or all in their set order.
     Home {
         joint: Option<u8>,
     },
-    /// By a signed distance, in millimetres or degrees.
+    /// Jogs by a signed distance, in millimetres or degrees.
     Step {
         axis: JogAxis,
         distance: f64,
         per_minute: f64,
     },
-    /// At a signed speed, for as long as its lease is renewed.
+    /// Jogs at a signed speed, for as long as the jog's lease is renewed.
     Jog {
         axis: JogAxis,
         per_minute: f64,
@@ -33,7 +33,7 @@ pub enum Order {
         axis: Option<JogAxis>,
         per_count: f64,
     },
-    /// Counts from a handwheel that is wired to a client.
+    /// Passes on counts from a handwheel that is wired to a client.
     Turn {
         counts: i32,
     },
@@ -56,7 +56,7 @@ pub enum Order {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum JogAxis {
-    /// By its place in the machine file, from 0.
+    /// A joint, by its place in the machine file from 0.
     Joint(u8),
     /// The tip along the workpiece's X, Y or Z (0 to 2), with the tool axis kept.
     Workpiece(u8),

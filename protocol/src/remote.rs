@@ -51,8 +51,8 @@ impl Remote {
         self.segment.layout().urgent.is_empty()
     }
 
-    /// Changes with every hold, stop and E-stop from any client. One that came while a job was being checked
-    /// found nothing to act on, and this is how the job's sender learns of it.
+    /// Gives a count that changes with every hold, stop and E-stop from any client. One that came while a job was being
+    /// checked found nothing to act on, and this is how the job's sender learns of it.
     pub fn halts(&self) -> u64 {
         fence(SeqCst);
         self.segment.layout().halts.load(Relaxed)
@@ -64,7 +64,7 @@ impl Remote {
         fence(SeqCst);
     }
 
-    /// Goes straight to the servo thread.
+    /// Asks for an E-stop, which goes straight to the servo thread.
     pub fn estop(&self) {
         self.count_halt();
         self.segment.layout().lifeline.estop();
@@ -96,7 +96,7 @@ impl Remote {
         }
     }
 
-    /// [`operate`](Self::operate) without the waiting.
+    /// Gives an order as [`operate`](Self::operate) does, but does not wait for its answer.
     pub fn post(&self, order: Order) -> Result<Pending, Error> {
         let place = self.segment.claim_any(SLOTS, Role::Operator)?.ok_or(Error::DeskFull)?;
         let pending = Pending { remote: self.clone(), place, ticket: self.segment.layout().next_serial() };
@@ -110,7 +110,7 @@ impl Remote {
         self.read(&self.segment.layout().machine.board())
     }
 
-    /// The last that was published, even if the controller has died since.
+    /// Gives the last status that was published, even if the controller has died since.
     pub fn status(&self) -> Result<Status, Error> {
         self.read(&self.segment.layout().status.board())
     }
@@ -150,12 +150,12 @@ impl Pending {
         self.reply().map(|reply| reply.answer)
     }
 
-    /// Says whether that was in time.
+    /// Withdraws the order, and says whether that was in time.
     pub fn withdraw(&self) -> bool {
         self.memory().slot().withdraw(self.ticket)
     }
 
-    /// The board holds another order's reply, or none, until ours comes.
+    /// Gives our reply if it has come. Until then the board holds another order's reply, or none.
     fn reply(&self) -> Option<Reply> {
         let mut bytes = Vec::new();
         self.memory().reply.board().read(&mut bytes)?;

@@ -20,7 +20,7 @@ const KEPT_BYTES: usize = 1 << 20;
 pub(crate) struct Ring<'a, W> {
     pub(crate) head: &'a W,
     pub(crate) tail: &'a W,
-    /// A power of two of them, and at least four.
+    /// The ring's words: a power of two of them, and at least four.
     pub(crate) words: &'a [W],
 }
 
@@ -29,7 +29,7 @@ impl<'a, W> Ring<'a, W> {
         self.words.len() as u64
     }
 
-    /// A frame fills half the ring at most, so that one can be written while another is read.
+    /// The most bytes in a frame. It fills half the ring at most, so that one can be written while another is read.
     fn frame_bytes(&self) -> usize {
         (self.words.len() / 2 - 1) * WORD_BYTES
     }
@@ -43,7 +43,7 @@ fn frame_words(length: usize) -> u64 {
     1 + length.div_ceil(WORD_BYTES) as u64
 }
 
-/// It covers the position, so that a frame left from an earlier lap does not pass for a new one.
+/// Gives a frame's checksum. It covers the position, so that a frame from an earlier lap does not pass for a new one.
 fn checksum(position: u64, label: u32, bytes: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(&position.to_le_bytes());
@@ -60,7 +60,7 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    /// Goes on where the ring's last writer stopped.
+    /// Makes a writer that goes on where the ring's last writer stopped.
     pub(crate) fn new<W: Word>(ring: &Ring<W>) -> Self {
         // Pairs with the last writer's store in `flush`.
         Self { tail: ring.tail.get(Acquire), message: Vec::new(), written: None }
@@ -127,13 +127,13 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    /// Skips whatever the ring holds.
+    /// Makes a reader that skips whatever the ring holds.
     pub(crate) fn new<W: Word>(ring: &Ring<W>, max_bytes: usize) -> Self {
         // Pairs with the store in `Writer::flush`.
         Self::at(ring, ring.tail.get(Acquire), max_bytes)
     }
 
-    /// Skips what lies before `position`.
+    /// Makes a reader that skips what lies before `position`.
     pub(crate) fn at<W: Word>(ring: &Ring<W>, position: u64, max_bytes: usize) -> Self {
         let mut reader = Self { head: 0, message: Vec::new(), partial: false, max_bytes };
         reader.release(ring, position);

@@ -41,7 +41,7 @@ impl Owner {
         Self((self.0 / SEATS as u64 + 1).wrapping_mul(SEATS as u64) + seat as u64)
     }
 
-    /// Takes up to half a second to tell.
+    /// Whether this sender is alive and not frozen, which takes up to half a second to tell.
     fn is_at_work(self, segment: &Segment) -> bool {
         let heartbeat = &self.memory(segment).heartbeat;
         let first = heartbeat.load(Relaxed);
@@ -65,7 +65,7 @@ pub(crate) struct Tenancy {
 }
 
 impl Tenancy {
-    /// Gives `None` if there is a sender at work, or if frozen ones fill every seat.
+    /// Becomes the sender. Gives `None` if there is one at work, or if frozen ones fill every seat.
     pub(crate) fn take(segment: Arc<Segment>) -> Result<Option<Self>, Error> {
         let Some(seat) = segment.claim_any(SEATS, Role::Sender)? else { return Ok(None) };
         let last = Owner::of(&segment);

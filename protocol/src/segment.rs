@@ -21,14 +21,13 @@ use crate::mapping::{BYTES, Mapping};
 #[derive(Clone, Copy)]
 pub(crate) enum Role {
     Controller,
-    /// In this seat.
+    /// The sender in this seat.
     Sender(usize),
-    /// With an order in this slot.
+    /// A client with an order in this slot.
     Operator(usize),
 }
 
 impl Role {
-    /// The byte that it locks.
     fn byte(self) -> usize {
         const { assert!(1 + SEATS + SLOTS <= u64::BITS as usize) };
         match self {
@@ -41,7 +40,7 @@ impl Role {
 
 pub(crate) struct Segment {
     mapping: Mapping,
-    /// `None` when both sides are in one process.
+    /// The shared memory's file, or `None` when both sides are in one process.
     file: Option<File>,
     /// The path to remove at the end, on the controller's side.
     owned_path: Option<String>,

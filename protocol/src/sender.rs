@@ -13,13 +13,13 @@ use crate::segment::{Role, Segment};
 use crate::wire::{decode, encode};
 use crate::{Entry, Error, JobId, JobKind, Remote, Report, Request, Sample, Start};
 
-/// A full ring lasts the controller far longer than this, so it need not spend a system call on waking us.
+/// The sender's pause. A full ring lasts the controller far longer, so it need not spend a system call on waking us.
 const NAP: Duration = Duration::from_millis(4);
 
 /// How long a controller may take to answer the opening of a job.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// Dropping it stops a job that is still running.
+/// The client that sends jobs. Dropping it stops a job that is still running.
 pub struct Sender {
     remote: Remote,
     pub(crate) tenancy: Tenancy,
@@ -33,7 +33,7 @@ pub struct Sender {
 }
 
 impl Sender {
-    /// Fails if the controller has a sender already, unless that one is frozen.
+    /// Becomes the sender of the controller `name`. Fails if that has one already, unless that one is frozen.
     pub fn attach(name: &str) -> Result<(Self, SampleReader), Error> {
         let tenancy = Tenancy::take(Arc::new(Segment::open(name)?))?;
         let tenancy = tenancy.ok_or_else(|| Error::SenderTaken(name.into()))?;
@@ -108,7 +108,7 @@ impl Sender {
         self.stand_by(JobId(0));
     }
 
-    /// From now on its jobs wait at tool changes and program stops, even on a warm machine.
+    /// Makes this sender's later jobs wait at tool changes and program stops, even on a warm machine.
     pub fn expect_operator(&mut self) {
         self.attended = true;
     }
@@ -118,7 +118,7 @@ impl Sender {
         self.tenancy.beat();
     }
 
-    /// [`begin`](Self::begin) without the waiting: follow it with [`flush`](Self::flush).
+    /// Opens a job as [`begin`](Self::begin) does, but without waiting: follow it with [`flush`](Self::flush).
     pub fn stage_begin(&mut self, start: Start, kind: JobKind) -> JobId {
         self.stand_by(JobId(self.remote.segment.layout().next_serial()));
         encode(
@@ -128,7 +128,7 @@ impl Sender {
         self.job
     }
 
-    /// [`send`](Self::send) without the waiting. The message before it must have been flushed.
+    /// Stages an entry as [`send`](Self::send) does, but without waiting. The last message must have been flushed.
     pub fn stage(&mut self, entry: &Entry) -> Result<(), Error> {
         let bytes = self.writer.stage();
         encode(&Request::Entry(entry), bytes);

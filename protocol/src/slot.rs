@@ -18,7 +18,7 @@ pub(crate) struct Slot<'a, W> {
     pub(crate) words: &'a [W],
 }
 
-/// It covers the ticket, so that a damaged `state` cannot bring an old order back.
+/// Gives an order's checksum. It covers the ticket, so that a damaged `state` cannot bring an old order back.
 fn checksum(ticket: u64, bytes: &[u8]) -> u64 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(&ticket.to_le_bytes());
@@ -37,7 +37,7 @@ impl<W: Word> Slot<'_, W> {
         self.state.set(ticket, Release);
     }
 
-    /// Says whether the order was still there.
+    /// Withdraws the order, and says whether it was still there.
     pub(crate) fn withdraw(&self, ticket: u64) -> bool {
         self.state.exchange(ticket, EMPTY, Relaxed)
     }

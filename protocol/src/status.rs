@@ -5,16 +5,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Coolant, JobId, Source, Spindle, Start};
 
-/// `docs/operate/console.md` has the table of these and what leads from one to another.
+/// The machine's state. `docs/operate/states.md` has the table of these and what leads from one to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum State {
-    /// Enabled and at rest, with no job.
+    /// The machine is enabled and at rest, with no job.
     #[default]
     Idle,
     Running,
     /// A feed hold is in force, or a single step is done. The machine may still be braking.
     Held,
-    /// Braking on the path, after which the job is over.
+    /// The machine is braking on the path, after which the job is over.
     Stopping,
     /// An alarm has stopped the drives. It takes a reset.
     Faulted,
@@ -25,15 +25,15 @@ pub enum State {
     Jogging,
     /// The job waits at rest for [`Status::wait`].
     Waiting,
-    /// On the way back to where the job was held.
+    /// The machine is on the way back to where the job was held.
     Returning,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Wait {
-    /// For the operator to load this tool, and then resume.
+    /// The job waits for the operator to load this tool, and then resume.
     ToolChange(u32),
-    /// For the operator to resume after a program stop.
+    /// The job waits for the operator to resume after a program stop.
     Pause,
     SpindleSpeed,
     Input(u8),
@@ -49,7 +49,7 @@ pub struct Alarm {
 /// The result of the last probing move. It is published once the machine has stopped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Probed {
-    /// Rises by one with each result.
+    /// A count that rises by one with each result.
     pub count: u64,
     /// The joints at the instant of the first touch, or of coming free. `None` if the move ended without that.
     pub contact: Option<Joints>,
@@ -60,7 +60,7 @@ pub struct Probed {
 /// The last time that a motion by hand went less far than was asked, with no stop ordered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CutShort {
-    /// Higher each time.
+    /// A count that is higher each time a motion is cut short.
     pub count: u64,
     pub by: Obstacle,
 }
@@ -85,7 +85,7 @@ pub struct Status {
     pub late_cycles: u64,
     pub position: Joints,
     pub actual: Joints,
-    /// As in a [`Sample`](crate::Sample).
+    /// Each joint's torque, as in a [`Sample`](crate::Sample).
     pub torque: Joints,
     pub tool_length: f64,
     pub source: Source,
@@ -104,7 +104,7 @@ pub struct Status {
     pub on_limit: [[bool; 2]; MAX_JOINTS],
     /// The tool in the spindle, or 0.
     pub tool: u32,
-    /// It may have been changed since: a tool change was begun and not confirmed, or a record of it was lost.
+    /// The tool may have been changed: a tool change was begun and not confirmed, or a record of it was lost.
     pub tool_is_unknown: bool,
     /// One bit for each of the machine file's digital inputs and outputs, the first lowest.
     pub inputs: u32,

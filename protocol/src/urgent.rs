@@ -54,7 +54,7 @@ impl Urgent {
         }
     }
 
-    /// In the order of their words, which is the order in which they are taken.
+    /// Lists the kinds of order in the sequence of their words, which is that in which they are taken.
     fn kinds(percent: f64) -> [Self; URGENT_KINDS] {
         [
             Self::Stop,
@@ -66,7 +66,7 @@ impl Urgent {
         ]
     }
 
-    /// Its place in the lane, and its word: a tag in the upper half, and a percentage as an `f32` below.
+    /// Gives the order's place in the lane, and its word: a tag in the upper half, and a percentage as an `f32` below.
     fn encoded(self) -> (usize, u64) {
         let (place, tag, percent) = match self {
             Self::Stop => (0, b"stop", 0.0),

@@ -18,7 +18,7 @@ pub(crate) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
         .expect("a message is plain data, and a vector takes any length");
 }
 
-/// Serde reserves at most a megabyte on the word of a count, so a false count runs out of bytes, not memory.
+/// Decodes `bytes`. Serde reserves at most a megabyte for a count, so a false one runs out of bytes, not memory.
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Garbage> {
     match bincode::serde::decode_from_slice(bytes, format()) {
         Ok((value, used)) if used == bytes.len() => Ok(value),
@@ -26,12 +26,12 @@ pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Garbage> {
     }
 }
 
-/// For the fuzzer, which feeds the controller's decoder.
+/// Decodes a request as the controller does, for the fuzzer.
 pub fn request_of(bytes: &[u8]) -> Result<Request, Garbage> {
     decode(bytes)
 }
 
-/// For the fuzzer too.
+/// Encodes a request, for the fuzzer.
 pub fn request_bytes(request: &Request) -> Vec<u8> {
     let mut bytes = Vec::new();
     encode(request, &mut bytes);

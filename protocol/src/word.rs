@@ -9,7 +9,7 @@ pub(crate) trait Word: Sized {
     fn get(&self, order: Ordering) -> u64;
     fn set(&self, value: u64, order: Ordering);
     fn swap(&self, value: u64, order: Ordering) -> u64;
-    /// Says whether the word held `old`, and so now holds `new`.
+    /// Replaces `old` with `new`, and says whether the word did hold `old`.
     fn exchange(&self, old: u64, new: u64, order: Ordering) -> bool;
     fn fence(order: Ordering);
 }

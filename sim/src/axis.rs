@@ -10,12 +10,12 @@ use crate::{HomingPlan, Reference};
 
 /// A closed switch opens this much later than it closed.
 const SWITCH_HYSTERESIS: f64 = 0.01;
-/// Of a home switch whose far edge a drive looks for.
+/// The length of a home switch whose far edge a drive looks for.
 const CAM_LENGTH: f64 = 5.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Axis {
-    /// Its place among the drives.
+    /// The motor's place among the drives.
     motor: usize,
     drive: Drive,
     units_per_radian: f64,
@@ -32,9 +32,9 @@ pub(crate) struct Axis {
 struct Encoder {
     absolute: bool,
     counts_per_unit: f64,
-    /// The motor's position where it reads zero.
+    /// The motor's position where the encoder reads zero.
     zero: f64,
-    /// What it still read when it lost its signal.
+    /// What the encoder still read when it lost its signal.
     frozen_at: Option<i64>,
     units_per_turn: f64,
     /// The motor's position at one index pulse.
@@ -44,10 +44,10 @@ struct Encoder {
 
 #[derive(Clone, Debug)]
 struct Switches {
-    /// `None` if the joint has none. It is closed from here on in `direction`.
+    /// Where the home switch closes, or `None` if the joint has none. It is closed from there on in `direction`.
     home: Option<f64>,
     direction: f64,
-    /// For how far it stays closed.
+    /// For how far the home switch stays closed.
     length: f64,
     every_turn: bool,
     limits: [f64; 2],
@@ -56,7 +56,7 @@ struct Switches {
 }
 
 impl Axis {
-    /// A `cold` one stands where the machine file says, and an incremental encoder there reads `home`.
+    /// Makes an axis. A `cold` one stands where the machine file says, and an incremental encoder there reads `home`.
     pub(crate) fn new(motor: usize, joint: &Joint, is_second: bool, cold: bool, cycle_seconds: f64) -> Self {
         let (world, homing) = (&joint.world, &joint.homing);
         let gantry = joint.gantry.filter(|_| is_second);
@@ -95,7 +95,7 @@ impl Axis {
         axis
     }
 
-    /// In the joint's units.
+    /// The motor's position, in the joint's units.
     pub(crate) fn motor_position(&self) -> f64 {
         self.drive.shaft.radians() * self.units_per_radian
     }
@@ -105,7 +105,7 @@ impl Axis {
         (counts + 0.5_f64.copysign(counts)) as i64
     }
 
-    /// In counts, but not rounded.
+    /// The motor's position and velocity, in counts that are not rounded.
     pub(crate) fn motion(&self) -> Reference {
         Reference {
             position: (self.motor_position() - self.encoder.zero) * self.encoder.counts_per_unit,
@@ -146,7 +146,7 @@ impl Axis {
         if feedback.encoder_lost {
             feedback.counts = *self.encoder.frozen_at.get_or_insert(feedback.counts);
         } else if let Some(counts) = self.encoder.frozen_at.take().filter(|_| !self.encoder.absolute) {
-            // It counts on from where it stopped.
+            // The encoder counts on from where it stopped.
             self.encoder.zero = self.motor_position() - counts as f64 / self.encoder.counts_per_unit;
             feedback.counts = counts;
         }

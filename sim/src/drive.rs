@@ -19,7 +19,7 @@ pub enum Demand {
     Velocity {
         counts_per_second: f64,
     },
-    /// As it is at the start of the step.
+    /// Follow this reference, which is given as it is at the start of the step.
     Follow(Reference),
 }
 
@@ -41,12 +41,12 @@ pub(crate) struct Drive {
     pub(crate) shaft: Shaft,
     pub(crate) state: DriveState,
     pub(crate) error_code: u16,
-    /// The motor's mean over the last step.
+    /// The motor's mean torque over the last step.
     pub(crate) torque: f64,
     loops: Loops,
     max_torque: f64,
     brake_torque: f64,
-    /// Without one, the drive has a brake of its own that holds whenever it is off.
+    /// A brake that the controller switches. Without one, the drive has its own, which holds whenever it is off.
     brake: Option<SwitchedBrake>,
     stopping_seconds: f64,
 }
@@ -55,7 +55,7 @@ pub(crate) struct Drive {
 struct SwitchedBrake {
     delays: Brake,
     open: bool,
-    /// For how long it has been asked to change.
+    /// For how long the brake has been asked to change.
     changing_seconds: f64,
 }
 
@@ -70,7 +70,7 @@ impl SwitchedBrake {
 }
 
 impl Drive {
-    /// Disabled, with its motor at `position` in the joint's units.
+    /// Makes a disabled drive, with its motor at `position` in the joint's units.
     pub(crate) fn new(joint: &Joint, position: f64, cycle_seconds: f64) -> Self {
         let mechanics = &joint.simulation;
         Self {
@@ -86,7 +86,7 @@ impl Drive {
         }
     }
 
-    /// The `demand` is in radians where it says counts.
+    /// Runs the drive for `seconds`. The `demand` is in radians where it says counts.
     #[inline(always)]
     pub(crate) fn advance(&mut self, demand: Demand, release_brake: bool, broken: bool, seconds: f64) {
         if let Some(brake) = &mut self.brake {
@@ -126,7 +126,7 @@ impl Drive {
         }
     }
 
-    /// Gives the torque of a brake that still holds.
+    /// Enables the drive, and gives the torque of a brake that still holds.
     fn switch_on(&mut self) -> f64 {
         if self.state != DriveState::Enabled {
             (self.state, self.stopping_seconds) = (DriveState::Enabled, 0.0);
@@ -142,7 +142,7 @@ impl Drive {
         if holds { self.brake_torque } else { 0.0 }
     }
 
-    /// An `error_code` of 0 is no fault.
+    /// Cuts the current for a step, with a fault unless `error_code` is 0.
     fn switch_off(&mut self, error_code: u16, seconds: f64) {
         self.state = if error_code == 0 { DriveState::Disabled } else { DriveState::Faulted };
         self.error_code = error_code;
@@ -150,7 +150,7 @@ impl Drive {
         self.shaft.brake(self.holding_torque());
     }
 
-    /// The drive's own velocity loop is far faster than the bus, so it acts like friction of its full torque.
+    /// Brakes for a step. The drive's velocity loop is far faster than the bus, so it acts as friction of full torque.
     fn quick_stop(&mut self, seconds: f64) {
         self.shaft.set_step(seconds);
         self.shaft.brake(self.max_torque + self.holding_torque());

@@ -13,17 +13,17 @@ pub struct SimulatedDrives {
     physics: Physics,
     firmware: Vec<Firmware>,
     cycle_seconds: f64,
-    /// Written in the last cycle, and acted on in this one.
+    /// The outputs that were written in the last cycle, and are acted on in this one.
     on_the_bus: Outputs,
 }
 
 impl SimulatedDrives {
-    /// The joints stand at `home`, and their encoders say so.
+    /// Makes a warm machine: the joints stand at `home`, and their encoders say so.
     pub fn new(machine: &Machine) -> Self {
         Self::starting(machine, false)
     }
 
-    /// As after a power cut: the joints stand elsewhere, and only absolute encoders know it.
+    /// Makes a machine as after a power cut: the joints stand elsewhere, and only absolute encoders know it.
     pub fn cold(machine: &Machine) -> Self {
         Self::starting(machine, true)
     }

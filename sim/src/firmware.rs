@@ -17,7 +17,7 @@ pub(crate) struct Firmware {
     limits: HomingLimits,
     /// The encoder's own count at the last mark, from which the drive counts.
     zero: i64,
-    /// The last two, if the last command was one.
+    /// The last two position targets, if the last command was one.
     targets: Option<[f64; 2]>,
     search: Option<HomingSearch>,
     homing: DriveHoming,
@@ -79,7 +79,7 @@ impl Firmware {
         axis.advance(&MotorDemand { demand, release_brake, arm_index }, troubles, self.cycle_seconds);
     }
 
-    /// The drive looks at its switches as often as it closes its loops.
+    /// Runs one cycle of the drive's own homing, which looks at its switches as often as it closes its loops.
     #[cold]
     fn home(&mut self, axis: &mut Axis, halt: bool, release_brake: bool, troubles: Troubles) {
         if axis.state() != DriveState::Enabled {

@@ -10,10 +10,10 @@ const SETTLING_SECONDS: f64 = 0.02;
 /// An index pulse is given up after this many turns.
 const INDEX_TURNS: f64 = 2.0;
 
-/// What a method's number says.
+/// The search that the number of a CiA 402 homing method stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct HomingPlan {
-    /// Of the first move, from off the switch: 1 or -1.
+    /// The direction of the first move, from off the switch: 1 or -1.
     pub direction: f64,
     pub(crate) switch: Option<Switch>,
     /// The mark is the next index pulse, after the switch's edge if there is one.
@@ -32,7 +32,7 @@ pub(crate) struct Switch {
 }
 
 impl HomingPlan {
-    /// `None` for a maker's own method, or one that is reserved.
+    /// Gives the plan of a standard method, or `None` for a maker's own method, or one that is reserved.
     pub fn of_method(method: i8) -> Option<Self> {
         let index = method < 17;
         let home = Switch { is_limit: false, turns_round: false, far_edge: false, ends_on_it: false };
@@ -54,7 +54,7 @@ impl HomingPlan {
     }
 }
 
-/// In counts and seconds.
+/// The speeds and bounds of a homing search, in counts and seconds.
 #[derive(Clone, Copy, Debug)]
 pub struct HomingLimits {
     pub search_velocity: f64,
@@ -80,21 +80,21 @@ impl HomingLimits {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Phase {
-    /// Fast, until the switch is closed.
+    /// Moves fast, until the switch is closed.
     Seek {
         turned_round: bool,
     },
-    /// Fast, until it opens at the edge that counts.
+    /// Moves fast, until the switch opens at the edge that counts.
     Leave,
-    /// Slowly back onto it.
+    /// Moves slowly back onto the switch.
     Close,
-    /// Slowly off it again.
+    /// Moves slowly off the switch again.
     Open,
     Index,
     Stop,
 }
 
-/// It works in the counts that it is shown, and leaves it to its owner to move their zero to the mark.
+/// A drive's search for its mark. It works in the counts that it is shown; its owner moves their zero to the mark.
 #[derive(Clone, Copy, Debug)]
 pub struct HomingSearch {
     plan: HomingPlan,
@@ -108,7 +108,7 @@ pub struct HomingSearch {
 }
 
 impl HomingSearch {
-    /// Without a `plan` it only stops.
+    /// Begins a search from the motion `from`. Without a `plan` it only stops.
     pub fn new(plan: Option<HomingPlan>, limits: HomingLimits, from: Reference) -> Self {
         let (phase, mark) = match plan {
             Some(HomingPlan { switch: Some(_), .. }) => (Phase::Seek { turned_round: false }, None),
@@ -131,7 +131,7 @@ impl HomingSearch {
         self.phase = Phase::Stop;
     }
 
-    /// Known from the moment that the mark is passed.
+    /// The counts at the mark, which are known from the moment that it is passed.
     pub fn mark(&self) -> Option<i64> {
         self.mark
     }

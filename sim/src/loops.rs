@@ -7,16 +7,16 @@ use crate::shaft::Shaft;
 
 /// The loops run at least this often.
 const LOOP_SECONDS: f64 = 125e-6;
-/// In rad/s. A filtered set point this near its goal is there.
+/// A filtered set point this near its goal, in rad/s, is there.
 const SETTLED: f64 = 1e-12;
 
-/// Everything is in radians.
+/// A drive's position and velocity loops, in which everything is in radians.
 #[derive(Clone, Debug)]
 pub(crate) struct Loops {
     mechanics: Mechanics,
     velocity_gain: f64,
     position_gain: f64,
-    /// With which an error may be worked off without overshoot.
+    /// The acceleration with which an error may be worked off without overshoot.
     catching_up: f64,
     lag_seconds: f64,
     /// The velocity set point behind its lag.

@@ -9,7 +9,7 @@ use dmac_kinematics::Joints;
 use crate::injection::{Injection, Troubles};
 use crate::spindle::Spindle;
 
-/// Lock-free, so the servo thread can share it.
+/// The controls and gauges of a simulated machine. It is lock-free, so the servo thread can share it.
 #[derive(Debug, Default)]
 pub struct Panel {
     troubles: AtomicU64,
@@ -23,7 +23,7 @@ pub struct Panel {
     outputs: AtomicU32,
     flood: AtomicBool,
     mist: AtomicBool,
-    /// A bit for each motor.
+    /// A bit for each motor that has current.
     powered: AtomicU32,
     joint_count: usize,
 }
@@ -74,7 +74,7 @@ impl Panel {
         self.handwheel_counts.fetch_add(counts, Relaxed);
     }
 
-    /// For how long the probe's contact chatters after each touch.
+    /// Sets for how long the probe's contact chatters after each touch.
     pub fn set_probe_bounce(&self, seconds: f64) {
         self.probe_bounce_seconds.set(seconds);
     }
@@ -84,7 +84,7 @@ impl Panel {
         std::array::from_fn(|joint| if joint < self.joint_count { self.positions[joint].get() } else { 0.0 })
     }
 
-    /// The same for what each motor drives, so with both sides of a gantry.
+    /// Where the part that each motor drives truly is, so with both sides of a gantry.
     pub fn true_motor_positions(&self) -> [f64; MAX_MOTORS] {
         self.positions.each_ref().map(Float::get)
     }
@@ -103,7 +103,7 @@ impl Panel {
         self.outputs.load(Relaxed)
     }
 
-    /// Flood and mist.
+    /// Whether the flood coolant and the mist are on.
     pub fn coolant(&self) -> (bool, bool) {
         (self.flood.load(Relaxed), self.mist.load(Relaxed))
     }

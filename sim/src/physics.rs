@@ -13,7 +13,7 @@ use crate::panel::Panel;
 use crate::probe::Probe;
 use crate::spindle::Spindle;
 
-/// It has no bus delay, and its counts are the encoders' own.
+/// The simulated mechanics. They have no bus delay, and their counts are the encoders' own.
 #[derive(Debug)]
 pub struct Physics {
     axes: Vec<Axis>,
@@ -25,7 +25,7 @@ pub struct Physics {
 }
 
 impl Physics {
-    /// `cold` is as for [`SimulatedDrives::cold`](crate::SimulatedDrives::cold).
+    /// Builds the machine. `cold` is as for [`SimulatedDrives::cold`](crate::SimulatedDrives::cold).
     pub fn new(machine: &Machine, cold: bool) -> Self {
         let cycle_seconds = machine.cycle_seconds();
         let axis =
@@ -58,7 +58,7 @@ impl Physics {
         inputs
     }
 
-    /// In place, since copying the inputs would cost as much as the physics does.
+    /// Reads the inputs in place, since copying them would cost as much as the physics does.
     #[inline]
     pub(crate) fn read_into(&mut self, inputs: &mut Inputs) {
         let (panel, troubles) = (&*self.panel, self.panel.troubles());
@@ -74,14 +74,14 @@ impl Physics {
         }
     }
 
-    /// `seconds` is above zero.
+    /// Moves the machine on by `seconds`, which must be above zero.
     pub fn advance(&mut self, motors: &[MotorDemand; MAX_MOTORS], auxiliaries: &Auxiliaries, seconds: f64) {
         let move_axis =
             |motor: usize, axis: &mut Axis, troubles| axis.advance(&motors[motor], troubles, seconds);
         self.advance_with(move_axis, auxiliaries, auxiliaries, seconds);
     }
 
-    /// The probe heeds `probing`, and all else `auxiliaries`.
+    /// Moves the machine on, each axis by `move_axis`. The probe heeds `probing`, and all else `auxiliaries`.
     pub(crate) fn advance_with(
         &mut self,
         mut move_axis: impl FnMut(usize, &mut Axis, Troubles),

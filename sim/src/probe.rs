@@ -14,11 +14,11 @@ pub(crate) struct Probe {
     blocks: Vec<Block>,
     setter: Option<Vec3>,
     probe_tool: Option<u32>,
-    /// Of two with one number, the first is the true one.
+    /// The known tools. Of two with one number, the first is the true one.
     tools: Vec<Tool>,
     /// The last pose found, from which a hexapod's next is sought.
     near: Pose,
-    /// From the ball to the nearest target in the last cycle, if it was looked for.
+    /// The distance from the ball to the nearest target in the last cycle, if it was looked for.
     clearance: Option<f64>,
     touching_cycles: u32,
     touching_seconds: f64,
@@ -61,7 +61,7 @@ impl Probe {
         share
     }
 
-    /// The signal, which is open in every other cycle while it bounces.
+    /// Gives the contact's signal, which is open in every other cycle while it bounces.
     pub(crate) fn is_touching(&self, bounce_seconds: f64) -> bool {
         let bouncing = self.touching_seconds <= bounce_seconds * (1.0 + 1e-9);
         self.touching_cycles > 0 && !(bouncing && self.touching_cycles.is_multiple_of(2))
@@ -79,7 +79,7 @@ impl Probe {
     }
 }
 
-/// Negative inside. Exact but near the rim of a bore, where it is too small.
+/// Gives the distance to a block, negative inside. It is exact except near the rim of a bore, where it is too small.
 fn distance_to_block(block: &Block, point: &Vec3) -> f64 {
     let solid = distance_beyond(&(block.min - point).sup(&(point - block.max)));
     block.bores.iter().fold(solid, |distance, bore| {
@@ -92,7 +92,7 @@ fn distance_to_setter(top: &Vec3, point: &Vec3) -> f64 {
     distance_beyond(&Vec3::new(from_top.xy().norm() - SETTER_RADIUS, from_top.z, -SETTER_HEIGHT - from_top.z))
 }
 
-/// From how far a point is beyond each of three faces, to its signed distance from the solid behind them.
+/// Gives a point's signed distance from a solid, from how far it is beyond each of three faces.
 fn distance_beyond(faces: &Vec3) -> f64 {
     faces.sup(&Vec3::zeros()).norm() + faces.max().min(0.0)
 }

@@ -41,12 +41,12 @@ struct Decay {
     left: f64,
     /// Its integral over the step, as a share of what it would be with no decay.
     once: f64,
-    /// The same for its double integral.
+    /// The double integral over the step, as a share of what it would be with no decay.
     twice: f64,
 }
 
 impl Decay {
-    /// Over this many time constants, which may be zero or infinite.
+    /// Gives the decay over `x` time constants, which may be zero or infinite.
     fn over(x: f64) -> Self {
         let once = if x > 0.0 { -(-x).exp_m1() / x } else { 1.0 };
         let twice = if x > 1e-5 { 2.0 * (1.0 - once) / x } else { 1.0 - x / 3.0 };
@@ -91,7 +91,7 @@ impl Shaft {
         std::mem::take(&mut self.impulse)
     }
 
-    /// How long a cycle is from now on.
+    /// Sets how long a cycle is from now on.
     #[inline]
     pub(crate) fn set_step(&mut self, seconds: f64) {
         if seconds != self.whole.seconds {
@@ -116,12 +116,12 @@ impl Shaft {
         }
     }
 
-    /// One cycle with the motor's torque heading for `set_point`, and `braking` added to the friction.
+    /// Runs one cycle with the motor's torque heading for `set_point`, and `braking` added to the friction.
     pub(crate) fn drive(&mut self, set_point: f64, braking: f64) {
         self.advance(set_point, self.mechanics.coulomb_friction + braking);
     }
 
-    /// One cycle with no drive, and `torque` added to the friction.
+    /// Runs one cycle with no drive, and `torque` added to the friction.
     pub(crate) fn brake(&mut self, torque: f64) {
         self.torque = 0.0;
         self.advance(0.0, self.mechanics.coulomb_friction + torque);
@@ -143,7 +143,7 @@ impl Shaft {
         }
     }
 
-    /// One step against a friction torque that keeps its sign.
+    /// Takes one step against a friction torque that keeps its sign.
     fn slide(&mut self, ShaftStep { seconds, viscous, current }: ShaftStep, set_point: f64, friction: f64) {
         let (steady, fading) =
             (set_point - self.mechanics.gravity_torque - friction, self.torque - set_point);
@@ -154,7 +154,7 @@ impl Shaft {
         self.torque = set_point + fading * current.left;
     }
 
-    /// One fine step, within which a stop is placed by linear interpolation.
+    /// Takes one fine step, within which a stop is placed by linear interpolation.
     fn stick_or_slide(&mut self, set_point: f64, friction: f64) {
         let (position, velocity) = (self.position, self.velocity);
         let pull =

@@ -38,7 +38,7 @@ impl Spindle {
         (self.rpm - self.wanted_rpm).abs() <= SPEED_TOLERANCE * self.wanted_rpm.abs()
     }
 
-    /// In turns.
+    /// The encoder's reading, in turns.
     pub(crate) fn encoder(&self) -> f64 {
         (self.counted * self.counts_per_turn).round() / self.counts_per_turn
     }

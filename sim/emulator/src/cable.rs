@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use crate::chain::Chain;
 
-/// A `device` is a place on the bus, from 0. One past the last is ignored.
+/// A fault to inject into the bus. A `device` is a place on it, from 0. One past the last is ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Disturbance {
-    /// So many frames never reach the devices.
+    /// This many frames never reach the devices.
     LoseFrames(u32),
-    /// So many frames reach them, and never come back.
+    /// This many frames reach the devices, and never come back.
     LoseReplies(u32),
     /// The next frame comes back this late. Later ones overtake it.
     DelayFrame(Duration),
@@ -49,13 +49,13 @@ pub enum Disturbance {
     Clear,
 }
 
-/// Times are in nanoseconds.
+/// The way of frames to the chain and back. Times are in nanoseconds.
 #[derive(Debug)]
 pub(crate) struct Cable {
     pub(crate) chain: Chain,
     pub(crate) frames: u64,
     pending: Pending,
-    /// Each with the time at which it is due.
+    /// The replies on their way, each with the time at which it is due.
     replies: Vec<(i64, Vec<u8>)>,
 }
 

@@ -15,7 +15,7 @@ use crate::{DeviceReport, Options, frame, wiring};
 const LONGEST_STEP_NS: i64 = 250_000;
 /// SYNC0 pulses that lie this close share a step of the physics.
 const TOGETHER_NS: i64 = 2_000;
-/// From one device to the next.
+/// The time that a frame takes from one device to the next.
 const HOP_NS: i64 = 500;
 /// How each crystal differs from the first, in parts per million.
 const CRYSTALS: [f64; 5] = [0.0, 11.0, -7.0, 19.0, -16.0];
@@ -29,7 +29,7 @@ pub(crate) struct Chain {
     bus: Bus,
     builds: Vec<Build>,
     pub(crate) devices: Vec<Device>,
-    /// The cable after so many devices is pulled.
+    /// How many devices a frame can reach. The cable after them is pulled.
     pub(crate) reachable: usize,
     /// The number of the tool that the probe feels with.
     pub(crate) tool: u32,
@@ -93,7 +93,7 @@ impl Chain {
         true
     }
 
-    /// Lives through all that happens until then. Time never goes back.
+    /// Runs the devices and the machine until `time`. Time never goes back.
     pub(crate) fn advance_to(&mut self, time: i64) {
         while self.now < time {
             let pulses = self.devices.iter().filter_map(|device| device.esc.clock.next_pulse_at());

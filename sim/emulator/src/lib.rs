@@ -40,7 +40,7 @@ const IDLE_NS: i64 = 1_000_000;
 pub struct Options {
     /// The joints stand away from `home`, and only absolute encoders know it.
     pub cold: bool,
-    /// Added to the position of each drive with an incremental encoder.
+    /// Counts that are added to the position of each drive with an incremental encoder.
     pub start_counts: i32,
     /// By how much the first device's clock runs faster than the host's.
     pub drift_ppm: f64,
@@ -50,7 +50,7 @@ pub struct Options {
     pub blank_maps: bool,
 }
 
-/// It answers frames from a thread of its own until it is dropped.
+/// An emulated bus, which answers frames from a thread of its own until it is dropped.
 pub struct Emulator {
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
@@ -59,7 +59,7 @@ pub struct Emulator {
 
 struct Shared {
     cable: Mutex<Cable>,
-    /// It guards no data.
+    /// Tells the thread to end. It guards no data.
     is_ending: AtomicBool,
 }
 
@@ -78,7 +78,7 @@ impl Emulator {
         Ok(Self { shared, thread: Some(thread), missing })
     }
 
-    /// Why it has no real-time priority, if it has none.
+    /// Why the emulator's thread has no real-time priority, if it has none.
     pub fn missing(&self) -> Option<&str> {
         self.missing.as_deref()
     }
@@ -112,7 +112,6 @@ impl Emulator {
         cable.chain.devices.iter_mut().for_each(|device| device.tally = Default::default());
     }
 
-    /// The value of one of a device's objects.
     pub fn object(&self, device: usize, index: u16, sub: u8) -> Option<u64> {
         self.shared.cable().chain.devices.get(device)?.dictionary.find((index, sub))
     }
@@ -137,7 +136,7 @@ impl Shared {
 
     fn serve(&self, port: &Port) {
         while !self.is_ending.load(Relaxed) {
-            // Taken first: if no frame is waiting after it, none came before it.
+            // The time is taken first: if no frame is waiting after it, none came before it.
             let quiet_until = now();
             let received = port.receive();
             let is_idle = received.is_none();

@@ -59,7 +59,7 @@ impl Port {
         Ok(Self(socket))
     }
 
-    /// Returns early if a frame comes.
+    /// Sleeps for `longest`, or until a frame comes.
     pub(crate) fn wait(&self, longest: Duration) {
         _ = ppoll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)], Some(longest.into()), None);
     }
@@ -80,13 +80,13 @@ impl Port {
         Some((frame, stamp.map_or_else(now, monotonic)))
     }
 
-    /// A frame that the link does not take is lost, as on a cable.
+    /// Sends a frame. One that the link does not take is lost, as on a cable.
     pub(crate) fn send(&self, frame: &[u8]) {
         _ = send(self.0.as_raw_fd(), frame, MsgFlags::empty());
     }
 }
 
-/// The kernel stamps frames by the wall clock. Of three comparisons with it, the quickest is the truest.
+/// Converts the kernel's wall-clock stamp to monotonic time. Of three comparisons, the quickest is the truest.
 fn monotonic(stamp: TimeSpec) -> i64 {
     let compare = |_| {
         let (before, wall, after) = (now(), clock_gettime(ClockId::CLOCK_REALTIME).unwrap_or(stamp), now());

@@ -4,11 +4,11 @@ use serde::{Serialize, Serializer};
 
 use crate::{AlState, PowerState};
 
-/// The counts and the frame's lead run from the start, or from [`Emulator::reset_report`](crate::Emulator::reset_report).
+/// What the emulator saw. Counts and leads run from its start, or from [`reset_report`](crate::Emulator::reset_report).
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Report {
-    /// All that the master has sent, lost ones too.
+    /// How many frames the master has sent, lost ones too.
     pub frames: u64,
     pub devices: Vec<DeviceReport>,
 }
@@ -18,16 +18,16 @@ pub struct Report {
 pub struct DeviceReport {
     pub name: String,
     pub al_state: AlState,
-    /// 0 once the error is acknowledged.
+    /// The code of the device's error, or 0 once that is acknowledged.
     pub al_status_code: u16,
-    /// How often the watchdog has taken it out of OP.
+    /// How often the watchdog has taken the device out of OP.
     pub watchdog_expiries: u64,
-    /// Pulses in OP with no new outputs.
+    /// How many SYNC0 pulses came in OP with no new outputs.
     pub missed_sync0s: u64,
     /// The least and the greatest time from a frame to its SYNC0, in OP.
     #[serde(rename = "frame_lead_us", serialize_with = "in_microseconds")]
     pub frame_lead: Option<[Duration; 2]>,
-    /// `None` for a terminal.
+    /// The state of the drive, or `None` for a terminal.
     pub drive: Option<DriveReport>,
 }
 
@@ -38,7 +38,7 @@ pub struct DriveReport {
     pub error_code: u16,
     /// The mode of operation in force.
     pub mode: i8,
-    /// Object 0x6064.
+    /// The actual position, as object 0x6064 shows it.
     pub raw_position: i32,
     pub trips: u64,
 }

@@ -6,7 +6,7 @@ use dmac_drivers::{Auxiliaries, Inputs};
 use crate::coe::Key;
 use crate::device::Device;
 
-/// Of a spindle that is only switched, if the machine file gives no `max_rpm`.
+/// The speed of a spindle that is only switched, if the machine file gives no `max_rpm`.
 const FIXED_RPM: f64 = 1000.0;
 
 fn key(wire: Wire) -> Key {

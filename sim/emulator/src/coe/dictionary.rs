@@ -15,12 +15,12 @@ pub(crate) const INPUT_ASSIGNMENT: u16 = 0x1C13;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
     Constant,
-    /// Read-only, and may be mapped as an input.
+    /// The object is read-only, and may be mapped as an input.
     Input,
     Setting,
-    /// May be written, and mapped either way.
+    /// The object may be written, and mapped either way.
     Output,
-    /// May be written in PRE-OP only.
+    /// The object may be written in PRE-OP only.
     Setup,
 }
 
@@ -71,13 +71,13 @@ fn is_input_map(index: u16) -> bool {
     (0x1A00..0x1C00).contains(&index)
 }
 
-/// Its sub-index 0 says how many of its entries are in use.
+/// Whether the object is a PDO map or assignment, whose sub-index 0 says how many of its entries are in use.
 fn is_list(index: u16) -> bool {
     is_output_map(index) || is_input_map(index) || [OUTPUT_ASSIGNMENT, INPUT_ASSIGNMENT].contains(&index)
 }
 
 impl Dictionary {
-    /// An object with sub-indices also gets its sub-index 0, which says the highest.
+    /// Adds an object. One with sub-indices also gets its sub-index 0, which says the highest.
     pub(crate) fn add(&mut self, key: Key, bits: u8, access: Access, value: u64) {
         self.entries.insert(key, Entry { value: 0, bits, access, allows: |_| true });
         self.set(key, value as i64);
@@ -105,7 +105,7 @@ impl Dictionary {
         self.entries.get(&key).map(|entry| (entry.bits, entry.access))
     }
 
-    /// Zero if there is no such object.
+    /// Gives an object's value, or zero if there is no such object.
     pub(crate) fn get(&self, key: Key) -> u64 {
         self.find(key).unwrap_or(0)
     }
@@ -117,7 +117,7 @@ impl Dictionary {
         })
     }
 
-    /// The device's own write, which keeps the bits that fit.
+    /// Writes an object as the device itself does, keeping the bits that fit.
     pub(crate) fn set(&mut self, key: Key, value: i64) {
         if let Some(entry) = self.entries.get_mut(&key) {
             entry.value = value as u64 & u64::MAX >> (64 - entry.bits.min(64));
@@ -154,7 +154,7 @@ impl Dictionary {
         Ok(())
     }
 
-    /// Complete access, from sub-index 0 or 1. Sub-index 0 takes two bytes.
+    /// Reads an object by complete access, from sub-index 0 or 1. Sub-index 0 takes two bytes.
     pub(crate) fn upload_all(&self, (index, from): Key) -> Result<Vec<u8>, Abort> {
         let count = self.record_count((index, from))?;
         let mut data = if from == 0 { vec![count, 0] } else { Vec::new() };
@@ -162,7 +162,7 @@ impl Dictionary {
         Ok(data)
     }
 
-    /// All of it is written, or nothing.
+    /// Writes an object by complete access. All of it is written, or nothing.
     pub(crate) fn download_all(
         &mut self,
         (index, from): Key,
@@ -252,7 +252,7 @@ impl Mapping {
         }
     }
 
-    /// Missing `data` reads as zeros.
+    /// Writes process data to the mapped objects. Missing `data` reads as zeros.
     pub(crate) fn unpack(&self, data: &[u8], dictionary: &mut Dictionary) {
         for (key, first, bits) in self.places() {
             let mut value = [0; 8];

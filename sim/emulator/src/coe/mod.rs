@@ -17,7 +17,7 @@ const HEADER_BYTES: usize = 6;
 const SDO_BYTES: usize = 10;
 const MOST_WAITING: usize = 8;
 
-/// The sync managers.
+/// The numbers of the mailbox's two sync managers.
 const REQUESTS: usize = 0;
 const REPLIES: usize = 1;
 

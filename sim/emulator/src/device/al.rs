@@ -31,7 +31,7 @@ const NO_SYNC0: u16 = 0x002D;
 const INVALID_SYNC_SETUP: u16 = 0x0030;
 const INVALID_SYNC0_CYCLE: u16 = 0x0035;
 
-/// In the AL status it says that there is an error, and in the AL control it acknowledges that.
+/// The bit that in the AL status says that there is an error, and in the AL control acknowledges it.
 const ERROR_FLAG: u8 = 0x10;
 /// For how long a request for OP waits for the first SYNC0.
 const FIRST_PULSE_NS: i64 = 5_000_000_000;
@@ -88,7 +88,7 @@ impl Device {
         }
     }
 
-    /// The firmware reads how it is to be synchronised only on its way to SAFE-OP.
+    /// Fails if SYNC0 is switched late: the firmware reads how it is to be synchronised only on its way to SAFE-OP.
     pub(super) fn notice_sync0_switched(&mut self) {
         let is_on = self.esc.clock.sync0 != Sync0::Off;
         if self.state >= AlState::SafeOp && self.layout.has_coe && (is_on || self.pace == Pace::Sync0) {
@@ -109,7 +109,7 @@ impl Device {
         }
     }
 
-    /// An error never leaves a device in OP.
+    /// Raises an error with this AL status code. A device that is in OP falls back to SAFE-OP.
     pub(crate) fn fail(&mut self, code: u16) {
         (self.error, self.op_requested_at) = (Some(code), None);
         self.enter(self.state.min(AlState::SafeOp));

@@ -5,7 +5,7 @@ use dmac_config::{Device, Maps, Pdo, SignalKind};
 use crate::coe::{MAILBOX_BYTES, MOST_DATA_BYTES};
 use crate::esc::{FEEDS_WATCHDOG, MAILBOX_MODE, MASTER_WRITES};
 
-/// Of a device whose profile names none. They are no maker's.
+/// The vendor and product of a device whose profile names none. They are no maker's.
 const VENDOR: u32 = 0x0FFF_FFFE;
 const PRODUCT: u32 = 0x402;
 /// The room for each direction's process data, which a real chip must hold three times.
@@ -57,7 +57,7 @@ pub(crate) fn process_bytes(pdos: &[Pdo]) -> usize {
 }
 
 impl Layout {
-    /// `place` is the device's on the bus.
+    /// Works out how `device` is built, at this `place` on the bus.
     pub(crate) fn new(device: &Device, place: usize) -> Self {
         let (profile, identity) = (&device.profile, device.profile.identity);
         // Couplers and digital terminals have no processor.

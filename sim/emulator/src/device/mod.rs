@@ -27,7 +27,7 @@ const GAPS: (f64, f64) = (100e-6, 50e-3);
 enum Pace {
     Frames,
     Sync0,
-    /// SYNC0 was switched after PRE-OP, so nothing does until the device has been there again.
+    /// SYNC0 was switched after PRE-OP, so nothing sets the cycle until the device has been there again.
     Spoilt,
 }
 
@@ -65,10 +65,10 @@ pub(crate) struct Device {
     /// When outputs last came.
     frame_at: i64,
     mean_gap_seconds: f64,
-    /// Whether any have come since OP began, and since the last SYNC0.
+    /// Whether any outputs have come since OP began, and since the last SYNC0.
     has_outputs: bool,
     has_fresh_outputs: bool,
-    /// Rises by three for each SYNC0 with no frame, and falls by one for each with one.
+    /// A count that rises by three for each SYNC0 with no frame, and falls by one for each with one.
     sync_errors: u64,
 }
 
@@ -104,7 +104,7 @@ impl Device {
         device
     }
 
-    /// Inputs are sampled in the device's cycle. One that has none keeps them up to date.
+    /// Samples the inputs of a device that has no cycle. Any other samples them in its cycle.
     pub(crate) fn before_frame(&mut self, now: i64) {
         let has_cycle = self.state >= AlState::SafeOp
             && match self.pace {
@@ -150,7 +150,7 @@ impl Device {
         }
     }
 
-    /// Time has come to `now`. Pulses that are due `by` a moment later count as now.
+    /// Runs the watchdog and SYNC0 up to `now`. Pulses that are due `by` a moment later count as now.
     pub(crate) fn keep_time(&mut self, now: i64, by: i64) {
         if self.esc.watchdog_expires(now) && self.state == AlState::Op {
             self.tally.watchdog_expiries += 1;

@@ -8,11 +8,11 @@ use crate::coe::{Access, Dictionary, INPUT_ASSIGNMENT, Key, OUTPUT_ASSIGNMENT};
 pub(super) const SYNC_TYPE: Key = (0x1C32, 1);
 pub(super) const SYNC_ERROR_LIMIT: Key = (0x10F1, 2);
 
-/// Unless its profile shows that a device has room for more.
+/// The room for a device's maps, unless its profile shows that it has more.
 const ENTRIES_PER_PDO: usize = 8;
 const PDOS_EACH_WAY: u16 = 4;
 
-/// Adds them to those that a drive has already. With `blank_maps`, whatever the master can set is empty.
+/// Adds these objects to those that a drive has already. With `blank_maps`, whatever the master can set is empty.
 pub(super) fn add(dictionary: &mut Dictionary, device: &Device, layout: &Layout, blank_maps: bool) {
     let profile = &device.profile;
     dictionary.add((0x1000, 0), 32, Access::Constant, if profile.is_drive { 0x0002_0192 } else { 0x1389 });
@@ -58,7 +58,7 @@ fn add_synchronisation(dictionary: &mut Dictionary) {
     }
 }
 
-/// The profile knows the device better than the standard does.
+/// Adds an object that the profile names, unless a fit one is there. The profile knows better than the standard.
 fn provide(dictionary: &mut Dictionary, object: Object, access: Access) {
     let key = (object.index, object.sub);
     let serves = |(bits, known)| bits == object.bits && (known == access || known == Access::Output);
@@ -78,7 +78,7 @@ fn add_maps(dictionary: &mut Dictionary, pdos: &[Pdo], first: u16, maps: Maps, b
     }
 }
 
-/// A list with no `room` cannot be changed.
+/// Adds a PDO map or assignment. A list with no `room` cannot be changed.
 fn add_list(
     dictionary: &mut Dictionary,
     index: u16,

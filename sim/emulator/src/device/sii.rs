@@ -118,7 +118,7 @@ fn pdos(pdos: &[Pdo], sync_manager: Option<usize>) -> Vec<u8> {
     data
 }
 
-/// SYNC0 at the master's cycle, with the activation word 0x0300, under the third string.
+/// Describes the clock mode: SYNC0 at the master's cycle, with the activation word 0x0300, under the third string.
 fn clock_mode() -> Vec<u8> {
     let mut mode = vec![0; 24];
     (mode[15], mode[16], mode[18]) = (0x03, 1, 3);

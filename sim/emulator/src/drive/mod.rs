@@ -26,9 +26,9 @@ const OVERSPEED: u16 = 0x8400;
 const FOLLOWING_TOO_FAR: u16 = 0x8611;
 const TARGET_JUMP: u16 = 0x8612;
 
-/// In the control word.
+/// The control word's bit that resets a fault.
 const FAULT_RESET: u16 = 0x0080;
-/// As a multiple of the top speed.
+/// The speed at which the drive trips, as a multiple of the top speed.
 const TRIPPING_SPEED: f64 = 1.25;
 /// A stop is over when the motor has been held for this long.
 const SETTLING_SECONDS: f64 = 0.002;
@@ -38,7 +38,7 @@ const SETTLING_SECONDS: f64 = 0.002;
 pub(crate) struct Beat {
     pub(crate) now: i64,
     pub(crate) seconds: f64,
-    /// Outputs have come since the last.
+    /// Outputs have come since the last beat.
     pub(crate) is_fresh: bool,
     pub(crate) on_sync0: bool,
 }
@@ -52,7 +52,7 @@ pub(crate) struct Drive {
     control: u16,
     error_code: u16,
     new_trip: Option<u16>,
-    /// From its counts to its position objects.
+    /// What is added to the drive's counts to give its position objects.
     offset: i32,
     is_homed: bool,
     holds_in_quick_stop: bool,
@@ -69,7 +69,7 @@ pub(crate) struct Drive {
 }
 
 impl Drive {
-    /// Also adds its objects to the `dictionary`.
+    /// Makes a drive, and adds its objects to the `dictionary`.
     pub(crate) fn new(
         machine: &Machine,
         drive: &dmac_config::Drive,
@@ -115,12 +115,12 @@ impl Drive {
         (counts as i32).wrapping_add(self.offset)
     }
 
-    /// Any other number changes nothing, so a mode that an SDO has set outlasts a zero in the process data.
+    /// Takes up the mode asked for. Any other number changes nothing, so an SDO's mode outlasts a zero in process data.
     pub(crate) fn choose_mode(&mut self, dictionary: &Dictionary) {
         self.mode = Some(dictionary.signed(MODE) as i8).filter(|&mode| is_mode(mode)).unwrap_or(self.mode);
     }
 
-    /// Acts on its objects. There is a `beat` only in OP, and no motion without one.
+    /// Acts on the drive's objects. There is a `beat` only in OP, and no motion without one.
     pub(crate) fn obey(&mut self, dictionary: &Dictionary, beat: Option<Beat>) {
         let control = dictionary.get(CONTROL_WORD) as u16;
         let rising = control & !std::mem::replace(&mut self.control, control);
@@ -156,7 +156,7 @@ impl Drive {
         }
     }
 
-    /// The device has left OP.
+    /// Clears the commands, and stops and trips a drive that is on, since the device has left OP.
     pub(crate) fn lose_master(&mut self, dictionary: &mut Dictionary) {
         for key in [CONTROL_WORD, TARGET_VELOCITY, TARGET_TORQUE, PROBE_FUNCTION, DIGITAL_OUTPUTS] {
             dictionary.set(key, 0);
@@ -167,7 +167,7 @@ impl Drive {
         self.obey(dictionary, None);
     }
 
-    /// A fault of the power stage or the encoder, which leaves no way to brake.
+    /// Cuts the current for a fault of the power stage or the encoder, which leaves no way to brake.
     pub(crate) fn trip(&mut self, code: u16) {
         self.note_trip(code);
         self.switch_off(PowerState::Fault);
@@ -187,7 +187,7 @@ impl Drive {
         }
     }
 
-    /// The first fault is the one that is shown.
+    /// Records a fault's code, unless there is a fault already: the first is the one that is shown.
     fn note_trip(&mut self, code: u16) {
         if !matches!(self.state, PowerState::Fault | PowerState::FaultReactionActive) {
             (self.error_code, self.new_trip) = (code, Some(code));
@@ -271,7 +271,7 @@ impl Drive {
         self.probe.watches(false)
     }
 
-    /// The probe's contact has closed or opened, at these counts of the joint's direction.
+    /// Latches the probe's contact closing or opening, at these counts of the joint's direction.
     pub(crate) fn probe_edge(&mut self, closed: bool, counts: i64) {
         self.probe.edge(false, closed, self.raw(self.motor.turn_counts(counts)));
     }

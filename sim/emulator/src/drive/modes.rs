@@ -8,10 +8,10 @@ use super::targets::{Jump, Targets};
 use super::{Beat, Drive};
 use crate::coe::{Dictionary, Key};
 
-/// In the control word.
+/// Bits of the control word.
 const START_HOMING: u16 = 0x0010;
 const HALT: u16 = 0x0100;
-/// In the status word.
+/// Bits of the status word.
 const TARGET_REACHED: u16 = 0x0400;
 const FOLLOWS_OR_HOMED: u16 = 0x1000;
 const HOMING_FAILED: u16 = 0x2000;
@@ -36,7 +36,7 @@ pub(super) enum Motion {
 }
 
 impl Drive {
-    /// `rising` are the bits of the control word that have just been set.
+    /// Runs one cycle of the mode in force. `rising` are the bits of the control word that have just been set.
     pub(super) fn operate(&mut self, dictionary: &Dictionary, beat: Beat, rising: u16) -> Result<(), Jump> {
         let sum = |target, offset| (dictionary.signed(target) + dictionary.signed(offset)) as f64;
         match self.mode {
@@ -59,7 +59,7 @@ impl Drive {
         self.motion = Motion::Stop { reference: self.actual, deceleration, resting_seconds: 0.0 };
     }
 
-    /// A velocity or an acceleration, in counts.
+    /// Reads a velocity or an acceleration object, in counts.
     pub(super) fn rate(&self, dictionary: &Dictionary, key: Key) -> f64 {
         dictionary.get(key) as f64 * self.motor.velocity_step
     }
@@ -124,7 +124,7 @@ impl Drive {
         }
     }
 
-    /// An acceleration that the motor can give. Zero asks for the most.
+    /// Limits `acceleration` to what the motor can give. Zero asks for the most.
     pub(super) fn within_torque(&self, acceleration: f64) -> f64 {
         if acceleration > 0.0 { acceleration.min(self.motor.hardest_stop) } else { self.motor.hardest_stop }
     }

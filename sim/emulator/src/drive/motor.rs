@@ -8,14 +8,14 @@ use dmac_sim::{Demand, HomingLimits, Reference};
 
 /// A motor's top speed, as a multiple of its joint's `max_velocity`.
 const SPEED_RESERVE: f64 = 2.0;
-/// Its peak torque as a multiple of its rated one, unless the machine file gives that.
+/// A motor's peak torque as a multiple of its rated one, unless the machine file gives that.
 const OVERLOAD: f64 = 3.0;
-/// The share of its spare torque that the hardest stop plans on.
+/// The share of a motor's spare torque that the hardest stop plans on.
 const STOPPING_SHARE: f64 = 0.9;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Motor {
-    /// Its place among the machine's.
+    /// The motor's place among the machine's motors.
     pub(crate) place: usize,
     reversed: bool,
     pub(super) is_absolute: bool,
@@ -28,9 +28,9 @@ pub(crate) struct Motor {
     pub(super) top_speed: f64,
     pub(super) hardest_stop: f64,
     pub(super) following_window: f64,
-    /// For how long it holds the load after a trip, while the brake closes.
+    /// For how long the motor holds the load after a trip, while the brake closes.
     pub(super) brake_seconds: f64,
-    /// For how many missed targets it keeps its speed.
+    /// For how many missed targets the motor keeps its speed.
     pub(super) coasting_cycles: u32,
     pub(super) homing: HomingLimits,
 }
@@ -65,7 +65,7 @@ impl Motor {
         if self.reversed { -1.0 } else { 1.0 }
     }
 
-    /// From the joint's direction to the drive's, or back. So are the next three.
+    /// Converts counts from the joint's direction to the drive's, or back. The next three functions do likewise.
     pub(super) fn turn_counts(&self, counts: i64) -> i64 {
         if self.reversed { -counts } else { counts }
     }

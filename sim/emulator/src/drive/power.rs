@@ -15,7 +15,7 @@ pub enum PowerState {
 }
 
 impl PowerState {
-    /// With the bits for main power and remote control.
+    /// Gives the state's bits of the status word, with those for main power and remote control.
     pub(super) fn status_bits(self) -> u16 {
         0x0210
             | match self {
@@ -29,7 +29,7 @@ impl PowerState {
             }
     }
 
-    /// One step on. A command that has no transition from this state is ignored.
+    /// Gives the next state under this control word. A command that has no transition from this state is ignored.
     pub(super) fn after(self, control: u16, holds_in_quick_stop: bool) -> Self {
         let [switch_on, voltage, no_quick_stop, operate] = [0, 1, 2, 3].map(|bit| control >> bit & 1 != 0);
         match self {

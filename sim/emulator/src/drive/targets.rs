@@ -16,10 +16,10 @@ pub(super) struct Jump;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Targets {
-    /// The last that came from the master, and when.
+    /// The last target that came from the master, and when.
     received: f64,
     received_at: i64,
-    /// The seconds between it and the one before.
+    /// The seconds between the last target and the one before.
     gap: f64,
     /// By how much a cycle with no target goes on.
     step: f64,

@@ -5,16 +5,16 @@ use crate::coe::Dictionary;
 
 const ENABLED: u64 = 0x01;
 const CONTINUOUS: u64 = 0x02;
-/// For the rising edge. The next bit is for the falling one.
+/// The bit that asks for a sample at the rising edge. The next bit is for the falling one.
 const SAMPLE_EDGE: u64 = 0x10;
-/// In object 0x60D0.
+/// The value of object 0x60D0 that selects the index pulse.
 const INDEX_SOURCE: u64 = 5;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct TouchProbe {
     function: u64,
     on_index: bool,
-    /// For the rising and the falling edge.
+    /// Whether a position is stored for the rising edge, and for the falling one.
     is_stored: [bool; 2],
     positions: [i32; 2],
 }

@@ -16,7 +16,7 @@ pub(crate) struct Crystal {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sync0 {
     Off,
-    /// Activated with a start time that had passed, or a cycle that is too short.
+    /// SYNC0 was activated with a start time that had passed, or a cycle that is too short.
     Stuck,
     Waiting,
     Running,
@@ -31,7 +31,7 @@ pub(crate) struct Clock {
     steered_at: i64,
     pub(crate) sync0: Sync0,
     pub(crate) cycle_ns: u32,
-    /// In local time.
+    /// The time of the next SYNC0 pulse, by the local clock.
     next_pulse: i64,
 }
 
@@ -65,7 +65,7 @@ impl Clock {
         self.steered_at = at;
     }
 
-    /// `start` is in system time, which is the local time plus `offset`.
+    /// Starts SYNC0 at `start`, which is in system time: the local time plus `offset`.
     pub(super) fn start_pulses(&mut self, at: i64, start: u64, offset: u64, cycle_ns: u32) {
         let ahead = start.wrapping_sub(self.local(at).wrapping_add(offset));
         let ahead = if self.crystal.has_64_bits { ahead as i64 } else { i64::from(ahead as i32) };

@@ -18,7 +18,7 @@ struct Window {
 }
 
 impl Esc {
-    /// Says whether any of it was mapped and could be read. So does `write_logical`.
+    /// Reads by logical address. Like `write_logical`, it says whether any of it was mapped and could be accessed.
     pub(crate) fn read_logical(&mut self, address: u32, data: &mut [u8], at: i64) -> bool {
         let mut done = false;
         for window in self.windows(address, data.len(), READS) {

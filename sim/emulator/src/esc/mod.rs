@@ -60,7 +60,7 @@ const STORED: [Range<usize>; 18] = [
     SYNC0_CYCLE..SYNC0_CYCLE + 10,
     0x0F00..MEMORY_BYTES,
 ];
-/// Those for which a write is an order instead.
+/// The registers for which a write is an order, and is not stored.
 const TRIGGERS: [Range<usize>; 4] = [
     ERROR_COUNTERS,
     WATCHDOG_COUNTER..WATCHDOG_COUNTER + 2,
@@ -86,7 +86,7 @@ pub(crate) struct Esc {
     pub(crate) events: Events,
     /// How long a frame takes through the rest of the chain and back, if there is any.
     downstream_ns: Option<i64>,
-    /// `None` once the watchdog has expired, and before it is first fed.
+    /// When the watchdog was last fed. `None` once it has expired, and before it is first fed.
     fed_at: Option<i64>,
 }
 
@@ -133,7 +133,7 @@ impl Esc {
         self.memory[WATCHDOG_STATUS] = 1;
     }
 
-    /// True once for each time that it runs out. A time of zero switches it off.
+    /// Gives `true` once for each time that the watchdog runs out. A time of zero switches it off.
     pub(crate) fn watchdog_expires(&mut self, now: i64) -> bool {
         let time =
             40 * (i64::from(self.register(WATCHDOG_DIVIDER)) + 2) * i64::from(self.register(WATCHDOG_TIME));
@@ -145,7 +145,7 @@ impl Esc {
         expires
     }
 
-    /// Says whether the access counts for the working counter. So does `write`.
+    /// Reads memory for a frame. Like `write`, it says whether the access counts for the working counter.
     pub(crate) fn read(&mut self, address: usize, data: &mut [u8], at: i64) -> bool {
         let access = address..(address + data.len()).min(MEMORY_BYTES);
         if access.is_empty() || !self.sync_managers_allow(&access, false) {
@@ -227,7 +227,7 @@ impl Esc {
             2 => put(&mut self.sii, byte, 2, number(&self.memory, SII_DATA, 2)),
             _ => {}
         }
-        // It is never busy, and reads eight bytes at a time.
+        // The EEPROM is never busy, and reads eight bytes at a time.
         (self.memory[SII_CONTROL], self.memory[SII_COMMAND]) = (0xC0, errors);
     }
 

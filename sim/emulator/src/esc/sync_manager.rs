@@ -18,7 +18,7 @@ pub(crate) const FEEDS_WATCHDOG: u8 = 0x40;
 const MAILBOX_FULL: u8 = 0x08;
 const REPEAT: u8 = 0x02;
 
-/// How the master has set one up.
+/// How the master has set a sync manager up.
 #[derive(Clone, Debug)]
 pub(crate) struct SyncManager {
     pub(crate) area: Range<usize>,
@@ -40,7 +40,7 @@ impl Esc {
         }
     }
 
-    /// The firmware's own switch. A closed sync manager lets no frame at its area.
+    /// Opens or closes a sync manager for the firmware. A closed one lets no frame at its area.
     pub(crate) fn open_sync_manager(&mut self, index: usize, open: bool) {
         self.set_flag(register(index, PDI_CONTROL), 1, !open);
         if !open {
@@ -70,7 +70,7 @@ impl Esc {
         self.memory.get_mut(area).unwrap_or_default()
     }
 
-    /// An enabled sync manager's place, length and mode are locked.
+    /// Whether a frame may write this register. An enabled sync manager's place, length and mode are locked.
     pub(super) fn sync_manager_takes(&self, address: usize) -> bool {
         let (index, part) = ((address - REGISTERS.start) / 8, address % 8);
         part == ACTIVATE || part <= CONTROL && self.memory[register(index, ACTIVATE)] & 1 == 0
@@ -86,7 +86,7 @@ impl Esc {
         })
     }
 
-    /// A buffer changes hands when its last byte has been read or written.
+    /// Hands over each buffer whose last byte has just been read or written.
     pub(super) fn hand_over_buffers(&mut self, access: &Range<usize>, writing: bool, at: i64) {
         for index in 0..COUNT {
             let manager = self.sync_manager(index);
