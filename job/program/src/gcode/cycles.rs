@@ -399,9 +399,14 @@ impl Holes<'_> {
 }
 
 fn push_tap(tap: Tap, is_rigid: bool, output: &mut Output) -> Result<(), String> {
-    if is_rigid && output.machine().spindle.tapping == Some(Tapping::Floating) {
-        let cause = "the program taps rigidly, and this machine cannot; put the tap in a floating holder";
-        output.refuse_if_strict(format!("{cause}, and post the job for that: G84 or G74, with no M29"))?;
+    let tapping = output.machine().spindle.tapping;
+    // A machine that is not set up to tap refuses to run the tap, but would post it as a floating one.
+    if is_rigid && tapping.map_or(output.is_exported, |kind| kind == Tapping::Floating) {
+        let cause =
+            "the program taps rigidly, and this machine cannot; set spindle.tapping = \"rigid\" if it can";
+        let remedy =
+            "or put the tap in a floating holder, and post the job for that: G84 or G74, with no M29";
+        output.refuse_if_strict(format!("{cause}, {remedy}"))?;
     }
     output.push(Command::Tap(tap))
 }
