@@ -138,7 +138,6 @@ impl Situation {
             spindle_duty,
             spindle: status.spindle,
             coolant: status.coolant,
-            modes: self.modes.clone(),
         }
     }
 }

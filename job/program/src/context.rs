@@ -4,8 +4,7 @@ use dmac_kinematics::Angles;
 use dmac_protocol::{Action, Command, Coolant, Entry, Source, Spindle};
 use dmac_store::Setup;
 
-use crate::gcode::Modes;
-use crate::output::LengthBasis;
+use crate::tool_state::ToolState;
 
 /// The machine as a job finds it.
 #[derive(Clone, Debug)]
@@ -28,10 +27,8 @@ pub struct Context {
     pub is_exported: bool,
     pub spindle_duty: SpindleDuty,
     pub spindle: Spindle,
-    /// The coolant that is on. Only a typed command looks at this and the modes: a job file starts afresh.
+    /// The coolant that is on. Only a typed command looks at this: a job file starts afresh.
     pub coolant: Coolant,
-    /// What [`Job::modes`](crate::Job::modes) gave after the last typed command.
-    pub modes: Modes,
 }
 
 /// What a job owes the spindle before it feeds. A typed command owes it nothing.
@@ -62,7 +59,6 @@ impl Context {
             spindle_duty: SpindleDuty::None,
             spindle: Spindle::Off,
             coolant: Coolant::default(),
-            modes: Modes::default(),
         }
     }
 
@@ -91,19 +87,7 @@ impl Context {
         self.setup.length_of(machine, self.tool).unwrap_or(0.0)
     }
 
-    /// Gives the length that a typed command starts with. One that the operator has chosen stays, and one that a job
-    /// has left behind does not.
-    pub(crate) fn typed_length(&self, machine: &Machine) -> (f64, LengthBasis) {
-        let in_force = self.tool_length;
-        if let Some((_, basis)) = self.modes.length_of(self.tool).filter(|&(length, _)| length == in_force) {
-            return (in_force, basis);
-        }
-        // Another client's G43.1 is known by being no tool's length. One that would lower the tip is not trusted.
-        let listed = self.setup.length_of(machine, self.tool);
-        let is_listed = self.setup.tools(machine).iter().any(|tool| tool.worn_length() == in_force);
-        match in_force != 0.0 && !is_listed && listed.is_none_or(|listed| in_force > listed) {
-            true => (in_force, LengthBasis::Given),
-            false => (listed.unwrap_or(0.0), LengthBasis::Table(self.tool)),
-        }
+    pub(crate) fn tool_state(&self) -> ToolState {
+        ToolState { pose: self.pose, length: self.tool_length, angles: Some(self.angles) }
     }
 }

@@ -7,6 +7,7 @@ use dmac_text::{Decoder, Diagnostic};
 
 use crate::gcode::{Modes, Notation};
 use crate::output::Output;
+use crate::probing::Cycle;
 use crate::snapshot::Pass;
 
 pub(crate) const UNWRITABLE: &str = "this format cannot express the entry; choose another";
@@ -14,6 +15,11 @@ pub(crate) const UNWRITABLE: &str = "this format cannot express the entry; choos
 pub(crate) trait Reader: Send {
     /// Reads one block, record or move into `output`. The last step ends the job.
     fn step(&mut self, output: &mut Output) -> Result<(), Diagnostic>;
+
+    /// Takes the probing cycle that the last step has begun.
+    fn take_cycle(&mut self) -> Option<Cycle> {
+        None
+    }
 
     /// Points at what the last step read.
     fn locate(&self, message: String) -> Diagnostic;

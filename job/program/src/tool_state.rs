@@ -2,8 +2,6 @@ use dmac_geometry::{AxisMotion, Curve, MAX_COORDINATE_MM, Pose, Shape, Vec3};
 use dmac_kinematics::{Angles, Kinematics};
 use dmac_protocol::{Action, Command, Feed, Figure, Frame, JointMove, Move, PathMode, Spindle};
 
-use crate::Context;
-
 /// Where a job's commands have left the tool.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ToolState {
@@ -14,10 +12,6 @@ pub(crate) struct ToolState {
 }
 
 impl ToolState {
-    pub(crate) fn of(context: &Context) -> Self {
-        Self { pose: context.pose, length: context.tool_length, angles: Some(context.angles) }
-    }
-
     /// Checks a command's numbers and geometry, and steps past it.
     pub(crate) fn follow(&mut self, command: &Command, kinematics: &Kinematics) -> Result<(), String> {
         match *command {

@@ -40,12 +40,7 @@ impl Writer {
 
     /// Makes a writer for `job`, which must have been read to its end once. A tool path whose offsets had to be
     /// resolved says so, or else the active one would be added a second time. Also gives the warning for that.
-    pub fn for_job(path: &Path, job: &Job) -> Result<(Self, Option<Diagnostic>), Diagnostic> {
-        Self::for_job_with(path, job, Splines::default(), job.machine().gcode.dialect)
-    }
-
-    /// Does what `for_job` does, with a choice of G-code's dialect and of what it makes of splines.
-    pub fn for_job_with(
+    pub fn for_job(
         path: &Path,
         job: &Job,
         splines: Splines,
@@ -107,7 +102,7 @@ impl Writer {
             draft: BufWriter::new(draft),
             text: heading.into(),
             target,
-            tool: ToolState::of(context),
+            tool: context.tool_state(),
             kinematics: machine.kinematics.clone(),
             ended: false,
             failure: None,

@@ -17,7 +17,7 @@ use super::{Expander, Source, Waypoints};
 use crate::cam::{CamJob, CamSession, Verified};
 use crate::machine::pose_at;
 use crate::situation::Situation;
-use crate::task::Work;
+use crate::task::TaskKind;
 use crate::{Error, ErrorKind, Measurement, Notice, Place, Result, Task};
 
 /// Gives the job's entries by reading it a second time, so memory does not grow with the job. If that reading
@@ -61,7 +61,7 @@ impl CheckedJob {
         mut progress: impl FnMut(u64, u64),
     ) -> Result<Self> {
         situation.is_dry_run |= task.is_dry_run;
-        let last = matches!(task.work, Work::LastJob).then(|| situation.last_job()).transpose()?;
+        let last = matches!(task.kind, TaskKind::LastJob).then(|| situation.last_job()).transpose()?;
         if let Some(last) = &last {
             let place =
                 last.reached.line().map_or(String::new(), |line| format!(", which came to line {line}"));
@@ -82,7 +82,7 @@ impl CheckedJob {
                 cam_job.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
             Ok(Self { verified: Some(Verified { setup, failures }), doubt, ..job })
         };
-        if matches!(task.work, Work::File(_, None)) {
+        if matches!(task.kind, TaskKind::File(_, None)) {
             let start_is_real = situation.machine.drives.are_real();
             return verify(reader, situation, notify, start_is_real);
         }
@@ -298,8 +298,8 @@ fn open_reader(
         None => Job::open(path, machine, context),
     };
     let (machine, context) = (&task.adapt(&situation.machine), situation.context());
-    Ok(match &task.work {
-        Work::File(path, place) => {
+    Ok(match &task.kind {
+        TaskKind::File(path, place) => {
             let mut job = open(path, machine, context)?;
             match *place {
                 Some(Place::Line(line)) => job.start_at(dmac_program::Place::Line(line))?,
@@ -308,11 +308,11 @@ fn open_reader(
             }
             job
         }
-        Work::LastJob => {
+        TaskKind::LastJob => {
             let last = last.expect("the caller has looked it up");
             Job::resume_with(last, machine, context, |machine, context| open(&last.path, machine, context))?
         }
-        Work::Typed(text) => Job::typed(text, machine, context),
-        Work::Cycle(cycle) => Job::probing(*cycle, machine, context),
+        TaskKind::Typed(text) => Job::typed(text, machine, context, situation.modes.clone()),
+        TaskKind::Cycle(cycle) => Job::probing(*cycle, machine, context, situation.modes.clone()),
     })
 }

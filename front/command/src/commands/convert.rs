@@ -2,11 +2,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 use dmac_config::Dialect;
-use dmac_job::Result;
 use dmac_job::cam::CamSession;
-use dmac_job::pipeline;
 use dmac_job::targets::OutputFile;
-use dmac_job::{Error, ErrorKind};
+use dmac_job::{Error, ErrorKind, Result, pipeline};
 use dmac_program::{Splines, Writer};
 
 use super::{JobArguments, Purpose};
@@ -48,7 +46,7 @@ fn convert(
     // Caught so that the writer can take its draft away.
     let interrupt = Interrupt::for_client();
     let (mut writer, warning) =
-        Writer::for_job_with(output, &job.reader, *splines, target.or(job.machine.gcode.dialect))?;
+        Writer::for_job(output, &job.reader, *splines, target.or(job.machine.gcode.dialect))?;
     warning.iter().for_each(|warning| tell("warning", warning));
     if let Some(doubt) = job.doubt.as_deref().and_then(|doubt| doubt.lines().next()) {
         writer.note_doubt(doubt);

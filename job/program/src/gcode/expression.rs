@@ -4,7 +4,7 @@ use dmac_config::Dialect;
 use dmac_protocol::Figure;
 
 use super::cursor::Cursor;
-use super::parameters::Parameter;
+use super::parameters::{Parameter, or_zero};
 use super::scope::Scope;
 use super::words::whole;
 use super::{Fault, at};
@@ -73,10 +73,6 @@ const FUNCTIONS: [(&str, Function); 14] = [
     ("sqrt", Function::Plain(f64::sqrt)),
     ("tan", Function::Plain(|x| x.to_radians().tan())),
 ];
-
-pub(super) fn or_zero(value: f64) -> f64 {
-    if value.is_nan() { 0.0 } else { value }
-}
 
 pub(super) struct Evaluator<'a, 'l, 's> {
     cursor: &'a mut Cursor<'l>,

@@ -75,9 +75,9 @@ pub(crate) struct GcodeReader {
 }
 
 impl GcodeReader {
-    pub(crate) fn new(library: &Arc<Library>, machine: &Machine, context: &Context) -> Self {
+    pub(crate) fn new(library: &Arc<Library>, machine: &Machine, context: &Context, modes: &Modes) -> Self {
         let (state, parameters) = match library.is_typed() {
-            true => (context.modes.state.resumed(context), context.modes.parameters.clone()),
+            true => (modes.state.resumed(context), modes.parameters.clone()),
             false => Default::default(),
         };
         let interpreter = Interpreter::new(state, parameters, library, machine.gcode.dialect);

@@ -1,10 +1,12 @@
 //! What one typed command leaves for the next.
 
+use dmac_config::Machine;
 use dmac_protocol::{Figure, PathMode};
 
 use super::codes::{FeedMode, Plane};
 use super::interpreter::{Interpreter, Notation, State};
 use super::parameters::Parameters;
+use crate::Context;
 use crate::output::{LengthBasis, Output};
 
 /// Units, plane, feed, parameters and the other settings that last from one typed command to the next.
@@ -35,8 +37,20 @@ impl Modes {
         }
     }
 
-    pub(crate) fn length_of(&self, tool: u32) -> Option<(f64, LengthBasis)> {
-        self.length.filter(|length| length.0 == tool).map(|(_, length, basis)| (length, basis))
+    /// Gives the length that a typed command starts with. One that the operator has chosen stays, and one that a job
+    /// has left behind does not.
+    pub(crate) fn first_length(&self, machine: &Machine, context: &Context) -> (f64, LengthBasis) {
+        let Context { tool, tool_length: in_force, ref setup, .. } = *context;
+        if let Some((.., basis)) = self.length.filter(|typed| (typed.0, typed.1) == (tool, in_force)) {
+            return (in_force, basis);
+        }
+        // Another client's G43.1 is known by being no tool's length. One that would lower the tip is not trusted.
+        let listed = setup.length_of(machine, tool);
+        let is_listed = setup.tools(machine).iter().any(|tool| tool.worn_length() == in_force);
+        match in_force != 0.0 && !is_listed && listed.is_none_or(|listed| in_force > listed) {
+            true => (in_force, LengthBasis::Given),
+            false => (listed.unwrap_or(0.0), LengthBasis::Table(tool)),
+        }
     }
 
     /// Whether X, Y and Z are those of the slides, and do not turn with a table.

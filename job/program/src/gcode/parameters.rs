@@ -82,3 +82,8 @@ impl Parameters {
         self.local = outer.local;
     }
 }
+
+/// Gives zero for a vacant value.
+pub(super) fn or_zero(value: f64) -> f64 {
+    if value.is_nan() { 0.0 } else { value }
+}

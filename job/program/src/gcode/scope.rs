@@ -6,9 +6,8 @@ use dmac_store::WorkOffset;
 
 use super::codes::{Corners, FeedMode, Plane, Rotation};
 use super::dialect::Dialects;
-use super::expression::or_zero;
 use super::interpreter::Interpreter;
-use super::parameters::Parameter;
+use super::parameters::{Parameter, or_zero};
 use crate::output::Output;
 
 /// LinuxCNC has every number up to this, set or not.

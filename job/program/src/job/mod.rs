@@ -1,3 +1,4 @@
+mod lone_cycle;
 mod stages;
 mod start;
 
@@ -13,6 +14,7 @@ use dmac_protocol::{Entry, Source};
 use dmac_store::{Change, WorkOffset};
 use dmac_text::Diagnostic;
 
+use self::lone_cycle::{LONE_CYCLE_NAME, LoneCycle};
 use self::stages::Stage;
 use crate::apt::AptReader;
 use crate::coordinates::Coordinates;
@@ -20,11 +22,11 @@ use crate::format::{Format, Reader};
 use crate::gcode::{GcodeReader, Library, Modes, TYPED_NAME};
 use crate::json::ToolPathReader;
 use crate::output::{LengthBasis, Output};
-use crate::probing::{LONE_CYCLE_NAME, LoneCycle, Measurement, Probing};
+use crate::probing::{Cycle, Probing};
 use crate::restart::Restart;
 use crate::script::{Script, ScriptReader};
 use crate::snapshot::Snapshot;
-use crate::{Context, Note, SpindleDuty};
+use crate::{Context, Measurement, Note, SpindleDuty};
 
 /// A job as a stream of entries in machine coordinates, in bounded memory. It ends after `Action::End` or the
 /// first error.
@@ -35,6 +37,8 @@ pub struct Job {
     text: Text,
     /// The machine as the job finds it, with the job's first length in force.
     context: Context,
+    /// What the last typed command has left.
+    modes: Modes,
     /// The entries that take the machine as it is to `context`.
     lead: Vec<Entry>,
     first_basis: LengthBasis,
@@ -44,6 +48,8 @@ pub struct Job {
     /// How many entries of the approach are still to be handed out. They belong to no stage.
     approach_left: usize,
     reader: Box<dyn Reader>,
+    /// The probing cycle under way. While there is one, it makes the entries, and the reader waits.
+    cycle: Option<Cycle>,
     output: Output,
     note: Note,
     restart: Option<Restart>,
@@ -97,7 +103,7 @@ enum Text {
 }
 
 impl Text {
-    fn reader(&self, path: &Path, machine: &Machine, context: &Context) -> Box<dyn Reader> {
+    fn reader(&self, path: &Path, machine: &Machine, context: &Context, modes: &Modes) -> Box<dyn Reader> {
         match self {
             Self::File { snapshot, format: Format::ToolPath, .. } => {
                 Box::new(ToolPathReader::new(path, snapshot.pass()))
@@ -106,9 +112,9 @@ impl Text {
                 Box::new(AptReader::new(path, snapshot.pass()))
             }
             Self::File { library, .. } | Self::Typed { library, .. } => {
-                Box::new(GcodeReader::new(library, machine, context))
+                Box::new(GcodeReader::new(library, machine, context, modes))
             }
-            Self::Cycle(probing) => Box::new(LoneCycle(Some(*probing))),
+            Self::Cycle(probing) => Box::new(LoneCycle::new(*probing)),
             Self::Script(script) => Box::new(ScriptReader::new(path, script)),
         }
     }
@@ -119,27 +125,33 @@ impl Job {
         let snapshot = Arc::new(Snapshot::take(path).map_err(|error| Diagnostic::unreadable(path, &error))?);
         let format = Format::detect(path, snapshot.pass())?;
         let library = Library::of_file(path, Arc::clone(&snapshot), machine.gcode.block_delete);
-        Ok(Self::new(path, Text::File { snapshot, format, library }, machine, context))
+        Ok(Self::new(path, Text::File { snapshot, format, library }, machine, context, Modes::default()))
     }
 
     /// Makes a job of G-code that the operator has typed, to be run as `JobKind::Typed`. Afterwards keep its
     /// [`modes`](Self::modes) for the next, and store its [changes](Self::take_changes).
-    pub fn typed(text: &str, machine: &Machine, context: Context) -> Self {
+    pub fn typed(text: &str, machine: &Machine, context: Context, modes: Modes) -> Self {
         let library = Library::of_typed(TYPED_NAME, text, machine.gcode.block_delete);
-        Self::new(Path::new(TYPED_NAME), Text::Typed { library, length: text.len() as u64 }, machine, context)
+        Self::new(
+            Path::new(TYPED_NAME),
+            Text::Typed { library, length: text.len() as u64 },
+            machine,
+            context,
+            modes,
+        )
     }
 
     /// Makes a job of one probing cycle, to be run as `JobKind::Typed`.
-    pub fn probing(cycle: Probing, machine: &Machine, context: Context) -> Self {
-        Self::new(Path::new(LONE_CYCLE_NAME), Text::Cycle(cycle), machine, context)
+    pub fn probing(cycle: Probing, machine: &Machine, context: Context, modes: Modes) -> Self {
+        Self::new(Path::new(LONE_CYCLE_NAME), Text::Cycle(cycle), machine, context, modes)
     }
 
     /// Makes a job of what CAM has made of the job file at `path`.
     pub fn of_script(path: &Path, script: Arc<Script>, machine: &Machine, context: Context) -> Self {
-        Self::new(path, Text::Script(script), machine, context)
+        Self::new(path, Text::Script(script), machine, context, Modes::default())
     }
 
-    fn new(path: &Path, text: Text, machine: &Machine, mut context: Context) -> Self {
+    fn new(path: &Path, text: Text, machine: &Machine, mut context: Context, modes: Modes) -> Self {
         let (length, first_basis) = match text {
             Text::File { .. } | Text::Script(_) => {
                 (context.listed_length(machine), LengthBasis::Table(context.tool))
@@ -148,7 +160,7 @@ impl Job {
                 if context.spindle_duty != SpindleDuty::DryRun {
                     context.spindle_duty = SpindleDuty::None;
                 }
-                context.typed_length(machine)
+                modes.first_length(machine, &context)
             }
         };
         let lead = context.prepare(length);
@@ -157,7 +169,9 @@ impl Job {
         output.put_first(&lead);
         Self {
             path: path.into(),
-            reader: text.reader(path, machine, &context),
+            reader: text.reader(path, machine, &context, &modes),
+            cycle: None,
+            modes,
             text,
             output,
             lead,
@@ -218,13 +232,14 @@ impl Job {
     ///
     /// Without this call, as in a check, every search runs to its end, and nothing is measured or changed.
     pub fn probed(&mut self, contact: Option<Pose>, stopped: Pose) {
-        let (cycle, contact) = (self.output.take_waiting_cycle(), contact.map(|pose| pose.tip));
+        let cycle = self.cycle.take_if(|_| self.output.is_drained());
+        let contact = contact.map(|pose| pose.tip);
         if cycle.is_none() && !self.output.is_searching() {
             return;
         }
         self.output.stop_at(stopped.tip);
         let outcome = match cycle {
-            Some(cycle) => cycle.go_on(contact, &mut self.output),
+            Some(cycle) => cycle.go_on(contact, &mut self.output).map(|rest| self.cycle = rest),
             None => self.output.end_search(contact),
         };
         self.failure = outcome.err().map(|message| self.reader.locate(message));
@@ -254,7 +269,7 @@ impl Job {
 
     /// Gives the modes that a typed command has left, once it is read to its end.
     pub fn modes(&self) -> Modes {
-        self.reader.modes(&self.output).unwrap_or_else(|| self.context.modes.clone())
+        self.reader.modes(&self.output).unwrap_or_else(|| self.modes.clone())
     }
 
     /// Keeps a [note](Self::note) of each entry from here on, with the source's names and comments.
@@ -305,7 +320,8 @@ impl Job {
     }
 
     fn read_again(&mut self, must_skip: bool) {
-        self.reader = self.text.reader(&self.path, self.output.machine(), &self.context);
+        self.reader = self.text.reader(&self.path, self.output.machine(), &self.context, &self.modes);
+        self.cycle = None;
         self.output.restart(&self.context);
         self.approach_left = 0;
         self.output.begin_with(self.first_basis, matches!(self.text, Text::Typed { .. }));
@@ -321,12 +337,15 @@ impl Job {
                 .end_search(Some(self.output.pose().tip))
                 .map_err(|message| self.reader.locate(message))?;
         }
-        match self.output.cycle.take() {
-            None => self.reader.step(&mut self.output)?,
+        self.cycle = match self.cycle.take() {
+            None => {
+                self.reader.step(&mut self.output)?;
+                self.reader.take_cycle()
+            }
             Some(cycle) => {
                 cycle.assume_touch(&mut self.output).map_err(|message| self.reader.locate(message))?
             }
-        }
+        };
         self.collect_warnings();
         self.bytes_read = self.bytes_read.max(self.reader.bytes_consumed());
         if !self.is_scouted && self.reader.repeats_much() { self.scout() } else { Ok(()) }
@@ -335,7 +354,13 @@ impl Job {
     /// Reads to the end alone. That finds an endless loop far sooner than a caller who checks each of its moves.
     fn scout(&mut self) -> Result<(), Diagnostic> {
         self.is_scouted = true;
-        let mut scout = Self::new(&self.path, self.text.clone(), self.machine(), self.context.clone());
+        let mut scout = Self::new(
+            &self.path,
+            self.text.clone(),
+            self.machine(),
+            self.context.clone(),
+            self.modes.clone(),
+        );
         scout.is_scouted = true;
         scout.output.begin_at(self.output.start());
         scout.try_for_each(|entry| entry.map(drop))

@@ -17,6 +17,7 @@ use self::record::{Carry, Record, TAP_STAYS_IN};
 use self::scanner::{Place, Scanner};
 use crate::format::Reader;
 use crate::output::Output;
+use crate::probing::Cycle;
 use crate::snapshot::Pass;
 
 pub(crate) struct ToolPathReader {
@@ -133,6 +134,10 @@ impl ToolPathReader {
 impl Reader for ToolPathReader {
     fn step(&mut self, output: &mut Output) -> Result<(), Diagnostic> {
         if self.in_moves { self.read_move(output) } else { self.read_key(output) }
+    }
+
+    fn take_cycle(&mut self) -> Option<Cycle> {
+        self.carry.cycle.take()
     }
 
     /// Points at the last move, without its line's text: fetching that would read the file again for every warning.

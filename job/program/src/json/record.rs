@@ -72,6 +72,8 @@ pub(super) enum Follows {
 /// What one entry leaves for the next.
 #[derive(Default)]
 pub(super) struct Carry {
+    /// The probing cycle that has just begun.
+    pub(super) cycle: Option<Cycle>,
     /// Whether probing may have moved the tool, as the job sees it, since the last move.
     adrift: bool,
     /// Whether the last tool came without its length, as in converted G-code.
@@ -198,7 +200,7 @@ impl Record {
                 let probing = self.take_probing(kind)?;
                 self.expect_all_taken()?;
                 *adrift |= probing.correction.is_some() || !matches!(probing.feature, Feature::Edge { .. });
-                return Cycle::begin(probing, output);
+                return Cycle::begin(probing, output).map(|cycle| carry.cycle = Some(cycle));
             }
             Kind::Arc | Kind::Nurbs if *adrift => {
                 return Err("where this curve starts depends on the probing before it; \

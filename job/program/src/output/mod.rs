@@ -24,8 +24,8 @@ use self::tools::LengthFault;
 use crate::Context;
 use crate::compensation::{Compensation, Compensator};
 use crate::coordinates::{Anchor, Coordinates, loosen_for_first_length};
+use crate::measurement::Measurement;
 use crate::note::{Note, Noted};
-use crate::probing::{Cycle, Measurement};
 use crate::tool_state::ToolState;
 
 const MAX_WARNINGS: usize = 100;
@@ -62,8 +62,6 @@ pub(crate) struct Output {
     pub(crate) is_strict: bool,
     pub(crate) is_exported: bool,
     pub(crate) coordinates: Coordinates,
-    /// The probing cycle under way. While there is one, it makes the entries, and the reader waits.
-    pub(crate) cycle: Option<Box<Cycle>>,
     measurements: Vec<Measurement>,
     /// The diameters that the moves were made for, by the tools' numbers. 0 is the one in the spindle at the start.
     pub(crate) diameters: BTreeMap<u32, f64>,
@@ -102,8 +100,8 @@ impl Output {
     pub(crate) fn new(machine: &Machine, context: &Context) -> Self {
         Self {
             machine: machine.clone(),
-            start: ToolState::of(context),
-            tool: ToolState::of(context),
+            start: context.tool_state(),
+            tool: context.tool_state(),
             first_tool: context.tool,
             loaded_tool: context.tool,
             tool_is_unknown: context.tool_is_unknown,
@@ -124,7 +122,6 @@ impl Output {
             is_exported: context.is_exported,
             assume_zero: context.assume_zero,
             coordinates: Coordinates::new(context.setup.clone()),
-            cycle: None,
             measurements: Vec::new(),
             diameters: BTreeMap::new(),
             source: Source::Unknown,

@@ -4,7 +4,7 @@ use dmac_geometry::Vec3;
 use dmac_protocol::Command;
 
 use super::Output;
-use crate::probing::{Cycle, Found, Measurement};
+use crate::measurement::{Found, Measurement};
 
 impl Output {
     /// Adds a lone probing move. Its end is in [`touch`](Self::touch) before the reader's next step.
@@ -34,9 +34,9 @@ impl Output {
         (self.tool.pose.tip, self.shadow) = (tip, None);
     }
 
-    /// Takes the probing cycle, if all its entries have been handed out.
-    pub(crate) fn take_waiting_cycle(&mut self) -> Option<Box<Cycle>> {
-        self.cycle.take_if(|_| self.entries.is_empty())
+    /// Whether every entry so far has been handed out.
+    pub(crate) fn is_drained(&self) -> bool {
+        self.entries.is_empty()
     }
 
     pub(crate) fn report(&mut self, found: Found) {

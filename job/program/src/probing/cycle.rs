@@ -47,7 +47,7 @@ enum Stage {
 }
 
 impl Cycle {
-    pub(crate) fn begin(probing: Probing, output: &mut Output) -> Result<(), String> {
+    pub(crate) fn begin(probing: Probing, output: &mut Output) -> Result<Self, String> {
         let plan = Plan::new(&probing, output)?;
         output.set_spindle(Spindle::Off)?;
         let (start, search, touches) = (output.pose().tip, Search::default(), Vec::new());
@@ -57,24 +57,24 @@ impl Cycle {
             Target::Face { normal, .. } => cycle.seek(-normal, cycle.plan.distance, output)?,
             Target::Bore { .. } => cycle.seek_wall(output)?,
         }
-        output.cycle = Some(Box::new(cycle));
-        Ok(())
+        Ok(cycle)
     }
 
     /// Goes on as if the probe had touched at the very end of its move, which is the most that it can ask of
     /// the machine.
-    pub(crate) fn assume_touch(mut self: Box<Self>, output: &mut Output) -> Result<(), String> {
+    pub(crate) fn assume_touch(mut self, output: &mut Output) -> Result<Option<Self>, String> {
         self.rehearsed = true;
         self.go_on(Some(output.pose().tip), output)
     }
 
-    /// Goes on after a probing move. The tool of `output` must stand where the machine has stopped.
+    /// Goes on after a probing move, and gives the cycle back unless it is over. The tool of `output` must stand where
+    /// the machine has stopped.
     pub(crate) fn go_on(
-        mut self: Box<Self>,
+        mut self,
         contact: Option<Vec3>,
         output: &mut Output,
-    ) -> Result<(), String> {
-        let Self { search, probing, .. } = *self;
+    ) -> Result<Option<Self>, String> {
+        let Self { search, probing, .. } = self;
         match (&self.stage, contact) {
             (Stage::GivingUp(message), _) => return Err(message.clone()),
             (_, None) => self.give_up(self.miss(), output)?,
@@ -95,12 +95,11 @@ impl Cycle {
                     go(clear, Feed::PerMinute(probing.feed), output)?;
                     self.give_up(message, output)?;
                 } else {
-                    return Ok(());
+                    return Ok(None);
                 }
             }
         }
-        output.cycle = Some(self);
-        Ok(())
+        Ok(Some(self))
     }
 
     /// Goes to the setter, never coming down faster than a touch allows, since the tool's length is in doubt.

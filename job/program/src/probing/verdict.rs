@@ -6,8 +6,8 @@
 use dmac_geometry::Vec3;
 use dmac_store::Change;
 
-use super::Found;
 use super::plan::{Effect, Plan, Target};
+use crate::Found;
 use crate::output::{LengthBasis, Output};
 
 pub(super) struct Verdict {

@@ -108,7 +108,7 @@ pub(crate) fn approach(
     job: &Rehearsal,
     clearance: &Clearance,
 ) -> Result<Vec<Command>, String> {
-    let here = ToolState::of(context);
+    let here = context.tool_state();
     // Between an M6 and its G43, the tool may be longer than the length in force.
     let listed = |number| context.setup.length_of(machine, number).unwrap_or(0.0);
     let next_length = job.tool.length.max(listed(job.tool_number.unwrap_or(context.tool)));

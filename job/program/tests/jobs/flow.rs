@@ -5,7 +5,7 @@ use dmac_protocol::Source;
 
 use crate::support::{
     assert_near, assert_refused, commands, ends, equipped, failure, job, mill, open, origin, read, refusal,
-    run, save,
+    run, save, typed,
 };
 
 fn xs(program: &str) -> Vec<f64> {
@@ -178,13 +178,12 @@ fn a_start_in_the_middle_follows_the_program_and_not_the_file() {
 
 #[test]
 fn parameters_last_from_one_typed_line_to_the_next_and_a_shift_is_refused() {
-    let (machine, mut context) = equipped("mill");
-    let mut first = Job::typed("#<depth>=-2 #7=3", &machine, context.clone());
+    let (machine, context) = equipped("mill");
+    let mut first = typed("#<depth>=-2 #7=3", &machine, context.clone());
     commands(&mut first);
-    context.modes = first.modes();
-    let all = commands(&mut Job::typed("G0 X#7 Z#<depth>", &machine, context.clone()));
+    let all = commands(&mut Job::typed("G0 X#7 Z#<depth>", &machine, context.clone(), first.modes()));
     assert_near(&ends(&all, &context), &[[3.0, 0.0, -2.0]]);
     for (text, cause) in [("G92 X5", "would not last"), ("G41 D0", "next move")] {
-        failure(Job::typed(text, &machine, context.clone()), cause);
+        failure(typed(text, &machine, context.clone()), cause);
     }
 }

@@ -111,7 +111,7 @@ fn a_converted_job_is_not_shifted_a_second_time() {
     original.rewind().unwrap();
 
     let out = folder.path().join("out.json");
-    let (mut writer, warning) = Writer::for_job(&out, &original).unwrap();
+    let (mut writer, warning) = Writer::for_job(&out, &original, Default::default(), None).unwrap();
     assert!(warning.unwrap().message().contains("machine coordinates"));
     original.for_each(|entry| writer.write(&entry.unwrap()).unwrap());
     writer.finish().unwrap();
@@ -125,7 +125,7 @@ fn only_a_job_in_one_offset_of_zero_converts_plainly() {
         let (folder, path) = save("job.nc", format!("{text}\n"));
         let mut job = Job::open(&path, &machine, context.clone()).unwrap();
         commands(&mut job);
-        let written = Writer::for_job(&folder.path().join("out.json"), &job);
+        let written = Writer::for_job(&folder.path().join("out.json"), &job, Default::default(), None);
         assert_eq!(written.is_ok_and(|(_, warning)| warning.is_none()), is_plain, "{text}");
     }
 }

@@ -118,7 +118,7 @@ fn an_edge_sets_the_offset_whatever_way_it_faces_and_the_probe_leans() {
         let at = on_face - origin + random_vector(&mut random, 1.0);
         let edge = Probing::of(Feature::Edge { at, normal: normal * 3.0, distance: 12.0 });
         let cycle = Probing { correction: Some(Correction::WorkOffset), ..edge };
-        let run = world.run(Job::probing(cycle, &machine, context.clone()), &context);
+        let run = world.run(Job::probing(cycle, &machine, context.clone(), Default::default()), &context);
         assert_eq!((run.error, run.feeds), (None, vec![600.0, 60.0]), "seed {seed}");
         let moved = run.setup.origin(WorkOffset::default());
         assert_close((world.distance)(moved + at), 0.0);
@@ -137,7 +137,7 @@ fn a_bore_gives_its_centre_and_diameter_from_anywhere_inside() {
         let bore = Probing::of(Feature::Bore { center: Some(Vec3::zeros()), diameter: 25.0, distance: None });
         let cycle = Probing { correction: Some(Correction::WorkOffset), ..bore };
         let world = World { distance: &distance, size: &as_listed };
-        let run = world.run(Job::probing(cycle, &machine, context.clone()), &context);
+        let run = world.run(Job::probing(cycle, &machine, context.clone(), Default::default()), &context);
         let [Found::Bore { center: found, diameter: size, excess }] = run.found[..] else {
             panic!("{:?}", run.error)
         };
@@ -163,7 +163,7 @@ fn a_tool_is_measured_on_every_machine_whatever_length_is_in_force() {
             let measure = Probing::of(Feature::Tool { distance: None });
             let cycle = Probing { correction: Some(Correction::ToolLength(None)), ..measure };
             let world = World { distance: &setter, size: &|_| [63.21, 6.0] };
-            let run = world.run(Job::probing(cycle, &machine, context.clone()), &context);
+            let run = world.run(Job::probing(cycle, &machine, context.clone(), Default::default()), &context);
             assert_eq!(run.error, None, "{preset}");
             assert_close(run.setup.tool(&machine, tool).unwrap().length, 63.21);
             assert_close(run.end.length, 63.21);
@@ -276,7 +276,10 @@ fn cycles_that_cannot_work_are_refused_before_any_move() {
         failure(job("job.json", &tool_path(&moves), &machine, &context), cause);
     }
     let cycle = Probing::of(Feature::Tool { distance: None });
-    failure(Job::probing(cycle, &crate::support::mill(), equipped("mill").1), "no tool setter");
+    failure(
+        Job::probing(cycle, &crate::support::mill(), equipped("mill").1, Default::default()),
+        "no tool setter",
+    );
 }
 
 #[test]

@@ -9,7 +9,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::support::{
-    Follower, assert_near, commands, ends, equipped, example, job, place_offset, save, tool_path,
+    Follower, assert_near, commands, ends, equipped, example, job, place_offset, save, tool_path, typed,
 };
 
 const TWO_TOOLS: &str = "G55 T1 M6\nG43\nM64 P0\nM3 S900\nG0 X0 Y0\nZ5\nG1 Z-1 F100\nG20 G64 P.001 X1\nG21 G0 Z8\n\
@@ -176,7 +176,7 @@ fn a_skipped_wait_is_made_again_or_left_to_the_operator() {
     let clamping = "M65 P0\nM66 P0 L3 Q1\nM64 P0\nM66 P1 L3 Q2\nM64 P1";
     let mut job = job("job.nc", &format!("{clamping}\nG0 X0 Y0 Z5\nG1 Z0 F9\nX1\nM2"), &machine, &context);
     job.start_at(Place::Line(8)).unwrap();
-    let expected = commands(&mut Job::typed("M64 P0\nM64 P1\nM66 P1 L3 Q2\nM0", &machine, context));
+    let expected = commands(&mut typed("M64 P0\nM64 P1\nM66 P1 L3 Q2\nM0", &machine, context));
     assert_eq!(waits(commands(&mut job)), waits(expected));
 }
 
@@ -186,7 +186,7 @@ fn stops_and_waits_after_the_place_still_happen_with_the_spindle_still() {
     let text = "M66 P0 L3 Q1\nG0 X0 Y0 Z5\nM3 S9\nG1 Z0 F9\nM0\nM64 P1\nM66 P1 L3 Q1\nG4 P2\nG1 X1\nM2";
     let mut job = job("job.nc", text, &machine, &context);
     job.start_at(Place::Line(5)).unwrap();
-    let expected = Job::typed("M66 P0 L3 Q1\nM0\nM64 P1\nM66 P1 L3 Q1\nM3 S9\nG4 P2", &machine, context)
+    let expected = typed("M66 P0 L3 Q1\nM0\nM64 P1\nM66 P1 L3 Q1\nM3 S9\nG4 P2", &machine, context)
         .map(|entry| entry.unwrap().command);
     assert_eq!(waits(commands(&mut job)), waits(expected.collect()));
 }

@@ -1,7 +1,7 @@
 use dmac_program::{Job, Writer};
 use dmac_protocol::{Action, Command, Entry, Source};
 
-use crate::support::{commands, equipped, failure, job, save, tool_path};
+use crate::support::{commands, equipped, failure, job, save, tool_path, typed};
 
 fn output(index: u8, on: bool) -> Command {
     Command::Act(Action::Output { index, on })
@@ -89,6 +89,6 @@ fn the_spindle_is_refused_at_its_place_while_the_probe_is_loaded() {
         assert_eq!(failure(job(name, text, &machine, &context), "with the probe").line(), Some(2));
     }
     context.tool = 99;
-    failure(Job::typed("M4 S1", &machine, context.clone()), "with the probe");
+    failure(typed("M4 S1", &machine, context.clone()), "with the probe");
     assert_eq!(commands(&mut job("a.nc", "M5\nT1 M6\nM3 S1", &machine, &context)).len(), 5);
 }

@@ -1,8 +1,8 @@
 use dmac_config::{Machine, Tapping};
-use dmac_program::{Context, CurveStream, Job, SpindleDuty};
+use dmac_program::{Context, CurveStream, SpindleDuty};
 use dmac_protocol::{Action, Command, Coolant, Spindle};
 
-use crate::support::{commands, equipped, failure, job, tool_path};
+use crate::support::{commands, equipped, failure, job, tool_path, typed};
 
 const CUT: &str = r#"{"type": "line", "to": [9, 0, 0], "feed": 9}"#;
 
@@ -51,7 +51,7 @@ fn backing_out_probing_and_typing_need_no_spindle() {
         let mut job = job(name, text, &machine, &context);
         assert!(commands(&mut job).iter().any(Command::is_motion) && !job.feeds_unspun(), "{text}");
     }
-    commands(&mut Job::typed("G1 X9 F9", &machine, context.clone()));
+    commands(&mut typed("G1 X9 F9", &machine, context.clone()));
     let turning = Context { spindle: Spindle::Clockwise { rpm: 9.0 }, ..context };
     commands(&mut job("a.nc", "G1 X9 F9", &machine, &turning));
 }
@@ -86,4 +86,14 @@ fn a_dry_run_makes_the_same_moves_with_nothing_switched_on() {
     };
     let off = [Action::Spindle(Spindle::Off), Action::Coolant(Coolant::default())].map(Command::Act);
     assert_eq!(commands(&mut job("a.nc", same, &machine, &wet))[..2], off);
+}
+
+#[test]
+fn a_rigid_tap_is_never_posted_as_a_floating_one() {
+    let (mut machine, context) = shop("mill", SpindleDuty::Always);
+    let posting = Context { is_strict: true, is_exported: true, ..context };
+    for tapping in [None, Some(Tapping::Floating)] {
+        machine.spindle.tapping = tapping;
+        failure(job("a.nc", "M3 S300\nG33.1 Z-5 K1\nM2\n", &machine, &posting), "taps rigidly");
+    }
 }

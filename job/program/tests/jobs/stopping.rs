@@ -1,9 +1,9 @@
 use dmac_geometry::Vec3;
-use dmac_program::{Context, Job, Place};
+use dmac_program::{Job, Place};
 use dmac_protocol::Source;
 use dmac_store::{Change, LastJob, WorkOffset};
 
-use crate::support::{commands, equipped, failure, job, save};
+use crate::support::{commands, equipped, failure, job, save, typed};
 
 /// The reader is at the end, and the machine at this line and X.
 fn stopped(mut job: Job, line: u32, x: f64) -> (Vec<Change>, String) {
@@ -32,7 +32,7 @@ fn what_the_machine_has_moved_under_stays_and_the_rest_does_not() {
     let mut resumed = job("a.nc", "G0 X0 Y0 Z9\nG1 Z0 F9\nG91 X100\nG90\nM2", &machine, &context);
     resumed.start_at(Place::Line(3)).unwrap();
     assert_eq!(stopped(resumed, 3, 0.0).1, "G17 G21 G91 G94");
-    let typed = Job::typed("G91 G1 X100 F600\nG90 G0 X0", &machine, context);
+    let typed = typed("G91 G1 X100 F600\nG90 G0 X0", &machine, context);
     assert_eq!(stopped(typed, 1, 20.0).1, "G1 G17 G21 G91 G94 F600");
 }
 
@@ -42,10 +42,9 @@ fn a_shift_that_has_ended_with_its_job_is_not_counted_on() {
     let mut shifted = job("a.nc", "G1 X1 F9\nG52 Z30\nX9\nM2", &machine, &context);
     shifted.keep_stages();
     commands(&mut shifted);
-    let context =
-        Context { modes: shifted.cut_short(Source::Line(3), Vec3::x() * 5.0).1.unwrap(), ..context };
-    failure(Job::typed("G0 Z10", &machine, context.clone()), "G92.1");
-    commands(&mut Job::typed("G91 G0 Z10\nG90 G53 Z0\nG92.1\nZ10", &machine, context));
+    let modes = shifted.cut_short(Source::Line(3), Vec3::x() * 5.0).1.unwrap();
+    failure(Job::typed("G0 Z10", &machine, context.clone(), modes.clone()), "G92.1");
+    commands(&mut Job::typed("G91 G0 Z10\nG90 G53 Z0\nG92.1\nZ10", &machine, context, modes));
 }
 
 #[test]

@@ -48,6 +48,10 @@ pub(crate) fn job(name: &str, content: &str, machine: &Machine, context: &Contex
     Job::open(&save(name, format!("{content}\n")).1, machine, context.clone()).unwrap()
 }
 
+pub(crate) fn typed(text: &str, machine: &Machine, context: Context) -> Job {
+    Job::typed(text, machine, context, Default::default())
+}
+
 /// G-code must give the same commands once it has been written as a tool path.
 #[track_caller]
 pub(crate) fn assert_survives_as_tool_path(program: &str, preset: &str) {
@@ -56,7 +60,7 @@ pub(crate) fn assert_survives_as_tool_path(program: &str, preset: &str) {
     let expected = commands(&mut original);
     original.rewind().unwrap();
     let out = folder.path().join("out.json");
-    let mut writer = Writer::for_job(&out, &original).unwrap().0;
+    let mut writer = Writer::for_job(&out, &original, Default::default(), None).unwrap().0;
     original.for_each(|entry| writer.write(&entry.unwrap()).unwrap());
     writer.finish().unwrap();
     assert_eq!(commands(&mut Job::open(&out, &machine, context).unwrap()), expected);

@@ -3,7 +3,7 @@ use dmac_program::{Context, CurveStream, Job};
 use dmac_protocol::Command;
 use dmac_store::Change;
 
-use crate::support::{Follower, commands, equipped, failure, job, place_offset, tool_path};
+use crate::support::{Follower, commands, equipped, failure, job, place_offset, tool_path, typed};
 
 const PLUNGE: &str = r#"{"type": "line", "to": [0, 0, -1], "feed": 9}"#;
 
@@ -36,7 +36,7 @@ fn every_job_starts_with_the_loaded_tools_present_length() {
         for (name, text) in jobs {
             assert_eq!(nose(job(name, text, &machine, &context), &context), 49.0);
         }
-        assert_eq!(nose(Job::typed("G0 Z-1", &machine, context.clone()), &context), 49.0);
+        assert_eq!(nose(typed("G0 Z-1", &machine, context.clone()), &context), 49.0);
         let streamed = CurveStream::new(&machine, &context).read(PLUNGE).unwrap();
         assert_eq!(streamed[0].command == Command::ToolLength(50.0), left != 50.0);
     }
@@ -54,7 +54,7 @@ fn a_program_with_no_g43_gets_each_length_as_it_comes() {
     ] {
         assert_eq!(nose(job("a.nc", text, &machine, &context), &context), expected, "{text}");
     }
-    assert_eq!(nose(Job::typed("T2 M6\nG1 Z-1 F9", &machine, context.clone()), &context), 79.0);
+    assert_eq!(nose(typed("T2 M6\nG1 Z-1 F9", &machine, context.clone()), &context), 79.0);
 }
 
 #[test]
@@ -76,7 +76,7 @@ fn a_feed_with_another_length_is_refused_at_its_line() {
         let stale =
             r#"{"type": "tool", "number": 2, "keep_length": true}, {"type": "tool_length", "length": 70}"#;
         failure(job("a.json", &tool_path(&format!("{stale}, {PLUNGE}")), &machine, &context), "80 mm long");
-        failure(Job::typed("T2 M6\nG43 H1\nG1 Z-1 F9", &machine, context), "the length of tool 1");
+        failure(typed("T2 M6\nG43 H1\nG1 Z-1 F9", &machine, context), "the length of tool 1");
     }
 }
 
@@ -105,11 +105,10 @@ fn a_given_length_a_second_h_and_measuring_stay_possible() {
 #[test]
 fn a_typed_length_lasts_from_line_to_line() {
     let (machine, context) = real();
-    let mut first = Job::typed("G43.1 Z12", &machine, context.clone());
+    let mut first = typed("G43.1 Z12", &machine, context.clone());
     commands(&mut first);
-    let context =
-        Context { tool_length: 12.0, pose: context.pose.raised(-12.0), modes: first.modes(), ..context };
-    assert_eq!(nose(Job::typed("G1 Z-1 F9", &machine, context.clone()), &context), 11.0);
+    let context = Context { tool_length: 12.0, pose: context.pose.raised(-12.0), ..context };
+    assert_eq!(nose(Job::typed("G1 Z-1 F9", &machine, context.clone(), first.modes()), &context), 11.0);
 }
 
 #[test]
@@ -148,9 +147,9 @@ fn a_job_cuts_only_with_the_tool_that_it_means() {
     failure(job("a.nc", "T2\nG1 X1 F9", &machine, &context), "selects tool 2 and has no M6");
     commands(&mut job("a.nc", "T2\nG1 X1 F9\nG0 Z99\nM6", &machine, &context));
     failure(job("a.nc", "T0 M6\nG1 Z-1 F9", &machine, &context), "the spindle is empty");
-    commands(&mut Job::typed("T0 M6\nG1 Z-1 F9", &machine, context.clone()));
+    commands(&mut typed("T0 M6\nG1 Z-1 F9", &machine, context.clone()));
     failure(job("a.nc", "T4 M6\nG43.1 Z#5403", &machine, &context), "no length for #5403");
-    failure(Job::typed("G10 L1 P1 Z-30", &machine, context.clone()), "inside the spindle");
+    failure(typed("G10 L1 P1 Z-30", &machine, context.clone()), "inside the spindle");
     machine.gcode.second_h.insert(2, 1);
     failure(job("a.nc", "G43\nT2 M6\nG1 Z-1 F9", &machine, &context), "still in force");
 }

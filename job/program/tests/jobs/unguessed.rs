@@ -1,7 +1,7 @@
 use dmac_config::Dialect;
 use dmac_program::{Context, Job};
 
-use crate::support::{commands, equipped, failure, job, read, refusal, save};
+use crate::support::{commands, equipped, failure, job, read, refusal, save, typed};
 
 #[test]
 fn a_file_that_stops_in_a_move_has_been_cut_off() {
@@ -40,7 +40,7 @@ fn real_work_needs_units_and_decimal_points() {
     assert_eq!(failure(job("a.nc", bare, &machine, &strict), "Z-25 has no decimal point").line(), Some(3));
     commands(&mut job("a.nc", bare, &machine, &context));
     commands(&mut job("a.nc", "G1 Z-25 F600\nM2", &machine, &strict));
-    commands(&mut Job::typed("G43 H1 G0 Z25", &machine, Context { tool: 1, ..strict.clone() }));
+    commands(&mut typed("G43 H1 G0 Z25", &machine, Context { tool: 1, ..strict.clone() }));
     failure(job("a.nc", "G0 X10. Y100\nM2", &machine, &strict), "Y100 has no decimal point");
     machine.gcode.implied_decimals = Some(true);
     failure(job("a.nc", bare, &machine, &strict), "decimal point");

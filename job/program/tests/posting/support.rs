@@ -61,8 +61,7 @@ impl Shop {
         job.try_for_each(|entry| entry.map(drop))?;
         job.rewind()?;
         job.keep_remarks();
-        let (mut writer, warning) =
-            Writer::for_job_with(&output, &job, self.splines, self.machine.gcode.dialect)?;
+        let (mut writer, warning) = Writer::for_job(&output, &job, self.splines, self.machine.gcode.dialect)?;
         assert!(warning.is_none());
         while let Some(entry) = job.next() {
             writer.write_noted(&entry?, Some(job.note()))?;

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::{Call, Flow, MAX_PASSES, Position, too_many_passes};
 use crate::gcode::cursor::Cursor;
-use crate::gcode::expression::{Evaluator, or_zero};
+use crate::gcode::expression::Evaluator;
 use crate::gcode::library::Script;
-use crate::gcode::parameters::Parameter;
+use crate::gcode::parameters::{Parameter, or_zero};
 use crate::gcode::scope::Scope;
 use crate::gcode::statement::Label;
 use crate::gcode::words::whole;

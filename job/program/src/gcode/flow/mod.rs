@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::cursor::Cursor;
-use super::expression::{Evaluator, or_zero};
+use super::expression::Evaluator;
 use super::library::{Library, Script};
-use super::parameters::Outer;
+use super::parameters::{Outer, or_zero};
 use super::scope::Scope;
 use super::statement::{Keyword, Label};
 use super::{Fault, at};
