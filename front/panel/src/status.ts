@@ -25,11 +25,11 @@ homed: boolean,
  */
 tip: [number, number, number] | null, 
 /**
- * The same in the work offset in force.
+ * The tool tip in the work offset in force.
  */
 work: [number, number, number] | null, 
 /**
- * From the tip to the end of the present move.
+ * The distance from the tip to the end of the present move, along each axis.
  */
 to_go: [number, number, number] | null, 
 /**
@@ -49,7 +49,7 @@ line: number | null,
  */
 run: Run | null, 
 /**
- * It is another after a restart of the server.
+ * The server's name for itself, which is another after each restart.
  */
 instance: string, 
 /**
@@ -85,7 +85,7 @@ offset: string | null,
  */
 work_turns: boolean, 
 /**
- * The rpm before its override, negative for counter-clockwise.
+ * The spindle's rpm before its override, negative for counter-clockwise.
  */
 spindle: number, 
 /**
@@ -101,7 +101,7 @@ mist: boolean,
  */
 tool_known: boolean, 
 /**
- * The length in force.
+ * The tool length in force.
  */
 tool_length: number, 
 /**
@@ -167,7 +167,7 @@ export type Alarm = {
  */
 message: string, 
 /**
- * If not, the machine must be homed after the reset.
+ * Whether the position has survived. If not, the machine must be homed after the reset.
  */
 position_known: boolean, };
 export type Joint = { name: string, position: number, actual: number, homed: boolean, on_lower_limit: boolean, on_upper_limit: boolean, following_error: number, torque: number, };
@@ -176,7 +176,7 @@ export type Revisions = { setup: number, messages: number, };
 export type Control = { name: string, yours: boolean, active: boolean, };
 export type Run = { 
 /**
- * Higher for each.
+ * The run's number, which is higher for each new one.
  */
 number: number, 
 /**
@@ -196,7 +196,7 @@ seconds: number,
  */
 kind: RunKind, 
 /**
- * The open job's `id`, if it is that which runs.
+ * The open job's `id`, if that is what runs.
  */
 job: number | null, 
 /**
@@ -211,7 +211,7 @@ export type RunKind = "job" | "curves" | "gcode" | "probe";
 export type RunState = "checking" | "running" | "done" | "refused" | "stopped" | "faulted";
 export type Job = { 
 /**
- * What orders call it.
+ * The number by which orders name the job.
  */
 id: number, 
 /**
@@ -219,11 +219,11 @@ id: number,
  */
 state: JobState, 
 /**
- * Why it may not.
+ * The reasons why the job may not run.
  */
 errors: Array<string>, 
 /**
- * With their places and remedies.
+ * The warnings, with their places and remedies.
  */
 warnings: Array<string>, 
 /**
@@ -239,7 +239,7 @@ seconds: number | null,
  */
 file: string, 
 /**
- * It rises as more is known of the job.
+ * A number that rises as more is known of the job.
  */
 revision: number, 
 /**
@@ -255,12 +255,12 @@ changed: boolean,
  */
 moves: number, 
 /**
- * The share of them whose path is known.
+ * The share of the job's moves whose path is known.
  */
 planned: number, };
 export type JobOutline = { 
 /**
- * What orders call it.
+ * The number by which orders name the job.
  */
 id: number, 
 /**
@@ -272,7 +272,7 @@ state: JobState,
  */
 file: string, 
 /**
- * It rises as more is known of the job.
+ * A number that rises as more is known of the job.
  */
 revision: number, 
 /**
