@@ -2,8 +2,17 @@
 
 use crate::{Actuator, Mechanics, Pid, VelocityPid};
 
-pub(crate) const CURRENT_LAG_SECONDS: f64 = 200e-6;
 pub(crate) const VELOCITY_LAG_SECONDS: f64 = 1e-3;
+
+/// Mechanics with no load at all, and the usual current lag.
+pub(crate) const UNLOADED: Mechanics = Mechanics {
+    inertia: 0.0,
+    max_torque: 0.0,
+    coulomb_friction: 0.0,
+    viscous_friction: 0.0,
+    gravity_torque: 0.0,
+    current_lag_seconds: 200e-6,
+};
 
 /// The typical motor: a 0.002 kg m² load that reaches 2000 mm/s² on a 10 mm screw.
 const INERTIA: f64 = 0.002;
@@ -46,14 +55,7 @@ pub(crate) fn actuator(gearing: Gearing, demand: Demand, holding_direction: f64)
         screw_lead: gearing.screw_lead,
         counts_per_turn: gearing.counts_per_turn,
         mechanics_are_given: false,
-        mechanics: Mechanics {
-            inertia: INERTIA,
-            max_torque: 0.0,
-            coulomb_friction: 0.0,
-            viscous_friction: 0.0,
-            gravity_torque: 0.0,
-            current_lag_seconds: CURRENT_LAG_SECONDS,
-        },
+        mechanics: Mechanics { inertia: INERTIA, ..UNLOADED },
     };
     let load = actuator.torque_needed(0.0, demand.acceleration).min(TYPICAL_ACCELERATING_TORQUE);
     let top_speed = demand.velocity * actuator.radians_per_unit();

@@ -1,7 +1,6 @@
 //! Which drives a machine has. `docs/machine/hardware.md` explains the choices.
 
-use crate::Bus;
-use crate::Mode;
+use crate::{Bus, Mode};
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

@@ -20,7 +20,8 @@ pub struct File<'a> {
 
 pub struct Table<'a> {
     file: File<'a>,
-    entries: &'a DeTable<'a>,
+    /// `None` for a table that the file leaves out.
+    entries: Option<&'a DeTable<'a>>,
     offset: usize,
     /// The table's name as it is written between brackets; empty at the top of the file.
     name: String,
@@ -62,7 +63,7 @@ impl<'a> File<'a> {
 
 impl<'a> Table<'a> {
     pub fn root(file: File<'a>, entries: &'a DeTable<'a>) -> Self {
-        Self { file, entries, offset: 0, name: String::new() }
+        Self { file, entries: Some(entries), offset: 0, name: String::new() }
     }
 
     pub fn error(&self, message: String) -> Diagnostic {
@@ -82,7 +83,11 @@ impl<'a> Table<'a> {
 
     /// Refuses the first key that is not `known`.
     pub fn allow_only(&self, known: &[&str]) -> Result<()> {
-        let unknown = self.entries.keys().filter(|key| !known.contains(&key.get_ref().as_ref()));
+        let unknown = self
+            .entries
+            .into_iter()
+            .flat_map(DeTable::keys)
+            .filter(|key| !known.contains(&key.get_ref().as_ref()));
         let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(()) };
         let likeness =
             |name: &str| strsim::normalized_damerau_levenshtein(name, &key.get_ref().to_lowercase());
@@ -96,7 +101,7 @@ impl<'a> Table<'a> {
 
     pub fn get(&self, key: &'static str) -> Option<Value<'a>> {
         let path = if self.name.is_empty() { key.to_owned() } else { format!("{}.{key}", self.name) };
-        self.entries.get(key).map(|value| Value { file: self.file, value, key, path })
+        self.entries?.get(key).map(|value| Value { file: self.file, value, key, path })
     }
 
     /// The value of a key that must be there. If it is missing, `meaning` tells the user what to add.
@@ -106,6 +111,10 @@ impl<'a> Table<'a> {
 
     pub fn number_or(&self, key: &'static str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
         self.get(key).map_or(Ok(default), |value| value.number(range))
+    }
+
+    pub fn whole_or(&self, key: &'static str, range: RangeInclusive<u32>, default: u32) -> Result<u32> {
+        self.get(key).map_or(Ok(default), |value| value.whole(range))
     }
 
     pub fn flag_or(&self, key: &'static str, default: bool) -> Result<bool> {
@@ -121,7 +130,7 @@ impl<'a> Table<'a> {
             let key = key.get_ref().as_ref();
             (key, Value { file: self.file, value, key, path: format!("{}.{key}", table.name) })
         };
-        Ok(table.entries.iter().map(named).collect())
+        Ok(table.entries.into_iter().flatten().map(named).collect())
     }
 
     /// An optional table with only `known` keys.
@@ -130,6 +139,11 @@ impl<'a> Table<'a> {
         let table = value.table()?;
         table.allow_only(known)?;
         Ok(Some(table))
+    }
+
+    /// A table with only `known` keys. One that is left out reads as empty, so its keys take their defaults.
+    pub fn table_or_empty(&self, key: &'static str, known: &[&str]) -> Result<Self> {
+        Ok(self.table(key, known)?.unwrap_or(Self { entries: None, name: key.to_owned(), ..*self }))
     }
 
     /// The tables headed `[[key]]`, if any.
@@ -202,8 +216,9 @@ impl<'a> Value<'a> {
     }
 
     pub fn table(&self) -> Result<Table<'a>> {
-        let entries = self.value.get_ref().as_table();
-        let entries = entries.ok_or_else(|| self.mismatch(&format!("a table headed [{}]", self.path)))?;
+        let entries @ Some(_) = self.value.get_ref().as_table() else {
+            return Err(self.mismatch(&format!("a table headed [{}]", self.path)));
+        };
         Ok(Table { file: self.file, entries, offset: self.value.span().start, name: self.path.clone() })
     }
 

@@ -1,9 +1,7 @@
 //! The `[[drives.device]]` tables of an EtherCAT bus.
 
-use super::profile::BUILT_IN;
-use super::profile::{self, IDENTITY_KEYS};
+use super::profile::{self, BUILT_IN, IDENTITY_KEYS};
 use super::wiring::{self, Need, Switchboard};
-use crate::Wiring;
 use crate::bus::{USUAL_FRAME_LEAD, drive_name};
 use crate::table::{Result, Table, Value};
 use crate::{Bus, Device, Drive, HomingMethod, Joint, MOST_DEVICES, Machine, Mode, Object, Pdo, Profile};
@@ -189,7 +187,7 @@ impl Bus {
             interface: interface.to_owned(),
             frame_lead: USUAL_FRAME_LEAD,
             devices: machine.motors().enumerate().map(device).collect(),
-            wiring: Wiring::default(),
+            wiring: Default::default(),
         }
     }
 }

@@ -42,12 +42,12 @@ pub(super) fn outline(top: &Table, cycle_us: u32) -> Result<DriveSetup> {
                 .require("mode", "the kind of set point, as in `mode = \"position\"`")?
                 .choice(&MODES)?;
         }
-        if let Some(delay) = table.get("position_delay_cycles") {
-            setup.position_delay_cycles = delay.whole(0..=MAX_POSITION_DELAY_CYCLES)?;
-        }
-        if let Some(cycles) = table.get("max_missed_cycles") {
-            setup.max_missed_cycles = cycles.whole(0..=1000)?;
-        }
+        setup.position_delay_cycles = table.whole_or(
+            "position_delay_cycles",
+            0..=MAX_POSITION_DELAY_CYCLES,
+            setup.position_delay_cycles,
+        )?;
+        setup.max_missed_cycles = table.whole_or("max_missed_cycles", 0..=1000, setup.max_missed_cycles)?;
     }
     // It must not bite on a gap that is meant to be ridden through.
     let least_ms = f64::from((setup.max_missed_cycles + 2) * cycle_us) / 1e3;

@@ -24,7 +24,7 @@ pub(super) fn gcode(top: &Table, joints: &[Joint], kind: Kind) -> Result<Gcode> 
         let name = joints[joint].name.to_ascii_uppercase();
         Some(if matches!(name.as_str(), "A" | "B" | "C") { &name } else { *role }.as_bytes()[0])
     });
-    let Some(table) = top.table("gcode", KEYS)? else { return Ok(Gcode { letters, ..Gcode::default() }) };
+    let table = top.table_or_empty("gcode", KEYS)?;
     let mut gcode = Gcode {
         letters,
         dialect: table.get("dialect").map(|name| name.choice(&Dialect::NAMES)).transpose()?,

@@ -84,7 +84,7 @@ pub(super) fn homing(joint: &Table, travel: &Travel) -> Result<Homing> {
     if let Some((key, value)) = KEYS[used..].iter().find_map(|key| Some((key, table.get(key)?))) {
         return Err(value.error(format!("this `method` has no use for `{key}`; remove it")));
     }
-    homing.order = table.get("order").map_or(Ok(homing.order), |order| order.whole(1..=99))?;
+    homing.order = table.whole_or("order", 1..=99, homing.order)?;
     homing.position = match homing.method {
         HomingMethod::InPlace => travel.home,
         _ => table

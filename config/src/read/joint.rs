@@ -6,8 +6,7 @@ use super::homing::{self, Travel};
 use super::kinematics::Kind;
 use super::{screw, world};
 use crate::defaults::{self, Demand, Gearing};
-use crate::table::Value;
-use crate::table::{COORDINATE, Result, Table};
+use crate::table::{COORDINATE, Result, Table, Value};
 use crate::{Actuator, Brake, Joint, Mechanics, Mode, Pid, ScrewError, VelocityPid};
 
 const POSITIVE: RangeInclusive<f64> = 1e-6..=1e15;
@@ -89,15 +88,10 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (M
         }
         None => defaults::actuator(defaults::gearing(rotary), demand, up),
     };
-    let mut pid = defaults::pid(&actuator, cycle_seconds);
-    if let Some(value) = table.get("pid") {
-        pid = gains(&value.table()?, &pid)?;
-    }
-    let mut simulation = defaults::simulation(&actuator.mechanics);
-    let simulated = table.table("simulation", &[MECHANICS_KEYS, world::JOINT_KEYS, screw::KEYS].concat())?;
-    if let Some(table) = &simulated {
-        simulation = mechanics(table, &simulation)?;
-    }
+    let pid = gains(&table.table_or_empty("pid", PID_KEYS)?, &defaults::pid(&actuator, cycle_seconds))?;
+    let simulated =
+        table.table_or_empty("simulation", &[MECHANICS_KEYS, world::JOINT_KEYS, screw::KEYS].concat())?;
+    let simulation = mechanics(&simulated, &defaults::simulation(&actuator.mechanics))?;
     let usual_error = defaults::max_following_error(&actuator, demand, cycle_seconds);
     let max_following_error = table.number_or("max_following_error", POSITIVE, usual_error)?;
 
@@ -105,10 +99,8 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (M
         Travel { min, max, home, max_velocity, units_per_turn: actuator.units_per_turn(), rotary, up };
     let homing = homing::homing(table, &travel)?;
     let gantry = homing::gantry(table, &travel, &homing)?;
-    let mut compensation = ScrewError::default();
-    if let Some(table) = table.table("compensation", screw::KEYS)? {
-        compensation = screw::screw_error(&table, &compensation)?;
-    }
+    let compensation =
+        screw::screw_error(&table.table_or_empty("compensation", screw::KEYS)?, &ScrewError::default())?;
     let search = homing.search_velocity;
     let stopping_seconds = search / max_acceleration + 2.0 * (search / max_jerk).sqrt();
     let design = world::Design {
@@ -119,7 +111,7 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (M
         compensation: &compensation,
         overrun: search * (stopping_seconds + 3.0 * cycle_seconds) + max_following_error,
     };
-    let world = world::joint(simulated.as_ref(), &design)?;
+    let world = world::joint(&simulated, &design)?;
     Ok(Joint {
         name,
         min,
@@ -224,15 +216,8 @@ fn actuator(table: &Table, made_up: Actuator, mode: Mode, demand: Demand, farthe
     }
     table.require("inertia", "that of rotor and load at the motor, in kg m²")?;
     let max_torque = table.require("max_torque", "the most that the motor may be asked for, in N m")?;
-    let unloaded = Mechanics {
-        inertia: 0.0,
-        max_torque: 0.0,
-        coulomb_friction: 0.0,
-        viscous_friction: 0.0,
-        gravity_torque: 0.0,
-        current_lag_seconds: defaults::CURRENT_LAG_SECONDS,
-    };
-    let actuator = Actuator { mechanics: mechanics(table, &unloaded)?, mechanics_are_given: true, ..made_up };
+    let actuator =
+        Actuator { mechanics: mechanics(table, &defaults::UNLOADED)?, mechanics_are_given: true, ..made_up };
     let needed = actuator.torque_needed(demand.velocity, demand.acceleration);
     if needed > actuator.mechanics.max_torque {
         return Err(max_torque.error(format!(
@@ -255,7 +240,6 @@ fn mechanics(table: &Table, usual: &Mechanics) -> Result<Mechanics> {
 }
 
 fn gains(table: &Table, usual: &Pid) -> Result<Pid> {
-    table.allow_only(PID_KEYS)?;
     Ok(Pid {
         proportional: table.number_or("proportional", NOT_NEGATIVE, usual.proportional)?,
         integral: table.number_or("integral", NOT_NEGATIVE, usual.integral)?,
@@ -269,9 +253,7 @@ fn gains(table: &Table, usual: &Pid) -> Result<Pid> {
 /// Reads the velocity gains from a table of their own, since those of torque mode would make this loop run wild.
 fn velocity_gains(joint: &Table, cycle_seconds: f64) -> Result<VelocityPid> {
     let keys = ["proportional", "integral", "derivative", "feed_forward", "lag_us"];
-    let Some(table) = joint.table("velocity_pid", &keys)? else {
-        return Ok(defaults::velocity_pid(defaults::VELOCITY_LAG_SECONDS, cycle_seconds));
-    };
+    let table = joint.table_or_empty("velocity_pid", &keys)?;
     let usual =
         defaults::velocity_pid(seconds(&table, "lag_us", defaults::VELOCITY_LAG_SECONDS)?, cycle_seconds);
     Ok(VelocityPid {

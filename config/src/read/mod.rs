@@ -51,63 +51,6 @@ const KEYS: &[&str] = &[
     "simulation",
 ];
 
-fn machine(text: &str, path: &Path) -> Result<Machine> {
-    let file = File { path, text };
-    let document = file.parse()?;
-    let top = Table::root(file, document.get_ref());
-    // A newer file has keys that we do not know, and its version is the real complaint.
-    top.check_version("machine file", FORMAT_VERSION)?;
-    top.allow_only(KEYS)?;
-
-    let name = match top.get("name") {
-        Some(name) => name.text()?.to_owned(),
-        None => path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
-    };
-    let cycle_us =
-        top.require("cycle_us", "the servo cycle, as in `cycle_us = 1000`")?.whole(100..=10_000)?;
-    let tolerance =
-        top.require("tolerance", "it in millimetres, as in `tolerance = 0.01`")?.number(1e-4..=100.0)?;
-    let angular_tolerance = top.number_or("angular_tolerance", 1e-4..=45.0, 0.05)?;
-
-    let layout = top.require("kinematics", "a [kinematics] table with its `type`")?.table()?;
-    let kind = Kind::read(&layout)?;
-    let joint_tables = top.require("joint", "a [[joint]] table for each joint")?.tables()?;
-    let drives = drives::outline(&top, cycle_us)?;
-    let mut joints = joint::all(&joint_tables, &layout, kind, (drives.mode, f64::from(cycle_us) * 1e-6))?;
-    let kinematics = kind.build(&layout, &joints)?;
-    let home_pose = kinematics::settle_home(&kinematics, &mut joints, &joint_tables)?;
-    homing::check_together(&joints, &joint_tables, matches!(kinematics, Kinematics::Hexapod(_)))?;
-
-    let (inputs, outputs) = equipment::signals(&top)?;
-    let spindle = equipment::spindle(&top)?;
-    let mut machine = Machine {
-        name,
-        cycle_us,
-        tolerance,
-        angular_tolerance,
-        gcode: gcode::gcode(&top, &joints, kind)?,
-        kinematics,
-        joints,
-        tools: tools(&top)?,
-        home_pose,
-        places: equipment::places(&top)?,
-        // Two seconds' worth: a busy computer stalls for long, and simulated drives do not mind.
-        realtime: Realtime { priority: 80, cpu: None, max_late_cycles: 2_000_000 / cycle_us },
-        drives,
-        spindle,
-        probe: equipment::probe(&top)?,
-        inputs,
-        outputs,
-        world: world::world(&top, &spindle)?,
-    };
-    drives::connect(&top, &joint_tables, &mut machine)?;
-    if machine.drives.are_real() {
-        machine.realtime.max_late_cycles = machine.drives.max_missed_cycles;
-    }
-    machine.realtime = realtime(&top, machine.realtime)?;
-    Ok(machine)
-}
-
 fn is_plain_name(name: &str) -> bool {
     !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-')
 }
@@ -138,19 +81,13 @@ fn tools(top: &Table) -> Result<Vec<Tool>> {
     Ok(tools)
 }
 
-fn realtime(top: &Table, mut realtime: Realtime) -> Result<Realtime> {
-    if let Some(table) = top.table("realtime", &["priority", "cpu", "max_late_cycles"])? {
-        if let Some(cycles) = table.get("max_late_cycles") {
-            realtime.max_late_cycles = cycles.whole(1..=1_000_000)?;
-        }
-        if let Some(priority) = table.get("priority") {
-            realtime.priority = priority.whole(2..=99)? as u8;
-        }
-        if let Some(cpu) = table.get("cpu") {
-            realtime.cpu = Some(cpu.whole(0..=1023)? as usize);
-        }
-    }
-    Ok(realtime)
+fn realtime(top: &Table, usual: Realtime) -> Result<Realtime> {
+    let table = top.table_or_empty("realtime", &["priority", "cpu", "max_late_cycles"])?;
+    Ok(Realtime {
+        max_late_cycles: table.whole_or("max_late_cycles", 1..=1_000_000, usual.max_late_cycles)?,
+        priority: table.whole_or("priority", 2..=99, usual.priority.into())? as u8,
+        cpu: table.get("cpu").map(|cpu| cpu.whole(0..=1023)).transpose()?.map(|cpu| cpu as usize),
+    })
 }
 
 impl Machine {
@@ -171,7 +108,60 @@ impl Machine {
 
     /// Reads and checks the text of a machine file. `origin` names it in errors.
     pub fn from_toml(text: &str, origin: &Path) -> Result<Self> {
-        machine(text, origin)
+        let file = File { path: origin, text };
+        let document = file.parse()?;
+        let top = Table::root(file, document.get_ref());
+        // A newer file has keys that we do not know, and its version is the real complaint.
+        top.check_version("machine file", FORMAT_VERSION)?;
+        top.allow_only(KEYS)?;
+
+        let name = match top.get("name") {
+            Some(name) => name.text()?.to_owned(),
+            None => origin.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+        };
+        let cycle_us =
+            top.require("cycle_us", "the servo cycle, as in `cycle_us = 1000`")?.whole(100..=10_000)?;
+        let tolerance =
+            top.require("tolerance", "it in millimetres, as in `tolerance = 0.01`")?.number(1e-4..=100.0)?;
+        let angular_tolerance = top.number_or("angular_tolerance", 1e-4..=45.0, 0.05)?;
+
+        let layout = top.require("kinematics", "a [kinematics] table with its `type`")?.table()?;
+        let kind = Kind::read(&layout)?;
+        let joint_tables = top.require("joint", "a [[joint]] table for each joint")?.tables()?;
+        let drives = drives::outline(&top, cycle_us)?;
+        let mut joints = joint::all(&joint_tables, &layout, kind, (drives.mode, f64::from(cycle_us) * 1e-6))?;
+        let kinematics = kind.build(&layout, &joints)?;
+        let home_pose = kinematics::settle_home(&kinematics, &mut joints, &joint_tables)?;
+        homing::check_together(&joints, &joint_tables, matches!(kinematics, Kinematics::Hexapod(_)))?;
+
+        let (inputs, outputs) = equipment::signals(&top)?;
+        let spindle = equipment::spindle(&top)?;
+        let mut machine = Machine {
+            name,
+            cycle_us,
+            tolerance,
+            angular_tolerance,
+            gcode: gcode::gcode(&top, &joints, kind)?,
+            kinematics,
+            joints,
+            tools: tools(&top)?,
+            home_pose,
+            places: equipment::places(&top)?,
+            // Two seconds' worth: a busy computer stalls for long, and simulated drives do not mind.
+            realtime: Realtime { priority: 80, cpu: None, max_late_cycles: 2_000_000 / cycle_us },
+            drives,
+            spindle,
+            probe: equipment::probe(&top)?,
+            inputs,
+            outputs,
+            world: world::world(&top, &spindle)?,
+        };
+        drives::connect(&top, &joint_tables, &mut machine)?;
+        if machine.drives.are_real() {
+            machine.realtime.max_late_cycles = machine.drives.max_missed_cycles;
+        }
+        machine.realtime = realtime(&top, machine.realtime)?;
+        Ok(machine)
     }
 
     /// A built-in machine: `mill`, `nutating`, `hexapod`, `rotary` or `trunnion`.

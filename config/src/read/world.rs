@@ -8,16 +8,6 @@ use crate::{Block, Bore, Gantry, Homing, HomingMethod, JointWorld, ScrewError, S
 pub(super) const JOINT_KEYS: &[&str] = &["start", "skew", "homing_position", "limit_switches"];
 
 pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
-    // A tap would prove nothing on a spindle that is a copy of its command.
-    let taps = spindle.tapping.is_some();
-    let mut world = World {
-        blocks: Vec::new(),
-        tools: Vec::new(),
-        probe_bounce_seconds: 0.0,
-        spindle_rpm_per_second: if taps { 1.25 * spindle.rpm_per_second } else { f64::INFINITY },
-        spindle_lag_seconds: if taps { 0.02 } else { 0.0 },
-        spindle_counts_per_turn: 4096,
-    };
     let keys = [
         "block",
         "tool",
@@ -26,19 +16,18 @@ pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
         "spindle_lag_ms",
         "spindle_counts_per_turn",
     ];
-    if let Some(table) = top.table("simulation", &keys)? {
-        world.blocks = table.each("block")?.iter().map(block).collect::<Result<_>>()?;
-        world.tools = super::tools(&table)?;
-        world.probe_bounce_seconds = table.number_or("probe_bounce_ms", 0.0..=1e3, 0.0)? / 1e3;
-        world.spindle_rpm_per_second =
-            table.number_or("spindle_rpm_per_second", 1.0..=1e9, world.spindle_rpm_per_second)?;
-        world.spindle_lag_seconds =
-            table.number_or("spindle_lag_ms", 0.0..=1e4, 1e3 * world.spindle_lag_seconds)? / 1e3;
-        if let Some(counts) = table.get("spindle_counts_per_turn") {
-            world.spindle_counts_per_turn = counts.whole(1..=u32::MAX)?;
-        }
-    }
-    Ok(world)
+    let table = top.table_or_empty("simulation", &keys)?;
+    // A tap would prove nothing on a spindle that is a copy of its command.
+    let (ramp, lag_ms) =
+        if spindle.tapping.is_some() { (1.25 * spindle.rpm_per_second, 20.0) } else { (f64::INFINITY, 0.0) };
+    Ok(World {
+        blocks: table.each("block")?.iter().map(block).collect::<Result<_>>()?,
+        tools: super::tools(&table)?,
+        probe_bounce_seconds: table.number_or("probe_bounce_ms", 0.0..=1e3, 0.0)? / 1e3,
+        spindle_rpm_per_second: table.number_or("spindle_rpm_per_second", 1.0..=1e9, ramp)?,
+        spindle_lag_seconds: table.number_or("spindle_lag_ms", 0.0..=1e4, lag_ms)? / 1e3,
+        spindle_counts_per_turn: table.whole_or("spindle_counts_per_turn", 1..=u32::MAX, 4096)?,
+    })
 }
 
 fn block(table: &Table) -> Result<Block> {
@@ -73,9 +62,8 @@ pub(super) struct Design<'a> {
     pub(super) overrun: f64,
 }
 
-pub(super) fn joint(table: Option<&Table>, design: &Design) -> Result<JointWorld> {
+pub(super) fn joint(table: &Table, design: &Design) -> Result<JointWorld> {
     let mut world = usual_joint(design);
-    let Some(table) = table else { return Ok(world) };
     world.start = table.number_or("start", COORDINATE, world.start)?;
     world.homing_position = table.number_or("homing_position", COORDINATE, world.homing_position)?;
     world.screw_error = screw_error(table, design.compensation)?;

@@ -5,13 +5,10 @@ use std::fs;
 use dmac_config::{BackEnd, Machine, Maps, Mode, Object, Profile, SignalKind, Startup, VelocityUnit};
 use dmac_text::Diagnostic;
 
+use crate::{assert_points_at, edited};
+
 const MILL: &str = include_str!("../../../examples/machines/ethercat-mill.toml");
 const PROFILE: &str = include_str!("../../../examples/machines/fixed-map-drive.toml");
-
-fn edited(text: &str, from: &str, to: &str) -> String {
-    assert!(text.contains(from), "{from}");
-    text.replacen(from, to, 1)
-}
 
 /// With `profile` saved beside it as `own.toml`.
 fn read(text: &str, profile: &str) -> Result<Machine, Diagnostic> {
@@ -22,13 +19,6 @@ fn read(text: &str, profile: &str) -> Result<Machine, Diagnostic> {
 
 fn with_own_profile() -> String {
     edited(MILL, "profile = \"cia402\"", "profile = \"own.toml\"")
-}
-
-#[track_caller]
-fn assert_points_at(error: &Diagnostic, text: &str, culprit: &str, advice: &str) {
-    let line = text.lines().nth(error.line().unwrap() as usize - 1).unwrap();
-    assert!(line.contains(culprit), "points at {line:?}: {error}");
-    assert!(error.message().contains(advice) && error.message().contains("; "), "{error}");
 }
 
 #[test]

@@ -5,6 +5,8 @@ use dmac_config::{Dialect, HomingMethod, MCode, Machine};
 use dmac_geometry::Vec3;
 use dmac_text::Diagnostic;
 
+use crate::{assert_points_at, edited};
+
 const MILL: &str = include_str!("../../presets/mill.toml");
 const NUTATING: &str = include_str!("../../presets/nutating.toml");
 const HEXAPOD: &str = include_str!("../../presets/hexapod.toml");
@@ -14,19 +16,11 @@ fn read(text: &str) -> Result<Machine, Diagnostic> {
     Machine::from_toml(text, Path::new("shop/router.toml"))
 }
 
-fn edited(text: &str, from: &str, to: &str) -> String {
-    assert!(text.contains(from), "{from}");
-    text.replacen(from, to, 1)
-}
-
 /// The error must name the file, point at a line that holds `culprit`, and give `advice`.
 #[track_caller]
 fn assert_refused(text: &str, culprit: &str, advice: &str) {
     let error = read(text).expect_err(culprit);
-    let line = text.lines().nth(error.line().unwrap() as usize - 1).unwrap();
-    assert!(line.contains(culprit), "points at {line:?}: {error}");
-    assert!(error.message().contains(advice), "{error}");
-    assert!(error.message().contains("; "), "no remedy: {error}");
+    assert_points_at(&error, text, culprit, advice);
     assert!(error.to_string().contains("shop/router.toml"), "{error}");
 }
 
