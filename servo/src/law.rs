@@ -1,9 +1,35 @@
-/// Where something should be at the start of this cycle. A control law gets it in radians of the motor.
+/// One coordinate at one moment. A control law gets that of the start of this cycle, in radians of the motor.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Motion {
     pub position: f64,
     pub velocity: f64,
     pub acceleration: f64,
+}
+
+impl Motion {
+    /// Gives the velocity after merely letting go of the acceleration `a`, which changes it by `a |a| / 2 J`.
+    pub fn coasted_velocity(self, jerk: f64) -> f64 {
+        self.velocity + self.acceleration * self.acceleration.abs() / (2.0 * jerk)
+    }
+
+    /// Gives the motion after `seconds` of steady `jerk`, or before if they are negative.
+    pub fn after(self, jerk: f64, seconds: f64) -> Self {
+        self.through(&[(jerk, seconds)], seconds)
+    }
+
+    /// Gives the motion after these stages of steady jerk, or after `seconds` if that is sooner.
+    pub fn through(self, stages: &[(f64, f64)], mut seconds: f64) -> Self {
+        let Self { position, mut velocity, mut acceleration } = self;
+        let mut way = 0.0;
+        for &(jerk, length) in stages {
+            let time = length.min(seconds);
+            way += time * (velocity + time * (acceleration / 2.0 + time * jerk / 6.0));
+            velocity += time * (acceleration + time * jerk / 2.0);
+            acceleration += time * jerk;
+            seconds -= time;
+        }
+        Self { position: position + way, velocity, acceleration }
+    }
 }
 
 impl std::ops::Add for Motion {

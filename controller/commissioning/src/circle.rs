@@ -3,15 +3,15 @@
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
+use dmac_config::Machine;
 use dmac_geometry::Vec3;
 use dmac_kinematics::{Joints, MAX_JOINTS};
-use dmac_motion::Pace;
+use dmac_motion::{Pace, Platform};
 
 use crate::course::{Course, pace, ramp_seconds};
 use crate::error::{Result, refuse};
 use crate::plan::Plan;
-use crate::platform::Platform;
-use crate::record::Record;
+use crate::record::{Record, Sample};
 use crate::room::{Room, unit};
 use crate::roundness::{Lap, Roundness};
 
@@ -48,7 +48,8 @@ pub struct Circle {
 #[derive(Debug)]
 enum Plane {
     Joints([usize; 2]),
-    Platform(Box<Platform>),
+    /// The X and Y of this hexapod's platform.
+    Platform(Box<Machine>),
 }
 
 impl Circle {
@@ -73,7 +74,7 @@ impl Circle {
         });
         let (points, laps) = path(room, centre, radius, speed, gentle);
 
-        let offsets: Vec<_> = points.iter().map(|point| plane.offsets(point)).collect();
+        let offsets = plane.offsets(room, &points)?;
         let course = |&joint: &usize| {
             let mut course = room.course();
             course.extend(offsets.iter().skip(1).map(|offsets| offsets[joint]));
@@ -136,8 +137,8 @@ impl Plane {
     fn choose(room: &Room, joints: Option<[usize; 2]>) -> Result<Self> {
         let machine = room.machine;
         match (joints, machine.kinematics.legs()) {
-            (None, Some(_)) => match Platform::find(machine, &room.standing)? {
-                Some(platform) => Ok(Self::Platform(Box::new(platform))),
+            (None, Some(_)) => match room.platform()? {
+                Some(_) => Ok(Self::Platform(Box::new(machine.clone()))),
                 None => refuse(
                     "without absolute encoders the bench cannot know where the platform is; \
                      name two legs, for a circle in their lengths",
@@ -154,15 +155,22 @@ impl Plane {
         }
     }
 
-    fn offsets(&self, &[x, y]: &[f64; 2]) -> Joints {
-        match self {
+    /// How far each joint is from where it stands, at each of the `points`.
+    fn offsets(&self, room: &Room, points: &[[f64; 2]]) -> Result<Vec<Joints>> {
+        Ok(match *self {
             Self::Joints([first, second]) => {
-                let mut offsets = Joints::default();
-                (offsets[*first], offsets[*second]) = (x, y);
-                offsets
+                let offsets = |&[x, y]: &[f64; 2]| {
+                    let mut offsets = Joints::default();
+                    (offsets[first], offsets[second]) = (x, y);
+                    offsets
+                };
+                points.iter().map(offsets).collect()
             }
-            Self::Platform(platform) => platform.growth(&Vec3::new(x, y, 0.0)),
-        }
+            Self::Platform(_) => {
+                let platform = room.platform()?.expect("`choose` has found it");
+                points.iter().map(|&[x, y]| platform.growth(&Vec3::new(x, y, 0.0))).collect()
+            }
+        })
     }
 
     /// Where the encoders put the point in each cycle.
@@ -172,21 +180,21 @@ impl Plane {
                 let [first, second] = pair.map(|joint| record.measured(joint));
                 Ok(first.into_iter().zip(second).map(<[f64; 2]>::from).collect())
             }
-            Self::Platform(platform) => {
-                let mut platform = platform.clone();
-                let mut follow = |legs| platform.follow(legs);
-                let points = follow(&record.origin).and_then(|origin| {
-                    record
-                        .samples
-                        .iter()
-                        .map(|sample| Some((follow(&sample.actual)? - origin).xy().into()))
-                        .collect()
-                });
-                points.map_or_else(
-                    || refuse("no pose of the platform has the measured legs; check their homing"),
-                    Ok,
-                )
-            }
+            Self::Platform(machine) => match shifts(machine, record) {
+                Some(points) => Ok(points),
+                None => refuse("no pose of the platform has the measured legs; check their homing"),
+            },
         }
     }
+}
+
+/// How far a hexapod's platform is from its start in each cycle, or `None` if it is lost on the way.
+fn shifts(machine: &Machine, record: &Record) -> Option<Vec<[f64; 2]>> {
+    let mut platform = Platform::find(machine, &record.origin)?.ok()?;
+    let origin = platform.pose(0.0).tip;
+    let follow = |sample: &Sample| {
+        platform = platform.with_legs(sample.actual)?;
+        Some((platform.pose(0.0).tip - origin).xy().into())
+    };
+    record.samples.iter().map(follow).collect()
 }

@@ -10,9 +10,9 @@ use dmac_drivers::{Drives, LinkFault, Outputs};
 use dmac_realtime::{Metronome, now_ns, servo_cpu};
 use hdrhistogram::Histogram;
 
+use crate::cycle::Stop;
 use crate::error::{Error, Result};
 use crate::pc::{self, Finding, Grade};
-use crate::pilot::Stop;
 use crate::servo_thread::ServoThread;
 
 /// The longest time that is measured. A longer one counts as this.

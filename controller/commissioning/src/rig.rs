@@ -6,9 +6,9 @@ use dmac_config::Machine;
 use dmac_drivers::Drives;
 use dmac_servo::Fault;
 
+use crate::cycle::{CycleLink, Mishap, Stop, TestCycle, TestRun};
 use crate::error::{Error, Result};
 use crate::pc::Finding;
-use crate::pilot::{Flight, Mishap, Pilot, Stop, Tower};
 use crate::plan::{Plan, Standing};
 use crate::record::{Record, Sample};
 use crate::room::Room;
@@ -25,31 +25,31 @@ pub struct Rig<'a> {
 /// The running servo cycles of a rig. Dropping them brakes, and switches the drives off.
 struct Cycles {
     clock: Option<Clock>,
-    tower: Tower,
+    link: CycleLink,
 }
 
 enum Clock {
-    Virtual(Box<Pilot>),
-    Real(ServoThread<Box<Pilot>>),
+    Virtual(Box<TestCycle>),
+    Real(ServoThread<Box<TestCycle>>),
 }
 
 impl<'a> Rig<'a> {
     /// Starts the servo cycle with the drives off. Simulated drives must have been started warm.
     pub fn start(machine: &'a Machine, drives: Box<dyn Drives>, stop: Stop) -> Result<Self> {
-        let (pilot, tower) = Pilot::new(machine, drives, stop);
-        let (mut pilot, cycle_us) = (Box::new(pilot), machine.cycle_us);
+        let (cycle, link) = TestCycle::new(machine, drives, stop);
+        let (mut cycle, cycle_us) = (Box::new(cycle), machine.cycle_us);
         let (clock, findings) = if machine.drives.are_real() {
             let (thread, findings) = ServoThread::spawn(machine, move || {
-                pilot.run_in_real_time(cycle_us);
-                pilot
+                cycle.run_in_real_time(cycle_us);
+                cycle
             })?;
             (Clock::Real(thread), findings)
         } else {
-            (Clock::Virtual(pilot), Vec::new())
+            (Clock::Virtual(cycle), Vec::new())
         };
-        let mut cycles = Cycles { clock: Some(clock), tower };
-        while cycles.tower.standing.is_empty() && cycles.go_on() {}
-        let Ok((standing, cleared)) = cycles.tower.standing.pop() else {
+        let mut cycles = Cycles { clock: Some(clock), link };
+        while cycles.link.standing.is_empty() && cycles.go_on() {}
+        let Ok((standing, cleared)) = cycles.link.standing.pop() else {
             return Err(explain(cycles.finish()?.mishap.unwrap_or(Mishap::Stopped), machine));
         };
         let cleared = cleared.map(|fault| format!("an earlier fault was reset: {}", fault.describe(machine)));
@@ -69,20 +69,20 @@ impl<'a> Rig<'a> {
 
     /// Enables the drives, moves them and disables them. `progress` hears how many cycles are done.
     pub fn run(mut self, plan: &Plan, mut progress: impl FnMut(usize)) -> Result<Record> {
-        let flight = Flight { plan: plan.clone(), samples: vec![Sample::default(); plan.cycles()] };
-        _ = self.cycles.tower.flight.push(flight);
+        let run = TestRun { plan: plan.clone(), samples: vec![Sample::default(); plan.cycles()] };
+        _ = self.cycles.link.run.push(run);
         while self.cycles.go_on() {
-            progress(self.cycles.tower.signals.cycles_done.load(Relaxed));
+            progress(self.cycles.link.signals.cycles_done.load(Relaxed));
         }
-        let pilot = self.cycles.finish()?;
-        let mut samples = pilot.flight.map_or_else(Vec::new, |flight| flight.samples);
-        samples.truncate(pilot.cycles_done);
+        let cycle = self.cycles.finish()?;
+        let mut samples = cycle.run.map_or_else(Vec::new, |run| run.samples);
+        samples.truncate(cycle.cycles_done);
         Ok(Record {
             plan: plan.clone(),
-            origin: pilot.origin,
+            origin: cycle.origin,
             samples,
-            missed_cycles: pilot.missed_cycles,
-            ending: pilot.mishap.map_or(Ok(()), |mishap| Err(explain(mishap, self.machine))),
+            missed_cycles: cycle.missed_cycles,
+            ending: cycle.mishap.map_or(Ok(()), |mishap| Err(explain(mishap, self.machine))),
         })
     }
 }
@@ -91,20 +91,20 @@ impl Cycles {
     /// Runs a virtual cycle, or waits a moment for the real ones. Gives `false` once they have ended.
     fn go_on(&mut self) -> bool {
         match &mut self.clock {
-            Some(Clock::Virtual(pilot)) => {
-                pilot.cycle(false);
-                !pilot.has_ended()
+            Some(Clock::Virtual(cycle)) => {
+                cycle.advance(false);
+                !cycle.has_ended()
             }
             Some(Clock::Real(thread)) => thread.is_still_busy(),
             None => false,
         }
     }
 
-    fn finish(&mut self) -> Result<Box<Pilot>> {
-        self.tower.signals.abandoned.store(true, Relaxed);
+    fn finish(&mut self) -> Result<Box<TestCycle>> {
+        self.link.signals.abandoned.store(true, Relaxed);
         while self.go_on() {}
         match self.clock.take().ok_or(Error::Stopped)? {
-            Clock::Virtual(pilot) => Ok(pilot),
+            Clock::Virtual(cycle) => Ok(cycle),
             Clock::Real(thread) => thread.join(),
         }
     }

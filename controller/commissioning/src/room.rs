@@ -1,17 +1,20 @@
 //! The room that a test has, and the check that every test passes before it may move anything.
 
 use dmac_config::{Joint, Machine};
+use dmac_motion::Platform;
 
 use crate::course::{Course, MOST_CYCLES};
 use crate::error::{Result, refuse};
 use crate::fence::Fence;
 use crate::plan::{Excursion, Plan, Standing, largest};
-use crate::platform::Platform;
 
 /// The share of the travel that a test takes if it has the choice, and the most that it may command. The rest
 /// is for the error of the loop.
 const USUAL_SHARE: f64 = 0.8;
 const GREATEST_SHARE: f64 = 0.9;
+
+/// A stride is short enough that the search for a hexapod's platform cannot end on another of its poses.
+const STRIDE_MM: f64 = 1.0;
 
 const LIMIT_KEYS: [&str; 3] = ["max_velocity", "max_acceleration", "max_jerk"];
 
@@ -33,6 +36,16 @@ impl Room<'_> {
 
     pub(crate) fn course(&self) -> Course {
         Course::new(self.machine.cycle_seconds())
+    }
+
+    /// Finds the platform from its legs. Gives `None` unless the machine is a homed hexapod.
+    pub(crate) fn platform(&self) -> Result<Option<Platform<'_>>> {
+        if self.standing.known.contains(&false) {
+            return Ok(None);
+        }
+        Platform::find(self.machine, &self.standing.position).transpose().or_else(|_| {
+            refuse("no pose of the platform has the legs that the encoders give; check their homing")
+        })
     }
 
     /// The offsets between which a test may choose to move a joint.
@@ -69,8 +82,8 @@ impl Room<'_> {
         let check = |(index, course): &(usize, Course)| self.check(*index, course, &fences[*index], remedy);
         let excursions = courses.iter().map(check).collect::<Result<_>>()?;
         let plan = Plan { courses, origin: self.standing.position, fences, excursions };
-        if let Some(platform) = Platform::find(self.machine, &self.standing)? {
-            platform.check(&plan, remedy)?;
+        if let Some(platform) = self.platform()? {
+            check_firmness(platform, &plan, remedy)?;
         }
         Ok(plan)
     }
@@ -127,6 +140,25 @@ impl Room<'_> {
         let [velocity, acceleration, _] = peaks;
         Ok(Excursion { joint: index, reach, velocity, acceleration, is_placed: self.standing.known[index] })
     }
+}
+
+/// Refuses a plan that comes nearer to a singular pose than a job may.
+fn check_firmness(mut platform: Platform, plan: &Plan, remedy: &str) -> Result<()> {
+    let mut checked = plan.origin;
+    for cycle in 0..plan.cycles() {
+        let legs = plan.set_point(&plan.origin, cycle).position;
+        if largest((0..legs.len()).map(|leg| legs[leg] - checked[leg])) < STRIDE_MM {
+            continue;
+        }
+        checked = legs;
+        let Some(next) = platform.with_legs(legs).filter(|next| next.margin() >= 0.0) else {
+            return refuse(format!(
+                "the platform would come too near a singular pose; move it towards home, or {remedy}"
+            ));
+        };
+        platform = next;
+    }
+    Ok(())
 }
 
 /// Gives the peak velocity, acceleration and jerk, with the joint at rest before and after.

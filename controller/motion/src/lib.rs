@@ -12,11 +12,12 @@ mod rail;
 mod route;
 mod tapping;
 
+pub use dmac_servo::Motion;
 pub use error::JogError;
 pub use homing::Homing;
 pub use jogger::Jogger;
-pub use platform::is_twisted;
-pub use profile::{Motion, Pace, Profile};
+pub use platform::{Platform, is_twisted};
+pub use profile::{Pace, Profile};
 pub use rail::Rail;
 pub use route::Route;
 pub use tapping::{TapEnding, Tapper, Thread};

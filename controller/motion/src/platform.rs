@@ -24,8 +24,9 @@ pub fn is_twisted(machine: &Machine, joints: &Joints) -> bool {
     })
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Platform<'a> {
+/// A hexapod's platform, where the lengths of its legs are known.
+#[derive(Clone, Copy, Debug)]
+pub struct Platform<'a> {
     hexapod: &'a Hexapod,
     rule: FirmnessRule,
     legs: Joints,
@@ -35,19 +36,19 @@ pub(crate) struct Platform<'a> {
 
 impl<'a> Platform<'a> {
     /// Finds the platform by following the legs from home. Gives `None` on a machine that is no hexapod.
-    pub(crate) fn find(machine: &'a Machine, legs: &Joints) -> Option<Result<Self, JogError>> {
+    pub fn find(machine: &'a Machine, legs: &Joints) -> Option<Result<Self, JogError>> {
         let hexapod = machine.kinematics.legs()?;
         let rule = FirmnessRule::new(&machine.kinematics, &machine.home_pose);
         let home = Self { hexapod, rule, legs: machine.home(), nose: machine.home_pose.into() };
         Some(home.towards(legs).try_fold(home, |_, next| next).ok_or(JogError::PlatformLost))
     }
 
-    pub(crate) fn pose(&self, tool_length: f64) -> Pose {
+    pub fn pose(&self, tool_length: f64) -> Pose {
         self.nose.pose.raised(-tool_length)
     }
 
     /// Gives the platform's margin of firmness, which is negative when it is too near a singular pose.
-    pub(crate) fn margin(&self) -> f64 {
+    pub fn margin(&self) -> f64 {
         self.rule.margin(self.hexapod.firmness(&self.nose))
     }
 
@@ -95,7 +96,13 @@ impl<'a> Platform<'a> {
         shifted
     }
 
-    fn with_legs(&self, legs: Joints) -> Option<Self> {
+    /// By how much each leg grows if the platform shifts without turning.
+    pub fn growth(&self, shift: &Vec3) -> Joints {
+        self.hexapod.struts(&self.nose).map(|strut| (strut + shift).norm() - strut.norm())
+    }
+
+    /// Gives the platform with these leg lengths, which must be near its own.
+    pub fn with_legs(&self, legs: Joints) -> Option<Self> {
         Some(Self { legs, nose: self.hexapod.forward(&legs, &self.nose)?, ..*self })
     }
 }

@@ -5,6 +5,8 @@
 //! then lie past the target, and in that one cycle bisection finds the moment. The set points are samples of
 //! a motion that keeps its limits at all times, so their differences keep them too.
 
+use dmac_servo::Motion;
+
 /// The shares of the limits that motion uses. The rest is for the rounding of positions, which differences magnify.
 const SPEED_SHARE: f64 = 1.0 - 1e-6;
 const EFFORT_SHARE: f64 = 0.998;
@@ -28,14 +30,6 @@ impl Pace {
             jerk: EFFORT_SHARE * self.jerk,
         }
     }
-}
-
-/// One coordinate at one moment.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Motion {
-    pub position: f64,
-    pub velocity: f64,
-    pub acceleration: f64,
 }
 
 /// Moves one coordinate to its target, and rests exactly there.
@@ -190,31 +184,5 @@ impl Ramp {
         let turns = velocity * jerk > 0.0;
         let turn = if turns { self.at((acceleration.abs() - root) / jerk.abs()).position } else { position };
         [position.min(turn).min(self.end.position), position.max(turn).max(self.end.position)]
-    }
-}
-
-impl Motion {
-    /// Gives the velocity after merely letting go of the acceleration `a`, which changes it by `a |a| / 2 J`.
-    pub(crate) fn coasted_velocity(self, jerk: f64) -> f64 {
-        self.velocity + self.acceleration * self.acceleration.abs() / (2.0 * jerk)
-    }
-
-    /// Gives the motion after `seconds` of steady `jerk`, or before if they are negative.
-    pub(crate) fn after(self, jerk: f64, seconds: f64) -> Self {
-        self.through(&[(jerk, seconds)], seconds)
-    }
-
-    /// Gives the motion after these stages of steady jerk, or after `seconds` if that is sooner.
-    fn through(self, stages: &[(f64, f64)], mut seconds: f64) -> Self {
-        let Self { position, mut velocity, mut acceleration } = self;
-        let mut way = 0.0;
-        for &(jerk, length) in stages {
-            let time = length.min(seconds);
-            way += time * (velocity + time * (acceleration / 2.0 + time * jerk / 6.0));
-            velocity += time * (acceleration + time * jerk / 2.0);
-            acceleration += time * jerk;
-            seconds -= time;
-        }
-        Self { position: position + way, velocity, acceleration }
     }
 }

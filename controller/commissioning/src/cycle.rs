@@ -39,23 +39,23 @@ pub(crate) enum Mishap {
 }
 
 /// A plan, and a place for the sample of each of its cycles.
-pub(crate) struct Flight {
+pub(crate) struct TestRun {
     pub(crate) plan: Plan,
     pub(crate) samples: Vec<Sample>,
 }
 
-/// What the pilot shares with the other thread. Neither guards any data, so each store pairs only with its own loads.
+/// What the servo cycle shares with the other thread. Neither guards any data, so each store pairs only with its own loads.
 #[derive(Default)]
 pub(crate) struct Signals {
     pub(crate) abandoned: AtomicBool,
     pub(crate) cycles_done: AtomicUsize,
 }
 
-/// The other thread's end of a pilot.
-pub(crate) struct Tower {
+/// The other thread's end of a test's servo cycle.
+pub(crate) struct CycleLink {
     /// Where the machine stands, and any fault that was found in force at the start and cleared.
     pub(crate) standing: Consumer<(Standing, Option<Fault>)>,
-    pub(crate) flight: Producer<Flight>,
+    pub(crate) run: Producer<TestRun>,
     pub(crate) signals: Arc<Signals>,
 }
 
@@ -73,13 +73,13 @@ enum Stage {
     Ended,
 }
 
-pub(crate) struct Pilot {
+pub(crate) struct TestCycle {
     drives: Box<dyn Drives>,
     servo: Servo,
     stop: Stop,
     signals: Arc<Signals>,
     standing: Producer<(Standing, Option<Fault>)>,
-    orders: Consumer<Flight>,
+    orders: Consumer<TestRun>,
 
     cycle_seconds: f64,
     max_acceleration: Joints,
@@ -95,27 +95,27 @@ pub(crate) struct Pilot {
     velocity: Joints,
     last_actual: Joints,
 
-    pub(crate) flight: Option<Flight>,
+    pub(crate) run: Option<TestRun>,
     pub(crate) origin: Joints,
     pub(crate) cycles_done: usize,
     pub(crate) missed_cycles: usize,
     pub(crate) mishap: Option<Mishap>,
 }
 
-impl Pilot {
-    /// Makes a pilot and the other thread's end of it. Simulated drives must have been started warm.
-    pub(crate) fn new(machine: &Machine, drives: Box<dyn Drives>, stop: Stop) -> (Self, Tower) {
+impl TestCycle {
+    /// Makes a servo cycle and the other thread's end of it. Simulated drives must have been started warm.
+    pub(crate) fn new(machine: &Machine, drives: Box<dyn Drives>, stop: Stop) -> (Self, CycleLink) {
         let mut servo = Servo::new(machine);
         if !machine.drives.are_real() {
             servo.assume_homed();
         }
-        let ((standing, heard), (flight, orders)) = (RingBuffer::new(1), RingBuffer::new(1));
-        let tower = Tower { standing: heard, flight, signals: Arc::default() };
-        let pilot = Self {
+        let ((standing, heard), (run, orders)) = (RingBuffer::new(1), RingBuffer::new(1));
+        let link = CycleLink { standing: heard, run, signals: Arc::default() };
+        let cycle = Self {
             drives,
             servo,
             stop,
-            signals: tower.signals.clone(),
+            signals: link.signals.clone(),
             standing,
             orders,
             cycle_seconds: machine.cycle_seconds(),
@@ -129,13 +129,13 @@ impl Pilot {
             set_point: SetPoint::default(),
             velocity: [0.0; MAX_JOINTS],
             last_actual: [0.0; MAX_JOINTS],
-            flight: None,
+            run: None,
             origin: [0.0; MAX_JOINTS],
             cycles_done: 0,
             missed_cycles: 0,
             mishap: None,
         };
-        (pilot, tower)
+        (cycle, link)
     }
 
     pub(crate) fn has_ended(&self) -> bool {
@@ -146,11 +146,11 @@ impl Pilot {
         let mut metronome = Metronome::start(cycle_us);
         while !self.has_ended() {
             let late = self.drives.wait(&mut metronome);
-            self.cycle(late);
+            self.advance(late);
         }
     }
 
-    pub(crate) fn cycle(&mut self, late: bool) {
+    pub(crate) fn advance(&mut self, late: bool) {
         let inputs = self.drives.read();
         self.late_in_a_row = if late { self.late_in_a_row.saturating_add(1) } else { 0 };
         if self.late_in_a_row > self.max_late_cycles && inputs.link_fault.is_none() && self.servo.is_enabled()
@@ -175,10 +175,10 @@ impl Pilot {
     }
 
     fn command(&mut self) {
-        match (self.stage, &self.flight) {
-            (Stage::Moving, Some(flight)) => {
+        match (self.stage, &self.run) {
+            (Stage::Moving, Some(run)) => {
                 let last = self.set_point.position;
-                self.set_point = flight.plan.set_point(&self.origin, self.cycles_done);
+                self.set_point = run.plan.set_point(&self.origin, self.cycles_done);
                 let step = |joint: usize| self.set_point.position[joint] - last[joint];
                 self.velocity = std::array::from_fn(|joint| step(joint) / self.cycle_seconds);
             }
@@ -200,7 +200,7 @@ impl Pilot {
     }
 
     fn record(&mut self, inputs: &Inputs, outputs: &Outputs) {
-        let Some(Flight { plan, samples }) = &mut self.flight else { return };
+        let Some(TestRun { plan, samples }) = &mut self.run else { return };
         let torque_of = |motor: usize| match outputs.drives.get(motor)? {
             DriveCommand::Torque { newton_metres } => Some(*newton_metres),
             _ => inputs.drives.get(motor)?.torque,
@@ -220,8 +220,8 @@ impl Pilot {
         let (last, now) = (self.last_actual, *self.servo.actual());
         self.last_actual = now;
         let is_driven = self.servo.fault().is_none() && !self.servo.is_parked();
-        let Some(flight) = self.flight.as_ref().filter(|_| is_driven) else { return };
-        let mut joints = flight.plan.fences.iter().zip(last.into_iter().zip(now));
+        let Some(run) = self.run.as_ref().filter(|_| is_driven) else { return };
+        let mut joints = run.plan.fences.iter().zip(last.into_iter().zip(now));
         if let Some(joint) = joints.position(|(fence, (last, now))| !fence.holds(last, now)) {
             self.mishap = Some(Mishap::Strayed(joint));
             // A loop that strays cannot be trusted to brake, so the drives must.
@@ -237,10 +237,10 @@ impl Pilot {
             Stage::Waking | Stage::Waiting | Stage::Enabling if stop => self.give_up(Mishap::Stopped),
             Stage::Waking => self.wake(inputs, seconds),
             _ if self.servo.fault().is_some() => Stage::Parking,
-            Stage::Waiting => self.take_off(),
+            Stage::Waiting => self.begin_run(),
             Stage::Enabling if self.servo.is_ready() => Stage::Moving,
             Stage::Enabling if seconds > MOST_SWITCHING_SECONDS => self.give_up(Mishap::NeverReady),
-            Stage::Moving if self.flight.as_ref().is_none_or(|it| self.cycles_done >= it.samples.len()) => {
+            Stage::Moving if self.run.as_ref().is_none_or(|it| self.cycles_done >= it.samples.len()) => {
                 Stage::Still
             }
             Stage::Moving if stop => {
@@ -279,14 +279,14 @@ impl Pilot {
         }
     }
 
-    fn take_off(&mut self) -> Stage {
-        let Ok(flight) = self.orders.pop() else { return Stage::Waiting };
-        let (origin, plan) = (*self.servo.actual(), &flight.plan);
+    fn begin_run(&mut self) -> Stage {
+        let Ok(run) = self.orders.pop() else { return Stage::Waiting };
+        let (origin, plan) = (*self.servo.actual(), &run.plan);
         let crept =
             plan.fences.iter().zip(origin.iter().zip(plan.origin)).position(|(fence, (now, then))| {
                 (now - then).abs() > CREEP_SHARE * (fence.bounds[1] - fence.bounds[0])
             });
-        self.flight = Some(flight);
+        self.run = Some(run);
         if let Some(joint) = crept {
             return self.give_up(Mishap::Crept(joint));
         }
@@ -319,21 +319,22 @@ mod tests {
         for stop_after in [usize::MAX, 900] {
             let asked = AtomicUsize::new(0);
             let stop = Box::new(move || asked.fetch_add(1, Relaxed) > stop_after);
-            let (mut pilot, mut tower) = Pilot::new(&machine, Box::new(SimulatedDrives::new(&machine)), stop);
-            let waking = allocation_counter::measure(|| (0..100).for_each(|_| pilot.cycle(false)));
+            let (mut cycle, mut link) =
+                TestCycle::new(&machine, Box::new(SimulatedDrives::new(&machine)), stop);
+            let waking = allocation_counter::measure(|| (0..100).for_each(|_| cycle.advance(false)));
 
-            let room = Room { machine: &machine, standing: tower.standing.pop().unwrap().0, travel: 10.0 };
+            let room = Room { machine: &machine, standing: link.standing.pop().unwrap().0, travel: 10.0 };
             let plan =
                 Circle::plan(&room, &CircleOptions { joints: None, radius: 5.0, feed: 2000.0 }).unwrap().plan;
-            _ = tower.flight.push(Flight { samples: vec![Sample::default(); plan.cycles()], plan });
+            _ = link.run.push(TestRun { samples: vec![Sample::default(); plan.cycles()], plan });
             let moving = allocation_counter::measure(|| {
-                while !pilot.has_ended() {
-                    pilot.cycle(false);
+                while !cycle.has_ended() {
+                    cycle.advance(false);
                 }
             });
             assert_eq!([waking, moving].map(|heap| (heap.count_total, heap.count_current)), [(0, 0); 2]);
-            assert_eq!(pilot.mishap, (stop_after == 900).then_some(Mishap::Stopped));
-            assert!(pilot.cycles_done > 700);
+            assert_eq!(cycle.mishap, (stop_after == 900).then_some(Mishap::Stopped));
+            assert!(cycle.cycles_done > 700);
         }
     }
 }
