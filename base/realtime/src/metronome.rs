@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use nix::errno::Errno;
-use nix::sys::time::TimeSpec;
 use nix::time::{ClockId, ClockNanosleepFlags, clock_gettime, clock_nanosleep};
 
 const CLOCK: ClockId = ClockId::CLOCK_MONOTONIC;
@@ -21,8 +20,7 @@ impl Metronome {
     /// Sleeps until the next cycle is due, and gives the number of beats that were missed before it.
     pub fn wait(&mut self) -> u64 {
         let missed = self.schedule(now_ns());
-        let due = TimeSpec::from_duration(Duration::from_nanos(self.due_ns));
-        while clock_nanosleep(CLOCK, ClockNanosleepFlags::TIMER_ABSTIME, &due) == Err(Errno::EINTR) {}
+        sleep_until(self.due_ns);
         missed
     }
 
@@ -52,6 +50,12 @@ impl Metronome {
 /// The monotonic clock.
 pub fn now_ns() -> u64 {
     clock_gettime(CLOCK).map_or(0, |time| Duration::from(time).as_nanos() as u64)
+}
+
+/// Sleeps until a time by [`now_ns`], whatever signals come meanwhile.
+pub fn sleep_until(time_ns: u64) {
+    let time = Duration::from_nanos(time_ns).into();
+    while clock_nanosleep(CLOCK, ClockNanosleepFlags::TIMER_ABSTIME, &time) == Err(Errno::EINTR) {}
 }
 
 #[cfg(test)]

@@ -132,11 +132,11 @@ impl Drives for EtherCatDrives {
         };
         session.read();
         let mut inputs = session.process.inputs;
-        if session.fault.is_none() && session.amnesiacs != 0 {
+        if session.fault.is_none() && session.maybe_restarted != 0 {
             // The fault lasts for this one cycle more, so that a reset cannot come before the news.
             inputs.link_fault = self.inputs.link_fault;
-            let amnesiacs = std::mem::take(&mut session.amnesiacs);
-            for axis in session.process.axes.iter().filter(|axis| amnesiacs >> axis.device & 1 != 0) {
+            let maybe_restarted = std::mem::take(&mut session.maybe_restarted);
+            for axis in session.process.axes.iter().filter(|axis| maybe_restarted >> axis.device & 1 != 0) {
                 inputs.drives.get_mut(axis.motor).into_iter().for_each(|drive| drive.encoder_lost = true);
             }
         }

@@ -8,9 +8,10 @@ use std::time::Duration;
 
 use dmac_config::{Bus, Machine};
 use dmac_drivers::{BusFault, Inputs, LinkFault};
+use dmac_realtime::sleep_until;
 use rtrb::{Producer, RingBuffer};
 
-use crate::cycle::{Line, Session, sleep_until};
+use crate::cycle::{Line, Session};
 use crate::drives::EtherCatDrives;
 use crate::failure::Failure;
 use crate::port::Claim;

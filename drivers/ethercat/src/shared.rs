@@ -7,16 +7,16 @@ use dmac_config::MOST_DEVICES;
 
 use crate::cycle::Session;
 
-type Berth = AtomicCell<Option<Box<Session>>>;
+type SessionCell = AtomicCell<Option<Box<Session>>>;
 
-const _: () = assert!(Berth::is_lock_free());
+const _: () = assert!(SessionCell::is_lock_free());
 
 #[derive(Default)]
 pub(crate) struct Shared {
     /// A sound bus lies here between the keeper's cycles, for the servo thread to take.
-    pub(crate) offered: Berth,
+    pub(crate) offered: SessionCell,
     /// The bus comes back here once its drives have stopped after a fault, and at the end.
-    pub(crate) returned: Berth,
+    pub(crate) returned: SessionCell,
     /// The bus is on offer, though the keeper may have it for a cycle. It is cleared after the news of a fault.
     pub(crate) is_sound: AtomicBool,
     pub(crate) closing: AtomicBool,

@@ -3,13 +3,9 @@
 //! Drives latch their inputs and take their outputs at SYNC0. One frame for both would carry outputs worked
 //! out from inputs a cycle older. So one frame fetches the inputs, and another takes the outputs at once.
 
-use std::time::Duration;
-
 use dmac_config::Bus;
 use dmac_drivers::{BusFault, LinkFault};
 use dmac_realtime::now_ns;
-use nix::errno::Errno;
-use nix::time::{ClockId, ClockNanosleepFlags, clock_nanosleep};
 
 use super::clock::BusClock;
 use super::frame::{Frame, Request, Slot};
@@ -37,7 +33,7 @@ fn passing(fault: BusFault) -> Miss {
 }
 
 /// A frame, and its way round the bus.
-struct Errand {
+struct RoundTrip {
     frame: Frame,
     /// The slots of the reference clock's time, the process data, and for the inputs a count and each device's status.
     slots: Vec<Slot>,
@@ -55,8 +51,8 @@ pub(crate) struct Line {
     lead_ns: u64,
     /// The bus's time at the SYNC0 that ends this cycle.
     sync_ns: u64,
-    fetching: Errand,
-    delivering: Errand,
+    fetching: RoundTrip,
+    delivering: RoundTrip,
     number: u8,
     reply: [u8; MOST_FRAME_BYTES],
     /// Each device's status, or `None` if it did not answer the last `fetch`.
@@ -81,12 +77,12 @@ impl Line {
         ];
         fetch.extend((0..bus.devices.len() as u8).map(|device| (status(device), AlStatus::BYTES)));
         let deliver = [time, (Request::WriteOutputs { address: input_bytes as u32 }, output_bytes)];
-        let errand = |requests: &[(Request, usize)], way: usize| {
+        let trip = |requests: &[(Request, usize)], way: usize| {
             let (frame, slots) = Frame::new(requests);
             let expected = layout.sizes().filter(|size| size[way] > 0).count() as u16;
-            Errand { frame, slots, expected, sent_ns: 0, left: false }
+            RoundTrip { frame, slots, expected, sent_ns: 0, left: false }
         };
-        let (fetching, delivering) = (errand(&fetch, 0), errand(&deliver, 1));
+        let (fetching, delivering) = (trip(&fetch, 0), trip(&deliver, 1));
         if fetching.frame.bytes().len().max(delivering.frame.bytes().len()) > MOST_FRAME_BYTES {
             let message = "the process data do not fit in one frame; map fewer objects in the profiles";
             return Err(Failure::told(BusFault::Unfit { device: 0 }, message.into()));
@@ -157,20 +153,20 @@ impl Line {
         let prompt = self.fetching.await_reply(&self.port, &mut self.reply, resend_ns, give_up_ns);
         let prompt = prompt.ok_or_else(|| self.silence(&self.fetching))?;
 
-        let (errand, reply) = (&self.fetching, &self.reply);
-        for (status, slot) in self.statuses.iter_mut().zip(errand.slots.iter().skip(3)) {
+        let (trip, reply) = (&self.fetching, &self.reply);
+        for (status, slot) in self.statuses.iter_mut().zip(trip.slots.iter().skip(3)) {
             let bytes = slot.data(reply).first_chunk().filter(|_| slot.working_counter(reply) == 1);
             *status = bytes.map(|&bytes| AlStatus::from_bytes(bytes));
         }
         let reference_answers = self.reference.is_none_or(|device| self.status_of(device.into()).is_some());
-        let passed_ns = self.passed_ns(errand);
+        let passed_ns = self.passed_ns(trip);
         if prompt && reference_answers {
-            self.clock.observe(errand.sent_ns, passed_ns);
+            self.clock.observe(trip.sent_ns, passed_ns);
         }
-        if let Some(fault) = diagnose(errand.slot(2).working_counter(reply), &self.statuses) {
+        if let Some(fault) = diagnose(trip.slot(2).working_counter(reply), &self.statuses) {
             return Err(Miss::Lasting(fault));
         }
-        self.judge(errand, passed_ns)
+        self.judge(trip, passed_ns)
     }
 
     /// All inputs, if the last `fetch` brought valid ones from this device.
@@ -207,36 +203,36 @@ impl Line {
     }
 
     /// The bus's time when the frame whose reply is in hand passed the reference clock.
-    fn passed_ns(&self, errand: &Errand) -> u64 {
-        match errand.slot(0).data(&self.reply).first_chunk() {
-            Some(&stamp) => self.clock.widen(u32::from_le_bytes(stamp), errand.sent_ns),
-            None => errand.sent_ns,
+    fn passed_ns(&self, trip: &RoundTrip) -> u64 {
+        match trip.slot(0).data(&self.reply).first_chunk() {
+            Some(&stamp) => self.clock.widen(u32::from_le_bytes(stamp), trip.sent_ns),
+            None => trip.sent_ns,
         }
     }
 
-    fn judge(&self, errand: &Errand, passed_ns: u64) -> Result<(), Miss> {
-        let (found, expected) = (errand.slot(1).working_counter(&self.reply), errand.expected);
+    fn judge(&self, trip: &RoundTrip, passed_ns: u64) -> Result<(), Miss> {
+        let (found, expected) = (trip.slot(1).working_counter(&self.reply), trip.expected);
         if found != expected {
             Err(passing(BusFault::WorkingCounter { found, expected }))
         } else if (self.sync_ns.saturating_sub(self.period_ns)..self.last_moment_ns()).contains(&passed_ns) {
             Ok(())
         } else {
-            Err(self.blame(errand, BusFault::OutOfStep))
+            Err(self.blame(trip, BusFault::OutOfStep))
         }
     }
 
-    fn silence(&self, errand: &Errand) -> Miss {
-        if errand.left { self.blame(errand, BusFault::Silent) } else { passing(BusFault::LinkDown) }
+    fn silence(&self, trip: &RoundTrip) -> Miss {
+        if trip.left { self.blame(trip, BusFault::Silent) } else { passing(BusFault::LinkDown) }
     }
 
     /// Blames a miss on `fault`, unless we sent the frame too late to give it any time.
-    fn blame(&self, errand: &Errand, fault: BusFault) -> Miss {
-        let sent_late = errand.sent_ns > self.due_ns() + self.of_lead(1.0 - 2.0 * GUARD);
+    fn blame(&self, trip: &RoundTrip, fault: BusFault) -> Miss {
+        let sent_late = trip.sent_ns > self.due_ns() + self.of_lead(1.0 - 2.0 * GUARD);
         if sent_late { Miss::Passing(LinkFault::Late) } else { passing(fault) }
     }
 }
 
-impl Errand {
+impl RoundTrip {
     fn slot(&self, index: usize) -> Slot {
         self.slots.get(index).copied().unwrap_or_default()
     }
@@ -282,11 +278,6 @@ fn diagnose(found: u16, statuses: &[Option<AlStatus>]) -> Option<BusFault> {
             Some(BusFault::LeftOp { device, state, code })
         })
     }
-}
-
-pub(crate) fn sleep_until(host_ns: u64) {
-    let (time, flags) = (Duration::from_nanos(host_ns).into(), ClockNanosleepFlags::TIMER_ABSTIME);
-    while clock_nanosleep(ClockId::CLOCK_MONOTONIC, flags, &time) == Err(Errno::EINTR) {}
 }
 
 #[cfg(test)]

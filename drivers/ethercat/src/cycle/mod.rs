@@ -6,8 +6,9 @@ mod line;
 
 pub(crate) use clock::BusClock;
 use dmac_drivers::{BusFault, DriveState, LinkFault, Outputs};
+use dmac_realtime::sleep_until;
+pub(crate) use line::Line;
 use line::Miss;
-pub(crate) use line::{Line, sleep_until};
 
 use crate::cia402::Axis;
 use crate::process::Process;
@@ -22,7 +23,7 @@ pub(crate) struct Session {
     /// The fault in force. While it is set, only quick stops go out.
     pub(crate) fault: Option<LinkFault>,
     /// One bit for each device that may have lost its power, until the servo has been told.
-    pub(crate) amnesiacs: u32,
+    pub(crate) maybe_restarted: u32,
     max_missed: u32,
     missed_in_a_row: u32,
     beat: Beat,
@@ -47,7 +48,7 @@ impl Session {
             line,
             process,
             fault: None,
-            amnesiacs: 0,
+            maybe_restarted: 0,
             max_missed,
             missed_in_a_row: 0,
             beat,
@@ -96,7 +97,7 @@ impl Session {
             self.process.read(self.line.inputs());
         } else if matches!(fetched, Err(Miss::Lasting(_))) {
             self.process.read_drives(|device| self.line.inputs_of(device));
-            self.amnesiacs |= self.line.restarted();
+            self.maybe_restarted |= self.line.restarted();
         }
         (self.process.inputs.stale, self.process.inputs.link_fault) = (!is_fresh, self.fault);
     }

@@ -43,7 +43,7 @@ pub(crate) struct Memory {
     /// Each device's identity. It is empty until the bus has been in OP.
     identities: Vec<Identity>,
     /// One bit for each device that is not proven to have kept its power since the bus was last in OP.
-    amnesiacs: u32,
+    maybe_restarted: u32,
     /// We have sent the devices to INIT since the bus was last in OP.
     was_reset: bool,
 }
@@ -85,8 +85,9 @@ pub(crate) fn start(
     let findings = configure(service, &group, machine, bus, memory)?;
     let devices = map_process_data(service, group, bus)?;
     session.process.restart(bus, &findings);
-    session.amnesiacs |= std::mem::take(&mut memory.amnesiacs);
-    for axis in session.process.axes.iter_mut().filter(|axis| session.amnesiacs >> axis.device & 1 != 0) {
+    session.maybe_restarted |= std::mem::take(&mut memory.maybe_restarted);
+    for axis in session.process.axes.iter_mut().filter(|axis| session.maybe_restarted >> axis.device & 1 != 0)
+    {
         axis.forget_position();
     }
 
@@ -138,7 +139,7 @@ fn configure(
         let ticks = watchdog::ticks(machine, bus, place);
         // It has its address by now, so a restart after this look fails all that follows.
         if !memory.identities.is_empty() && !watchdog::is_set(service, place, ticks)? {
-            memory.amnesiacs |= 1 << place;
+            memory.maybe_restarted |= 1 << place;
         }
         if !profile.outputs.is_empty() {
             watchdog::set(service, place, ticks)?;

@@ -34,7 +34,7 @@ pub(super) fn count(service: &Service, bus: &Bus, memory: &mut Memory) -> Result
             // Like drives without serial numbers differ in nothing else.
             return Err(BusFault::Moved { device }.into());
         } else if address != esc::station(device) || has_restarted {
-            memory.amnesiacs |= 1 << device;
+            memory.maybe_restarted |= 1 << device;
         }
     }
     memory.was_reset = true;
