@@ -9,6 +9,8 @@ use dmac_kinematics::Joints;
 use dmac_planner::{Checked, Checker, Follower, Planner, Tick};
 use dmac_protocol::{Command, Entry, Feed, Move, Source};
 
+use crate::judge::assert_machined;
+
 pub(crate) fn preset(name: &str) -> Machine {
     Machine::preset(name).unwrap()
 }
@@ -42,6 +44,10 @@ pub(crate) fn entry(command: &Command, line: usize) -> Entry {
     Entry { source: Source::Line(line as u32), command: command.clone() }
 }
 
+pub(crate) fn checker_at_home(machine: &Machine) -> Checker {
+    Checker::new(machine, &machine.home(), 0.0)
+}
+
 pub(crate) struct Bench {
     pub(crate) machine: Machine,
     pub(crate) planner: Planner,
@@ -58,7 +64,7 @@ impl Bench {
         Self {
             machine: machine.clone(),
             planner,
-            checker: Checker::new(machine, &machine.home(), 0.0),
+            checker: checker_at_home(machine),
             ticks: vec![follower.advance()],
             follower,
             queue: VecDeque::new(),
@@ -66,11 +72,24 @@ impl Bench {
         }
     }
 
-    /// Runs a whole job.
-    pub(crate) fn ran(machine: &Machine, job: &[Command]) -> Self {
+    /// Has the job in its queue, and has yet to run.
+    pub(crate) fn sent(machine: &Machine, job: &[Command]) -> Self {
         let mut bench = Self::new(machine);
         bench.send(job);
+        bench
+    }
+
+    /// Runs a whole job.
+    pub(crate) fn ran(machine: &Machine, job: &[Command]) -> Self {
+        let mut bench = Self::sent(machine, job);
         bench.finish();
+        bench
+    }
+
+    /// Runs a whole job, and judges the run.
+    pub(crate) fn machined(machine: &Machine, job: &[Command]) -> Self {
+        let bench = Self::ran(machine, job);
+        assert_machined(&bench, job);
         bench
     }
 

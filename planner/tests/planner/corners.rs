@@ -5,8 +5,8 @@ use dmac_geometry::Vec3;
 use dmac_protocol::{Command, PathMode};
 
 use crate::bench::{Bench, RAPID, arc, line, preset, tilted_line};
-use crate::judge::{assert_machined, poses};
-use crate::random::for_seeds;
+use crate::dice::for_seeds;
+use crate::judge::poses;
 use crate::random_jobs::machined_with_interruptions;
 use crate::swing::MOST_SWING_MM;
 
@@ -19,8 +19,7 @@ fn tips(bench: &Bench) -> Vec<Vec3> {
 }
 
 fn machined(machine: &Machine, job: &[Command]) -> Bench {
-    let bench = Bench::ran(machine, job);
-    assert_machined(&bench, job);
+    let bench = Bench::machined(machine, job);
     assert_eq!(bench.planner.stats().fallbacks, 0);
     bench
 }
@@ -139,11 +138,11 @@ fn a_corner_in_the_tool_axis_keeps_the_tip_on_its_line() {
 #[test]
 fn random_jobs_under_wide_tolerances_stay_inside() {
     for_seeds(30, |dice| {
-        let name = ["mill", "mill", "mill", "rotary", "nutating", "trunnion", "hexapod"][dice.below(7)];
+        let name = dice.pick(&["mill", "mill", "mill", "rotary", "nutating", "trunnion", "hexapod"]);
         let mut machine = if dice.chance(0.5) { preset(name) } else { dice.machine(name) };
         machine.tolerance = dice.scale(0.02, 5.0);
         let job = dice.job(&machine, 12);
-        assert_machined(&Bench::ran(&machine, &job), &job);
+        Bench::machined(&machine, &job);
     });
 }
 

@@ -1,12 +1,11 @@
 //! The tool axis, the table's pole and tool lengths.
 
 use dmac_geometry::{Vec3, angle_between};
-use dmac_planner::Checker;
 use dmac_protocol::Command;
 
-use crate::bench::{Bench, RAPID, entry, line, preset, tilted_line};
-use crate::judge::{assert_machined, assert_within_limits, poses};
-use crate::random::for_seeds;
+use crate::bench::{Bench, RAPID, checker_at_home, entry, line, preset, tilted_line};
+use crate::dice::for_seeds;
+use crate::judge::{assert_within_limits, poses};
 
 #[test]
 fn the_table_passes_near_and_through_its_pole() {
@@ -16,8 +15,7 @@ fn the_table_passes_near_and_through_its_pole() {
             tilted_line([-10.0, 0.0, 0.0], [-0.2, lean, 1.0], RAPID),
             tilted_line([10.0, 0.0, 0.0], [0.2, lean, 1.0], 3000.0),
         ];
-        let bench = Bench::ran(&preset("nutating"), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&preset("nutating"), &job);
         // C needs 1.2 s for each of two half turns, and each of three stretches of tilt takes under 0.45 s.
         assert!(bench.seconds() < 3.75, "{} s at {degrees} degrees", bench.seconds());
     }
@@ -29,8 +27,7 @@ fn a_trunnion_swings_through_its_pole_without_turning_c() {
         tilted_line([0.0, -10.0, 0.0], [0.0, -0.5, 1.0], RAPID),
         tilted_line([0.0, 10.0, 0.0], [0.0, 1.0, 1.0], 3000.0),
     ];
-    let bench = Bench::ran(&preset("trunnion"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("trunnion"), &job);
     let positions = bench.positions();
     assert!(positions.iter().all(|joints| joints[4].abs() < 1e-6));
     assert!(positions.iter().any(|joints| joints[3] < -26.0));
@@ -45,7 +42,7 @@ fn a_trunnion_passes_near_its_pole() {
             tilted_line([-10.0, 0.0, 0.0], [-0.2, lean, 1.0], RAPID),
             tilted_line([10.0, 0.0, 0.0], [0.2, lean, 1.0], 3000.0),
         ];
-        assert_machined(&Bench::ran(&preset("trunnion"), &job), &job);
+        Bench::machined(&preset("trunnion"), &job);
     }
 }
 
@@ -54,8 +51,7 @@ fn a_vertical_tool_leaves_c_alone_whatever_the_rounding() {
     let noisy = |step: i32| [1e-6 * f64::from(step % 3 - 1), 1e-6 * f64::from(step % 2), 1.0];
     let job: Vec<_> =
         (1..20).map(|step| tilted_line([f64::from(step), 0.0, 0.0], noisy(step), 3000.0)).collect();
-    let bench = Bench::ran(&preset("nutating"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("nutating"), &job);
     assert!(bench.positions().iter().all(|joints| joints[3] == 0.0 && joints[4] == 0.0));
 }
 
@@ -66,7 +62,7 @@ fn a_tiny_move_with_a_large_turn_keeps_the_limits() {
             tilted_line([1e-4, 0.0, 0.0], [0.4, 0.2, 1.0], 6000.0),
             tilted_line([1e-4, 0.0, 0.0], [0.0, 0.4, 1.0], 10.0),
         ];
-        assert_machined(&Bench::ran(&preset(name), &job), &job);
+        Bench::machined(&preset(name), &job);
     }
 }
 
@@ -110,7 +106,7 @@ fn the_tool_may_return_upright_where_that_is_the_end_of_b() {
         let lean = [dice.between(-size, size), dice.between(-size, size), 1.0];
         let beyond = if dice.chance(0.5) { [0.0, 0.0, 1.0] } else { [-lean[0], -lean[1], 1.0] };
         let machine = preset("nutating");
-        let mut checker = Checker::new(&machine, &machine.home(), 0.0);
+        let mut checker = checker_at_home(&machine);
         for axis in [lean, beyond] {
             checker
                 .check(entry(&tilted_line([dice.between(-30.0, 30.0), 0.0, 0.0], axis, 3000.0), 1))
@@ -133,8 +129,7 @@ fn five_axis_points_run_as_fast_as_the_curve_that_they_lie_on() {
             )
         };
         let job: Vec<_> = (0..=records).map(record).collect();
-        let bench = Bench::ran(&preset("nutating"), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&preset("nutating"), &job);
         bench.seconds()
     };
     assert!(seconds(130) < 1.03 * seconds(3000));

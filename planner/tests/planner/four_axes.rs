@@ -3,11 +3,9 @@
 use dmac_config::Machine;
 use dmac_geometry::{Arc, AxisMotion, Shape, Vec3};
 use dmac_kinematics::{Kinematics, Rotary};
-use dmac_planner::Checker;
 use dmac_protocol::Command;
 
-use crate::bench::{Bench, RAPID, cut, entry, preset, tilted_line};
-use crate::judge::assert_machined;
+use crate::bench::{Bench, RAPID, checker_at_home, cut, entry, preset, tilted_line};
 
 /// Quarter turns of a thread of 8 mm pitch on the bar of radius 30 whose top is the origin.
 fn thread(quarters: u32) -> Vec<Command> {
@@ -21,15 +19,14 @@ fn thread(quarters: u32) -> Vec<Command> {
 }
 
 fn refusal(machine: &Machine, job: &[Command]) -> String {
-    let mut checker = Checker::new(machine, &machine.home(), 0.0);
+    let mut checker = checker_at_home(machine);
     job.iter().find_map(|command| checker.check(entry(command, 1)).err()).unwrap().to_string()
 }
 
 #[test]
 fn a_thread_turns_a_steadily_for_many_turns_and_leaves_y_and_z_still() {
     let job = thread(20);
-    let bench = Bench::ran(&preset("rotary"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("rotary"), &job);
     let positions = bench.positions();
     assert!(positions.windows(2).all(|two| two[1][3] >= two[0][3] - 1e-9));
     assert!(positions.iter().all(|joints| joints[1].hypot(joints[2]) < 0.01));
@@ -63,8 +60,7 @@ fn a_leaning_joint_follows_its_cone_in_small_steps_but_cannot_cut_across_it() {
         tilted_line([0.1 * f64::from(degrees), 0.0, 0.0], axis, 3000.0)
     };
     let job: Vec<_> = (1..=30).map(|count| step(3 * count)).collect();
-    let bench = Bench::ran(&machine, &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&machine, &job);
     assert!((bench.positions().last().unwrap()[3] - 90.0).abs() < 1e-9);
     assert!(refusal(&machine, &[step(90)]).contains("all along the move"));
 }

@@ -3,12 +3,11 @@
 use dmac_config::Machine;
 use dmac_geometry::{Arc, AxisMotion, Shape, Vec3};
 use dmac_kinematics::Angles;
-use dmac_planner::Checker;
 use dmac_protocol::{Command, Frame, JointMove, PathMode, Source};
 
-use crate::bench::{Bench, RAPID, cut, entry, line, preset, tilted_line};
+use crate::bench::{Bench, RAPID, checker_at_home, cut, entry, line, preset, tilted_line};
+use crate::dice::{Dice, for_seeds};
 use crate::judge::{assert_machined, poses};
-use crate::random::{Dice, for_seeds};
 use crate::random_jobs::machined_with_interruptions;
 
 const TABLES: [&str; 3] = ["rotary", "trunnion", "nutating"];
@@ -40,8 +39,7 @@ fn a_move_takes_its_time_and_turns_evenly() {
         let machine = preset(name);
         let to = angles(&machine, [40.0, -70.0]);
         let job = [turn(frame, [30.0, 10.0, -5.0], [[0.0; 2], to], Some(4.0))];
-        let bench = Bench::ran(&machine, &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&machine, &job);
         assert_ends_at(&bench, to);
         assert!((4.0..4.15).contains(&bench.seconds()), "{name}, {frame:?}: {} s", bench.seconds());
         for two in bench.positions().windows(2).filter(|two| (2.0..38.0).contains(&two[0][3])) {
@@ -62,8 +60,7 @@ fn whole_turns_about_a_tip_that_stands_are_all_made() {
                 turn(Frame::Table, tip, [[0.0; 2], to], seconds),
                 turn(Frame::Table, tip, [to, [0.0; 2]], seconds),
             ];
-            let bench = Bench::ran(&machine, &job);
-            assert_machined(&bench, &job);
+            let bench = Bench::machined(&machine, &job);
             assert_ends_at(&bench, [0.0; 2]);
             let furthest = bench.positions().iter().map(|joints| joints[joint]).fold(0.0, f64::max);
             assert!((furthest - 1080.0).abs() <= machine.angular_tolerance, "{name}: {furthest}");
@@ -89,8 +86,7 @@ fn a_trunnion_tilts_through_its_pole_with_c_as_it_was_told() {
             turn(frame, [10.0, 0.0, 0.0], [[0.0; 2], [-20.0, 30.0]], None),
             turn(frame, [10.0, 20.0, 0.0], [[-20.0, 30.0], [20.0, 50.0]], Some(1.0)),
         ];
-        let bench = Bench::ran(&preset("trunnion"), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&preset("trunnion"), &job);
         assert!(seconds_in(&bench, 2) < 1.15);
         for tick in bench.ticks.iter().filter(|tick| tick.source == Source::Line(2)).skip(100) {
             assert!((tick.position[4] - 40.0 - 0.5 * tick.position[3]).abs() < 0.05, "{tick:?}");
@@ -111,8 +107,7 @@ fn many_short_blocks_blend_without_a_stop() {
         };
         let block = |block| turn(frame, at(block).0, [at(block - 1).1, at(block).1], Some(0.005));
         let job: Vec<_> = (1..=800).map(block).collect();
-        let bench = Bench::ran(&machine, &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&machine, &job);
         assert!((4.0..4.25).contains(&bench.seconds()), "{name}, {frame:?}: {} s", bench.seconds());
         assert_eq!(bench.ticks.windows(2).filter(|two| two[0].at_rest != two[1].at_rest).count(), 2);
     }
@@ -134,8 +129,7 @@ fn a_plain_move_keeps_the_angles_that_were_named() {
             line([5.0, 10.0, 0.0], 3000.0),
             turn(Frame::Slides, [0.0; 3], [to, [0.0; 2]], None),
         ];
-        let bench = Bench::ran(&preset(name), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&preset(name), &job);
         for tick in bench.ticks.iter().filter(|tick| tick.source == Source::Line(2)) {
             assert!((tick.position[3] - to[0]).hypot(tick.position[4] - to[1]) < 0.5, "{name}: {tick:?}");
         }
@@ -167,8 +161,7 @@ fn an_override_scales_its_time_and_a_hold_stops_on_its_path() {
             bench.finish();
             assert!((0.0..0.2).contains(&(bench.seconds() - 2.0 / share)), "{name}: {} s", bench.seconds());
         }
-        let mut bench = Bench::new(&machine);
-        bench.send(&job);
+        let mut bench = Bench::sent(&machine, &job);
         bench.run_for(1.0);
         bench.planner.hold();
         bench.run_for(0.2);
@@ -197,17 +190,17 @@ fn what_the_machine_cannot_do_is_refused() {
         ("rotary", timed(f64::NAN), "above 0"),
     ] {
         let machine = preset(name);
-        let refusal = Checker::new(&machine, &machine.home(), 0.0).check(entry(&command, 1)).unwrap_err();
+        let refusal = checker_at_home(&machine).check(entry(&command, 1)).unwrap_err();
         assert!(refusal.to_string().contains(words), "{name}: {refusal}");
     }
 }
 
 /// Such moves of all sizes among plain ones, and the angles at which they end.
 fn random_job(dice: &mut Dice, machine: &Machine) -> (Vec<Command>, Angles) {
-    let mut checker = Checker::new(machine, &machine.home(), 0.0);
+    let mut checker = checker_at_home(machine);
     let mut job = Vec::new();
     for _ in 0..14 {
-        let (joints, frame) = (checker.joints(), FRAMES[dice.below(2)]);
+        let (joints, frame) = (checker.joints(), dice.pick(&FRAMES));
         let from = [joints[3], joints[4]];
         let start =
             if frame == Frame::Table { checker.pose().tip } else { Vec3::from_row_slice(&joints[..3]) };
@@ -232,9 +225,7 @@ fn random_job(dice: &mut Dice, machine: &Machine) -> (Vec<Command>, Angles) {
         let command = match dice.below(12) {
             0 | 1 => cut(Shape::Line { to: tip }, AxisMotion::Keep, feed),
             2 => tilted_line(tip.into(), [0.0, dice.between(-0.3, 0.3), 1.0], feed),
-            3 => {
-                Command::PathMode([PathMode::Blend, PathMode::ExactPath, PathMode::ExactStop][dice.below(3)])
-            }
+            3 => Command::PathMode(dice.pick(&[PathMode::Blend, PathMode::ExactPath, PathMode::ExactStop])),
             _ => Command::JointMove(JointMove { shape, frame, from, to: angles(machine, to), seconds }),
         };
         if checker.check(entry(&command, 0)).is_ok() {
@@ -247,11 +238,10 @@ fn random_job(dice: &mut Dice, machine: &Machine) -> (Vec<Command>, Angles) {
 #[test]
 fn random_moves_keep_limits_path_and_time() {
     for_seeds(30, |dice| {
-        let name = TABLES[dice.below(3)];
+        let name = dice.pick(&TABLES);
         let machine = if dice.chance(0.5) { preset(name) } else { dice.machine(name) };
         let (job, end) = random_job(dice, &machine);
-        let bench = Bench::ran(&machine, &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&machine, &job);
         assert_ends_at(&bench, end);
         for (index, command) in job.iter().enumerate() {
             let Command::JointMove(JointMove { seconds: Some(seconds), from, to, .. }) = command else {
@@ -269,7 +259,7 @@ fn random_moves_keep_limits_path_and_time() {
 #[test]
 fn random_gentle_moves_take_their_time_and_little_more() {
     for_seeds(20, |dice| {
-        let (machine, frame) = (preset(TABLES[dice.below(3)]), FRAMES[dice.below(2)]);
+        let (machine, frame) = (preset(dice.pick(&TABLES)), dice.pick(&FRAMES));
         let (mut from, mut tip, mut job, mut total) = ([0.0; 2], Vec3::zeros(), Vec::new(), 0.0);
         for _ in 0..4 {
             let (seconds, pace) = (dice.scale(0.3, 4.0), dice.scale(1e-3, 7.0));
@@ -303,7 +293,7 @@ fn an_arc_turns_the_table_in_step_with_its_angle() {
 #[test]
 fn random_holds_and_overrides_keep_limits_and_path() {
     for_seeds(12, |dice| {
-        let machine = preset(TABLES[dice.below(3)]);
+        let machine = preset(dice.pick(&TABLES));
         let (job, end) = random_job(dice, &machine);
         let bench = machined_with_interruptions(&machine, &job, dice);
         assert_ends_at(&bench, end);

@@ -2,6 +2,7 @@
 
 mod bench;
 mod corners;
+mod dice;
 mod five_axes;
 mod four_axes;
 mod joint_moves;

@@ -3,7 +3,7 @@
 use dmac_planner::{Checker, Tick};
 use dmac_protocol::{Action, Command, Coolant, PathMode, Source, Spindle};
 
-use crate::bench::{Bench, RAPID, arc, line, preset};
+use crate::bench::{Bench, RAPID, arc, checker_at_home, line, preset};
 use crate::judge::{assert_complete, assert_machined, assert_on_path, assert_within_limits};
 
 fn last(bench: &Bench) -> Tick {
@@ -39,8 +39,7 @@ fn actions_and_dwells_keep_their_place_between_moves() {
         line([30.0, 0.0, 0.0], RAPID),
         Command::Act(actions[3]),
     ];
-    let bench = Bench::ran(&preset("mill"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("mill"), &job);
     let acting: Vec<_> = bench.ticks.iter().filter(|tick| tick.action.is_some()).collect();
     assert_eq!(acting.iter().filter_map(|tick| tick.action).collect::<Vec<_>>(), actions);
     for (tick, x) in acting.iter().zip([0.0, 10.0, 20.0, 30.0]) {
@@ -56,7 +55,7 @@ fn actions_and_dwells_keep_their_place_between_moves() {
 fn nothing_moves_until_an_action_is_done() {
     let machine = preset("mill");
     let (mut planner, mut follower) = dmac_planner::start(&machine, &machine.home(), 0.0);
-    let mut checker = Checker::new(&machine, &machine.home(), 0.0);
+    let mut checker = checker_at_home(&machine);
     for command in
         [Command::Act(Action::ToolChange(1)), line([5.0, 0.0, 0.0], RAPID), Command::Act(Action::End)]
     {
@@ -101,8 +100,7 @@ fn path_modes_stop_where_they_should() {
         (PathMode::ExactStop, vec![[10.0, 0.0], [15.0, 5.0], [30.0, 5.0]]),
     ] {
         let job = [&[Command::PathMode(mode)], &moves[..]].concat();
-        let bench = Bench::ran(&preset("mill"), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&preset("mill"), &job);
         assert_eq!(stops(&bench), expected, "{mode:?}");
     }
 }
@@ -111,8 +109,7 @@ fn path_modes_stop_where_they_should() {
 fn an_empty_queue_ends_in_a_stop_on_the_path_and_motion_goes_on() {
     let job =
         [line([300.0, 0.0, 0.0], 9000.0), line([300.0, 50.0, 0.0], 9000.0), line([0.0, 50.0, 0.0], 9000.0)];
-    let mut bench = Bench::new(&preset("mill"));
-    bench.send(&job[..2]);
+    let mut bench = Bench::sent(&preset("mill"), &job[..2]);
     bench.run_for(4.0);
     assert_eq!(stops(&bench), [[300.0, 50.0]]);
     bench.send(&job[2..]);
@@ -123,8 +120,7 @@ fn an_empty_queue_ends_in_a_stop_on_the_path_and_motion_goes_on() {
 #[test]
 fn moves_that_arrive_in_time_are_joined_without_a_stop() {
     let job: Vec<_> = (1..=40).map(|step| line([10.0 * f64::from(step), 0.0, 0.0], 6000.0)).collect();
-    let mut bench = Bench::new(&preset("mill"));
-    bench.send(&job[..8]);
+    let mut bench = Bench::sent(&preset("mill"), &job[..8]);
     for command in job[8..].chunks(1) {
         bench.run_for(0.1);
         bench.send(command);
@@ -137,8 +133,7 @@ fn moves_that_arrive_in_time_are_joined_without_a_stop() {
 #[test]
 fn a_stalled_planner_leaves_a_plan_that_ends_at_rest() {
     let job = [arc([0.0; 3], [40.0, 0.0, 0.0], 1800.0, 9000.0)];
-    let mut bench = Bench::new(&preset("mill"));
-    bench.send(&job);
+    let mut bench = Bench::sent(&preset("mill"), &job);
     bench.run_for(1.0);
     assert!(speed(&bench) > 149.0);
     (0..3000).for_each(|_| _ = bench.follow());
@@ -154,8 +149,7 @@ fn a_hold_brakes_at_once_even_on_a_finely_divided_arc() {
         [30.0 * (f64::from(step) * 5e-4).sin(), 30.0 - 30.0 * (f64::from(step) * 5e-4).cos(), 0.0]
     };
     let job: Vec<_> = (1..12_000).map(|step| line(point(step), 6000.0)).collect();
-    let mut bench = Bench::new(&preset("mill"));
-    bench.send(&job);
+    let mut bench = Bench::sent(&preset("mill"), &job);
     bench.run_for(0.7);
     bench.planner.hold();
     bench.run_for(0.02);
@@ -173,8 +167,7 @@ fn a_hold_brakes_at_once_even_on_a_finely_divided_arc() {
 #[test]
 fn an_override_scales_the_feed_but_not_a_rapid() {
     let job = [line([300.0, 0.0, 0.0], 3000.0), line([-900.0, 0.0, 0.0], RAPID)];
-    let mut bench = Bench::new(&preset("mill"));
-    bench.send(&job);
+    let mut bench = Bench::sent(&preset("mill"), &job);
     for share in [1.0, 0.4, 2.0, 0.01, 1.3, 0.0, 0.7] {
         bench.planner.set_feed_override(share);
         bench.run_for(0.3);
@@ -218,8 +211,7 @@ fn an_abort_drops_the_queue_and_the_next_job_starts_where_it_stopped() {
 #[test]
 fn a_rapid_override_scales_rapids_alone() {
     let job = [line([900.0, 0.0, 0.0], RAPID), line([700.0, 0.0, 0.0], 6000.0)];
-    let mut bench = Bench::new(&preset("mill"));
-    bench.send(&job);
+    let mut bench = Bench::sent(&preset("mill"), &job);
     for share in [1.0, 0.25, 0.02, 0.0, 0.8] {
         bench.planner.set_rapid_override(share);
         bench.run_for(0.4);
@@ -237,8 +229,7 @@ fn single_steps_stop_at_the_end_of_each_move() {
     let job = corners.map(|corner| line(corner, 6000.0));
     // From the start the stops are exact. Later the corners have been blended.
     for (delay, reach) in [(0.0, 1e-9), (0.2, 0.01)] {
-        let mut bench = Bench::new(&preset("mill"));
-        bench.send(&job);
+        let mut bench = Bench::sent(&preset("mill"), &job);
         bench.run_for(delay);
         bench.planner.set_single_step(true);
         for corner in corners {

@@ -2,41 +2,13 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{Arc, AxisMotion, Curve, Nurbs, Pose, Shape, Vec3};
-use dmac_planner::Checker;
 use dmac_protocol::{Command, PathMode};
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use rand::Rng;
 
-use crate::bench::{cut, entry, preset};
-
-/// `DMAC_SEEDS=FROM..TO` runs other seeds, or more.
-pub(crate) fn for_seeds(count: u64, test: impl Fn(&mut Dice) + std::panic::RefUnwindSafe) {
-    let seeds = std::env::var("DMAC_SEEDS").map_or(0..count, |text| {
-        let (from, to) = text.split_once("..").expect("DMAC_SEEDS is FROM..TO");
-        from.parse().unwrap()..to.parse().unwrap()
-    });
-    let fails =
-        |seed: &u64| std::panic::catch_unwind(|| test(&mut Dice(ChaCha8Rng::seed_from_u64(*seed)))).is_err();
-    let failed: Vec<u64> = seeds.filter(fails).collect();
-    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
-}
-
-pub(crate) struct Dice(ChaCha8Rng);
+use crate::bench::{checker_at_home, cut, entry, preset};
+use crate::dice::Dice;
 
 impl Dice {
-    pub(crate) fn between(&mut self, least: f64, most: f64) -> f64 {
-        self.0.random_range(least..most)
-    }
-
-    /// Every order of magnitude is as likely.
-    pub(crate) fn scale(&mut self, least: f64, most: f64) -> f64 {
-        self.between(least.ln(), most.ln()).exp()
-    }
-
-    pub(crate) fn below(&mut self, count: usize) -> usize {
-        self.0.random_range(0..count)
-    }
-
     pub(crate) fn chance(&mut self, probability: f64) -> bool {
         self.0.random_bool(probability)
     }
@@ -48,7 +20,7 @@ impl Dice {
     /// A preset's geometry with unequal limits, another cycle and other tolerances.
     pub(crate) fn machine(&mut self, name: &str) -> Machine {
         let mut machine = preset(name);
-        machine.cycle_us = [250, 500, 1000, 2000, 4000][self.below(5)];
+        machine.cycle_us = self.pick(&[250, 500, 1000, 2000, 4000]);
         machine.tolerance = self.scale(0.0005, 0.5);
         machine.angular_tolerance = self.scale(0.01, 0.5);
         let (acceleration, jerk) = (self.scale(0.2, 5.0), self.scale(0.02, 50.0));
@@ -62,7 +34,7 @@ impl Dice {
 
     /// Moves of all kinds and sizes that the machine can reach.
     pub(crate) fn job(&mut self, machine: &Machine, moves: usize) -> Vec<Command> {
-        let mut checker = Checker::new(machine, &machine.home(), 0.0);
+        let mut checker = checker_at_home(machine);
         let mut job = Vec::new();
         for _ in 0..moves {
             for command in self.commands(machine, checker.pose()) {
@@ -100,9 +72,12 @@ impl Dice {
             14 => vec![Command::Dwell { seconds: self.between(0.0, 0.02) }],
             _ => {
                 let within = PathMode::BlendWithin(self.scale(0.0005, 0.5));
-                vec![Command::PathMode(
-                    [PathMode::Blend, PathMode::ExactPath, PathMode::ExactStop, within][self.below(4)],
-                )]
+                vec![Command::PathMode(self.pick(&[
+                    PathMode::Blend,
+                    PathMode::ExactPath,
+                    PathMode::ExactStop,
+                    within,
+                ]))]
             }
         }
     }

@@ -4,13 +4,12 @@ use dmac_config::Machine;
 use dmac_protocol::Command;
 
 use crate::bench::Bench;
-use crate::judge::{assert_complete, assert_machined, assert_on_path};
-use crate::random::{Dice, for_seeds};
+use crate::dice::{Dice, for_seeds};
+use crate::judge::{assert_complete, assert_on_path};
 
 /// Runs a job under random holds and overrides, and judges the run.
 pub(crate) fn machined_with_interruptions(machine: &Machine, job: &[Command], dice: &mut Dice) -> Bench {
-    let mut bench = Bench::new(machine);
-    bench.send(job);
+    let mut bench = Bench::sent(machine, job);
     while !bench.is_done() {
         match dice.below(4) {
             0 => bench.planner.hold(),
@@ -28,8 +27,7 @@ fn machines_random_jobs(preset: &str, seeds: u64) {
     for_seeds(seeds, |dice| {
         let machine = dice.machine(preset);
         let job = dice.job(&machine, 12);
-        let bench = Bench::ran(&machine, &job);
-        assert_machined(&bench, &job);
+        Bench::machined(&machine, &job);
     });
 }
 
@@ -61,7 +59,7 @@ fn hexapod() {
 #[test]
 fn holds_overrides_stalls_and_a_trickling_sender() {
     for_seeds(45, |dice| {
-        let preset = ["mill", "mill", "nutating", "hexapod"][dice.below(4)];
+        let preset = dice.pick(&["mill", "mill", "nutating", "hexapod"]);
         let machine = dice.machine(preset);
         let job = dice.job(&machine, 10);
         let mut bench = Bench::new(&machine);
@@ -69,10 +67,10 @@ fn holds_overrides_stalls_and_a_trickling_sender() {
         for _ in 0..40 {
             match dice.below(9) {
                 7 => bench.planner.set_single_step(dice.chance(0.5)),
-                8 => bench.planner.set_rapid_override([0.0, 0.05, 0.5, 1.0][dice.below(4)]),
+                8 => bench.planner.set_rapid_override(dice.pick(&[0.0, 0.05, 0.5, 1.0])),
                 0 => bench.planner.hold(),
                 1 | 2 => bench.planner.resume(),
-                3 => bench.planner.set_feed_override([0.0, 0.01, 0.2, 0.6, 1.0, 1.0, 2.0][dice.below(7)]),
+                3 => bench.planner.set_feed_override(dice.pick(&[0.0, 0.01, 0.2, 0.6, 1.0, 1.0, 2.0])),
                 4 => (0..dice.scale(1.0, 1000.0) as usize).for_each(|_| _ = bench.follow()),
                 _ => bench.send(unsent.split_off(..dice.below(unsent.len() + 1)).unwrap()),
             }
@@ -92,7 +90,7 @@ fn holds_overrides_stalls_and_a_trickling_sender() {
 #[test]
 fn a_hold_never_takes_longer_than_two_stops_from_full_speed() {
     for_seeds(24, |dice| {
-        let preset = ["mill", "nutating", "hexapod"][dice.below(3)];
+        let preset = dice.pick(&["mill", "nutating", "hexapod"]);
         let mut machine = dice.machine(preset);
         // A tolerance that is tight for the cycle lowers the acceleration in bends, and so lengthens a stop.
         let strongest = machine.joints.iter().map(|joint| joint.max_acceleration).fold(0.0, f64::max);
@@ -103,8 +101,7 @@ fn a_hold_never_takes_longer_than_two_stops_from_full_speed() {
             joint.max_velocity / joint.max_acceleration + joint.max_acceleration / joint.max_jerk
         };
         let allowed = 2.0 * machine.joints.iter().map(stop).fold(0.0, f64::max) + 0.03;
-        let mut bench = Bench::new(&machine);
-        bench.send(&job);
+        let mut bench = Bench::sent(&machine, &job);
         for _ in 0..25 {
             bench.run_for(dice.scale(0.005, 0.5));
             bench.planner.hold();

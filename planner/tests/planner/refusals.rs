@@ -1,10 +1,9 @@
 //! What the checker refuses, and what it must not.
 
 use dmac_geometry::{AxisMotion, Nurbs, Shape, Vec3};
-use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Frame, JointMove, PathMode, Source, Spindle};
 
-use crate::bench::{Bench, RAPID, arc, cut, entry, line, preset, tilted_line};
+use crate::bench::{Bench, RAPID, arc, checker_at_home, cut, entry, line, preset, tilted_line};
 use crate::judge::assert_machined;
 
 fn bezier(points: &[[f64; 3]]) -> Command {
@@ -25,7 +24,7 @@ fn turn(shape: Shape, from: f64) -> Command {
 #[track_caller]
 fn assert_refused(machine: &str, command: Command, words: &str) {
     let machine = preset(machine);
-    let mut checker = Checker::new(&machine, &machine.home(), 0.0);
+    let mut checker = checker_at_home(&machine);
     let before = checker.pose();
     let refusal = checker.check(entry(&command, 7)).unwrap_err();
     assert!(refusal.to_string().contains(words), "{refusal}");
@@ -53,7 +52,7 @@ fn a_path_may_touch_the_end_of_travel() {
         line([20.0, 10.0, 0.0], RAPID),
         line([20.0, 0.0, 0.0], RAPID),
     ];
-    assert_machined(&Bench::ran(&machine, &job), &job);
+    Bench::machined(&machine, &job);
 }
 
 #[test]
@@ -89,7 +88,7 @@ fn zero_lengths_repeated_points_cusps_and_reversals_are_ordinary() {
         line([20.0, 0.0, 0.0], 600.0),
     ];
     for name in ["mill", "nutating", "hexapod"] {
-        assert_machined(&Bench::ran(&preset(name), &job), &job);
+        Bench::machined(&preset(name), &job);
     }
     assert_eq!(Bench::ran(&preset("mill"), &job[..2]).seconds(), 0.0);
 }
@@ -114,7 +113,7 @@ fn a_wide_tolerance_does_not_reach_back_into_the_move_before_it() {
         Command::PathMode(PathMode::BlendWithin(1.0)),
         line([-5.0, 1.0, 0.0], 600.0),
     ];
-    assert_machined(&Bench::ran(&preset("mill"), &job), &job);
+    Bench::machined(&preset("mill"), &job);
 }
 
 #[test]
@@ -139,7 +138,7 @@ fn equipment_that_the_machine_lacks_is_refused() {
     let mut machine = preset("mill");
     machine.spindle.max_rpm = 8000.0;
     let too_fast = entry(&Command::Act(Action::Spindle(Spindle::Clockwise { rpm: 8001.0 })), 1);
-    assert!(Checker::new(&machine, &machine.home(), 0.0).check(too_fast).is_err());
+    assert!(checker_at_home(&machine).check(too_fast).is_err());
 }
 
 #[test]

@@ -4,7 +4,7 @@ use dmac_geometry::Vec3;
 use dmac_kinematics::Joints;
 
 use crate::bench::{Bench, RAPID, STOP, arc, line, mill, preset};
-use crate::judge::{assert_machined, derivative};
+use crate::judge::derivative;
 
 fn tip(joints: &Joints) -> Vec3 {
     Vec3::from_row_slice(&joints[..3])
@@ -45,8 +45,7 @@ fn a_circle_has_no_ripple_and_a_bore_keeps_its_radius() {
         [(50.0, 9000.0, 2.0), (10.0, 6000.0, 4.0), (3.0, 1200.0, 3.0), (0.5, 300.0, 3.0)]
     {
         let job = [arc([0.0; 3], [radius, 0.0, 0.0], 360.0 * turns, feed)];
-        let bench = Bench::ran(&preset("mill"), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&preset("mill"), &job);
         let cruise = middle(&bench, 0.25);
         let (low, high) = speeds(&cruise);
         assert!(high - low < 0.001 * high && low > 0.995 * feed / 60.0, "{low} to {high} at radius {radius}");
@@ -102,8 +101,7 @@ fn a_wall_stays_straight_away_from_its_corners() {
     for tolerance in [0.01, 0.1] {
         let corners = [[60.0, 0.0, 0.0], [60.0, 40.0, 0.0], [0.0, 40.0, 0.0], [0.0; 3]];
         let job = corners.map(|corner| line(corner, 6000.0));
-        let bench = Bench::ran(&mill(200.0, 2000.0, 1e5, tolerance), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&mill(200.0, 2000.0, 1e5, tolerance), &job);
         let on_wall = |joints: &&Joints| joints[0] > 50.0 && (5.0..35.0).contains(&joints[1]);
         let bow = bench
             .positions()

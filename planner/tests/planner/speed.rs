@@ -1,7 +1,6 @@
 //! Machining time against closed forms, over the whole range of tolerances, feeds and jerk limits.
 
 use crate::bench::{Bench, RAPID, arc, line, mill, preset};
-use crate::judge::assert_machined;
 
 /// The least time from rest to rest over `length`. An S-curve covers half its peak speed times its time,
 /// so the peak speed follows by bisection.
@@ -27,8 +26,7 @@ fn a_straight_move_takes_the_time_of_an_s_curve() {
             let length = 0.001 * 500_000f64.powf(f64::from(step) / 20.0);
             for feed in [RAPID, 3000.0, 200.0, 1.0].into_iter().filter(|feed| length / feed < 0.1) {
                 let job = [line([length, 0.0, 0.0], feed)];
-                let bench = Bench::ran(&machine, &job);
-                assert_machined(&bench, &job);
+                let bench = Bench::machined(&machine, &job);
                 let exact = s_curve_seconds(length, (feed / 60.0).min(200.0), 2000.0, jerk);
                 if !(exact - 0.001..=1.02 * exact + 0.002).contains(&bench.seconds()) {
                     slow.push(format!(
@@ -51,8 +49,7 @@ fn a_diagonal_move_uses_every_joint_to_its_limit() {
 #[test]
 fn short_tangent_moves_run_like_one_long_one() {
     let job: Vec<_> = (1..=20_000).map(|step| line([0.005 * f64::from(step), 0.0, 0.0], 9000.0)).collect();
-    let bench = Bench::ran(&preset("mill"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("mill"), &job);
     assert!(bench.seconds() <= 1.02 * s_curve_seconds(100.0, 150.0, 2000.0, 1e5) + 0.002);
 }
 
@@ -70,8 +67,7 @@ fn a_very_short_move_beside_very_long_ones_costs_little() {
         line([900.0, 0.0005, 0.0], RAPID),
         line([-900.0, 0.0005, 0.0], RAPID),
     ];
-    let bench = Bench::ran(&preset("mill"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("mill"), &job);
     let apart: f64 = [900.0, 1800.0].map(|length| s_curve_seconds(length, 200.0, 2000.0, 1e5)).iter().sum();
     assert!(bench.seconds() < apart + 0.01, "{} s", bench.seconds());
 }
@@ -79,8 +75,7 @@ fn a_very_short_move_beside_very_long_ones_costs_little() {
 #[test]
 fn a_rapid_and_a_creeping_feed_do_not_slow_each_other() {
     let job = [line([50.0, 0.0, 0.0], RAPID), line([50.0, 0.0, -0.02], 1.0), line([0.0, 0.0, 5.0], RAPID)];
-    let bench = Bench::ran(&preset("mill"), &job);
-    assert_machined(&bench, &job);
+    let bench = Bench::machined(&preset("mill"), &job);
     let apart = 2.0 * s_curve_seconds(50.0, 200.0, 2000.0, 1e5) + 1.2;
     assert!(bench.seconds() < 1.03 * apart, "{} s, not {apart}", bench.seconds());
 }
@@ -95,8 +90,7 @@ fn each_wider_tolerance_saves_time_at_any_jerk() {
         // At the tightest, a corner may cost a few cycles more than a stop, for the chords between set points.
         let mut tighter = stopping + 4.0 * 0.005;
         for tolerance in [0.0005, 0.005, 0.05, 0.5] {
-            let bench = Bench::ran(&mill(200.0, 2000.0, jerk, tolerance), &job);
-            assert_machined(&bench, &job);
+            let bench = Bench::machined(&mill(200.0, 2000.0, jerk, tolerance), &job);
             assert_eq!(bench.planner.stats().fallbacks, 0);
             assert!(bench.seconds() < tighter, "{} s at jerk {jerk}, tolerance {tolerance}", bench.seconds());
             tighter = bench.seconds().min(stopping);
@@ -108,8 +102,7 @@ fn each_wider_tolerance_saves_time_at_any_jerk() {
 fn small_arcs_keep_the_limits_and_reach_them() {
     for radius in [0.02, 0.3, 3.0] {
         let job = [arc([0.0; 3], [radius, 0.0, 0.0], 7200.0, 12000.0)];
-        let bench = Bench::ran(&mill(200.0, 2000.0, 1e5, 0.001), &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&mill(200.0, 2000.0, 1e5, 0.001), &job);
         let steady = (2000.0 * radius).sqrt().min((1e5 * radius * radius).cbrt());
         let at_steady_speed = 20.0 * std::f64::consts::TAU * radius / steady;
         assert!(
@@ -141,8 +134,7 @@ fn a_long_cycle_keeps_a_tight_tolerance_between_set_points_too() {
     for (acceleration, jerk, cycle_us) in [(2000.0, 1e5, 4000), (1e5, 1e9, 1000)] {
         let mut machine = mill(200.0, acceleration, jerk, 0.002);
         machine.cycle_us = cycle_us;
-        let bench = Bench::ran(&machine, &job);
-        assert_machined(&bench, &job);
+        let bench = Bench::machined(&machine, &job);
         assert_eq!(bench.planner.stats().fallbacks, 0);
     }
 }

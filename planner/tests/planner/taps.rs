@@ -2,10 +2,9 @@
 
 use dmac_config::{Machine, Tapping};
 use dmac_geometry::Vec3;
-use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Spindle, Tap};
 
-use crate::bench::{entry, preset};
+use crate::bench::{checker_at_home, entry, preset};
 
 const M8: Tap = Tap { bottom: Vec3::new(0.0, 0.0, -15.0), pitch: 1.25, peck: None, dwell_seconds: 0.0 };
 
@@ -20,7 +19,7 @@ fn turning(rpm: f64) -> Action {
 }
 
 fn refusal(machine: &Machine, actions: &[Action], tap: Tap) -> Option<String> {
-    let mut checker = Checker::new(machine, &machine.home(), 0.0);
+    let mut checker = checker_at_home(machine);
     actions.iter().for_each(|action| _ = checker.check(entry(&Command::Act(*action), 1)).unwrap());
     let refusal = checker.check(entry(&Command::Tap(tap), 2)).err();
     assert_eq!(checker.joints(), machine.home());
@@ -51,7 +50,7 @@ fn the_spindle_is_checked_once_it_is_known() {
     for stop in [turning(0.0), Action::Spindle(Spindle::Off), Action::ToolChange(1)] {
         assert_says(refusal(&machine, &[turning(500.0), stop], M8), "not turning");
     }
-    let mut checker = Checker::new(&machine, &machine.home(), 0.0);
+    let mut checker = checker_at_home(&machine);
     checker.set_spindle(Spindle::Off);
     assert!(checker.check(entry(&Command::Tap(M8), 1)).is_err());
 }

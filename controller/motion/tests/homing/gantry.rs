@@ -47,9 +47,7 @@ fn the_second_mark_may_lie_elsewhere() {
         gantry(SWITCH, "homing_position = 10.6", 0.0, -1.0),
         gantry(absolute, "homing_position = 17", 5.0, 1.0),
     ] {
-        let mut rig = Rig::cold(&machine);
-        rig.home(None);
-        rig.assert_home(0.0012);
+        Rig::homed(&machine).assert_home(0.0012);
     }
 }
 

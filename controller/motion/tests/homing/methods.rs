@@ -93,8 +93,7 @@ fn any_start_ends_at_home_whether_on_the_switch_or_off_it() {
 
 #[test]
 fn a_misplaced_switch_misplaces_the_joint() {
-    let mut rig = Rig::cold(&z_homing("switch", "max", 20.0, "[joint.simulation]\nhoming_position = 20.7"));
-    rig.home(None);
+    let rig = Rig::homed(&z_homing("switch", "max", 20.0, "[joint.simulation]\nhoming_position = 20.7"));
     assert!((rig.panel.true_position()[Z] - 0.7).abs() < 0.002);
 }
 
@@ -149,8 +148,7 @@ fn an_endless_table_finds_its_switch_within_a_turn() {
 #[test]
 fn methods_that_trust_the_operator_do_not_spoil_a_homed_joint() {
     for machine in [z_homing("index", "min", -2.0, ""), mill_with("[joint.homing]\nmethod = \"in_place\"")] {
-        let mut rig = Rig::cold(&machine);
-        rig.home(None);
+        let mut rig = Rig::homed(&machine);
         rig.assert_home(0.0012);
         for _ in 0..4000 {
             rig.command[Z] += 0.004;
@@ -176,8 +174,7 @@ fn an_absolute_encoder_is_homed_at_once_and_again_after_a_loss() {
 
 #[test]
 fn homing_again_mends_an_encoder_that_jumped() {
-    let mut rig = Rig::cold(&mill_with(""));
-    rig.home(None);
+    let mut rig = Rig::homed(&mill_with(""));
     rig.panel.inject(Injection::EncoderJump { joint: 1, distance: 2.5 });
     rig.recover();
     assert_eq!(rig.servo.homed()[..3], [true, false, true]);
@@ -191,8 +188,7 @@ fn a_limit_switch_serves_as_the_home_switch() {
         [("switch", 502.0, 490), ("switch", 502.0, 503), ("switch_and_index", 498.0, 490)]
     {
         let more = format!("use_limit_switch = true\n[joint.simulation]\nstart = {start}");
-        let mut rig = Rig::cold(&z_homing(method, "max", position, &more));
-        rig.home(None);
+        let mut rig = Rig::homed(&z_homing(method, "max", position, &more));
         rig.assert_home(0.0012);
         rig.panel.inject(Injection::LimitSwitch { joint: Z, upper: true });
         rig.cycle();
@@ -211,8 +207,6 @@ fn backlash_pitch_error_and_a_brake_do_not_shift_home() {
         .iter()
         .chain([&absolute])
     {
-        let mut rig = Rig::cold(machine);
-        rig.home(None);
-        rig.assert_home(0.002);
+        Rig::homed(machine).assert_home(0.002);
     }
 }

@@ -48,6 +48,12 @@ impl Rig {
         rig
     }
 
+    pub(crate) fn homed(machine: &Machine) -> Self {
+        let mut rig = Self::cold(machine);
+        rig.home(None);
+        rig
+    }
+
     pub(crate) fn enable(&mut self) {
         self.command = *self.servo.actual();
         self.servo.enable();

@@ -1,6 +1,8 @@
 //! Judges motion by hand from the commanded positions alone.
 
 mod allocation;
+#[path = "../../../../planner/tests/planner/dice.rs"]
+mod dice;
 mod profile;
 mod rails;
 mod rig;

@@ -2,7 +2,8 @@
 
 use dmac_motion::{Pace, Profile};
 
-use crate::support::{Dice, assert_differences_within, for_seeds};
+use crate::dice::{Dice, for_seeds};
+use crate::support::assert_differences_within;
 
 const MILL: Pace = Pace { velocity: 200.0, acceleration: 2000.0, jerk: 1e5 };
 

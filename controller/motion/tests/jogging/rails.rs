@@ -5,79 +5,69 @@ use dmac_motion::{JogError, Rail, is_twisted};
 use dmac_protocol::JogAxis::{Joint, Tool, Workpiece};
 use dmac_servo::SetPoint;
 
-use crate::rig::{FAST, HOMED, PRESETS, Rig};
-use crate::support::for_seeds;
+use crate::rig::{FAST, HOMED, Rig};
 
 #[test]
 fn any_jog_keeps_the_limits_and_the_travel() {
-    for name in PRESETS {
-        for_seeds(30, |dice| {
-            let mut rig = Rig::random(dice, name);
-            for _ in 0..5 {
-                let slow = dice.scale(600.0, 60000.0);
-                rig.start(rig.any_axis(dice), dice.pick(&[FAST, slow]));
-                for _ in 0..6 {
-                    match dice.pick(&[0, 1, 1, 2]) {
-                        0 => rig.jogger.stop(),
-                        1 => rig.jogger.aim(dice.sign() * f64::INFINITY),
-                        _ => rig.jogger.aim(rig.jogger.target() + dice.sign() * dice.scale(1e-3, 50.0)),
-                    }
-                    rig.run((dice.scale(0.004, 3.0) / rig.machine.cycle_seconds()) as usize);
+    Rig::for_random(30, |_, mut rig, dice| {
+        for _ in 0..5 {
+            let slow = dice.scale(600.0, 60000.0);
+            rig.start(rig.any_axis(dice), dice.pick(&[FAST, slow]));
+            for _ in 0..6 {
+                match dice.pick(&[0, 1, 1, 2]) {
+                    0 => rig.jogger.stop(),
+                    1 => rig.jogger.aim(dice.sign() * f64::INFINITY),
+                    _ => rig.jogger.aim(rig.jogger.target() + dice.sign() * dice.scale(1e-3, 50.0)),
                 }
-                rig.jogger.stop();
-                rig.finish();
+                rig.run((dice.scale(0.004, 3.0) / rig.machine.cycle_seconds()) as usize);
             }
-            rig.assert_within_limits();
-        });
-    }
+            rig.jogger.stop();
+            rig.finish();
+        }
+        rig.assert_within_limits();
+    });
 }
 
 #[test]
 fn the_tip_goes_straight_at_its_feed_and_the_tool_does_not_turn() {
-    for name in PRESETS {
-        for_seeds(20, |dice| {
-            let mut rig = Rig::random(dice, name);
-            rig.wander(dice, 4, 20.0);
-            let (first, axis) = (rig.now(), dice.pick(&[0, 1, 2, 3]));
-            let (distance, feed) = (dice.sign() * dice.scale(1e-3, 15.0), dice.scale(600.0, 6000.0));
-            rig.start(if axis < 3 { Workpiece(axis) } else { Tool }, feed);
-            rig.jogger.aim(distance);
-            rig.finish();
+    Rig::for_random(20, |_, mut rig, dice| {
+        rig.wander(dice, 4, 20.0);
+        let (first, axis) = (rig.now(), dice.pick(&[0, 1, 2, 3]));
+        let (distance, feed) = (dice.sign() * dice.scale(1e-3, 15.0), dice.scale(600.0, 6000.0));
+        rig.start(if axis < 3 { Workpiece(axis) } else { Tool }, feed);
+        rig.jogger.aim(distance);
+        rig.finish();
 
-            let placements = &rig.placements(70.0)[first..];
-            let (start, end) = (placements[0], placements[placements.len() - 1]);
-            let direction = if axis < 3 { Vec3::ith(axis.into(), 1.0) } else { start.pose.axis };
-            assert!((end.pose.tip - start.pose.tip - direction * distance).norm() < 1e-7);
-            for two in placements.windows(2) {
-                let (pose, step) = (two[1].pose, feed / 60.0 * rig.machine.cycle_seconds());
-                assert!((pose.tip - start.pose.tip).cross(&direction).norm() < 1e-7);
-                assert!((pose.axis - start.pose.axis).norm() < 1e-9);
-                assert!((two[1].twist_radians - start.twist_radians).abs() < 1e-9);
-                assert!((pose.tip - two[0].pose.tip).norm() <= step + 1e-7);
-            }
-        });
-    }
+        let placements = &rig.placements(70.0)[first..];
+        let (start, end) = (placements[0], placements[placements.len() - 1]);
+        let direction = if axis < 3 { Vec3::ith(axis.into(), 1.0) } else { start.pose.axis };
+        assert!((end.pose.tip - start.pose.tip - direction * distance).norm() < 1e-7);
+        for two in placements.windows(2) {
+            let (pose, step) = (two[1].pose, feed / 60.0 * rig.machine.cycle_seconds());
+            assert!((pose.tip - start.pose.tip).cross(&direction).norm() < 1e-7);
+            assert!((pose.axis - start.pose.axis).norm() < 1e-9);
+            assert!((two[1].twist_radians - start.twist_radians).abs() < 1e-9);
+            assert!((pose.tip - two[0].pose.tip).norm() <= step + 1e-7);
+        }
+    });
 }
 
 #[test]
 fn a_continuous_jog_ends_at_the_end_of_a_travel_or_near_a_singular_pose() {
-    for name in PRESETS {
-        for_seeds(20, |dice| {
-            let mut rig = Rig::random(dice, name);
-            rig.wander(dice, 3, 40.0);
-            let (axis, sign) = (rig.any_axis(dice), dice.sign());
-            rig.step(axis, sign * f64::INFINITY);
-            let room = |(joint, at): (&dmac_config::Joint, f64)| (at - joint.min).min(joint.max - at);
-            let at_end = rig.machine.joints.iter().zip(rig.joints()).any(|joint| room(joint) < 1e-9);
-            assert!(at_end || rig.least_firmness() < 0.201);
+    Rig::for_random(20, |_, mut rig, dice| {
+        rig.wander(dice, 3, 40.0);
+        let (axis, sign) = (rig.any_axis(dice), dice.sign());
+        rig.step(axis, sign * f64::INFINITY);
+        let room = |(joint, at): (&dmac_config::Joint, f64)| (at - joint.min).min(joint.max - at);
+        let at_end = rig.machine.joints.iter().zip(rig.joints()).any(|joint| room(joint) < 1e-9);
+        assert!(at_end || rig.least_firmness() < 0.201);
 
-            rig.step(axis, sign * f64::INFINITY);
-            let end = rig.joints();
-            rig.step(axis, -sign * 5.0);
-            assert_ne!(rig.joints(), end, "it cannot come back");
-            rig.assert_within_limits();
-        });
-    }
+        rig.step(axis, sign * f64::INFINITY);
+        let end = rig.joints();
+        rig.step(axis, -sign * 5.0);
+        assert_ne!(rig.joints(), end, "it cannot come back");
+        rig.assert_within_limits();
+    });
 }
 
 #[test]

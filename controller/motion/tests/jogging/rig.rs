@@ -7,7 +7,8 @@ use dmac_motion::{Jogger, Rail, Route};
 use dmac_protocol::JogAxis;
 use dmac_servo::SetPoint;
 
-use crate::support::{Dice, assert_differences_within};
+use crate::dice::{Dice, for_seeds};
+use crate::support::assert_differences_within;
 
 pub(crate) const PRESETS: [&str; 5] = ["mill", "rotary", "trunnion", "nutating", "hexapod"];
 pub(crate) const HOMED: [bool; 6] = [true; 6];
@@ -25,7 +26,7 @@ impl Rig {
     }
 
     /// A preset's geometry with unequal limits and another cycle.
-    pub(crate) fn random(dice: &mut Dice, name: &str) -> Self {
+    fn random(dice: &mut Dice, name: &str) -> Self {
         let mut machine = Machine::preset(name).unwrap();
         machine.cycle_us = dice.pick(&[500, 1000, 4000]);
         let (velocity, acceleration, jerk) =
@@ -42,6 +43,13 @@ impl Rig {
 
     fn new(machine: Machine) -> Self {
         Self { jogger: Jogger::new(&machine), points: vec![SetPoint::at_rest(machine.home())], machine }
+    }
+
+    /// Runs `test` on `count` random machines of each preset's geometry.
+    pub(crate) fn for_random(count: u64, test: impl Fn(&str, Self, &mut Dice) + std::panic::RefUnwindSafe) {
+        for name in PRESETS {
+            for_seeds(count, |dice| test(name, Self::random(dice, name), dice));
+        }
     }
 
     pub(crate) fn joints(&self) -> Joints {
