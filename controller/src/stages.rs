@@ -4,8 +4,7 @@ use dmac_protocol::{Desk, Inbox, Lifeline, State, Status};
 
 use crate::cycle::Cycle;
 use crate::intake::Intake;
-use crate::link::Startup;
-use crate::link::link;
+use crate::link::{Startup, link};
 use crate::supervisor::Supervisor;
 
 /// What clients see for the moment before the stages exist.

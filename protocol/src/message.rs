@@ -49,7 +49,7 @@ pub(crate) struct Reply {
 }
 
 /// The controller's machine file, so that a client can check a job against it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MachineFile {
     /// The file's path, or the preset's name.
     pub origin: String,

@@ -3,8 +3,7 @@
 use dmac_config::{HomingMethod, Joint, ScrewError};
 use dmac_drivers::{DriveFeedback, DriveState};
 
-use crate::drive::Drive;
-use crate::drive::{Demand, MotorDemand};
+use crate::drive::{Demand, Drive, MotorDemand};
 use crate::injection::{Injection, Troubles};
 use crate::{HomingPlan, Reference};
 

@@ -6,8 +6,7 @@ use dmac_motion::TapEnding;
 use dmac_protocol::{Action, Coolant, Spindle, Wait};
 use dmac_servo::Fault;
 
-use crate::link::Startup;
-use crate::link::{Equipment, Objection, Switch};
+use crate::link::{Equipment, Objection, Startup, Switch};
 
 /// The at-speed signal still answers the old speed for this many cycles.
 const SPINDLE_ANSWER_CYCLES: u32 = 3;

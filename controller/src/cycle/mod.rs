@@ -22,8 +22,7 @@ use reset::Reset;
 use shared_limits::SharedLimits;
 use stylus::Stylus;
 
-use crate::link::Startup;
-use crate::link::{Closed, Instruction, Mover, Objection, Seek, ServoEnd, Snapshot, Switch};
+use crate::link::{Closed, Instruction, Mover, Objection, Seek, ServoEnd, Snapshot, Startup, Switch};
 use crate::meter::{Meter, SETTLING_CYCLES};
 use crate::watchdog::Watchdog;
 

@@ -8,11 +8,10 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use dmac_config::{Machine, Tapping};
-use dmac_controller::{Controller, Startup};
 use dmac_drivers::{Drives, Inputs, Outputs};
 use dmac_geometry::{AxisMotion, Nurbs, Shape, Vec3};
 use dmac_protocol::{
-    Action, Command, Entry, JobKind, MachineFile, Order, Outcome, Sender, Spindle, StopCause, Tap, Urgent,
+    Action, Command, Entry, JobKind, Order, Outcome, Sender, Spindle, StopCause, Tap, Urgent,
 };
 use dmac_sim::SimulatedDrives;
 
@@ -132,14 +131,9 @@ impl Drives for CountingDrives {
 
 #[test]
 fn nor_does_the_real_servo_thread_from_its_first_cycle_to_its_last() {
-    let (name, file) = (
-        format!("test-heap-{}", std::process::id()),
-        MachineFile { origin: "mill".into(), text: String::new(), state_folder: String::new() },
-    );
     let machine = that_taps("mill");
     let drives = Box::new(CountingDrives(SimulatedDrives::new(&machine)));
-    let mut controller =
-        Controller::start(&name, &machine, &file, drives, Startup::default(), None, || Ok(None)).unwrap();
+    let (mut controller, name) = controller_with("heap", &machine, drives);
     let (mut sender, _) = Sender::attach(&name).unwrap();
     sender.begin(sender.remote().status().unwrap().start(), JobKind::Program).unwrap();
     varied_job(&machine).for_each(|entry| _ = sender.send(&entry).unwrap());

@@ -12,8 +12,7 @@ const X: JogAxis = JogAxis::Joint(0);
 const SPINDLE: Order = Order::Spindle(Spindle::Clockwise { rpm: 3000.0 });
 
 fn refusal(shop: &mut Shop) -> String {
-    shop.start([line(1.0, 0.0, 0.0)]);
-    match shop.finish() {
+    match shop.run([line(1.0, 0.0, 0.0)]) {
         Outcome::Refused { message, .. } | Outcome::Faulted { message, .. } => message,
         outcome => panic!("{outcome:?}"),
     }
@@ -41,8 +40,7 @@ fn a_cold_machine_does_nothing_until_it_is_enabled_and_homed() {
             home.iter().zip(shop.panel.true_position()).all(|(home, is)| (home - is).abs() < 0.02),
             "{preset}"
         );
-        shop.start([line(1.0, 2.0, 3.0)]);
-        assert_eq!(shop.finish(), Outcome::Done, "{preset}");
+        assert_eq!(shop.run([line(1.0, 2.0, 3.0)]), Outcome::Done, "{preset}");
     }
 }
 
@@ -155,8 +153,7 @@ fn a_limit_switch_is_an_alarm_and_can_only_be_left_the_right_way() {
     shop.step(X, -2.0);
     shop.panel.clear();
     shop.wait(0.1);
-    shop.start([line(0.0, 0.0, 0.0)]);
-    assert_eq!(shop.finish(), Outcome::Done);
+    assert_eq!(shop.run([line(0.0, 0.0, 0.0)]), Outcome::Done);
 }
 
 #[test]
@@ -223,8 +220,7 @@ fn a_job_starts_from_any_twist_that_is_not_refused() {
     let outcomes = (1..=12).map(|step| {
         let mut shop = Shop::warm("hexapod");
         shop.step(JogAxis::Joint(0), 0.005 * f64::from(step));
-        shop.start([line(0.0, 0.0, 0.0), line(3.0, 0.0, 0.0)]);
-        let outcome = shop.finish();
+        let outcome = shop.run([line(0.0, 0.0, 0.0), line(3.0, 0.0, 0.0)]);
         shop.assert_within_limits();
         outcome == Outcome::Done
     });

@@ -17,7 +17,7 @@ pub(crate) struct Cable {
     pub(crate) acknowledged: AtomicBool,
 }
 
-pub(crate) struct Behind {
+pub(crate) struct CabledDrives {
     drives: SimulatedDrives,
     cable: Arc<Cable>,
     recovery_seconds: f64,
@@ -26,14 +26,14 @@ pub(crate) struct Behind {
     outputs: [Outputs; 2],
 }
 
-impl Behind {
+impl CabledDrives {
     pub(crate) fn new(drives: SimulatedDrives, cable: &Arc<Cable>, recovery_seconds: f64) -> Self {
         let (inputs, outputs) = Default::default();
         Self { drives, cable: cable.clone(), recovery_seconds, inputs, outputs }
     }
 }
 
-impl Drives for Behind {
+impl Drives for CabledDrives {
     fn read(&mut self) -> Inputs {
         let (fresh, broken) = (self.drives.read(), self.cable.broken.load(SeqCst));
         if broken

@@ -53,8 +53,7 @@ fn a_hold_brakes_within_20_ms_keeps_the_spindle_and_ends_with_its_job() {
     shop.urge(Urgent::Stop);
     assert_eq!(shop.finish(), Outcome::Stopped(StopCause::Asked));
     assert_on_the_circle_within_limits(&shop.positions);
-    shop.start([line(1.0, 0.0, 0.0)]);
-    assert_eq!(shop.finish(), Outcome::Done);
+    assert_eq!(shop.run([line(1.0, 0.0, 0.0)]), Outcome::Done);
 }
 
 #[test]
@@ -106,8 +105,7 @@ fn a_hold_on_the_way_back_and_a_stop_while_away_leave_the_machine_where_it_is() 
     shop.urge(Urgent::Stop);
     shop.assert_stands_still(0.3);
     assert_eq!(shop.finish(), Outcome::Stopped(StopCause::Asked));
-    shop.start([line(0.0, 0.0, 0.0)]);
-    assert_eq!(shop.finish(), Outcome::Done);
+    assert_eq!(shop.run([line(0.0, 0.0, 0.0)]), Outcome::Done);
     shop.assert_within_limits();
 }
 
@@ -194,8 +192,7 @@ fn a_typed_command_leaves_the_spindle_turning_and_the_override_scales_it() {
     shop.urge(Urgent::SpindleOverride { percent: 150.0 });
     shop.wait(3.0);
     assert_eq!(shop.panel.spindle_rpm(), 9000.0);
-    shop.start([]);
-    shop.finish();
+    shop.run([]);
     assert_eq!(shop.status().spindle, Spindle::Off);
 }
 
@@ -253,13 +250,13 @@ fn the_probe_latches_the_surface_however_it_bounces() {
 #[test]
 fn a_probe_that_touches_out_of_turn_stops_a_job_and_a_jog() {
     let mut shop = with_probe();
-    shop.start([line(25.0, 0.0, 0.0), line(25.0, 0.0, -30.0)]);
-    assert_eq!(shop.finish(), Outcome::Stopped(StopCause::ProbeTouched));
-    shop.start([probe(-20.0)]);
-    assert_eq!(shop.finish(), Outcome::Stopped(StopCause::ProbeNotClear));
+    assert_eq!(
+        shop.run([line(25.0, 0.0, 0.0), line(25.0, 0.0, -30.0)]),
+        Outcome::Stopped(StopCause::ProbeTouched)
+    );
+    assert_eq!(shop.run([probe(-20.0)]), Outcome::Stopped(StopCause::ProbeNotClear));
     let stopped = shop.position()[2];
-    shop.start([line(25.0, 0.0, -35.0)]);
-    assert_eq!(shop.finish(), Outcome::Stopped(StopCause::ProbeTouched));
+    assert_eq!(shop.run([line(25.0, 0.0, -35.0)]), Outcome::Stopped(StopCause::ProbeTouched));
     // That is what it takes to stop a move that has set out at full jerk.
     assert!(stopped - shop.position()[2] < 2.5, "from {stopped} to {}", shop.position()[2]);
     shop.step(JogAxis::Tool, 10.0);

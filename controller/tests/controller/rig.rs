@@ -77,13 +77,19 @@ pub(crate) fn simulation(machine: &Machine) -> (Simulation, Arc<Panel>) {
 
 /// A mill in real time, and its name.
 pub(crate) fn controller(label: &str) -> (Controller, String, Arc<Panel>) {
-    let (name, (drives, panel)) = (format!("test-{label}-{}", process::id()), drives(&mill()));
-    let file = MachineFile { origin: "mill".into(), text: String::new(), state_folder: String::new() };
-    (
-        Controller::start(&name, &mill(), &file, drives, Startup::default(), None, || Ok(None)).unwrap(),
-        name,
-        panel,
-    )
+    let (drives, panel) = drives(&mill());
+    let (controller, name) = controller_with(label, &mill(), drives);
+    (controller, name, panel)
+}
+
+pub(crate) fn controller_with(
+    label: &str,
+    machine: &Machine,
+    drives: Box<dyn Drives>,
+) -> (Controller, String) {
+    let name = format!("test-{label}-{}", process::id());
+    let file = MachineFile { origin: "mill".into(), ..MachineFile::default() };
+    (Controller::start(&name, machine, &file, drives, Startup::default(), None, || Ok(None)).unwrap(), name)
 }
 
 pub(crate) fn eventually(mut holds: impl FnMut() -> bool) {

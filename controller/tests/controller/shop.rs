@@ -13,7 +13,7 @@ use dmac_protocol::{
 use dmac_sim::{Panel, SimulatedDrives};
 
 use crate::allocation::HEAP_CALLS;
-use crate::cable::{Behind, Cable};
+use crate::cable::{Cable, CabledDrives};
 
 pub(crate) const PRESETS: [&str; 5] = ["mill", "nutating", "hexapod", "rotary", "trunnion"];
 
@@ -41,7 +41,7 @@ impl Shop {
     pub(crate) fn recovering_in(machine: Machine, cold: bool, seconds: f64) -> Self {
         let drives = if cold { SimulatedDrives::cold(&machine) } else { SimulatedDrives::new(&machine) };
         let (panel, cable) = (drives.panel(), Arc::default());
-        let drives = Behind::new(drives, &cable, seconds);
+        let drives = CabledDrives::new(drives, &cable, seconds);
         let simulation =
             Simulation::new(&machine, Box::new(drives), Startup { cold, ..Startup::default() }).unwrap();
         Self {
@@ -174,6 +174,13 @@ impl Shop {
     pub(crate) fn finish(&mut self) -> Outcome {
         self.until(|shop| shop.report.is_some());
         self.report.take().unwrap().outcome
+    }
+
+    /// Runs a whole job.
+    #[track_caller]
+    pub(crate) fn run(&mut self, commands: impl IntoIterator<Item = Command>) -> Outcome {
+        self.start(commands);
+        self.finish()
     }
 
     #[track_caller]

@@ -10,8 +10,7 @@ const DOWN: Order = Order::Jog { axis: JogAxis::Tool, per_minute: -600.0 };
 
 fn above_the_block() -> Shop {
     let mut shop = with_probe();
-    shop.start([line(25.0, 0.0, -9.9)]);
-    shop.finish();
+    shop.run([line(25.0, 0.0, -9.9)]);
     shop.wait(0.2);
     shop.renewing = true;
     shop
@@ -41,13 +40,14 @@ fn no_way_of_moving_takes_it_further_in() {
         shop.order(Order::Handwheel { axis: Some(JogAxis::Tool), per_count: 0.01 });
         assert_probe_ends(&mut shop, Order::Turn { counts: -1 });
         for depth in [0.001, 5.0] {
-            shop.start([line(25.0, 0.0, shop.pose(&touching).tip.z - depth)]);
-            assert_eq!(shop.finish(), Outcome::Stopped(StopCause::ProbeTouched));
+            assert_eq!(
+                shop.run([line(25.0, 0.0, shop.pose(&touching).tip.z - depth)]),
+                Outcome::Stopped(StopCause::ProbeTouched)
+            );
         }
         assert_eq!((shop.position(), shop.state()), (touching, State::Idle));
     }
-    shop.start([line(25.0, 0.0, 0.0)]);
-    assert_eq!(shop.finish(), Outcome::Done);
+    assert_eq!(shop.run([line(25.0, 0.0, 0.0)]), Outcome::Done);
     shop.assert_within_limits();
 }
 

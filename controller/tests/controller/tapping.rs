@@ -100,8 +100,7 @@ fn a_rigid_tap_stays_in_its_thread_along_a_tilted_tool_in_either_hand() {
         let mut shop = Shop::new(tapping(preset, Tapping::Rigid), false);
         let axis = Vec3::new(0.0, if preset == "mill" { 0.0 } else { 0.2 }, 1.0).normalize();
         let top = Pose { tip: Vec3::zeros(), axis };
-        shop.start([motion(Shape::Line { to: top.tip }, AxisMotion::To(axis))]);
-        shop.finish();
+        shop.run([motion(Shape::Line { to: top.tip }, AxisMotion::To(axis))]);
         let start = shop.position();
         let tap = Command::Tap(Tap { bottom: axis * -15.0, ..M8 });
         shop.open(JobKind::Typed, [spindle(rpm), tap, Command::Act(Action::End)]);
@@ -263,8 +262,7 @@ fn an_alarm_leaves_the_tap_in_the_hole_and_the_machine_recovers_there() {
         shop.order(Order::Reset);
         shop.enable();
         assert!((shop.position()[2] + depth).abs() < 0.01);
-        shop.start([line(0.0, 0.0, 0.0), spindle(600.0), Command::Tap(M8)]);
-        assert_eq!(shop.finish(), Outcome::Done);
+        assert_eq!(shop.run([line(0.0, 0.0, 0.0), spindle(600.0), Command::Tap(M8)]), Outcome::Done);
     }
 }
 

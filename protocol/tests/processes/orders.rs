@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::rig::*;
 
 fn private() -> (Host, Sender) {
-    let file = MachineFile { origin: String::new(), text: String::new(), state_folder: String::new() };
+    let file = MachineFile::default();
     let (host, sender, _) = Host::private(&file, &Status::default()).unwrap();
     (host, sender)
 }

@@ -6,7 +6,7 @@ use dmac_kinematics::Joints;
 use dmac_servo::SetPoint;
 use dmac_sim::Injection;
 
-use crate::rig::{Rig, machine, mill_with};
+use crate::rig::{Rig, mill_with};
 
 const PROBE: (u32, f64) = (99, 50.0);
 const UPRIGHT: Vec3 = Vec3::new(0.0, 0.0, 1.0);
@@ -70,12 +70,10 @@ fn the_first_touch_is_latched_between_cycles_on_every_kinematics() {
 #[test]
 fn compensation_is_taken_out_of_a_touch() {
     let touch = |table: &str| {
-        let text = format!(
-            "{}[joint.{table}]\nbacklash = 0.06\npitch_error = [[0, 0], [100, 0.1]]\n{}",
-            include_str!("../../../config/presets/mill.toml"),
-            include_str!("../../../config/presets/equipment.toml")
-        );
-        probe(&machine(&text), PROBE, Pose::upright(Vec3::new(25.0, 20.0, -6.0)), -Vec3::z()).0.unwrap().z
+        let equipment = include_str!("../../../config/presets/equipment.toml");
+        let keys =
+            format!("[joint.{table}]\nbacklash = 0.06\npitch_error = [[0, 0], [100, 0.1]]\n{equipment}");
+        probe(&mill_with(&keys), PROBE, Pose::upright(Vec3::new(25.0, 20.0, -6.0)), -Vec3::z()).0.unwrap().z
     };
     assert!((touch("simulation") + 10.07).abs() < 0.001 && (touch("compensation") + 10.0).abs() < 0.0002);
 }

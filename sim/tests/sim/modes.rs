@@ -1,20 +1,17 @@
 //! The drives' own loops and homing, with no servo.
 
-use std::path::Path;
-
 use dmac_config::Machine;
 use dmac_drivers::{DriveCommand, DriveFeedback, DriveHoming, DriveState, Drives, Outputs};
 use dmac_sim::{Injection, SimulatedDrives};
 
-const Z: usize = 2;
+use crate::rig::{MILL, Z, machine};
+
 const SEEK: DriveCommand = DriveCommand::Home { halt: false };
 
 /// The mill, with `keys` added to its Z joint.
 fn mill(cycle_us: u32, keys: &str) -> Machine {
-    let text = include_str!("../../../config/presets/mill.toml");
-    assert!(text.contains("cycle_us = 1000"));
-    let text = text.replace("cycle_us = 1000", &format!("cycle_us = {cycle_us}")) + keys;
-    Machine::from_toml(&text, Path::new("test")).unwrap()
+    assert!(MILL.contains("cycle_us = 1000"));
+    machine(&(MILL.replace("cycle_us = 1000", &format!("cycle_us = {cycle_us}")) + keys))
 }
 
 fn cycle(drives: &mut SimulatedDrives, command: DriveCommand) -> DriveFeedback {

@@ -1,13 +1,13 @@
 //! The simulated Z joint with no servo, against closed forms and a brute-force integration.
 
 use std::f64::consts::TAU;
-use std::path::Path;
 
-use dmac_config::Machine;
 use dmac_drivers::{DriveCommand, DriveState, Drives, Outputs};
 use dmac_sim::SimulatedDrives;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+
+use crate::rig::{MILL, machine, mill_with};
 
 const CYCLE: f64 = 1e-3;
 const INERTIA: f64 = 0.002;
@@ -18,12 +18,11 @@ struct Motor(SimulatedDrives);
 impl Motor {
     /// An ideal 10 N m motor but for `keys`, with the first `command` already through the bus.
     fn new(keys: &str, command: DriveCommand) -> Self {
-        let text = format!(
-            "{}[joint.actuator]\nscrew_lead = 10\ncounts_per_turn = {COUNTS_PER_TURN}\ninertia = {INERTIA}\n\
-             max_torque = 10\ncurrent_lag_us = 0\n[joint.simulation]\ninertia = {INERTIA}\n{keys}",
-            include_str!("../../../config/presets/mill.toml")
+        let keys = format!(
+            "[joint.actuator]\nscrew_lead = 10\ncounts_per_turn = {COUNTS_PER_TURN}\ninertia = {INERTIA}\n\
+             max_torque = 10\ncurrent_lag_us = 0\n[joint.simulation]\ninertia = {INERTIA}\n{keys}"
         );
-        let mut motor = Self(SimulatedDrives::new(&Machine::from_toml(&text, Path::new("test")).unwrap()));
+        let mut motor = Self(SimulatedDrives::new(&mill_with(&keys)));
         assert_eq!(motor.run(command, 1), 0.0, "a command spends one cycle on the bus");
         motor
     }
@@ -120,10 +119,9 @@ fn a_set_point_of_nan_trips_the_drive_until_it_is_disabled() {
 
 #[test]
 fn the_encoder_reads_the_nearest_count_of_home() {
-    let text = include_str!("../../../config/presets/mill.toml").replace("home = 0", "home = -1.2347")
+    let text = MILL.replace("home = 0", "home = -1.2347")
         + "[joint.actuator]\nscrew_lead = 4\ngear_ratio = 2\ncounts_per_turn = 2000\ninertia = 1e-4\nmax_torque = 1";
-    let machine = Machine::from_toml(&text, Path::new("test")).unwrap();
-    assert_eq!(SimulatedDrives::new(&machine).read().drives[2].counts, -1235);
+    assert_eq!(SimulatedDrives::new(&machine(&text)).read().drives[2].counts, -1235);
 }
 
 #[test]

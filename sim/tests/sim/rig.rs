@@ -10,6 +10,7 @@ use dmac_sim::{Panel, SimulatedDrives};
 use crate::profile::Profile;
 
 pub(crate) const Z: usize = 2;
+pub(crate) const MILL: &str = include_str!("../../../config/presets/mill.toml");
 
 pub(crate) fn machine(text: &str) -> Machine {
     Machine::from_toml(text, Path::new("test.toml")).unwrap()
@@ -17,7 +18,7 @@ pub(crate) fn machine(text: &str) -> Machine {
 
 /// The benchmark mill, with more keys for its Z joint.
 pub(crate) fn mill_with(keys: &str) -> Machine {
-    machine(&format!("{}{keys}", include_str!("../../../config/presets/mill.toml")))
+    machine(&format!("{MILL}{keys}"))
 }
 
 pub(crate) struct Rig {

@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::profile::Profile;
-use crate::rig::{Rig, Z, machine, mill_with};
+use crate::rig::{MILL, Rig, Z, machine, mill_with};
 
 /// From the very first cycle: full speed, two reversals at full acceleration, and a stop.
 fn there_and_back(joint: &Joint) -> Profile {
@@ -110,7 +110,7 @@ fn the_loop_stays_stable_with_half_or_twice_the_inertia() {
 
 fn random_machine(random: &mut ChaCha8Rng) -> Machine {
     let preset = [
-        include_str!("../../../config/presets/mill.toml"),
+        MILL,
         include_str!("../../../config/presets/nutating.toml"),
         include_str!("../../../config/presets/hexapod.toml"),
     ][random.random_range(0..3)];
