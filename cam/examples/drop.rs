@@ -37,7 +37,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let tips: Vec<Vec3> = tips.collect();
     println!("{} {floor}", started.elapsed().as_secs_f64());
 
-    let corners = (0..mesh.triangles.len()).flat_map(|triangle| mesh.corners(triangle)).collect();
+    let corners = mesh.all_corners().flatten().collect();
     for (name, points) in [("triangles", corners), ("tips", tips)] {
         let bytes: Vec<u8> =
             points.iter().flatten().flat_map(|coordinate| coordinate.to_ne_bytes()).collect();

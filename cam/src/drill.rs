@@ -2,7 +2,7 @@
 
 use dmac_config::Cutter;
 use dmac_drawing::Figure;
-use dmac_geometry::{Pose, Shape, Vec3};
+use dmac_geometry::{Shape, Vec3};
 
 use crate::clearing::{MOST_LEVELS, heights};
 use crate::drop::Vec2;
@@ -91,7 +91,7 @@ fn peck(route: &mut Route, work: &Work, drill: &Drill, Stab { bottom, face }: &S
         if height > bottom.z {
             let back = (height + PECK_GAP_MM).min(clear);
             for z in [if drill.breaks_chips { back } else { clear }, back] {
-                route.straight(Pose::upright(at(z)), Pace::Rapid);
+                route.upright_to(at(z), Pace::Rapid);
             }
         }
     }

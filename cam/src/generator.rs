@@ -102,17 +102,16 @@ impl Generator {
 
     /// Makes the moves of a plan. If it `is_strict`, neither a model's units nor a tool's shape is guessed.
     pub fn make(&mut self, mut job: Plan, tool_table: &ToolTable, is_strict: bool) -> Result<Prepared> {
-        let path = &job.path.clone();
         for operation in &mut job.operations {
             job.warnings.extend(tool_table.equip(operation, &mut job.tools, is_strict)?);
         }
         self.inputs.extend(job.program.as_deref().map(Stamp::take));
         if let Some(program) = &job.program {
-            self.admit(program).map_err(|message| Diagnostic::in_file(path, message))?;
+            self.admit(program).map_err(|message| Diagnostic::in_file(&job.path, message))?;
         }
         let (mut warnings, mut news, mut walls) = (std::mem::take(&mut job.warnings), Vec::new(), Vec::new());
         let mut hazards = Vec::new();
-        let (model, sheet, stock) = match self.load_drawing(&job, path, is_strict)? {
+        let (model, sheet, stock) = match self.load_drawing(&job, is_strict)? {
             Some(drawing) => {
                 for operation in job.operations.iter().filter(|_| is_strict) {
                     let omission = drawing.omission(layers_of(operation, &drawing)?.as_deref());
@@ -136,7 +135,8 @@ impl Generator {
             Some(program) => Moves::Program(program.clone()),
             None => {
                 let solid = model.clone().unwrap_or_else(|| Arc::new(Model::of_triangles(&[])));
-                let scene = Scene::new(solid, stock, job.tolerance(), job.clearance).with_sheet(sheet);
+                let mut scene = Scene::new(solid, stock, job.tolerance(), job.clearance);
+                scene.sheet = sheet;
                 // A wrong face is found before the slow work begins.
                 let recipes =
                     job.operations.iter().map(|operation| Recipe::of(operation, &job, &scene, &mut warnings));
@@ -194,7 +194,7 @@ impl Generator {
         }
     }
 
-    fn load_drawing(&mut self, job: &Plan, job_path: &Path, is_strict: bool) -> Result<Option<Drawing>> {
+    fn load_drawing(&mut self, job: &Plan, is_strict: bool) -> Result<Option<Drawing>> {
         match &job.geometry {
             Some(Geometry::Drawing(file)) => {
                 self.note_input(file)?;
@@ -208,7 +208,7 @@ impl Generator {
                     drawing => Ok(Some(drawing)),
                 }
             }
-            Some(Geometry::Curves(curves)) => Ok(Some(Drawing::of(job_path, curves.clone()))),
+            Some(Geometry::Curves(curves)) => Ok(Some(Drawing::of(&job.path, curves.clone()))),
             _ => Ok(None),
         }
     }

@@ -83,11 +83,10 @@ impl Mould {
                 room.x, room.y, room.z
             )));
         }
-        let center = self.scale * part.bounds.center();
         let halves = Halves {
             placement,
             scale: self.scale,
-            block: Bounds { min: center - 0.5 * block, max: center + 0.5 * block },
+            block: Bounds::centered(self.scale * part.bounds.center(), block),
             parting: self.scale * parting,
             sheet: self.sheet.map(|thickness| [thickness, self.scale * min.z]),
         };

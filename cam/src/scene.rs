@@ -82,10 +82,6 @@ impl Scene {
         }
     }
 
-    pub(crate) fn with_sheet(self, sheet: Option<Sheet>) -> Self {
-        Self { sheet, ..self }
-    }
-
     /// The dropper over just those triangles that an upright tool can rest on.
     pub(crate) fn upright(&self) -> &Dropper {
         let counts = |triangle| !self.model.is_closed || self.faces_up(triangle);
@@ -167,10 +163,6 @@ impl<'a> Work<'a> {
     /// The lowest height for the tip of the cutter that is grown by the allowance.
     pub(crate) fn floor(&self) -> f64 {
         self.lowest - self.allowance
-    }
-
-    pub(crate) fn safe_height(&self) -> f64 {
-        self.scene.safe_height()
     }
 
     /// The lowest that a rapid takes an upright tool.

@@ -51,10 +51,9 @@ pub(crate) fn write(job: &Plan, paths: &[Arc<ToolPath>], safe_height: f64) -> Sc
                 cue,
             ));
         };
-        let radius = job.tools[operation.tool].cutter().radius;
+        let Cutter { radius, corner } = job.tools[operation.tool].cutter();
         add(Cue::Remark(format!("Operation {number}: {}", operation.name)), None);
         if loaded.replace(operation.tool) != Some(operation.tool) {
-            let Cutter { radius, corner } = job.tools[operation.tool].cutter();
             add(Cue::Remark(format!("Tool: diameter {}, corner radius {corner}", 2.0 * radius)), None);
             add(Cue::Tool { number: numbers[operation.tool], diameter: 2.0 * radius }, None);
         }

@@ -1,3 +1,5 @@
+use nalgebra::Vector2;
+
 use crate::Vec3;
 
 /// A box along the axes.
@@ -16,6 +18,15 @@ impl Bounds {
 
     pub fn of(points: impl IntoIterator<Item = Vec3>) -> Self {
         points.into_iter().fold(Self::EMPTY, |bounds, point| bounds.union(&Self { min: point, max: point }))
+    }
+
+    /// The box round places in the plane Z = 0.
+    pub fn in_plan(places: impl IntoIterator<Item = Vector2<f64>>) -> Self {
+        Self::of(places.into_iter().map(|place| place.push(0.0)))
+    }
+
+    pub fn centered(center: Vec3, size: Vec3) -> Self {
+        Self { min: center - 0.5 * size, max: center + 0.5 * size }
     }
 
     #[must_use]

@@ -10,3 +10,10 @@ pub fn off_chord<const N: usize>(
     let share = (offset.dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     (offset - chord * share).norm()
 }
+
+/// The length from the start of a chain to each of its pieces, and then to its end.
+pub fn running_lengths(pieces: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut lengths = vec![0.0];
+    pieces.into_iter().for_each(|piece| lengths.push(lengths[lengths.len() - 1] + piece));
+    lengths
+}

@@ -4,9 +4,10 @@ use nalgebra::Isometry3;
 use serde::{Deserialize, Serialize};
 
 use crate::arc::Sweep;
-use crate::error::expect_count;
-use crate::error::{direction, finite};
-use crate::{Arc, CurveError, MAX_GAP_DEGREES, MAX_GAP_MM, Nurbs, Pose, Vec3, angle_between};
+use crate::error::{direction, expect_count, finite};
+use crate::{
+    Arc, CurveError, MAX_GAP_DEGREES, MAX_GAP_MM, Nurbs, Pose, Vec3, angle_between, running_lengths,
+};
 
 /// How often an interval may be halved: about the precision of its parameter.
 const MAX_HALVINGS: u32 = 50;
@@ -184,11 +185,8 @@ impl Curve {
         };
         let mut parts = Vec::new();
         self.parts.iter().for_each(|part| part.refine(20, &measured, &mut parts));
-        let mut lengths = Vec::new();
-        if !parts.is_empty() {
-            lengths.push(0.0);
-            parts.iter().for_each(|part| lengths.push(lengths[lengths.len() - 1] + track.length(part)));
-        }
+        let pieces = parts.iter().map(|part| track.length(part));
+        let lengths = if parts.is_empty() { Vec::new() } else { running_lengths(pieces) };
         self.parts = parts;
         self.axis = Axis::Turning { from, towards, radians: degrees.to_radians(), lengths };
         Ok(())
@@ -259,13 +257,10 @@ impl Track {
                     a.max(b).max(c) <= 2.0 * a.min(b).min(c)
                 };
                 let mut parts = Vec::new();
+                let halvings = if nurbs.weights.is_empty() { 0 } else { MAX_HALVINGS };
                 for span in nurbs.spans() {
                     for part in (Part { span, ..Part::WHOLE }).divided(nurbs.degree.div_ceil(2)) {
-                        part.refine(
-                            if nurbs.weights.is_empty() { 0 } else { MAX_HALVINGS },
-                            &even,
-                            &mut parts,
-                        );
+                        part.refine(halvings, &even, &mut parts);
                     }
                 }
                 Ok((Self::Nurbs(nurbs), parts))

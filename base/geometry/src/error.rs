@@ -66,3 +66,8 @@ pub(crate) fn direction(what: &'static str, vector: &Vec3) -> Result<Vec3, Curve
 pub(crate) fn expect_count(what: &'static str, expected: usize, actual: usize) -> Result<(), CurveError> {
     if expected == actual { Ok(()) } else { Err(CurveError::Count { what, expected, actual }) }
 }
+
+/// Checks the weight of the control point that has this `number`.
+pub(crate) fn weight_in_range(number: usize, value: f64) -> Result<(), CurveError> {
+    if (1e-9..=1e9).contains(&value) { Ok(()) } else { Err(CurveError::Weight { number, value }) }
+}

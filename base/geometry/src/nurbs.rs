@@ -1,7 +1,7 @@
 use nalgebra::Vector4;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{expect_count, finite};
+use crate::error::{expect_count, finite, weight_in_range};
 use crate::knots::check_knots;
 use crate::{CurveError, MAX_DEGREE, Vec3};
 
@@ -44,9 +44,7 @@ impl Nurbs {
             expect_count("weights", count, self.weights.len())?;
         }
         self.points.iter().try_for_each(|point| finite("a control point", point))?;
-        if let Some(i) = self.weights.iter().position(|weight| !(1e-9..=1e9).contains(weight)) {
-            return Err(CurveError::Weight { number: i + 1, value: self.weights[i] });
-        }
+        (1..).zip(&self.weights).try_for_each(|(number, &weight)| weight_in_range(number, weight))?;
         match self.spans().next() {
             Some(_) => Ok(()),
             None => Err(CurveError::EmptyDomain { first: degree + 1, last: count + 1 }),

@@ -1,6 +1,7 @@
 use nalgebra::{Isometry3, Vector4};
 
-use crate::{CurveError, Knots, MAX_COORDINATE_MM, Vec3};
+use crate::error::{expect_count, finite, weight_in_range};
+use crate::{CurveError, Knots, Vec3};
 
 /// A rational B-spline surface.
 #[derive(Clone, Debug, PartialEq)]
@@ -96,17 +97,11 @@ impl Spline {
 }
 
 fn homogeneous(points: &[(Vec3, f64)], expected: usize) -> Result<Vec<Vector4<f64>>, CurveError> {
-    if points.len() != expected {
-        return Err(CurveError::Count { what: "control points", expected, actual: points.len() });
-    }
+    expect_count("control points", expected, points.len())?;
     let lift = |(&(point, weight), number): (&(Vec3, f64), usize)| {
-        if !point.iter().all(|value| value.abs() <= MAX_COORDINATE_MM) {
-            Err(CurveError::NotFinite("a control point"))
-        } else if !(1e-9..=1e9).contains(&weight) {
-            Err(CurveError::Weight { number, value: weight })
-        } else {
-            Ok(point.push(1.0) * weight)
-        }
+        finite("a control point", &point)?;
+        weight_in_range(number, weight)?;
+        Ok(point.push(1.0) * weight)
     };
     points.iter().zip(1..).map(lift).collect()
 }

@@ -1,7 +1,6 @@
 use dmac_geometry::Vec3;
 
-use crate::Curve;
-use crate::Uv;
+use crate::{Curve, Uv};
 
 /// Where faces meet, or where an open model ends.
 #[derive(Clone, Debug)]

@@ -1,11 +1,16 @@
 //! Bounds of the exact shapes, which a mesh only nears from within.
 
 use dmac_geometry::{Bounds, Vec3};
+use rayon::prelude::*;
 
-use crate::Uv;
-use crate::{Edge, Face};
+use crate::{Edge, Face, Mesh, Uv};
 
 const HALVINGS: usize = 30;
+
+pub(crate) fn of_model(faces: &[Face], edges: &[Edge], mesh: &Mesh) -> Bounds {
+    let exact = edges.par_iter().map(of_edge).chain(faces.par_iter().map(of_bulges));
+    exact.reduce(|| Bounds::EMPTY, |a, b| a.union(&b)).union(&Bounds::of(mesh.points.iter().copied()))
+}
 
 pub(crate) fn of_edge(edge: &Edge) -> Bounds {
     let samples = edge.curve.pieces(edge.range).samples();
@@ -25,7 +30,7 @@ pub(crate) fn of_edge(edge: &Edge) -> Bounds {
 }
 
 /// The bounds of whatever bulges beyond the face's edges, found by climbing from the mesh's outermost points.
-pub(crate) fn of_bulges(face: &Face) -> Bounds {
+fn of_bulges(face: &Face) -> Bounds {
     if face.inner_places.len() == 1 {
         return Bounds::EMPTY;
     }

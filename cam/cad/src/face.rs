@@ -1,8 +1,7 @@
 use dmac_geometry::Vec3;
 
 use crate::curve::Pieces;
-use crate::{Edge, Surface, Trim};
-use crate::{SurfaceKind, Uv};
+use crate::{Edge, Surface, SurfaceKind, Trim, Uv};
 
 #[derive(Clone, Copy, Debug)]
 pub struct SurfacePoint {
@@ -22,8 +21,10 @@ pub struct Face {
     pub(crate) surface: Surface,
     /// Whether the normal opposes `by_u` crossed with `by_v`.
     pub(crate) is_reversed: bool,
+    /// The exact boundary. Each loop has the face on its left, with u to the right and v upwards.
     pub(crate) loops: Vec<Vec<Trim>>,
-    pub(crate) outline: Vec<Vec<Uv>>,
+    /// The trim curves as closed polygons, within the model's tolerance. The face is where they wind oddly.
+    pub outline: Vec<Vec<Uv>>,
     /// The least and greatest parameters.
     pub(crate) domain: [Uv; 2],
     /// The mesh's points within the outline, after one that is well inside it.
@@ -60,16 +61,6 @@ impl Face {
 
     pub fn surface(&self) -> &Surface {
         &self.surface
-    }
-
-    /// The exact boundary. Each loop has the face on its left, with u to the right and v upwards.
-    pub fn loops(&self) -> &[Vec<Trim>] {
-        &self.loops
-    }
-
-    /// The trim curves as closed polygons, within the model's tolerance. The face is where they wind oddly.
-    pub fn outline(&self) -> &[Vec<Uv>] {
-        &self.outline
     }
 
     /// Whether `place` is within the outline.

@@ -34,6 +34,5 @@ pub use open::Reading;
 pub use patch::Patch;
 pub use rounds::Cylinder;
 pub use stock::Stock;
-pub use surface::{Frame, Surface};
-pub use surface::{SurfaceKind, Uv};
+pub use surface::{Frame, Surface, SurfaceKind, Uv};
 pub use units::{UNITS, unit_named};

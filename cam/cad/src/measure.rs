@@ -4,9 +4,8 @@
 use dmac_geometry::Vec3;
 use rayon::prelude::*;
 
-use crate::Uv;
 use crate::shells::cone_volume;
-use crate::{Face, Model};
+use crate::{Face, Model, Uv};
 
 /// The nodes and weights of five-point Gauss-Legendre quadrature, on -1 to 1.
 const GAUSS: [(f64, f64); 5] = [
@@ -21,7 +20,7 @@ impl Model {
     /// The surface area in square millimetres.
     pub fn area(&self) -> f64 {
         if self.faces.is_empty() {
-            return self.triangles().map(|[a, b, c]| 0.5 * (b - a).cross(&(c - a)).norm()).sum();
+            return self.mesh.all_corners().map(|[a, b, c]| 0.5 * (b - a).cross(&(c - a)).norm()).sum();
         }
         self.face_areas().iter().sum()
     }
@@ -39,13 +38,9 @@ impl Model {
             if face.is_reversed { -volume } else { volume }
         };
         self.is_closed.then(|| match self.faces.is_empty() {
-            true => self.triangles().map(|triangle| cone_volume(triangle, &centre)).sum(),
+            true => self.mesh.all_corners().map(|triangle| cone_volume(triangle, &centre)).sum(),
             false => self.faces.par_iter().map(cone).collect::<Vec<_>>().iter().sum(),
         })
-    }
-
-    fn triangles(&self) -> impl Iterator<Item = [Vec3; 3]> {
-        (0..self.mesh.triangles.len()).map(|triangle| self.mesh.corners(triangle))
     }
 
     /// Integrates `density` over a face. It takes a point and the cross product of its derivatives.

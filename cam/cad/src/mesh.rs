@@ -14,6 +14,11 @@ impl Mesh {
         self.triangles[triangle].map(|index| self.points[index as usize])
     }
 
+    /// The corners of each triangle in turn.
+    pub fn all_corners(&self) -> impl Iterator<Item = [Vec3; 3]> {
+        (0..self.triangles.len()).map(|triangle| self.corners(triangle))
+    }
+
     pub fn middle(&self, triangle: usize) -> Vec3 {
         self.corners(triangle).iter().sum::<Vec3>() / 3.0
     }

@@ -1,11 +1,10 @@
 use dmac_geometry::{Bounds, Vec3};
 use dmac_text::Diagnostic;
 use nalgebra::Isometry3;
-use rayon::prelude::*;
 
 use crate::curve::moved;
 use crate::mesher::{self, Fault};
-use crate::shells::{Border, orient};
+use crate::shells::{Border, Orientation, orient};
 use crate::{Edge, Face, Mesh, extent, weld};
 
 /// The least tolerance, in millimetres. Below it, rounding in files would decide.
@@ -65,12 +64,7 @@ impl Model {
         let mut mesh = weld::weld(triangles);
         let (parts, borders) = (mesh.triangles.len(), weld::borders(&mesh));
         let orientation = orient(&mut mesh, parts, borders);
-        Self {
-            face_count: triangles.len(),
-            is_closed: orientation.is_closed,
-            solids: orientation.solids,
-            ..Self::bounded(Boundary::default(), mesh)
-        }
+        Self { face_count: triangles.len(), ..Self::new(Boundary::default(), mesh, &orientation) }
     }
 
     /// Meshes exact faces into a model. Also gives the widest crack between a face and its edge.
@@ -101,55 +95,33 @@ impl Model {
         for (index, face) in faces.iter_mut().enumerate() {
             face.is_reversed = was_reversed[index] != orientation.is_flipped[index];
         }
-        let (is_closed, solids) = (orientation.is_closed, orientation.solids);
-        Ok((Self { is_closed, solids, ..Self::bounded(boundary, mesh) }, widest_crack))
+        Ok((Self::new(boundary, mesh, &orientation), widest_crack))
     }
 
-    fn bounded(Boundary { faces, edges, vertices }: Boundary, mesh: Mesh) -> Self {
-        let exact = edges.par_iter().map(extent::of_edge).chain(faces.par_iter().map(extent::of_bulges));
-        let bounds = exact
-            .reduce(|| Bounds::EMPTY, |a, b| a.union(&b))
-            .union(&Bounds::of(mesh.points.iter().copied()));
-        let (face_count, warnings) = (faces.len(), Vec::new());
+    fn new(Boundary { faces, edges, vertices }: Boundary, mesh: Mesh, orientation: &Orientation) -> Self {
         Self {
+            bounds: extent::of_model(&faces, &edges, &mesh),
+            is_closed: orientation.is_closed,
+            solids: orientation.solids,
+            unit: 1.0,
+            face_count: faces.len(),
+            warnings: Vec::new(),
             faces,
             edges,
             vertices,
             mesh,
-            bounds,
-            is_closed: false,
-            solids: 0,
-            unit: 1.0,
-            face_count,
-            warnings,
         }
     }
 
     /// The same model, moved rigidly. Its faces keep their ids.
     #[must_use]
     pub fn placed(&self, placement: &Isometry3<f64>) -> Self {
-        let Self {
-            mut faces,
-            mut edges,
-            mut vertices,
-            mut mesh,
-            is_closed,
-            solids,
-            unit,
-            face_count,
-            warnings,
-            ..
-        } = self.clone();
+        let mut placed = self.clone();
+        let Self { faces, edges, vertices, mesh, .. } = &mut placed;
         faces.iter_mut().for_each(|face| face.surface = face.surface.placed(placement));
         edges.iter_mut().for_each(|edge| edge.curve = edge.curve.placed(placement));
         vertices.iter_mut().chain(&mut mesh.points).for_each(|point| *point = moved(placement, point));
-        Self {
-            is_closed,
-            solids,
-            unit,
-            face_count,
-            warnings,
-            ..Self::bounded(Boundary { faces, edges, vertices }, mesh)
-        }
+        placed.bounds = extent::of_model(faces, edges, mesh);
+        placed
     }
 }

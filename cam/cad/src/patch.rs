@@ -1,7 +1,6 @@
 use dmac_geometry::{Knots, NurbsSurface, Vec3};
 
-use crate::model::check_tolerance;
-use crate::model::{Boundary, Model};
+use crate::model::{Boundary, Model, check_tolerance};
 use crate::{Curve, Edge, Face, Surface, Trim};
 
 /// A NURBS surface that a job file spells out.

@@ -3,8 +3,7 @@
 use dmac_geometry::Vec3;
 use nalgebra::Matrix2;
 
-use crate::Uv;
-use crate::{Face, Model, Surface, Trim};
+use crate::{Face, Model, Surface, Uv};
 
 /// A face is sampled at most so often each way.
 const MOST_SAMPLES: usize = 200;
@@ -48,7 +47,7 @@ impl Face {
 
     /// The cylinder that it is the inside of, whatever kind of surface its file makes of that.
     pub fn bore(&self) -> Option<Cylinder> {
-        match *self.surface() {
+        match self.surface {
             Surface::Cylinder { frame, radius } => {
                 self.is_hollow()?.then_some(Cylinder { origin: frame.origin, axis: frame.z, radius })
             }
@@ -58,7 +57,7 @@ impl Face {
     }
 
     fn fitted_bore(&self) -> Option<Cylinder> {
-        let places = self.samples().into_iter().chain(self.outline().iter().flatten().copied());
+        let places = self.samples().into_iter().chain(self.outline.iter().flatten().copied());
         let points: Vec<_> = places.map(|place| self.at(place)).collect();
         let turn = |normal: &Vec3| points[0].normal.cross(normal);
         let other = points.iter().max_by(|a, b| turn(&a.normal).norm().total_cmp(&turn(&b.normal).norm()))?;
@@ -74,7 +73,7 @@ impl Face {
 
     /// The least radius with which it curves towards its normal. A cone, which may run to a point, has none.
     pub fn inner_radius(&self) -> Option<f64> {
-        match *self.surface() {
+        match self.surface {
             Surface::Plane(_) | Surface::Cone { .. } => None,
             Surface::Cylinder { radius, .. } | Surface::Sphere { radius, .. } => {
                 self.is_hollow()?.then_some(radius)
@@ -105,19 +104,16 @@ impl Face {
 impl Model {
     /// The middles of the edges that are within 45 degrees of upright, and where faces meet in an inside corner.
     pub fn sharp_inner_corners(&self) -> Vec<Vec3> {
-        let trim_of = |face: &'_ Face, edge: usize| -> Option<Trim> {
-            face.loops().iter().flatten().find(|trim| trim.edge as usize == edge).cloned()
-        };
         let corner = |(index, edge): (usize, &crate::Edge)| {
             let &[first, second] = &edge.faces[..] else { return None };
-            let (faces, middle) = (
-                [first, second].map(|face| &self.faces[face as usize]),
-                0.5 * (edge.range[0] + edge.range[1]),
-            );
+            let faces = [first, second].map(|face| &self.faces[face as usize]);
+            let middle = 0.5 * (edge.range[0] + edge.range[1]);
             let [point, tangent] = edge.curve.at(middle);
             let tangent =
                 tangent.try_normalize(0.0).filter(|tangent| first != second && tangent.z.abs() > 0.7)?;
-            let trims = [trim_of(faces[0], index)?, trim_of(faces[1], index)?];
+            let trim_of =
+                |side: usize| faces[side].loops.iter().flatten().find(|trim| trim.edge as usize == index);
+            let trims = [trim_of(0)?, trim_of(1)?];
             let [own, other] = [0, 1].map(|side| faces[side].at(trims[side].place(middle)).normal);
             let into_face =
                 own.cross(&tangent) * if trims[0].is_reversed == faces[0].is_reversed { 1.0 } else { -1.0 };

@@ -40,8 +40,7 @@ impl Stock {
         match *self {
             Self::Block(bounds) => bounds,
             Self::Bar { axis, center, diameter, length } => {
-                let half = 0.5 * Vec3::from_fn(|row, _| if row == axis { length } else { diameter });
-                Bounds { min: center - half, max: center + half }
+                Bounds::centered(center, Vec3::from_fn(|row, _| if row == axis { length } else { diameter }))
             }
         }
     }

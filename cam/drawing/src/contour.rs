@@ -32,13 +32,14 @@ pub enum Form {
 }
 
 impl Segment {
-    pub fn new(span: Span, form: Form) -> Self {
-        Self { span, form, roughness: None, source: None }
-    }
-
     #[must_use]
     pub fn along(&self, span: Span) -> Self {
         Self { span, ..self.clone() }
+    }
+
+    #[must_use]
+    pub fn reversed(&self) -> Self {
+        self.along(self.span.reversed())
     }
 }
 
@@ -72,14 +73,7 @@ impl Contour {
 
     #[must_use]
     pub fn reversed(&self) -> Self {
-        Self {
-            segments: self
-                .segments
-                .iter()
-                .rev()
-                .map(|segment| segment.along(segment.span.reversed()))
-                .collect(),
-        }
+        Self { segments: self.segments.iter().rev().map(Segment::reversed).collect() }
     }
 
     /// A polyline within `sag` of the contour, with both its ends.

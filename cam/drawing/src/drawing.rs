@@ -142,8 +142,7 @@ impl Drawing {
             Piece::Spline(nurbs) => {
                 let sag =
                     BOUNDS_SAG.0.max(BOUNDS_SAG.1 * Bounds::of(nurbs.points.iter().copied()).size().norm());
-                let points = Flattened::new(nurbs, sag).map(|spline| spline.points).unwrap_or_default();
-                Bounds::of(points.into_iter().map(|point| point.push(0.0)))
+                Bounds::in_plan(Flattened::new(nurbs, sag).map(|spline| spline.points).unwrap_or_default())
             }
         };
         let pieces = self.chosen(layers).flat_map(|entity| &entity.pieces);

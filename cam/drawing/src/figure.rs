@@ -74,8 +74,7 @@ impl Figure {
                 [(first.span.from, first.source), (last.span.to, last.source)]
             })
             .collect();
-        let (index, mut found) =
-            (SpanIndex::new(ends.iter().map(|&(end, _)| Span::line(end, end))), Vec::new());
+        let (index, mut found) = (SpanIndex::of_places(ends.iter().map(|&(end, _)| end)), Vec::new());
         for (number, &(place, source)) in ends.iter().enumerate() {
             let others = |reach: f64| index.within(place, reach).filter(|near| near.index != number);
             let mut reaches = std::iter::successors(Some(gap), |reach| Some(4.0 * reach));

@@ -32,6 +32,10 @@ impl SpanIndex {
         Self::new(contours.iter().flat_map(Contour::spans))
     }
 
+    pub(crate) fn of_places(places: impl IntoIterator<Item = Vec2>) -> Self {
+        Self::new(places.into_iter().map(|place| Span::line(place, place)))
+    }
+
     pub fn nearest(&self, place: Vec2) -> Option<Nearest> {
         let mut best: Option<Nearest> = None;
         self.tree.visit_neighbors(place.x, place.y, &mut |index, square: f64| {
@@ -51,7 +55,7 @@ impl SpanIndex {
     }
 
     pub fn within(&self, place: Vec2, distance: f64) -> impl Iterator<Item = Nearest> {
-        let candidates = self.overlapping(&Bounds::of([place.push(0.0)]).grown(distance)).into_iter();
+        let candidates = self.overlapping(&Bounds::in_plan([place]).grown(distance)).into_iter();
         candidates.map(move |index| self.measure(index, place)).filter(move |near| near.distance <= distance)
     }
 

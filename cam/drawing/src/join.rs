@@ -1,6 +1,6 @@
 //! Joins loose curves into contours.
 
-use crate::{Contour, Form, Segment, Span, SpanIndex, Vec2};
+use crate::{Contour, Form, Segment, SpanIndex, Vec2};
 
 /// Joins ends that are within `gap`, where just two meet. Also gives how many curves were drawn twice.
 pub(crate) fn join(curves: Vec<Contour>, gap: f64) -> (Vec<Contour>, usize) {
@@ -19,7 +19,7 @@ pub(crate) fn join(curves: Vec<Contour>, gap: f64) -> (Vec<Contour>, usize) {
 
     // Curve n has the ends 2n and 2n + 1.
     let ends: Vec<Vec2> = loose.iter().flat_map(Contour::ends).collect();
-    let index = SpanIndex::new(ends.iter().map(|&end| Span::line(end, end)));
+    let index = SpanIndex::of_places(ends.iter().copied());
     let mates: Vec<Option<usize>> = (0..ends.len()).map(|end| mate(&index, &ends, end, gap)).collect();
     let mate = |end: usize| mates[end].filter(|&other| mates[other] == Some(end));
     let mut is_used = vec![false; loose.len()];
@@ -54,8 +54,7 @@ fn mate(index: &SpanIndex, ends: &[Vec2], end: usize, gap: f64) -> Option<usize>
 
 fn without_repeats(curves: Vec<Contour>, gap: f64) -> Vec<Contour> {
     let summaries: Vec<_> = curves.iter().map(|curve| (curve.bounds(), curve.length())).collect();
-    let index =
-        SpanIndex::new(summaries.iter().map(|(bounds, _)| Span::line(bounds.min.xy(), bounds.min.xy())));
+    let index = SpanIndex::of_places(summaries.iter().map(|(bounds, _)| bounds.min.xy()));
     let mut kept: Vec<Option<Contour>> = curves.into_iter().map(Some).collect();
     for (later, (bounds, length)) in summaries.iter().enumerate() {
         let is_same = |&earlier: &usize| {
@@ -68,9 +67,9 @@ fn without_repeats(curves: Vec<Contour>, gap: f64) -> Vec<Contour> {
                     .all(|span| [0.0, 0.5].iter().all(|&at| first.distance(span.at(at)) <= 0.5 * gap))
             }
         };
-        let earlier =
+        let mut earlier =
             index.within(bounds.min.xy(), gap).map(|near| near.index).filter(|&other| other < later);
-        if let Some(earlier) = earlier.into_iter().find(is_same) {
+        if let Some(earlier) = earlier.find(is_same) {
             // The copy may be the one with the roughness.
             let roughness = kept[later].take().and_then(|copy| copy.segments[0].roughness);
             for segment in kept[earlier].iter_mut().flat_map(|curve| &mut curve.segments) {

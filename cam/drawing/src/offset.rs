@@ -53,14 +53,14 @@ fn parallels(contour: &Contour, distance: f64) -> Vec<Segment> {
     let mut found = Vec::new();
     for (index, segment) in contour.segments.iter().enumerate() {
         let next = &contour.segments[(index + 1) % contour.segments.len()];
-        let (span, form) = (segment.span, |is_exact: bool| if is_exact { Form::Exact } else { Form::Chord });
+        let span = segment.span;
+        let derived = |span: Span, is_exact: bool| {
+            let form = if is_exact { Form::Exact } else { Form::Chord };
+            Segment { span, form, ..*segment }
+        };
         let [from, to] = [0.0, 1.0].map(|share| span.at(share) + span.left(share) * distance);
         if span.circle().is_none_or(|(_, radius)| radius > distance * span.bulge.signum()) {
-            found.push(Segment {
-                span: Span { from, to, ..span },
-                form: form(segment.form == Form::Exact),
-                ..segment.clone()
-            });
+            found.push(derived(Span { from, to, ..span }, segment.form == Form::Exact));
         }
         let turn = turn(&contour.segments, index);
         if turn * distance < 0.0 {
@@ -72,11 +72,7 @@ fn parallels(contour: &Contour, distance: f64) -> Vec<Segment> {
             } else {
                 vec![corner]
             };
-            found.extend(halves.into_iter().map(|span| Segment {
-                span,
-                form: form(is_exact),
-                ..segment.clone()
-            }));
+            found.extend(halves.into_iter().map(|span| derived(span, is_exact)));
         }
     }
     found.retain(|segment| (segment.span.to - segment.span.from).norm() > 100.0 * ROUNDING.0);
@@ -119,7 +115,7 @@ fn pieces(parallels: &[Segment], walls: &SpanIndex, least: f64) -> Vec<Segment> 
 }
 
 fn loops(pieces: &[Segment]) -> Result<Vec<Contour>, Vec2> {
-    let starts = SpanIndex::new(pieces.iter().map(|piece| Span::line(piece.span.from, piece.span.from)));
+    let starts = SpanIndex::of_places(pieces.iter().map(|piece| piece.span.from));
     let mut joints = Vec::new();
     for (own, piece) in pieces.iter().enumerate() {
         let near: Vec<_> = starts.within(piece.span.to, REACH_MM).collect();

@@ -3,7 +3,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use dmac_geometry::Nurbs;
 use nalgebra::Matrix2;
 
-use crate::{Span, Vec2};
+use crate::{Span, Vec2, bezier_chain};
 
 /// A curve as it is drawn.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,12 +61,10 @@ impl Piece {
             (0..=2 * count).map(|index| if index % 2 == 0 { 1.0 } else { half.cos() }).collect();
         let point = |(index, weight): (usize, &f64)| {
             let (sin, cos) = (start + half * index as f64).sin_cos();
-            (center + (x * cos + y * sin) / *weight).push(0.0)
+            center + (x * cos + y * sin) / *weight
         };
-        let points = weights.iter().enumerate().map(point).collect();
-        let inner = (0..=count).flat_map(|knot| [knot as f64; 2]);
-        let knots = [0.0].into_iter().chain(inner).chain([count as f64]).collect();
-        Self::Spline(Nurbs { degree: 2, knots, points, weights })
+        let points: Vec<Vec2> = weights.iter().enumerate().map(point).collect();
+        Self::Spline(Nurbs { weights, ..bezier_chain(2, &points) })
     }
 
     /// The piece mapped by `placement`. An arc that is stretched becomes an ellipse.

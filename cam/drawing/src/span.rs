@@ -93,7 +93,7 @@ impl Span {
             [Vec2::x(), Vec2::y(), -Vec2::x(), -Vec2::y()]
                 .map(|way| self.at(self.nearest(center + way * radius)))
         });
-        Bounds::of(extremes.chain([self.from, self.to]).map(|place| place.push(0.0)))
+        Bounds::in_plan(extremes.chain([self.from, self.to]))
     }
 
     /// The ends of chords that stay within `sag` of it, without its start.
@@ -114,7 +114,7 @@ impl Span {
     }
 
     /// How far it turns round a place, in radians.
-    pub(crate) fn angle_round(&self, place: Vec2) -> f64 {
+    pub fn angle_round(&self, place: Vec2) -> f64 {
         let (from, to, sign) = (self.from - place, self.to - place, self.bulge.signum());
         let angle = from.perp(&to).atan2(from.dot(&to));
         let is_within = self.circle().is_some_and(|(center, radius)| (place - center).norm() < radius);
@@ -130,10 +130,8 @@ impl Span {
         let (own, bend, apart) = (self.curvature(), other.curvature(), self.at(0.5) - other.at(0.5));
         let (slope, c) =
             (apart * bend - other.left(0.5), 0.5 * bend * apart.norm_squared() - other.left(0.5).dot(&apart));
-        let (a, b) = (
-            0.25 * c * own * own + 0.5 * own * slope.dot(&self.left(0.5)) + 0.5 * bend,
-            slope.dot(&self.direction(0.5)),
-        );
+        let a = 0.25 * c * own * own + 0.5 * own * slope.dot(&self.left(0.5)) + 0.5 * bend;
+        let b = slope.dot(&self.direction(0.5));
         let q = -0.5 * (b + (b * b - 4.0 * a * c).max(0.0).sqrt().copysign(b));
         let roots = [q / a, c / q]
             .map(|t| 0.5 + if own == 0.0 { t } else { 2.0 * (0.5 * own * t).atan() / own } / self.length());

@@ -90,7 +90,6 @@ impl Area {
 
     /// The closed outlines, with the area on their left.
     pub(crate) fn outlines(&self) -> Vec<Track> {
-        let place = |point: &IntPoint<i32>| Vec2::new(point.x.into(), point.y.into()) * GRID_MM;
         self.0.iter().flatten().map(|contour| Track::closed(contour.iter().map(place).collect())).collect()
     }
 
@@ -114,13 +113,7 @@ impl Area {
 
     /// The bounding box, in the plane Z = 0.
     pub(crate) fn bounds(&self) -> Bounds {
-        Bounds::of(
-            self.0
-                .iter()
-                .flatten()
-                .flatten()
-                .map(|point| Vec2::new(point.x.into(), point.y.into()).push(0.0) * GRID_MM),
-        )
+        Bounds::in_plan(self.0.iter().flatten().flatten().map(place))
     }
 
     /// The area with every crack closed that is up to twice `margin` wide.
@@ -206,4 +199,8 @@ fn chord_angle(radius: f64, sag: f64) -> f64 {
 fn snapped(points: &[Vec2]) -> Vec<IntPoint<i32>> {
     let step = |length: f64| (length / GRID_MM).round() as i32;
     points.iter().map(|point| IntPoint::new(step(point.x), step(point.y))).collect()
+}
+
+fn place(point: &IntPoint<i32>) -> Vec2 {
+    Vec2::new(point.x.into(), point.y.into()) * GRID_MM
 }

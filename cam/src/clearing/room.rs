@@ -75,7 +75,7 @@ impl<'a> Carver<'a> {
         loop {
             let walls = room.walls();
             peaks = peaks.into_par_iter().filter(|&peak| walls.enclose(peak)).collect();
-            let edges = walls.outlines().iter().flat_map(|outline| outline.points().windows(2));
+            let edges = walls.0.iter().flat_map(|outline| outline.points().windows(2));
             let mut strokes: Vec<Stroke> = edges.flat_map(|edge| self.divided(edge[0], edge[1])).collect();
             strokes.retain(|stroke| !free.contains(&key(stroke)));
             strokes.extend(self.take_spread(&mut peaks).into_iter().map(|peak| [peak; 2]));

@@ -77,10 +77,6 @@ impl<'a> Tour<'a> {
     fn place(&self) -> Vec2 {
         self.route.at().map_or(self.work.scene.stock.bounds().min, |pose| pose.tip).xy()
     }
-
-    fn go(&mut self, tip: Vec3, pace: Pace) {
-        self.route.straight(Pose::upright(tip), pace);
-    }
 }
 
 impl<'t> Visit<'t, '_> {
@@ -120,7 +116,7 @@ impl<'t> Visit<'t, '_> {
             Some(link)
         });
         if let Some(Link { along, .. }) = link {
-            self.tour.go(pass.at(along).push(self.layer.height), Pace::Cut);
+            self.tour.route.upright_to(pass.at(along).push(self.layer.height), Pace::Cut);
             return Some(along);
         }
         match self.level.ramp(pass)? {
@@ -129,7 +125,7 @@ impl<'t> Visit<'t, '_> {
                 let along = self.ramp(&helix);
                 self.cut(&helix, along, self.layer.floor_pace);
                 let link = self.level.link(self.tour.place(), pass)?;
-                self.tour.go(pass.at(link.along).push(self.layer.height), Pace::Cut);
+                self.tour.route.upright_to(pass.at(link.along).push(self.layer.height), Pace::Cut);
                 Some(link.along)
             }
         }
@@ -163,13 +159,13 @@ impl<'t> Visit<'t, '_> {
                 Some(Pose { tip, .. }) if self.overhead.allows_rapid(tip.xy(), beside) => {
                     let height = low.max(tip.z);
                     for tip in [tip.xy().push(height), beside.push(height), beside.push(low)] {
-                        self.tour.go(tip, Pace::Rapid);
+                        self.tour.route.upright_to(tip, Pace::Rapid);
                     }
                 }
                 _ => self.tour.route.descend_on(beside.push(low), low),
             }
-            self.tour.go(to.xy().push(low), Pace::Cut);
-            self.tour.go(to, Pace::Plunge);
+            self.tour.route.upright_to(to.xy().push(low), Pace::Cut);
+            self.tour.route.upright_to(to, Pace::Plunge);
         } else {
             self.tour.route.descend_on(to, work.approach_height());
         }
@@ -180,7 +176,10 @@ impl<'t> Visit<'t, '_> {
         if std::mem::take(&mut self.is_down) {
             let (place, top) = (self.tour.place(), self.tour.work.approach_height());
             let beside = self.level.standoff(place);
-            self.tour.go(beside.map_or(place.push(top), |beside| beside.push(self.layer.height)), Pace::Cut);
+            self.tour.route.upright_to(
+                beside.map_or(place.push(top), |beside| beside.push(self.layer.height)),
+                Pace::Cut,
+            );
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Polylines in plan, and what is near them.
 
-use dmac_geometry::{Bounds, off_chord};
+use dmac_geometry::{Bounds, off_chord, running_lengths};
 
 use crate::drop::Vec2;
 use crate::route::outline;
@@ -23,13 +23,11 @@ pub(crate) struct Walls(pub(super) Vec<Track>);
 
 impl Track {
     pub(crate) fn new(points: Vec<Vec2>) -> Self {
-        let mut lengths = vec![0.0];
-        points
-            .windows(2)
-            .for_each(|edge| lengths.push(lengths[lengths.len() - 1] + (edge[1] - edge[0]).norm()));
+        let lengths = running_lengths(points.windows(2).map(|edge| (edge[1] - edge[0]).norm()));
         let firsts = (0..points.len() - 1).step_by(EDGES_PER_BOX);
-        let boxes = firsts.map(|first| bounds_of(points[first..].iter().take(EDGES_PER_BOX + 1))).collect();
-        Self { bounds: bounds_of(&points), points, lengths, boxes }
+        let boxes =
+            firsts.map(|first| Bounds::in_plan(points[first..].iter().take(EDGES_PER_BOX + 1).copied()));
+        Self { bounds: Bounds::in_plan(points.iter().copied()), boxes: boxes.collect(), points, lengths }
     }
 
     pub(crate) fn closed(mut points: Vec<Vec2>) -> Self {
@@ -123,10 +121,6 @@ impl Track {
 }
 
 impl Walls {
-    pub(crate) fn outlines(&self) -> &[Track] {
-        &self.0
-    }
-
     pub(crate) fn enclose(&self, place: Vec2) -> bool {
         let meets_ray =
             |bounds: &Bounds| (bounds.min.y..=bounds.max.y).contains(&place.y) && bounds.max.x >= place.x;
@@ -146,15 +140,11 @@ impl Walls {
         if !self.enclose(from) {
             return 0.0;
         }
-        let near = bounds_of(&[from, to]).grown(limit);
+        let near = Bounds::in_plan([from, to]).grown(limit);
         let overlaps = |bounds: &Bounds| bounds.min <= near.max && near.min <= bounds.max;
         let edges = self.0.iter().flat_map(|wall| wall.edges_where(overlaps));
         edges.map(|edge| gap([from, to], edge)).fold(limit, f64::min)
     }
-}
-
-fn bounds_of<'a>(points: impl IntoIterator<Item = &'a Vec2>) -> Bounds {
-    Bounds::of(points.into_iter().map(|point| point.push(0.0)))
 }
 
 fn gap(first: [Vec2; 2], second: [Vec2; 2]) -> f64 {

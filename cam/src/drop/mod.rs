@@ -124,8 +124,7 @@ impl View for Leaning {
     }
 
     fn bounds(&self, bounds: &Bounds) -> Bounds {
-        let (center, half) = (self.point(&bounds.center()), self.turn.abs() * bounds.size() * 0.5);
-        Bounds { min: center - half, max: center + half }
+        Bounds::centered(self.point(&bounds.center()), self.turn.abs() * bounds.size())
     }
 }
 

@@ -36,10 +36,9 @@ fn soup(random: &mut ChaCha8Rng, count: usize) -> Mesh {
 fn gap(mesh: &Mesh, cutter: &Cutter, pose: &Pose, steps: usize) -> f64 {
     let shares =
         (0..=steps).flat_map(|i| (0..=steps - i).map(move |j| [i, j].map(|n| n as f64 / steps as f64)));
-    let points = (0..mesh.triangles.len()).flat_map(|index| {
-        let [a, b, c] = mesh.corners(index);
-        shares.clone().map(move |[s, t]| a + (b - a) * s + (c - a) * t - pose.tip)
-    });
+    let points = mesh
+        .all_corners()
+        .flat_map(|[a, b, c]| shares.clone().map(move |[s, t]| a + (b - a) * s + (c - a) * t - pose.tip));
     points
         .map(|point| cutter.distance(&Vec3::new(point.cross(&pose.axis).norm(), 0.0, point.dot(&pose.axis))))
         .fold(f64::INFINITY, f64::min)

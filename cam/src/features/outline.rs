@@ -79,12 +79,7 @@ fn with_arcs(mut chords: Vec<(Segment, Option<Circle>)>) -> Contour {
             from = center + Vec2::x() * radius;
             to = from;
         }
-        let turn = |span: Span| {
-            (span.from - center)
-                .perp(&(span.to - center))
-                .atan2((span.from - center).dot(&(span.to - center)))
-        };
-        let sweep: f64 = run.iter().map(|(chord, _)| turn(chord.span)).sum();
+        let sweep: f64 = run.iter().map(|(chord, _)| chord.span.angle_round(center)).sum();
         let (sin, cos) = (0.5 * sweep).sin_cos();
         let spoke = (from - center).normalize() * radius;
         let middle = center + spoke * cos + Vec2::new(-spoke.y, spoke.x) * sin;

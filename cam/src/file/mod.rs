@@ -16,7 +16,6 @@ use dmac_drawing::Drawing;
 use dmac_text::Diagnostic;
 use nalgebra::Rotation3;
 
-use crate::finish::scallop_of;
 use crate::plan::{Blank, Datum, FaceName, Geometry, ModelFile, Operation, Place, Plan};
 
 const FORMAT_VERSION: u32 = 1;
@@ -187,10 +186,6 @@ fn rotation(value: &Value) -> Result<Rotation3<f64>> {
     let [x, y, z] = value.items("degrees about X, then Y, then Z, as in [90, 0, 0]")?;
     let radians = |value: Value| value.number(-360.0..=360.0).map(f64::to_radians);
     Ok(Rotation3::from_euler_angles(radians(x)?, radians(y)?, radians(z)?))
-}
-
-fn scallop_of_roughness(value: &Value) -> Result<f64> {
-    value.number(ROUGHNESS).map(scallop_of)
 }
 
 /// The one of these keys that the table has, if any.

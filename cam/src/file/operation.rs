@@ -5,7 +5,8 @@ use dmac_config::{Cutter, Tool};
 use dmac_protocol::Coolant;
 
 use super::contouring::{drill, pocket, profile, steps};
-use super::{one_of, scallop_of_roughness, tool};
+use super::{ROUGHNESS, one_of, tool};
+use crate::finish::scallop_of;
 use crate::plan::{FaceName, Finishing, Iso, Lean, Linking, Operation, Place, Spacing, Strategy};
 
 const KEYS: &[&str] = &["strategy", "name", "tool", "feed", "plunge_feed", "rpm", "coolant", "allowance"];
@@ -118,7 +119,7 @@ fn finishing(table: &Table, cutter: &Cutter) -> Result<Finishing> {
     let spacing = match one_of(table, &["scallop", "roughness", "step_over"])? {
         None => Spacing::Scallop(USUAL_SCALLOP_MM, Vec::new()),
         Some(("scallop", value)) => Spacing::Scallop(value.number(1e-4..=cutter.radius)?, Vec::new()),
-        Some(("roughness", value)) => Spacing::Scallop(scallop_of_roughness(&value)?, Vec::new()),
+        Some(("roughness", value)) => Spacing::Scallop(scallop_of(value.number(ROUGHNESS)?), Vec::new()),
         Some((_, value)) => Spacing::Step(value.number(1e-3..=2.0 * cutter.radius)?),
     };
     let linkings = [("lace", Linking::Lace), ("box", Linking::Box)];

@@ -3,7 +3,7 @@
 
 use dmac_cad::Uv;
 
-use super::sheet::{Heading, Sheet, Touch};
+use super::sheet::{Sheet, Touch};
 use super::spacing::aside;
 use super::trace::{PRECISION, Stroke, length_of, trace};
 use super::trim::{Span, Trim, middle, mix, overlap, without};
@@ -31,7 +31,7 @@ impl<'a> Band<'a> {
     }
 
     pub(super) fn width_at(&self, x: f64) -> f64 {
-        let [low, high] = self.rows.map(|y| self.touch(x, y));
+        let [low, high] = self.rows.map(|y| self.sheet.touch_at(x, y));
         aside(&low, &high.point)
     }
 
@@ -52,7 +52,7 @@ impl<'a> Band<'a> {
             for span in without(&without(&self.cut[near], &self.cut[far]), &crossed) {
                 let line = |row: usize| span.map(|x| Uv::new(x, self.rows[row]));
                 let is_off_row = |touch: &Touch| {
-                    let on_row = self.touch(touch.place.x, self.rows[near]);
+                    let on_row = self.sheet.touch_at(touch.place.x, self.rows[near]);
                     touch.distance(&on_row, self.sheet.work.cutter.radius) > self.sheet.work.scene.tolerance.0
                 };
                 let found = self.boundary(line(near), line(far));
@@ -65,7 +65,7 @@ impl<'a> Band<'a> {
     /// The strokes from the end of one row to that of the other, or `None` if the edge runs more along them than
     /// across. Both rows are cut as far in as `inside`.
     fn across(&self, ends: [f64; 2], outward: f64, inside: f64) -> Option<Vec<Stroke>> {
-        let [low, high] = [0, 1].map(|row| self.touch(ends[row], self.rows[row]));
+        let [low, high] = [0, 1].map(|row| self.sheet.touch_at(ends[row], self.rows[row]));
         let (width, rate) = (aside(&low, &high.point), 0.5 * (low.tangent.norm() + high.tangent.norm()));
         if (ends[1] - ends[0]).abs() * rate > width.max(self.sheet.work.scene.tolerance.0) {
             return None;
@@ -96,7 +96,8 @@ impl<'a> Band<'a> {
                 [0, 1].map(|i| mix([inner, outer].map(|line| mix([line[0][i], line[1][i]], at)), out));
             Uv::new(x, y)
         };
-        let guide = |at: f64, out: f64| self.touch(place(at, out).x.clamp(low, high), place(at, out).y);
+        let guide =
+            |at: f64, out: f64| self.sheet.touch_at(place(at, out).x.clamp(low, high), place(at, out).y);
         let free = |at: f64, out: f64| {
             let touch = self.trim.contains(place(at, out)).then(|| guide(at, out));
             touch.filter(|touch| self.sheet.can_cut(touch))
@@ -113,10 +114,6 @@ impl<'a> Band<'a> {
             // A little short of the limit, which leaves room for the chords round an obstacle.
             free(at, (near - step).max(0.0)).or(Some(first))
         })
-    }
-
-    fn touch(&self, x: f64, y: f64) -> Touch {
-        self.sheet.touch(Uv::new(x, y), Heading::Forward)
     }
 }
 

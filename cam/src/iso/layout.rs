@@ -1,7 +1,5 @@
 //! Chooses the direction of a face's passes, from a few rows of each.
 
-use dmac_cad::Uv;
-
 use super::Iso;
 use super::sheet::{Heading, Sheet, Touch};
 use super::spacing::Spacer;
@@ -57,8 +55,7 @@ impl<'a> Layout<'a> {
 
 fn row_length(sheet: &Sheet, y: f64) -> f64 {
     let of_span = |span| {
-        let touches: Vec<Touch> =
-            spread(span, SAMPLE_CHORDS).map(|x| sheet.touch(Uv::new(x, y), Heading::Forward)).collect();
+        let touches: Vec<Touch> = spread(span, SAMPLE_CHORDS).map(|x| sheet.touch_at(x, y)).collect();
         let facing = touches.windows(2).filter(|pair| pair.iter().all(Touch::is_facing));
         let chords = facing.map(|pair| [pair[0].pose, pair[1].pose]);
         END_MM

@@ -119,7 +119,7 @@ fn is_closed(sheet: &Sheet) -> bool {
     let tolerance = sheet.work.scene.tolerance.chord();
     let [first, last] = sheet.width.map(|y| {
         let places = sheet.trim.spans(y).into_iter().flat_map(|span| spread(span, 4));
-        places.map(|x| sheet.touch(Uv::new(x, y), Heading::Forward)).collect::<Vec<_>>()
+        places.map(|x| sheet.touch_at(x, y)).collect::<Vec<_>>()
     });
     let is_same = |(a, b): (&Touch, &Touch)| a.distance(b, tolerance) <= tolerance;
     first.len() == last.len() && first.iter().zip(&last).all(is_same)

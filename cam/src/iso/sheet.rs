@@ -1,7 +1,7 @@
 //! One side of a face, with a direction for its passes, and how the tool stands on it.
 
 use dmac_cad::{Face, Uv};
-use dmac_geometry::{Pose, Vec3};
+use dmac_geometry::{Bounds, Pose, Vec3};
 
 use super::Lean;
 use super::trim::{Trim, mix, spread};
@@ -78,8 +78,8 @@ impl<'a> Sheet<'a> {
     /// Makes the sheet of a face, or gives `None` if the face has no area.
     pub(super) fn new(work: Work<'a>, index: u32, along: usize, lean: Option<Lean>) -> Option<Self> {
         let face = &work.scene.model.faces[index as usize];
-        let trim = Trim::new(face.outline(), along);
-        let [low, high] = trim.extent();
+        let trim = Trim::new(&face.outline, along);
+        let Bounds { min: low, max: high } = trim.bounds();
         if !(low.x < high.x && low.y < high.y) {
             return None;
         }
@@ -109,6 +109,11 @@ impl<'a> Sheet<'a> {
         let inward = slope * (cutter.flat() / slope.norm().max(level));
         let tip = at.point + (normal - axis) * cutter.corner + inward;
         Touch { place, point: at.point, normal, tangent, pose: Pose { tip, axis } }
+    }
+
+    /// How the tool would touch a place on its way forward.
+    pub(super) fn touch_at(&self, x: f64, y: f64) -> Touch {
+        self.touch(Uv::new(x, y), Heading::Forward)
     }
 
     pub(super) fn can_cut(&self, touch: &Touch) -> bool {

@@ -52,8 +52,7 @@ impl<'a> Spacer<'a> {
         let most = if let Spacing::Step(step) = spacing { *step } else { 2.0 * MOST_STEP_DIAMETERS * radius };
         let least =
             scallop.filter(|_| !work.cutter.is_ball()).map_or(0.0, |height| least_step(radius, height));
-        let lengths = spread(sheet.width, 2)
-            .map(|y| length_of(work, sheet.length, |x| sheet.touch(Uv::new(x, y), Heading::Forward)));
+        let lengths = spread(sheet.width, 2).map(|y| length_of(work, sheet.length, |x| sheet.touch_at(x, y)));
         let probes = match sheet.face.kind() {
             SurfaceKind::Plane => 1,
             _ => ((lengths.fold(0.0, f64::max) / radius) as usize).clamp(PROBES[0], PROBES[1]),
@@ -119,7 +118,7 @@ impl<'a> Spacer<'a> {
         };
         let (mut ratio, mut is_coarse) = (2.0_f64, false);
         for x in spread(hull, self.probes).filter(is_near_face) {
-            let here = sheet.touch(Uv::new(x, rows[0]), Heading::Forward);
+            let here = sheet.touch_at(x, rows[0]);
             let there = self.abreast(&here, rows[1]);
             // By way of the middle, since on a closed face the last row is the first.
             let legs = [here, self.abreast(&here, middle(rows)), there];
@@ -176,11 +175,11 @@ impl<'a> Spacer<'a> {
 
     /// The place in another row that lies square to the pass, which on a skewed surface has another x.
     fn abreast(&self, touch: &Touch, row: f64) -> Touch {
-        let level = self.sheet.touch(Uv::new(touch.place.x, row), Heading::Forward);
+        let level = self.sheet.touch_at(touch.place.x, row);
         let ([low, high], rate) = (self.sheet.length, level.tangent.dot(&touch.tangent));
         let skew = (level.point - touch.point).dot(&touch.tangent) / rate;
         match rate > 0.0 && skew.abs() > 1e-9 * (high - low) {
-            true => self.sheet.touch(Uv::new((touch.place.x - skew).clamp(low, high), row), Heading::Forward),
+            true => self.sheet.touch_at((touch.place.x - skew).clamp(low, high), row),
             false => level,
         }
     }

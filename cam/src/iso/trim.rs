@@ -1,6 +1,7 @@
 //! Where a face is, in its parameters. A place's x runs along the passes, and its y across them.
 
 use dmac_cad::Uv;
+use dmac_geometry::Bounds;
 
 /// A stretch of a row, from its lower x to its higher.
 pub(super) type Span = [f64; 2];
@@ -15,10 +16,8 @@ impl Trim {
         Self(sides.map(|(from, to)| [from, to].map(|end| Uv::new(end[along], end[1 - along]))).collect())
     }
 
-    /// The least and the greatest place.
-    pub(super) fn extent(&self) -> [Uv; 2] {
-        let none = [Uv::repeat(f64::INFINITY), Uv::repeat(f64::NEG_INFINITY)];
-        self.0.iter().fold(none, |[low, high], [corner, _]| [low.inf(corner), high.sup(corner)])
+    pub(super) fn bounds(&self) -> Bounds {
+        Bounds::in_plan(self.0.iter().map(|&[corner, _]| corner))
     }
 
     /// The middles of its sides, or of about `count` of them.

@@ -53,7 +53,7 @@ pub(super) fn approach(route: &mut Route, work: &Work, pose: &Pose) {
     let outside = drawn_back(work, pose, work.scene.clearance);
     let above = aloft(work, &outside);
     if route.at().is_none() || is_steep(pose) {
-        route.straight(Pose::upright(above.tip), Pace::Rapid);
+        route.upright_to(above.tip, Pace::Rapid);
     }
     // A leaning tool's rim hangs below its tip, so one that crosses must be as high at both ends as either needs.
     if let Some(from) = route.at().filter(|from| from.axis != above.axis) {
@@ -70,7 +70,7 @@ pub(super) fn approach(route: &mut Route, work: &Work, pose: &Pose) {
 /// Turns a tool that has withdrawn about its tip.
 pub(super) fn stand_up(route: &mut Route) {
     if let Some(Pose { tip, .. }) = route.at() {
-        route.straight(Pose::upright(tip), Pace::Rapid);
+        route.upright_to(tip, Pace::Rapid);
     }
 }
 
@@ -91,5 +91,5 @@ fn drawn_back(work: &Work, pose: &Pose, margin: f64) -> Pose {
 /// The pose straight above, where the cutter keeps above the safe height as it turns upright about its tip.
 fn aloft(work: &Work, pose: &Pose) -> Pose {
     let droop = pose.tip.z + work.reach(pose, &-Vec3::z());
-    Pose { tip: pose.tip.xy().push(pose.tip.z.max(work.safe_height() + droop)), ..*pose }
+    Pose { tip: pose.tip.xy().push(pose.tip.z.max(work.scene.safe_height() + droop)), ..*pose }
 }

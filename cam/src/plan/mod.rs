@@ -113,7 +113,8 @@ impl Plan {
     }
 
     pub(crate) fn tolerance(&self) -> Tolerance {
-        let scallops = self.operations.iter().filter_map(Operation::scallop);
+        let finishings = self.operations.iter().filter_map(|operation| operation.strategy.finishing());
+        let scallops = finishings.filter_map(|finishing| finishing.spacing.scallop_on(None));
         let heights = scallops.chain(self.roughnesses.iter().map(|face| scallop_of(face.1)));
         let sizes = self.operations.iter().map(|operation| 0.1 * self.tools[operation.tool].cutter().radius);
         let usual = || heights.chain(sizes).fold(USUAL_TOLERANCE.1, f64::min).max(USUAL_TOLERANCE.0);

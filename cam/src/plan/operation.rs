@@ -74,10 +74,6 @@ impl Operation {
             coolant: Coolant::default(),
         }
     }
-
-    pub(crate) fn scallop(&self) -> Option<f64> {
-        self.strategy.finishing()?.spacing.scallop_on(None)
-    }
 }
 
 impl Strategy {

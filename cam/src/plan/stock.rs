@@ -72,10 +72,7 @@ impl Blank {
                 let margin = margin.unwrap_or(Vec3::repeat(USUAL_MARGIN_MM));
                 Stock::Block(Bounds { min: (model.min - margin).xy().push(bottom), max: model.max + margin })
             }
-            Form::Size(size) => Stock::Block(Bounds {
-                min: standing(size.z) - 0.5 * size,
-                max: standing(size.z) + 0.5 * size,
-            }),
+            Form::Size(size) => Stock::Block(Bounds::centered(standing(size.z), size)),
             Form::Corners(Bounds { min, max }) => {
                 Stock::Block(Bounds { min: min - Vec3::z() * self.under.unwrap_or(0.0), max })
             }

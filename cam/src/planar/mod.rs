@@ -3,7 +3,7 @@
 mod row;
 mod spacing;
 
-use dmac_geometry::{Bounds, Vec3};
+use dmac_geometry::Bounds;
 
 use self::row::Rows;
 use crate::drop::{Dropper, Vec2};
@@ -31,7 +31,7 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, angle: f64) -> Result<Tool
         .filter(|&triangle| is_target(triangle))
         .flat_map(|triangle| mesh.corners(triangle));
     let extent =
-        Bounds::of(corners.map(|corner| Vec3::new(corner.xy().dot(&along), corner.xy().dot(&across), 0.0)));
+        Bounds::in_plan(corners.map(|corner| Vec2::new(corner.xy().dot(&along), corner.xy().dot(&across))));
     if extent == Bounds::EMPTY {
         return Err("no face of this operation looks upwards; turn the model, or cut walls with `iso`".into());
     }

@@ -1,6 +1,7 @@
 //! A contour for the tool's axis, measured along its length.
 
-use dmac_drawing::{Contour, Nearest, Segment, Span};
+use dmac_drawing::{Contour, Segment, Span};
+use dmac_geometry::running_lengths;
 
 /// A shorter part of a segment is rounding.
 const SPECK_MM: f64 = 1e-6;
@@ -15,8 +16,7 @@ pub(super) struct Lap {
 
 impl Lap {
     pub(super) fn new(contour: Contour, depth: usize) -> Self {
-        let mut starts = vec![0.0];
-        contour.spans().for_each(|span| starts.push(starts[starts.len() - 1] + span.length()));
+        let starts = running_lengths(contour.spans().map(|span| span.length()));
         Self { contour, depth, starts }
     }
 
@@ -26,10 +26,6 @@ impl Lap {
 
     pub(super) fn along(&self, index: usize, share: f64) -> f64 {
         self.starts[index] + share * (self.starts[index + 1] - self.starts[index])
-    }
-
-    pub(super) fn along_to(&self, near: &Nearest) -> f64 {
-        self.along(near.index, near.share)
     }
 
     /// A span of unit length from this far along it, in its direction there. A closed one goes on round.
@@ -43,7 +39,7 @@ impl Lap {
     /// What lies between two distances along it, which may fall.
     pub(super) fn parts(&self, from: f64, to: f64) -> Vec<Segment> {
         if to < from {
-            return self.parts(to, from).iter().rev().map(|part| part.along(part.span.reversed())).collect();
+            return self.parts(to, from).iter().rev().map(Segment::reversed).collect();
         }
         let mut parts = Vec::new();
         for turn in (from / self.length()).floor() as i64..=(to / self.length()).floor() as i64 {

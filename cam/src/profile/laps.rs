@@ -54,6 +54,12 @@ impl Walls {
         Ok((ordered, warning(misses, bottom)))
     }
 
+    /// The contours that are chosen.
+    pub(super) fn to_cut(&self) -> impl Iterator<Item = &Contour> {
+        let contours = self.figure.contours.iter().zip(&self.chosen);
+        contours.filter_map(|(contour, chosen)| chosen.then_some(contour))
+    }
+
     fn offset(&self, work: &Work, distance: f64) -> Result<(Figure, Vec<Miss>), String> {
         let attempt = |distance: f64| {
             let loops = offset(&self.figure.contours, self.side * distance)?;
@@ -75,17 +81,10 @@ impl Walls {
 
     fn misses(&self, work: &Work, loops: &[Contour], distance: f64) -> Vec<Miss> {
         let (cuts, reach) = (SpanIndex::of(loops), distance + 2.0 * work.scene.tolerance.0);
-        let chosen = || {
-            self.figure
-                .contours
-                .iter()
-                .zip(&self.chosen)
-                .filter(|(_, chosen)| **chosen)
-                .map(|(contour, _)| contour)
-        };
-        let step = (CHECKS.0 * work.cutter.radius).max(chosen().map(Contour::length).sum::<f64>() / CHECKS.1);
+        let step =
+            (CHECKS.0 * work.cutter.radius).max(self.to_cut().map(Contour::length).sum::<f64>() / CHECKS.1);
         let mut misses = Vec::new();
-        for contour in chosen() {
+        for contour in self.to_cut() {
             let (lap, count) = (Lap::new(contour.clone(), 0), (contour.length() / step).ceil());
             let places =
                 (0..count as usize).map(|index| lap.tangent(lap.length() * index as f64 / count).from);

@@ -120,10 +120,8 @@ pub(crate) fn plan(
     let whole = pass(distance, bottom, true);
     if let Some(skin) = skin {
         // The skin on the floor holds each part until it is finished.
-        let (rough_laps, roughing) = (
-            walls.laps(&work, profile, distance + skin, bottom)?.0,
-            pass(distance + skin, foot + skin, false),
-        );
+        let rough_laps = walls.laps(&work, profile, distance + skin, bottom)?.0;
+        let roughing = pass(distance + skin, foot + skin, false);
         rough_laps.iter().for_each(|lap| cutting.cut(lap, &roughing));
         let roughed = SpanIndex::new(rough_laps.iter().flat_map(|lap| lap.contour.spans()));
         let mut light = Pass {

@@ -67,10 +67,7 @@ impl Pen<'_, '_> {
 
     pub(super) fn lift_to(&mut self, height: f64) {
         let tip = self.tip();
-        self.route.straight(
-            Pose::upright(tip.xy().push(height)),
-            if height < tip.z { Pace::Plunge } else { Pace::Cut },
-        );
+        self.route.upright_to(tip.xy().push(height), if height < tip.z { Pace::Plunge } else { Pace::Cut });
     }
 
     /// Cuts a lead at the tool's present height.

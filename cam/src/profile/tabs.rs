@@ -113,16 +113,13 @@ impl Search<'_> {
 
     /// Spreads `count` tabs round each contour. They are counted by contour, since parts that lie close share one lap.
     fn on_every_contour(&self, count: u32, warnings: &mut Vec<String>) -> Vec<Vec2> {
-        let (Walls { figure, chosen, side, .. }, mut middles, mut short) =
-            (self.site.walls, Vec::new(), Vec::new());
-        for (contour, _) in
-            figure.contours.iter().zip(chosen).filter(|(contour, chosen)| **chosen && contour.is_closed())
-        {
+        let (side, mut middles, mut short) = (self.site.walls.side, Vec::new(), Vec::new());
+        for contour in self.site.walls.to_cut().filter(|contour| contour.is_closed()) {
             let growth = -side * contour.area().signum() * self.site.distance;
             // They take up half of a lap at most.
             let room = ((contour.length() + TAU * growth) / (4.0 * self.half)) as u32;
             let found = self.spread(&Lap::new(contour.clone(), 0), count.min(room));
-            let is_outline = growth > 0.0 || (*side == 0.0 && contour.area() > 0.0);
+            let is_outline = growth > 0.0 || (side == 0.0 && contour.area() > 0.0);
             short.extend(
                 (is_outline && found.len() < count as usize)
                     .then(|| contour.bounds().center().xy().push(self.site.foot)),
@@ -179,7 +176,7 @@ impl Bridges {
             near.sort_by(|a, b| a.distance.total_cmp(&b.distance));
             // In a narrow place the lap comes by twice.
             let mut visits: Vec<f64> = Vec::new();
-            for along in near.iter().map(|near| lap.along_to(near)) {
+            for along in near.iter().map(|near| lap.along(near.index, near.share)) {
                 let is_apart =
                     |other: &f64| (other - along).abs().min(lap.length() - (other - along).abs()) > self.half;
                 visits.extend(visits.iter().all(is_apart).then_some(along));

@@ -1,7 +1,7 @@
 //! From a polyline to lines and NURBS. It is cut at its corners and around its long straights, each piece is
 //! fitted, and the curves are divided where the face changes.
 
-use dmac_geometry::{AxisMotion, FittedSpline, Nurbs, Pose, Shape, Vec3, off_chord};
+use dmac_geometry::{AxisMotion, FittedSpline, Nurbs, Pose, Shape, Vec3, off_chord, running_lengths};
 use nalgebra::{SVector, Vector6};
 
 use super::{Pace, PathMove, Station};
@@ -144,21 +144,15 @@ struct Piece<'a> {
 
 impl Piece<'_> {
     fn fit(&self, tolerance: f64, steps: &mut Vec<PathMove>) {
-        let mut lengths = vec![0.0];
-        self.vertices
-            .windows(2)
-            .for_each(|pair| lengths.push(lengths[lengths.len() - 1] + (pair[1] - pair[0]).norm()));
+        let lengths = running_lengths(self.vertices.windows(2).map(|pair| (pair[1] - pair[0]).norm()));
         let (last, runs) = (lengths.len() - 1, self.face_runs(&lengths));
         let turns = self.stations.iter().any(|station| station.pose.axis != self.stations[0].pose.axis);
         if !turns && outlier(self.vertices, tolerance).is_none() {
             let starts = [0].into_iter().chain(runs.iter().map(|&(end, _)| end));
             // Through vertices, which may lie off the chord, the lines could stray twice as far.
-            let on_chord = |index: usize| match index {
-                _ if index == last => self.stations[last].pose.tip,
-                _ => self.stations[0]
-                    .pose
-                    .tip
-                    .lerp(&self.stations[last].pose.tip, lengths[index] / lengths[last]),
+            let [from, to] = [0, last].map(|index| self.stations[index].pose.tip);
+            let on_chord = |index: usize| {
+                if index == last { to } else { from.lerp(&to, lengths[index] / lengths[last]) }
             };
             return steps.extend(starts.zip(&runs).map(|(start, &(end, face))| {
                 self.line(on_chord(start), on_chord(end), AxisMotion::Keep, face)

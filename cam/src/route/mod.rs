@@ -7,9 +7,8 @@ mod tests;
 use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use rayon::prelude::*;
 
-pub(crate) use self::fitting::AXIS_DEGREES;
 use self::fitting::Straights;
-pub(crate) use self::fitting::outline;
+pub(crate) use self::fitting::{AXIS_DEGREES, outline};
 use crate::scene::Work;
 
 /// A vertex of a polyline.
@@ -103,6 +102,11 @@ impl<'a> Route<'a> {
         }
     }
 
+    /// Adds a straight move that ends with the tool upright.
+    pub(crate) fn upright_to(&mut self, tip: Vec3, pace: Pace) {
+        self.straight(Pose::upright(tip), pace);
+    }
+
     /// Goes on through the stations, along curves within the fit's tolerance of the polyline.
     pub(crate) fn follow(&mut self, stations: impl IntoIterator<Item = Station>, pace: Pace) {
         self.add_polyline(stations, pace, Straights::Kept);
@@ -136,7 +140,7 @@ impl<'a> Route<'a> {
     /// Raises an upright tool to the safe height.
     pub(crate) fn retract(&mut self) {
         if let Some(Pose { tip, .. }) = self.at {
-            self.straight(Pose::upright(tip.xy().push(tip.z.max(self.work.safe_height()))), Pace::Rapid);
+            self.upright_to(tip.xy().push(tip.z.max(self.work.scene.safe_height())), Pace::Rapid);
         }
     }
 
@@ -144,10 +148,10 @@ impl<'a> Route<'a> {
     /// way, and at the plunge feed from there.
     pub(crate) fn descend_on(&mut self, tip: Vec3, clear_to: f64) {
         self.retract();
-        for height in [self.work.safe_height(), clear_to] {
-            self.straight(Pose::upright(tip.xy().push(height.max(tip.z))), Pace::Rapid);
+        for height in [self.work.scene.safe_height(), clear_to] {
+            self.upright_to(tip.xy().push(height.max(tip.z)), Pace::Rapid);
         }
-        self.straight(Pose::upright(tip), Pace::Plunge);
+        self.upright_to(tip, Pace::Plunge);
     }
 
     pub(crate) fn finish(self) -> ToolPath {

@@ -112,18 +112,17 @@ impl Patchwork {
     pub(crate) fn of(model: &Model, triangles: Vec<usize>) -> Self {
         let (mesh, mut by_size) = (&model.mesh, triangles.clone());
         let size = |triangle: usize| mesh.area_vector(triangle).norm();
-        let middle = |triangle: usize| mesh.middle(triangle);
         by_size.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
         let mut faces: Vec<_> = by_size
             .iter()
-            .filter_map(|&triangle| Some((mesh.face_of(triangle)?, middle(triangle))))
+            .filter_map(|&triangle| Some((mesh.face_of(triangle)?, mesh.middle(triangle))))
             .collect();
         faces.sort_by_key(|face| face.0);
         faces.dedup_by_key(|face| face.0);
         Self {
             faces,
             area: triangles.iter().map(|&triangle| size(triangle)).sum(),
-            place: by_size.first().copied().map(middle),
+            place: by_size.first().map(|&triangle| mesh.middle(triangle)),
             triangles,
         }
     }
@@ -140,7 +139,7 @@ impl<'a> Survey<'a> {
             .sum();
         let sign = if model.is_closed { 1.0 } else { volume.signum() };
         let normals = model.faces.par_iter().map(|face| {
-            let places = face.samples().into_iter().chain(face.outline().iter().flatten().copied());
+            let places = face.samples().into_iter().chain(face.outline.iter().flatten().copied());
             let mut normals: Vec<Vec3> = places.map(|place| face.at(place).normal * sign).collect();
             normals.dedup();
             normals
@@ -187,10 +186,8 @@ impl<'a> Survey<'a> {
             return Some((0.0, rest.up));
         }
         // A hole's own axis is exact, where the search rests on samples.
-        let (best, bores) = (
-            least_tilt(&rest.up, &self.normals_of(others)),
-            self.model.faces.iter().filter_map(|face| face.bore()),
-        );
+        let best = least_tilt(&rest.up, &self.normals_of(others));
+        let bores = self.model.faces.iter().filter_map(|face| face.bore());
         let axes = bores
             .map(|bore| bore.axis * bore.axis.dot(&best).signum())
             .filter(|axis| angle_between(axis, &best) < 1.0);

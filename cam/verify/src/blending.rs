@@ -12,9 +12,8 @@ use std::ops::Range;
 use dmac_geometry::Pose;
 use dmac_protocol::Source;
 
-use crate::Kind;
-use crate::LEVER_RADII;
 use crate::sweep::between;
+use crate::{Kind, LEVER_RADII};
 
 /// Blending within this many millimetres is too fine to be followed, and comes on top of a job's tolerance.
 pub const FINE_BLEND: f64 = dmac_planner::MOST_SWING_MM;

@@ -111,7 +111,7 @@ pub(crate) struct Cuts {
 impl Cuts {
     pub(crate) fn new(middle: Vec3, logs: impl Iterator<Item = (Body, Vec<Cut>)>) -> Self {
         let index = |(body, cuts)| {
-            let tree = Tree::new(cuts, 4, |cut: &Cut| cut.hubs.map(|hub| hub.cast()));
+            let tree = Tree::new(cuts, |cut: &Cut| cut.hubs.map(|hub| hub.cast()));
             ToolCuts { body, cones: tree.summarise(Cone::around), tree }
         };
         Self { middle, tools: logs.filter(|(_, cuts)| !cuts.is_empty()).map(index).collect() }

@@ -26,7 +26,6 @@ pub struct Left {
     pub worst: Vec<Leftover>,
     /// The thickest places of the unreached area, measured up to the first cut or the outside of the stock.
     pub unreached: Vec<Leftover>,
-    tolerance: f64,
     /// The thicknesses over the reached area, in order. Each stands for the same area.
     thicknesses: Vec<f64>,
 }
@@ -44,12 +43,6 @@ pub struct Leftover {
 }
 
 impl Left {
-    /// The share, from 0 to 1, of the reached area that has no more left than the tolerance plus `scallop`.
-    pub fn finished_share(&self, scallop: f64) -> f64 {
-        let finished = self.thicknesses.partition_point(|&left| left <= self.tolerance + scallop);
-        finished as f64 / self.thicknesses.len().max(1) as f64
-    }
-
     /// The thickness that `percent` of the reached area is within. `None` if nothing was reached.
     pub fn percentile(&self, percent: f64) -> Option<f64> {
         let last = self.thicknesses.len().checked_sub(1)?;
@@ -150,7 +143,6 @@ impl Gauges {
             exempt_area: area_of(self.gauges.len() - reached.len() - unreached.len()),
             worst: worst(&mut reached),
             unreached: worst(&mut unreached),
-            tolerance,
             thicknesses: reached.iter().rev().map(|left| left.thickness).collect(),
         }
     }

@@ -1,7 +1,6 @@
 //! Carries out moves in batches, on all cores, with the same result as one by one.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use dmac_config::Tool;
 use dmac_geometry::{Pose, Vec3};
@@ -9,7 +8,6 @@ use dmac_kinematics::Kinematics;
 use dmac_protocol::Source;
 use rayon::prelude::*;
 
-use crate::LEVER_RADII;
 use crate::blank::Blank;
 use crate::body::Stack;
 use crate::cuts::{Cut, Cuts};
@@ -23,7 +21,7 @@ use crate::part::Record;
 use crate::surface::{Intrusion, Surface};
 use crate::sweep::Sweep;
 use crate::table::Table;
-use crate::{Conditions, CutPart, FINE_BLEND, Finding, Kind, Report, Setup, gouge};
+use crate::{Conditions, CutPart, FINE_BLEND, Finding, Kind, LEVER_RADII, Report, Setup, gouge};
 
 /// The number of moves, or parts of curves, in a batch.
 const BATCH: usize = 8192;
@@ -111,6 +109,7 @@ impl Simulation {
             || model.cloned().map(Surface::new),
             || (model.map(|model| Gauges::new(model, &blank, tolerance)), Dexels::new(&blank, pitch)),
         );
+        let walls = conditions.walls.iter().map(|(number, walls)| (*number, Surface::new(walls.clone())));
         Self {
             kinematics,
             origin: setup.origin,
@@ -123,11 +122,7 @@ impl Simulation {
             demands: Vec::new(),
             tolerance,
             surface,
-            walls: conditions
-                .walls
-                .iter()
-                .map(|(number, walls)| (*number, Surface::new(Arc::clone(walls))))
-                .collect(),
+            walls: walls.collect(),
             gauges,
             dexels,
             tools: Vec::new(),

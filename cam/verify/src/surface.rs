@@ -47,11 +47,11 @@ pub(crate) struct Nearest {
 
 impl Surface {
     pub(crate) fn new(model: Arc<Model>) -> Self {
-        let triangles = (0..model.mesh.triangles.len()).map(|index| {
-            let corners @ [a, b, c] = model.mesh.corners(index);
-            Triangle { corners, normal: (b - a).cross(&(c - a)).try_normalize(1e-14).unwrap_or_default() }
+        let triangles = model.mesh.all_corners().map(|corners @ [a, b, c]| Triangle {
+            corners,
+            normal: (b - a).cross(&(c - a)).try_normalize(1e-14).unwrap_or_default(),
         });
-        Self { tree: Tree::new(triangles.collect(), 4, |triangle| triangle.corners), model }
+        Self { tree: Tree::new(triangles.collect(), |triangle| triangle.corners), model }
     }
 
     /// The nearest place, if there is one within `reach`.

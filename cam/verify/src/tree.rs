@@ -7,6 +7,7 @@ use dmac_geometry::{Bounds, Vec3};
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 
+const LEAF_ITEMS: usize = 4;
 /// So many of a node's items settle which way its box lies.
 const ITEMS_FOR_ORIENTATION: usize = 16;
 
@@ -71,16 +72,12 @@ pub(crate) struct Tree<T> {
 }
 
 impl<T: Send + Sync> Tree<T> {
-    /// Builds a tree of items, each the hull of its `corners`. A leaf holds at most `leaf_size`, which is at least 2.
-    pub(crate) fn new<const N: usize>(
-        mut items: Vec<T>,
-        leaf_size: usize,
-        corners: impl Fn(&T) -> [Vec3; N] + Sync,
-    ) -> Self {
+    /// Builds a tree of items, each the hull of its `corners`.
+    pub(crate) fn new<const N: usize>(mut items: Vec<T>, corners: impl Fn(&T) -> [Vec3; N] + Sync) -> Self {
         if items.is_empty() {
             return Self { items, boxes: Vec::new() };
         }
-        let (count, leaves) = (items.len(), items.len().div_ceil(leaf_size).next_power_of_two());
+        let (count, leaves) = (items.len(), items.len().div_ceil(LEAF_ITEMS).next_power_of_two());
         arrange(&mut items, 1, count, leaves, &|item| corners(item).iter().sum());
         let around = |node| OrientedBox::around(&items[range(node, count)], &corners);
         let boxes = (1..2 * leaves).into_par_iter().map(around).collect();

@@ -38,20 +38,18 @@ struct Loaded {
 
 pub struct Verifier {
     simulation: Simulation,
+    /// How things stood at the start. The fields below follow what changes.
+    conditions: Conditions,
     tools: Vec<Tool>,
     loaded: Option<Loaded>,
     tool_number: Option<u32>,
     /// The tool length in force.
     tool_length: f64,
-    table: Vec<Tool>,
-    lengths_are_relative: bool,
     undescribed: Vec<(u32, Option<f64>)>,
     /// The tool's pose, in machine coordinates.
     pose: Pose,
     /// The spindle's speed, negative for counter-clockwise.
     rpm: f64,
-    ignores_spindle: bool,
-    start_is_real: bool,
     machine_tolerance: f64,
     /// How far blending may round a corner.
     blend: f64,
@@ -68,18 +66,15 @@ impl Verifier {
             loaded: None,
             tool_number: conditions.loaded_tool,
             tool_length: conditions.tool_length,
-            table: conditions.table,
-            lengths_are_relative: conditions.lengths_are_relative,
             undescribed: Vec::new(),
             pose: Checker::new(machine, start, conditions.tool_length).pose(),
             rpm: conditions.spindle.rpm(),
-            ignores_spindle: conditions.ignores_spindle,
-            start_is_real: conditions.start_is_real,
             machine_tolerance: machine.tolerance,
             blend: machine.tolerance,
             blender: Blender::default(),
             excuse: Some(Excuse::Start),
             has_moved_a_tool: false,
+            conditions,
         };
         verifier.load(setup.first_tool);
         verifier
@@ -144,7 +139,7 @@ impl Verifier {
 
     fn load(&mut self, tool: Option<Tool>) {
         let table_length =
-            self.true_length().filter(|_| !self.lengths_are_relative).map(|(_, length)| length);
+            self.true_length().filter(|_| !self.conditions.lengths_are_relative).map(|(_, length)| length);
         self.loaded = tool.map(|tool| {
             let demand = self.simulation.demand_index(self.tool_number, &tool, table_length);
             self.shaped(tool, demand)
@@ -207,7 +202,7 @@ impl Verifier {
         let is_excused = match self.excuse {
             // A CAM job knows where the stock is, and has no reason to leave it any other way.
             Some(Excuse::Start) => {
-                is_way_out || work.is_none() && source.operation().is_none() && !self.start_is_real
+                is_way_out || work.is_none() && source.operation().is_none() && !self.conditions.start_is_real
             }
             Some(Excuse::Probe(back)) => {
                 is_way_out || is_retract(&Pose { axis: back, ..from }, &Pose { axis: back, ..to })
@@ -228,7 +223,7 @@ impl Verifier {
         };
         let fault = match work {
             None => Some(Kind::RapidThroughStock),
-            Some(_) if self.ignores_spindle => None,
+            Some(_) if self.conditions.ignores_spindle => None,
             Some(_) if self.rpm == 0.0 => Some(Kind::SpindleStopped),
             Some(_) => ((self.rpm < 0.0) != tool.rating.is_left_handed).then_some(Kind::SpindleReversed),
         };
@@ -275,7 +270,7 @@ impl Verifier {
     }
 
     fn listed(&self) -> Option<&Tool> {
-        self.table.iter().find(|tool| Some(tool.number) == self.tool_number)
+        self.conditions.table.iter().find(|tool| Some(tool.number) == self.tool_number)
     }
 
     fn true_length(&self) -> Option<(u32, f64)> {

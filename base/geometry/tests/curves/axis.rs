@@ -1,4 +1,4 @@
-use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3, angle_between};
+use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3, angle_between, running_lengths};
 
 use crate::{arc_about_z, assert_near, bezier, point, samples};
 
@@ -8,10 +8,7 @@ fn assert_turns_with_length(start: Vec3, shape: Shape) {
     let curve = Curve::new(&Pose::upright(start), shape, AxisMotion::To(point(5.0, 0.0, 0.0))).unwrap();
     assert!(!curve.is_translation());
     let poses = samples(&curve, 2000);
-    let mut lengths = vec![0.0];
-    for pair in poses.windows(2) {
-        lengths.push(lengths[lengths.len() - 1] + (pair[1].tip - pair[0].tip).norm());
-    }
+    let lengths = running_lengths(poses.windows(2).map(|pair| (pair[1].tip - pair[0].tip).norm()));
     for (pose, length) in poses.iter().zip(&lengths) {
         let (sin, cos) = (90.0 * length / lengths[lengths.len() - 1]).to_radians().sin_cos();
         assert_near(pose.axis, point(sin, 0.0, cos), 1e-5);

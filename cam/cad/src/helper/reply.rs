@@ -57,9 +57,7 @@ pub(crate) fn parse_files(bytes: &[u8]) -> Answer<[Vec<u8>; 2]> {
 }
 
 fn parse<T>(bytes: &[u8], contents: impl FnOnce(&mut Reply) -> Parsed<T>) -> Answer<T> {
-    use Verdict::{
-        DamagedEntity, Exception, LostFace, NoInserts, Syntax, UnknownUnit, UnusableFace, WrongSide,
-    };
+    use Verdict::*;
     const VERDICTS: [Verdict; 8] =
         [Syntax, DamagedEntity, LostFace, UnknownUnit, UnusableFace, Exception, WrongSide, NoInserts];
     let mut reply = Reply(bytes.strip_prefix(GREETING).ok_or("it is not from this version's helper")?);

@@ -1,7 +1,6 @@
 //! Puts a face's trims in order. OpenCASCADE keeps them in none.
 
-use crate::Uv;
-use crate::{Edge, Trim};
+use crate::{Edge, Trim, Uv};
 
 /// Trims this close, as a share of the face's domain, meet.
 const MEETING: f64 = 1e-6;

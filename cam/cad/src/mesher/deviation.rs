@@ -3,9 +3,8 @@
 use dmac_geometry::Vec3;
 
 use super::triangulation::Node;
-use crate::Uv;
 use crate::curve::between;
-use crate::{Face, Surface};
+use crate::{Face, Surface, Uv};
 
 const MAX_STEPS: usize = 6;
 

@@ -3,9 +3,8 @@
 use dmac_geometry::{Vec3, off_chord};
 
 use super::{Budget, Fault, SNAP, deviation};
-use crate::Uv;
 use crate::curve::between;
-use crate::{Edge, Face, Surface, Trim};
+use crate::{Edge, Face, Surface, Trim, Uv};
 
 /// The share of the tolerance that a chord may use. The triangle on it needs a little more.
 const CHORD: f64 = 0.85;

@@ -1,7 +1,6 @@
 use nalgebra::Matrix2;
 
-use crate::Uv;
-use crate::{Face, SurfacePoint};
+use crate::{Face, SurfacePoint, Uv};
 
 /// A quadratic form on steps in the parameters, which is about eight times the sag of such a chord: the second
 /// fundamental form with both curvatures made positive, and at least `least_curvature`.

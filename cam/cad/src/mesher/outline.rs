@@ -9,8 +9,7 @@ use spade::{ConstrainedDelaunayTriangulation, HasPosition, Point2, Triangulation
 use super::Fault;
 use super::edges::{Chain, settle};
 use super::triangulation::{NONE, Node, Triangle, Triangulation};
-use crate::Face;
-use crate::Uv;
+use crate::{Face, Uv};
 
 /// A face further than this from its edge, in millimetres, is not the face that was meant.
 const MAX_CRACK_MM: f64 = 1.0;

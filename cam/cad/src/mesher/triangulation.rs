@@ -4,8 +4,7 @@ use dmac_geometry::Vec3;
 use nalgebra::Matrix2;
 
 use super::metric::curvature_metric;
-use crate::Face;
-use crate::Uv;
+use crate::{Face, Uv};
 
 /// The neighbour of a side that is on the outline.
 pub(super) const NONE: u32 = u32::MAX;

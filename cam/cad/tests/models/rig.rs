@@ -9,17 +9,14 @@ pub(crate) const TOLERANCE: f64 = 0.003;
 /// The largest `distance` of any point of a lattice on each triangle.
 pub(crate) fn worst(model: &Model, distance: impl Fn(Vec3) -> f64) -> f64 {
     let lattice = || (0..=7).flat_map(|i| (0..=7 - i).map(move |j| (f64::from(i) / 7.0, f64::from(j) / 7.0)));
-    let points = (0..model.mesh.triangles.len()).flat_map(|triangle| {
-        let [a, b, c] = model.mesh.corners(triangle);
-        lattice().map(move |(s, t)| a + (b - a) * s + (c - a) * t)
-    });
+    let on_triangle = |[a, b, c]: [Vec3; 3]| lattice().map(move |(s, t)| a + (b - a) * s + (c - a) * t);
+    let points = model.mesh.all_corners().flat_map(on_triangle);
     points.map(|point| distance(point).abs()).fold(0.0, f64::max)
 }
 
 /// The sum of the triangles' areas, each along its normal.
 pub(crate) fn vector_area(model: &Model) -> Vec3 {
-    let triangles = (0..model.mesh.triangles.len()).map(|triangle| model.mesh.corners(triangle));
-    triangles.map(|[a, b, c]| 0.5 * (b - a).cross(&(c - a))).sum()
+    model.mesh.all_corners().map(|[a, b, c]| 0.5 * (b - a).cross(&(c - a))).sum()
 }
 
 #[track_caller]
@@ -53,8 +50,7 @@ pub(crate) fn read_as(name: &str, contents: impl AsRef<[u8]>, reading: Reading) 
 
 /// Of the triangles as they are turned.
 pub(crate) fn mesh_volume(model: &Model) -> f64 {
-    let triangles = (0..model.mesh.triangles.len()).map(|triangle| model.mesh.corners(triangle));
-    triangles.map(|[a, b, c]| a.cross(&b).dot(&c) / 6.0).sum()
+    model.mesh.all_corners().map(|[a, b, c]| a.cross(&b).dot(&c) / 6.0).sum()
 }
 
 /// A STEP file with the list of faces in its first shell changed.

@@ -8,7 +8,7 @@ use nalgebra::{Matrix4, Rotation3};
 
 use super::curves::{self, own_axes};
 use super::tags::{Fault, Record};
-use crate::{Entity, Piece};
+use crate::Entity;
 
 const MOST_NESTING: usize = 64;
 /// The most records and tags to read, counting a block's each time that it is inserted.
@@ -79,7 +79,9 @@ impl<'a> Gatherer<'a> {
             if record.kind() == "INSERT" {
                 self.insert(record, &context)?;
             } else if let Some((pieces, heights)) = curves::read(record, vertices, &context.frame)? {
-                self.keep(pieces, heights, context, record.line());
+                let Context { layer, roughness, .. } = context;
+                let entity = Entity { pieces, layer, roughness, line: record.line(), heights };
+                self.entities.extend((!entity.pieces.is_empty()).then_some(entity));
             } else {
                 self.passed_over.entry(record.kind()).or_insert((0, record.line())).0 += 1;
                 if !super::is_annotation(record.kind()) {
@@ -88,22 +90,6 @@ impl<'a> Gatherer<'a> {
             }
         }
         Ok(())
-    }
-
-    fn keep(
-        &mut self,
-        pieces: Vec<Piece>,
-        heights: [f64; 2],
-        Context { layer, roughness, .. }: Context,
-        line: u32,
-    ) {
-        self.entities.extend((!pieces.is_empty()).then_some(Entity {
-            pieces,
-            layer,
-            roughness,
-            line,
-            heights,
-        }));
     }
 
     fn is_frozen(&self, layer: &str) -> bool {

@@ -166,12 +166,6 @@ fn a_damaged_file_is_refused_with_its_line() {
         assert!(error.contains(expected), "{expected}: {error}");
     }
     let tilted = open(&file(MM, "0 CIRCLE 10 0 20 0 40 5 210 1 220 0 230 1")).unwrap();
-    assert!(
-        tilted
-            .select(None, 1e-3, USUAL_GAP_MM)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains(":16: this curve, on the layer \"0\", is not level")
-    );
+    let error = tilted.select(None, 1e-3, USUAL_GAP_MM).err().unwrap().to_string();
+    assert!(error.contains(":16: this curve, on the layer \"0\", is not level"), "{error}");
 }

@@ -86,15 +86,10 @@ fn an_offset_passes_through_every_place_that_is_at_its_distance() {
 #[test]
 fn the_area_grows_as_steiner_says_and_a_cusp_is_rounded() {
     let [a, b, c] = [Vec2::new(0.0, 0.0), Vec2::new(10.0, 0.0), Vec2::new(10.0, 10.0)];
-    let slice = contours(vec![
-        [Span::line(a, b), Span::line(b, c), Span::arc(c, a, PI / 2.0)].map(Piece::Span).into(),
-    ])
-    .unwrap();
-    let horn = contours(vec![
-        [Span::line(a, b), Span::line(b, c), Span::arc(c, a, -PI / 2.0)].map(Piece::Span).into(),
-    ])
-    .unwrap();
-    for (outline, area) in [(slice, 25.0 * PI), (horn, 100.0 - 25.0 * PI)] {
+    // The first is a slice, and the second a horn.
+    for (sweep, area) in [(PI / 2.0, 25.0 * PI), (-PI / 2.0, 100.0 - 25.0 * PI)] {
+        let sides = [Span::line(a, b), Span::line(b, c), Span::arc(c, a, sweep)];
+        let outline = contours(vec![sides.map(Piece::Span).into()]).unwrap();
         let grown = offset(&outline, -2.0).unwrap()[0].area();
         assert!((grown - (area + 2.0 * (20.0 + 5.0 * PI) + 4.0 * PI)).abs() < 1e-9, "{grown}");
     }

@@ -151,7 +151,7 @@ pub(super) fn machine(work: &Work, rough: &Steps, path: &ToolPath) -> Outcome {
         }
     }
     for (end, _) in [samples[0], samples[samples.len() - 1]] {
-        assert!(end.z >= work.safe_height());
+        assert!(end.z >= work.scene.safe_height());
     }
     levels.sort_by(|a, b| b.total_cmp(a));
     let share = |[other, this]: [f64; 2]| this / (this + other);

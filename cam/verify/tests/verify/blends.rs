@@ -72,7 +72,7 @@ fn the_corners_of_a_pocket_are_rounded_away_from_its_walls() {
 #[test]
 fn a_rapid_that_turns_just_above_the_stock_clips_it_as_it_is_then() {
     let hop = |tolerance| {
-        let job = Job::new(setup(mill(3.0, 0.0), &[])).plunge(-23.2, 0.0, -9.0).then(within(tolerance));
+        let job = Job::milling(3.0, 0.0).plunge(-23.2, 0.0, -9.0).then(within(tolerance));
         job.rapid(-23.2, 0.0, 0.2)
             .rapid(35.0, 0.0, 0.2)
             .then(within(0.01))
@@ -88,8 +88,7 @@ fn a_lift_that_is_shorter_than_the_tolerance_may_be_cut_short_however_wide_that_
     for (depth, lift) in [(1.0, 0.1), (5.0, 0.5)] {
         for tolerance in [0.9, 1.0, 1.5, 10.0, 1e9] {
             let hop = || {
-                let job =
-                    Job::new(setup(mill(3.0, 0.0), &[])).plunge(-30.0, 0.0, 5.0).then(within(tolerance));
+                let job = Job::milling(3.0, 0.0).plunge(-30.0, 0.0, 5.0).then(within(tolerance));
                 job.feed(-30.0, 0.0, -depth)
                     .feed(-5.0, 0.0, -depth)
                     .rapid(-5.0, 0.0, lift)

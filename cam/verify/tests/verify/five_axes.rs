@@ -2,7 +2,7 @@ use std::f64::consts::PI;
 
 use dmac_cad::Stock;
 use dmac_config::Machine;
-use dmac_geometry::{AxisMotion, Nurbs, Pose, Shape, Vec3};
+use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
 use dmac_protocol::{Command, Frame, JointMove};
 use dmac_verify::{Conditions, Kind, Setup};
 
@@ -96,14 +96,9 @@ fn a_holder_that_swings_past_an_edge_is_caught_between_the_ends() {
     let swing = |y: f64| {
         let needle = [[at(0.3, y, 40.0), at(0.3, 30.0, 40.0), at(0.3, 30.0, 41.0)]];
         let start = Pose { tip: at(0.0, 0.0, 10.0), axis: leaning(-30.0) };
-        let still = Nurbs {
-            degree: 1,
-            knots: vec![0.0, 0.0, 1.0, 1.0],
-            weights: Vec::new(),
-            points: vec![start.tip, start.tip + at(0.1, 0.0, 0.0)],
-        };
+        let still = bezier(&[start.tip, start.tip + at(0.1, 0.0, 0.0)]);
         Job::on("nutating", setup(held(3.0), &needle), start)
-            .along(Shape::Nurbs(still), AxisMotion::Curve(vec![start.axis, leaning(35.0)]))
+            .along(still, AxisMotion::Curve(vec![start.axis, leaning(35.0)]))
     };
     swing(9.992).clean();
     assert_near(swing(9.98).only(Kind::HolderCollision).depth, 0.02, 5e-4);

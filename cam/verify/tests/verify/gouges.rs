@@ -1,4 +1,4 @@
-use dmac_geometry::{Arc, AxisMotion, Nurbs, Shape, Vec3};
+use dmac_geometry::{AxisMotion, Vec3};
 use dmac_protocol::Source;
 use dmac_verify::Kind;
 
@@ -65,24 +65,14 @@ fn an_arc_and_a_nurbs_are_judged_by_the_curve_and_not_by_its_chords() {
         let job = || Job::new(setup(mill(3.0, corner), &post));
         assert_depths(|depth| {
             let radius = 13.0 - depth;
-            let arc = Arc {
-                to: at(-0.8 * radius, -0.6 * radius, -15.0),
-                center: Vec3::zeros(),
-                normal: Vec3::z(),
-                angle: 180.0,
-            };
-            job().plunge(0.8 * radius, 0.6 * radius, -12.0).along(Shape::Arc(arc), AxisMotion::Keep)
+            let to = at(-0.8 * radius, -0.6 * radius, -15.0);
+            job().plunge(0.8 * radius, 0.6 * radius, -12.0).circle(to, 180.0)
         });
         // A parabola, whose lowest point is a third of the way along.
         assert_depths(|depth| {
-            let points = vec![
-                at(-5.0, 14.0 - depth, -15.0),
-                at(2.5, 11.0 - depth, -15.0),
-                at(10.0, 17.0 - depth, -15.0),
-            ];
-            let nurbs =
-                Nurbs { degree: 2, knots: vec![0.0, 0.0, 0.0, 1.0, 1.0, 1.0], weights: Vec::new(), points };
-            job().plunge(-5.0, 14.0 - depth, -15.0).along(Shape::Nurbs(nurbs), AxisMotion::Keep)
+            let points =
+                [at(-5.0, 14.0 - depth, -15.0), at(2.5, 11.0 - depth, -15.0), at(10.0, 17.0 - depth, -15.0)];
+            job().plunge(-5.0, 14.0 - depth, -15.0).along(bezier(&points), AxisMotion::Keep)
         });
     }
 }

@@ -1,6 +1,6 @@
 use dmac_config::Tool;
 use dmac_geometry::{Pose, Vec3};
-use dmac_protocol::{Action, Command, Feed, Source, Tap};
+use dmac_protocol::{Command, Feed, Source, Tap};
 use dmac_verify::{Kind, Setup};
 
 use crate::support::*;
@@ -21,8 +21,7 @@ fn the_origin_and_the_tool_length_place_the_tip() {
 
 #[test]
 fn a_tool_without_a_shape_may_only_stay_clear() {
-    let mut job =
-        Job::new(setup(mill(3.0, 0.0), &[])).then(Command::Act(Action::ToolChange(7))).rapid(0.0, 0.0, 0.0);
+    let mut job = Job::milling(3.0, 0.0).change_tool(7).rapid(0.0, 0.0, 0.0);
     let error = job.follow(Source::Line(9), Command::Move(line(at(0.0, 0.0, -1.0), FEED))).unwrap_err();
     assert!(error.contains("tool 7, whose shape is not given"), "{error}");
     let mut job = Job::new(Setup { first_tool: None, ..setup(mill(3.0, 0.0), &[]) })
@@ -35,8 +34,7 @@ fn a_tool_without_a_shape_may_only_stay_clear() {
 #[test]
 fn a_tool_change_changes_the_shape_and_stops_the_spindle() {
     let two = Setup { tools: vec![Tool { number: 2, ..mill(5.0, 0.0) }], ..setup(mill(1.0, 0.0), &[]) };
-    let report =
-        Job::new(two).slot(-10.0, -1.0).then(Command::Act(Action::ToolChange(2))).slot(10.0, -1.0).finish();
+    let report = Job::new(two).slot(-10.0, -1.0).change_tool(2).slot(10.0, -1.0).finish();
     assert_near(report.removed_volume, 40.0 * 12.0, 1.0);
     assert_eq!(
         report.findings.iter().map(|finding| finding.kind).collect::<Vec<_>>(),
@@ -70,9 +68,7 @@ fn a_length_that_buries_the_first_tool_is_a_start_in_the_stock() {
 #[test]
 fn a_probe_cuts_nothing_and_may_come_back() {
     let probe = Command::Probe(line(at(0.0, 0.0, -10.0), FEED));
-    let job = || {
-        Job::new(setup(mill(3.0, 0.0), &[])).then(Command::Act(Action::ToolChange(99))).then(probe.clone())
-    };
+    let job = || Job::milling(3.0, 0.0).change_tool(99).then(probe.clone());
     assert_eq!(job().rapid(0.0, 0.0, 5.0).clean().removed_volume, 0.0);
     let sideways = Command::Move(line(at(15.0, 0.0, -10.0), Feed::Rapid));
     assert!(job().follow(Source::Line(9), sideways).unwrap_err().contains("reaches the stock"));

@@ -1,10 +1,17 @@
 use dmac_geometry::Vec3;
 use dmac_protocol::Source;
+use dmac_verify::Left;
 
 use crate::support::*;
 
 fn scallop(radius: f64, spacing: f64) -> f64 {
     radius - (radius * radius - 0.25 * spacing * spacing).sqrt()
+}
+
+/// The share of the reached area that has no more left than the tolerance plus `scallop`.
+fn finished_share(left: &Left, scallop: f64) -> f64 {
+    let thicknesses = (0..=10_000).map(|step| left.percentile(f64::from(step) / 100.0).unwrap());
+    thicknesses.filter(|&thickness| thickness <= TOLERANCE + scallop).count() as f64 / 10_001.0
 }
 
 #[test]
@@ -24,9 +31,9 @@ fn scallops_read_true_on_a_floor_and_on_a_slope() {
         assert_near(left.reached_area, 324.0, 1e-6);
         assert_near(left.percentile(100.0).unwrap() / scallop(3.0, spacing), 1.0, 0.01);
         assert_near(left.percentile(50.0).unwrap() / scallop(3.0, 0.5 * spacing), 1.0, 0.05);
-        assert_eq!(left.finished_share(scallop(3.0, spacing)), 1.0);
+        assert_eq!(finished_share(&left, scallop(3.0, spacing)), 1.0);
         if spacing > 1.0 {
-            assert_near(left.finished_share(scallop(3.0, 0.8 * spacing) - TOLERANCE), 0.8, 0.01);
+            assert_near(finished_share(&left, scallop(3.0, 0.8 * spacing) - TOLERANCE), 0.8, 0.01);
         }
     }
 }
@@ -39,7 +46,7 @@ fn walls_count_and_what_no_tool_came_near_is_told_apart() {
     assert_near(left.reached_area, 20.0 * (25.0 + 15.0), 5.0);
     assert_near(left.unreached_area, 20.0 * (25.0 + 25.0 + 10.0), 5.0);
     assert_near(left.exempt_area, 2.0 * 400.0, 1.0);
-    assert_near(left.finished_share(0.0), 15.0 / 40.0, 0.005);
+    assert_near(finished_share(&left, 0.0), 15.0 / 40.0, 0.005);
     let (worst, unreached) = (left.worst[0], left.unreached[0]);
     assert_near(worst.thickness, 0.25, 1e-4);
     assert_eq!((worst.place.y, worst.source), (10.0, Source::Line(4)));
@@ -55,7 +62,7 @@ fn a_round_tool_leaves_a_square_corner() {
     let report = job.feed(7.0, 7.0, -5.0).feed(7.0, 0.0, -5.0).clean();
     let left = report.left.unwrap();
     assert_near(left.worst[0].thickness, 3.0, 0.15);
-    assert_near(left.finished_share(0.0), (7.0 + (6.0 * TOLERANCE).sqrt()) / 10.0, 0.005);
+    assert_near(finished_share(&left, 0.0), (7.0 + (6.0 * TOLERANCE).sqrt()) / 10.0, 0.005);
     let on_diagonal = |from_centre: f64| at(7.0, 7.0, -2.0) + at(1.0, 1.0, 0.0).normalize() * from_centre;
     assert!(report.part.contains(&on_diagonal(3.001)) && !report.part.contains(&on_diagonal(2.999)));
 }

@@ -3,7 +3,7 @@ use std::f64::consts::PI;
 use dmac_cad::Stock;
 use dmac_config::Tool;
 use dmac_geometry::{Arc, AxisMotion, Shape, Vec3};
-use dmac_protocol::{Action, Command, Source};
+use dmac_protocol::{Command, Feed, Move, Source};
 use dmac_verify::{Kind, Setup};
 
 use crate::support::*;
@@ -11,14 +11,13 @@ use crate::support::*;
 #[test]
 fn slots_holes_and_rings_remove_their_volumes() {
     for corner in [0.0, 1.0, 3.0] {
-        let job = || Job::new(setup(mill(3.0, corner), &[]));
+        let job = || Job::milling(3.0, corner);
         let section = 6.0 * 5.0 - corner * corner * (2.0 - 0.5 * PI);
         assert_near(job().slot(0.3, -5.0).clean().removed_volume, 40.0 * section, 0.1 * section);
-        let circle = Arc { to: at(12.0, 0.0, -5.0), center: Vec3::zeros(), normal: Vec3::z(), angle: 360.0 };
-        let ring = job().plunge(12.0, 0.0, -5.0).along(Shape::Arc(circle), AxisMotion::Keep).clean();
+        let ring = job().plunge(12.0, 0.0, -5.0).circle(at(12.0, 0.0, -5.0), 360.0).clean();
         assert_near(ring.removed_volume, 24.0 * PI * section, 0.5 * section);
     }
-    let hole = Job::new(setup(mill(8.0, 8.0), &[])).plunge(1.0, 2.0, -20.0).clean();
+    let hole = Job::milling(8.0, 8.0).plunge(1.0, 2.0, -20.0).clean();
     assert_near(hole.removed_volume / (64.0 * PI * (12.0 + 16.0 / 3.0)), 1.0, 0.01);
 }
 
@@ -40,7 +39,7 @@ fn a_bar_is_round_along_any_axis() {
 #[test]
 fn a_rapid_may_go_wherever_the_stock_has_gone() {
     for corner in [0.0, 1.0, 3.0] {
-        let job = || Job::new(setup(mill(3.0, corner), &[]));
+        let job = || Job::milling(3.0, corner);
         let pecked =
             job().plunge(0.0, 0.0, -5.0).rapid(0.0, 0.0, 2.0).rapid(0.0, 0.0, -5.0).feed(0.0, 0.0, -9.0);
         pecked.rapid(0.0, 0.0, 2.0).clean();
@@ -53,10 +52,7 @@ fn a_rapid_may_go_wherever_the_stock_has_gone() {
             .clean();
         let helix =
             |z, normal| Shape::Arc(Arc { to: at(7.0, 0.0, z), center: Vec3::zeros(), normal, angle: 720.0 });
-        let back = dmac_protocol::Move {
-            shape: helix(1.0, -Vec3::z()),
-            ..line(Vec3::zeros(), dmac_protocol::Feed::Rapid)
-        };
+        let back = Move { shape: helix(1.0, -Vec3::z()), ..line(Vec3::zeros(), Feed::Rapid) };
         job()
             .plunge(7.0, 0.0, 1.0)
             .along(helix(-6.0, Vec3::z()), AxisMotion::Keep)
@@ -67,7 +63,7 @@ fn a_rapid_may_go_wherever_the_stock_has_gone() {
 
 #[test]
 fn a_rapid_meets_the_stock_as_it_is_at_that_moment() {
-    let job = || Job::new(setup(mill(3.0, 0.0), &[]));
+    let job = || Job::milling(3.0, 0.0);
     let skim =
         |job: Job, y, z| job.rapid(-35.0, y, 60.0).rapid(-35.0, y, z).rapid(35.0, y, z).rapid(35.0, y, 60.0);
     let early = skim(job(), 0.0, -1.5).slot(0.0, -5.0).only(Kind::RapidThroughStock);
@@ -82,7 +78,7 @@ fn a_rapid_meets_the_stock_as_it_is_at_that_moment() {
 
 #[test]
 fn a_fin_far_thinner_than_the_grid_is_in_the_way() {
-    let job = Job::new(setup(mill(3.0, 0.0), &[])).slot(-3.01, -5.0).slot(3.01, -5.0);
+    let job = Job::milling(3.0, 0.0).slot(-3.01, -5.0).slot(3.01, -5.0);
     job.rapid(-35.0, 0.0, 60.0).rapid(-35.0, 0.0, -4.0).rapid(35.0, 0.0, -4.0).only(Kind::RapidThroughStock);
 }
 
@@ -112,11 +108,9 @@ fn a_necked_cutter_leaves_a_roof_and_cannot_retract_through_it() {
     let mut narrow = setup(held(1.0), &[]);
     narrow.tools.push(Tool { number: 2, ..sturdy(mill(1.5, 0.0)) });
     narrow.tools.push(Tool { number: 1, ..held(1.0) });
-    let change = |job: Job, tool| job.then(Command::Act(Action::ToolChange(tool))).spin();
     let under = || {
-        change(change(Job::new(narrow.clone()), 2).slot(0.0, -12.0), 1)
-            .plunge(-35.0, 0.0, -12.0)
-            .feed(0.0, 0.0, -12.0)
+        let slotted = Job::new(narrow.clone()).change_tool(2).spin().slot(0.0, -12.0);
+        slotted.change_tool(1).spin().plunge(-35.0, 0.0, -12.0).feed(0.0, 0.0, -12.0)
     };
     let part = under().clean().part;
     assert!(part.contains(&at(-9.0, 2.5, -3.0)) && !part.contains(&at(-9.0, 2.5, -5.0)));

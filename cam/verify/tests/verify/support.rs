@@ -1,8 +1,6 @@
-use std::sync::Arc;
-
 use dmac_cad::{Model, Stock};
 use dmac_config::{Cutter, Machine, Section, Tool};
-use dmac_geometry::{AxisMotion, Bounds, Pose, Shape, Vec3};
+use dmac_geometry::{Arc, AxisMotion, Bounds, Nurbs, Pose, Shape, Vec3};
 use dmac_protocol::{Action, Command, Entry, Feed, Move, Source, Spindle};
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Verifier};
 
@@ -48,7 +46,7 @@ pub(crate) fn sturdy(mut tool: Tool) -> Tool {
 pub(crate) fn setup(tool: Tool, triangles: &[[Vec3; 3]]) -> Setup {
     Setup {
         stock: Stock::Block(Bounds { min: at(-20.0, -20.0, -30.0), max: at(20.0, 20.0, 0.0) }),
-        model: (!triangles.is_empty()).then(|| Arc::new(Model::of_triangles(triangles))),
+        model: (!triangles.is_empty()).then(|| Model::of_triangles(triangles).into()),
         origin: Vec3::zeros(),
         tolerance: TOLERANCE,
         tools: Vec::new(),
@@ -65,6 +63,11 @@ pub(crate) struct Job {
 impl Job {
     pub(crate) fn new(setup: Setup) -> Self {
         Self::on("mill", setup, Pose::upright(at(0.0, 0.0, 100.0)))
+    }
+
+    /// A job with a sturdy mill in the bare block.
+    pub(crate) fn milling(radius: f64, corner: f64) -> Self {
+        Self::new(setup(mill(radius, corner), &[]))
     }
 
     pub(crate) fn under(conditions: Conditions, setup: Setup) -> Self {
@@ -98,6 +101,15 @@ impl Job {
 
     pub(crate) fn spin(self) -> Self {
         self.then(Command::Act(Action::Spindle(Spindle::Clockwise { rpm: 1000.0 })))
+    }
+
+    pub(crate) fn change_tool(self, number: u32) -> Self {
+        self.then(Command::Act(Action::ToolChange(number)))
+    }
+
+    /// Feeds counter-clockwise round the Z axis.
+    pub(crate) fn circle(self, to: Vec3, angle: f64) -> Self {
+        self.along(Shape::Arc(Arc { to, center: Vec3::zeros(), normal: Vec3::z(), angle }), AxisMotion::Keep)
     }
 
     pub(crate) fn along(self, shape: Shape, axis: AxisMotion) -> Self {
@@ -143,6 +155,11 @@ impl Job {
         assert_eq!(report.findings, []);
         report
     }
+}
+
+pub(crate) fn bezier(points: &[Vec3]) -> Shape {
+    let knots = [0.0, 1.0].map(|end| vec![end; points.len()]).concat();
+    Shape::Nurbs(Nurbs { degree: points.len() - 1, knots, points: points.into(), weights: Vec::new() })
 }
 
 pub(crate) fn line(to: Vec3, feed: Feed) -> Move {

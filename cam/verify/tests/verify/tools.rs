@@ -2,7 +2,7 @@
 
 use dmac_cad::Stock;
 use dmac_config::{Rating, Tool};
-use dmac_geometry::{Arc, AxisMotion, Pose, Shape, Vec3};
+use dmac_geometry::Pose;
 use dmac_protocol::{Action, Command, Feed, Source, Spindle, Tap};
 use dmac_verify::{Conditions, Kind, Setup, Severity};
 
@@ -62,8 +62,7 @@ fn a_drill_cuts_only_along_its_axis() {
     assert_eq!(job().plunge(0.0, 0.0, -8.0).feed(9.0, 0.0, -8.0).only(Kind::DrillSideways).count, 1);
     job().plunge(0.0, 0.0, -1.0).feed(9.0, 0.0, -1.0).only(Kind::DrillSideways);
     job().plunge(0.0, 0.0, 1.0).feed(1.0, 0.0, -9.0).only(Kind::DrillSideways);
-    let helix = Arc { to: at(1.0, 0.0, -9.0), center: Vec3::zeros(), normal: Vec3::z(), angle: 360.0 };
-    job().plunge(1.0, 0.0, 1.0).along(Shape::Arc(helix), AxisMotion::Keep).only(Kind::DrillSideways);
+    job().plunge(1.0, 0.0, 1.0).circle(at(1.0, 0.0, -9.0), 360.0).only(Kind::DrillSideways);
 
     let axis = at(0.6, 0.0, 0.8);
     let leaning = Job::on("nutating", setup(drill(f64::INFINITY), &[]), Pose { tip: 30.0 * axis, axis });
@@ -72,14 +71,14 @@ fn a_drill_cuts_only_along_its_axis() {
 
 #[test]
 fn nothing_goes_below_the_table_in_the_stock_or_beside_it() {
-    let job = || Job::new(setup(mill(3.0, 0.0), &[]));
+    let job = || Job::milling(3.0, 0.0);
     job().plunge(30.0, 0.0, -30.0).clean();
     for x in [18.0, 30.0, 150.0] {
         let finding = job().slot(19.0, -10.0).plunge(x, 22.0, -30.5).only(Kind::BelowTable);
         assert_eq!(finding.severity, Severity::Failure);
         assert_near(finding.depth, 0.5, 1e-9);
     }
-    let unknown = job().then(Command::Act(Action::ToolChange(7))).rapid(50.0, 0.0, 9.0);
+    let unknown = job().change_tool(7).rapid(50.0, 0.0, 9.0);
     assert_near(unknown.rapid(50.0, 0.0, -33.0).only(Kind::BelowTable).depth, 3.0, 1e-9);
     let raised =
         || Job::under(Conditions { table_gap: 5.0, ..Conditions::default() }, setup(mill(3.0, 0.0), &[]));
@@ -109,7 +108,7 @@ fn the_rim_of_a_leaning_holder_meets_the_table() {
 #[test]
 fn the_needs_are_the_least_lengths_that_pass() {
     let cut = |job: Job| job.slot(0.0, -7.0).slot(0.0, -14.0).slot(0.0, -19.0).plunge(0.0, 14.0, -12.0);
-    let needs = cut(Job::new(setup(mill(3.0, 0.0), &[]))).clean().needs;
+    let needs = cut(Job::milling(3.0, 0.0)).clean().needs;
     assert_near(needs[0].flute_length, 7.0, 1e-3);
     assert_near(needs[0].stickout, 19.0, 1e-9);
     assert!(!needs[0].gives_flutes && !needs[0].gives_holder && needs[0].assumed_reach.is_none());
@@ -186,7 +185,7 @@ fn a_cut_weighs_as_the_slot_that_would_remove_as_much() {
 #[test]
 fn a_finisher_may_go_down_a_hole_but_not_into_solid() {
     let two = Setup { tools: vec![Tool { number: 2, ..mill(3.0, 3.0) }], ..setup(mill(2.8, 0.0), &[]) };
-    let ball = |job: Job| job.then(Command::Act(Action::ToolChange(2))).spin().plunge(0.0, 0.0, -18.0);
+    let ball = |job: Job| job.change_tool(2).spin().plunge(0.0, 0.0, -18.0);
     assert_near(ball(Job::strict(two.clone())).only(Kind::DeepPlunge).depth, 17.0, 0.5);
     let pecked = Job::strict(two).plunge(0.0, 0.0, -9.0).rapid(0.0, 0.0, 1.0).feed(0.0, 0.0, -18.0);
     ball(pecked.rapid(0.0, 0.0, 9.0)).clean();
