@@ -1,7 +1,7 @@
 use dmac_geometry::Shape;
-use dmac_protocol::{Command, Feed};
+use dmac_protocol::Feed;
 
-use crate::rig::{Shop, example, operation, rectangle};
+use crate::rig::*;
 
 /// The simulation cuts its point as discs, the lowest 0.05 mm above the tip.
 fn drill(diameter: f64, keys: &str) -> String {
@@ -27,15 +27,12 @@ fn circles_of_the_drills_size_are_pecked_and_the_others_named() {
         ("full", [-3.0, 1.0, -2.7, -6.0, 1.0, -5.7, -9.0].as_slice()),
         ("short", &[-3.0, -2.7, -6.0, -5.7, -9.0]),
     ] {
-        let (mut shop, job) = (
-            Shop::new(),
-            drawing.clone() + &drill(4.0, &format!("depth = 9; peck = 3.5; retract = '{retract}'")),
-        );
-        let outcome = shop.cut(&job);
+        let job = drawing.clone() + &drill(4.0, &format!("depth = 9; peck = 3.5; retract = '{retract}'"));
+        let outcome = cut(&job);
         outcome.expect(&[[10.0, 0.0, -8.95], [31.01, 0.0, -7.75], [20.0, 0.0, 0.0], [40.0, 0.0, 0.0]]);
         assert!(outcome.warnings.contains("holes of 6 mm are not for this tool"));
-        let moves = shop.entries(&job).unwrap().into_iter().filter_map(|entry| match entry.command {
-            Command::Move(dmac_protocol::Move { shape: Shape::Line { to }, feed, .. }) => Some((to, feed)),
+        let moves = Shop::new().moves(&job).into_iter().filter_map(|motion| match motion.shape {
+            Shape::Line { to } => Some((to, motion.feed)),
             _ => None,
         });
         let first: Vec<_> = moves.skip_while(|(_, feed)| *feed == Feed::Rapid).take(expected.len()).collect();
@@ -44,45 +41,37 @@ fn circles_of_the_drills_size_are_pecked_and_the_others_named() {
             "{first:?}"
         );
     }
-    Shop::new()
-        .cut(&(drawing.clone() + &drill(2.0, "depth = 0.5; diameters = [5, 7]")))
+    cut(&(drawing.clone() + &drill(2.0, "depth = 0.5; diameters = [5, 7]")))
         .expect(&[[20.0, 0.0, -0.45], [10.0, 0.0, 0.0]]);
-    let wide = Shop::new().cut(&(drawing.clone() + &drill(8.0, "depth = 2.5; diameters = [3, 7]"))).warnings;
-    assert!(wide.contains("at (30.0, 0.0, -2.5), (10.0, 0.0, -2.5) come out 5.000 mm wide"), "{wide}");
-    let error = Shop::new().prepare(&(drawing + &drill(5.0, "depth = 1"))).err().unwrap();
-    assert!(error.contains("diameters of 4 mm, 6 mm, and none suits"), "{error}");
+    let wide = cut(&(drawing.clone() + &drill(8.0, "depth = 2.5; diameters = [3, 7]"))).warnings;
+    assert_says(&wide, "at (30.0, 0.0, -2.5), (10.0, 0.0, -2.5) come out 5.000 mm wide");
+    assert_says(&refusal(&(drawing + &drill(5.0, "depth = 1"))), "diameters of 4 mm, 6 mm, and none suits");
 }
 
 #[test]
 fn a_solids_holes_are_drilled_through_if_there_is_something_beneath() {
-    let job = format!("model = {:?}\n{}", example("tray"), drill(5.0, "peck = 4"));
-    let outcome = Shop::new().cut(&(job.clone() + "[stock]\nunder = 4"));
+    let job = solid("tray") + &drill(5.0, "peck = 4");
+    let outcome = cut(&(job.clone() + "[stock]\nunder = 4"));
     outcome.expect(&[[51.0, 9.0, -2.45], [62.0, 9.0, -2.45], [53.49, 9.0, 0.0], [53.52, 9.0, 13.0]]);
-    let outcome = Shop::new().cut(&job);
-    assert!(
-        outcome.warnings.contains("does not break through at (51.0, 9.0, 0.0), (62.0, 9.0, 0.0)"),
-        "{}",
-        outcome.warnings
-    );
+    let outcome = cut(&job);
+    assert_says(&outcome.warnings, "does not break through at (51.0, 9.0, 0.0), (62.0, 9.0, 0.0)");
 }
 
 #[test]
 fn a_point_stops_short_of_a_flat_floor_and_a_mill_reaches_it() {
-    let head = format!("model = {:?}\n", example("tray"));
+    let head = solid("tray");
     // The cone meets the rim of the hole of 5 when its tip is 2.5 below that.
-    let outcome = Shop::new().cut(&(head.clone() + &drill(9.0, "peck = 9")));
+    let outcome = cut(&(head.clone() + &drill(9.0, "peck = 9")));
     assert!((outcome.height(62.0, 9.0) - 6.55).abs() < 0.03, "{}", outcome.height(62.0, 9.0));
-    Shop::new()
-        .cut(&(head + &operation("drill", "tool = { shape = 'flat', diameter = 9 }")))
-        .expect(&[[66.4, 9.0, 9.0]]);
+    cut(&(head + &operation("drill", "tool = { shape = 'flat', diameter = 9 }"))).expect(&[[66.4, 9.0, 9.0]]);
 }
 
 #[test]
 fn a_tilted_hole_is_drilled_once_the_part_is_turned() {
     let job =
         |rotate: &str| format!("model = {:?}\n{rotate}\n{}", example("frustum"), drill(4.0, "peck = 9"));
-    assert!(Shop::new().prepare(&job("")).err().unwrap().contains("cannot enter from above"));
+    assert_says(&refusal(&job("")), "cannot enter from above");
     let (sin, cos) = 10_f64.to_radians().sin_cos();
-    let outcome = Shop::new().cut(&job("rotate = [0, -10, 0]"));
+    let outcome = cut(&job("rotate = [0, -10, 0]"));
     outcome.expect(&[[13.0 * cos - 8.0 * sin, 0.0, 13.0 * sin + 8.0 * cos + 0.05]]);
 }

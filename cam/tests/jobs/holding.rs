@@ -25,7 +25,7 @@ fn roughing_stops_at_the_foot_unless_it_is_given_an_overcut() {
             assert!((lowest(&mut shop, &job) - expected).abs() < 1e-6, "{job}");
         }
         let (mut shop, job) = brick(&operation("rough", &format!("{FLAT}; overcut = 9")), stock);
-        assert!(shop.prepare(&job).err().unwrap().contains("1.000 mm below the stock"));
+        assert_says(&shop.refusal(&job), "1.000 mm below the stock");
     }
 }
 
@@ -84,7 +84,7 @@ fn a_drawing_s_cut_goes_through_if_it_has_a_side_or_the_sheet_says_so() {
             thickness.map(|thickness| format!("[stock]\nsize = [99, 99, {thickness}]")).unwrap_or_default();
         let job =
             format!("{outline}{island}{}{stock}", operation(strategy, &format!("{FLAT}; depth = 3; {keys}")));
-        assert_eq!(Shop::new().cut(&job).hazards.contains("cuts free"), is_free, "{job}");
+        assert_eq!(cut(&job).hazards.contains("cuts free"), is_free, "{job}");
     }
 }
 
@@ -94,7 +94,7 @@ fn a_strict_job_must_give_a_mesh_s_units() {
     let unitless = job.replace("units = 'mm'\n", "");
     assert!(shop.cut(&unitless).warnings.contains("states no units"));
     shop.is_strict = true;
-    let error = shop.prepare(&unitless).err().unwrap();
+    let error = shop.refusal(&unitless);
     assert!(error.contains("20 x 10 x 4 mm if") && error.contains("508 x 254 x 101.6 mm if"), "{error}");
     assert!(shop.prepare(&job).is_ok());
 }

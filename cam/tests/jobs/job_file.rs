@@ -137,7 +137,7 @@ fn a_fault_is_named_with_its_line() {
         (operation(BALL).replace("[0, 10, 0], [20, 10, 0]", "[0, 0, 9], [20, 0, 9]"), 3, "looks upwards"),
         (above("[stock]; min = [0, 0, 5]; max = [20, 10, 9]"), 6, "reaches none"),
     ] {
-        let error = Shop::new().prepare(&job).err().unwrap_or_else(|| panic!("{job}"));
+        let error = refusal(&job);
         assert!(error.contains(&format!("job.toml:{line}:")) && error.contains(cause), "{job}\n{error}");
     }
 }

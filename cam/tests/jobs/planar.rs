@@ -1,5 +1,5 @@
 use dmac_geometry::{Bounds, Shape, Vec3};
-use dmac_protocol::{Command, Feed, Move};
+use dmac_protocol::Feed;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -98,8 +98,8 @@ fn a_cylinder_is_cut_in_few_nurbs_within_the_tolerance_and_the_allowance() {
             let gap = point.tip.x.hypot(point.tip.z + 3.0) - 200_f64.sqrt() - 3.0;
             assert!((gap - allowance).abs() <= 0.01, "{gap} at {point:?}");
         }
-        let sizes = Shop::new().entries(&job).unwrap().into_iter().filter_map(|entry| match entry.command {
-            Command::Move(Move { shape: Shape::Nurbs(nurbs), .. }) => Some(nurbs.points.len()),
+        let sizes = Shop::new().moves(&job).into_iter().filter_map(|motion| match motion.shape {
+            Shape::Nurbs(nurbs) => Some(nurbs.points.len()),
             _ => None,
         });
         assert!((7..200).contains(&sizes.clone().count()) && sizes.sum::<usize>() < 400);

@@ -7,12 +7,14 @@ use dmac_protocol::{Action, Command, Feed};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::rig::{BALL, FLAT, Outcome, Shop, example, operation, polygon, rectangle};
-
-const THROUGH: f64 = f64::NEG_INFINITY;
+use crate::rig::*;
 
 fn pocket(diameter: f64, keys: &str) -> String {
     operation("pocket", &format!("tool = {{ shape = 'flat', diameter = {diameter} }}; {keys}"))
+}
+
+fn outline() -> String {
+    rectangle([0.0, 0.0], [30.0, 20.0])
 }
 
 fn seeds(usual: u64) -> std::ops::Range<u64> {
@@ -86,8 +88,7 @@ fn a_solids_pockets_are_cleared_wherever_the_tool_fits() {
 
 #[test]
 fn islands_stand_and_a_slot_as_wide_as_the_tool_is_cut_and_the_rest_is_reported() {
-    let outcome =
-        Shop::new().cut(&format!("model = {:?}\n{}", example("tray"), pocket(6.0, "step_down = 3")));
+    let outcome = cut(&(solid("tray") + &pocket(6.0, "step_down = 3")));
     outcome.expect(&[
         [15.0, 29.0, 13.0],
         [30.0, 28.0, 9.5],
@@ -96,24 +97,21 @@ fn islands_stand_and_a_slot_as_wide_as_the_tool_is_cut_and_the_rest_is_reported(
         [55.0, 35.0, THROUGH],
     ]);
     outcome.expect(&[[2.0, 2.0, 13.0], [62.0, 9.0, 9.0], [51.0, 9.0, 13.0]]);
-    assert!(
-        outcome.warnings.contains("cannot reach") && outcome.warnings.contains("(51.0, 9.0, 0.0)"),
-        "{}",
-        outcome.warnings
-    );
+    assert_says(&outcome.warnings, "cannot reach");
+    assert_says(&outcome.warnings, "(51.0, 9.0, 0.0)");
 }
 
 #[test]
 fn a_chosen_floor_is_cut_alone_and_keeps_its_allowance() {
-    let (mut shop, head) = (Shop::new(), format!("model = {:?}\n", example("tray")));
+    let (mut shop, head) = (Shop::new(), solid("tray"));
     let model = shop.prepare(&(head.clone() + &pocket(6.0, "step_down = 9"))).unwrap().model.unwrap();
     let face_at = |z: f64| model.faces.iter().find(|face| face.at(face.middle()).point.z == z).unwrap().id();
     let outcome =
         shop.cut(&(head.clone() + &pocket(4.0, &format!("faces = ['{}']; allowance = 0.3", face_at(8.0)))));
     outcome.expect(&[[64.0, 22.0, 8.3], [64.0, 19.28, 13.0], [18.0, 12.0, 13.0]]);
     assert!(outcome.height(64.0, 19.32) < 8.31);
-    let error = shop.prepare(&(head + &pocket(4.0, &format!("faces = ['{}']", face_at(0.0))))).err().unwrap();
-    assert!(error.contains("is no floor"), "{error}");
+    let error = shop.refusal(&(head + &pocket(4.0, &format!("faces = ['{}']", face_at(0.0)))));
+    assert_says(&error, "is no floor");
 }
 
 #[test]
@@ -175,7 +173,7 @@ fn random_outlines_with_islands_are_cleared_at_any_spacing() {
                 == 1
         };
         let gap = |at: Vec2| edges().map(|(a, b)| off_chord(&at, &a, &b)).fold(f64::INFINITY, f64::min);
-        let outcome = Shop::new().cut(&job);
+        let outcome = cut(&job);
         assert!(
             expect_cleared(
                 &outcome,
@@ -197,8 +195,7 @@ fn random_outlines_with_islands_are_cleared_at_any_spacing() {
 
 #[test]
 fn the_corners_that_are_reported_are_those_that_a_round_tool_leaves_and_it_never_plunges() {
-    let (mut shop, job) =
-        (Shop::new(), rectangle([0.0, 0.0], [30.0, 20.0]) + &pocket(8.0, "depth = 3; ramp_angle = 4"));
+    let (mut shop, job) = (Shop::new(), outline() + &pocket(8.0, "depth = 3; ramp_angle = 4"));
     let warnings = shop.cut(&job).warnings;
     let area: f64 = warnings.split_whitespace().nth(6).unwrap().parse().unwrap();
     assert!((area - (4.0 - PI) * 16.0).abs() < 0.6, "{warnings}");
@@ -214,9 +211,8 @@ fn the_corners_that_are_reported_are_those_that_a_round_tool_leaves_and_it_never
 #[test]
 fn a_roughness_brings_a_light_slow_pass_along_the_wall_and_close_rings_on_the_floor() {
     let mut shop = Shop::new();
-    let job = rectangle([0.0, 0.0], [30.0, 20.0])
-        + "roughness = 0.1\n"
-        + &operation("pocket", &format!("{FLAT}; depth = 1; rpm = 5000"));
+    let job =
+        outline() + "roughness = 0.1\n" + &operation("pocket", &format!("{FLAT}; depth = 1; rpm = 5000"));
     // An arc of 3 mm that is 0.0004 mm high is 0.098 mm long.
     let is_slow = |feed: Feed| matches!(feed, Feed::PerMinute(feed) if (feed - 489.9).abs() < 0.1);
     let track = shop.track(&job);
@@ -242,7 +238,7 @@ fn a_roughness_brings_a_light_slow_pass_along_the_wall_and_close_rings_on_the_fl
 
 #[test]
 fn a_tool_that_the_table_lacks_gives_way_to_the_next_smaller_mill() {
-    let (mut shop, outline) = (Shop::new(), rectangle([0.0, 0.0], [30.0, 20.0]));
+    let mut shop = Shop::new();
     let tools = [(1, 10.0, "flat"), (2, 4.0, "flat"), (3, 7.0, "drill"), (4, 5.0, "flat")].map(
         |(number, diameter, shape)| {
             format!("[[tool]]\nnumber = {number}\nlength = 0\ndiameter = {diameter}\nshape = '{shape}'\n")
@@ -250,30 +246,23 @@ fn a_tool_that_the_table_lacks_gives_way_to_the_next_smaller_mill() {
     );
     let text = format!("{}\n{}", include_str!("../../../tests/bench/machines/mill.toml"), tools.concat());
     shop.machine = Machine::from_toml(&text, "".as_ref()).unwrap();
-    let job = outline.clone() + &pocket(8.0, "depth = 1; step_over = 7");
+    let job = outline() + &pocket(8.0, "depth = 1; step_over = 7");
     let outcome = shop.cut(&job);
-    assert!(
-        outcome.warnings.contains("no such tool of 8 mm, so the next smaller is used: tool 4, of 5.000 mm"),
-        "{}",
-        outcome.warnings
-    );
+    assert_says(&outcome.warnings, "no such tool of 8 mm, so the next smaller is used: tool 4, of 5.000 mm");
     assert!(
         shop.entries(&job).unwrap().iter().any(|entry| entry.command == Command::Act(Action::ToolChange(4)))
     );
     // A radius of 2.5 comes within 0.73 of a corner each way.
     outcome.expect(&[[0.75, 0.75, THROUGH], [0.71, 0.71, 0.0], [15.0, 10.0, THROUGH]]);
-    assert!(!shop.cut(&(outline.clone() + &pocket(10.0, "depth = 1"))).warnings.contains("table"));
-    assert!(
-        shop.prepare(&(outline + &pocket(3.0, "depth = 1"))).err().unwrap().contains("none that is smaller")
-    );
+    assert!(!shop.cut(&(outline() + &pocket(10.0, "depth = 1"))).warnings.contains("table"));
+    assert_says(&shop.refusal(&(outline() + &pocket(3.0, "depth = 1"))), "none that is smaller");
 }
 
 #[test]
 fn a_rounded_tool_leaves_low_ridges_on_a_floor_at_any_spacing() {
-    for tool in [BALL, crate::rig::BULL] {
+    for tool in [BALL, BULL] {
         let keys = format!("{tool}; depth = 0.5; step_over = 5");
-        let outcome = Shop::new()
-            .cut(&(rectangle([0.0, 0.0], [30.0, 20.0]) + &operation("pocket", &keys) + "[stock]\nunder = 1"));
+        let outcome = cut(&(outline() + &operation("pocket", &keys) + "[stock]\nunder = 1"));
         let places =
             (0..900).map(|index| [3.0 + f64::from(index % 30) * 0.82, 3.0 + f64::from(index / 30) * 0.48]);
         let ridge = places.map(|[x, y]| outcome.height(x, y) + 0.5).fold(0.0, f64::max);
@@ -283,12 +272,8 @@ fn a_rounded_tool_leaves_low_ridges_on_a_floor_at_any_spacing() {
 
 #[test]
 fn a_hollow_with_no_level_floor_is_counted_and_warned_of() {
-    let outcome = Shop::new().cut(&format!(
-        "model = {:?}\nrotate = [0, 2, 0]\n{}",
-        example("bracket"),
-        pocket(6.0, "step_down = 3")
-    ));
-    assert!(outcome.warnings.contains("have no level floor"), "{}", outcome.warnings);
+    let outcome = cut(&(solid("bracket") + "rotate = [0, 2, 0]\n" + &pocket(6.0, "step_down = 3")));
+    assert_says(&outcome.warnings, "have no level floor");
     let model = outcome.prepared.model.unwrap();
     let found = dmac_cam::pockets(&model, &dmac_cam::holes(&model));
     let sloping: Vec<_> =

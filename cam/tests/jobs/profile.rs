@@ -1,16 +1,18 @@
-use dmac_geometry::Shape;
+use dmac_geometry::{Shape, Vec3};
 use dmac_protocol::Feed;
 
-use crate::rig::{FLAT, Point, Shop, example, operation, polygon, rectangle};
-
-const THROUGH: f64 = f64::NEG_INFINITY;
+use crate::rig::*;
 
 fn profile(keys: &str) -> String {
     operation("profile", &format!("{FLAT}; {keys}"))
 }
 
+fn plate() -> String {
+    rectangle([0.0, 0.0], [60.0, 40.0])
+}
+
 fn frame() -> String {
-    rectangle([0.0, 0.0], [60.0, 40.0]) + &rectangle([20.0, 10.0], [45.0, 30.0])
+    plate() + &rectangle([20.0, 10.0], [45.0, 30.0])
 }
 
 fn at_height(track: &[Point], z: f64) -> Vec<Point> {
@@ -23,16 +25,15 @@ fn at_height(track: &[Point], z: f64) -> Vec<Point> {
 
 #[test]
 fn each_side_keeps_its_own_material() {
-    for (side, cut, kept) in [
+    for (side, gone, kept) in [
         ("outside", [-5.98, -0.02, 20.02, 25.98], [-6.02, 0.02, 19.98, 26.02]),
         ("inside", [0.02, 5.98, 14.02, 19.98], [-0.02, 6.02, 13.98, 20.02]),
         ("on", [-2.98, 2.98, 17.02, 22.98], [-3.02, 3.02, 16.98, 23.02]),
     ] {
-        let outcome =
-            Shop::new().cut(&(frame() + &profile(&format!("side = '{side}'; depth = 4; lead_length = 0"))));
-        outcome.expect(&[cut.map(|x| [x, 20.0, THROUGH]), kept.map(|x| [x, 20.0, 0.0])].concat());
+        let outcome = cut(&(frame() + &profile(&format!("side = '{side}'; depth = 4; lead_length = 0"))));
+        outcome.expect(&[gone.map(|x| [x, 20.0, THROUGH]), kept.map(|x| [x, 20.0, 0.0])].concat());
     }
-    let outcome = Shop::new().cut(&(frame() + &profile("depth = 4; allowance = 0.5")));
+    let outcome = cut(&(frame() + &profile("depth = 4; allowance = 0.5")));
     outcome.expect(&[[-0.48, 20.0, 0.0], [-0.52, 20.0, THROUGH], [20.48, 20.0, 0.0]]);
 }
 
@@ -58,8 +59,7 @@ fn inner_contours_come_first_level_by_level_and_a_climbing_cut_has_the_part_on_i
 
 #[test]
 fn the_tool_comes_down_in_the_waste_and_leads_in_and_out_on_tangent_arcs() {
-    let (mut shop, job) =
-        (Shop::new(), rectangle([0.0, 0.0], [60.0, 40.0]) + &profile("depth = 2; lead_length = 4"));
+    let (mut shop, job) = (Shop::new(), plate() + &profile("depth = 2; lead_length = 4"));
     let track = at_height(&shop.track(&job), -2.0);
     let off = |point: &Point| (point.tip.y - 20.0).abs() - 23.0;
     assert!((off(&track[0]) - 4.0).abs() < 1e-9 && (off(&track[track.len() - 1]) - 4.0).abs() < 1e-9);
@@ -74,8 +74,7 @@ fn the_tool_comes_down_in_the_waste_and_leads_in_and_out_on_tangent_arcs() {
 fn tabs_have_their_size_however_the_tool_goes_down() {
     for keys in ["step_down = 1", "ramp_angle = 2", "roughness = 0.8", "roughness = 0.8; ramp_angle = 5"] {
         let tabs = "tabs = { at = [[30, 0], [60, 11]], width = 5, height = 1.5 }";
-        let outcome = Shop::new()
-            .cut(&(rectangle([0.0, 0.0], [60.0, 40.0]) + &profile(&format!("depth = 4; {tabs}; {keys}"))));
+        let outcome = cut(&(plate() + &profile(&format!("depth = 4; {tabs}; {keys}"))));
         outcome.expect(&[
             [30.0, -0.02, -2.5],
             [30.0, -5.9, -2.5],
@@ -95,7 +94,7 @@ fn tabs_have_their_size_however_the_tool_goes_down() {
 #[test]
 fn spread_tabs_hold_the_part_and_a_large_slug_and_keep_off_a_neighbours_cut() {
     let parts = frame() + &rectangle([5.0, 5.0], [14.0, 14.0]) + &rectangle([68.0, 0.0], [100.0, 40.0]);
-    let outcome = Shop::new().cut(&(parts + &profile("depth = 4; tabs = 3")));
+    let outcome = cut(&(parts + &profile("depth = 4; tabs = 3")));
     let count = |[left, low, right, high]: [f64; 4]| {
         let corners = [[left, low], [right, low], [right, high], [left, high], [left, low]];
         let places = corners.windows(2).flat_map(|side| {
@@ -117,20 +116,17 @@ fn spread_tabs_hold_the_part_and_a_large_slug_and_keep_off_a_neighbours_cut() {
         (1..40).all(|y| outcome.height(64.0, f64::from(y)) == THROUGH
             && outcome.height(60.1, f64::from(y)) == THROUGH)
     );
-    let tight = Shop::new().cut(&(frame() + &profile("depth = 4; tabs = 3") + "[stock]\nmargin = 1"));
-    assert!(tight.warnings.contains("no stock to hold on to"), "{}", tight.warnings);
+    let tight = cut(&(frame() + &profile("depth = 4; tabs = 3") + "[stock]\nmargin = 1"));
+    assert_says(&tight.warnings, "no stock to hold on to");
 }
 
 #[test]
 fn a_ramp_keeps_its_angle_on_closed_and_open_contours() {
     let open = "[[curve]]\nkind = 'bezier'\npoints = [[0, 0], [4, 6], [9, 0]]\n".to_owned();
     for (curves, side, middle) in [(frame(), "outside", [-3.0, 20.0]), (open, "on", [4.25, 3.0])] {
-        let (mut shop, job) = (
-            Shop::new(),
-            curves + &profile(&format!("depth = 3; step_down = 2; ramp_angle = 3; side = '{side}'")),
-        );
-        shop.cut(&job).expect(&[[middle[0], middle[1], THROUGH]]);
-        for pair in shop.track(&job).windows(2).filter(|pair| pair[1].tip.z < 0.0) {
+        let job = curves + &profile(&format!("depth = 3; step_down = 2; ramp_angle = 3; side = '{side}'"));
+        cut(&job).expect(&[[middle[0], middle[1], THROUGH]]);
+        for pair in Shop::new().track(&job).windows(2).filter(|pair| pair[1].tip.z < 0.0) {
             let way = pair[1].tip - pair[0].tip;
             assert!(-way.z <= way.xy().norm() * 3.05_f64.to_radians().tan() + 1e-9, "{pair:?}");
         }
@@ -181,9 +177,7 @@ fn a_slot_as_wide_as_the_tool_is_cut_and_a_narrower_one_reported() {
             [0.0, 30.0],
         ])
     };
-    Shop::new()
-        .cut(&(comb(6.0) + &profile("depth = 2")))
-        .expect(&[[23.0, 10.05, THROUGH], [20.02, 20.0, THROUGH]]);
+    cut(&(comb(6.0) + &profile("depth = 2"))).expect(&[[23.0, 10.05, THROUGH], [20.02, 20.0, THROUGH]]);
     // The roughing does not fit there, so the finishing must not take the slot in one go.
     let track = Shop::new().track(&(comb(6.1) + &profile("depth = 6; roughness = 1")));
     assert!(
@@ -191,13 +185,10 @@ fn a_slot_as_wide_as_the_tool_is_cut_and_a_narrower_one_reported() {
             .iter()
             .any(|point| (point.tip.x - 23.0).abs() < 0.2 && (14.0..20.0).contains(&point.tip.y))
     );
-    let narrow = Shop::new().cut(&(comb(5.9) + &profile("depth = 2")));
+    let narrow = cut(&(comb(5.9) + &profile("depth = 2")));
     narrow.expect(&[[23.0, 20.0, 0.0]]);
-    assert!(
-        narrow.warnings.contains("cannot reach 45.") && narrow.warnings.contains("10.0, -2.0)"),
-        "{}",
-        narrow.warnings
-    );
+    assert_says(&narrow.warnings, "cannot reach 45.");
+    assert_says(&narrow.warnings, "10.0, -2.0)");
 }
 
 #[test]
@@ -225,7 +216,7 @@ fn curves_on_the_line_are_the_jobs_own_splines() {
 
 #[test]
 fn a_solid_is_cut_out_with_its_own_arcs() {
-    let (mut shop, head) = (Shop::new(), format!("model = {:?}\n", example("bracket")));
+    let (mut shop, head) = (Shop::new(), solid("bracket"));
     let job = head.clone() + &profile("step_down = 16; lead_length = 0");
     shop.cut(&job).expect(&[
         [-0.02, 20.0, THROUGH],
@@ -248,7 +239,7 @@ fn a_solid_is_cut_out_with_its_own_arcs() {
 
 #[test]
 fn a_faces_roughness_slows_the_finish_along_that_face() {
-    let (mut shop, head) = (Shop::new(), format!("model = {:?}\n", example("bracket")));
+    let (mut shop, head) = (Shop::new(), solid("bracket"));
     let model = shop.prepare(&(head.clone() + &profile("step_down = 16"))).unwrap().model.unwrap();
     let front = model.faces.iter().position(|face| face.at(face.middle()).normal.y < -0.99).unwrap();
     let job = format!(
@@ -273,20 +264,12 @@ fn a_drawing_turns_and_shifts_with_its_job() {
         profile("depth = 2")
     );
     // X has become -Y, and Y has become -X.
-    Shop::new().cut(&job).expect(&[
-        [19.9, 50.0, 3.0],
-        [20.1, 50.0, 5.0],
-        [40.0, 35.1, 3.0],
-        [40.0, 34.9, 5.0],
-    ]);
+    cut(&job).expect(&[[19.9, 50.0, 3.0], [20.1, 50.0, 5.0], [40.0, 35.1, 3.0], [40.0, 34.9, 5.0]]);
 }
 
 #[test]
 fn what_makes_no_sense_is_refused_with_its_line() {
-    let (solid, bow) = (
-        format!("model = {:?}\n", example("bracket")),
-        polygon(&[[0.0, 0.0], [20.0, 20.0], [20.0, 0.0], [0.0, 20.0]]),
-    );
+    let bow = polygon(&[[0.0, 0.0], [20.0, 20.0], [20.0, 0.0], [0.0, 20.0]]);
     let open = "[[curve]]\nkind = 'lines'\npoints = [[0, 0], [20, 0], [9, 9], [0, 0.5]]\n".to_owned();
     for (job, expected) in [
         (bow + &profile("depth = 1"), ":1: this curve crosses or touches itself at (10, 10)"),
@@ -318,18 +301,17 @@ fn what_makes_no_sense_is_refused_with_its_line() {
             "[[curve]]\nkind = 'bspline'\nknots = [0, 1]\npoints = [[0, 0], [1, 1]]\n".into(),
             "there are 2 knots; give 4",
         ),
-        (solid.clone() + &profile("layers = ['0']"), "only a drawing has layers"),
-        (solid + &operation("pocket", &format!("{FLAT}; depth = 1")), "their own depths"),
+        (solid("bracket") + &profile("layers = ['0']"), "only a drawing has layers"),
+        (solid("bracket") + &operation("pocket", &format!("{FLAT}; depth = 1")), "their own depths"),
     ] {
-        let error = Shop::new().prepare(&job).err().unwrap_or_default();
-        assert!(error.contains(expected), "{expected}: {error}");
+        assert_says(&refusal(&job), expected);
     }
 }
 
 #[test]
 fn parts_that_share_a_lap_each_get_their_tabs() {
     let parts = rectangle([0.0, 0.0], [200.0, 100.0]) + &rectangle([204.0, 104.0], [224.0, 124.0]);
-    let outcome = Shop::new().cut(&(parts + &profile("depth = 2; tabs = 4")));
+    let outcome = cut(&(parts + &profile("depth = 2; tabs = 4")));
     outcome.expect(&[[214.0, 103.9, -1.0], [224.1, 114.0, -1.0], [214.0, 124.1, -1.0], [203.9, 114.0, -1.0]]);
     assert!(!outcome.warnings.contains("tab") && !outcome.hazards.contains("no tab"), "{}", outcome.warnings);
 }
@@ -337,27 +319,22 @@ fn parts_that_share_a_lap_each_get_their_tabs() {
 #[test]
 fn tabs_and_the_skin_under_a_roughing_stand_above_a_spoilboard() {
     let keys = "depth = 5; roughness = 1; tabs = { at = [[30, 0]], height = 0.5 }";
-    let job = rectangle([0.0, 0.0], [60.0, 40.0]) + &profile(keys) + "[stock]\nsize = [99, 99, 3]\nunder = 3";
-    Shop::new().cut(&job).expect(&[[30.0, -3.0, -2.5], [30.0, 43.0, -5.0], [30.0, 46.1, -2.8]]);
+    let job = plate() + &profile(keys) + "[stock]\nsize = [99, 99, 3]\nunder = 3";
+    cut(&job).expect(&[[30.0, -3.0, -2.5], [30.0, 43.0, -5.0], [30.0, 46.1, -2.8]]);
 }
 
 #[test]
 fn a_piece_that_comes_loose_despite_tabs_or_is_cut_when_loose_is_named() {
-    let plate =
-        rectangle([0.0, 0.0], [60.0, 40.0]) + &rectangle([20.0, 10.0], [40.0, 30.0]) + "layer = 'pocket'\n";
+    let drawing = plate() + &rectangle([20.0, 10.0], [40.0, 30.0]) + "layer = 'pocket'\n";
     let outline = |keys: &str| profile(&format!("layers = '0'; depth = 4; {keys}"));
     let pocket = operation("pocket", &format!("{FLAT}; layers = 'pocket'; depth = 2"));
-    let hazards = |operations: String| Shop::new().cut(&(plate.clone() + &operations)).hazards;
+    let hazards = |operations: String| cut(&(drawing.clone() + &operations)).hazards;
     let severed = hazards(outline("allowance = 0.3; tabs = 4") + &outline("tabs = { at = [[1, 0]] }"));
-    assert!(
-        severed.contains("operation 2: no tab holds the pieces at (30.0, 19.9, -4.0), of up to 240"),
-        "{severed}"
-    );
+    assert_says(&severed, "operation 2: no tab holds the pieces at (30.0, 19.9, -4.0), of up to 240");
     let early = hazards(outline("") + &pocket);
-    assert!(
-        early
-            .contains("operation 2: it cuts the piece at (30.0, 20.0, -4.0), which operation 1 has cut free"),
-        "{early}"
+    assert_says(
+        &early,
+        "operation 2: it cuts the piece at (30.0, 20.0, -4.0), which operation 1 has cut free",
     );
     for sound in [
         pocket.clone() + &outline("tabs = 4"),
@@ -376,15 +353,12 @@ fn holes_on_their_own_layer_need_a_side() {
             + &profile(&format!("layers = 'holes'; depth = 2; {side}"))
             + &profile("layers = '0'; depth = 2")
     };
-    assert!(
-        Shop::new()
-            .prepare(&job(""))
-            .err()
-            .unwrap()
-            .contains("operation 1: the contour at (20.0, 10.0) lies within the part of operation 2")
+    assert_says(
+        &refusal(&job("")),
+        "operation 1: the contour at (20.0, 10.0) lies within the part of operation 2",
     );
-    assert!(Shop::new().cut(&job("side = 'outside'")).warnings.contains("lies within"));
-    let outcome = Shop::new().cut(&job("side = 'inside'"));
+    assert!(cut(&job("side = 'outside'")).warnings.contains("lies within"));
+    let outcome = cut(&job("side = 'inside'"));
     outcome.expect(&[[19.98, 20.0, 0.0], [20.02, 20.0, THROUGH]]);
     assert!(!outcome.warnings.contains("within"));
 }
@@ -392,24 +366,17 @@ fn holes_on_their_own_layer_need_a_side() {
 #[test]
 fn a_finishing_level_is_no_deeper_than_the_flutes() {
     let tool = "tool = { shape = 'flat', diameter = 6, flute_length = 10, shank_diameter = 5 }";
-    let outcome = Shop::new().cut(
-        &(rectangle([0.0, 0.0], [20.0, 20.0])
-            + &operation("profile", &format!("{tool}; depth = 25; roughness = 1"))),
-    );
-    assert!((1..25).all(|depth| !outcome.report.part.contains(&dmac_geometry::Vec3::new(
-        -0.02,
-        9.0,
-        -f64::from(depth)
-    ))));
+    let outcome = cut(&(rectangle([0.0, 0.0], [20.0, 20.0])
+        + &operation("profile", &format!("{tool}; depth = 25; roughness = 1"))));
+    assert!((1..25).all(|depth| !outcome.report.part.contains(&Vec3::new(-0.02, 9.0, -f64::from(depth)))));
 }
 
 #[test]
 fn tabs_that_hold_on_to_nothing_are_found_whatever_took_the_stock_away() {
-    let (solid, wide) = (format!("model = {:?}\n", example("bracket")), "[stock]\nmargin = [12, 12, 0]");
+    let (solid, wide) = (solid("bracket"), "[stock]\nmargin = [12, 12, 0]");
     let (rough, tabs) =
         (operation("rough", &format!("{FLAT}; step_down = 15")), profile("step_down = 15; tabs = 4"));
-    let moat =
-        rectangle([0.0, 0.0], [60.0, 40.0]) + &rectangle([-12.0, -12.0], [72.0, 52.0]) + "layer = 'moat'\n";
+    let moat = plate() + &rectangle([-12.0, -12.0], [72.0, 52.0]) + "layer = 'moat'\n";
     let pocket = operation("pocket", &format!("{FLAT}; depth = 1"));
     for (job, expected) in [
         (
@@ -424,12 +391,10 @@ fn tabs_that_hold_on_to_nothing_are_found_whatever_took_the_stock_away() {
         (moat + &pocket + &profile("layers = '0'; depth = 1; tabs = 4"), "operation 2: it cuts the piece"),
         (frame() + &profile("depth = 6; tabs = 4") + "[stock]\nunder = 2", "give its `size`"),
     ] {
-        let hazards = Shop::new().cut(&job).hazards;
-        assert!(hazards.contains(expected), "{expected}: {hazards}");
+        assert_says(&cut(&job).hazards, expected);
     }
-    assert_eq!(Shop::new().cut(&format!("{solid}{tabs}{wide}")).hazards, "");
+    assert_eq!(cut(&format!("{solid}{tabs}{wide}")).hazards, "");
     let stock = "[stock]\nmin = [-20, -20, -5]\nmax = [80, 60, 0]\nunder = 2";
-    Shop::new()
-        .cut(&(frame() + &profile("depth = 6; tabs = { at = [[30, 0]], height = 1 }") + stock))
+    cut(&(frame() + &profile("depth = 6; tabs = { at = [[30, 0]], height = 1 }") + stock))
         .expect(&[[30.0, -3.0, -4.0], [30.0, 43.0, -6.0]]);
 }

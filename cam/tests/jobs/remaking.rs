@@ -44,6 +44,6 @@ fn the_path_follows_a_saved_model() {
 fn a_face_that_has_gone_is_an_error() {
     let (mut shop, operation) = (Shop::new(), planar(&format!("{FLAT}; faces = ['left']")));
     shop.prepare(&(square("left", 0.0, 0.0) + &square("right", 20.0, 0.0) + &operation)).unwrap();
-    let error = shop.prepare(&(square("right", 20.0, 0.0) + &operation)).err().unwrap();
+    let error = shop.refusal(&(square("right", 20.0, 0.0) + &operation));
     assert!(error.contains("job.toml:8:10: ") && error.contains("left"), "{error}");
 }

@@ -13,6 +13,9 @@ pub(crate) const BALL: &str = r#"tool = { shape = "ball", diameter = 6 }"#;
 pub(crate) const FLAT: &str = r#"tool = { shape = "flat", diameter = 6 }"#;
 pub(crate) const BULL: &str = r#"tool = { shape = "bull", diameter = 6, corner_radius = 1 }"#;
 
+/// The height of the stock where it is cut through.
+pub(crate) const THROUGH: f64 = f64::NEG_INFINITY;
+
 /// A plane of 20 by 10 mm in plan, which rises along Y.
 pub(crate) fn slope(degrees: f64) -> String {
     let z = 10.0 * degrees.to_radians().tan();
@@ -40,6 +43,11 @@ pub(crate) fn example(name: &str) -> String {
     format!("{}/../examples/models/{name}.step", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// The line of a job that names an example as its model.
+pub(crate) fn solid(name: &str) -> String {
+    format!("model = {:?}\n", example(name))
+}
+
 /// A closed curve, with any further keys after it.
 pub(crate) fn polygon(corners: &[[f64; 2]]) -> String {
     format!("[[curve]]\nkind = 'lines'\npoints = {:?}\n", [corners, &corners[..1]].concat())
@@ -47,6 +55,21 @@ pub(crate) fn polygon(corners: &[[f64; 2]]) -> String {
 
 pub(crate) fn rectangle([left, low]: [f64; 2], [right, high]: [f64; 2]) -> String {
     polygon(&[[left, low], [right, low], [right, high], [left, high]])
+}
+
+#[track_caller]
+pub(crate) fn assert_says(text: &str, expected: &str) {
+    assert!(text.contains(expected), "{expected:?} is not in: {text}");
+}
+
+#[track_caller]
+pub(crate) fn cut(job: &str) -> Outcome {
+    Shop::new().cut(job)
+}
+
+#[track_caller]
+pub(crate) fn refusal(job: &str) -> String {
+    Shop::new().refusal(job)
 }
 
 /// A job that has passed its verification.
@@ -58,9 +81,9 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
-    /// Of the stock that is left, or minus infinity where it is cut through.
+    /// The height of the stock that is left.
     pub(crate) fn height(&self, x: f64, y: f64) -> f64 {
-        self.report.part.height_at(x, y).unwrap_or(f64::NEG_INFINITY)
+        self.report.part.height_at(x, y).unwrap_or(THROUGH)
     }
 
     #[track_caller]
@@ -128,6 +151,11 @@ impl Shop {
             .map_err(|error| error.to_string())
     }
 
+    #[track_caller]
+    pub(crate) fn refusal(&mut self, job: &str) -> String {
+        self.prepare(job).err().unwrap_or_else(|| panic!("this job is accepted:\n{job}"))
+    }
+
     pub(crate) fn entries(&mut self, job: &str) -> Result<Vec<Entry>, String> {
         let Moves::Script(script) = self.prepare(job)?.moves else { panic!("no operations") };
         let job = Job::of_script("job.toml".as_ref(), script, &self.machine, self.context.clone());
@@ -165,13 +193,16 @@ impl Shop {
         Outcome { report, prepared, warnings, hazards }
     }
 
-    /// Those that feed.
-    pub(crate) fn feeds(&mut self, job: &str) -> Vec<Move> {
+    pub(crate) fn moves(&mut self, job: &str) -> Vec<Move> {
         let moves = self.entries(job).unwrap().into_iter().filter_map(|entry| match entry.command {
-            Command::Move(motion) if motion.feed != Feed::Rapid => Some(motion),
+            Command::Move(motion) => Some(motion),
             _ => None,
         });
         moves.collect()
+    }
+
+    pub(crate) fn feeds(&mut self, job: &str) -> Vec<Move> {
+        self.moves(job).into_iter().filter(|motion| motion.feed != Feed::Rapid).collect()
     }
 
     /// At most 0.02 mm apart on feed moves.

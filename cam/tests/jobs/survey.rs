@@ -15,9 +15,7 @@ fn turned(model: &Model, degrees: [f64; 3]) -> Model {
 }
 
 fn as_triangles(model: &Model) -> Model {
-    Model::of_triangles(
-        &(0..model.mesh.triangles.len()).map(|triangle| model.mesh.corners(triangle)).collect::<Vec<_>>(),
-    )
+    Model::of_triangles(&model.mesh.all_corners().collect::<Vec<_>>())
 }
 
 #[test]
@@ -117,8 +115,8 @@ fn inner_radii_and_holes_are_found_on_any_kind_of_surface() {
 #[test]
 fn rounding_in_an_stl_file_opens_no_cracks_along_its_walls() {
     let model = turned(&open(&example("tray")), [2e-6, 1e-6, 23.0]);
-    let rounded = (0..model.mesh.triangles.len())
-        .map(|triangle| model.mesh.corners(triangle).map(|corner| corner.map(|at| f64::from(at as f32))));
+    let rounded =
+        model.mesh.all_corners().map(|corners| corners.map(|corner| corner.map(|at| f64::from(at as f32))));
     let found = pockets(&Model::of_triangles(&rounded.collect::<Vec<_>>()), &[]);
     // The window, and both holes.
     assert_eq!(found.iter().filter(|pocket| pocket.kind == RecessKind::Through).count(), 3);
