@@ -8,8 +8,7 @@ use dmac_kinematics::Joints;
 use dmac_planner::Checker;
 use dmac_protocol::MachineFile;
 
-use crate::Error;
-use crate::Result;
+use crate::{Error, Result};
 
 pub fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
     let path = Path::new(file_or_preset);

@@ -11,7 +11,7 @@ use crate::{Error, Measurement, Probing};
 /// Something to [start](crate::Client::start).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
-    pub(crate) work: Work,
+    pub(crate) kind: TaskKind,
     dialect: Option<Dialect>,
     block_delete: Option<bool>,
     #[doc(hidden)]
@@ -20,7 +20,7 @@ pub struct Task {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Work {
+pub(crate) enum TaskKind {
     File(PathBuf, Option<Place>),
     LastJob,
     Typed(String),
@@ -54,28 +54,28 @@ pub enum Notice {
 impl Task {
     /// Makes a task of a CAM job, tool path, G-code or APT file.
     pub fn file(path: impl Into<PathBuf>) -> Self {
-        Self::of(Work::File(path.into(), None))
+        Self::of(TaskKind::File(path.into(), None))
     }
 
     /// Makes a task that starts a file at `place`, from above, with modes, tool, offset and spindle restored.
     pub fn file_from(path: impl Into<PathBuf>, place: Place) -> Self {
-        Self::of(Work::File(path.into(), Some(place)))
+        Self::of(TaskKind::File(path.into(), Some(place)))
     }
 
     /// Makes a task of the last job file, from the move in which it was cut short. It must not have changed since.
     pub fn last_job() -> Self {
-        Self::of(Work::LastJob)
+        Self::of(TaskKind::LastJob)
     }
 
     /// Makes a task of G-code from the operator. Its modes last to the next that the same client types, and it leaves
     /// spindle and coolant as it has set them.
     pub fn typed(gcode: &str) -> Self {
-        Self::of(Work::Typed(gcode.into()))
+        Self::of(TaskKind::Typed(gcode.into()))
     }
 
     /// Makes a task of one probing cycle, from where the tool stands.
     pub fn probing(cycle: Probing) -> Self {
-        Self::of(Work::Cycle(cycle.0))
+        Self::of(TaskKind::Cycle(cycle.0))
     }
 
     /// Reads G-code in this dialect, whatever the machine file says. The last job keeps its own.
@@ -104,16 +104,16 @@ impl Task {
     }
 
     pub(crate) fn path(&self) -> Option<&Path> {
-        if let Work::File(path, _) = &self.work { Some(path) } else { None }
+        if let TaskKind::File(path, _) = &self.kind { Some(path) } else { None }
     }
 
     /// Gives the same task, for this file from its start.
     pub(crate) fn whole(&self, path: &Path) -> Self {
-        Self { work: Work::File(path.into(), None), ..self.clone() }
+        Self { kind: TaskKind::File(path.into(), None), ..self.clone() }
     }
 
-    fn of(work: Work) -> Self {
-        Self { work, dialect: None, block_delete: None, is_forced: false, is_dry_run: false }
+    fn of(kind: TaskKind) -> Self {
+        Self { kind, dialect: None, block_delete: None, is_forced: false, is_dry_run: false }
     }
 
     /// Gives the machine as this task's G-code is read for it.

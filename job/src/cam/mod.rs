@@ -14,10 +14,9 @@ use dmac_program::{Context, Job, locate};
 use dmac_text::Diagnostic;
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Severity, Verifier};
 
-use crate::Result;
 use crate::files::{Named, keep_apart};
 use crate::situation::Situation;
-use crate::{Error, Notice};
+use crate::{Error, Notice, Result};
 
 /// Draws the part as it is cut, given whether that fails. An error has its remedy.
 pub type Picture = Box<dyn Fn(&Report, bool) -> Result<(), String> + Send>;

@@ -13,8 +13,7 @@ use parking_lot::Mutex;
 
 use super::Client;
 use crate::cam::CamSession;
-use crate::pipeline::CheckedJob;
-use crate::pipeline::Waypoints;
+use crate::pipeline::{CheckedJob, Waypoints};
 use crate::situation::{Situation, last_job};
 use crate::targets::Session;
 use crate::{Error, ErrorKind, Notice, Summary, Task};
@@ -29,7 +28,7 @@ pub struct RunningJob {
     notices: Receiver<Notice>,
 }
 
-/// What a caller within this crate may lend to a job's start.
+/// What the server may lend to a job's start.
 #[derive(Default)]
 pub struct StartOptions {
     /// The CAM session, which may have the job's tool paths already.

@@ -16,15 +16,13 @@ use dmac_program::Modes;
 use dmac_protocol::{Order, Remote, Urgent};
 use dmac_store::Store;
 pub use equipment::Spindle;
-pub use jobs::RunningJob;
-pub use jobs::StartOptions;
+pub use jobs::{RunningJob, StartOptions};
 pub use manual::{Axis, Jog};
 use parking_lot::Mutex;
 pub use setup::{Offset, ToolSize};
 pub use status::{Alarm, Joint, State, Status, Wait, explain};
 
-use crate::Result;
-use crate::{Error, machine};
+use crate::{Error, Result, machine};
 
 const LONGEST_STOP: Duration = Duration::from_secs(2);
 const NAP: Duration = Duration::from_millis(1);

@@ -6,8 +6,7 @@ use dmac_protocol::{Figure, Order};
 use dmac_store::{Change, WorkOffset};
 
 use super::{Axis, Client, Status};
-use crate::Error;
-use crate::Result;
+use crate::{Error, Result};
 
 /// A work offset.
 #[derive(Clone, Debug, PartialEq)]

@@ -7,10 +7,9 @@ use dmac_config::Machine;
 use dmac_protocol::{JobId, JobKind, Outcome, Remote, Report, SampleReader, Sender, Status, Urgent};
 use dmac_store::Store;
 
-use crate::Result;
 use crate::pipeline::{self, CheckedJob, Source, Target};
 use crate::situation::Situation;
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, Result};
 
 const NAP: Duration = Duration::from_millis(5);
 
