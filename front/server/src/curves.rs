@@ -1,26 +1,22 @@
 //! A job whose moves a client sends while it runs. A batch is answered only once it is in the controller's queue,
 //! and so a client can get no further ahead than that.
 
-use std::collections::BTreeMap;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, TrySendError};
 use std::time::{Duration, Instant};
 
-use dmac_api::ErrorKind as Kind;
-use dmac_api::RunKind;
+use dmac_api::{ErrorKind as Kind, RunKind};
 use dmac_job::pipeline::{self, Expander, Source};
 use dmac_planner::{Checker, LEAST_FEED_SHARE};
 use dmac_program::{CurveStream, Whereabouts};
-use dmac_protocol::Status;
-use dmac_protocol::{Command, Entry, JobKind, Outcome, State};
+use dmac_protocol::{Command, Entry, JobKind, Outcome, State, Status};
 
 use crate::Server;
 use crate::last_seen::LastSeen;
 use crate::log::Level;
 use crate::refusal::{Answer, Refusal};
-use crate::runs::Batch;
-use crate::runs::RunHandle;
+use crate::runs::{Batch, RunHandle};
 
 const NAP: Duration = Duration::from_millis(10);
 

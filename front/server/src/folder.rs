@@ -97,15 +97,6 @@ impl Folder {
         Ok(files.into_iter().map(row).collect())
     }
 
-    fn admit_size(&self, bytes: u64) -> Answer<()> {
-        if bytes <= self.most_bytes() {
-            return Ok(());
-        }
-        let message =
-            format!("the file is over {} MiB; start the server with a higher --max-upload", self.most_mib);
-        Err(Refusal::new(Kind::TooLarge, message))
-    }
-
     pub(crate) fn begin_upload(&self, name: &str) -> Answer<Upload> {
         let target = self.place(name)?;
         let mut builder = tempfile::Builder::new();
@@ -122,7 +113,13 @@ impl Folder {
 impl Upload {
     pub(crate) fn append(&mut self, folder: &Folder, bytes: &[u8]) -> Answer<()> {
         self.bytes += bytes.len() as u64;
-        folder.admit_size(self.bytes)?;
+        if self.bytes > folder.most_bytes() {
+            let message = format!(
+                "the file is over {} MiB; start the server with a higher --max-upload",
+                folder.most_mib
+            );
+            return Err(Refusal::new(Kind::TooLarge, message));
+        }
         self.file.write_all(bytes).map_err(trouble)
     }
 

@@ -49,6 +49,7 @@ pub(crate) struct Job {
 }
 
 /// What is known of a job so far.
+#[derive(Default)]
 pub(crate) struct JobFacts {
     /// A number that rises with each change.
     pub(crate) revision: u64,
@@ -134,22 +135,11 @@ impl Server {
         let (path, setup_revision) = (self.folder.find(file)?, self.setup.revision());
         let status = self.client.status()?;
         let facts = Mutex::new(JobFacts {
-            revision: 0,
-            state: JobState::Checking,
-            errors: Vec::new(),
-            warnings: Vec::new(),
-            news: Vec::new(),
-            moves: 0,
             tool: known_tool(&status),
             spindle: idle_spindle(&status),
             inputs: vec![Stamp::take(&path)],
-            newcomer: None,
-            has_changed: false,
             listing: path.clone(),
-            scene: None,
-            trail: Arc::default(),
-            planned: 0.0,
-            seconds: None,
+            ..JobFacts::default()
         });
         let mut list = self.jobs.0.lock();
         // A check cannot be called off, so their number is bounded here.

@@ -34,8 +34,7 @@ use std::time::{Duration, Instant};
 
 pub use access::Access;
 use axum::serve::ListenerExt;
-use dmac_job::Result;
-use dmac_job::{Client, Error, ErrorKind};
+use dmac_job::{Client, Error, ErrorKind, Result};
 use dmac_protocol::Urgent;
 pub use folder::Folder;
 use refusal::Answer;

@@ -13,8 +13,7 @@ use crate::last_seen::LastSeen;
 use crate::machine::{axis_named, top_feed};
 use crate::refusal::{Answer, Refusal};
 use crate::{Server, aside};
-use dmac_api::RunKind;
-use dmac_api::{Correct, Way};
+use dmac_api::{Correct, RunKind, Way};
 use dmac_job::{Correction, Probing};
 
 /// An operator who has waited this long no longer expects the machine to move.

@@ -7,11 +7,10 @@ use std::time::{Duration, Instant};
 
 use dmac_api::JobState;
 use dmac_cam::Stamp;
-use dmac_job::pipeline;
 use dmac_job::pipeline::CheckedJob;
 use dmac_job::situation::Situation;
 use dmac_job::targets::PlannerAlone;
-use dmac_job::{Notice, Task};
+use dmac_job::{Notice, Task, pipeline};
 
 use crate::jobs::{Job, JobFacts};
 use crate::refusal::{Answer, Refusal};

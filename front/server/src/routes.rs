@@ -45,7 +45,7 @@ struct Call {
 
 /// The query of a route that moves nothing.
 #[derive(Deserialize)]
-struct Options {
+struct FileQuery {
     #[serde(default)]
     replace: bool,
     units: Option<String>,
@@ -56,7 +56,7 @@ struct Options {
 /// The query of a route that may be asked for a dry run. A key that was passed over could start the spindle.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Manner {
+struct DryRunQuery {
     #[serde(default)]
     dry_run: bool,
     #[serde(rename = "token")]
@@ -66,23 +66,23 @@ struct Manner {
 /// The query of a route that moves the machine, and has no options.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Bare {
+struct TokenQuery {
     #[serde(rename = "token")]
     _token: Option<String>,
 }
 
 pub(crate) fn router(server: Arc<Server>) -> Router {
     let api = Router::new()
-        .route("/machine", get(|call: Call| call.answer(|server| Ok(server.describe_machine()))))
-        .route("/status", get(status))
-        .route("/setup", get(|call: Call| call.answer(|server| server.describe_setup())))
-        .route("/messages", get(|call: Call| call.answer(|server| Ok(server.log.describe()))))
+        .route("/machine", get(|call: Call| call.answer(|server, _| Ok(server.describe_machine()))))
+        .route("/status", get(|call: Call| call.answer(|server, key| server.status(key))))
+        .route("/setup", get(|call: Call| call.answer(|server, _| server.describe_setup())))
+        .route("/messages", get(|call: Call| call.answer(|server, _| Ok(server.log.describe()))))
         .route("/control", post(take_control).delete(release_control))
         .route("/orders", post(order))
         .route("/runs/{number}", get(run))
         .route("/curves", post(begin_curves))
         .route("/curves/{number}", post(send_curves).delete(abandon_curves))
-        .route("/files", get(|call: Call| call.answer(|server| server.folder.list())))
+        .route("/files", get(|call: Call| call.answer(|server, _| server.folder.list())))
         .route("/files/{name}", put(upload).delete(remove_file))
         .route("/models/{name}", get(model))
         .route("/jobs", post(prepare_job))
@@ -143,12 +143,13 @@ impl FromRequestParts<Arc<Server>> for Call {
 }
 
 impl Call {
+    /// Answers with what `work` gives, on another thread. It is passed the server and the client's key.
     async fn answer<T: Serialize>(
         self,
-        work: impl FnOnce(&Arc<Server>) -> Answer<T> + Send + 'static,
+        work: impl FnOnce(&Arc<Server>, &str) -> Answer<T> + Send + 'static,
     ) -> Answer<Response> {
-        let server = self.server;
-        aside(move || match work(&server) {
+        let Self { server, key, .. } = self;
+        aside(move || match work(&server, &key) {
             Ok(value) => serde_json::to_string(&value).map(json_response).map_err(|_| Refusal::bug()),
             Err(refusal) => Err(refusal.shortened(&server.folder)),
         })
@@ -172,11 +173,6 @@ async fn open_socket(call: Call, upgrade: WebSocketUpgrade) -> Response {
     upgrade.on_upgrade(|socket| socket::converse(call.server, socket))
 }
 
-async fn status(call: Call) -> Answer<Response> {
-    let key = call.key.clone();
-    call.answer(move |server| server.status(&key)).await
-}
-
 async fn take_control(call: Call, body: Body) -> Answer<Response> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
@@ -196,7 +192,7 @@ async fn release_control(call: Call) -> Response {
 
 async fn order(
     Call { server, key, seen }: Call,
-    query: Result<Query<Bare>, QueryRejection>,
+    query: Result<Query<TokenQuery>, QueryRejection>,
     body: Body,
 ) -> Answer<Response> {
     let Exact(order) = parse(&read(body, LARGEST_ORDER).await?)?;
@@ -208,36 +204,37 @@ async fn order(
 }
 
 async fn run(call: Call, Path(number): Path<u64>) -> Answer<Response> {
-    call.answer(move |server| server.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number))).await
+    call.answer(move |server, _| server.runs.describe(Some(number)).ok_or_else(|| Runs::missing(number)))
+        .await
 }
 
-async fn begin_curves(call: Call, Query(manner): Query<Manner>, body: Body) -> Answer<Response> {
+async fn begin_curves(call: Call, Query(query): Query<DryRunQuery>, body: Body) -> Answer<Response> {
     #[derive(Default, Deserialize)]
     #[serde(deny_unknown_fields)]
-    struct Wish {
+    struct NewCurves {
         #[serde(default)]
         dry_run: bool,
     }
     let body = read(body, LARGEST_ORDER).await?;
-    let wish = if body.is_empty() { Wish::default() } else { parse(&body)? };
-    let dry_run = wish.dry_run || manner.dry_run;
-    let (key, last_seen) = (call.key.clone(), LastSeen::of(&call.server, call.seen.as_deref())?);
-    call.answer(move |server| Ok(json!({"run": server.begin_curves(&key, dry_run, last_seen)?}))).await
+    let request = if body.is_empty() { NewCurves::default() } else { parse(&body)? };
+    let dry_run = request.dry_run || query.dry_run;
+    let last_seen = LastSeen::of(&call.server, call.seen.as_deref())?;
+    call.answer(move |server, key| Ok(json!({"run": server.begin_curves(key, dry_run, last_seen)?}))).await
 }
 
-async fn send_curves(call: Call, Path(run): Path<u64>, _: Query<Bare>, body: Body) -> Answer<Response> {
-    let (key, body) = (call.key.clone(), read(body, LARGEST_BATCH).await?);
-    call.answer(move |server| server.send_curves(run, parse(&body)?, &key).map(nothing)).await
+async fn send_curves(call: Call, Path(run): Path<u64>, _: Query<TokenQuery>, body: Body) -> Answer<Response> {
+    let body = read(body, LARGEST_BATCH).await?;
+    call.answer(move |server, key| server.send_curves(run, parse(&body)?, key).map(nothing)).await
 }
 
 async fn abandon_curves(call: Call, Path(run): Path<u64>) -> Answer<Response> {
-    call.answer(move |server| server.abandon_curves(run).map(nothing)).await
+    call.answer(move |server, _| server.abandon_curves(run).map(nothing)).await
 }
 
 async fn upload(
     call: Call,
     Path(name): Path<String>,
-    Query(Options { replace, .. }): Query<Options>,
+    Query(FileQuery { replace, .. }): Query<FileQuery>,
     headers: HeaderMap,
     body: Body,
 ) -> Answer<Response> {
@@ -248,11 +245,11 @@ async fn upload(
         }
         false => body,
     };
-    let (upload, key) = (receive(&call.server, &name, body).await?, call.key.clone());
-    call.answer(move |server| {
+    let upload = receive(&call.server, &name, body).await?;
+    call.answer(move |server, key| {
         let message = format!("a different file is called {name}; replace it, or use another name");
         let taken = Refusal::new(Kind::Exists, message);
-        upload.finish(|path| if replace { may_change(server, path, &key) } else { Err(taken) })?;
+        upload.finish(|path| if replace { may_change(server, path, key) } else { Err(taken) })?;
         server.withdraw_outdated_verdicts();
         Ok(nothing(()))
     })
@@ -260,9 +257,8 @@ async fn upload(
 }
 
 async fn remove_file(call: Call, Path(name): Path<String>) -> Answer<Response> {
-    let key = call.key.clone();
-    call.answer(move |server| {
-        may_change(server, &server.folder.place(&name)?, &key)?;
+    call.answer(move |server, key| {
+        may_change(server, &server.folder.place(&name)?, key)?;
         server.folder.remove(&name)?;
         server.withdraw_outdated_verdicts();
         Ok(nothing(()))
@@ -275,32 +271,32 @@ fn may_change(server: &Server, path: &std::path::Path, key: &str) -> Answer<()> 
     server.require_unused(path)
 }
 
-async fn model(call: Call, Path(name): Path<String>, Query(options): Query<Options>) -> Answer<Response> {
-    call.answer(move |server| models::describe(&server.folder, &name, options.units.as_deref())).await
+async fn model(call: Call, Path(name): Path<String>, Query(options): Query<FileQuery>) -> Answer<Response> {
+    call.answer(move |server, _| models::describe(&server.folder, &name, options.units.as_deref())).await
 }
 
-async fn prepare_job(call: Call, Query(manner): Query<Manner>, body: Body) -> Answer<Response> {
+async fn prepare_job(call: Call, Query(query): Query<DryRunQuery>, body: Body) -> Answer<Response> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
-    struct Wish {
+    struct NewJob {
         file: String,
         #[serde(default)]
         dry_run: bool,
     }
-    let Wish { file, dry_run } = parse(&read(body, LARGEST_ORDER).await?)?;
-    call.answer(move |server| Ok(server.prepare_job(&file, dry_run || manner.dry_run)?.describe())).await
+    let NewJob { file, dry_run } = parse(&read(body, LARGEST_ORDER).await?)?;
+    call.answer(move |server, _| Ok(server.prepare_job(&file, dry_run || query.dry_run)?.describe())).await
 }
 
 async fn job(call: Call, Path(id): Path<u64>) -> Answer<Response> {
-    call.answer(move |server| Ok(server.jobs.find(id)?.describe())).await
+    call.answer(move |server, _| Ok(server.jobs.find(id)?.describe())).await
 }
 
 async fn part_of_job(
     call: Call,
     Path((id, part)): Path<(u64, String)>,
-    Query(options): Query<Options>,
+    Query(options): Query<FileQuery>,
 ) -> Answer<Response> {
-    call.answer(move |server| {
+    call.answer(move |server, _| {
         let job = server.jobs.find(id)?;
         let (scene, trail) = {
             let facts = job.facts.lock();

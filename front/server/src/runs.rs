@@ -3,12 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, mpsc};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use dmac_api::RunKind;
-use dmac_api::{ErrorKind as Kind, RunState};
+use dmac_api::{ErrorKind as Kind, RunKind, RunState};
 use dmac_job::pipeline::Waypoints;
-use dmac_protocol::Source;
 use parking_lot::{Mutex, MutexGuard};
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -45,17 +43,16 @@ pub(crate) struct Runs {
 pub(crate) type Turn<'a> = MutexGuard<'a, ()>;
 
 struct Run {
-    number: u64,
-    kind: RunKind,
-    /// The open job, if it is that which runs.
-    job: Option<u64>,
-    /// The place in the job at which the run ended.
-    reached: Source,
-    state: RunState,
-    message: Option<String>,
+    /// What clients are told of the run. Its `seconds` are set only at the end.
+    report: dmac_api::Run,
     began: Option<Instant>,
-    lasted: Option<Duration>,
     live: Option<Live>,
+}
+
+impl Run {
+    fn seconds_so_far(&self) -> f64 {
+        self.began.map_or(0.0, |began| began.elapsed().as_secs_f64())
+    }
 }
 
 struct Live {
@@ -99,11 +96,11 @@ impl Runs {
     }
 
     fn state(&self) -> Option<RunState> {
-        self.list.lock().back().map(|run| run.state)
+        self.list.lock().back().map(|run| run.report.state)
     }
 
     fn live<T>(&self, take: impl FnOnce(u64, &Live) -> Option<T>) -> Option<T> {
-        self.list.lock().back().and_then(|run| take(run.number, run.live.as_ref()?))
+        self.list.lock().back().and_then(|run| take(run.report.number, run.live.as_ref()?))
     }
 
     pub(crate) fn is_busy(&self) -> bool {
@@ -128,12 +125,11 @@ impl Runs {
 
     /// Says why a run takes no more moves.
     pub(crate) fn end_of(&self, number: u64) -> Refusal {
-        let list = self.list.lock();
-        match list.iter().find(|run| run.number == number).map(|run| (run.state, run.message.as_deref())) {
+        match self.describe(Some(number)).map(|run| (run.state, run.message)) {
             Some((RunState::Stopped, Some(message))) => Refusal::new(Kind::Stopped, message),
             Some((RunState::Faulted, Some(message))) => Refusal::new(Kind::Faulted, message),
             Some((_, message)) => {
-                Refusal::refused(message.unwrap_or("this run takes no more moves; begin another"))
+                Refusal::refused(message.as_deref().unwrap_or("this run takes no more moves; begin another"))
             }
             None => Self::missing(number),
         }
@@ -146,18 +142,9 @@ impl Runs {
     /// Describes the run of this `number`, or without one the last run.
     pub(crate) fn describe(&self, number: Option<u64>) -> Option<dmac_api::Run> {
         let list = self.list.lock();
-        let run = list.iter().rfind(|run| number.is_none_or(|number| run.number == number))?;
-        let seconds = run.lasted.or(run.began.map(|began| began.elapsed())).unwrap_or_default().as_secs_f64();
-        Some(dmac_api::Run {
-            number: run.number,
-            kind: run.kind,
-            job: run.job,
-            state: run.state,
-            message: run.message.clone(),
-            seconds,
-            line: run.reached.line(),
-            move_number: run.reached.number(),
-        })
+        let run = list.iter().rfind(|run| number.is_none_or(|number| run.report.number == number))?;
+        let seconds = if run.live.is_some() { run.seconds_so_far() } else { run.report.seconds };
+        Some(dmac_api::Run { seconds, ..run.report.clone() })
     }
 }
 
@@ -179,21 +166,14 @@ impl Server {
     ) -> Answer<Launch> {
         self.require_no_job()?;
         let (mut list, waypoints) = (self.runs.list.lock(), Arc::<Mutex<Waypoints>>::default());
-        let number = list.back().map_or(1, |run| run.number + 1);
+        let number = list.back().map_or(1, |run| run.report.number + 1);
         if list.len() == KEPT {
             list.pop_front();
         }
-        list.push_back(Run {
-            number,
-            kind,
-            job: job.as_ref().map(|job| job.id),
-            reached: Source::Unknown,
-            state: RunState::Checking,
-            message: None,
-            began: None,
-            lasted: None,
-            live: Some(Live { job, waypoints: waypoints.clone(), inlet }),
-        });
+        let id = job.as_ref().map(|job| job.id);
+        let report = dmac_api::Run { number, kind, job: id, state: RunState::Checking, ..Default::default() };
+        let live = Some(Live { job, waypoints: waypoints.clone(), inlet });
+        list.push_back(Run { report, began: None, live });
         drop(list);
         let (verdict, launch) = mpsc::channel();
         let handle =
@@ -208,7 +188,7 @@ impl Server {
 
 impl RunHandle {
     pub(crate) fn note_begun(&self) {
-        self.change(|run| (run.state, run.began) = (RunState::Running, Some(Instant::now())));
+        self.change(|run| (run.report.state, run.began) = (RunState::Running, Some(Instant::now())));
         _ = self.verdict.send(Ok(self.number));
     }
 
@@ -232,9 +212,12 @@ impl Drop for RunHandle {
         }
         let reached = self.server.client.status().map(|status| status.inner.source).unwrap_or_default();
         self.change(|run| {
-            run.reached = run.began.map_or(Source::Unknown, |_| reached);
-            (run.state, run.message, run.live) = (state, message, None);
-            run.lasted = run.began.map(|began| began.elapsed());
+            if run.began.is_some() {
+                (run.report.line, run.report.move_number) = (reached.line(), reached.number());
+            }
+            (run.report.state, run.report.message) = (state, message);
+            run.report.seconds = run.seconds_so_far();
+            run.live = None;
         });
         failure.into_iter().for_each(|failure| _ = self.verdict.send(Err(failure)));
     }

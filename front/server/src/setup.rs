@@ -54,17 +54,14 @@ impl Server {
 
     pub(crate) fn describe_setup(&self) -> Answer<Value> {
         let offset =
-            |Offset { name, origin, active, .. }| json!({"name": name, "origin": origin, "active": active});
-        let tool =
-            |Tool {
-                 number, length, diameter, length_wear, diameter_wear, has_length, has_diameter, ..
-             }| {
-                json!({
-                    "number": number, "length": has_length.then_some(length),
-                    "diameter": has_diameter.then_some(diameter),
-                    "length_wear": length_wear, "diameter_wear": diameter_wear,
-                })
-            };
+            |offset: Offset| json!({"name": offset.name, "origin": offset.origin, "active": offset.active});
+        let tool = |tool: Tool| {
+            json!({
+                "number": tool.number, "length": tool.has_length.then_some(tool.length),
+                "diameter": tool.has_diameter.then_some(tool.diameter),
+                "length_wear": tool.length_wear, "diameter_wear": tool.diameter_wear,
+            })
+        };
         let unfinished = self.client.unfinished_job()?.filter(|(_, line)| line.is_some());
         Ok(json!({
             "offsets": self.client.offsets()?.into_iter().map(offset).collect::<Value>(),

@@ -50,13 +50,13 @@ enum Request {
 
 /// The jog that a client holds.
 #[derive(Default)]
-struct Grip {
+struct HeldJog {
     /// A count that rises with each release, which may come before the controller has answered the press.
     releases: u64,
     jog: Option<Jog>,
 }
 
-impl Grip {
+impl HeldJog {
     fn release(&mut self) -> u64 {
         *self = Self { releases: self.releases + 1, jog: None };
         self.releases
@@ -68,7 +68,7 @@ struct Conversation {
     outbox: mpsc::Sender<Value>,
     /// The key with which a status was last asked for.
     asked: watch::Sender<String>,
-    grip: Arc<Mutex<Grip>>,
+    held: Arc<Mutex<HeldJog>>,
 }
 
 pub(crate) async fn converse(server: Arc<Server>, socket: WebSocket) {
@@ -81,16 +81,16 @@ pub(crate) async fn converse(server: Arc<Server>, socket: WebSocket) {
         {}
     });
     tokio::spawn(report(server.clone(), asking, outbox.clone()));
-    let conversation = Conversation { server, outbox, asked, grip: Arc::default() };
+    let conversation = Conversation { server, outbox, asked, held: Arc::default() };
     while let Some(Ok(message)) = reader.next().await {
         match message {
             Message::Text(text) => conversation.hear(text.as_bytes()),
             Message::Binary(bytes) => conversation.hear(&bytes),
-            Message::Close(_) => _ = conversation.grip.lock().release(),
+            Message::Close(_) => _ = conversation.held.lock().release(),
             Message::Ping(_) | Message::Pong(_) => {}
         }
     }
-    conversation.grip.lock().release();
+    conversation.held.lock().release();
     writing.abort();
 }
 
@@ -123,16 +123,16 @@ impl Conversation {
             Request::Status => _ = self.asked.send_replace(key),
             Request::Order { order: Exact(order) } => self.answer(id, server.order(order, key, seen)),
             Request::Jog { axis, feed } => {
-                let (last_seen, press) = (LastSeen::of(server, seen), self.grip.lock().release());
-                let (server, grip) = (server.clone(), self.grip.clone());
+                let (last_seen, press) = (LastSeen::of(server, seen), self.held.lock().release());
+                let (server, held) = (server.clone(), self.held.clone());
                 self.answer(
                     id,
                     aside(move || {
-                        let is_held = || grip.lock().releases == press;
+                        let is_held = || held.lock().releases == press;
                         let jog = server.jog(&axis, feed, &key, last_seen?, is_held)?;
-                        let mut grip = grip.lock();
-                        if grip.releases == press {
-                            grip.jog = jog;
+                        let mut held = held.lock();
+                        if held.releases == press {
+                            held.jog = jog;
                         }
                         Ok(None)
                     }),
@@ -141,13 +141,13 @@ impl Conversation {
             Request::KeepJogging => {
                 let is_fresh = LastSeen::of(server, seen)
                     .and_then(|last_seen| last_seen.require_fresh(server, OLDEST_RENEWAL));
-                let mut grip = self.grip.lock();
+                let mut held = self.held.lock();
                 match server.control.hear(&key) && is_fresh.is_ok() {
-                    true => grip.jog.iter().for_each(Jog::keep_going),
-                    false => _ = grip.release(),
+                    true => held.jog.iter().for_each(Jog::keep_going),
+                    false => _ = held.release(),
                 }
             }
-            Request::EndJog => _ = self.grip.lock().release(),
+            Request::EndJog => _ = self.held.lock().release(),
         }
     }
 

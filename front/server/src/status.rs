@@ -1,7 +1,6 @@
 //! The machine as the API shows it.
 
-use dmac_api::ErrorKind as Kind;
-use dmac_api::{Alarm, Joint, Overrides, Revisions, Status};
+use dmac_api::{Alarm, ErrorKind as Kind, Joint, Overrides, Revisions, Status};
 use dmac_geometry::{MAX_GAP_DEGREES, Vec3, angle_between};
 
 use crate::Server;
@@ -104,7 +103,8 @@ impl Server {
 }
 
 fn state_of(state: dmac_protocol::State) -> dmac_api::State {
-    use {dmac_api::State as Api, dmac_protocol::State};
+    use dmac_api::State as Api;
+    use dmac_protocol::State;
     match state {
         State::Off => Api::Off,
         State::Idle => Api::Idle,
