@@ -6,8 +6,7 @@ use std::path::Path;
 use std::process::{self, Child, Command, Stdio};
 use std::time::SystemTime;
 
-use dmac_job::Result;
-use dmac_job::{Error, ErrorKind};
+use dmac_job::{Error, ErrorKind, Result};
 
 /// A controller process. It shuts down when its standard input closes, so it cannot outlive us, however we end.
 pub(crate) struct ChildController {

@@ -9,8 +9,7 @@ use std::thread;
 use dmac_config::Machine;
 use dmac_job::events::{Event, WorldEvent, parse_line};
 use dmac_sim::Panel;
-use dmac_text::Diagnostic;
-use dmac_text::Lines;
+use dmac_text::{Diagnostic, Lines};
 
 use crate::terminal::tell;
 

@@ -1,34 +1,17 @@
 //! The trace and the plot of a job.
 
-use std::path::Path;
-
-use dmac_config::Machine;
 use dmac_controller::Trace;
-use dmac_job::Error;
-use dmac_job::Result;
-use dmac_plots::{Circles, Plot};
+use dmac_job::{Error, Result};
+use dmac_plots::Plot;
 use dmac_protocol::Sample;
 
 /// The trace and the plot of one job, as far as they were asked for.
 pub(crate) struct Recording {
-    trace: Option<Trace>,
-    plot: Option<Plot>,
+    pub(crate) trace: Option<Trace>,
+    pub(crate) plot: Option<Plot>,
 }
 
 impl Recording {
-    pub(crate) fn create(
-        trace: Option<&Path>,
-        plot: Option<&Path>,
-        circles: Option<Circles>,
-        machine: &Machine,
-    ) -> Result<Self> {
-        let plot = plot
-            .map(|path| Plot::new(path, machine).map(|plot| plot.with_circles(circles)))
-            .transpose()
-            .map_err(Error::refused)?;
-        Ok(Self { trace: trace.map(|path| Trace::create(path, machine)).transpose()?, plot })
-    }
-
     pub(crate) fn is_wanted(&self) -> bool {
         self.trace.is_some() || self.plot.is_some()
     }

@@ -4,8 +4,7 @@ use clap::Args;
 use dmac_job::Result;
 use dmac_job::pipeline::CheckedJob;
 
-use super::ResultArguments;
-use super::{JobArguments, Purpose};
+use super::{JobArguments, Purpose, ResultArguments};
 use crate::json;
 use crate::terminal::print;
 

@@ -5,18 +5,15 @@ use std::{io, thread};
 use clap::Args;
 use dmac_controller::{Controller, Startup, Trace};
 use dmac_host::{Keeper, StateFolder, spawn_small};
-use dmac_job::Result;
 use dmac_job::files::{keep_apart, keep_out_of};
-use dmac_job::{Error, ErrorKind, machine};
+use dmac_job::{Error, Result, machine};
 use dmac_protocol::MachineFile;
 use dmac_store::Progress;
 
-use super::worse;
-use crate::commands::faulted;
-use crate::injection;
-use crate::log;
+use super::{faulted, worse};
 use crate::signals::Interrupt;
 use crate::terminal::{print, tell};
+use crate::{injection, log};
 
 const NAP: Duration = Duration::from_millis(2);
 
@@ -71,7 +68,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         folder.progress.at_startup(&machine, &folder.store.setup()?);
     let startup = Startup { cold, tool, tool_is_unknown, tool_length };
     log::start(Some((folder.store.folder(), "controller")));
-    tracing::info!(name, machine = machine.name, drives = machine.drives.to_string(), cold, version = env!("CARGO_PKG_VERSION"), "starting");
+    tracing::info!(
+        name,
+        machine = machine.name,
+        drives = machine.drives.to_string(),
+        cold,
+        version = env!("CARGO_PKG_VERSION"),
+        "starting"
+    );
     let (drives, panel) = dmac_host::open_drives(&machine, cold).map_err(faulted)?;
     if let Some(pipe) = &arguments.inject {
         let nothing = "this machine has nothing simulated; leave out --inject, or give it to `dmac emulate`";
@@ -111,9 +115,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     }
     let (ended, kept) = (controller.shut_down().map_err(Into::into), keeper.finish().map_err(Into::into));
     let verdict = match controller.fault() {
-        Some(fault) if !tethered => {
-            Err(Error::new(ErrorKind::Faulted, format!("the machine faulted: {fault}")))
-        }
+        Some(fault) if !tethered => Err(faulted(format!("the machine faulted: {fault}"))),
         _ => Ok(()),
     };
     worse(verdict, worse(ended, kept))

@@ -7,8 +7,7 @@ use std::time::Duration;
 
 use clap::Args;
 use dmac_emulator::{Emulator, Options};
-use dmac_job::Result;
-use dmac_job::{Error, ErrorKind, machine};
+use dmac_job::{Error, ErrorKind, Result, machine};
 
 use crate::injection;
 use crate::signals::Interrupt;

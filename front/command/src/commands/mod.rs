@@ -2,7 +2,6 @@
 
 mod bench;
 mod check;
-mod console;
 mod controller;
 mod convert;
 mod emulate;
@@ -22,22 +21,19 @@ use std::sync::mpsc::{self, Receiver};
 
 use clap::{Args, Parser};
 use dmac_config::{Dialect, Machine};
-use dmac_job::Result;
-use dmac_job::cam::CamSession;
-use dmac_job::cam::Picture;
+use dmac_controller::Trace;
+use dmac_job::cam::{CamSession, Picture};
 use dmac_job::files::{Named, keep_apart, keep_out_of};
 use dmac_job::pipeline::CheckedJob;
 use dmac_job::situation::Situation;
-use dmac_job::{Error, ErrorKind, Notice, Summary, Task, machine};
-use dmac_plots::draw_cut;
-use dmac_plots::{Circles, PlotFile};
+use dmac_job::{Error, ErrorKind, Notice, Result, Summary, Task, machine};
+use dmac_plots::{Circles, Plot, PlotFile, draw_cut};
 use dmac_protocol::{MachineFile, Report};
 use dmac_store::Store;
 
-use crate::json;
-use crate::log;
 use crate::recording::Recording;
 use crate::terminal::{Progress, announce, print, tell};
+use crate::{console, json, log};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 the job or a file was refused, 2 wrong usage, 3 the machine faulted or was stopped.";
 
@@ -333,7 +329,10 @@ impl RecordingArguments {
     fn create(&self, job: &CheckedJob) -> Result<Recording> {
         let machine = &job.machine;
         let circles = self.circles.map(|seconds| Circles::new(seconds, machine, job.diameters.clone()));
-        Recording::create(self.trace.as_deref(), self.plot.as_deref(), circles, machine)
+        let plot =
+            self.plot.as_deref().map(|path| Plot::new(path, machine)).transpose().map_err(Error::refused)?;
+        let trace = self.trace.as_deref().map(|path| Trace::create(path, machine)).transpose()?;
+        Ok(Recording { trace, plot: plot.map(|plot| plot.with_circles(circles)) })
     }
 }
 

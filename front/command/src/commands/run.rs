@@ -6,20 +6,21 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use dmac_config::Machine;
-use dmac_job::Result;
 use dmac_job::cam::CamSession;
 use dmac_job::files::keep_apart;
 use dmac_job::pipeline::CheckedJob;
 use dmac_job::situation::Situation;
 use dmac_job::targets::Session;
-use dmac_job::{Client, Error, ErrorKind, Notice, Place, State, Status, Task, machine};
+use dmac_job::{Client, Error, ErrorKind, Notice, Place, Result, State, Status, Task, machine};
 use dmac_protocol::{JobId, MachineFile, Remote, SampleReader, Urgent};
 use dmac_store::Store;
 
-use super::ResultArguments;
 use super::check::print_fit;
 use super::watch::{Cause, enter_keys, watch};
-use super::{CamArguments, ReadingArguments, RecordingArguments, ShopArguments, check, guard_files, wrap_up};
+use super::{
+    CamArguments, ReadingArguments, RecordingArguments, ResultArguments, ShopArguments, check, faulted,
+    guard_files, wrap_up,
+};
 use crate::child::ChildController;
 use crate::recording::Recording;
 use crate::signals::Interrupt;
@@ -134,9 +135,7 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
     let client = Client::attach(name)?;
     thread::sleep(FIRST_ALARM_WAIT);
     if let Some(alarm) = client.status()?.alarm() {
-        client
-            .reset()
-            .map_err(|cause| Error::new(ErrorKind::Faulted, format!("the machine is at fault: {cause}")))?;
+        client.reset().map_err(|cause| faulted(format!("the machine is at fault: {cause}")))?;
         tell("note", format_args!("an alarm from before the start was reset: {}", alarm.message));
     }
     for order in [Client::enable, Client::home] {
@@ -148,7 +147,7 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
             thread::sleep(NAP);
         }
         if let Some(alarm) = client.status()?.alarm() {
-            return Err(Error::new(ErrorKind::Faulted, format!("the machine faulted: {}", alarm.message)));
+            return Err(faulted(format!("the machine faulted: {}", alarm.message)));
         }
         answer?;
     }

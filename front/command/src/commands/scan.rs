@@ -6,8 +6,7 @@ use clap::Args;
 use dmac_config::Pdo;
 use dmac_drivers::device_label;
 use dmac_ethercat::Sighting;
-use dmac_job::Result;
-use dmac_job::{Error, ErrorKind};
+use dmac_job::{Error, ErrorKind, Result};
 use dmac_text::Diagnostic;
 
 use crate::terminal::print;

@@ -2,8 +2,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 
 use clap::Args;
-use dmac_job::Result;
-use dmac_job::{Client, Error, ErrorKind, machine};
+use dmac_job::{Client, Error, ErrorKind, Result, machine};
 use dmac_server::{self as server, Access, Folder};
 use dmac_store::Store;
 

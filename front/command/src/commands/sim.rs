@@ -1,15 +1,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use dmac_job::Result;
 use dmac_job::cam::CamSession;
-use dmac_job::events::{self};
 use dmac_job::targets::Simulator;
-use dmac_job::{Notice, pipeline};
+use dmac_job::{Notice, Result, events, pipeline};
 use dmac_text::Diagnostic;
 
-use super::ResultArguments;
-use super::{JobArguments, Purpose, RecordingArguments, wrap_up};
+use super::{JobArguments, Purpose, RecordingArguments, ResultArguments, wrap_up};
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, announce};
 use crate::{json, log};

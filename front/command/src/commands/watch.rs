@@ -1,15 +1,13 @@
 //! `--watch`: another attempt whenever a job's files are saved. None is looked at while an attempt is under way.
 
-use std::io;
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
-use std::thread;
 use std::time::Duration;
+use std::{io, thread};
 
 use dmac_cam::Stamp;
-use dmac_job::ErrorKind;
-use dmac_job::Result;
 use dmac_job::cam::CamSession;
+use dmac_job::{ErrorKind, Result};
 
 use crate::signals::Interrupt;
 use crate::terminal::tell;

@@ -68,7 +68,7 @@ pub(super) enum Command {
     OptionalStop { switch: Switch },
     /// Scale the feed, the rapids or the spindle: override feed 80
     Override {
-        what: Knob,
+        what: OverrideKind,
         #[arg(value_parser = percent)]
         percent: f64,
     },
@@ -176,7 +176,7 @@ pub(super) enum Switch {
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq)]
-pub(super) enum Knob {
+pub(super) enum OverrideKind {
     Feed,
     Rapid,
     Spindle,
@@ -288,7 +288,7 @@ mod tests {
         let axis = AxisName { name: "x".into(), joint: false };
         for (line, command) in [
             ("  STEP x -0.5 # a little", Command::Step { axis, distance: -0.5, feed: 1000.0 }),
-            ("override Feed 80%", Command::Override { what: Knob::Feed, percent: 80.0 }),
+            ("override Feed 80%", Command::Override { what: OverrideKind::Feed, percent: 80.0 }),
             ("touch-off x0 Z-1.5", Command::TouchOff { readings: vec![(Axis::X, 0.0), (Axis::Z, -1.5)] }),
             (
                 "run 'my part.ngc' --from move:4",

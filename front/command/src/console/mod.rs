@@ -17,6 +17,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
+use clap::Args;
 use dmac_job::{Client, Error, ErrorKind};
 use dmac_protocol::Urgent;
 use dmac_text::Lines;
@@ -29,22 +30,32 @@ use crate::terminal::{print, prompt, tell};
 
 const NAP: Duration = Duration::from_millis(5);
 
+#[derive(Args)]
+pub(crate) struct Arguments {
+    /// The running controller's name
+    #[arg(long, value_name = "NAME")]
+    attach: String,
+    /// One command, such as `status` or `help`. Without it, commands are read from standard input
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    command: Vec<String>,
+}
+
 /// A line that has been read, and waits for its turn.
 struct Queued {
     number: u32,
     line: Result<Line, String>,
-    /// The count of [`Setbacks`] when the line was read.
-    setbacks: u64,
+    /// The count of [`Interruptions`] when the line was read.
+    interruptions: u64,
 }
 
 /// Counts the holds, stops and errors, after which lines that were typed ahead no longer mean what they did.
 #[derive(Clone)]
-struct Setbacks {
+struct Interruptions {
     client: Client,
     errors: Arc<AtomicU64>,
 }
 
-impl Setbacks {
+impl Interruptions {
     fn count(&self) -> u64 {
         self.client.remote.halts().wrapping_add(self.errors.load(Relaxed))
     }
@@ -55,19 +66,19 @@ impl Setbacks {
     }
 }
 
-pub(crate) fn run(name: &str, words: &[String]) -> Result<(), Error> {
-    let line = match words {
+pub(crate) fn run(Arguments { attach, command }: &Arguments) -> Result<(), Error> {
+    let line = match &command[..] {
         [] => None,
         // A whole command in quotes, as the shell's user would write G-code.
         [line] => Some(grammar::parse(line)),
-        _ => Some(grammar::parse_words(words.into())),
+        words => Some(grammar::parse_words(words.into())),
     };
     let line = line.transpose().map_err(|message| Error::new(ErrorKind::Usage, message))?;
     if let Some(Line::Help(text)) = &line {
         print(text);
         return Ok(());
     }
-    let client = Client::attach(name)?;
+    let client = Client::attach(attach)?;
     log::start(Some((client.store.folder(), "console")));
     let is_terminal = line.is_none() && io::stdin().is_terminal();
     let (leave, ctrl_c) = match is_terminal {
@@ -76,7 +87,7 @@ pub(crate) fn run(name: &str, words: &[String]) -> Result<(), Error> {
     };
     let mut operator = Operator::new(client.clone(), leave.clone());
     // Its own thread, so that neither a long check nor a blocked terminal delays the stop.
-    let (remote, engaged) = (client.remote.clone(), operator.engagement());
+    let (remote, engaged) = (client.remote.clone(), operator.engaged.clone());
     thread::spawn(move || {
         loop {
             if ctrl_c.take() || leave.is_raised() && engaged.load(Relaxed) {
@@ -94,12 +105,12 @@ pub(crate) fn run(name: &str, words: &[String]) -> Result<(), Error> {
 }
 
 fn converse(operator: &mut Operator, client: Client, is_terminal: bool) -> Result<(), Error> {
-    let setbacks = Setbacks { client, errors: Arc::default() };
+    let interruptions = Interruptions { client, errors: Arc::default() };
     // A script is read no faster than it is carried out.
     let (lines, queue) = mpsc::sync_channel(1024);
     thread::spawn({
-        let setbacks = setbacks.clone();
-        move || read(&lines, &setbacks, is_terminal)
+        let interruptions = interruptions.clone();
+        move || read(&lines, &interruptions, is_terminal)
     });
     let mut owes_prompt = is_terminal;
     loop {
@@ -113,7 +124,7 @@ fn converse(operator: &mut Operator, client: Client, is_terminal: bool) -> Resul
             Err(RecvTimeoutError::Disconnected) if is_terminal => Ok(false),
             Err(RecvTimeoutError::Disconnected) => operator.see_job_through().map(|()| false),
             Ok(Queued { line: Ok(Line::Blank), .. }) => Ok(true),
-            Ok(queued) if is_terminal && queued.setbacks != setbacks.count() => {
+            Ok(queued) if is_terminal && queued.interruptions != interruptions.count() => {
                 tell("note", "a line that was typed ahead is dropped");
                 Ok(true)
             }
@@ -129,7 +140,7 @@ fn converse(operator: &mut Operator, client: Client, is_terminal: bool) -> Resul
             Ok(true) => {}
             Ok(false) => return Ok(()),
             Err(error) if is_terminal && operator.can_go_on() => {
-                setbacks.report(&error);
+                interruptions.report(&error);
                 owes_prompt = true;
             }
             Err(error) => return Err(error),
@@ -137,7 +148,7 @@ fn converse(operator: &mut Operator, client: Client, is_terminal: bool) -> Resul
     }
 }
 
-fn read(lines: &mpsc::SyncSender<Queued>, setbacks: &Setbacks, is_terminal: bool) {
+fn read(lines: &mpsc::SyncSender<Queued>, interruptions: &Interruptions, is_terminal: bool) {
     for (text, number) in Lines::new(io::stdin().lock()).zip(1..) {
         let is_broken = text.is_err();
         let mut line = text.map_err(|error| error.to_string()).and_then(|text| grammar::parse(&text));
@@ -145,10 +156,10 @@ fn read(lines: &mpsc::SyncSender<Queued>, setbacks: &Setbacks, is_terminal: bool
             && is_terminal
             && overtakes(command)
         {
-            at_once(&setbacks.client, command).unwrap_or_else(|error| setbacks.report(&error));
+            at_once(&interruptions.client, command).unwrap_or_else(|error| interruptions.report(&error));
             line = Ok(Line::Blank);
         }
-        if lines.send(Queued { number, line, setbacks: setbacks.count() }).is_err() || is_broken {
+        if lines.send(Queued { number, line, interruptions: interruptions.count() }).is_err() || is_broken {
             return;
         }
     }

@@ -6,12 +6,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Instant;
 
-use dmac_job::client::explain;
-use dmac_job::client::{Rest, StartOptions};
+use dmac_job::client::{Rest, StartOptions, explain};
 use dmac_job::{Axis, Client, Error, ErrorKind, RunningJob, Spindle, State, Task, ToolSize};
 use dmac_protocol::Obstacle;
 
-use super::grammar::{Command, Coolant, Direction, Knob, Line, Sizes, Switch};
+use super::grammar::{Command, Coolant, Direction, Line, OverrideKind, Sizes, Switch};
 use super::{NAP, show};
 use crate::signals::Interrupt;
 use crate::terminal::{WaitAnnouncer, announce, print, tell};
@@ -22,7 +21,7 @@ pub(super) struct Operator {
     job: Option<OwnJob>,
     announcer: WaitAnnouncer,
     /// Whether this console has set something going. One that only watches stops nothing when it ends.
-    engaged: Arc<AtomicBool>,
+    pub(super) engaged: Arc<AtomicBool>,
 }
 
 struct OwnJob {
@@ -33,10 +32,6 @@ struct OwnJob {
 impl Operator {
     pub(super) fn new(client: Client, leave: Interrupt) -> Self {
         Self { client, leave, job: None, announcer: WaitAnnouncer::default(), engaged: Arc::default() }
-    }
-
-    pub(super) fn engagement(&self) -> Arc<AtomicBool> {
-        self.engaged.clone()
     }
 
     pub(super) fn can_go_on(&self) -> bool {
@@ -231,9 +226,9 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
         Command::Stop => client.stop(),
         Command::SingleStep { switch } => client.set_single_step(is_on(switch)),
         Command::OptionalStop { switch } => client.set_optional_stop(is_on(switch)),
-        Command::Override { what: Knob::Feed, percent } => client.set_feed_override(*percent),
-        Command::Override { what: Knob::Rapid, percent } => client.set_rapid_override(*percent),
-        Command::Override { what: Knob::Spindle, percent } => client.set_spindle_override(*percent),
+        Command::Override { what: OverrideKind::Feed, percent } => client.set_feed_override(*percent),
+        Command::Override { what: OverrideKind::Rapid, percent } => client.set_rapid_override(*percent),
+        Command::Override { what: OverrideKind::Spindle, percent } => client.set_spindle_override(*percent),
         Command::Spindle { direction, rpm } => client.set_spindle(match (direction, *rpm) {
             (Direction::Cw, Some(rpm)) => Spindle::Clockwise(rpm),
             (Direction::Ccw, Some(rpm)) => Spindle::CounterClockwise(rpm),

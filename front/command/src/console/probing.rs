@@ -15,7 +15,7 @@ pub(crate) enum Probe {
     /// A face, from where the probe stands: probe edge X+ 0 --set offset
     Edge {
         /// The way that the probe moves
-        way: Way,
+        way: EdgeDirection,
         /// What the face should read on that axis
         #[arg(value_parser = number)]
         reading: f64,
@@ -35,7 +35,7 @@ pub(crate) enum Probe {
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Way {
+pub(crate) enum EdgeDirection {
     #[value(name = "X+")]
     XUp,
     #[value(name = "X-")]
@@ -49,7 +49,7 @@ pub(crate) enum Way {
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq)]
-enum Target {
+enum CorrectionKind {
     Offset,
     Length,
     LengthWear,
@@ -60,7 +60,7 @@ enum Target {
 pub(crate) struct Options {
     /// What to correct. Without it, the cycle only measures
     #[arg(long, value_name = "WHAT")]
-    set: Option<Target>,
+    set: Option<CorrectionKind>,
     /// The tool that an edge or a bore corrects
     #[arg(long, requires = "set")]
     tool: Option<u32>,
@@ -86,8 +86,8 @@ impl Probe {
         let (cycle, options) = match self {
             Self::Tool { options } => (Probing::tool(), options),
             Self::Edge { way, reading, options } => {
-                let axis = *way as usize / 2;
-                (Probing::edge_along(axis, matches!(way, Way::XUp | Way::YUp), *reading), options)
+                let is_up = matches!(way, EdgeDirection::XUp | EdgeDirection::YUp);
+                (Probing::edge_along(*way as usize / 2, is_up, *reading), options)
             }
             Self::Bore { diameter, center, options } => {
                 let center = match center[..] {
@@ -111,13 +111,13 @@ impl Options {
     fn apply(&self, mut cycle: Probing) -> Result<Probing, Error> {
         let correction = match (self.set, self.tool) {
             (None, _) => None,
-            (Some(Target::Offset), None) => Some(Correction::WorkOffset),
-            (Some(Target::Offset), Some(_)) => {
+            (Some(CorrectionKind::Offset), None) => Some(Correction::WorkOffset),
+            (Some(CorrectionKind::Offset), Some(_)) => {
                 return Err(Error::refused("an offset belongs to no tool; remove --tool"));
             }
-            (Some(Target::Length), tool) => Some(Correction::Length(tool)),
-            (Some(Target::LengthWear), tool) => Some(Correction::LengthWear(tool)),
-            (Some(Target::DiameterWear), tool) => Some(Correction::DiameterWear(tool)),
+            (Some(CorrectionKind::Length), tool) => Some(Correction::Length(tool)),
+            (Some(CorrectionKind::LengthWear), tool) => Some(Correction::LengthWear(tool)),
+            (Some(CorrectionKind::DiameterWear), tool) => Some(Correction::DiameterWear(tool)),
         };
         cycle = self.limit.into_iter().fold(cycle, Probing::limit);
         cycle = self.distance.into_iter().fold(cycle, Probing::distance);

@@ -3,10 +3,9 @@ use dmac_commissioning::{Bode, BodePoint, Chirp, ChirpOptions, Figure, NoMargins
 use dmac_job::Result;
 use dmac_plots::bench::Picture;
 
-use super::failure;
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
-use super::{figure, positive, row};
+use super::{failure, figure, positive, row};
 
 const UNSEEN: &str = "not within the frequencies that could be measured";
 

@@ -3,10 +3,9 @@ use dmac_commissioning::{Circle, CircleOptions, Lap, Roundness};
 use dmac_job::Result;
 use dmac_plots::bench::Picture;
 
-use super::failure;
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
-use super::{positive, row};
+use super::{failure, positive, row};
 use crate::terminal::print;
 
 #[derive(Args)]

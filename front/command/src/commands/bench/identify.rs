@@ -4,10 +4,9 @@ use dmac_config::Mode;
 use dmac_job::Result;
 use dmac_plots::bench::Picture;
 
-use super::failure;
 use super::files::{Table, column};
-use super::row;
 use super::trial::{Trial, TrialArguments};
+use super::{failure, row};
 use crate::terminal::{print, tell};
 
 /// Below this share of the torque's variance, the joint is not the rigid load that the model takes it for.

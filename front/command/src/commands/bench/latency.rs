@@ -1,10 +1,8 @@
 use clap::Args;
 use dmac_commissioning::{Grade, Latency, Spread};
-use dmac_job::Result;
-use dmac_job::machine;
+use dmac_job::{Result, machine};
 
-use super::failure;
-use super::{positive, row, stop_on};
+use super::{failure, positive, row, stop_on};
 use crate::commands::faulted;
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, print};

@@ -12,9 +12,9 @@ use std::fmt::Display;
 
 use clap::{Args, Subcommand};
 use dmac_commissioning::{self as commissioning, Stop};
-use dmac_job::Result;
-use dmac_job::{Error, ErrorKind};
+use dmac_job::{Error, ErrorKind, Result};
 
+use super::values::number;
 use crate::signals::Interrupt;
 use crate::terminal::print;
 
@@ -74,13 +74,10 @@ fn figure(value: f64) -> String {
     format!("{value:.*}", decimals as usize)
 }
 
-fn positive(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|value| (1e-6..=1e6).contains(value))
-        .ok_or("give a number from 0.000001 to 1000000")
+fn positive(text: &str) -> Result<f64, String> {
+    number(text, 1e-6..=1e6)
 }
 
-fn either_way(text: &str) -> Result<f64, &'static str> {
+fn either_way(text: &str) -> Result<f64, String> {
     text.strip_prefix('-').map_or_else(|| positive(text), |size| Ok(-positive(size)?))
 }

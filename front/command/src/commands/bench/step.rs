@@ -3,10 +3,9 @@ use dmac_commissioning::{Step, StepFigures, StepOptions, unit};
 use dmac_job::Result;
 use dmac_plots::bench::Picture;
 
-use super::failure;
 use super::files::column;
 use super::trial::{Trial, TrialArguments};
-use super::{either_way, figure, positive, row};
+use super::{either_way, failure, figure, positive, row};
 use crate::terminal::print;
 
 #[derive(Args)]

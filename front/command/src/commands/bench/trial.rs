@@ -8,14 +8,11 @@ use std::time::Duration;
 use clap::Args;
 use dmac_commissioning::{self as commissioning, Excursion, Plan, Record, Rig, Room, unit};
 use dmac_config::Machine;
-use dmac_job::Result;
-use dmac_job::{Error, machine};
+use dmac_job::{Error, Result, machine};
 
-use super::failure;
 use super::files::{FileArguments, Files};
-use super::{figure, positive, row, stop_on};
-use crate::commands::faulted;
-use crate::commands::worse;
+use super::{failure, figure, positive, row, stop_on};
+use crate::commands::{faulted, worse};
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, tell};
 

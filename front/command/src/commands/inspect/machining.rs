@@ -72,15 +72,14 @@ impl Machining {
     pub(super) fn lines(&self) -> Vec<String> {
         let smallest = self.smallest_inner_radius.zip(self.smallest_inner_radius_face);
         let radius = smallest.map(|(radius, face)| format!("{} mm at least, on face {face}", short(radius)));
-        let (radius, holes) = match (radius, self.sharp_inner_corners) {
-            (_, None) => ("not known without faces".into(), "not known without faces".into()),
-            (radius, Some(0)) => (radius.unwrap_or("none".into()), self.holes.len().to_string()),
-            (radius, Some(count)) => {
+        let unknown = || "not known without faces".to_owned();
+        let holes = self.sharp_inner_corners.map_or_else(unknown, |_| self.holes.len().to_string());
+        let radius = match self.sharp_inner_corners {
+            None => unknown(),
+            Some(0) => radius.unwrap_or("none".into()),
+            Some(count) => {
                 let others = radius.map(|radius| format!("; elsewhere {radius}")).unwrap_or_default();
-                (
-                    format!("0 in {count} sharp upright corner{}{others}", if count == 1 { "" } else { "s" }),
-                    self.holes.len().to_string(),
-                )
+                format!("0 in {count} sharp upright corner{}{others}", if count == 1 { "" } else { "s" })
             }
         };
         let rows = [
