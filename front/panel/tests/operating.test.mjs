@@ -13,9 +13,8 @@ function assertNear(actual, expected, slack) {
 
 test("an operator homes, jogs, touches off, opens a model, runs, holds, resumes and finishes", async (t) => {
   const shop = await Shop.open(t, "mill", "--cold");
-  const panel = await shop.panel(TABLET);
+  const panel = await shop.operator(TABLET);
   const { page } = panel;
-  await panel.takeControl();
   await panel.press("Enable", "Home");
   await panel.shows("Work X", "0.000");
   await panel.shows("State", "idle");
@@ -96,8 +95,7 @@ test("a click on the path names its line, and the job runs from there in single 
   const shop = await Shop.open(t);
   shop.put("square.ngc", SQUARE);
   shop.console("offset G55 X-100 Y0 Z0");
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   await panel.openJob("square.ngc");
   await panel.shows("Verdict", /7 moves · takes 0:03/);
   await panel.press("Look at the top");
@@ -141,8 +139,7 @@ test("a click on the path names its line, and the job runs from there in single 
 
 test("tools, typed G-code, probing and offsets agree with the console", async (t) => {
   const shop = await Shop.open(t);
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   await panel.press("Tools");
   await panel.labelled("Tool number").fill("7");
   await panel.labelled("Length").fill("12,5");
@@ -185,8 +182,7 @@ test("a drawing is cut, and a job that fails its verification cannot be started"
     "plough.toml",
     'program = "plough.ngc"\n[stock]\nmin = [0, 0, -5]\nmax = [20, 10, 0]\n[[tool]]\nshape = "flat"\ndiameter = 4\n',
   );
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   await panel.press("Open disc.dxf");
   await panel.shows("Model", /40.0 × 40.0 mm/);
   await panel.labelled("Strategy").selectOption("pocket");
@@ -209,9 +205,8 @@ test("names and comments are shown as text, and a file is replaced only when the
   const [name, comment] = ["<img src=x onerror=document.title=1>.ngc", "<b id=bold>bold</b>"];
   const path = join(shop.folder, name);
   writeFileSync(path, `(${comment})\nG0 X1\nM2\n`);
-  const panel = await shop.panel();
+  const panel = await shop.operator();
   const { page } = panel;
-  await panel.takeControl();
   await panel.drop(path);
   await page.getByRole("banner").getByText(name).waitFor();
   await panel.press("Program");

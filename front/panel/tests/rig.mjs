@@ -130,6 +130,13 @@ export class Shop {
     return new Panel(page);
   }
 
+  /** Opens a panel that has taken control. */
+  async operator(screen, url) {
+    const panel = await this.panel(screen, url);
+    await panel.takeControl();
+    return panel;
+  }
+
   put(name, contents) {
     writeFileSync(join(this.folder, "jobs", name), contents);
   }

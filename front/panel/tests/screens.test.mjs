@@ -95,8 +95,7 @@ for (const machine of ["nutating", "hexapod", ...(process.env.SCREENSHOTS ? ["tr
   test(`a ${machine} has its joints in view, and its stock is cut by a leaning tool`, async (t) => {
     const shop = await Shop.open(t, machine);
     shop.put("surface.toml", readFileSync(example("surface.toml")));
-    const panel = await shop.panel();
-    await panel.takeControl();
+    const panel = await shop.operator();
     await panel.openJob("surface.toml");
     const verified = Number((await panel.page.getByText("mm3 removed").textContent()).match(/(\d+) mm3/)[1]);
     await panel.labelled("Time in the job").fill("1000");

@@ -7,8 +7,7 @@ import { test } from "node:test";
 import { Shop, eventually, example } from "./rig.mjs";
 
 async function operate(shop) {
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   return panel;
 }
 

@@ -21,9 +21,8 @@ for (const failure of ["cut", "stall"]) {
   test(`the axis stops when the connection ${failure === "cut" ? "drops" : "goes silent"} in mid-jog, and stays so`, async (t) => {
     const shop = await Shop.open(t);
     const wire = await cable(t, shop);
-    const panel = await shop.panel(undefined, wire.url);
+    const panel = await shop.operator(undefined, wire.url);
     const { keyboard } = panel.page;
-    await panel.takeControl();
     await panel.press("Jog");
     await jogging(shop, () => keyboard.down("ArrowRight"));
     wire[failure]();
@@ -45,8 +44,7 @@ for (const failure of ["cut", "stall"]) {
 test("an order that was held up on its way is not carried out", async (t) => {
   const shop = await Shop.open(t);
   const wire = await cable(t, shop);
-  const panel = await shop.panel(undefined, wire.url);
-  await panel.takeControl();
+  const panel = await shop.operator(undefined, wire.url);
   await panel.press("Jog", "10");
   await panel.button("X+").hover();
   wire.stall();
@@ -60,9 +58,8 @@ test("an order that was held up on its way is not carried out", async (t) => {
 
 test("a jog ends on release, on a loss of focus, with a frozen page and on a reload", async (t) => {
   const shop = await Shop.open(t);
-  const panel = await shop.panel();
+  const panel = await shop.operator();
   const { page } = panel;
-  await panel.takeControl();
   await panel.press("Jog");
   const touch = await page.context().newCDPSession(page);
   const finger = async (type, name) => {
@@ -141,8 +138,7 @@ test("a watcher stops a million-move job while its view is stuck, and can move n
 
 test("the page comes back by itself when the server does", async (t) => {
   const shop = await Shop.open(t);
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   await shop.endLastProcess();
   await panel.shows("State", "offline");
   await panel.press("Stop");
@@ -154,8 +150,7 @@ test("the page comes back by itself when the server does", async (t) => {
 test("with the table turned over, Page Up still raises the tool", async (t) => {
   const shop = await Shop.open(t, "rotary");
   shop.console("G0 Y0 Z30 A180");
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   await panel.press("Jog", "Fast", "10");
   await panel.page.keyboard.press("PageUp");
   await panel.shows("Work Z", "40.000");
@@ -189,8 +184,7 @@ for (const [failure, fate, state] of [
   test(`after a ${failure} in the connection, the page says what became of a stop`, async (t) => {
     const shop = await Shop.open(t);
     const wire = await cable(t, shop);
-    const panel = await shop.panel(undefined, wire.url);
-    await panel.takeControl();
+    const panel = await shop.operator(undefined, wire.url);
     await panel.type("G1 X900 F60");
     await panel.shows("State", "running");
     wire[failure]();

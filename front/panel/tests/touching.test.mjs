@@ -7,8 +7,7 @@ import { Shop, eventually } from "./rig.mjs";
 
 async function jogTab(t) {
   const shop = await Shop.open(t);
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   await panel.press("Jog");
   return { shop, panel };
 }
@@ -68,8 +67,7 @@ test("the first click or touch selects a field's value, and the second places th
 test("a touch-off's reading is used once", async (t) => {
   const shop = await Shop.open(t);
   shop.console("tool 1 --length 30", "set-tool 1");
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   for (const [tab, label, first, axis, second] of [
     ["Offsets", "The tip is at", "Touch off X", "X", "Touch off Z"],
     ["Tools", "Its tip is at Z", "Set its length", "Z", "Set its length"],
@@ -196,8 +194,7 @@ test("every quick tap makes its step, or is counted in a message", async (t) => 
 test("what was typed for one offset or tool never reaches another", async (t) => {
   const shop = await Shop.open(t);
   shop.console("offset G55 X11 Y12 Z13");
-  const panel = await shop.panel();
-  await panel.takeControl();
+  const panel = await shop.operator();
   const select = async (name) => {
     await panel.press(name);
     await panel.page.getByText(`Zero of ${name}`).waitFor();

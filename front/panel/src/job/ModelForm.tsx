@@ -33,6 +33,16 @@ const MOST_OPERATIONS = 6;
 
 const named = <const T extends string>(values: T[]): [T, string][] => values.map((value) => [value, value]);
 
+interface Bound<T> {
+  value: T;
+  set: (value: T) => void;
+}
+
+/** Gives a function that ties a field or a choice to one key of `record`. */
+function binder<T>(record: T, set: (record: T) => void): <K extends keyof T>(key: K) => Bound<T[K]> {
+  return (key) => ({ value: record[key], set: (value) => set({ ...record, [key]: value }) });
+}
+
 interface Props {
   draft: Draft;
   set: (draft: Draft) => void;
@@ -42,6 +52,7 @@ interface Props {
 export function ModelForm({ draft, set, facts: known, opener }: Props & { opener: Opener }): JSX.Element {
   const { model, operations, current } = draft;
   const facts = known?.name === model ? known : null;
+  const bind = binder(draft, set);
   const add = (): void => {
     const next = isDrawing(model) ? newOperation("profile") : { ...newOperation("planar"), shape: "ball" as const };
     set({ ...draft, operations: [...operations, next], current: operations.length });
@@ -77,44 +88,36 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
       <div class="fields">
         <Choice
           label="Work zero"
-          value={draft.datum}
+          {...bind("datum")}
           options={[
             ["centre", "Top centre"],
             ["corner", "Top front left"],
             ["origin", "Model's origin"],
           ]}
-          set={(datum) => set({ ...draft, datum })}
         />
         {!isDrawing(model) && (
-          <Choice
-            label="Side up"
-            value={draft.up}
-            options={named(Object.keys(TURNS) as Draft["up"][])}
-            set={(up) => set({ ...draft, up })}
-          />
+          <Choice label="Side up" {...bind("up")} options={named(Object.keys(TURNS) as Draft["up"][])} />
         )}
         {/\.(stl|dxf)$/i.test(model) && (
           <Choice
             label="Units"
-            value={draft.units}
+            {...bind("units")}
             options={[
               ["", /\.stl$/i.test(model) ? "Not chosen" : "As the file says"],
               ...named(["mm", "cm", "m", "inch"]),
             ]}
-            set={(units) => set({ ...draft, units })}
           />
         )}
-        <Field label="Stock margin, mm" hint="auto" value={draft.margin} set={(margin) => set({ ...draft, margin })} />
-        <Field label="Stock under, mm" hint="auto" value={draft.under} set={(under) => set({ ...draft, under })} />
+        <Field label="Stock margin, mm" hint="auto" {...bind("margin")} />
+        <Field label="Stock under, mm" hint="auto" {...bind("under")} />
         <Choice
           label="Stock is held"
-          value={draft.held}
+          {...bind("held")}
           options={[
             ["edges", "At its edges"],
             ["below", "From below"],
             ["chuck", "In a chuck"],
           ]}
-          set={(held) => set({ ...draft, held })}
         />
       </div>
       <h2>More of operation {current + 1}'s tool</h2>
@@ -146,6 +149,7 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
   const operation = draft.operations[draft.current];
   const { strategy, shape, faces } = operation;
   const change = (change: Partial<Operation>): void => set(changeOperation(draft, change));
+  const bind = binder(operation, change);
   const tools = setup?.tools.filter((tool) => tool.number !== machine.probe_tool) ?? [];
   const chooseTool = (tool: string): void => {
     const diameter = tools.find((listed) => String(listed.number) === tool)?.diameter;
@@ -174,17 +178,10 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
           options={[["", "In the spindle"], ...toolOptions]}
           set={chooseTool}
         />
-        <Choice
-          label="Shape"
-          value={shape}
-          options={named(["flat", "ball", "bull", "drill"])}
-          set={(shape) => change({ shape })}
-        />
-        <Field label="Diameter, mm" value={operation.diameter} set={(diameter) => change({ diameter })} />
-        {shape === "bull" && (
-          <Field label="Corner radius, mm" value={operation.corner} set={(corner) => change({ corner })} />
-        )}
-        <Field label="Feed, mm/min" value={operation.feed} set={(feed) => change({ feed })} />
+        <Choice label="Shape" {...bind("shape")} options={named(["flat", "ball", "bull", "drill"])} />
+        <Field label="Diameter, mm" {...bind("diameter")} />
+        {shape === "bull" && <Field label="Corner radius, mm" {...bind("corner")} />}
+        <Field label="Feed, mm/min" {...bind("feed")} />
         {numberKeys(operation, draft.model).map((key) => (
           <Field
             key={key}
@@ -201,30 +198,15 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
           />
         ))}
         {strategy === "profile" && (
-          <Choice
-            label="Side"
-            value={operation.side}
-            options={named(["outside", "inside", "on"])}
-            set={(side) => change({ side })}
-          />
+          <Choice label="Side" {...bind("side")} options={named(["outside", "inside", "on"])} />
         )}
         {strategy === "iso" && machine.joints.length > 4 && (
-          <Choice label="Axes" value={operation.axes} options={named(["3", "5"])} set={(axes) => change({ axes })} />
+          <Choice label="Axes" {...bind("axes")} options={named(["3", "5"])} />
         )}
         {facts && facts.layers.length > 1 && (
-          <Choice
-            label="Layer"
-            value={operation.layer}
-            options={[["", "All"], ...named(facts.layers)]}
-            set={(layer) => change({ layer })}
-          />
+          <Choice label="Layer" {...bind("layer")} options={[["", "All"], ...named(facts.layers)]} />
         )}
-        <Choice
-          label="Coolant"
-          value={operation.coolant}
-          options={named(["off", "flood", "mist"])}
-          set={(coolant) => change({ coolant })}
-        />
+        <Choice label="Coolant" {...bind("coolant")} options={named(["off", "flood", "mist"])} />
       </div>
       {facts?.hasFaces && strategy !== "rough" && (
         <div class="row">
