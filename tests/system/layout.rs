@@ -1,11 +1,11 @@
 //! The crates keep to the design in `CONTRIBUTING.md`.
 
-use std::path::Path;
 use std::process::Command;
 
+use crate::rig::repository;
+
 fn output(program: &str, arguments: &str) -> String {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let output = Command::new(program).args(arguments.split(' ')).current_dir(root).output().unwrap();
+    let output = Command::new(program).args(arguments.split(' ')).current_dir(repository()).output().unwrap();
     assert!(
         output.stderr.is_empty() || output.status.success(),
         "{}",
@@ -21,7 +21,7 @@ fn dependencies(packages: &str) -> String {
 
 #[test]
 fn nothing_real_time_or_shared_depends_on_jobs_cam_or_the_front() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap().display().to_string();
+    let root = repository().display().to_string();
     let is_above = |line: &&str| {
         ["job", "cam", "front", "clients", "tests"]
             .iter()

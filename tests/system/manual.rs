@@ -7,16 +7,9 @@ use crate::rig::*;
 
 /// Saves the page's job files and runs its shell blocks, in a folder that has the examples. Gives how many ran.
 fn follow(page: &str) -> usize {
-    let (folder, root) = (Folder::with(&[]), Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
-    assert!(
-        Command::new("cp")
-            .arg("-r")
-            .arg(root.join("examples"))
-            .arg(folder.path(""))
-            .status()
-            .unwrap()
-            .success()
-    );
+    let (folder, root) = (Folder::with(&[]), repository());
+    let copied = Command::new("cp").arg("-r").arg(root.join("examples")).arg(folder.path("")).status();
+    assert!(copied.unwrap().success());
     let programs = Path::new(env!("CARGO_BIN_EXE_dmac")).parent().unwrap();
     let (text, mut count) = (std::fs::read_to_string(root.join(page)).unwrap(), 0);
     for (language, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {

@@ -1,11 +1,12 @@
 //! Runs `dmac` in a scratch folder, and reads its traces with no help from the product.
 
 use std::io::{self, BufRead, BufReader, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{self, Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
+use dmac::Client;
 use nix::sys::signal::{Signal, kill};
 use nix::sys::stat::Mode;
 use nix::sys::wait::{Id, WaitPidFlag, waitid};
@@ -56,7 +57,42 @@ pub(crate) fn eventually(mut holds: impl FnMut() -> bool) {
     }
 }
 
-pub(crate) fn wait_until_cutting(client: &dmac::Client) {
+#[track_caller]
+pub(crate) fn assert_says(message: &str, parts: &[&str]) {
+    assert!(parts.iter().all(|part| message.contains(part)), "{message:?} lacks one of {parts:?}");
+}
+
+#[track_caller]
+pub(crate) fn assert_near(found: &[f64], wanted: &[f64], tolerance: f64) {
+    assert!(is_near(found, wanted, tolerance), "{found:?} is not {wanted:?}");
+}
+
+pub(crate) fn is_near(found: &[f64], wanted: &[f64], tolerance: f64) -> bool {
+    found.iter().zip(wanted).all(|(found, wanted)| (found - wanted).abs() < tolerance)
+}
+
+/// Asserts that a joint's velocity, acceleration and jerk, as differences of its positions, keep their `limits`.
+#[track_caller]
+pub(crate) fn assert_keeps_limits(joint: &str, mut values: Vec<f64>, period: f64, limits: [f64; 3]) {
+    for limit in limits {
+        values = values.windows(2).map(|pair| (pair[1] - pair[0]) / period).collect();
+        let excess = values.iter().find(|value| value.is_nan() || value.abs() > limit * 1.002);
+        assert_eq!(excess, None, "{joint} passes its limit of {limit}");
+    }
+}
+
+/// Says why a test cannot run here, and gives `None` so that it can end. In `make test` nothing may be skipped.
+pub(crate) fn skip<T>(reason: &str) -> Option<T> {
+    assert!(std::env::var_os("DMAC_NO_SKIPS").is_none(), "{reason}");
+    println!("skipped: {reason}");
+    None
+}
+
+pub(crate) fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap()
+}
+
+pub(crate) fn wait_until_cutting(client: &Client) {
     eventually(|| client.status().unwrap().position()[0] > 1.0);
 }
 
@@ -78,14 +114,19 @@ impl Folder {
     }
 
     pub(crate) fn spawn(&self, arguments: &str) -> Process {
-        self.spawn_reading(arguments, Stdio::null())
+        Process::start(&mut self.command(arguments))
     }
 
-    pub(crate) fn spawn_reading(&self, arguments: &str, input: impl Into<Stdio>) -> Process {
+    pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dmac"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path()).env("TMPDIR", self.0.path());
         command.env("XDG_STATE_HOME", self.path("default-state"));
-        Process(Some(command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    pub(crate) fn spawn_reading(&self, arguments: &str, input: impl Into<Stdio>) -> Process {
+        Process::start(self.command(arguments).stdin(input))
     }
 
     #[track_caller]
@@ -120,6 +161,20 @@ impl Folder {
         (process, name)
     }
 
+    /// Starts a [`controller`](Self::controller), and attaches a client to it.
+    pub(crate) fn attached(&self, label: &str, machine: &str) -> (Process, String, Client) {
+        let (controller, name) = self.controller(label, machine);
+        let client = Client::attach(&name).unwrap();
+        (controller, name, client)
+    }
+
+    /// Runs `dmac` to a good end, and gives its trace.
+    #[track_caller]
+    pub(crate) fn traced(&self, arguments: &str) -> Trace {
+        self.dmac(&format!("{arguments} --trace t.csv"), 0);
+        self.trace("t.csv")
+    }
+
     pub(crate) fn trace(&self, name: &str) -> Trace {
         let text = self.read(name);
         let mut lines = text.lines().map(|line| line.split(','));
@@ -137,6 +192,12 @@ pub(crate) struct Said {
 }
 
 impl Said {
+    /// Asserts that the messages have all these parts.
+    #[track_caller]
+    pub(crate) fn tells(&self, parts: &[&str]) {
+        assert_says(&self.messages, parts);
+    }
+
     /// The rows of every `status` that have this label, without it.
     pub(crate) fn rows(&self, label: &str) -> Vec<&str> {
         self.output
@@ -149,6 +210,10 @@ impl Said {
 pub(crate) struct Process(Option<Child>);
 
 impl Process {
+    pub(crate) fn start(command: &mut Command) -> Self {
+        Self(Some(command.spawn().unwrap()))
+    }
+
     pub(crate) fn id(&self) -> u32 {
         self.0.as_ref().unwrap().id()
     }
@@ -229,11 +294,7 @@ impl Trace {
 
     #[track_caller]
     pub(crate) fn assert_ends_at(&self, point: [f64; 3]) {
-        assert!(
-            self.end().iter().zip(point).all(|(end, point)| (end - point).abs() < 1e-6),
-            "{:?}",
-            self.end()
-        );
+        assert_near(self.end(), &point, 1e-6);
     }
 
     /// Of the tip of a three-axis machine, on its way into each row, in millimetres a cycle.
@@ -262,12 +323,8 @@ impl Trace {
         );
         for joint in ["X", "Y", "Z"] {
             let column = self.column(joint);
-            let mut values = [&[column[0]; 3], &column[..], &[column[column.len() - 1]; 3]].concat();
-            for limit in LIMITS {
-                values = values.windows(2).map(|pair| (pair[1] - pair[0]) / period).collect();
-                let peak = values.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
-                assert!(peak <= limit * 1.002, "{joint} reaches {peak} of {limit}");
-            }
+            let padded = [&[column[0]; 3], &column[..], &[column[column.len() - 1]; 3]].concat();
+            assert_keeps_limits(joint, padded, period, LIMITS);
         }
     }
 

@@ -53,7 +53,7 @@ fn a_bad_line_far_beyond_the_queue() {
 fn an_unknown_key_in_the_machine_file() {
     let folder = Folder::with(&[("job.json", &circle(1)), ("m.toml", &mill("max_jolt = 1"))]);
     assert_refused(&folder, "job.json --machine m.toml", &["m.toml:15", "max_jolt"]);
-    assert!(folder.dmac("controller --machine m.toml --name never", 1).messages.contains("m.toml:15"));
+    folder.dmac("controller --machine m.toml --name never", 1).tells(&["m.toml:15"]);
 }
 
 #[test]
@@ -61,15 +61,15 @@ fn missing_files_and_controllers() {
     let folder = Folder::with(&[("job.json", &circle(1))]);
     assert_refused(&folder, "nothing.json", &["nothing.json"]);
     assert_refused(&folder, "job.json --machine lathe", &["lathe", "hexapod"]);
-    assert!(folder.dmac("sim job.json --events none.jsonl", 1).messages.contains("none.jsonl"));
+    folder.dmac("sim job.json --events none.jsonl", 1).tells(&["none.jsonl"]);
     let absent = format!("run job.json --attach test-absent-{}", std::process::id());
-    assert!(folder.dmac(&absent, 1).messages.contains("dmac controller --name"));
+    folder.dmac(&absent, 1).tells(&["dmac controller --name"]);
 }
 
 #[test]
 fn wrong_usage_is_status_2() {
     let folder = Folder::with(&[]);
     for arguments in ["", "mill", "sim", "convert job.json", "controller", "check job.json --trace t.csv"] {
-        assert!(folder.dmac(arguments, 2).messages.contains("Usage"));
+        folder.dmac(arguments, 2).tells(&["Usage"]);
     }
 }

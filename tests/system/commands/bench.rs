@@ -1,14 +1,14 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::fs::symlink;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 
 use dmac_config::Machine;
 use dmac_emulator::{Emulator, Options};
-use nix::sched::{CloneFlags, unshare};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
+use crate::drives::ethercat::lay_cable;
 use crate::rig::*;
 
 const MOTOR: &str =
@@ -98,11 +98,8 @@ fn bad_requests_are_refused_and_leave_no_file() {
         ),
     ] {
         let said = folder.dmac(&format!("bench {arguments} --trace out.csv"), status);
-        assert!(
-            said.messages.contains(complaint) && said.output.is_empty(),
-            "{arguments}: {}",
-            said.messages
-        );
+        said.tells(&[complaint]);
+        assert_eq!(said.output, "", "{arguments}");
         assert!(!folder.path("out.csv").exists());
     }
     assert_eq!(folder.read("m.toml"), mill(""));
@@ -145,13 +142,7 @@ impl Drop for KilledOnDrop {
 #[test]
 #[ignore = "run by make test-ethercat"]
 fn on_the_wire_it_asks_before_it_moves_and_ctrl_c_stops_it() {
-    let cable = "ip link add bus type veth peer name drives && ip link set bus up && ip link set drives up";
-    if unshare(CloneFlags::CLONE_NEWNET).is_err()
-        || !Command::new("sh").args(["-c", cable]).status().unwrap().success()
-    {
-        assert!(std::env::var_os("DMAC_NO_SKIPS").is_none(), "`make test` must be able to lay a veth pair");
-        return println!("skipped: a veth pair in a namespace of its own needs root and iproute2");
-    }
+    let Some(()) = lay_cable() else { return };
     let text = include_str!("../../../examples/machines/ethercat-one-axis.toml")
         .replace("cycle_us = 2000", "cycle_us = 5000")
         .replace("\"enp3s0\"", "\"bus\"\nmax_missed_cycles = 100");
@@ -164,15 +155,11 @@ fn on_the_wire_it_asks_before_it_moves_and_ctrl_c_stops_it() {
 
     for (answer, status) in [("", 3), ("no\n", 1), ("\n", 1), ("yes\n", 3)] {
         let terminal = nix::pty::openpty(None, None).unwrap();
-        let bench = Command::new(env!("CARGO_BIN_EXE_dmac"))
-            .args("bench circle --machine m.toml --radius 5 --feed 60 --travel 6".split(' '))
-            .current_dir(folder.path(""))
-            .stdin(terminal.slave.try_clone().unwrap())
-            .stderr(terminal.slave)
-            .stdout(Stdio::null())
-            .spawn()
-            .unwrap();
-        let mut bench = KilledOnDrop(bench);
+        let mut command = folder.command("bench circle --machine m.toml --radius 5 --feed 60 --travel 6");
+        command.stdin(terminal.slave.try_clone().unwrap()).stderr(terminal.slave).stdout(Stdio::null());
+        let mut bench = KilledOnDrop(command.spawn().unwrap());
+        // Its copies of the terminal would keep that open after the program's end.
+        drop(command);
         let (mut keys, mut shown) = (File::from(terminal.master), Vec::new());
         _ = BufReader::new(&keys).read_until(b'?', &mut shown);
         let shown = String::from_utf8(shown).unwrap();

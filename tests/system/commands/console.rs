@@ -10,11 +10,8 @@ use crate::rig::*;
 fn a_cold_session_from_enabling_to_a_finished_job() {
     let job = "T2 M6\nG43 S5000 M3\nG0 X0 Y0 Z2\nG1 Z-1 F1200\nG1 X30 F600\nG0 Z2\nM2\n";
     let folder = Folder::with(&[("job.ngc", job)]);
-    let (controller, name) = folder.controller("cold", "mill --cold");
-    let refused = |script, remedy| {
-        let said = folder.console(&name, script, 1).messages;
-        assert!(said.contains(remedy), "{said}");
-    };
+    let (controller, name, client) = folder.attached("cold", "mill --cold");
+    let refused = |script, remedy| folder.console(&name, script, 1).tells(&[remedy]);
     refused("step X 1", "enable");
     refused("enable; run job.ngc", "home");
     refused("touch-off X0", "home");
@@ -27,8 +24,7 @@ fn a_cold_session_from_enabling_to_a_finished_job() {
     assert_eq!(said.rows("Machine"), ["X 10.0000  Y 20.0000  Z -5.0000"]);
     assert_eq!(said.rows("Work"), ["X 0.0000  Y 0.0000  Z 0.0000  in G54"]);
 
-    let (run, client) =
-        (folder.spawn(&format!("run job.ngc --attach {name} --trace t.csv")), Client::attach(&name).unwrap());
+    let run = folder.spawn(&format!("run job.ngc --attach {name} --trace t.csv"));
     eventually(|| client.status().unwrap().wait() == Some(Wait::ToolChange(2)));
     refused("spindle cw 100", "tool change");
     refused("step Z 100", "tool change");
@@ -40,7 +36,7 @@ fn a_cold_session_from_enabling_to_a_finished_job() {
     assert_eq!([said.rows("State"), said.rows("Spindle")], [["Held", "Held"], ["cw at 5000 rpm", "off"]]);
     eventually(|| client.status().unwrap().state() == State::Running);
     assert_eq!(client.status().unwrap().spindle(), dmac::Spindle::Clockwise(5000.0));
-    assert!(run.ends_with(0).messages.contains("line 1: load tool 2, then resume"));
+    run.ends_with(0).tells(&["line 1: load tool 2, then resume"]);
     controller.shut_down(0);
 
     let trace = folder.trace("t.csv");
@@ -118,8 +114,7 @@ fn a_motion_that_is_cut_short_says_why() {
     let folder = Folder::with(&[]);
     let (_controller, name) = folder.controller("short", "mill");
     let cut_short = |script, cause| {
-        let said = folder.console(&name, script, 3).messages;
-        assert!(said.contains(cause), "{said}");
+        folder.console(&name, script, 3).tells(&[cause]);
         Client::attach(&name).unwrap().status().unwrap().position().to_vec()
     };
     assert_eq!(cut_short("handwheel X 1; turn 50", "turn fewer counts")[0], 20.0);
@@ -164,9 +159,8 @@ fn a_bad_line_ends_a_script_with_its_place_and_nothing_after_it_is_done() {
 fn a_fault_needs_its_cause_gone_then_a_reset_and_an_enable() {
     let folder = Folder::with(&[]);
     let pipe = folder.pipe("world");
-    let (controller, name) = folder.controller("fault", "mill --inject world");
-    let (client, inject) =
-        (Client::attach(&name).unwrap(), |event: &str| fs::write(&pipe, format!("{event}\n")).unwrap());
+    let (controller, name, client) = folder.attached("fault", "mill --inject world");
+    let inject = |event: &str| fs::write(&pipe, format!("{event}\n")).unwrap();
     inject(r#"{"do": "hold"}"#);
     inject(r#"{"do": "input", "name": "door", "on": true}"#);
     eventually(|| client.status().unwrap().inputs() == [("door", true), ("air", false)]);
@@ -177,7 +171,7 @@ fn a_fault_needs_its_cause_gone_then_a_reset_and_an_enable() {
     let console = folder.spawn_console(&name, "handwheel off; step X 400 --feed 600; step Y 1");
     wait_until_cutting(&client);
     inject(r#"{"do": "estop_button"}"#);
-    assert!(console.ends_with(3).messages.contains("E-stop"));
+    console.ends_with(3).tells(&["E-stop"]);
     let said = folder.console(&name, "status; reset", 1);
     assert_eq!([said.rows("State"), said.rows("Spindle")], [["Faulted"], ["off"]]);
     folder.console(&name, "G0 X0", 3);
@@ -185,8 +179,7 @@ fn a_fault_needs_its_cause_gone_then_a_reset_and_an_enable() {
     eventually(|| client.reset().is_ok());
     let said = folder.console(&name, "status; enable; G0 X0; status; estop; status; reset", 0);
     assert_eq!([said.rows("State"), said.rows("Spindle")], [["Off", "Idle", "Faulted"], ["off"; 3]]);
-    let said = controller.shut_down(0).messages;
-    assert!(said.contains("world:1") && said.contains("machine fault"), "{said}");
+    controller.shut_down(0).tells(&["world:1", "machine fault"]);
 }
 
 #[test]
@@ -215,7 +208,7 @@ fn at_a_terminal_a_stop_overtakes_and_drops_what_was_typed_ahead() {
         eventually(|| !client.status().unwrap().outputs()[1].1);
     }
     keys.write_all(b"quit\n").unwrap();
-    assert!(console.ends_with(0).messages.contains("typed ahead"));
+    console.ends_with(0).tells(&["typed ahead"]);
     let status = client.status().unwrap();
     assert!(status.position()[0] < 200.0 && status.position()[1] == 0.0);
 }
@@ -223,9 +216,8 @@ fn at_a_terminal_a_stop_overtakes_and_drops_what_was_typed_ahead() {
 #[test]
 fn a_signal_to_a_console_stops_its_own_job_and_no_other() {
     let folder = Folder::with(&[("job.json", &circle(ENDLESS))]);
-    let (controller, name) = folder.controller("signal", "mill");
-    let (owner, client) =
-        (folder.spawn(&format!("console --attach {name} run job.json")), Client::attach(&name).unwrap());
+    let (controller, name, client) = folder.attached("signal", "mill");
+    let owner = folder.spawn(&format!("console --attach {name} run job.json"));
     wait_until_cutting(&client);
     let watcher = folder.spawn_console(&name, "output lamp on; wait");
     eventually(|| client.status().unwrap().outputs()[1].1);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{self, Write};
 
-use dmac::{Client, ErrorKind, Task};
+use dmac::{ErrorKind, Task};
 
 use crate::rig::*;
 
@@ -58,27 +58,25 @@ fn a_converted_job_moves_as_the_job_does_and_keeps_its_faces() {
 fn a_job_that_fails_its_verification_moves_nothing_unless_forced() {
     let folder = Folder::with(&[("job.toml", &strip(-9.0, STUBBY))]);
     let said = folder.dmac("run job.toml --trace t.csv --picture cut.png", 1);
-    for part in ["job.toml:3: operation 1", "the holder goes 0.", "--force"] {
-        assert!(said.messages.contains(part), "{}", said.messages);
-    }
+    said.tells(&["job.toml:3: operation 1", "the holder goes 0.", "--force"]);
     assert!(
         !folder.path("t.csv").exists() && fs::read(folder.path("cut.png")).unwrap().starts_with(b"\x89PNG")
     );
-    assert!(folder.dmac("run job.toml --trace t.csv --force", 0).messages.contains("warning: job.toml:3"));
+    folder.dmac("run job.toml --trace t.csv --force", 0).tells(&["warning: job.toml:3"]);
     assert_eq!(cut_heights(&folder.trace("t.csv")), [-9.0]);
 
-    let (_controller, name) = folder.controller("forced", "mill");
-    let (client, task) = (Client::attach(&name).unwrap(), Task::file(folder.path("job.toml")));
+    let (_controller, _, client) = folder.attached("forced", "mill");
+    let task = Task::file(folder.path("job.toml"));
     assert_eq!(client.start(&task).unwrap_err().kind(), ErrorKind::Refused);
     assert_eq!(client.status().unwrap().position(), [0.0; 3]);
     client.start(&task.forced()).unwrap().wait().unwrap();
     assert_eq!(client.status().unwrap().operation(), Some(1));
 }
 
+/// Asserts that the text is in the output or in the messages.
 #[track_caller]
-fn assert_says(said: &Said, expected: &str) {
-    let all = said.output.clone() + &said.messages;
-    assert!(all.contains(expected), "{all}");
+fn assert_prints(said: &Said, expected: &str) {
+    assert_says(&(said.output.clone() + &said.messages), &[expected]);
 }
 
 #[test]
@@ -95,7 +93,7 @@ fn g_code_is_verified_against_a_stock() {
             ("job.ngc", &format!("T1 M6\nS9000 M3\nG0 X0 Y0 Z5\n{cut}\nM2\n")),
         ]);
         let said = folder.dmac("check job.toml", status);
-        assert_says(&said, expected);
+        assert_prints(&said, expected);
     }
 }
 
@@ -111,7 +109,7 @@ fn g_code_is_verified_with_the_tool_that_the_table_has() {
         let program = format!("T1 M6 S9000 M3\n{length}\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n");
         let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &program), ("m.toml", &machine)]);
         let said = folder.dmac("check job.toml --machine m.toml", status);
-        assert_says(&said, expected);
+        assert_prints(&said, expected);
     }
 }
 
@@ -134,7 +132,7 @@ fn flutes_or_a_stickout_longer_than_the_tool_in_the_table_are_refused() {
             "T1 M6 S9000 M3\nG43 H1\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n",
         );
         let folder = Folder::with(&[("job.toml", &job), ("job.ngc", program), ("m.toml", &machine)]);
-        assert_says(&folder.dmac("check job.toml --machine m.toml", status), expected);
+        assert_prints(&folder.dmac("check job.toml --machine m.toml", status), expected);
     }
 }
 
@@ -154,7 +152,7 @@ fn a_tool_that_the_job_does_not_describe_is_as_wide_as_the_table_says() {
         let program =
             format!("T1 M6 S9000 M3\nG43 H1\nG0 X0 Y0 Z-2\nG1 X50 F900\nG0 Z5\nT2 M6\nG43 H2\n{moves}\nM2\n");
         let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", &program), ("m.toml", &machine)]);
-        assert_says(&folder.dmac("check job.toml --machine m.toml", status), expected);
+        assert_prints(&folder.dmac("check job.toml --machine m.toml", status), expected);
     }
 }
 
@@ -193,7 +191,7 @@ fn a_wrong_cut_fails_everywhere_and_in_every_format() {
             (&low, "'flat'", 1, "1.000 mm below the table"),
         ] {
             let job = BLOCK.replace("job.ngc", name).replace("'flat'", tool);
-            assert_says(
+            assert_prints(
                 &Folder::with(&[("job.toml", &job), (name, program)]).dmac("check job.toml", status),
                 expected,
             );
@@ -206,8 +204,8 @@ fn a_job_with_a_stock_must_start_its_spindle_unless_that_is_switched_by_hand() {
     let by_hand = mill("") + "[spindle]\nby_hand = true\n";
     let program = "T1 M6\nG0 X0 Y0 Z-2\nG1 X50 F900\nM2\n";
     let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", program), ("m.toml", &by_hand)]);
-    assert_says(&folder.dmac("sim job.toml", 1), "job.ngc:3: the tool cuts with the spindle stopped");
-    assert_says(
+    assert_prints(&folder.dmac("sim job.toml", 1), "job.ngc:3: the tool cuts with the spindle stopped");
+    assert_prints(
         &folder.dmac("check job.toml --machine m.toml", 0),
         "the spindle (the job does not drive it)",
     );
@@ -258,7 +256,7 @@ fn what_no_ordinary_tool_or_clamp_can_take_is_simulated_but_neither_run_nor_post
         fs::write(folder.path("real.toml"), real_mill()).unwrap();
         folder.dmac("check doubtful.toml", 0);
         for rest in ["check JOB --machine real.toml", "convert JOB -o out.ngc"] {
-            assert_says(&folder.dmac(&rest.replace("JOB", "doubtful.toml"), 1), expected);
+            assert_prints(&folder.dmac(&rest.replace("JOB", "doubtful.toml"), 1), expected);
             assert!(!folder.path("out.ngc").exists());
             folder.dmac(&rest.replace("JOB", "settled.toml"), 0);
         }
@@ -270,7 +268,7 @@ fn a_finisher_is_posted_only_after_roughing() {
     let rough = "[[operation]]\nstrategy = 'rough'\nfeed = 900\ntool = { shape = 'flat', diameter = 6 }\n[[operation]]";
     let raw = strip(-3.0, "").replace("ball", "flat") + "[stock]\nmargin = [9, 9, 4]\n";
     let folder = Folder::with(&[("raw.toml", &raw), ("roughed.toml", &raw.replace("[[operation]]", rough))]);
-    assert_says(&folder.dmac("convert raw.toml -o out.ngc", 1), "into solid stock");
+    assert_prints(&folder.dmac("convert raw.toml -o out.ngc", 1), "into solid stock");
     folder.dmac("convert roughed.toml -o out.ngc", 0);
 }
 
@@ -285,7 +283,7 @@ fn a_coarse_machine_tolerance_counts_against_a_program_but_not_against_operation
         ("strip.toml", &strip(-3.0, "")),
     ]);
     folder.dmac("check job.toml", 0);
-    assert_says(
+    assert_prints(
         &folder.dmac("check job.toml --machine m.toml", 1),
         "round a corner by 2.000 mm, a rapid goes",
     );
@@ -299,16 +297,15 @@ fn posted_g_code_rises_first_and_owns_up_to_its_tool_numbers() {
     let folder = Folder::with(&[("one.toml", &strip(-90.0, "")), ("two.toml", &(strip(-90.0, "") + second))]);
     assert_eq!(folder.dmac("convert one.toml -o one.ngc", 0).messages, "");
     assert_eq!(folder.read("one.ngc").lines().find(|line| line.starts_with("G0")), Some("G0 Z0."));
-    assert!(folder.dmac("convert two.toml -o two.ngc", 0).messages.contains("is written as tool 2"));
-    assert!(folder.dmac("run two.toml --from 4", 1).messages.contains("one of the lines 3, 8"));
+    folder.dmac("convert two.toml -o two.ngc", 0).tells(&["is written as tool 2"]);
+    folder.dmac("run two.toml --from 4", 1).tells(&["one of the lines 3, 8"]);
 }
 
 #[test]
 fn the_examples_pass_without_a_warning() {
     for name in ["demo.toml", "bracket.toml"] {
-        let example = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
         let folder = Folder::with(&[]);
-        std::os::unix::fs::symlink(example, folder.path("examples")).unwrap();
+        std::os::unix::fs::symlink(repository().join("examples"), folder.path("examples")).unwrap();
         let said = folder.dmac(&format!("check examples/{name}"), 0);
         assert!(said.output.contains("verified") && said.messages.is_empty(), "{}", said.messages);
     }
@@ -317,11 +314,10 @@ fn the_examples_pass_without_a_warning() {
 #[test]
 fn the_examples_are_posted_without_force() {
     let folder = Folder::with(&[]);
-    let examples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
-    std::os::unix::fs::symlink(examples, folder.path("examples")).unwrap();
+    std::os::unix::fs::symlink(repository().join("examples"), folder.path("examples")).unwrap();
     for name in ["demo", "bracket", "tray", "airfoil", "surface"] {
         let machine = if name == "surface" { "nutating" } else { "mill" };
-        assert_says(
+        assert_prints(
             &folder.dmac(&format!("convert examples/{name}.toml --machine {machine} -o out.ngc"), 0),
             "verified",
         );
@@ -332,9 +328,9 @@ fn the_examples_are_posted_without_force() {
 fn no_output_overwrites_a_job_s_program() {
     let folder = Folder::with(&[("job.toml", BLOCK), ("job.ngc", "M2\n")]);
     for command in ["convert job.toml -o job.ngc", "run job.toml --trace job.ngc"] {
-        assert!(folder.dmac(command, 1).messages.contains("would overwrite"));
+        folder.dmac(command, 1).tells(&["would overwrite"]);
     }
-    assert!(folder.dmac("check job.ngc --picture cut.png", 1).messages.contains("`program`"));
+    folder.dmac("check job.ngc --picture cut.png", 1).tells(&["`program`"]);
     assert_eq!(folder.read("job.ngc"), "M2\n");
 }
 
@@ -356,8 +352,8 @@ fn a_watch_outlives_a_bad_save() {
 #[test]
 fn a_save_neither_alters_a_running_job_nor_starts_another() {
     let folder = Folder::with(&[("job.toml", &strip(-3.0, ""))]);
-    let (controller, name) = folder.controller("watch", "mill");
-    let (client, (keys, mut keyboard)) = (Client::attach(&name).unwrap(), io::pipe().unwrap());
+    let (controller, name, client) = folder.attached("watch", "mill");
+    let (keys, mut keyboard) = io::pipe().unwrap();
     client.set_feed_override(1.0).unwrap();
     let mut watch = folder.spawn_reading(&format!("run job.toml --attach {name} --watch"), keys);
     wait_until_cutting(&client);
@@ -378,8 +374,7 @@ fn a_save_neither_alters_a_running_job_nor_starts_another() {
 #[test]
 fn a_stopped_job_resumes_unless_its_path_has_changed() {
     let folder = Folder::with(&[("job.toml", &strip(-3.0, "").replace("9000", "300"))]);
-    let (_controller, name) = folder.controller("resume-cam", "mill");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, name, client) = folder.attached("resume-cam", "mill");
     let job = client.start(&Task::file(folder.path("job.toml"))).unwrap();
     eventually(|| client.status().unwrap().face() == Some(1));
     assert_eq!(folder.console(&name, "status", 0).rows("Face"), ["1"]);
@@ -387,7 +382,7 @@ fn a_stopped_job_resumes_unless_its_path_has_changed() {
     client.wait_for_rest().unwrap();
 
     fs::write(folder.path("job.toml"), strip(-4.0, "")).unwrap();
-    assert!(folder.dmac(&format!("run --resume --attach {name}"), 1).messages.contains("has changed"));
+    folder.dmac(&format!("run --resume --attach {name}"), 1).tells(&["has changed"]);
     fs::write(folder.path("job.toml"), strip(-3.0, "")).unwrap();
     folder.dmac(&format!("run --resume --attach {name} --trace t.csv"), 0);
     assert_eq!(cut_heights(&folder.trace("t.csv")), [-3.0]);

@@ -63,7 +63,7 @@ fn a_part_becomes_an_insert_and_that_a_simulated_cut() {
     assert!(said.output.contains("verified: no gouge"), "{}", said.messages);
     let lowest = folder.trace("cut.csv").column("Z").into_iter().fold(0.0, f64::min);
     assert!((lowest + 10.2).abs() < 0.011, "{lowest}");
-    assert!(folder.dmac("mould cap.step --parting 11", 1).messages.contains("misses the part"));
+    folder.dmac("mould cap.step --parting 11", 1).tells(&["misses the part"]);
     assert!(
         (volume("cap-upper") - (sum - volume("cap-lower") - volume("cap") * 1.02_f64.powi(3))).abs() < 1e-9
     );

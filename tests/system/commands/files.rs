@@ -14,8 +14,7 @@ fn a_converted_job_cuts_the_same_path() {
     folder.dmac("convert job.json -o job.ngc", 0);
     folder.dmac("convert job.ngc -o again.json", 0);
     for job in ["job.ngc", "again.json"] {
-        folder.dmac(&format!("sim {job} --trace t.csv"), 0);
-        let mut trace = folder.trace("t.csv");
+        let mut trace = folder.traced(&format!("sim {job}"));
         trace.assert_within_limits();
         trace.assert_ends_at([0.0, 0.0, 500.0]);
         trace.rows.retain(|row| row[3] < 1e-9);
@@ -40,9 +39,7 @@ fn no_output_overwrites_an_input_under_any_name() {
         "convert job.json -o hard.json",
         "controller --name never --trace hard.json",
     ] {
-        assert!(
-            folder.dmac(&format!("{arguments} --machine m.toml"), 1).messages.contains("would overwrite")
-        );
+        folder.dmac(&format!("{arguments} --machine m.toml"), 1).tells(&["would overwrite"]);
     }
     assert!(files.iter().all(|(name, text)| folder.read(name) == *text));
 }

@@ -1,9 +1,8 @@
 use std::f64::consts::PI;
-use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::rig::Folder;
+use crate::rig::{Folder, Process};
 
 const BRACKET: &str = include_str!("../../../examples/models/bracket.step");
 
@@ -37,7 +36,7 @@ fn an_open_mesh_has_its_units_and_no_volume() {
         (&json!(1), &Value::Null, &json!(50.8))
     );
     assert!(said.messages.starts_with("warning: sheet.stl: the model is open"), "{}", said.messages);
-    assert!(folder.dmac("inspect sheet.stl --units ell", 2).messages.contains("mm, cm, m"));
+    folder.dmac("inspect sheet.stl --units ell", 2).tells(&["mm, cm, m"]);
 }
 
 #[test]
@@ -49,14 +48,7 @@ fn a_refusal_prints_only_its_message() {
     for (helper, expected) in
         [("./missing", "correct or unset DMAC_CAD_HELPER"), ("echo", "reply is unusable")]
     {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_dmac"));
-        let ended = command
-            .arg("inspect")
-            .arg(folder.path("good.step"))
-            .env("DMAC_CAD_HELPER", helper)
-            .output()
-            .unwrap();
-        let messages = String::from_utf8_lossy(&ended.stderr);
-        assert!(ended.status.code() == Some(1) && messages.contains(expected), "{messages}");
+        let mut command = folder.command("inspect good.step");
+        Process::start(command.env("DMAC_CAD_HELPER", helper)).ends_with(1).tells(&[expected]);
     }
 }

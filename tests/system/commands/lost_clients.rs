@@ -33,11 +33,10 @@ fn cycles_to_brake(trace: &Trace, lost: usize, cruising_step: f64) -> usize {
 
 fn lose_run_in_mid_cut(signal: Signal) -> usize {
     let folder = Folder::with(&[("job.json", &circle(ENDLESS)), ("next.ngc", "G0 X1 Y2 Z3\nM2\n")]);
-    let (controller, name) = folder.controller(signal.as_str(), "mill");
-    let (run, client) =
-        (folder.spawn(&format!("run job.json --attach {name}")), Client::attach(&name).unwrap());
+    let (controller, name, client) = folder.attached(signal.as_str(), "mill");
+    let run = folder.spawn(&format!("run job.json --attach {name}"));
     wait_until_cutting(&client);
-    assert!(folder.dmac(&format!("run next.ngc --attach {name}"), 1).messages.contains("another client"));
+    folder.dmac(&format!("run next.ngc --attach {name}"), 1).tells(&["another client"]);
     assert_eq!(client.status().unwrap().state(), State::Running);
     run.halt(signal);
     let lost = cycle(&name);
@@ -47,7 +46,7 @@ fn lose_run_in_mid_cut(signal: Signal) -> usize {
     folder.dmac(&format!("run next.ngc --attach {name}"), 0);
     if signal == Signal::SIGSTOP {
         run.signal(Signal::SIGCONT);
-        assert!(run.ends_with(3).messages.contains("frozen"));
+        run.ends_with(3).tells(&["frozen"]);
     }
     controller.signal(Signal::SIGINT);
     controller.ends_with(0);
@@ -74,8 +73,7 @@ fn a_jog_ends_when_its_client_dies_freezes_or_is_interrupted() {
     for signal in [Signal::SIGKILL, Signal::SIGSTOP, Signal::SIGINT] {
         assert_brakes_in_time(&format!("jog, {signal}"), || {
             let folder = Folder::with(&[]);
-            let (controller, name) = folder.controller("jog", "mill");
-            let client = Client::attach(&name).unwrap();
+            let (controller, name, client) = folder.attached("jog", "mill");
             let console = folder.spawn(&format!("console --attach {name} jog X 300 1000"));
             // Further than one lease would take it.
             eventually(|| client.status().unwrap().position()[0] > 2.0);
@@ -95,8 +93,7 @@ fn a_jog_ends_when_its_client_dies_freezes_or_is_interrupted() {
 #[test]
 fn the_library_never_renews_a_jog_by_itself() {
     let folder = Folder::with(&[]);
-    let (_controller, name) = folder.controller("lease", "mill");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, _, client) = folder.attached("lease", "mill");
     let jog = client.jog(&Axis::X, 600.0).unwrap();
     let reached = client.wait_for_rest().unwrap().position()[0];
     assert!((1.9..2.1).contains(&reached), "{reached} mm is not 200 ms at 10 mm/s");
@@ -118,6 +115,6 @@ fn a_stop_that_comes_while_a_job_is_checked_cancels_it() {
     client.stop().unwrap();
     std::io::Write::write_all(&mut job, b"G0 X10\nM2\n").unwrap();
     drop(job);
-    assert!(run.ends_with(3).messages.contains("was not started"));
+    run.ends_with(3).tells(&["was not started"]);
     assert_eq!(client.status().unwrap().position(), [0.0; 3]);
 }

@@ -3,23 +3,16 @@
 
 use std::fs;
 
-use dmac::{Client, Notice, Probing, Task};
+use dmac::{Notice, Probing, Task};
 
 use crate::rig::*;
 
-#[track_caller]
-fn assert_near(found: &[f64], expected: &[f64]) {
-    assert!(
-        found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 0.003),
-        "{found:?}"
-    );
-}
+const TOLERANCE: f64 = 0.003;
 
 #[test]
 fn the_console_and_the_library_probe_a_tool_an_edge_and_a_bore() {
     let folder = Folder::with(&[]);
-    let (_controller, name) = folder.controller("probe", "mill");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, name, client) = folder.attached("probe", "mill");
     let said = folder.console(
         &name,
         "G0 Z60; tool 1 --length 40; set-tool 1; probe tool --set length --distance 5; G0 Z60; set-tool 99; \
@@ -27,20 +20,20 @@ fn the_console_and_the_library_probe_a_tool_an_edge_and_a_bore() {
         0,
     );
     assert!(said.output.contains("measured tool 1") && said.output.contains("measured edge"));
-    assert_near(&[client.tools().unwrap()[0].length], &[42.5]);
-    assert_near(&client.offsets().unwrap()[0].origin, &[20.0, 0.0, 0.0]);
+    assert_near(&[client.tools().unwrap()[0].length], &[42.5], TOLERANCE);
+    assert_near(&client.offsets().unwrap()[0].origin, &[20.0, 0.0, 0.0], TOLERANCE);
 
     let (job, mut notices) =
         (client.start(&Task::probing(Probing::bore(29.0, None).feed(1500.0))).unwrap(), Vec::new());
     job.wait_with(|notice| notices.push(notice)).unwrap();
     let [Notice::Measured(bore)] = notices[..] else { panic!("{notices:?}") };
-    assert_near(&bore.point().unwrap(), &[30.0, 0.0]);
-    assert_near(&[bore.size().unwrap(), bore.excess()], &[30.0, 1.0]);
+    assert_near(&bore.point().unwrap(), &[30.0, 0.0], TOLERANCE);
+    assert_near(&[bore.size().unwrap(), bore.excess()], &[30.0, 1.0], TOLERANCE);
 
-    assert!(folder.console(&name, "probe bore 30 --set diameter-wear", 1).messages.contains("--tool"));
-    assert!(folder.console(&name, "spindle cw 100", 1).messages.contains("probe"));
-    assert!(folder.console(&name, "probe edge Y+ 0 --distance 1", 1).messages.contains("touched nothing"));
-    assert!(folder.console(&name, "step Y 14 --feed 600", 3).messages.contains("probe has touched"));
+    folder.console(&name, "probe bore 30 --set diameter-wear", 1).tells(&["--tool"]);
+    folder.console(&name, "spindle cw 100", 1).tells(&["probe"]);
+    folder.console(&name, "probe edge Y+ 0 --distance 1", 1).tells(&["touched nothing"]);
+    folder.console(&name, "step Y 14 --feed 600", 3).tells(&["probe has touched"]);
 }
 
 #[test]
@@ -56,8 +49,8 @@ fn a_job_goes_on_with_what_it_has_probed_and_only_run_stores_it() {
         assert!(said.output.starts_with("measured edge"), "{}", said.output);
         let trace = folder.trace("t.csv");
         trace.assert_within_limits();
-        assert_near(trace.end(), &[12.0, 0.0, 50.0]);
+        assert_near(trace.end(), &[12.0, 0.0, 50.0], TOLERANCE);
     }
     let setup: serde_json::Value = serde_json::from_str(&folder.read("state/setup.json")).unwrap();
-    assert_near(&[setup["work_offsets"][0]["origin"][0].as_f64().unwrap()], &[2.0]);
+    assert_near(&[setup["work_offsets"][0]["origin"][0].as_f64().unwrap()], &[2.0], TOLERANCE);
 }

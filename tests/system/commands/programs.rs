@@ -6,15 +6,14 @@ use crate::rig::*;
 fn flags_decide_the_dialect_and_block_delete_over_the_machine_file() {
     let machine = format!("{}\n[gcode]\ndialect = \"linuxcnc\"\nblock_delete = true\n", mill(""));
     let folder = Folder::with(&[("a.nc", "O1\nG0 X FIX[-1.5]\n/Y2.\nM30"), ("m.toml", &machine)]);
-    assert!(folder.dmac("check a.nc", 1).messages.contains("--dialect"));
+    folder.dmac("check a.nc", 1).tells(&["--dialect"]);
     for (options, end) in [
         ("--dialect fanuc", [-1.0, 2.0, 0.0]),
         ("--block-delete --dialect haas", [-1.0, 0.0, 0.0]),
         ("--machine m.toml", [-2.0, 0.0, 0.0]),
         ("--machine m.toml --dialect fanuc --block-delete=false", [-1.0, 2.0, 0.0]),
     ] {
-        folder.dmac(&format!("sim {options} a.nc --trace t.csv"), 0);
-        folder.trace("t.csv").assert_ends_at(end);
+        folder.traced(&format!("sim {options} a.nc")).assert_ends_at(end);
     }
 }
 
@@ -24,10 +23,9 @@ fn tapping_runs_only_where_the_machine_file_allows_it() {
     let program = "G0 Z5.\nM29 S600\nG98 G84 X2. Z-6. R1. F750\nG80\nM30";
     let folder = Folder::with(&[("a.nc", program), ("m.toml", &machine)]);
     for command in ["check", "run"] {
-        let said = folder.dmac(&format!("{command} a.nc"), 1).messages;
-        assert!(said.contains("a.nc:3") && said.contains("G84") && said.contains("tapping"), "{said}");
+        folder.dmac(&format!("{command} a.nc"), 1).tells(&["a.nc:3", "G84", "tapping"]);
     }
-    assert!(folder.dmac("convert a.nc -o out.json", 0).messages.contains("`run` refuses"));
+    folder.dmac("convert a.nc -o out.json", 0).tells(&["`run` refuses"]);
     for job in ["a.nc", "out.json"] {
         assert_eq!(folder.dmac(&format!("sim {job} --machine m.toml --trace t.csv"), 0).messages, "");
         let trace = folder.trace("t.csv");
@@ -53,8 +51,7 @@ fn a_spline_is_posted_as_asked() {
         folder.dmac(&format!("convert a.nc --splines {way} -o out.nc"), 0);
         let text = folder.read("out.nc").to_uppercase();
         assert!(text.contains(code) && text.contains("(BLADE)"), "{text}");
-        folder.dmac("sim out.nc --trace t.csv", 0);
-        folder.trace("t.csv").assert_ends_at([9.0, 9.0, 500.0]);
+        folder.traced("sim out.nc").assert_ends_at([9.0, 9.0, 500.0]);
     }
 }
 

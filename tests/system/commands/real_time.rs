@@ -44,7 +44,7 @@ fn a_signal_to_run_stops_on_the_path_and_leaves_no_controller() {
         if signal == Signal::SIGKILL {
             run.wait();
         } else {
-            assert!(run.ends_with(3).messages.contains("stopped before the end"));
+            run.ends_with(3).tells(&["stopped before the end"]);
             folder.trace("t.csv").assert_on_the_circle();
         }
         assert_eq!(own_controller(id), None);
@@ -60,8 +60,7 @@ fn attached_jobs_are_checked_against_the_controllers_machine_from_where_it_stand
     ]);
     let (controller, name) = folder.controller("attach", "m.toml");
     folder.dmac(&format!("run step.ngc --attach {name}"), 0);
-    folder.dmac(&format!("run step.ngc --attach {name} --machine m.toml --trace t.csv"), 0);
-    let trace = folder.trace("t.csv");
+    let trace = folder.traced(&format!("run step.ngc --attach {name} --machine m.toml"));
     assert!((trace.start()[0] - 5.0).abs() < 1e-6);
     trace.assert_ends_at([10.0, 0.0, 2.0]);
 
@@ -72,10 +71,9 @@ fn attached_jobs_are_checked_against_the_controllers_machine_from_where_it_stand
         ("run step.ngc --trace m.toml --attach", "would overwrite"),
         ("controller --trace controller.csv --name", "is running"),
     ] {
-        assert!(folder.dmac(&format!("{arguments} {name}"), 1).messages.contains(message));
+        folder.dmac(&format!("{arguments} {name}"), 1).tells(&[message]);
     }
-    controller.signal(Signal::SIGTERM);
-    controller.ends_with(0);
+    controller.shut_down(0);
     let trace = folder.trace("controller.csv");
     trace.assert_within_limits();
     trace.assert_ends_at([10.0, 0.0, 2.0]);
@@ -87,9 +85,8 @@ fn sigterm_to_the_controller_stops_on_the_path_and_finishes_both_traces() {
     let (controller, name) = folder.controller("sigterm", "mill");
     let run = folder.spawn(&format!("run job.json --attach {name} --trace t.csv"));
     wait_until_cutting(&Client::attach(&name).unwrap());
-    controller.signal(Signal::SIGTERM);
-    controller.ends_with(0);
-    assert!(run.ends_with(3).messages.contains("shut down"));
+    controller.shut_down(0);
+    run.ends_with(3).tells(&["shut down"]);
     let [ours, theirs] = ["t.csv", "controller.csv"].map(|name| folder.trace(name));
     ours.assert_on_the_circle();
     theirs.assert_on_the_circle();
@@ -100,13 +97,12 @@ fn sigterm_to_the_controller_stops_on_the_path_and_finishes_both_traces() {
 #[test]
 fn a_killed_controller_is_a_fault_to_its_client_and_its_name_is_free_again() {
     let folder = Folder::with(&[("job.json", &circle(ENDLESS)), ("next.ngc", "G0 X1\nM2\n")]);
-    let (controller, name) = folder.controller("crash", "mill");
-    let (run, client) =
-        (folder.spawn(&format!("run job.json --attach {name}")), Client::attach(&name).unwrap());
+    let (controller, name, client) = folder.attached("crash", "mill");
+    let run = folder.spawn(&format!("run job.json --attach {name}"));
     wait_until_cutting(&client);
     controller.signal(Signal::SIGKILL);
     controller.wait();
-    assert!(run.ends_with(3).messages.contains("the controller is gone"));
+    run.ends_with(3).tells(&["the controller is gone"]);
     let _controller = folder.controller("crash", "mill");
     folder.dmac(&format!("run next.ngc --attach {name}"), 0);
     assert_eq!(client.stop().unwrap_err().kind(), ErrorKind::Faulted);
@@ -115,8 +111,7 @@ fn a_killed_controller_is_a_fault_to_its_client_and_its_name_is_free_again() {
 #[test]
 fn the_library_runs_holds_resumes_and_stops_a_job() {
     let folder = Folder::with(&[("job.json", &circle(ENDLESS)), ("next.ngc", "G4 P0.1\nG0 X1 Y2 Z3\nM2\n")]);
-    let (_controller, name) = folder.controller("library", "mill");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, _, client) = folder.attached("library", "mill");
     let (runner, job) = (client.clone(), folder.path("job.json"));
     let running = thread::spawn(move || runner.run_file(job));
     wait_until_cutting(&client);

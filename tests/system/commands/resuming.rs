@@ -48,7 +48,7 @@ fn a_restart_after_a_crash_moves_nothing_and_can_resume_the_job() {
         [["Off"], ["off"], ["2, length 30.0000"]]
     );
     assert!(said.messages.contains("enable"));
-    assert!(controller.shut_down(0).messages.contains("job.ngc was cut short"));
+    controller.shut_down(0).tells(&["job.ngc was cut short"]);
     let trace = folder.trace("controller.csv");
     assert!(
         trace.steps().iter().all(|&step| step == 0.0)
@@ -58,7 +58,7 @@ fn a_restart_after_a_crash_moves_nothing_and_can_resume_the_job() {
     let (controller, _) = folder.controller("restart", "m.toml --state state");
     folder.console(&name, "enable; home; reference", 0);
     folder.dmac(&format!("run --resume --attach {name} --trace t.csv"), 0);
-    assert!(folder.console(&name, "resume-job", 1).messages.contains("nothing to resume"));
+    folder.console(&name, "resume-job", 1).tells(&["nothing to resume"]);
     controller.shut_down(0);
     let trace = folder.trace("t.csv");
     trace.assert_within_limits();
@@ -69,8 +69,7 @@ fn a_restart_after_a_crash_moves_nothing_and_can_resume_the_job() {
 #[test]
 fn typed_commands_do_not_lose_the_place_of_a_stopped_job() {
     let folder = Folder::with(&[("job.ngc", &slot())]);
-    let (_controller, name) = folder.controller("place", "mill");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, name, client) = folder.attached("place", "mill");
     let job = client.start(&dmac::Task::file(folder.path("job.ngc"))).unwrap();
     eventually(|| client.status().unwrap().line() > Some(8));
     drop(job);
@@ -82,7 +81,7 @@ fn typed_commands_do_not_lose_the_place_of_a_stopped_job() {
     eventually(|| client.unfinished_job().unwrap() == place);
 
     fs::write(folder.path("job.ngc"), slot().replace("F600", "F500")).unwrap();
-    assert!(folder.console(&name, "resume-job", 1).messages.contains("has changed"));
+    folder.console(&name, "resume-job", 1).tells(&["has changed"]);
 }
 
 #[test]
@@ -90,13 +89,12 @@ fn every_command_takes_offsets_and_tools_from_the_state_folder() {
     let folder = Folder::with(&[("job.ngc", &slot())]);
     let (controller, name) = folder.controller("state", "mill --state state");
     folder.console(&name, &format!("{SET_UP}; offset G55 X990"), 0);
-    assert!(folder.dmac("run job.ngc --state state", 3).messages.contains("another controller"));
+    folder.dmac("run job.ngc --state state", 3).tells(&["another controller"]);
     controller.shut_down(0);
 
     folder.dmac("convert job.ngc --state state -o job.json", 0);
     for (command, first) in [("sim job.ngc", 4.0), ("sim job.json", 4.0), ("run job.ngc --from 42", 41.0)] {
-        folder.dmac(&format!("{command} --state state --trace t.csv"), 0);
-        let trace = folder.trace("t.csv");
+        let trace = folder.traced(&format!("{command} --state state"));
         trace.assert_ends_at([44.0, 7.0, 15.0]);
         assert!((first_cut(&trace) - first).abs() < 0.02);
     }
@@ -114,7 +112,7 @@ fn every_command_takes_offsets_and_tools_from_the_state_folder() {
 
     fs::write(folder.path("state/setup.json"), "{\"version\": 1, ").unwrap();
     for command in ["check job.ngc", "controller --name never"] {
-        assert!(folder.dmac(&format!("{command} --state state"), 1).messages.contains("damaged"));
+        folder.dmac(&format!("{command} --state state"), 1).tells(&["damaged"]);
     }
     assert_eq!(folder.read("state/setup.json"), "{\"version\": 1, ");
 }
@@ -123,9 +121,8 @@ fn every_command_takes_offsets_and_tools_from_the_state_folder() {
 fn a_fault_is_resumed_where_it_came_and_not_where_the_command_came_to_rest() {
     let moves: String = (1..4000).map(|line| format!("G1 X{} F12000\n", f64::from(line) / 5.0)).collect();
     let folder = Folder::with(&[("job.ngc", &(moves + "M2\n"))]);
-    let (controller, name) = folder.controller("faulted", "mill --state state");
-    let (run, client) =
-        (folder.spawn(&format!("run job.ngc --attach {name}")), Client::attach(&name).unwrap());
+    let (controller, name, client) = folder.attached("faulted", "mill --state state");
+    let run = folder.spawn(&format!("run job.ngc --attach {name}"));
     eventually(|| client.status().unwrap().position()[0] > 20.0);
     client.estop().unwrap();
     let said = run.ends_with(3).messages;

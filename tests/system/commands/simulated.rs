@@ -47,10 +47,8 @@ fn following_error_is_under_20_micrometres_and_grows_without_feed_forward() {
         "max_following_error = 50\npid = { velocity_feed_forward = 0, acceleration_feed_forward = 0 }";
     let folder =
         Folder::with(&[("job.ngc", SQUARE), ("with.toml", &mill("")), ("without.toml", &mill(without))]);
-    let [with, without] = ["with", "without"].map(|machine| {
-        folder.dmac(&format!("sim job.ngc --machine {machine}.toml --trace t.csv"), 0);
-        folder.trace("t.csv").following_error()
-    });
+    let [with, without] = ["with", "without"]
+        .map(|machine| folder.traced(&format!("sim job.ngc --machine {machine}.toml")).following_error());
     assert!(with > 1e-4 && with < 0.02 && without > 5.0 * with, "{with} and {without}");
 }
 
@@ -60,11 +58,7 @@ fn a_following_error_is_a_fault_with_status_3() {
         Folder::with(&[("job.json", &circle(1)), ("weak.toml", &mill("max_following_error = 0.0012"))]);
     for command in ["sim", "run"] {
         let said = folder.dmac(&format!("{command} job.json --machine weak.toml --trace t.csv"), 3);
-        assert!(
-            said.messages.contains("job.json:3") && said.messages.contains("max_following_error"),
-            "{}",
-            said.messages
-        );
+        said.tells(&["job.json:3", "max_following_error"]);
         folder.trace("t.csv").assert_within_limits();
     }
 }
@@ -76,8 +70,7 @@ fn events_hold_resume_and_slow_the_job() {
         {"t": 1.0, "do": "feed_override", "percent": 40}
         {"t": 900, "do": "hold"}"#;
     let folder = Folder::with(&[("job.json", &circle(1)), ("e.jsonl", events)]);
-    folder.dmac("sim job.json --events e.jsonl --trace t.csv", 0);
-    let trace = folder.trace("t.csv");
+    let trace = folder.traced("sim job.json --events e.jsonl");
     trace.assert_on_the_circle();
     trace.assert_ends_at([0.0; 3]);
     let speed = |row: usize| {
@@ -100,9 +93,7 @@ fn events_that_never_let_the_job_end_do_not_hang_it() {
         (r#"{"t": 0.3, "do": "stop"}"#, 3, "stopped before the end"),
     ] {
         let folder = Folder::with(&[("job.json", &circle(1)), ("e.jsonl", event)]);
-        assert!(
-            folder.dmac("sim job.json --events e.jsonl --trace t.csv", status).messages.contains(message)
-        );
+        folder.dmac("sim job.json --events e.jsonl --trace t.csv", status).tells(&[message]);
         folder.trace("t.csv").assert_on_the_circle();
     }
 }
@@ -120,8 +111,7 @@ fn the_rapid_override_slows_rapids_and_no_feed() {
     let events = r#"{"t": 0, "do": "rapid_override", "percent": 25}
         {"t": 0, "do": "spindle_override", "percent": 50}"#;
     let folder = Folder::with(&[("job.ngc", "G0 X100\nG1 Y100 F6000\nM2\n"), ("e.jsonl", events)]);
-    folder.dmac("sim job.ngc --events e.jsonl --trace t.csv", 0);
-    let trace = folder.trace("t.csv");
+    let trace = folder.traced("sim job.ngc --events e.jsonl");
     trace.assert_within_limits();
     let speed_at =
         |joint: usize| trace.steps()[trace.rows.iter().position(|row| row[joint] > 50.0).unwrap()] * 1e3;
@@ -148,8 +138,7 @@ fn an_injected_fault_ends_the_job_with_its_cause() {
             ("job.json", &circle(5)),
             ("e.jsonl", &format!(r#"{{"t": 0.3, "do": {event}}}"#)),
         ]);
-        let said = folder.dmac("sim job.json --events e.jsonl --trace t.csv", 3).messages;
-        assert!(said.contains("job.json:3") && said.contains(cause) && said.contains(position), "{said}");
+        folder.dmac("sim job.json --events e.jsonl --trace t.csv", 3).tells(&["job.json:3", cause, position]);
         let trace = folder.trace("t.csv");
         trace.assert_on_the_circle();
         assert!(trace.rows.len() < 700);

@@ -43,7 +43,7 @@ fn a_stalled_reader_of_the_clients_trace() {
     let pipe = File::open(pipe).unwrap();
     eventually(|| Remote::attach(&name).unwrap().report().unwrap().is_some());
     read_to_the_end(pipe);
-    assert!(run.ends_with(1).messages.contains("rows are missing"));
+    run.ends_with(1).tells(&["rows are missing"]);
     controller.shut_down(0);
     let trace = folder.trace("controller.csv");
     trace.assert_on_the_circle();
@@ -61,7 +61,7 @@ fn a_stalled_reader_of_the_controllers_trace() {
         Client::attach(&name).unwrap().run_file(folder.path("job.json")).unwrap().duration().as_secs_f64();
     assert!((10.05..10.6).contains(&seconds), "1005 mm at 100 mm/s took {seconds} s of cycles");
     read_to_the_end(opening.join().unwrap());
-    assert!(controller.shut_down(1).messages.contains("rows are missing"));
+    controller.shut_down(1).tells(&["rows are missing"]);
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn a_state_folder_that_cannot_be_written() {
     let (controller, name) = folder.controller("unwritable", "mill --state state");
     // Unlike a file's permissions, this stops root too.
     fs::create_dir(folder.path("state/progress.draft")).unwrap();
-    assert!(folder.dmac(&format!("run job.json --attach {name}"), 0).messages.contains("cannot be resumed"));
+    folder.dmac(&format!("run job.json --attach {name}"), 0).tells(&["cannot be resumed"]);
     assert_eq!(controller.shut_down(1).messages.matches("is not being kept").count(), 1);
     let trace = folder.trace("controller.csv");
     trace.assert_on_the_circle();

@@ -16,8 +16,7 @@ fn real_mill() -> String {
 #[test]
 fn a_stopped_line_leaves_its_modes_and_its_offset() {
     let folder = Folder::with(&[]);
-    let (_controller, name) = folder.controller("stopped-line", "mill");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, _, client) = folder.attached("stopped-line", "mill");
     let job = client.start(&Task::typed("G10 L2 P2 Z-83\nG55 G91 G1 X100 F600\nG90 G56")).unwrap();
     wait_until_cutting(&client);
     client.stop().unwrap();
@@ -37,16 +36,14 @@ fn a_job_that_could_not_be_recorded_never_lets_the_one_before_resume() {
         ("second.nc", &format!("T2 M6\n{CUT}")),
         ("m.toml", &(mill("") + TOOLS)),
     ]);
-    let (controller, name) = folder.controller("stale", "m.toml --state state");
-    let client = Client::attach(&name).unwrap();
+    let (controller, name, client) = folder.attached("stale", "m.toml --state state");
     let first = client.start(&Task::file(folder.path("first.nc"))).unwrap();
     wait_until_cutting(&client);
     drop(first);
     let draft = folder.path("state/progress.draft");
     eventually(|| fs::create_dir(&draft).is_ok());
     folder.dmac(&format!("run second.nc --attach {name}"), 0);
-    let refused = folder.console(&name, "resume-job", 1).messages;
-    assert!(refused.contains("first.nc") && refused.contains("a save has failed"), "{refused}");
+    folder.console(&name, "resume-job", 1).tells(&["first.nc", "a save has failed"]);
     controller.shut_down(1);
 
     fs::remove_dir(&draft).unwrap();
@@ -88,7 +85,7 @@ fn real_drives_need_the_spindle_or_a_reason_to_do_without() {
     let by_hand = real_mill().replace("[spindle]", "[spindle]\nby_hand = true");
     let folder =
         Folder::with(&[("a.nc", "G1 X-9 F600\nM2\n"), ("real.toml", &real_mill()), ("hand.toml", &by_hand)]);
-    assert!(folder.dmac("check a.nc --machine real.toml", 1).messages.contains("spindle stopped"));
+    folder.dmac("check a.nc --machine real.toml", 1).tells(&["spindle stopped"]);
     assert!(folder.dmac("check a.nc --machine real.toml --dry-run", 0).output.contains("fit to run dry"));
     folder.dmac("check a.nc --machine hand.toml", 0);
     let said = folder.dmac("sim a.nc", 0).messages;
@@ -107,14 +104,12 @@ fn real_drives_go_by_their_default_folder() {
         .collect::<Vec<_>>()
         .join("\n");
     let folder = Folder::with(&[("a.nc", job), ("real.toml", &named)]);
-    assert!(folder.dmac("check a.nc --machine real.toml", 0).messages.contains("are not checked"));
+    folder.dmac("check a.nc --machine real.toml", 0).tells(&["are not checked"]);
     let state = folder.path("default-state/dmac/machines/%2E%2E%2Fmill");
     fs::create_dir_all(&state).unwrap();
     let setup = r#"{"version": 1, "active_offset": "G54", "work_offsets": [{"name": "G54", "origin": [-9, -9, -9]}], "tools": []}"#;
     fs::write(state.join("setup.json"), setup).unwrap();
-    assert!(
-        folder.dmac("check a.nc --machine real.toml", 1).messages.contains("which tool is in the spindle")
-    );
+    folder.dmac("check a.nc --machine real.toml", 1).tells(&["which tool is in the spindle"]);
     fs::write(state.join("progress.json"), r#"{"version": 1, "tool": 0, "tool_length": 0}"#).unwrap();
     assert_eq!(folder.dmac("check a.nc --machine real.toml", 0).messages, "");
 }
@@ -124,12 +119,12 @@ fn a_guess_in_a_converted_job_keeps_it_off_real_drives() {
     let moves = "LOADTL/1\nSPINDL/900,CLW\nRAPID\nGOTO/1,1,5\nFEDRAT/20\nGOTO/3,2,4\nFINI\n";
     let settled = format!("UNITS/MM\n{moves}");
     let folder = Folder::with(&[("guess.apt", moves), ("settled.apt", &settled), ("m.toml", &real_mill())]);
-    assert!(folder.dmac("convert guess.apt -o guess.json", 0).messages.contains("real drives will refuse"));
+    folder.dmac("convert guess.apt -o guess.json", 0).tells(&["real drives will refuse"]);
     folder.dmac("convert guess.json -o again.json", 0);
     for name in ["guess.json", "again.json"] {
         folder.dmac(&format!("sim {name}"), 0);
-        assert!(folder.dmac(&format!("check {name} --machine m.toml"), 1).messages.contains("UNITS"));
-        assert!(folder.dmac(&format!("convert {name} -o a.ngc"), 1).messages.contains("UNITS"));
+        folder.dmac(&format!("check {name} --machine m.toml"), 1).tells(&["UNITS"]);
+        folder.dmac(&format!("convert {name} -o a.ngc"), 1).tells(&["UNITS"]);
     }
     folder.dmac("convert settled.apt -o settled.json", 0);
     folder.dmac("convert settled.json -o a.ngc", 0);
@@ -139,8 +134,7 @@ fn a_guess_in_a_converted_job_keeps_it_off_real_drives() {
 fn a_job_is_stopped_when_its_record_can_be_neither_kept_nor_marked() {
     let folder =
         Folder::with(&[("job.nc", &(1..400).map(|x| format!("G1 X{x} F600\n")).collect::<String>())]);
-    let (_controller, name) = folder.controller("unmarked", "mill --state state");
-    let client = Client::attach(&name).unwrap();
+    let (_controller, _, client) = folder.attached("unmarked", "mill --state state");
     let job = client.start(&Task::file(folder.path("job.nc"))).unwrap();
     wait_until_cutting(&client);
     eventually(|| fs::create_dir(folder.path("state/progress.draft")).is_ok());
@@ -190,7 +184,7 @@ fn what_is_guessed_of_a_tool_is_never_posted_or_lost() {
     ]);
     folder.dmac("convert a.toml -o a.json", 0);
     folder.dmac("convert a.json -o b.json", 0);
-    assert!(folder.dmac("check b.json --machine m.toml", 1).messages.contains("a tool of 8 mm"));
+    folder.dmac("check b.json --machine m.toml", 1).tells(&["a tool of 8 mm"]);
     folder.dmac("convert b.nc --for fanuc --tool 7 -o b.ngc", 0);
     assert!(folder.read("b.ngc").contains("G43 H7"));
 }

@@ -1,15 +1,17 @@
 //! What every back end must do under the real controller, in real time. The steps share one machine, since
 //! starting and homing it take most of the time.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{process, thread};
 
-use dmac::{Axis, Client, ErrorKind, Notice, Probing, RunningJob, Spindle, State, Task};
+use dmac::{Axis, Client, ErrorKind, Probing, RunningJob, Spindle, State, Task};
 use dmac_controller::{Controller, Startup};
 use dmac_protocol::MachineFile;
 use tempfile::TempDir;
 
+use super::{eventually, probed_points};
 use crate::plant::{self, CYCLE_US, Condition, Plant, START};
+use crate::rig::{assert_near, is_near};
 
 /// Homing samples its switch once a cycle at 1 mm/s.
 const CLOSE_MM: f64 = 0.03;
@@ -47,19 +49,6 @@ pub(crate) fn run<P: Plant>(mode: &str) {
     shop.ends_with_everything_off();
 }
 
-#[track_caller]
-fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(30);
-    while !holds() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        thread::sleep(Duration::from_millis(4));
-    }
-}
-
-fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
-}
-
 impl<P: Plant> Shop<P> {
     fn state(&self) -> State {
         self.client.status().unwrap().state()
@@ -74,7 +63,7 @@ impl<P: Plant> Shop<P> {
     fn assert_settles_at(&self, place: &[f64]) {
         eventually(&format!("the machine is at {place:?}"), || {
             assert_eq!(self.client.status().unwrap().alarm(), None);
-            distance(&self.plant.observe().positions, place) < CLOSE_MM
+            is_near(&self.plant.observe().positions, place, CLOSE_MM)
         });
         self.assert_stays_at(place);
     }
@@ -82,8 +71,7 @@ impl<P: Plant> Shop<P> {
     #[track_caller]
     fn assert_stays_at(&self, place: &[f64]) {
         for _ in 0..25 {
-            let seen = self.plant.observe();
-            assert!(distance(&seen.positions, place) < 2.0 * CLOSE_MM, "{seen:?} is not at {place:?}");
+            assert_near(&self.plant.observe().positions, place, 2.0 * CLOSE_MM);
             thread::sleep(Duration::from_micros(CYCLE_US.into()));
         }
     }
@@ -183,14 +171,8 @@ impl<P: Plant> Shop<P> {
             }
             job.is_over()
         });
-        let mut found = Vec::new();
-        job.wait_with(|notice| {
-            if let Notice::Measured(measurement) = notice {
-                // The stylus's middle is a radius short of the edge.
-                found.extend(measurement.point().map(|point| point[0] - 1.0));
-            }
-        })
-        .unwrap();
+        // The stylus's middle is a radius short of the edge.
+        let found: Vec<f64> = probed_points(job).iter().map(|point| point[0] - 1.0).collect();
         assert!(found.len() == 1 && (bounds[0]..bounds[1]).contains(&found[0]), "{found:?} for {bounds:?}");
         self.plant.set(Condition::ProbeTouch, false);
         eventually("the probe is clear", || !self.client.status().unwrap().is_probe_touching());

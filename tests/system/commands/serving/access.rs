@@ -87,13 +87,11 @@ fn the_token_is_private_and_lasts_and_loopback_is_the_default() {
         ("token-file token", "token-file weak", "at least 20"),
         ("jobs jobs", "jobs .", "could change the token"),
     ] {
-        assert!(folder.dmac(&format!("serve {}", OPTIONS.replace(from, to)), 1).messages.contains(cause));
+        folder.dmac(&format!("serve {}", OPTIONS.replace(from, to)), 1).tells(&[cause]);
     }
-    assert!(
-        folder.dmac(&format!("serve {OPTIONS} --state jobs"), 1).messages.contains("could change the state")
-    );
+    folder.dmac(&format!("serve {OPTIONS} --state jobs"), 1).tells(&["could change the state"]);
     chmod("token", 0o640);
-    assert!(folder.dmac(&format!("serve {OPTIONS}"), 1).messages.contains("other users"));
+    folder.dmac(&format!("serve {OPTIONS}"), 1).tells(&["other users"]);
     assert!(folder.dmac("serve --help", 0).output.contains("[default: 127.0.0.1:7380]"));
 }
 

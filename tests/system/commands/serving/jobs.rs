@@ -3,10 +3,17 @@ use dmac_api::{Connection, ErrorKind, JobState, Order, RunState, State};
 use serde_json::{Value, json};
 
 use super::{Shop, assert_refused};
-use crate::rig::eventually;
+use crate::rig::{assert_near, eventually};
 
 fn start(job: u64) -> Order {
     Order::Start { job, from: None, force: false }
+}
+
+/// Gives an order, and waits until the machine is at rest.
+#[track_caller]
+fn settle(client: &Connection, order: &Order) -> dmac_api::Status {
+    client.order(order).unwrap();
+    client.wait_for_rest().unwrap()
 }
 
 fn prepare(client: &Connection, name: &str, text: &str) -> dmac_api::Job {
@@ -61,16 +68,10 @@ fn the_status_follows_a_job_into_its_own_offset() {
     assert_refused(client.upload("a.ngc", b"M2", true), ErrorKind::Refused, "running job needs");
     assert_refused(client.order(&start(job.id)), ErrorKind::Refused, "a job is open");
     eventually(|| (client.status().unwrap().feed - 300.0).abs() < 1.5);
-    client.order(&Order::Hold).unwrap();
-
-    let status = client.wait_for_rest().unwrap();
+    let status = settle(&client, &Order::Hold);
     let [tip, work, to_go] = [status.tip, status.work, status.to_go].map(Option::unwrap);
     assert_eq!((status.state, status.line, &status.more["offset"]), (State::Held, Some(2), &json!("G55")));
-    assert!(
-        [tip[0] + 3.0 - work[0], work[0] + to_go[0] - 600.0, work[1] + to_go[1] - 800.0]
-            .iter()
-            .all(|gap| gap.abs() < 1e-9)
-    );
+    assert_near(&[tip[0] + 3.0, work[0] + to_go[0], work[1] + to_go[1]], &[work[0], 600.0, 800.0], 1e-9);
     client.order(&Order::Stop).unwrap();
     assert_refused(client.follow(run, |_| {}), ErrorKind::Stopped, "a.ngc: stopped before the end");
     // The machine has moved under it, so it stays.
@@ -138,13 +139,10 @@ fn a_stop_during_the_check_cancels_the_start_and_nothing_else_gets_in() {
 fn on_a_turned_table_the_work_position_is_the_programs_and_a_touch_off_is_refused() {
     let shop = Shop::open("turned", "rotary");
     let client = shop.operator();
-    let assert_near = |point: Option<[f64; 3]>, expected: [f64; 3]| {
-        assert!(point.unwrap().iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-6), "{point:?}");
-    };
     client.order(&Order::TouchOff { x: None, y: Some(2.0), z: None }).unwrap();
     let run = client.order(&Order::Gcode { text: "G0 X0 Y7 Z30 A90".into() }).unwrap().unwrap();
     client.follow(run, |_| {}).unwrap();
-    assert_near(client.wait_for_rest().unwrap().work, [0.0, 7.0, 30.0]);
+    assert_near(&client.wait_for_rest().unwrap().work.unwrap(), &[0.0, 7.0, 30.0], 1e-6);
     assert_refused(
         client.order(&Order::TouchOff { x: None, y: None, z: Some(0.0) }),
         ErrorKind::Refused,
@@ -156,7 +154,7 @@ fn on_a_turned_table_the_work_position_is_the_programs_and_a_touch_off_is_refuse
     eventually(|| client.status().unwrap().to_go.is_some());
     let status = client.status().unwrap();
     let [work, to_go] = [status.work, status.to_go].map(Option::unwrap);
-    assert_near(Some([0, 1, 2].map(|axis| work[axis] + to_go[axis])), [1.0, 17.0, 40.0]);
+    assert_near(&[0, 1, 2].map(|axis| work[axis] + to_go[axis]), &[1.0, 17.0, 40.0], 1e-6);
     assert!(shop.folder.console(&shop.name, "stop; touch-off Z0", 0).messages.contains("table is turned"));
 }
 
@@ -168,11 +166,9 @@ fn typing_the_work_position_moves_nothing_however_the_table_came_to_be_turned() 
     let step = Order::Step { axis: "joint:C".into(), distance: 20.0, feed: 9000.0 };
     let typed = |text: &str| Order::Gcode { text: text.into() };
     for (turn, is_on_table) in [(step, true), (typed("G0 C40"), false), (typed("G43.4 H99"), true)] {
-        client.order(&turn).unwrap();
-        let before = client.wait_for_rest().unwrap();
+        let before = settle(&client, &turn);
         let [x, y, z] = before.work.unwrap();
-        client.order(&typed(&format!("G0 X{x:.6} Y{y:.6} Z{z:.6}"))).unwrap();
-        let after = client.wait_for_rest().unwrap().tip.unwrap();
+        let after = settle(&client, &typed(&format!("G0 X{x:.6} Y{y:.6} Z{z:.6}"))).tip.unwrap();
         assert!(after.iter().zip(before.tip.unwrap()).all(|(a, b)| (a - b).abs() < 1e-5), "{turn:?}");
         assert_eq!(before.more["work_turns"], is_on_table);
     }
@@ -221,10 +217,8 @@ fn a_job_that_is_shown_as_refused_is_not_resumed() {
     let client = shop.operator();
     // Only the part that is done leaves the travel once the zero has moved.
     let job = prepare(&client, "a.ngc", "G0 X20\nG0 X0\nM0\nG0 Y5\nM2\n");
-    client.order(&start(job.id)).unwrap();
-    client.wait_for_rest().unwrap();
-    client.order(&Order::Stop).unwrap();
-    client.wait_for_rest().unwrap();
+    settle(&client, &start(job.id));
+    settle(&client, &Order::Stop);
     client.order(&Order::SetOffset { name: "G54".into(), x: Some(990.0), y: None, z: None }).unwrap();
     assert_refused(client.order(&Order::ResumeJob), ErrorKind::Refused, "the job was refused");
     shop.close().assert_ends_at([0.0; 3]);
@@ -235,16 +229,13 @@ fn no_real_cut_is_resumed_while_a_dry_run_is_open() {
     let shop = Shop::open("dry-resume", "mill");
     let client = shop.operator();
     let real = prepare(&client, "a.ngc", "M3 S900\nG0 X0 Y0 Z5\nG1 Z0 F900\nM0\nG1 X2\nM0\nM2\n");
-    client.order(&start(real.id)).unwrap();
-    client.wait_for_rest().unwrap();
-    client.order(&Order::Stop).unwrap();
-    client.wait_for_rest().unwrap();
+    settle(&client, &start(real.id));
+    settle(&client, &Order::Stop);
     let dry = shop.ask("POST jobs", r#"{"file": "a.ngc", "dry_run": true}"#).1["id"].as_u64().unwrap();
     client.order(&Order::Open { job: dry }).unwrap();
     assert_refused(client.order(&Order::ResumeJob), ErrorKind::Refused, "a dry run is open");
     client.order(&Order::Open { job: real.id }).unwrap();
-    client.order(&Order::ResumeJob).unwrap();
-    client.wait_for_rest().unwrap();
+    settle(&client, &Order::ResumeJob);
     client.order(&Order::Resume).unwrap();
     eventually(|| client.status().unwrap().tip.unwrap()[0] > 1.999);
     assert_eq!(client.wait_for_rest().unwrap().more["spindle"], 900.0);

@@ -13,10 +13,10 @@ fn it_starts_its_own_controller_which_is_cold_once_it_has_a_past() {
         eventually(|| client.status().unwrap().state == expected);
         assert_eq!(client.status().unwrap().homed, expected == State::Idle);
         let taken = format!("serve {}", OPTIONS.replace("127.0.0.1:0", &address));
-        assert!(folder.dmac(&taken, 1).messages.contains("--listen"));
+        folder.dmac(&taken, 1).tells(&["--listen"]);
         server.shut_down(0);
     }
-    assert!(folder.dmac(&format!("serve {OPTIONS} --machine bad.toml"), 1).messages.contains("bad.toml:1"));
+    folder.dmac(&format!("serve {OPTIONS} --machine bad.toml"), 1).tells(&["bad.toml:1"]);
 }
 
 #[test]

@@ -7,10 +7,10 @@ use dmac_drivers::{BusFault, DriveCommand, DriveState, LinkFault};
 use dmac_emulator::{AlState, Disturbance, Options, PowerState};
 use dmac_sim::Injection;
 
-use super::assert_says;
 use super::machines::{COUNTER, MAX_MISSED, edit, homeless_mill, mill};
 use super::stepper::{Stepper, step};
 use crate::plant::CYCLE_US;
+use crate::rig::{Folder, assert_says};
 
 const CYCLE: Duration = Duration::from_micros(CYCLE_US as u64);
 /// Each of a cycle's two frames is sent twice before it counts as lost.
@@ -255,7 +255,7 @@ fn a_position_target_is_reached_two_cycles_later() {
 #[test]
 #[ignore = "run by make test-ethercat"]
 fn a_handwheel_is_counted_through_the_wrap_of_its_terminal() {
-    let folder = crate::rig::Folder::with(&[("counter.toml", COUNTER)]);
+    let folder = Folder::with(&[("counter.toml", COUNTER)]);
     let device = format!("[[drives.device]]\nname = \"wheel\"\nprofile = {:?}", folder.path("counter.toml"));
     let wired = format!("{device}\n[drives.wiring]\nhandwheel = \"wheel.count\"");
     step(&edit(&mill("velocity"), "[drives.wiring]", &wired), Options::default(), |mut bus| {

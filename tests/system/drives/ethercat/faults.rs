@@ -7,9 +7,10 @@ use dmac_emulator::{AlState, Disturbance, Emulator, Options};
 use nix::sys::signal::Signal;
 
 use super::machines::{FIXED_DRIVE, edit, mill};
-use super::{assert_says, emulate, ip};
+use super::{emulate, ip};
+use crate::drives::enable_and_home;
 use crate::plant::machine;
-use crate::rig::{Folder, Process, eventually};
+use crate::rig::{Folder, Process, assert_says, eventually, is_near};
 
 struct Shop {
     // Dropped in this order, so that the bus outlives its master.
@@ -27,16 +28,13 @@ impl Shop {
         std::fs::write(folder.path("mill.toml"), &text).unwrap();
         let emulator =
             emulate(&machine(&text), Options { cold: true, start_counts: 77_000_000, ..Options::default() })?;
-        let (controller, name) = folder.controller(label, "mill.toml");
-        let shop = Self { client: Client::attach(&name).unwrap(), controller, emulator, folder };
-        shop.client.enable().unwrap();
-        shop.home();
-        Some(shop)
+        Some(Self::start(label, emulator, folder))
     }
 
-    fn home(&self) {
-        self.client.home().unwrap();
-        assert!(self.client.wait_for_rest().unwrap().is_homed());
+    fn start(label: &str, emulator: Emulator, folder: Folder) -> Self {
+        let (controller, _, client) = folder.attached(label, "mill.toml");
+        enable_and_home(&client);
+        Self { client, controller, emulator, folder }
     }
 
     fn x(&self) -> f64 {
@@ -82,9 +80,10 @@ impl Shop {
         println!("the reset took {:.2?}", start.elapsed());
         assert!(self.is_dead());
         assert_eq!(self.client.status().unwrap().is_homed(), keeps_position);
-        self.client.enable().unwrap();
-        if !keeps_position {
-            self.home();
+        if keeps_position {
+            self.client.enable().unwrap()
+        } else {
+            enable_and_home(&self.client)
         }
         self.runs_a_job();
     }
@@ -92,9 +91,7 @@ impl Shop {
     #[track_caller]
     fn runs_a_job(&self) {
         self.client.start(&Task::typed("G0 X-1 Y1 Z0.5")).unwrap().wait().unwrap();
-        let is_there =
-            |place: [f64; 6]| place.iter().zip([-1.0, 1.0, 0.5]).all(|(at, to)| (at - to).abs() < 0.03);
-        eventually(|| is_there(self.emulator.panel().true_position()));
+        eventually(|| is_near(&self.emulator.panel().true_position(), &[-1.0, 1.0, 0.5], 0.03));
     }
 }
 
@@ -202,11 +199,7 @@ fn a_device_that_joins_the_bus_stops_it() {
         return;
     };
     emulator.disturb(Disturbance::Unplug { device: 8 });
-    let folder = Folder::with(&[("mill.toml", &text)]);
-    let (controller, name) = folder.controller("extra", "mill.toml");
-    let shop = Shop { client: Client::attach(&name).unwrap(), controller, emulator, folder };
-    shop.client.enable().unwrap();
-    shop.home();
+    let shop = Shop::start("extra", emulator, Folder::with(&[("mill.toml", &text)]));
     shop.stops_at(Disturbance::Replug, &["9 devices answer on bus, but the machine file lists 8"]);
     shop.emulator.disturb(Disturbance::Unplug { device: 8 });
     shop.recovers(true);
@@ -228,9 +221,7 @@ fn a_killed_controller_leaves_the_drives_to_their_watchdogs_and_another_takes_ov
         assert_eq!((device.watchdog_expiries, device.al_status_code), (1, 0x1B), "{device:?}");
     }
 
-    let name;
-    (shop.controller, name) = shop.folder.controller("killed", "mill.toml");
-    shop.client = Client::attach(&name).unwrap();
+    (shop.controller, _, shop.client) = shop.folder.attached("killed", "mill.toml");
     eventually(|| shop.client.status().unwrap().alarm().is_some());
     assert_says(&shop.client.status().unwrap().alarm().unwrap().message, &["communication was lost"]);
     shop.recovers(false);

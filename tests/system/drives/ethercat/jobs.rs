@@ -9,9 +9,9 @@ use super::emulate;
 use super::machines::{
     COUNTER, FIXED_DRIVE, PIVOT_Z, TRUNNION_JOINTS, TRUNNION_LIMITS, edit, homeless_mill, mill, trunnion,
 };
-use crate::drives::tapping;
+use crate::drives::{enable_and_home, probed_points, tapping};
 use crate::plant::{CYCLE_US, HOME_SWITCH, START, machine};
-use crate::rig::{Folder, tool_path};
+use crate::rig::{Folder, assert_keeps_limits, assert_near, eventually, tool_path};
 
 const CYCLE_SECONDS: f64 = CYCLE_US as f64 * 1e-6;
 
@@ -34,14 +34,6 @@ fn watch(emulator: &Emulator, folder: &Folder, arguments: &str) -> Vec<([f64; 6]
         "{report:?}"
     );
     seen
-}
-
-#[track_caller]
-fn assert_near(place: &[f64], wanted: &[f64], tolerance: f64) {
-    assert!(
-        place.iter().zip(wanted).all(|(at, wanted)| (at - wanted).abs() < tolerance),
-        "{place:?} is not {wanted:?}"
-    );
 }
 
 /// The tool's tip on the table, which A and then C have turned about the pivot.
@@ -105,18 +97,12 @@ fn machines_five_axes_through_a_wrap(mode: &str) {
 
     let trace = folder.trace("trace.csv");
     for joint in TRUNNION_JOINTS {
-        let (mut values, actual) = (trace.column(joint), trace.column(&format!("{joint}.actual")));
+        let (values, actual) = (trace.column(joint), trace.column(&format!("{joint}.actual")));
         let delay = if mode == "position" { 2 } else { 0 };
         let error =
             values.iter().zip(&actual[delay..]).map(|(sent, at)| (sent - at).abs()).fold(0.0, f64::max);
         assert!(error < allowed, "{joint} was {error} from its command");
-        for limit in TRUNNION_LIMITS {
-            values = values.windows(2).map(|pair| (pair[1] - pair[0]) / CYCLE_SECONDS).collect();
-            assert!(
-                values.iter().all(|value| value.abs() <= limit * 1.002),
-                "{joint} passes its limit of {limit}"
-            );
-        }
+        assert_keeps_limits(joint, values, CYCLE_SECONDS, TRUNNION_LIMITS);
     }
 }
 
@@ -150,7 +136,7 @@ fn a_drive_with_fixed_maps_and_rpm_units_needs_only_a_profile() {
         let process = folder.spawn("run job.ngc --machine mill.toml --home --dry-run");
         // 20 mm/s are 120 rpm.
         let object = if mode == "velocity" { 0x60FF } else { 0x60B1 };
-        crate::rig::eventually(|| (11_900..12_100).contains(&emulator.object(0, object, 0).unwrap()));
+        eventually(|| (11_900..12_100).contains(&emulator.object(0, object, 0).unwrap()));
         assert!(emulator.object(0, 0x6072, 0).unwrap() > 0, "the torque limit was overwritten");
         process.ends_with(0);
         assert_near(&emulator.panel().true_position(), &[12.0, 0.0, 0.0], 0.02);
@@ -187,20 +173,13 @@ fn the_drives_latch_the_probe_between_two_cycles() {
     let Some(emulator) = emulate(&machine(&text), Options::default()) else { return };
     emulator.load_tool(99);
     let folder = Folder::with(&[("mill.toml", &text)]);
-    let (_controller, name) = folder.controller("latch", "mill.toml");
-    let client = dmac::Client::attach(&name).unwrap();
-    client.enable().and_then(|()| client.home()).and_then(|()| client.wait_for_rest()).unwrap();
+    let (_controller, _, client) = folder.attached("latch", "mill.toml");
+    enable_and_home(&client);
     client.load_tool(99).unwrap();
     // A cycle is 0.04 mm at this feed.
     let edge =
         dmac::Probing::edge([6.0, 0.0, 0.0], [-1.0, 0.0, 0.0]).feed(300.0).slow_feed(300.0).retract(1.0);
-    let mut found = Vec::new();
-    let note = |notice| {
-        if let dmac::Notice::Measured(measurement) = notice {
-            found.extend(measurement.point().unwrap());
-        }
-    };
-    client.start(&dmac::Task::probing(edge)).unwrap().wait_with(note).unwrap();
+    let found = probed_points(client.start(&dmac::Task::probing(edge)).unwrap()).concat();
     assert_eq!(found.len(), 3);
     assert_near(&found, &[5.0, 0.0, 1.0], 0.002);
 }

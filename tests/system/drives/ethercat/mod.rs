@@ -8,7 +8,6 @@ mod scan;
 mod starting;
 mod stepper;
 
-use std::env;
 use std::process::Command;
 
 use dmac_config::Machine;
@@ -17,13 +16,7 @@ use dmac_emulator::{Emulator, Options};
 use nix::sched::{CloneFlags, unshare};
 
 use crate::plant::{self, Condition, Plant, Seen};
-
-/// Gives `None`, so that the test can end. In `make test` nothing may be skipped.
-fn skip<T>(reason: &str) -> Option<T> {
-    assert!(env::var_os("DMAC_NO_SKIPS").is_none(), "{reason}");
-    println!("skipped: {reason}");
-    None
-}
+use crate::rig::skip;
 
 fn ip(arguments: &str) -> bool {
     let mut command = Command::new("ip");
@@ -33,7 +26,7 @@ fn ip(arguments: &str) -> bool {
 
 /// Moves this thread, and all that it starts from now on, into an empty network with a cable from `bus` to
 /// `drives`.
-fn lay_cable() -> Option<()> {
+pub(crate) fn lay_cable() -> Option<()> {
     if unshare(CloneFlags::CLONE_NEWNET).is_err() {
         return skip("only root can make a network namespace");
     }
@@ -45,11 +38,6 @@ fn lay_cable() -> Option<()> {
 fn emulate(machine: &Machine, options: Options) -> Option<Emulator> {
     lay_cable()?;
     Some(Emulator::start(machine, "drives", options).unwrap())
-}
-
-#[track_caller]
-fn assert_says(message: &str, parts: &[&str]) {
-    assert!(parts.iter().all(|part| message.contains(part)), "{message:?} lacks one of {parts:?}");
 }
 
 struct Emulated(Emulator);

@@ -4,10 +4,10 @@ use std::fs;
 
 use dmac_emulator::{AlState, Options};
 
+use super::emulate;
 use super::machines::{FIXED_DRIVE, edit, homeless_mill};
-use super::{assert_says, emulate};
 use crate::plant::machine;
-use crate::rig::Folder;
+use crate::rig::{Folder, assert_near};
 
 #[test]
 #[ignore = "run by make test-ethercat"]
@@ -28,10 +28,7 @@ fn the_draft_is_refused_until_every_gap_is_filled_and_then_runs() {
     }
 
     let mut draft = folder.read("draft.toml");
-    assert_says(
-        &folder.dmac("scan --interface bus -o draft.toml", 1).messages,
-        &["draft.toml", "this file exists"],
-    );
+    folder.dmac("scan --interface bus -o draft.toml", 1).tells(&["draft.toml", "this file exists"]);
     assert_eq!(folder.read("draft.toml"), draft);
 
     let printed =
@@ -51,6 +48,5 @@ fn the_draft_is_refused_until_every_gap_is_filled_and_then_runs() {
     let draft = edit(&draft, "\nmode =", "\nassume_zero = true\nmax_missed_cycles = 25\nmode =");
     fs::write(folder.path("draft.toml"), draft).unwrap();
     folder.dmac("run job.ngc --machine draft.toml --home", 0);
-    let ends = emulator.panel().true_position();
-    assert!(ends.iter().zip([1.0, 2.0, -1.0]).all(|(end, wanted)| (end - wanted).abs() < 0.01), "{ends:?}");
+    assert_near(&emulator.panel().true_position(), &[1.0, 2.0, -1.0], 0.01);
 }

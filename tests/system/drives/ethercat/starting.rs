@@ -10,9 +10,9 @@ use nix::unistd::Pid;
 
 use super::machines::{FIXED_DRIVE, edit, homeless_mill, mill};
 use super::stepper::step;
-use super::{assert_says, emulate, ip, lay_cable, skip};
+use super::{emulate, ip, lay_cable};
 use crate::plant::machine;
-use crate::rig::{Folder, eventually};
+use crate::rig::{Folder, assert_says, eventually, skip};
 
 #[track_caller]
 fn refusal(text: &str) -> String {

@@ -3,24 +3,25 @@
 use dmac::{Client, RunningJob, Spindle, State, Task};
 use nix::sys::signal::Signal;
 
-use super::eventually;
+use super::folder_with;
 use super::halrun::Halrun;
 use super::mill::{Drive, MAX_MISSED, Mill, WATCHDOG_CYCLES, column};
-use super::program::{Controller, Program};
+use crate::drives::{enable_and_home, eventually};
 use crate::plant::{CYCLE_US, Plant};
+use crate::rig::{Folder, Process, is_near};
 
 const FEED: f64 = 5.0;
 
 struct Shop {
     // Dropped in this order, so that HAL outlives the controller.
     client: Client,
-    controller: Controller,
-    program: Program,
+    controller: Process,
+    folder: Folder,
     mill: Mill,
 }
 
 /// Also if the test fails, since ending a job waits for the controller.
-struct Thaw<'a>(&'a Controller);
+struct Thaw<'a>(&'a Process);
 
 impl Drop for Thaw<'_> {
     fn drop(&mut self) {
@@ -51,22 +52,16 @@ fn assert_rode_through_and_stopped(drive: Drive, rows: &[Vec<f64>]) {
 impl Shop {
     fn open(drive: Drive) -> Option<Self> {
         let (mill, machine) = Mill::with(drive)?;
-        let program = Program::with(&machine, "");
-        let (controller, client) = program.controller(&mill.channel);
-        let shop = Self { client, controller, program, mill };
+        let folder = folder_with(&machine, "");
+        let (controller, _, client) = folder.attached(&mill.channel, "machine.toml");
+        let shop = Self { client, controller, folder, mill };
         shop.await_controller();
-        shop.home();
+        enable_and_home(&shop.client);
         Some(shop)
     }
 
     fn await_controller(&self) {
         eventually("it is in charge", || self.mill.hal.get(["iocontrol.0.user-enable-out"]) == [1.0]);
-    }
-
-    fn home(&self) {
-        self.client.enable().unwrap();
-        self.client.home().unwrap();
-        assert!(self.client.wait_for_rest().unwrap().is_homed());
     }
 
     /// Returns once X is at full feed, with spindle and output on.
@@ -109,16 +104,11 @@ impl Shop {
         if self.client.status().unwrap().is_homed() {
             self.client.enable().unwrap();
         } else {
-            self.home();
+            enable_and_home(&self.client);
         }
         self.client.start(&Task::typed("G0 X1 Y2 Z-1")).unwrap().wait().unwrap();
         eventually("the machine is there", || {
-            self.mill
-                .observe()
-                .positions
-                .iter()
-                .zip([1.0, 2.0, -1.0])
-                .all(|(is, told)| (is - told).abs() < 0.03)
+            is_near(&self.mill.observe().positions, &[1.0, 2.0, -1.0], 0.03)
         });
     }
 }
@@ -131,10 +121,10 @@ fn a_killed_controller_leaves_everything_off_and_another_takes_over() {
     assert_rode_through_and_stopped(Drive::Stepgen, &shop.silence_controller(Signal::SIGKILL));
     assert_eq!(shop.mill.hal.get(["iocontrol.0.user-enable-out"]), [0.0]);
 
-    (shop.controller, shop.client) = shop.program.controller(&shop.mill.channel);
+    (shop.controller, _, shop.client) = shop.folder.attached(&shop.mill.channel, "machine.toml");
     shop.await_controller();
     assert!(shop.is_all_off());
-    shop.home();
+    enable_and_home(&shop.client);
 }
 
 #[test]

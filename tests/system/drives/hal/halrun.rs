@@ -8,9 +8,11 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
-use std::{env, fs, thread};
+use std::{fs, thread};
 
 use tempfile::TempDir;
+
+use crate::rig::{repository, skip};
 
 const MODULES: &str = "/usr/lib/linuxcnc/modules";
 /// A signal that is made at the end of the HAL file, and listed to mark the end of each answer.
@@ -24,20 +26,19 @@ const AS_PLAIN_USER: &str = "unshare --map-user=1000 --map-group=1000";
 /// burst, and this way each of them is still answered.
 const PRIORITY: &str = "70";
 
-/// Says why not, if the tests cannot run here. That is a failure in CI.
-pub(super) fn is_available() -> bool {
+/// Gives a new channel, or `None` after saying why the tests cannot run here.
+pub(super) fn available_channel() -> Option<String> {
+    if !Path::new(MODULES).join("hal_lib.so").exists() {
+        return skip("Debian's linuxcnc-uspace is not installed");
+    }
     let isolates =
-        || unshare().args(AS_PLAIN_USER.split(' ')).arg("true").status().is_ok_and(|ran| ran.success());
-    let reason = if !Path::new(MODULES).join("hal_lib.so").exists() {
-        "Debian's linuxcnc-uspace is not installed"
-    } else if !isolates() {
-        "this user cannot make namespaces"
-    } else {
-        return true;
-    };
-    assert!(env::var_os("DMAC_NO_SKIPS").is_none(), "{reason}");
-    println!("skipped: {reason}");
-    false
+        unshare().args(AS_PLAIN_USER.split(' ')).arg("true").status().is_ok_and(|ran| ran.success());
+    if isolates { Some(new_channel()) } else { skip("this user cannot make namespaces") }
+}
+
+/// Reads a file of the example machines.
+pub(super) fn example(name: &str) -> String {
+    fs::read_to_string(repository().join("examples/machines").join(name)).unwrap()
 }
 
 pub(super) fn new_channel() -> String {
@@ -54,10 +55,6 @@ fn unshare() -> Command {
     command.args((!is_root()).then_some("--map-root-user"));
     command.args(["--ipc", "--net", "--pid", "--mount-proc", "--kill-child"]);
     command
-}
-
-pub(super) fn repository() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap()
 }
 
 pub(super) struct Halrun {

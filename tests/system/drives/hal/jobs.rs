@@ -1,12 +1,11 @@
 //! Jobs machined by `dmac run`, and judged by what HAL's `sampler` saw.
 
-use std::fs;
-
-use super::halrun::{self, Halrun};
+use super::halrun::{self, Halrun, example};
 use super::mill::{Drive, Mill, column};
-use super::program::Program;
+use super::{RUN, folder_with};
 use crate::drives::tapping;
 use crate::plant::{self, CYCLE_US, HOME_SWITCH, START};
+use crate::rig::{assert_near, is_near};
 
 /// A slot with one round end, at a depth of 1. The spindle runs from the origin and back to it.
 const JOB: &str = "G21 G17 G90 G61\nM3 S3000\nG1 Z-1 F300\nX12 F1200\nG3 Y8 J4\nG1 X0\nY0\nZ0\nM5\nM2\n";
@@ -32,7 +31,7 @@ fn triple(row: &[f64], column: usize) -> [f64; 3] {
 /// Gives the recording.
 fn machines_the_job(drive: Drive, tolerance: f64) -> Option<Vec<Vec<f64>>> {
     let (mill, machine) = Mill::with(drive)?;
-    Program::with(&machine, JOB).run(&[]).unwrap();
+    folder_with(&machine, JOB).dmac(RUN, 0);
     assert_eq!(mill.hal.get(["motion.motion-enabled", "spindle.0.on"]), [0.0; 2]);
     let rows = mill.hal.samples();
 
@@ -46,14 +45,13 @@ fn machines_the_job(drive: Drive, tolerance: f64) -> Option<Vec<Vec<f64>>> {
     let mut onwards = cut.iter();
     for landmark in LANDMARKS.into_iter().chain([[0.0; 3]]) {
         // At full feed, the cycles are 0.16 mm apart.
-        let is_near =
-            |point: &[f64; 3]| (0..3).all(|axis| (point[axis] - landmark[axis]).abs() < 0.08 + tolerance);
-        assert!(onwards.any(is_near), "{landmark:?} was left out");
+        assert!(
+            onwards.any(|point| is_near(point, &landmark, 0.08 + tolerance)),
+            "{landmark:?} was left out"
+        );
     }
     let enabled = rows.iter().position(|row| row[column::ENABLE] == 1.0).unwrap();
-    assert!(
-        triple(&rows[enabled + 1], column::POSITION).iter().all(|position| (position - START).abs() < 1e-4)
-    );
+    assert_near(&triple(&rows[enabled + 1], column::POSITION), &[START; 3], 1e-4);
     Some(rows)
 }
 
@@ -102,7 +100,7 @@ fn homing_on_an_index_pulse_is_exact_though_the_encoder_is_set_to_zero() {
         let machine = machine
             .replace(r#"method = "switch""#, r#"method = "switch_and_index""#)
             .replace(&format!("position = {HOME_SWITCH}"), &format!("position = {INDEX}"));
-        Program::with(&machine, "G21 G90 G0 X1 Y2 Z3\nG4 P1\nM2\n").run(&[]).unwrap();
+        folder_with(&machine, "G21 G90 G0 X1 Y2 Z3\nG4 P1\nM2\n").dmac(RUN, 0);
 
         let [x, y, z, counted] =
             mill.hal.get(["sum2.0.out", "sum2.1.out", "sum2.2.out", "joint.0.motor-pos-fb"]);
@@ -117,23 +115,17 @@ fn homing_on_an_index_pulse_is_exact_though_the_encoder_is_set_to_zero() {
 #[test]
 #[ignore = "run by make test-hal"]
 fn the_example_machines_a_job() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
-    let example =
-        |name| fs::read_to_string(halrun::repository().join("examples/machines").join(name)).unwrap();
+    let Some(channel) = halrun::available_channel() else { return };
     let hal = Halrun::start(&channel, &example("hal.hal"));
     let machine = example("hal.toml").replace("[drives]", &format!("[drives]\nchannel = '{channel}'"));
-    Program::with(&machine, "G21 G90 M3 S5000\nG1 X20 Y-10 Z-3 F3000\nM2\n").run(&[]).unwrap();
-    let reached = hal.get(["x-motor.out", "y-motor.out", "z-motor.out"]);
-    assert!(
-        reached.iter().zip([20.0, -10.0, -3.0]).all(|(is, told)| (is - told).abs() < 0.02),
-        "{reached:?}"
-    );
+    folder_with(&machine, "G21 G90 M3 S5000\nG1 X20 Y-10 Z-3 F3000\nM2\n").dmac(RUN, 0);
+    assert_near(&hal.get(["x-motor.out", "y-motor.out", "z-motor.out"]), &[20.0, -10.0, -3.0], 0.02);
 }
 
 #[test]
 #[ignore = "run by make test-hal"]
 fn a_rigid_tap_follows_the_spindles_revs() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let Some(channel) = halrun::available_channel() else { return };
     let machine = plant::machine(&tapping::rigid(&Drive::Velocity.machine_file(&channel)));
     let encoder = format!(
         "addf turns servo-thread\nsetp turns.gain {}\nnet rpm turns.in\nnet revs turns.out spindle.0.revs\n\

@@ -7,21 +7,25 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
-use super::halrun::{self, Halrun};
+use super::halrun::{self, Halrun, example};
 use super::mill::Drive;
-use super::program::Program;
+use super::{RUN, folder_with};
 use crate::plant;
+use crate::rig::{Folder, Process, assert_says};
 
 const JOB: &str = "G0 X1\nM2\n";
 
+/// Runs the job with these environment variables, and gives the messages of its failure.
 #[track_caller]
-fn assert_says(messages: &str, words: &str) {
-    assert!(messages.contains(words), "{messages}");
+fn failure(folder: &Folder, variables: &[(&str, &str)]) -> String {
+    let output = folder.command(RUN).envs(variables.iter().copied()).output().unwrap();
+    assert!(!output.status.success());
+    String::from_utf8(output.stderr).unwrap()
 }
 
 #[test]
 fn without_a_running_hal_the_next_thing_to_do_is_named() {
-    let program = Program::with(&Drive::Velocity.machine_file(&halrun::new_channel()), JOB);
+    let folder = folder_with(&Drive::Velocity.machine_file(&halrun::new_channel()), JOB);
     let prefix = TempDir::new().unwrap();
     let bin = prefix.path().join("bin");
     for (file, remedy) in [
@@ -32,15 +36,15 @@ fn without_a_running_hal_the_next_thing_to_do_is_named() {
         let path = prefix.path().join(file);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, "").unwrap();
-        assert_says(&program.run(&[("PATH", bin.to_str().unwrap())]).unwrap_err(), remedy);
+        assert_says(&failure(&folder, &[("PATH", bin.to_str().unwrap())]), &[remedy]);
     }
 }
 
 #[test]
 #[ignore = "run by make test-hal"]
 fn a_hal_that_does_not_suit_the_machine_is_refused() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
-    let program = Program::with(&Drive::Velocity.machine_file(&channel), JOB);
+    let Some(channel) = halrun::available_channel() else { return };
+    let folder = folder_with(&Drive::Velocity.machine_file(&channel), JOB);
     for (arguments, last_line, words) in [
         ("servo_period_nsec=1000000", "start", "a period of 1000000 ns, but `cycle_us` is 8000"),
         ("servo_period_nsec=8000000 base_period_nsec=3000000", "start", "a period of 9000000 ns"),
@@ -50,7 +54,7 @@ fn a_hal_that_does_not_suit_the_machine_is_refused() {
     ] {
         let text = format!("loadrt dmac {arguments}\naddf motion-controller servo-thread\n{last_line}");
         let hal = Halrun::start(&channel, &text);
-        assert_says(&program.run(&[]).unwrap_err(), words);
+        assert_says(&failure(&folder, &[]), &[words]);
         assert_eq!(hal.get(["iocontrol.0.user-enable-out"]), [0.0]);
     }
     assert!(!Path::new(&format!("/dev/shm/dmac-hal.{channel}")).exists());
@@ -59,7 +63,7 @@ fn a_hal_that_does_not_suit_the_machine_is_refused() {
 #[test]
 #[ignore = "run by make test-hal"]
 fn bad_arguments_load_nothing() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let Some(channel) = halrun::available_channel() else { return };
     let hal = Halrun::start(&channel, "loadrt threads name1=servo-thread period1=1000000");
     for (arguments, words) in [
         ("num_joints=7", "num_joints=7 is out of range; give 1 to 6"),
@@ -72,7 +76,7 @@ fn bad_arguments_load_nothing() {
                 .concat()
                 .is_empty()
         );
-        assert_says(&hal.log(), words);
+        assert_says(&hal.log(), &[words]);
     }
     hal.ask(&format!("loadrt dmac channel={channel} servo_period_nsec=0"));
     assert_eq!(hal.get(["joint.2.amp-enable-out"]), [0.0]);
@@ -87,7 +91,7 @@ fn pins(text: &str) -> BTreeSet<String> {
 #[test]
 #[ignore = "run by make test-hal"]
 fn the_pins_are_those_of_linuxcnc() {
-    if !halrun::is_available() {
+    if halrun::available_channel().is_none() {
         return;
     }
     let theirs = pins("loadrt tpmod\nloadrt homemod\nloadrt trivkins\nloadrt motmod num_joints=1");
@@ -110,9 +114,7 @@ fn the_pins_are_those_of_linuxcnc() {
 #[test]
 #[ignore = "run by make test-hal"]
 fn the_mesa_example_loads_and_suits_its_machine_file() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
-    let example =
-        |name| fs::read_to_string(halrun::repository().join("examples/machines").join(name)).unwrap();
+    let Some(channel) = halrun::available_channel() else { return };
     let without_card = |line: &str| {
         let words = line.split_whitespace().filter(|word| !word.starts_with("hm2_"));
         let is_kept = line.starts_with("net ") || !line.contains("hm2_");
@@ -128,14 +130,14 @@ fn the_mesa_example_loads_and_suits_its_machine_file() {
 #[ignore = "run by make test-hal"]
 fn the_memory_is_the_users_alone_though_hal_is_setuid() {
     const NOBODY: u32 = 65534;
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let Some(channel) = halrun::available_channel() else { return };
     if !halrun::is_root() {
         return println!("skipped: only root can run HAL as another user");
     }
     let _hal = Halrun::start_as(Some(NOBODY), &channel, &Drive::Velocity.hal_file());
     let memory = fs::metadata(format!("/dev/shm/dmac-hal.{channel}")).unwrap();
     assert_eq!((memory.uid(), memory.mode() & 0o777), (NOBODY, 0o600));
-    let program = Program::with(&Drive::Velocity.machine_file(&channel), JOB);
-    assert_says(&program.run(&[("RTAPI_UID", "1")]).unwrap_err(), "is not this user's alone");
-    program.run(&[("RTAPI_UID", &NOBODY.to_string())]).unwrap();
+    let folder = folder_with(&Drive::Velocity.machine_file(&channel), JOB);
+    assert_says(&failure(&folder, &[("RTAPI_UID", "1")]), &["is not this user's alone"]);
+    Process::start(folder.command(RUN).env("RTAPI_UID", NOBODY.to_string())).ends_with(0);
 }

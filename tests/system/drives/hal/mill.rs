@@ -170,7 +170,7 @@ pub(super) struct Mill {
 impl Mill {
     /// With the text of its machine file.
     pub(super) fn with(drive: Drive) -> Option<(Self, String)> {
-        let channel = halrun::is_available().then(halrun::new_channel)?;
+        let channel = halrun::available_channel()?;
         let (hal, text) = (Halrun::start(&channel, &drive.hal_file()), drive.machine_file(&channel));
         Some((Self { hal, channel }, text))
     }

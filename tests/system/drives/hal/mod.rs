@@ -5,19 +5,16 @@ mod halrun;
 mod jobs;
 mod loading;
 mod mill;
-mod program;
 mod synchrony;
 mod wiring;
 
-use std::time::{Duration, Instant};
+use crate::rig::Folder;
 
 conformance!(mill::Mill, #[ignore = "run by make test-hal"]);
 
-#[track_caller]
-fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed().as_secs() < 60, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(5));
-    }
+/// Homes the machine and runs the job, in a folder that [`folder_with`] has made.
+const RUN: &str = "run job.ngc --home --machine machine.toml";
+
+fn folder_with(machine: &str, job: &str) -> Folder {
+    Folder::with(&[("machine.toml", machine), ("job.ngc", job)])
 }

@@ -30,7 +30,7 @@ const NAP_CYCLES: u32 = 5;
 #[test]
 #[ignore = "run by make test-hal"]
 fn each_cycle_is_answered_in_the_next_or_is_stale() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let Some(channel) = halrun::available_channel() else { return };
     let hal = Halrun::start(&channel, &format!("loadrt dmac servo_period_nsec={CYCLE_US}000\n{ECHO}"));
     let mut drives = dmac_hal::open(&plant::machine(&Drive::Velocity.machine_file(&channel))).unwrap();
     let mut metronome = Metronome::start(CYCLE_US);

@@ -41,7 +41,7 @@ const OUTPUTS: [(&str, f64); 15] = [
 #[test]
 #[ignore = "run by make test-hal"]
 fn each_pin_carries_its_own_signal() {
-    let Some(channel) = halrun::is_available().then(halrun::new_channel) else { return };
+    let Some(channel) = halrun::available_channel() else { return };
     let hal = Halrun::start(&channel, &Drive::Velocity.hal_file());
     let mut drives = dmac_hal::open(&plant::machine(&Drive::Velocity.machine_file(&channel))).unwrap();
     let mut metronome = Metronome::start(CYCLE_US);
