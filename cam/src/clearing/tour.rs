@@ -176,10 +176,8 @@ impl<'t> Visit<'t, '_> {
         if std::mem::take(&mut self.is_down) {
             let (place, top) = (self.tour.place(), self.tour.work.approach_height());
             let beside = self.level.standoff(place);
-            self.tour.route.upright_to(
-                beside.map_or(place.push(top), |beside| beside.push(self.layer.height)),
-                Pace::Cut,
-            );
+            let free = beside.map_or(place.push(top), |beside| beside.push(self.layer.height));
+            self.tour.route.upright_to(free, Pace::Cut);
         }
     }
 }

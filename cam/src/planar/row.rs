@@ -44,14 +44,11 @@ impl Rows<'_> {
     }
 
     pub(super) fn touch(&self, Sample { tip, contact }: &Sample) -> Option<Contact> {
-        let contact = match &self.targets {
-            // A face on the floor itself can be finished too.
-            _ if contact.is_none() => {
-                self.on_targets().lower(&self.work.cutter, tip.xy(), tip.z - ROUNDING_MM)
-            }
-            Some(targets) => targets.lower(&self.work.cutter, tip.xy(), tip.z - ROUNDING_MM),
-            None => *contact,
-        };
+        // A face on the floor itself can be finished too.
+        let contact = contact.filter(|_| self.targets.is_none()).or_else(|| {
+            let targets = self.targets.as_ref().unwrap_or_else(|| self.work.scene.upright());
+            targets.lower(&self.work.cutter, tip.xy(), tip.z - ROUNDING_MM)
+        });
         contact.filter(|contact| self.is_within(contact, ROLL_DEGREES))
     }
 
@@ -81,10 +78,6 @@ impl Rows<'_> {
         // A lone touch is cut too, as the spacing has counted on it.
         passes.iter_mut().filter(|pass| pass.len() == 1).for_each(|pass| pass.push(pass[0]));
         passes
-    }
-
-    fn on_targets(&self) -> &Dropper {
-        self.targets.as_ref().unwrap_or_else(|| self.work.scene.upright())
     }
 
     fn is_within(&self, contact: &Contact, degrees: f64) -> bool {

@@ -12,7 +12,7 @@ use self::lap::Lap;
 use self::laps::Walls;
 use self::lead::Leads;
 use self::pen::Pen;
-use self::tabs::{Bridges, Site};
+use self::tabs::Site;
 pub use self::tabs::{Tabs, Where};
 use crate::clearing::{LONGEST_RAMP_MM, MOST_LEVELS, RAMP_LIFT_MM, expect_on_grid, heights};
 use crate::features::outline;
@@ -50,17 +50,10 @@ struct Pass<'a> {
     /// The steepest entry, as a slope.
     ramp: Option<f64>,
     leads: Leads<'a>,
-    /// Whether its last level leaves the final surface.
-    is_last: bool,
-}
-
-struct Cutting<'a> {
-    work: Work<'a>,
-    route: Route<'a>,
-    bridges: &'a Bridges,
     /// A tab is a lap's if it is this near.
     tab_reach: f64,
-    has_faces: bool,
+    /// Whether its last level leaves the final surface.
+    is_last: bool,
 }
 
 /// Plans a profile. `cutting_length` is that of the straight part of the flutes.
@@ -107,22 +100,16 @@ pub(crate) fn plan(
             rise: None,
             is_waste_on_left: profile.climbs,
         },
+        tab_reach: tolerance.0 + CORNER_SKINS * skin.unwrap_or(0.0),
         is_last,
     };
-    let tab_reach = tolerance.0 + CORNER_SKINS * skin.unwrap_or(0.0);
-    let mut cutting = Cutting {
-        work,
-        route: Route::new(work),
-        bridges: &bridges,
-        tab_reach,
-        has_faces: target.figure.is_none(),
-    };
+    let mut route = Route::new(work);
     let whole = pass(distance, bottom, true);
     if let Some(skin) = skin {
         // The skin on the floor holds each part until it is finished.
         let rough_laps = walls.laps(&work, profile, distance + skin, bottom)?.0;
         let roughing = pass(distance + skin, foot + skin, false);
-        rough_laps.iter().for_each(|lap| cutting.cut(lap, &roughing));
+        rough_laps.iter().for_each(|lap| roughing.cut(&mut route, &work, lap));
         let roughed = SpanIndex::new(rough_laps.iter().flat_map(|lap| lap.contour.spans()));
         let mut light = Pass {
             heights: heights(top, [bottom], cutting_length.max(profile.step_down), 0.0),
@@ -135,13 +122,14 @@ pub(crate) fn plan(
             let is_near = |span: Span| {
                 (0..=8).all(|step| roughed.distance(span.at(f64::from(step) / 8.0)) <= CORNER_SKINS * skin)
             };
-            cutting.cut(lap, if lap.contour.spans().all(is_near) { &light } else { &whole });
+            let pass = if lap.contour.spans().all(is_near) { &light } else { &whole };
+            pass.cut(&mut route, &work, lap);
         }
     } else {
-        laps.iter().for_each(|lap| cutting.cut(lap, &whole));
+        laps.iter().for_each(|lap| whole.cut(&mut route, &work, lap));
     }
-    cutting.route.retract();
-    Ok(ToolPath { warnings, ..cutting.route.finish() })
+    route.retract();
+    Ok(ToolPath { warnings, ..route.finish() })
 }
 
 fn walls(work: &Work, profile: &Profile, target: &Target, bottom: f64) -> Result<Walls, String> {
@@ -168,32 +156,30 @@ fn walls(work: &Work, profile: &Profile, target: &Target, bottom: f64) -> Result
     Ok(Walls { index: SpanIndex::of(&figure.contours), figure, chosen, side })
 }
 
-impl Cutting<'_> {
-    fn cut(&mut self, lap: &Lap, pass: &Pass) {
-        let (work, is_closed, length) = (self.work, lap.contour.is_closed(), lap.length());
-        let (mut along, leads) = if is_closed { pass.leads.start(lap) } else { (0.0, None) };
-        let leads = leads.filter(|_| pass.ramp.is_none());
+impl Pass<'_> {
+    fn cut<'a>(&self, route: &mut Route<'a>, work: &Work<'a>, lap: &Lap) {
+        let (is_closed, length) = (lap.contour.is_closed(), lap.length());
+        let (mut along, leads) = if is_closed { self.leads.start(lap) } else { (0.0, None) };
+        let leads = leads.filter(|_| self.ramp.is_none());
         let mut height = work.scene.stock.bounds().max.z + RAMP_LIFT_MM;
         let entry = leads.map_or(lap.tangent(along).from, |[lead, _]| lead.from);
-        self.route.descend_on(
-            entry.push(if pass.ramp.is_some() { height } else { work.approach_height() }),
+        route.descend_on(
+            entry.push(if self.ramp.is_some() { height } else { work.approach_height() }),
             work.approach_height(),
         );
         let mut pen = Pen {
-            route: &mut self.route,
-            cutter: work.cutter,
+            route,
+            work,
             lap,
-            bridges: self.bridges,
-            tabs: self.bridges.on(lap, self.tab_reach),
-            has_faces: self.has_faces,
+            bridges: self.leads.bridges,
+            tabs: self.leads.bridges.on(lap, self.tab_reach),
             finishes: false,
-            sag: 0.5 * work.scene.tolerance.outline(),
         };
-        for (index, &level) in pass.heights.iter().enumerate() {
-            let is_lowest = index + 1 == pass.heights.len();
+        for (index, &level) in self.heights.iter().enumerate() {
+            let is_lowest = index + 1 == self.heights.len();
             // An open lap is cut to and fro.
             let way = if is_closed || along == 0.0 { 1.0 } else { -1.0 };
-            match pass.ramp.map(|slope| (height - level) / slope) {
+            match self.ramp.map(|slope| (height - level) / slope) {
                 Some(ramp) if is_closed => {
                     pen.run([along, along + ramp], [height, level]);
                     along += ramp;
@@ -202,7 +188,7 @@ impl Cutting<'_> {
                 None => pen.lift_to(pen.height_at(along, level)),
             }
             // Each level of a wall is the final surface there.
-            pen.finishes = pass.is_last;
+            pen.finishes = self.is_last;
             leads.iter().for_each(|&[lead, _]| pen.lead(lead));
             pen.run([along, along + way * length], [level; 2]);
             match leads {
@@ -211,8 +197,8 @@ impl Cutting<'_> {
                     (!is_lowest).then(|| pen.lead(Span::line(lead_out.to, lead_in.from)));
                 }
                 None if !is_closed => along = length - along,
-                None if is_lowest && pass.ramp.is_some() => {
-                    pass.leads.out(lap, along).into_iter().for_each(|lead| pen.lead(lead))
+                None if is_lowest && self.ramp.is_some() => {
+                    self.leads.out(lap, along).into_iter().for_each(|lead| pen.lead(lead))
                 }
                 None => {}
             }

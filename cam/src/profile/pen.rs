@@ -1,6 +1,5 @@
 //! Takes the tool along one lap, over its tabs. Lines, arcs and whole splines are kept as they are.
 
-use dmac_config::Cutter;
 use dmac_drawing::{Form, Segment, Span};
 use dmac_geometry::{Arc, Nurbs, Pose, Shape, Vec3};
 
@@ -8,6 +7,7 @@ use super::lap::Lap;
 use super::tabs::Bridges;
 use crate::finish::pace_for;
 use crate::route::{Pace, Route, Station};
+use crate::scene::Work;
 
 /// An arc that rises less than this above its chord is cut as a line, since its centre is all rounding.
 const FLAT_MM: f64 = 1e-4;
@@ -16,17 +16,13 @@ const SAME_MM: f64 = 1e-6;
 
 pub(super) struct Pen<'r, 'a> {
     pub(super) route: &'r mut Route<'a>,
-    pub(super) cutter: Cutter,
+    pub(super) work: &'r Work<'a>,
     pub(super) lap: &'r Lap,
     pub(super) bridges: &'r Bridges,
     /// How far along the lap the tabs' middles are.
     pub(super) tabs: Vec<f64>,
-    /// Whether the segments' sources are faces.
-    pub(super) has_faces: bool,
     /// Whether the feed suits the segments' roughness.
     pub(super) finishes: bool,
-    /// How far a spline's chords may be from it.
-    pub(super) sag: f64,
 }
 
 impl Pen<'_, '_> {
@@ -92,7 +88,9 @@ impl Pen<'_, '_> {
 
     fn trace(&mut self, parts: &[Segment], [first, last]: [f64; 2]) {
         let (length, mut done) = (parts.iter().map(|part| part.span.length()).sum::<f64>(), 0.0);
-        let (cutter, finishes, has_faces) = (self.cutter, self.finishes, self.has_faces);
+        let (Work { scene, cutter, .. }, finishes) = (*self.work, self.finishes);
+        // The sources of a drawing's segments are lines of its file, and not faces.
+        let has_faces = scene.sheet.is_none();
         let pace = |part: &Segment| pace_for(part.roughness.filter(|_| finishes), &cutter);
         let is_same_curve = |a: &Segment, b: &Segment| match (&a.form, &b.form) {
             (Form::Chord, Form::Chord) => pace(a) == pace(b),
@@ -102,7 +100,7 @@ impl Pen<'_, '_> {
         for run in parts.chunk_by(is_same_curve) {
             let mut stations = Vec::new();
             for part in run {
-                let ends: Vec<_> = part.span.chord_ends(self.sag).collect();
+                let ends: Vec<_> = part.span.chord_ends(0.5 * scene.tolerance.outline()).collect();
                 for &end in &ends {
                     done += part.span.length() / ends.len() as f64;
                     let height =
