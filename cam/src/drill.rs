@@ -31,7 +31,7 @@ pub struct Drill {
     pub breaks_chips: bool,
 }
 
-struct Stab {
+struct Drilling {
     /// Where the tip ends.
     bottom: Vec3,
     face: Option<u32>,
@@ -44,12 +44,12 @@ pub(crate) fn plan(work: Work, point: f64, drill: &Drill, target: &Target) -> Re
     let any_size = target.faces.is_some().then_some([0.0, f64::INFINITY]);
     let [least, most] = drill.diameters.or(any_size).unwrap_or([own, own + OVERSIZE_MM]);
     let range = least - slack..=most + slack;
-    let (mut stabs, others) = match &target.figure {
+    let (mut drillings, others) = match &target.figure {
         Some(figure) => in_circles(&work, point, figure, target.bottom(&work)?, &range, &mut warnings),
         None => in_holes(&work, point, target, &range, &mut warnings)?,
     };
     let others = sizes(others);
-    if stabs.is_empty() {
+    if drillings.is_empty() {
         return Err(match others.is_empty() {
             _ if !warnings.is_empty() => warnings.remove(0),
             true => "there is no circle or upright round hole to drill; see what `dmac inspect` finds".into(),
@@ -68,22 +68,22 @@ pub(crate) fn plan(work: Work, point: f64, drill: &Drill, target: &Target) -> Re
     }
 
     // Of holes on one axis, the deepest takes in the others.
-    stabs.sort_by(|a, b| a.bottom.z.total_cmp(&b.bottom.z));
-    let mut kept: Vec<Stab> = Vec::new();
-    for stab in stabs {
-        if kept.iter().all(|other| (other.bottom - stab.bottom).xy().norm() > slack) {
-            kept.push(stab);
+    drillings.sort_by(|a, b| a.bottom.z.total_cmp(&b.bottom.z));
+    let mut kept: Vec<Drilling> = Vec::new();
+    for drilling in drillings {
+        if kept.iter().all(|other| (other.bottom - drilling.bottom).xy().norm() > slack) {
+            kept.push(drilling);
         }
     }
     let mut route = Route::new(work);
-    for stab in nearest_first(kept, &mut stock.min.xy(), |stab| stab.bottom.xy()) {
-        peck(&mut route, &work, drill, &stab);
+    for drilling in nearest_first(kept, &mut stock.min.xy(), |drilling| drilling.bottom.xy()) {
+        peck(&mut route, &work, drill, &drilling);
     }
     route.retract();
     Ok(ToolPath { warnings, ..route.finish() })
 }
 
-fn peck(route: &mut Route, work: &Work, drill: &Drill, Stab { bottom, face }: &Stab) {
+fn peck(route: &mut Route, work: &Work, drill: &Drill, Drilling { bottom, face }: &Drilling) {
     let (at, clear) = (|z: f64| bottom.xy().push(z), work.approach_height());
     route.descend_on(at(clear), clear);
     for height in heights(work.scene.stock.bounds().max.z, [bottom.z], drill.peck, 0.0) {
@@ -107,7 +107,7 @@ fn in_circles(
     bottom: f64,
     range: &Range,
     warnings: &mut Vec<String>,
-) -> (Vec<Stab>, Vec<f64>) {
+) -> (Vec<Drilling>, Vec<f64>) {
     let circles = figure.contours.iter().filter_map(|contour| contour.circle(work.scene.tolerance.0));
     let (chosen, others): (Vec<_>, Vec<_>) = circles.partition(|(_, radius)| range.contains(&(2.0 * radius)));
     let opened = work.cutter.radius * ((work.scene.stock.bounds().max.z - bottom) / point).min(1.0);
@@ -118,8 +118,9 @@ fn in_circles(
         listed(&widened),
         2.0 * opened
     )));
-    let stabs = chosen.into_iter().map(|(center, _)| Stab { bottom: center.push(bottom), face: None });
-    (stabs.collect(), others.into_iter().map(|(_, radius)| 2.0 * radius).collect())
+    let drillings =
+        chosen.into_iter().map(|(center, _)| Drilling { bottom: center.push(bottom), face: None });
+    (drillings.collect(), others.into_iter().map(|(_, radius)| 2.0 * radius).collect())
 }
 
 fn in_holes(
@@ -128,7 +129,7 @@ fn in_holes(
     target: &Target,
     range: &Range,
     warnings: &mut Vec<String>,
-) -> Result<(Vec<Stab>, Vec<f64>), String> {
+) -> Result<(Vec<Drilling>, Vec<f64>), String> {
     let (model, tolerance, floor) = (&work.scene.model, work.scene.tolerance, work.floor());
     if model.faces.is_empty() {
         return Err("an STL file has no round faces to find holes by; use the STEP file, or a drawing".into());
@@ -144,7 +145,7 @@ fn in_holes(
     }
     holes.retain(|hole| hole.faces.iter().any(|&face| target.has_face(face)));
     let is_upright = |hole: &Hole| hole.axis.xy().norm() * hole.depth <= tolerance.chord();
-    let (mut stabs, mut others) = (Vec::new(), Vec::new());
+    let (mut drillings, mut others) = (Vec::new(), Vec::new());
     let (mut hidden, mut stopped, mut unfinished) = (Vec::new(), Vec::new(), Vec::new());
     for hole in holes {
         let ends = [hole.mouth, hole.mouth - hole.axis * hole.depth];
@@ -165,7 +166,7 @@ fn in_holes(
         }
         stopped.extend((rest > wanted.max(foot) + tolerance.0).then_some(center.push(rest)));
         unfinished.extend((rest < floor - tolerance.0).then_some(center.push(floor)));
-        stabs.push(Stab { bottom: center.push(rest.max(floor)), face: hole.faces.first().copied() });
+        drillings.push(Drilling { bottom: center.push(rest.max(floor)), face: hole.faces.first().copied() });
     }
     let mut warn = |places: Vec<Vec3>, what: &str, remedy: &str| {
         warnings.extend((!places.is_empty()).then(|| format!("{what} at {}; {remedy}", listed(&places))));
@@ -177,7 +178,7 @@ fn in_holes(
         "the point stops at the stock's bottom, and does not break through",
         "put something that may be cut beneath, and give `under` in [stock]",
     );
-    Ok((stabs, others))
+    Ok((drillings, others))
 }
 
 /// How low the tip can go, down to `lowest`. The mesh's chords lie within a hole, so the tool is taken as narrower.

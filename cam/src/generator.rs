@@ -27,7 +27,7 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 
 #[derive(Default)]
 pub struct Generator {
-    model: Option<(Origin, Arc<Model>)>,
+    model: Option<(ModelKey, Arc<Model>)>,
     paths: Vec<(Recipe, Arc<ToolPath>)>,
     inputs: Vec<Stamp>,
     folder: Option<PathBuf>,
@@ -35,7 +35,7 @@ pub struct Generator {
 
 /// All that a model depends on.
 #[derive(PartialEq)]
-enum Origin {
+enum ModelKey {
     File(PathBuf, u128, Reading),
     Patches(Vec<Patch>, f64),
 }
@@ -220,7 +220,7 @@ impl Generator {
                 self.note_input(file)?;
                 let bytes = fs::read(path).map_err(|error| Diagnostic::unreadable(path, &error))?;
                 let reading = Reading { tolerance, unit: *unit };
-                self.remembered(Origin::File(path.clone(), xxh3_128(&bytes), reading), || {
+                self.remembered(ModelKey::File(path.clone(), xxh3_128(&bytes), reading), || {
                     Model::open(path, reading)
                 })
                 .map(Some)
@@ -230,17 +230,17 @@ impl Generator {
                     Model::of_patches(patches, tolerance)
                         .map_err(|(index, message)| places[index].error(message))
                 };
-                self.remembered(Origin::Patches(patches.clone(), tolerance), make).map(Some)
+                self.remembered(ModelKey::Patches(patches.clone(), tolerance), make).map(Some)
             }
             _ => Ok(None),
         }
     }
 
-    fn remembered(&mut self, origin: Origin, make: impl FnOnce() -> Result<Model>) -> Result<Arc<Model>> {
-        if let Some((_, model)) = self.model.as_ref().filter(|(known, _)| *known == origin) {
+    fn remembered(&mut self, key: ModelKey, make: impl FnOnce() -> Result<Model>) -> Result<Arc<Model>> {
+        if let Some((_, model)) = self.model.as_ref().filter(|(known, _)| *known == key) {
             return Ok(Arc::clone(model));
         }
-        Ok(Arc::clone(&self.model.insert((origin, Arc::new(make()?))).1))
+        Ok(Arc::clone(&self.model.insert((key, Arc::new(make()?))).1))
     }
 
     fn plan(

@@ -26,12 +26,12 @@ pub(super) struct Link {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Entries<'a> {
+pub(super) struct EntryFinder<'a> {
     pub(super) clearing: &'a Clearing,
     pub(super) walls: &'a Walls,
 }
 
-impl Entries<'_> {
+impl EntryFinder<'_> {
     /// Finds a short link from `from` on to the pass that keeps within the walls.
     pub(super) fn link(&self, from: Vec2, pass: &Track) -> Option<Link> {
         let (along, gap) = approach(from, pass);

@@ -5,7 +5,7 @@ use dmac_geometry::{Bounds, Vec3};
 use rayon::prelude::*;
 
 use super::area::{GRID_MM, circle, expect_on_grid};
-use super::room::Carver;
+use super::room::RoomCarver;
 use super::tour::Tour;
 use super::{AIR_GAP_MM, Area, Clearing, Layer};
 use crate::drop::Vec2;
@@ -112,7 +112,7 @@ pub(crate) fn frame(work: &Work) -> Bounds {
 }
 
 /// All the room that the model leaves within the frame.
-pub(crate) fn carve(work: &Work, carver: &Carver, heights: &[f64]) -> Result<Vec<Level>, String> {
+pub(crate) fn carve(work: &Work, carver: &RoomCarver, heights: &[f64]) -> Result<Vec<Level>, String> {
     let mut levels =
         vec![Level { height: f64::INFINITY, rooms: vec![(0, Area::of(&[rectangle(&frame(work))]))] }];
     for &height in heights {

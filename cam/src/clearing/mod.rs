@@ -19,7 +19,7 @@ pub(crate) use self::levels::{
     Cleared, LONGEST_RAMP_MM, Level, MOST_LEVELS, blank_at, carve, clear, frame, heights, section,
 };
 use self::rings::{Blank, Ring};
-pub(crate) use self::room::Carver;
+pub(crate) use self::room::RoomCarver;
 pub(crate) use self::tour::RAMP_LIFT_MM;
 pub(crate) use self::track::Track;
 use self::track::Walls;

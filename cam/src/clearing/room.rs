@@ -29,13 +29,13 @@ const STROKES_PER_TASK: usize = 64;
 type Stroke = [Vec2; 2];
 
 #[derive(Default)]
-struct Findings {
+struct TestedStrokes {
     free: Vec<Stroke>,
     /// The shadows to take out of the room, each with its triangle.
     shadows: Vec<(usize, Vec<Vec2>)>,
 }
 
-pub(crate) struct Carver<'a> {
+pub(crate) struct RoomCarver<'a> {
     work: Work<'a>,
     fit: f64,
     slack: f64,
@@ -45,7 +45,7 @@ pub(crate) struct Carver<'a> {
     peaks: Vec<Vec3>,
 }
 
-impl<'a> Carver<'a> {
+impl<'a> RoomCarver<'a> {
     /// Makes a carver such that curves within `fit` of its rooms keep the job's tolerance.
     pub(crate) fn new(work: Work<'a>, fit: f64) -> Self {
         let tolerance = work.scene.tolerance;
@@ -100,10 +100,10 @@ impl<'a> Carver<'a> {
     }
 
     /// Tests strokes for obstacles, but not those that the last shadow covers, as overlapping ones are slow to merge.
-    fn test(&self, strokes: &[Stroke], height: f64) -> Findings {
+    fn test(&self, strokes: &[Stroke], height: f64) -> TestedStrokes {
         // With a margin, so that a shadow settles its neighbours' too.
         let wider = Cutter { radius: self.cutter.radius + self.fit, ..self.cutter };
-        let mut findings = Findings::default();
+        let mut findings = TestedStrokes::default();
         for &[from, to] in strokes {
             if findings.shadows.last().is_some_and(|(_, shadow)| covers(shadow, 0.5 * (from + to))) {
                 continue;

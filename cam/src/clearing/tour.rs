@@ -2,7 +2,7 @@
 
 use dmac_geometry::{Pose, Vec3};
 
-use super::entry::{Entries, Link, Ramp, approach};
+use super::entry::{EntryFinder, Link, Ramp, approach};
 use super::rings::Ring;
 use super::track::Track;
 use super::{AIR_GAP_MM, Clearing, Layer};
@@ -23,12 +23,12 @@ pub(crate) struct Tour<'a> {
 }
 
 /// A tour's stay in one layer.
-struct Visit<'t, 'a> {
+struct LayerVisit<'t, 'a> {
     tour: &'t mut Tour<'a>,
     layer: &'t Layer,
-    level: Entries<'t>,
+    level: EntryFinder<'t>,
     /// The area that is open over this one.
-    overhead: Entries<'t>,
+    overhead: EntryFinder<'t>,
     /// The greatest height at which material stands in the area overhead.
     surface: f64,
     /// Where the tool can come down to the level and cut nothing.
@@ -53,11 +53,11 @@ impl<'a> Tour<'a> {
     pub(crate) fn clear(&mut self, layer: &Layer, above: Option<&Layer>) -> Result<(), Vec2> {
         let clearing = self.clearing;
         let stock_top = self.work.scene.stock.bounds().max.z - self.work.allowance;
-        let mut visit = Visit {
+        let mut visit = LayerVisit {
             tour: self,
             layer,
-            level: Entries { clearing: &clearing, walls: &layer.walls },
-            overhead: Entries { clearing: &clearing, walls: &above.unwrap_or(layer).walls },
+            level: EntryFinder { clearing: &clearing, walls: &layer.walls },
+            overhead: EntryFinder { clearing: &clearing, walls: &above.unwrap_or(layer).walls },
             surface: above.map_or(stock_top, |above| stock_top.min(above.height + clearing.ridge())),
             open: layer.air.clone(),
             waiting: Vec::new(),
@@ -79,7 +79,7 @@ impl<'a> Tour<'a> {
     }
 }
 
-impl<'t> Visit<'t, '_> {
+impl<'t> LayerVisit<'t, '_> {
     fn take_rings(&mut self, rings: &'t [Ring], pace: Pace) {
         let mut rings: Vec<&Ring> = rings.iter().collect();
         while let Some(ring) = self.pop_nearest(&mut rings, |ring| &ring.passes) {

@@ -5,7 +5,7 @@ use dmac_config::table::{Result, Table, Value};
 
 use super::curve::places;
 use super::{ROUGHNESS, one_of};
-use crate::plan::{Drill, Finish, Pocket, Profile, Side, Steps, Strategy, Tabs, Where};
+use crate::plan::{Drill, Finish, Pocket, Profile, Side, Steps, Strategy, TabPlaces, Tabs};
 
 const LENGTH: std::ops::RangeInclusive<f64> = 1e-3..=1000.0;
 
@@ -69,16 +69,16 @@ fn finish(table: &Table, cutter: &Cutter) -> Result<Finish> {
 }
 
 fn tabs(value: &Value, cutter: &Cutter) -> Result<Tabs> {
-    let count = |value: &Value| value.whole(0..=1000).map(Where::Spread);
+    let count = |value: &Value| value.whole(0..=1000).map(TabPlaces::Spread);
     let Ok(table) = value.table() else {
         return Ok(Tabs { places: count(value)?, width: 2.0 * cutter.radius, height: None });
     };
     table.allow_only(&["count", "at", "width", "height"])?;
     Ok(Tabs {
         places: match one_of(&table, &["count", "at"])? {
-            None => Where::Spread(4),
+            None => TabPlaces::Spread(4),
             Some(("count", value)) => count(&value)?,
-            Some((_, value)) => Where::At(places(&value)?),
+            Some((_, value)) => TabPlaces::At(places(&value)?),
         },
         width: table.number_or("width", 0.1..=1000.0, 2.0 * cutter.radius)?,
         height: table.get("height").map(|value| value.number(0.01..=1000.0)).transpose()?,

@@ -47,7 +47,7 @@ pub struct Lean {
 }
 
 /// What is planned for one face.
-struct Finished {
+struct FacePasses {
     face: u32,
     passes: Vec<Pass>,
     uncut: Option<Uncut>,
@@ -71,7 +71,7 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, iso: &Iso) -> Result<ToolP
     }
 
     let finished = layouts.par_iter().map(|layout| finish(&layout.sheet, finishing, headings));
-    let finished: Vec<Finished> = finished.collect::<Option<_>>().ok_or_else(refusal)?;
+    let finished: Vec<FacePasses> = finished.collect::<Option<_>>().ok_or_else(refusal)?;
     let uncut: Vec<_> = finished.iter().filter_map(|face| Some((face.face, face.uncut?))).collect();
     let coarse: Vec<_> = finished.iter().filter(|face| face.is_coarse).map(|face| face.face).collect();
     let mut path = link::join(work, finishing, in_turn(finished));
@@ -83,17 +83,17 @@ pub(crate) fn plan(work: Work, finishing: &Finishing, iso: &Iso) -> Result<ToolP
 }
 
 /// Plans the passes of one face, or gives `None` if it has too many rows.
-fn finish(sheet: &Sheet, finishing: &Finishing, headings: &[Heading]) -> Option<Finished> {
+fn finish(sheet: &Sheet, finishing: &Finishing, headings: &[Heading]) -> Option<FacePasses> {
     let (rows, is_coarse) = Spacer::new(sheet, &finishing.spacing, headings).rows(MOST_ROWS)?;
     let cuts = Cuts::new(sheet, &rows, headings);
     let height = finishing.spacing.scallop_on(Some(sheet.index)).unwrap_or_default();
     let uncut = uncut::left_on(sheet, &cuts, height, finishing.faces.is_some());
     let passes = cuts.into_passes(sheet);
-    Some(Finished { face: sheet.index, is_coarse: is_coarse && !passes.is_empty(), passes, uncut })
+    Some(FacePasses { face: sheet.index, is_coarse: is_coarse && !passes.is_empty(), passes, uncut })
 }
 
 /// Orders the faces' passes, from the highest face on to the nearest. An empty row parts each from the next.
-fn in_turn(faces: Vec<Finished>) -> Vec<Pass> {
+fn in_turn(faces: Vec<FacePasses>) -> Vec<Pass> {
     let mut faces: Vec<Vec<Pass>> = faces.into_iter().map(|face| face.passes).collect();
     faces.retain(|passes| !passes.is_empty());
     let mut order: Vec<Pass> = Vec::new();

@@ -24,7 +24,7 @@ use crate::finish::scallop_of;
 pub use crate::finishing::{Finishing, Linking, Spacing};
 pub use crate::iso::{Iso, Lean};
 pub use crate::pocket::Pocket;
-pub use crate::profile::{Profile, Side, Tabs, Where};
+pub use crate::profile::{Profile, Side, TabPlaces, Tabs};
 use crate::scene::Tolerance;
 
 /// The bounds of a tolerance that is not given.

@@ -1,7 +1,7 @@
 //! Finds a solid's pockets: all that its walls enclose on any level, and every floor that is open to a side.
 
 use super::{Layout, Pocket, floor_roughness};
-use crate::clearing::{Area, Carver, Clearing, Level, carve, frame};
+use crate::clearing::{Area, Clearing, Level, RoomCarver, carve, frame};
 use crate::features::{Floor, floors, openings, silhouette};
 use crate::scene::Work;
 use crate::target::Target;
@@ -30,7 +30,7 @@ pub(super) fn layout(
     });
     let stops = floors.iter().map(|floor| (floor.height, floor_roughness(floor, pocket.finish, target)));
     let stops: Vec<_> = stops.chain(takes_all.then_some((bottom, None))).collect();
-    let levels = carve(work, &Carver::snug(*work), &pocket.heights(work, &stops))?;
+    let levels = carve(work, &RoomCarver::snug(*work), &pocket.heights(work, &stops))?;
 
     // From the lowest, since what stands over a pocket must go first.
     let (mut areas, mut area, outside) = (Vec::new(), Area::default(), frame(work).grown(-tolerance.0));

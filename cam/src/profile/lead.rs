@@ -3,7 +3,7 @@
 use dmac_drawing::{Span, SpanIndex};
 
 use super::lap::Lap;
-use super::tabs::Bridges;
+use super::tabs::PlacedTabs;
 
 /// Leads that do not fit are tried at these shares of their size.
 const SHARES: [f64; 4] = [1.0, 0.5, 0.25, 0.125];
@@ -13,7 +13,7 @@ const TRIES: usize = 24;
 
 pub(super) struct Leads<'a> {
     pub(super) walls: &'a SpanIndex,
-    pub(super) bridges: &'a Bridges,
+    pub(super) bridges: &'a PlacedTabs,
     /// The distance from the laps to the walls.
     pub(super) offset: f64,
     /// How much nearer to the walls than `offset` a lead may come.

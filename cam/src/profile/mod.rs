@@ -11,9 +11,9 @@ use dmac_drawing::{Span, SpanIndex};
 use self::lap::Lap;
 use self::laps::Walls;
 use self::lead::Leads;
-use self::pen::Pen;
-use self::tabs::Site;
-pub use self::tabs::{Tabs, Where};
+use self::pen::LapPen;
+use self::tabs::TabSite;
+pub use self::tabs::{TabPlaces, Tabs};
 use crate::clearing::{LONGEST_RAMP_MM, MOST_LEVELS, RAMP_LIFT_MM, expect_on_grid, heights};
 use crate::features::outline;
 use crate::finish::{Finish, finest};
@@ -84,7 +84,7 @@ pub(crate) fn plan(
     let foot = bottom.max(target.underside);
     let skin =
         (has_roughness && profile.side != Side::On).then_some(profile.finish.skin.min(0.5 * (top - foot)));
-    let site = Site { work: &work, walls: &walls, laps: &laps, distance, skin: skin.unwrap_or(0.0), foot };
+    let site = TabSite { work: &work, walls: &walls, laps: &laps, distance, skin: skin.unwrap_or(0.0), foot };
     let bridges =
         profile.tabs.as_ref().map(|tabs| tabs.place(&site, &mut warnings)).transpose()?.unwrap_or_default();
 
@@ -167,7 +167,7 @@ impl Pass<'_> {
             entry.push(if self.ramp.is_some() { height } else { work.approach_height() }),
             work.approach_height(),
         );
-        let mut pen = Pen {
+        let mut pen = LapPen {
             route,
             work,
             lap,
@@ -208,7 +208,7 @@ impl Pass<'_> {
 }
 
 /// Ramps down at an end of an open lap, and comes back to that end.
-fn zigzag(pen: &mut Pen, end: f64, way: f64, ramp: f64, [top, bottom]: [f64; 2]) {
+fn zigzag(pen: &mut LapPen, end: f64, way: f64, ramp: f64, [top, bottom]: [f64; 2]) {
     let legs = 2.0 * (0.5 * ramp / pen.lap.length()).ceil();
     let turns = [end, end + way * ramp / legs];
     for leg in 0..legs as usize {

@@ -4,7 +4,7 @@ use dmac_drawing::{Form, Segment, Span};
 use dmac_geometry::{Arc, Nurbs, Pose, Shape, Vec3};
 
 use super::lap::Lap;
-use super::tabs::Bridges;
+use super::tabs::PlacedTabs;
 use crate::finish::pace_for;
 use crate::route::{Pace, Route, Station};
 use crate::scene::Work;
@@ -14,18 +14,18 @@ const FLAT_MM: f64 = 1e-4;
 
 const SAME_MM: f64 = 1e-6;
 
-pub(super) struct Pen<'r, 'a> {
+pub(super) struct LapPen<'r, 'a> {
     pub(super) route: &'r mut Route<'a>,
     pub(super) work: &'r Work<'a>,
     pub(super) lap: &'r Lap,
-    pub(super) bridges: &'r Bridges,
+    pub(super) bridges: &'r PlacedTabs,
     /// How far along the lap the tabs' middles are.
     pub(super) tabs: Vec<f64>,
     /// Whether the feed suits the segments' roughness.
     pub(super) finishes: bool,
 }
 
-impl Pen<'_, '_> {
+impl LapPen<'_, '_> {
     /// The height that the tip may have at this place on the lap.
     pub(super) fn height_at(&self, along: f64, wanted: f64) -> f64 {
         let is_over =

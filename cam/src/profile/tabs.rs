@@ -23,14 +23,14 @@ const STRAIGHT: f64 = 0.999;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tabs {
-    pub places: Where,
+    pub places: TabPlaces,
     pub width: f64,
     /// The tabs' height above the foot of the part.
     pub height: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Where {
+pub enum TabPlaces {
     /// This many tabs on each closed contour.
     Spread(u32),
     At(Vec<Vec2>),
@@ -38,7 +38,7 @@ pub enum Where {
 
 /// The tabs of one operation.
 #[derive(Default)]
-pub(super) struct Bridges {
+pub(super) struct PlacedTabs {
     /// The tabs' middles, on the laps.
     pub(super) middles: Vec<Vec2>,
     /// The tool's axis keeps this far from a middle, unless its tip is at `top` or above.
@@ -47,7 +47,7 @@ pub(super) struct Bridges {
 }
 
 /// Where tabs may go.
-pub(super) struct Site<'a> {
+pub(super) struct TabSite<'a> {
     pub(super) work: &'a Work<'a>,
     pub(super) walls: &'a Walls,
     pub(super) laps: &'a [Lap],
@@ -59,8 +59,8 @@ pub(super) struct Site<'a> {
     pub(super) foot: f64,
 }
 
-struct Search<'a> {
-    site: &'a Site<'a>,
+struct TabSearch<'a> {
+    site: &'a TabSite<'a>,
     cuts: SpanIndex,
     /// For each span of the laps: its lap, and its place in that.
     owners: Vec<(&'a Lap, usize)>,
@@ -68,7 +68,7 @@ struct Search<'a> {
 }
 
 impl Tabs {
-    pub(super) fn place(&self, site: &Site, warnings: &mut Vec<String>) -> Result<Bridges, String> {
+    pub(super) fn place(&self, site: &TabSite, warnings: &mut Vec<String>) -> Result<PlacedTabs, String> {
         let depth = site.work.scene.stock.bounds().max.z - site.foot;
         let height = self.height.unwrap_or(USUAL_HEIGHT_MM.min(0.5 * depth));
         if height > depth + 1e-6 {
@@ -76,7 +76,7 @@ impl Tabs {
                 "tabs of {height} mm are higher than the cut is deep; give a smaller `height`"
             ));
         }
-        let search = Search {
+        let search = TabSearch {
             cuts: SpanIndex::new(site.laps.iter().flat_map(|lap| lap.contour.spans())),
             owners: site
                 .laps
@@ -87,16 +87,16 @@ impl Tabs {
             site,
         };
         let middles = match &self.places {
-            Where::At(places) => {
+            TabPlaces::At(places) => {
                 places.iter().map(|&place| search.beside(place)).collect::<Result<_, _>>()?
             }
-            Where::Spread(count) => search.on_every_contour(*count, warnings),
+            TabPlaces::Spread(count) => search.on_every_contour(*count, warnings),
         };
-        Ok(Bridges { middles, half: search.half, top: site.foot + height })
+        Ok(PlacedTabs { middles, half: search.half, top: site.foot + height })
     }
 }
 
-impl Search<'_> {
+impl TabSearch<'_> {
     /// The nearest lap and how far along it, if that is within `reach`.
     fn on_lap(&self, place: Vec2, reach: f64) -> Option<(&Lap, f64)> {
         let near = self.cuts.nearest(place).filter(|near| near.distance <= reach)?;
@@ -154,7 +154,7 @@ impl Search<'_> {
 
     /// How straight the lap is under a tab, or `None` where a tab would not stand, or would hold on to nothing.
     fn straightness(&self, lap: &Lap, along: f64) -> Option<f64> {
-        let (tangent, Site { work, skin, .. }) = (lap.tangent(along), self.site);
+        let (tangent, TabSite { work, skin, .. }) = (lap.tangent(along), self.site);
         let (reach, stock) = (work.cutter.radius + skin + ROOT_MM, work.scene.stock);
         let is_rooted = |side: f64| {
             let root = tangent.from + tangent.left(0.0) * (side * reach);
@@ -167,7 +167,7 @@ impl Search<'_> {
     }
 }
 
-impl Bridges {
+impl PlacedTabs {
     /// How far along a lap its tabs are, if they lie within `reach` of it.
     pub(super) fn on(&self, lap: &Lap, reach: f64) -> Vec<f64> {
         let (index, mut found) = (SpanIndex::new(lap.contour.spans()), Vec::new());

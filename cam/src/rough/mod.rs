@@ -6,7 +6,7 @@ mod tests;
 use dmac_config::Cutter;
 use rayon::prelude::*;
 
-use crate::clearing::{Carver, Cleared, Level, Steps, blank_at, carve, clear, heights};
+use crate::clearing::{Cleared, Level, RoomCarver, Steps, blank_at, carve, clear, heights};
 use crate::features::flats;
 use crate::places::listed;
 use crate::route::ToolPath;
@@ -32,7 +32,7 @@ pub(crate) fn plan(work: Work, steps: &Steps) -> Result<ToolPath, String> {
         sizeable_flats(&work).into_iter().filter(|&flat| flat > floor + scene.tolerance.0).chain([floor]);
     let heights =
         heights(scene.stock.bounds().max.z - work.allowance, stops, steps.step_down, scene.tolerance.0);
-    let levels = carve(&work, &Carver::new(work, clearing.fit), &heights)?;
+    let levels = carve(&work, &RoomCarver::new(work, clearing.fit), &heights)?;
     let layers = levels.par_iter().map(|Level { height, rooms }| {
         let rooms: Vec<_> = rooms.iter().map(|(_, room)| room).collect();
         clearing.layers(&rooms, blank_at(&work, &clearing, *height), *height)

@@ -93,13 +93,13 @@ impl Body {
 
 /// The bodies of one tool.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Stack {
+pub(crate) struct BodyStack {
     pub(crate) flutes: Body,
     /// What does not cut, and what it is called when that strikes something.
     pub(crate) blunt: Vec<(Body, Kind)>,
 }
 
-impl Stack {
+impl BodyStack {
     pub(crate) fn new(tool: &Tool) -> Self {
         let (radius, corner) = (tool.cutter().radius, tool.cutter().corner);
         let holder_from = tool.holder.first().map_or(f64::INFINITY, |section| section.from);

@@ -3,7 +3,7 @@
 use dmac_geometry::Pose;
 
 use crate::Kind;
-use crate::body::{AXIS_ALONE, Body, Stack};
+use crate::body::{AXIS_ALONE, Body, BodyStack};
 use crate::motion::Track;
 use crate::surface::{Intrusion, Surface};
 use crate::sweep::{Sweep, between};
@@ -15,7 +15,7 @@ const HULL_EXCESS: f64 = 0.02;
 pub(crate) fn intrusions(
     surface: &Surface,
     track: &Track,
-    tool: &Stack,
+    tool: &BodyStack,
     tolerance: f64,
 ) -> Vec<(Kind, Intrusion)> {
     let mut found = Vec::new();
@@ -34,7 +34,7 @@ pub(crate) fn intrusions(
 }
 
 /// Measures a deep gouge from the tool's tip, since no triangle is further inside a tool than its radius.
-fn deepest_burial(surface: &Surface, track: &Track, tool: &Stack, tolerance: f64) -> Option<Intrusion> {
+fn deepest_burial(surface: &Surface, track: &Track, tool: &BodyStack, tolerance: f64) -> Option<Intrusion> {
     let is_pierced = |pose: Pose| {
         Sweep::within(AXIS_ALONE, pose, pose, &surface.model.bounds.grown(1.0))
             .is_some_and(|sweep| surface.may_intrude(&sweep, 0.0))

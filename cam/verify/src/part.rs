@@ -13,12 +13,12 @@ const FILM: f64 = 2e-3;
 
 pub struct CutPart {
     pub(crate) blank: Blank,
-    pub(crate) record: Record,
+    pub(crate) record: StockRecord,
     pub(crate) surface: Option<Surface>,
     pub(crate) tolerance: f64,
 }
 
-pub(crate) enum Record {
+pub(crate) enum StockRecord {
     Exact(Cuts),
     /// The dexels alone, when the job had too many cuts to keep.
     Coarse(Dexels),
@@ -52,11 +52,11 @@ impl CutPart {
     /// Whether there is still material at a point.
     pub fn contains(&self, point: &Vec3) -> bool {
         match &self.record {
-            Record::Exact(cuts) => {
+            StockRecord::Exact(cuts) => {
                 self.blank.span(point, &Vec3::z()).is_some_and(|[entry, exit]| entry <= 0.0 && exit >= 0.0)
                     && cuts.holding(point, 0.0).is_none()
             }
-            Record::Coarse(dexels) => dexels.contains(point),
+            StockRecord::Coarse(dexels) => dexels.contains(point),
         }
     }
 
@@ -81,10 +81,10 @@ impl CutPart {
         // An open surface has no inside, but it is gouged where it has been cut away.
         let is_gouged = match &self.record {
             _ if surface.model.is_closed => nearest.is_inside,
-            Record::Exact(cuts) => {
+            StockRecord::Exact(cuts) => {
                 nearest.distance > self.tolerance && cuts.holding(&nearest.place, self.tolerance).is_some()
             }
-            Record::Coarse(_) => place.z < nearest.place.z && !self.contains(&nearest.place),
+            StockRecord::Coarse(_) => place.z < nearest.place.z && !self.contains(&nearest.place),
         };
         Some(if is_gouged { -nearest.distance } else { nearest.distance })
     }
@@ -104,8 +104,8 @@ impl Viewer<'_> {
         let [entry, exit] = self.part.blank.span(origin, direction).filter(|&[_, exit]| exit > 0.0)?;
         let (start, length) = (origin + direction * entry.max(0.0), exit - entry.max(0.0));
         let (travelled, cut_normal) = match &self.part.record {
-            Record::Exact(cuts) => self.through_cuts(cuts, &start, direction, length)?,
-            Record::Coarse(dexels) => through_dexels(dexels, &start, direction, length)?,
+            StockRecord::Exact(cuts) => self.through_cuts(cuts, &start, direction, length)?,
+            StockRecord::Coarse(dexels) => through_dexels(dexels, &start, direction, length)?,
         };
         let place = start + direction * travelled;
         let normal = cut_normal.unwrap_or_else(|| self.part.blank.normal(&place));

@@ -9,7 +9,7 @@ use dmac_protocol::Source;
 use rayon::prelude::*;
 
 use crate::blank::Blank;
-use crate::body::Stack;
+use crate::body::BodyStack;
 use crate::cuts::{Cut, Cuts};
 use crate::demand::{Demand, Excess};
 use crate::dexels::{Bite, Dexels, GRAZE, Pass};
@@ -17,7 +17,7 @@ use crate::finding::Findings;
 use crate::left::Gauges;
 use crate::loose::loose_piece;
 use crate::motion::{Motion, Track, is_axial, pieces};
-use crate::part::Record;
+use crate::part::StockRecord;
 use crate::surface::{Intrusion, Surface};
 use crate::sweep::Sweep;
 use crate::table::Table;
@@ -43,14 +43,14 @@ pub(crate) struct SweptMove {
     pub(crate) fault: Option<Kind>,
     /// The demands on the tool, by the index that [`Simulation::demand_index`] gives.
     pub(crate) demand: usize,
-    pub(crate) work: Work,
+    pub(crate) purpose: Purpose,
     /// Whether this moves a disc of a drill's point. It is then one move with the steps up to that of the drill itself.
     pub(crate) is_point: bool,
 }
 
 /// What a step's flutes are there to do.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Work {
+pub(crate) enum Purpose {
     /// A feed at a speed in millimetres a minute.
     Feed { speed: f64, rpm: f64 },
     /// A feed that takes a time.
@@ -63,7 +63,7 @@ pub(crate) enum Work {
 
 /// What a step comes to, before the stock has its say.
 #[derive(Default)]
-struct Outcome {
+struct MoveOutcome {
     intrusions: Vec<(Kind, Intrusion)>,
     passes: Vec<Pass>,
     cuts: Vec<Cut>,
@@ -88,7 +88,7 @@ pub(crate) struct Simulation {
     walls: Vec<(u16, Surface)>,
     gauges: Option<Gauges>,
     dexels: Dexels,
-    tools: Vec<Stack>,
+    tools: Vec<BodyStack>,
     /// The cuts that each tool has made.
     logs: Vec<Vec<Cut>>,
     most_cuts: usize,
@@ -135,7 +135,7 @@ impl Simulation {
         }
     }
 
-    pub(crate) fn tool_index(&mut self, tool: Stack) -> usize {
+    pub(crate) fn tool_index(&mut self, tool: BodyStack) -> usize {
         self.tools.iter().position(|known| *known == tool).unwrap_or_else(|| {
             self.tools.push(tool);
             self.logs.push(Vec::new());
@@ -186,7 +186,8 @@ impl Simulation {
         let cuts = self.measure_cuts();
         let removed_volume = self.dexels.removed_volume();
         self.seek_loose_piece(&cuts);
-        let record = if self.has_every_cut { Record::Exact(cuts) } else { Record::Coarse(self.dexels) };
+        let record =
+            if self.has_every_cut { StockRecord::Exact(cuts) } else { StockRecord::Coarse(self.dexels) };
         Report {
             findings: self.findings.into_list(),
             left: self.gauges.map(|gauges| gauges.read(self.tolerance, self.widest_cut)),
@@ -217,7 +218,7 @@ impl Simulation {
 
     /// Indexes the logged cuts and trims the gauges by them, which empties the logs.
     fn measure_cuts(&mut self) -> Cuts {
-        let logs = self.tools.iter().map(Stack::clearing).zip(self.logs.iter_mut().map(std::mem::take));
+        let logs = self.tools.iter().map(BodyStack::clearing).zip(self.logs.iter_mut().map(std::mem::take));
         let cuts = Cuts::new(self.blank.bounds.center(), logs);
         if let Some((gauges, surface)) = self.gauges.as_mut().zip(self.surface.as_ref()) {
             gauges.trim(&cuts, surface, self.tolerance);
@@ -228,11 +229,11 @@ impl Simulation {
     fn run_batch(&mut self) {
         let steps = std::mem::take(&mut self.pending);
         self.pending_size = 0;
-        let outcomes: Vec<Outcome> =
+        let outcomes: Vec<MoveOutcome> =
             steps.par_iter().enumerate().map(|(owner, step)| self.outcome(step, owner)).collect();
 
         let mut worst = BTreeMap::new();
-        let is_short_cut = |step: &SweptMove| matches!(step.work, Work::ShortCut(_));
+        let is_short_cut = |step: &SweptMove| matches!(step.purpose, Purpose::ShortCut(_));
         let moves: Vec<usize> = steps
             .chunk_by(|a, b| a.is_point || is_short_cut(a) && is_short_cut(b) && a.source == b.source)
             .enumerate()
@@ -240,8 +241,8 @@ impl Simulation {
             .collect();
         let mut note =
             |owner: usize, kind: Kind, Intrusion { place, depth }: Intrusion, limit: Option<f64>| {
-                let SweptMove { source, work, .. } = steps[owner];
-                let blend = if let Work::ShortCut(tolerance) = work { Some(tolerance) } else { None };
+                let SweptMove { source, purpose, .. } = steps[owner];
+                let blend = if let Purpose::ShortCut(tolerance) = purpose { Some(tolerance) } else { None };
                 let finding = Finding { limit, blend, ..Finding::new(kind, source, place, depth) };
                 let known: &mut Finding = worst.entry((moves[owner], kind)).or_insert(finding);
                 if depth > known.depth {
@@ -291,7 +292,7 @@ impl Simulation {
         mm_per_turn: Option<f64>,
     ) -> [Option<Excess>; 3] {
         let demand = &mut self.demands[step.demand];
-        let is_feed = matches!(step.work, Work::Feed { .. } | Work::Timed { .. });
+        let is_feed = matches!(step.purpose, Purpose::Feed { .. } | Purpose::Timed { .. });
         let is_holder = pass.fault == Some(Kind::HolderCollision);
         let length = (is_feed && !is_holder || pass.fault.is_none() && pass.cuts)
             .then(|| demand.cut_with(&pass.sweep, bite));
@@ -301,12 +302,13 @@ impl Simulation {
         [length, chip, depth].map(Option::flatten)
     }
 
-    fn outcome(&self, step: &SweptMove, owner: usize) -> Outcome {
-        let (tool, is_short_cut) = (&self.tools[step.tool], matches!(step.work, Work::ShortCut(_)));
+    fn outcome(&self, step: &SweptMove, owner: usize) -> MoveOutcome {
+        let (tool, is_short_cut) = (&self.tools[step.tool], matches!(step.purpose, Purpose::ShortCut(_)));
         let (lever, chord_error) = (LEVER_RADII * tool.flutes.radius, (0.1 * self.tolerance).min(1e-3));
         let track = step.motion.track(&self.kinematics, &self.origin, lever, chord_error);
         let chords = track.chords(DEXEL_CHORD_ERROR);
-        let mut outcome = Outcome { passes: self.passes(step, &track, &chords, owner), ..Outcome::default() };
+        let mut outcome =
+            MoveOutcome { passes: self.passes(step, &track, &chords, owner), ..MoveOutcome::default() };
         let walls = self.walls.iter().filter(|(operation, _)| step.source.operation() == Some(*operation));
         let tolerance = self.tolerance + if is_short_cut { FINE_BLEND } else { 0.0 };
         for surface in self.surface.iter().chain(walls.map(|(_, walls)| walls)) {
@@ -325,9 +327,9 @@ impl Simulation {
         }
         outcome.intrusions.extend(self.below_table(step, &chords).map(|dip| (Kind::BelowTable, dip)));
         outcome.stickout = self.stickout(step, &chords);
-        outcome.mm_per_turn = match step.work {
-            Work::Feed { speed, rpm } if rpm > 0.0 => Some(speed / rpm),
-            Work::Timed { seconds, rpm } if rpm > 0.0 => {
+        outcome.mm_per_turn = match step.purpose {
+            Purpose::Feed { speed, rpm } if rpm > 0.0 => Some(speed / rpm),
+            Purpose::Timed { seconds, rpm } if rpm > 0.0 => {
                 Some(60.0 * track.length() / seconds.max(1e-9) / rpm)
             }
             _ => None,
@@ -339,8 +341,8 @@ impl Simulation {
         let (tool, is_drill) = (&self.tools[step.tool], self.demands[step.demand].tool.point > 0.0);
         // Such a retract meets only what the shank has already been blamed for.
         let is_harmless = !tool.undercuts() && track.is_retract();
-        let cuts = !matches!(step.work, Work::ShortCut(_));
-        let is_feed = matches!(step.work, Work::Feed { .. } | Work::Timed { .. });
+        let cuts = !matches!(step.purpose, Purpose::ShortCut(_));
+        let is_feed = matches!(step.purpose, Purpose::Feed { .. } | Purpose::Timed { .. });
         let longest = if is_feed { LOAD_RADII * tool.flutes.radius } else { track.lever };
         let longest =
             if is_drill { LOAD_RADII * self.demands[step.demand].tool.cutter().radius } else { longest };
@@ -423,7 +425,7 @@ mod tests {
             };
             let ball = Cutter { radius: 3.0, corner: 3.0 }.into();
             let (tool, demand) =
-                (simulation.tool_index(Stack::new(&ball)), simulation.demand_index(None, &ball, None));
+                (simulation.tool_index(BodyStack::new(&ball)), simulation.demand_index(None, &ball, None));
             for y in (0..=20).map(f64::from) {
                 let (start, to) = (Pose::upright(Vec3::new(-5.0, y, -3.0)), Vec3::new(25.0, y, -3.0));
                 let curve = Curve::new(&start, Shape::Line { to }, AxisMotion::Keep).unwrap();
@@ -434,14 +436,14 @@ mod tests {
                     tool,
                     fault: None,
                     demand,
-                    work: Work::Unmeasured,
+                    purpose: Purpose::Unmeasured,
                     is_point: false,
                 });
                 simulation.run_batch();
             }
             simulation.finish()
         });
-        assert!(matches!(forgetful.part.record, Record::Coarse(_)));
+        assert!(matches!(forgetful.part.record, StockRecord::Coarse(_)));
         for percent in [10.0, 50.0, 100.0] {
             let [a, b] =
                 [&whole, &forgetful].map(|report| report.left.as_ref().unwrap().percentile(percent).unwrap());

@@ -7,10 +7,10 @@ use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, PathMode, Source, Tap};
 
 use crate::blending::{Blender, Leg, ShortCut, polyline_error};
-use crate::body::{AXIS_ALONE, Body, Stack};
+use crate::body::{AXIS_ALONE, Body, BodyStack};
 use crate::dexels::GRAZE;
 use crate::motion::{Motion, TableTurn, is_retract};
-use crate::simulation::{Simulation, SweptMove, Work};
+use crate::simulation::{Purpose, Simulation, SweptMove};
 use crate::{Conditions, FINE_BLEND, Finding, Kind, LEVER_RADII, Report, Setup};
 
 /// A little more than the depth of a metric or unified thread, in pitches.
@@ -28,7 +28,7 @@ enum Excuse {
 
 /// A tool whose shape is known, with its places in the simulation.
 #[derive(Clone)]
-struct Loaded {
+struct LoadedTool {
     tool: Tool,
     stack: usize,
     /// The places of the discs of a drill's point.
@@ -41,7 +41,7 @@ pub struct Verifier {
     /// How things stood at the start. The fields below follow what changes.
     conditions: Conditions,
     tools: Vec<Tool>,
-    loaded: Option<Loaded>,
+    loaded: Option<LoadedTool>,
     tool_number: Option<u32>,
     /// The tool length in force.
     tool_length: f64,
@@ -90,16 +90,16 @@ impl Verifier {
         match &entry.command {
             Command::Move(motion) => {
                 let curve = curve(&self.pose, &motion.shape, &motion.axis)?;
-                let work = if let Feed::PerMinute(speed) = motion.feed {
-                    Some(Work::Feed { speed, rpm })
+                let purpose = if let Feed::PerMinute(speed) = motion.feed {
+                    Some(Purpose::Feed { speed, rpm })
                 } else {
                     None
                 };
-                self.travel(Motion { curve, table: None }, work, entry.source)?;
+                self.travel(Motion { curve, table: None }, purpose, entry.source)?;
             }
             Command::JointMove(motion) => {
-                let work = motion.seconds.map(|seconds| Work::Timed { seconds, rpm });
-                self.travel(self.joint_motion(motion)?, work, entry.source)?;
+                let purpose = motion.seconds.map(|seconds| Purpose::Timed { seconds, rpm });
+                self.travel(self.joint_motion(motion)?, purpose, entry.source)?;
             }
             Command::Tap(tap) => self.tap(tap, entry.source)?,
             Command::Probe(motion) | Command::ProbeAway(motion) => {
@@ -146,9 +146,9 @@ impl Verifier {
         });
     }
 
-    fn shaped(&mut self, tool: Tool, demand: usize) -> Loaded {
-        let point = Stack::of_point(&tool).map(|disc| self.simulation.tool_index(disc)).collect();
-        Loaded { stack: self.simulation.tool_index(Stack::new(&tool)), point, demand, tool }
+    fn shaped(&mut self, tool: Tool, demand: usize) -> LoadedTool {
+        let point = BodyStack::of_point(&tool).map(|disc| self.simulation.tool_index(disc)).collect();
+        LoadedTool { stack: self.simulation.tool_index(BodyStack::new(&tool)), point, demand, tool }
     }
 
     /// Lets the first tool start where it is loaded, whatever the empty spindle did before.
@@ -170,7 +170,7 @@ impl Verifier {
     /// Sweeps a tap. A model shows a tapped hole as it was drilled, so only the tap's core counts.
     fn tap(&mut self, tap: &Tap, source: Source) -> Result<(), String> {
         let (start, whole) = (self.pose, self.loaded.clone());
-        self.loaded = whole.clone().map(|Loaded { mut tool, demand, .. }| {
+        self.loaded = whole.clone().map(|LoadedTool { mut tool, demand, .. }| {
             let radius = (tool.cutter().radius - THREAD_DEPTH * tap.pitch).max(0.5 * tool.cutter().radius);
             (tool.diameter, tool.corner) = (2.0 * radius, tool.corner.min(radius));
             // A cycle that turns counter-clockwise says that its tap is left-handed.
@@ -179,14 +179,14 @@ impl Verifier {
         });
         let plunge = curve(&start, &Shape::Line { to: tap.bottom }, &AxisMotion::Keep);
         let result = plunge
-            .and_then(|curve| self.travel(Motion { curve, table: None }, Some(Work::Unmeasured), source));
+            .and_then(|curve| self.travel(Motion { curve, table: None }, Some(Purpose::Unmeasured), source));
         self.come_to_rest();
         (self.pose, self.loaded) = (start, whole);
         result
     }
 
-    /// Follows one move. `work` is `None` for a rapid.
-    fn travel(&mut self, motion: Motion, work: Option<Work>, source: Source) -> Result<(), String> {
+    /// Follows one move. `purpose` is `None` for a rapid.
+    fn travel(&mut self, motion: Motion, purpose: Option<Purpose>, source: Source) -> Result<(), String> {
         let (from, to) = (self.pose, motion.end(&self.simulation.kinematics));
         let start = Pose { tip: from.tip - self.simulation.origin, ..from };
         let is_way_out = is_retract(&from, &to) && motion.curve.is_translation();
@@ -202,7 +202,8 @@ impl Verifier {
         let is_excused = match self.excuse {
             // A CAM job knows where the stock is, and has no reason to leave it any other way.
             Some(Excuse::Start) => {
-                is_way_out || work.is_none() && source.operation().is_none() && !self.conditions.start_is_real
+                is_way_out
+                    || purpose.is_none() && source.operation().is_none() && !self.conditions.start_is_real
             }
             Some(Excuse::Probe(back)) => {
                 is_way_out || is_retract(&Pose { axis: back, ..from }, &Pose { axis: back, ..to })
@@ -218,10 +219,10 @@ impl Verifier {
             return Ok(());
         }
         let other_length = self.true_length().filter(|_| excess.abs() > LENGTH_SLACK);
-        let Some(Loaded { tool, .. }) = self.loaded.as_ref().filter(|_| other_length.is_none()) else {
+        let Some(LoadedTool { tool, .. }) = self.loaded.as_ref().filter(|_| other_length.is_none()) else {
             return self.expect_clear(&motion, other_length, source);
         };
-        let fault = match work {
+        let fault = match purpose {
             None => Some(Kind::RapidThroughStock),
             Some(_) if self.conditions.ignores_spindle => None,
             Some(_) if self.rpm == 0.0 => Some(Kind::SpindleStopped),
@@ -240,14 +241,15 @@ impl Verifier {
         } else {
             self.come_to_rest();
         }
-        self.push(motion, source, fault, work.unwrap_or(Work::Unmeasured));
+        self.push(motion, source, fault, purpose.unwrap_or(Purpose::Unmeasured));
         self.try_short_cuts(short_cuts);
         Ok(())
     }
 
-    fn push(&mut self, motion: Motion, source: Source, fault: Option<Kind>, work: Work) {
-        let Some(Loaded { stack, point, demand, .. }) = &self.loaded else { return };
-        let step = SweptMove { motion, source, tool: *stack, fault, demand: *demand, work, is_point: false };
+    fn push(&mut self, motion: Motion, source: Source, fault: Option<Kind>, purpose: Purpose) {
+        let Some(LoadedTool { stack, point, demand, .. }) = &self.loaded else { return };
+        let step =
+            SweptMove { motion, source, tool: *stack, fault, demand: *demand, purpose, is_point: false };
         point
             .iter()
             .for_each(|&tool| self.simulation.push(SweptMove { tool, is_point: true, ..step.clone() }));
@@ -264,7 +266,7 @@ impl Verifier {
             let axis = if from.axis == to.axis { AxisMotion::Keep } else { AxisMotion::To(to.axis) };
             // Only a chord between opposite axes is no curve, and that is within no tolerance.
             if let Ok(curve) = curve(&from, &Shape::Line { to: to.tip }, &axis) {
-                self.push(Motion { curve, table: None }, source, leg.fault, Work::ShortCut(leg.tolerance));
+                self.push(Motion { curve, table: None }, source, leg.fault, Purpose::ShortCut(leg.tolerance));
             }
         }
     }

@@ -57,7 +57,7 @@ pub(super) fn of_chord(face: &Face, [a, b]: [(Uv, Vec3); 2], share: f64, toleran
 }
 
 /// Measures the triangles of one face.
-pub(super) struct Gauge<'a> {
+pub(super) struct TriangleGauge<'a> {
     face: &'a Face,
     tolerance: f64,
     /// Lines of u and of v, at whose crossings a spline may have a bump that is smaller than a triangle.
@@ -65,7 +65,7 @@ pub(super) struct Gauge<'a> {
     pub(super) creases: [Vec<f64>; 2],
 }
 
-impl<'a> Gauge<'a> {
+impl<'a> TriangleGauge<'a> {
     pub(super) fn new(face: &'a Face, tolerance: f64) -> Self {
         let pieces = [0, 1].map(|along| face.pieces(along));
         let has_knots = matches!(

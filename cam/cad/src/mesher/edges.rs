@@ -55,16 +55,16 @@ pub(super) fn divide(index: u32, edge: &Edge, faces: &[Face], budget: &Budget) -
         let part = (end - start) / f64::from(POLE_PARTS);
         return Ok((0..=POLE_PARTS).map(|index| start + part * f64::from(index)).collect());
     }
-    let ruler = Ruler::new(index, edge, faces, budget.tolerance);
+    let gauge = ChordGauge::new(index, edge, faces, budget.tolerance);
     let (mut parameters, mut at, mut step) = (vec![start], start, end - start);
-    for stop in ruler.corners().into_iter().chain([end]) {
+    for stop in gauge.corners().into_iter().chain([end]) {
         while at < stop {
             let parts = ((stop - at) / step).ceil();
             let next = if parts > 1.0 { at + (stop - at) / parts } else { stop };
             if next - at < 1e-12 * (end - start + at.abs()) && next < stop {
                 return Err(Fault::Irregular);
             }
-            let excess = ruler.excess(at, next);
+            let excess = gauge.excess(at, next);
             // A chord's error grows with the square of its length.
             step = (next - at) * (0.98 / excess.sqrt()).clamp(0.2, 2.0);
             if excess <= 1.0 {
@@ -77,14 +77,14 @@ pub(super) fn divide(index: u32, edge: &Edge, faces: &[Face], budget: &Budget) -
     Ok(parameters)
 }
 
-struct Ruler<'a> {
+struct ChordGauge<'a> {
     edge: &'a Edge,
     sides: Vec<(&'a Face, &'a Trim)>,
     samples: Vec<f64>,
     tolerance: f64,
 }
 
-impl<'a> Ruler<'a> {
+impl<'a> ChordGauge<'a> {
     fn new(index: u32, edge: &'a Edge, faces: &'a [Face], tolerance: f64) -> Self {
         let mut sides = Vec::new();
         for same in edge.faces.chunk_by(|a, b| a == b) {

@@ -16,7 +16,7 @@ const MAX_CRACK_MM: f64 = 1.0;
 
 /// A corner of the outline.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Post {
+pub(super) struct OutlinePoint {
     pub(super) place: Uv,
     /// The corner in space: on the face, or as near it as makes no difference.
     pub(super) point: Vec3,
@@ -27,7 +27,7 @@ pub(super) struct Post {
 }
 
 pub(super) struct Outline {
-    pub(super) rings: Vec<Vec<Post>>,
+    pub(super) rings: Vec<Vec<OutlinePoint>>,
     pub(super) widest_crack: f64,
 }
 
@@ -66,7 +66,7 @@ impl Outline {
                 let shared = points[on_edge as usize];
                 let (place, point) = settle(face, place, &shared, tolerance);
                 outline.widest_crack = outline.widest_crack.max((point - shared).norm());
-                Post { place, point, on_edge, is_shared: point == shared }
+                OutlinePoint { place, point, on_edge, is_shared: point == shared }
             };
             let ring = join(face, &runs.collect::<Vec<_>>()).into_iter().map(post).collect();
             outline.rings.push(ring);
@@ -89,7 +89,7 @@ impl Outline {
     pub(super) fn triangulate(&self, face: &Face, tolerance: f64) -> Result<Triangulation, Fault> {
         let size = Bounds::of(self.rings.iter().flatten().map(|post| post.point)).size().norm();
         let least_curvature = tolerance / (size + tolerance).powi(2);
-        let node = |post: &Post| {
+        let node = |post: &OutlinePoint| {
             let node = Node::on(face, post.place, least_curvature);
             let height = (post.point - node.point).dot(&node.normal);
             Node { point: post.point, height, shared: post.is_shared.then_some(post.on_edge), ..node }

@@ -2,7 +2,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::deviation::{Gauge, Shares, blend};
+use super::deviation::{Shares, TriangleGauge, blend};
 use super::triangulation::{Node, Triangulation};
 use super::{Budget, Fault, MAX_TRIANGLES};
 use crate::{Face, Surface};
@@ -19,7 +19,7 @@ pub(super) fn refine(mesh: &mut Triangulation, face: &Face, budget: &Budget) -> 
     if matches!(face.surface, Surface::Plane(_)) {
         return Ok(());
     }
-    let (gauge, outline_points) = (Gauge::new(face, budget.tolerance), mesh.nodes.len());
+    let (gauge, outline_points) = (TriangleGauge::new(face, budget.tolerance), mesh.nodes.len());
     mesh.relax(&gauge.creases, MAX_FLIPS_PER_POINT * outline_points);
     // The largest first, so that few are measured only to be replaced.
     let mut queue = BinaryHeap::new();
@@ -65,7 +65,7 @@ fn least_count(mesh: &Triangulation, tolerance: f64) -> f64 {
     (0..mesh.triangles.len() as u32).map(area).sum::<f64>() / (5.0 * tolerance)
 }
 
-fn insert(mesh: &mut Triangulation, face: &Face, gauge: &Gauge, triangle: u32, shares: Shares) {
+fn insert(mesh: &mut Triangulation, face: &Face, gauge: &TriangleGauge, triangle: u32, shares: Shares) {
     let corners = mesh.corners(triangle);
     let Some(opposite) = shares.iter().position(|&share| share < 1e-6) else {
         return mesh.split_triangle(triangle, Node::on(face, blend(corners, shares), mesh.least_curvature));
