@@ -90,11 +90,15 @@ fn parse(text: &str, path: &Path, machine: &Machine) -> Result<Vec<(f64, Event)>
 /// Reads a line's time, if it has one, and its event. An error comes with its offset in the line.
 pub fn parse_line(line: &str, machine: &Machine) -> Result<(Option<f64>, Event), (usize, String)> {
     let written: Written = serde_json::from_str(line).map_err(|error| {
-        let text = error.to_string();
-        let cause = text.rsplit_once(" at line ").map_or(text.as_str(), |(cause, _)| cause);
+        let cause = dmac_text::json_cause(&error);
         (error.column().saturating_sub(1), format!("{cause}; write one event to a line, such as {EXAMPLE}"))
     })?;
     Ok((written.t, written.event(machine).map_err(|message| (0, message))?))
+}
+
+/// Refuses a `do` that no event of the simulated machine has, and lists those that there are.
+pub fn expect_verb(verb: &str) -> Result<(), String> {
+    Verb::deserialize(serde_json::Value::from(verb)).map(drop).map_err(|error| dmac_text::json_cause(&error))
 }
 
 fn take<T>(value: &mut Option<T>, key: &str) -> Result<T, String> {

@@ -34,3 +34,18 @@ pub fn read_to_string(path: &Path) -> Result<String, Diagnostic> {
         }
     }
 }
+
+/// Gives a JSON parser's error in a user's words, and without the place that ends it.
+pub fn json_cause(error: &impl std::fmt::Display) -> String {
+    const PLAINER: [(&str, &str); 6] = [
+        ("unknown field", "unknown key"),
+        ("duplicate field", "repeated key"),
+        ("missing field", "missing key"),
+        ("unknown variant", "unknown name"),
+        ("expected f64", "expected a number"),
+        ("expected u32", "expected a whole number"),
+    ];
+    let full = error.to_string();
+    let cause = full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause);
+    PLAINER.iter().fold(cause.to_owned(), |text, (theirs, ours)| text.replace(theirs, ours))
+}

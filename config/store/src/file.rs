@@ -94,14 +94,9 @@ pub(crate) fn update<T: Stored, R>(folder: &Path, change: impl FnOnce(&mut T) ->
 }
 
 fn damaged(path: &Path, text: &str, error: &serde_json::Error) -> Diagnostic {
-    let full = error.to_string();
-    let cause = match error.is_eof() {
-        true => "it breaks off here",
-        false => full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause),
-    };
+    let cause = if error.is_eof() { "it breaks off here".into() } else { dmac_text::json_cause(error) };
     let line_start: usize =
         text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
-    let cause = cause.replace("field", "key").replace("u32", "a whole number").replace("f64", "a number");
     let message = format!("the file is damaged ({cause}); {REMEDY}");
     Diagnostic::at_offset(path, text, line_start + error.column().saturating_sub(1), message)
 }

@@ -58,7 +58,9 @@ fn job(name: &str, content: &[u8], machine: &Machine) {
     let Ok(entries) = entries else { return };
     if entries.len() < MOST_ENTRIES && entries.iter().all(is_admitted) {
         for name in ["out.json", "out.ngc"] {
-            if let Ok((mut writer, _)) = Writer::for_job(&folder.path().join(name), &job, Default::default(), None) {
+            if let Ok((mut writer, _)) =
+                Writer::for_job(&folder.path().join(name), &job, Default::default(), None)
+            {
                 entries.iter().for_each(|entry| _ = writer.write(entry));
             }
         }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use dmac_text::{Decoder, Diagnostic};
+use dmac_text::{Decoder, Diagnostic, json_cause};
 use serde::de::DeserializeOwned;
 
 use crate::snapshot::Pass;
@@ -159,7 +159,7 @@ impl Scanner {
             text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
         let (before, after) =
             text.as_bytes().split_at((line_start + error.column().saturating_sub(1)).min(text.len()));
-        let cause = cause_of(error);
+        let cause = json_cause(error);
         let is_not_finite =
             |name: &&str| after.get(..3).is_some_and(|start| start.eq_ignore_ascii_case(name.as_bytes()));
         let message = match ["NaN", "Inf"].into_iter().find(is_not_finite) {
@@ -172,18 +172,4 @@ impl Scanner {
         };
         self.error_at(self.place.after(before), format!("{context}{message}"))
     }
-}
-
-/// Gives a JSON error's cause in plain words, and without its place.
-pub(super) fn cause_of(error: &serde_json::Error) -> String {
-    let full = error.to_string();
-    let cause = full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause);
-    [
-        ("unknown field", "unknown key"),
-        ("duplicate field", "repeated key"),
-        ("unknown variant", "unknown name"),
-        ("expected f64", "expected a number"),
-    ]
-    .iter()
-    .fold(cause.to_owned(), |text, (theirs, ours)| text.replace(theirs, ours))
 }

@@ -2,9 +2,9 @@
 
 use dmac_config::Machine;
 use dmac_protocol::Entry;
+use dmac_text::json_cause;
 
 use super::record::{Carry, Kind, Record, TAP_STAYS_IN};
-use super::scanner::cause_of;
 use crate::output::{Output, UNSPUN};
 use crate::{Context, Whereabouts};
 
@@ -67,7 +67,7 @@ impl CurveStream {
             return Err("this is not a move; give one in { }".into());
         }
         let mut record: Record =
-            serde_json::from_str(json).map_err(|error| format!("{}; correct it", cause_of(&error)))?;
+            serde_json::from_str(json).map_err(|error| format!("{}; correct it", json_cause(&error)))?;
         if matches!(record.kind, Some(Kind::ProbeTool | Kind::ProbeEdge | Kind::ProbeBore)) {
             return Err(
                 "the moves after a probing cycle cannot be checked before it; probe before the stream".into(),

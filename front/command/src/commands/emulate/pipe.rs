@@ -80,26 +80,21 @@ pub(super) fn obey(line: &str, machine: &Machine, emulator: &Emulator) -> Result
 /// Reads one event. Each of the `devices` has its name, and whether it is a drive.
 fn parse(line: &str, machine: &Machine, devices: &[(String, bool)]) -> Result<Event, String> {
     let value: Value = serde_json::from_str(line).map_err(|error| {
-        let text = error.to_string();
-        let cause = text.split(" at line ").next().unwrap_or_default();
+        let cause = dmac_text::json_cause(&error);
         format!(r#"{cause}; write one event to a line, such as {{"do": "report"}}"#)
     })?;
     if !value["do"].as_str().is_some_and(|verb| VERBS.contains(&verb)) {
-        let with_ours = |message: String| match message.split_once("; ") {
-            Some((cause, _)) if cause.starts_with("unknown variant") => {
-                format!("{cause}, `{}`", VERBS.join("`, `"))
-            }
-            _ => message,
-        };
-        return world_event(line, machine).map(Event::World).map_err(with_ours);
+        let known = value["do"].as_str().map_or(Ok(()), dmac_job::events::expect_verb);
+        known.map_err(|cause| format!("{cause}, `{}`", VERBS.join("`, `")))?;
+        return world_event(line, machine).map(Event::World);
     }
     let place = |name: &str| {
         find("device", name, devices.iter().map(|(name, _)| name))
             .map(usize::from)
             .map_err(|error| error.to_string())
     };
-    let written =
-        serde_json::from_value(value).map_err(|error| format!("{error}; correct this event's keys"))?;
+    let written = serde_json::from_value(value)
+        .map_err(|error| dmac_text::json_cause(&error) + "; correct this event's keys")?;
     Ok(Event::Bus(match written {
         Written::LoseFrames { count } => Disturbance::LoseFrames(count),
         Written::LoseReplies { count } => Disturbance::LoseReplies(count),
@@ -205,7 +200,7 @@ mod tests {
             assert!(
                 parse(&format!(r#"{{"do": "{verb}", "why": 1}}"#))
                     .unwrap_err()
-                    .starts_with("unknown field `why`")
+                    .starts_with("unknown key `why`")
             );
         }
         for (line, cause) in [
