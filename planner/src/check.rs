@@ -12,7 +12,7 @@ use dmac_protocol::{
 use crate::JointVector;
 use crate::circle::steady_feed;
 use crate::limits::{Limits, pose_at};
-use crate::sample::{Bow, Stroke, Walk};
+use crate::sample::{Parabola, Stroke, Walk};
 use crate::tap::{self, Untappable};
 use crate::track::Event;
 use crate::turning::Turning;
@@ -23,7 +23,7 @@ const LEAST_FEED_PER_MINUTE: f64 = 1e-3;
 const LONGEST_DWELL_SECONDS: f64 = 1e6;
 const LONGEST_TOOL_MM: f64 = 1e4;
 /// How much further a move that has left the travel is followed, to say how far it goes.
-const MOST_BOWS_OUTSIDE: usize = 10_000;
+const MOST_PARABOLAS_OUTSIDE: usize = 10_000;
 
 /// Why an entry was not admitted. The message gives the cause and the remedy.
 #[derive(Clone, Debug, PartialEq)]
@@ -328,13 +328,15 @@ impl Checker {
     /// Checks the travel and the firmness all along a stroke, and gives the joints at its end.
     fn walk(&self, stroke: &Stroke) -> Result<JointVector, Cause> {
         let mut walk = Walk::new(stroke);
-        while let Some(bow) = walk.next(stroke, &self.limits).map_err(|cause| self.steepest(stroke, cause))? {
-            if let Some(joint) = self.limits.joint_outside(&bow.bounds()) {
+        while let Some(parabola) =
+            walk.next(stroke, &self.limits).map_err(|cause| self.steepest(stroke, cause))?
+        {
+            if let Some(joint) = self.limits.joint_outside(&parabola.bounds()) {
                 let rest = std::iter::from_fn(|| walk.next(stroke, &self.limits).ok().flatten());
                 return Err(self.overtravel(
                     stroke,
                     joint,
-                    [bow].into_iter().chain(rest.take(MOST_BOWS_OUTSIDE)),
+                    [parabola].into_iter().chain(rest.take(MOST_PARABOLAS_OUTSIDE)),
                 ));
             }
             if self.firmness.margin(self.limits.kinematics.firmness(&walk.pose(), self.tool_length)) < 0.0 {
@@ -356,10 +358,10 @@ impl Checker {
         pose.and_then(|pose| inverse(pose).err()).unwrap_or(first)
     }
 
-    fn overtravel(&self, stroke: &Stroke, joint: usize, bows: impl Iterator<Item = Bow>) -> Cause {
+    fn overtravel(&self, stroke: &Stroke, joint: usize, parabolas: impl Iterator<Item = Parabola>) -> Cause {
         let (min, max) = (self.limits.min[joint], self.limits.max[joint]);
         let excess = |position: f64| (min - position).max(position - max);
-        let positions = bows.flat_map(|bow| bow.bounds().map(|bound| bound[joint]));
+        let positions = parabolas.flat_map(|parabola| parabola.bounds().map(|bound| bound[joint]));
         let position = positions.max_by(|a, b| excess(*a).total_cmp(&excess(*b))).unwrap_or(max);
         let remedy = match self.limits.kinematics.is_rotary(joint) {
             true if stroke.turning.is_some() => "give an angle within it",

@@ -4,7 +4,7 @@ use dmac_protocol::Source;
 
 use crate::JointVector;
 use crate::limits::{Limits, reach};
-use crate::sample::{Bow, Stroke, grain};
+use crate::sample::{Parabola, Stroke, grain};
 
 const MOST_PIECES: usize = 1 << 16;
 /// Shorter than this is rounding, not a move.
@@ -12,7 +12,7 @@ const NO_LENGTH: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Piece {
-    pub(crate) bow: Bow,
+    pub(crate) parabola: Parabola,
     /// The distance along the path to the piece's start.
     pub(crate) from: f64,
     pub(crate) length: f64,
@@ -39,16 +39,16 @@ impl Piece {
 
     /// The speed through joint space that the feed allows.
     pub(crate) fn joint_feed(&self) -> f64 {
-        self.feed * self.length / self.bow.tip_length
+        self.feed * self.length / self.parabola.tip_length
     }
 
     /// Gives the joints at `distance` along the path. The piece runs on straight past either end.
     pub(crate) fn point(&self, distance: f64) -> JointVector {
         let share = (distance - self.from) / self.length;
         if (0.0..=1.0).contains(&share) {
-            self.bow.point(share)
+            self.parabola.point(share)
         } else {
-            self.bow.start + (self.bow.end - self.bow.start) * share
+            self.parabola.start + (self.parabola.end - self.parabola.start) * share
         }
     }
 }
@@ -86,30 +86,30 @@ impl Path {
         self.closed = false;
     }
 
-    /// Adds a bow to the path. A last piece that is too small to matter becomes part of the new one.
-    pub(crate) fn push(&mut self, mut bow: Bow, stroke: &Stroke, limits: &Limits) {
-        bow.start = self.end;
-        if (bow.end - bow.start).norm() < NO_LENGTH {
+    /// Adds a parabola to the path. A last piece that is too small to matter becomes part of the new one.
+    pub(crate) fn push(&mut self, mut parabola: Parabola, stroke: &Stroke, limits: &Limits) {
+        parabola.start = self.end;
+        if (parabola.end - parabola.start).norm() < NO_LENGTH {
             return;
         }
         if let Some(tiny) =
             self.pieces.pop_if(|last| last.length < grain(last.tolerance.min(stroke.tolerance), limits))
         {
-            bow.start = tiny.bow.start;
-            bow.tip_length += tiny.bow.tip_length;
+            parabola.start = tiny.parabola.start;
+            parabola.tip_length += tiny.parabola.tip_length;
         }
-        let length = (bow.end - bow.start).norm();
+        let length = (parabola.end - parabola.start).norm();
         if length < NO_LENGTH {
-            self.end = bow.start;
+            self.end = parabola.start;
             return;
         }
         if self.pieces.is_empty() {
             self.knot_seconds = limits.knot_seconds(stroke.tolerance);
         }
-        let direction = (bow.end - bow.start) / length;
-        let speed = reach(&direction, &limits.per_velocity).min(stroke.feed * length / bow.tip_length);
+        let direction = (parabola.end - parabola.start) / length;
+        let speed = reach(&direction, &limits.per_velocity).min(stroke.feed * length / parabola.tip_length);
         self.pieces.push(Piece {
-            bow,
+            parabola,
             from: self.length(),
             length,
             speed,
@@ -123,7 +123,7 @@ impl Path {
             source: stroke.source,
             cruised_seconds: self.pieces.last().map_or(0.0, |last| last.cruised_seconds) + length / speed,
         });
-        self.end = bow.end;
+        self.end = parabola.end;
     }
 
     /// The piece at `distance`, or the nearest one. Costs the logarithm of how far that is from `near`.

@@ -10,8 +10,8 @@ use crate::check::{Checked, Work};
 use crate::follower::Follower;
 use crate::limits::{Limits, pose_at};
 use crate::path::{Path, Piece};
-use crate::sample::{Bow, Stroke, Walk, grain};
-use crate::schedule::{Scheduler, Standing};
+use crate::sample::{Parabola, Stroke, Walk, grain};
+use crate::schedule::{RestPosition, Scheduler};
 use crate::smooth::{Deviation, Smoother};
 use crate::track::{Event, Item, Place, Track};
 
@@ -48,7 +48,7 @@ pub fn start(machine: &Machine, joints: &Joints, tool_length: f64) -> (Planner, 
         path: Path::new((*joints).into(), tool_length),
         smoother: Smoother::new(pose_at(machine, joints, tool_length)),
         track: Track::default(),
-        scheduler: Scheduler::new(link, Standing { joints: (*joints).into(), tool_length }),
+        scheduler: Scheduler::new(link, RestPosition { joints: (*joints).into(), tool_length }),
         limits,
     };
     (planner, follower)
@@ -57,8 +57,8 @@ pub fn start(machine: &Machine, joints: &Joints, tool_length: f64) -> (Planner, 
 /// The stroke at the front of the inbox, part of the way into the path.
 struct Sampling {
     walk: Walk,
-    /// The stroke's first bow, while the section before it is being finished.
-    held: Option<Bow>,
+    /// The stroke's first parabola, while the section before it is being finished.
+    held: Option<Parabola>,
     begun: bool,
 }
 
@@ -147,7 +147,7 @@ impl Planner {
     pub fn reseat(&mut self, machine: &Machine, joints: &Joints, tool_length: f64) {
         assert!(self.is_drained(), "only a drained planner can be moved");
         (self.path.end, self.path.tool_length) = ((*joints).into(), tool_length);
-        self.scheduler.standing = Standing { joints: self.path.end, tool_length };
+        self.scheduler.standing = RestPosition { joints: self.path.end, tool_length };
         self.smoother.pose = pose_at(machine, joints, tool_length);
     }
 
@@ -189,7 +189,7 @@ impl Planner {
     }
 
     fn finish_abort(&mut self) {
-        let Standing { joints, tool_length } = self.scheduler.standing;
+        let RestPosition { joints, tool_length } = self.scheduler.standing;
         (self.path.end, self.path.tool_length) =
             (joints.sup(&self.limits.min).inf(&self.limits.max), tool_length);
         self.scheduler.skip_to_end(&mut self.track);
@@ -269,37 +269,37 @@ fn parts(work: &Work) -> usize {
     if let Work::Stroke(stroke) = work { stroke.curve.part_count() } else { 1 }
 }
 
-/// Adds one bow to the path, and tells whether the stroke is finished.
+/// Adds one parabola to the path, and tells whether the stroke is finished.
 fn sample_stroke(stroke: &Stroke, state: &mut Option<Sampling>, path: &mut Path, limits: &Limits) -> bool {
     let sampling = state.get_or_insert_with(|| {
         assert!((stroke.start - path.end).amax() < 1e-6, "a move starts where the last one ended");
         Sampling { walk: Walk::new(stroke), held: None, begun: false }
     });
     let next = || sampling.walk.next(stroke, limits).expect("the checker has walked this stroke");
-    let Some(bow) = sampling.held.take().or_else(next) else {
+    let Some(parabola) = sampling.held.take().or_else(next) else {
         if stroke.mode == PathMode::ExactStop {
             path.close();
         }
         *state = None;
         return true;
     };
-    if !sampling.begun && (bow.end - bow.start).norm() > grain(stroke.tolerance, limits) {
+    if !sampling.begun && (parabola.end - parabola.start).norm() > grain(stroke.tolerance, limits) {
         sampling.begun = true;
-        if path.pieces.last().is_some_and(|last| stops_between(last, &bow, stroke, path, limits)) {
+        if path.pieces.last().is_some_and(|last| stops_between(last, &parabola, stroke, path, limits)) {
             path.close();
-            sampling.held = Some(bow);
+            sampling.held = Some(parabola);
             return false;
         }
     }
-    path.push(bow, stroke, limits);
+    path.push(parabola, stroke, limits);
     false
 }
 
-/// Whether the machine comes to rest before `stroke`, which begins with `bow`.
-fn stops_between(last: &Piece, bow: &Bow, stroke: &Stroke, path: &Path, limits: &Limits) -> bool {
+/// Whether the machine comes to rest before `stroke`, which begins with `parabola`.
+fn stops_between(last: &Piece, parabola: &Parabola, stroke: &Stroke, path: &Path, limits: &Limits) -> bool {
     let by_mode = match stroke.mode {
         PathMode::ExactPath => {
-            last.bow.derivative(1.0).angle(&bow.derivative(0.0)).to_degrees() > TANGENT_DEGREES
+            last.parabola.derivative(1.0).angle(&parabola.derivative(0.0)).to_degrees() > TANGENT_DEGREES
         }
         mode => mode == PathMode::ExactStop,
     };

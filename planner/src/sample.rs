@@ -49,7 +49,7 @@ pub(crate) fn grain(tolerance: f64, limits: &Limits) -> f64 {
 
 /// A nearly straight parabola in joint space.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Bow {
+pub(crate) struct Parabola {
     pub(crate) start: JointVector,
     pub(crate) end: JointVector,
     /// The offset from the middle of the chord to the middle of the parabola.
@@ -60,7 +60,7 @@ pub(crate) struct Bow {
     pub(crate) tilts: bool,
 }
 
-impl Bow {
+impl Parabola {
     pub(crate) fn point(&self, share: f64) -> JointVector {
         self.start + (self.end - self.start) * share + self.bulge * (4.0 * share * (1.0 - share))
     }
@@ -154,14 +154,15 @@ impl Walk {
     }
 
     /// The next parabola, or `None` at the stroke's end.
-    pub(crate) fn next(&mut self, stroke: &Stroke, limits: &Limits) -> Result<Option<Bow>, Unreachable> {
+    pub(crate) fn next(&mut self, stroke: &Stroke, limits: &Limits) -> Result<Option<Parabola>, Unreachable> {
         let sampler = Sampler { stroke, limits };
         let from = self.here;
         if let Some(Bridge { ends, pace }) = self.bridge.as_deref_mut() {
-            let bow;
-            (bow, self.here) = sampler.advance(&from, pace, |share, _| Ok(sampler.across(ends, share)))?;
+            let parabola;
+            (parabola, self.here) =
+                sampler.advance(&from, pace, |share, _| Ok(sampler.across(ends, share)))?;
             self.bridge.take_if(|bridge| bridge.pace.done == 1.0);
-            return Ok(Some(bow.unwrap_or_else(|| straight(&from, &self.here))));
+            return Ok(Some(parabola.unwrap_or_else(|| straight(&from, &self.here))));
         }
         if self.pace.done == 1.0 {
             self.part += 1;
@@ -182,10 +183,10 @@ impl Walk {
             self.pace.done = 1.0;
             return Ok(Some(straight(&from, &self.here)));
         }
-        let (bow, reached) = sampler.advance(&from, &mut self.pace, along)?;
-        if bow.is_some() {
+        let (parabola, reached) = sampler.advance(&from, &mut self.pace, along)?;
+        if parabola.is_some() {
             self.here = reached;
-            return Ok(bow);
+            return Ok(parabola);
         }
         self.pace.step = 1.0;
         if limits.kinematics.has_pole() {
@@ -197,10 +198,10 @@ impl Walk {
     }
 }
 
-fn straight(from: &Station, to: &Station) -> Bow {
+fn straight(from: &Station, to: &Station) -> Parabola {
     let tip_length = from.length_to(to);
     let tilts = from.pose.axis != to.pose.axis;
-    Bow { start: from.joints, end: to.joints, bulge: JointVector::zeros(), tip_length, tilts }
+    Parabola { start: from.joints, end: to.joints, bulge: JointVector::zeros(), tip_length, tilts }
 }
 
 struct Sampler<'a> {
@@ -215,7 +216,7 @@ impl Sampler<'_> {
         from: &Station,
         pace: &mut Pace,
         station: impl Fn(f64, &JointVector) -> Result<Station, Unreachable>,
-    ) -> Result<(Option<Bow>, Station), Unreachable> {
+    ) -> Result<(Option<Parabola>, Station), Unreachable> {
         loop {
             let end = if pace.done + 1.2 * pace.step < 1.0 { pace.done + pace.step } else { 1.0 };
             let mut quarters = [*from; 5];
@@ -223,22 +224,22 @@ impl Sampler<'_> {
                 let share = end - (end - pace.done) * (4 - index) as f64 / 4.0;
                 quarters[index] = station(share, &quarters[index - 1].joints)?;
             }
-            match self.bow_through(&quarters) {
+            match self.parabola_through(&quarters) {
                 None if pace.step > SHORTEST_STEP => pace.step = 0.5 * pace.step.min(end - pace.done),
-                bow => {
+                parabola => {
                     *pace = Pace { done: end, step: (1.25 * pace.step).min(1.0) };
-                    return Ok((bow, quarters[4]));
+                    return Ok((parabola, quarters[4]));
                 }
             }
         }
     }
 
-    fn bow_through(&self, quarters: &[Station; 5]) -> Option<Bow> {
-        let mut bow = straight(&quarters[0], &quarters[4]);
-        let offsets = quarters.map(|station| station.joints - bow.start);
+    fn parabola_through(&self, quarters: &[Station; 5]) -> Option<Parabola> {
+        let mut parabola = straight(&quarters[0], &quarters[4]);
+        let offsets = quarters.map(|station| station.joints - parabola.start);
         let grain = grain(self.stroke.tolerance, self.limits);
         if offsets.iter().all(|offset| offset.norm() <= grain) {
-            return Some(bow);
+            return Some(parabola);
         }
         // With an even pace, no reversal hides between the samples.
         let chord = offsets[4];
@@ -246,14 +247,14 @@ impl Sampler<'_> {
         if !shares.windows(2).all(|pair| (0.19..0.31).contains(&(pair[1] - pair[0]))) {
             return None;
         }
-        bow.bulge = (offsets[2] - chord * shares[2]) / (4.0 * shares[2] * (1.0 - shares[2]));
-        bow.tip_length = quarters.windows(2).map(|pair| pair[0].length_to(&pair[1])).sum();
-        let flat = bow.bulge.norm() <= (MOST_BULGE * chord.norm()).max(grain);
-        let close = |index: usize| self.is_close(&bow.point(shares[index]), &quarters[index].pose);
+        parabola.bulge = (offsets[2] - chord * shares[2]) / (4.0 * shares[2] * (1.0 - shares[2]));
+        parabola.tip_length = quarters.windows(2).map(|pair| pair[0].length_to(&pair[1])).sum();
+        let flat = parabola.bulge.norm() <= (MOST_BULGE * chord.norm()).max(grain);
+        let close = |index: usize| self.is_close(&parabola.point(shares[index]), &quarters[index].pose);
         // A curve that only touches the end of travel must not be carried past it by its parabola.
         let outside = |positions: &[JointVector]| self.limits.joint_outside(positions).is_some();
-        let strays = outside(&bow.bounds()) && !outside(&quarters.map(|station| station.joints));
-        (flat && !strays && close(1) && close(3)).then_some(bow)
+        let strays = outside(&parabola.bounds()) && !outside(&quarters.map(|station| station.joints));
+        (flat && !strays && close(1) && close(3)).then_some(parabola)
     }
 
     fn is_close(&self, joints: &JointVector, pose: &Pose) -> bool {

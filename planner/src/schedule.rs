@@ -31,7 +31,7 @@ const SLOWEST_STOP: f64 = 2.0;
 
 /// Where the steps that the follower has finished left the machine.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Standing {
+pub(crate) struct RestPosition {
     pub(crate) joints: JointVector,
     pub(crate) tool_length: f64,
 }
@@ -54,7 +54,7 @@ pub(crate) struct Scheduler {
     waits_for_action: bool,
     /// The step number up to which `standing` and `reserve` are brought.
     passed: u64,
-    pub(crate) standing: Standing,
+    pub(crate) standing: RestPosition,
     /// The time from the start of step `passed` to the first that is not settled.
     reserve_seconds: f64,
     lead_seconds: f64,
@@ -67,7 +67,7 @@ pub(crate) struct Scheduler {
 }
 
 impl Scheduler {
-    pub(crate) fn new(link: Link, standing: Standing) -> Self {
+    pub(crate) fn new(link: Link, standing: RestPosition) -> Self {
         Self {
             orders: Orders::NONE,
             obeyed: Orders::NONE,

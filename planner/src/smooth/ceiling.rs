@@ -21,8 +21,9 @@ pub(super) fn ceiling(path: &Path, index: usize, scale: &mut Scale, limits: &Lim
     let (fastest, tolerance) = (piece.speed.min(previous.speed), piece.tolerance.min(previous.tolerance));
     let blend = scale.blend_seconds(tolerance, limits);
     // Rotary joints have a tolerance of their own, and so their own time to round a corner in.
-    let rotary =
-        JointVector::from_fn(|joint, _| f64::from(piece.bow.tilts && limits.kinematics.is_rotary(joint)));
+    let rotary = JointVector::from_fn(|joint, _| {
+        f64::from(piece.parabola.tilts && limits.kinematics.is_rotary(joint))
+    });
     let tilt_blend = if rotary.max() > 0.0 { scale.tilt_blend_seconds(limits).max(blend) } else { blend };
     let longest = fastest * tilt_blend;
     let provisional = !path.closed && piece.from + 2.0 * longest > path.length();
@@ -32,7 +33,7 @@ pub(super) fn ceiling(path: &Path, index: usize, scale: &mut Scale, limits: &Lim
         behind = path.find(piece.from - length, behind);
         ahead = path.find(piece.from + length, ahead);
         path.pieces[behind].point(piece.from - length) + path.pieces[ahead].point(piece.from + length)
-            - piece.bow.start * 2.0
+            - piece.parabola.start * 2.0
     };
     // Climb from a length that is safe on any path, since a long one may step right over a zigzag.
     let rungs = ((longest / tolerance).log2().ceil() as i32).clamp(0, MOST_RUNGS);

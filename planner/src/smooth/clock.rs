@@ -20,13 +20,13 @@ struct Examined {
 
 /// The clock's state at one step.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Hand {
+pub(super) struct ClockState {
     pub(super) distance: f64,
     pub(super) speed: f64,
     acceleration: f64,
 }
 
-impl Hand {
+impl ClockState {
     pub(super) fn at_rest(distance: f64) -> Self {
         Self { distance, ..Self::default() }
     }
@@ -52,7 +52,7 @@ impl Hand {
 #[derive(Default)]
 pub(super) struct Clock {
     /// The clock's state at each step, the start included.
-    pub(super) hands: Vec<Hand>,
+    pub(super) states: Vec<ClockState>,
     /// The ceiling of each piece from `first_piece` to the horizon.
     ceilings: Vec<f64>,
     first_piece: usize,
@@ -65,7 +65,7 @@ impl Clock {
     pub(super) fn run(
         &mut self,
         path: &mut Path,
-        start: Hand,
+        start: ClockState,
         spans: usize,
         scale: &mut Scale,
         limits: &Limits,
@@ -74,12 +74,12 @@ impl Clock {
         let horizon = self.look_ahead(path, start, seconds, scale, limits);
         self.run_backwards(path, start.distance, horizon, scale);
         self.run_forwards(path, start, spans * STEPS_PER_SPAN, scale);
-        let arrived = self.hands.last().is_some_and(|hand| hand.distance >= horizon);
+        let arrived = self.states.last().is_some_and(|state| state.distance >= horizon);
         let finished = arrived && path.closed && horizon == path.length();
         if finished {
             self.land_on_knot();
         } else {
-            self.hands.truncate((self.hands.len() - 1) / STEPS_PER_SPAN * STEPS_PER_SPAN + 1);
+            self.states.truncate((self.states.len() - 1) / STEPS_PER_SPAN * STEPS_PER_SPAN + 1);
         }
         finished
     }
@@ -88,7 +88,7 @@ impl Clock {
     fn look_ahead(
         &mut self,
         path: &mut Path,
-        start: Hand,
+        start: ClockState,
         mut seconds: f64,
         scale: &mut Scale,
         limits: &Limits,
@@ -130,22 +130,22 @@ impl Clock {
     fn run_backwards(&mut self, path: &Path, start: f64, horizon: f64, scale: &Scale) {
         let pieces = &path.pieces[self.first_piece..][..self.ceilings.len()];
         let mut index = pieces.len() - 1;
-        let mut hand = Hand::at_rest(horizon);
+        let mut state = ClockState::at_rest(horizon);
         self.envelope.clear();
         self.envelope.push(horizon);
-        while hand.distance > start {
-            hand.approach(self.target(pieces, index, hand.distance, scale), 0.0, &pieces[index], scale);
+        while state.distance > start {
+            state.approach(self.target(pieces, index, state.distance, scale), 0.0, &pieces[index], scale);
             let mut seconds = scale.step_seconds();
-            while index > 0 && hand.distance - hand.speed * seconds < pieces[index].from {
-                seconds -= (hand.distance - pieces[index].from) / hand.speed;
-                hand.distance = pieces[index].from;
-                if hand.speed > self.ceilings[index] {
-                    (hand.speed, hand.acceleration) = (self.ceilings[index], 0.0);
+            while index > 0 && state.distance - state.speed * seconds < pieces[index].from {
+                seconds -= (state.distance - pieces[index].from) / state.speed;
+                state.distance = pieces[index].from;
+                if state.speed > self.ceilings[index] {
+                    (state.speed, state.acceleration) = (self.ceilings[index], 0.0);
                 }
                 index -= 1;
             }
-            hand.distance = (hand.distance - hand.speed * seconds).min(hand.distance.next_down());
-            self.envelope.push(hand.distance);
+            state.distance = (state.distance - state.speed * seconds).min(state.distance.next_down());
+            self.envelope.push(state.distance);
         }
     }
 
@@ -161,51 +161,51 @@ impl Clock {
         }
     }
 
-    fn run_forwards(&mut self, path: &Path, start: Hand, steps: usize, scale: &Scale) {
+    fn run_forwards(&mut self, path: &Path, start: ClockState, steps: usize, scale: &Scale) {
         let (envelope, step) = (&self.envelope, scale.step_seconds());
-        let (mut hand, mut piece, mut behind) = (start, self.first_piece, envelope.len() - 1);
-        self.hands.clear();
-        self.hands.push(hand);
+        let (mut state, mut piece, mut behind) = (start, self.first_piece, envelope.len() - 1);
+        self.states.clear();
+        self.states.push(state);
         // Steps run one ahead of the true motion from rest, and end one early. A spline at rest cannot.
         if start.speed == 0.0 {
-            self.hands.push(hand);
+            self.states.push(state);
         }
-        while self.hands.len() <= steps && hand.distance < envelope[0] {
-            while envelope[behind - 1] <= hand.distance {
+        while self.states.len() <= steps && state.distance < envelope[0] {
+            while envelope[behind - 1] <= state.distance {
                 behind -= 1;
             }
             // Where the envelope is, some steps after it passes this point.
-            let share = (hand.distance - envelope[behind]) / (envelope[behind - 1] - envelope[behind]);
+            let share = (state.distance - envelope[behind]) / (envelope[behind - 1] - envelope[behind]);
             let after = |steps: usize| {
                 let [from, to] = [steps, steps + 1].map(|steps| envelope[behind.saturating_sub(steps)]);
                 from + (to - from) * share
             };
-            let target = (after(1) - hand.distance) / step;
+            let target = (after(1) - state.distance) / step;
             let change = ((after(2) - after(1)) / step - target) / step;
-            let slope = change.min(0.0) * (hand.speed / target).min(1.0);
-            piece = path.find(hand.distance, piece);
-            hand.approach(target, slope, &path.pieces[piece], scale);
-            hand.distance = if behind == 1 && hand.speed > 0.0 {
+            let slope = change.min(0.0) * (state.speed / target).min(1.0);
+            piece = path.find(state.distance, piece);
+            state.approach(target, slope, &path.pieces[piece], scale);
+            state.distance = if behind == 1 && state.speed > 0.0 {
                 envelope[0]
             } else {
-                (hand.distance + hand.speed * step).max(hand.distance.next_up())
+                (state.distance + state.speed * step).max(state.distance.next_up())
             };
-            self.hands.push(hand);
+            self.states.push(state);
         }
     }
 
     /// Stretches the clock gently, so that it comes to rest on a knot.
     fn land_on_knot(&mut self) {
-        let steps = self.hands.len();
+        let steps = self.states.len();
         let stretched = steps.next_multiple_of(STEPS_PER_SPAN);
-        self.hands.resize(stretched + 1, self.hands[steps - 1]);
+        self.states.resize(stretched + 1, self.states[steps - 1]);
         for index in (1..stretched).rev() {
             let share = index as f64 / stretched as f64;
             let eased = share.powi(3) * (10.0 - share * (15.0 - 6.0 * share));
             let was = index as f64 - (stretched - steps) as f64 * eased;
             let before = (was.max(0.0) as usize).min(index - 1);
-            let (from, to) = (self.hands[before].distance, self.hands[before + 1].distance);
-            self.hands[index].distance = from + (to - from) * (was - before as f64).max(0.0);
+            let (from, to) = (self.states[before].distance, self.states[before + 1].distance);
+            self.states[index].distance = from + (to - from) * (was - before as f64).max(0.0);
         }
     }
 }

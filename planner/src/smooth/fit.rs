@@ -8,14 +8,14 @@ use std::ops::Range;
 use dmac_geometry::Banded;
 use dmac_geometry::Pose;
 
-use super::clock::Hand;
+use super::clock::ClockState;
 use super::swing::{Outline, Restraint};
 use super::window::SWING_AIM;
 use super::window::{Deviation, Miss, Station, Target, Window, combine};
 use super::{MOST_KNOTS_PER_BLEND, STEPS_PER_SPAN, Scale};
 use crate::JointVector;
 use crate::limits::{KNOTS_PER_BLEND, Limits, share_of};
-use crate::sample::{Bow, SAMPLING_SHARE};
+use crate::sample::{Parabola, SAMPLING_SHARE};
 
 /// Shares of the tolerance: what the weights steer for, what ends the rounds, and what holds between samples.
 const AIM: f64 = 0.95;
@@ -166,12 +166,12 @@ impl Fit {
 
     /// Samples each step of the clock, and the vertices between. Where those crowd, the boldest stands for all.
     fn take_samples(&mut self, window: &Window<'_>, scale: &mut Scale) {
-        let Window { path, hands, .. } = *window;
+        let Window { path, states, .. } = *window;
         self.samples.clear();
         self.points.clear();
         self.points.extend(window.frozen);
         let (mut piece, mut pose) = (0, window.pose);
-        for (step, &Hand { distance, .. }) in hands.iter().enumerate() {
+        for (step, &ClockState { distance, .. }) in states.iter().enumerate() {
             piece = path.find(distance, piece);
             let station =
                 Station { parameter: step as f64 / STEPS_PER_SPAN as f64, distance, piece, is_vertex: false };
@@ -183,7 +183,7 @@ impl Fit {
                 let boldness = |vertex: Station| {
                     let share = (vertex.parameter - from.parameter) * STEPS_PER_SPAN as f64;
                     let on_chord = window.origin + start.lerp(&sample.target.joints, share);
-                    ((path.pieces[vertex.piece].bow.start - on_chord).norm_squared(), vertex)
+                    ((path.pieces[vertex.piece].parabola.start - on_chord).norm_squared(), vertex)
                 };
                 if vertices.len() <= 2 {
                     vertices.for_each(add);
@@ -208,7 +208,7 @@ impl Fit {
     fn stiffen_walls(&mut self, window: &Window<'_>, scale: &mut Scale) {
         let (pieces, knot_seconds) = (&window.path.pieces, scale.knot_seconds);
         let same_wall = |a: &Sample, b: &Sample| {
-            let (before, after) = (&pieces[a.station.piece].bow, &pieces[b.station.piece].bow);
+            let (before, after) = (&pieces[a.station.piece].parabola, &pieces[b.station.piece].parabola);
             a.station.piece == b.station.piece
                 || before.is_straight()
                     && after.is_straight()
@@ -217,7 +217,7 @@ impl Fit {
         };
         for samples in self.samples.chunk_by_mut(same_wall) {
             let piece = &pieces[samples[0].station.piece];
-            if !piece.bow.is_straight() {
+            if !piece.parabola.is_straight() {
                 continue;
             }
             let blend = scale.blend_seconds(piece.tolerance, window.limits);
@@ -243,10 +243,10 @@ impl Fit {
                 let (Station { parameter, is_vertex, .. }, piece) =
                     (sample.station, &pieces[sample.station.piece]);
                 if is_vertex {
-                    let before = &pieces[sample.station.piece - 1].bow;
+                    let before = &pieces[sample.station.piece - 1].parabola;
                     let blend = scale.blend_seconds(piece.tolerance, limits);
-                    let jerk_share = corner_jerk_share(before, &piece.bow, sample.speed, blend, limits);
-                    if (before.tilts || piece.bow.tilts) && jerk_share > SLIGHTEST_CORNER {
+                    let jerk_share = corner_jerk_share(before, &piece.parabola, sample.speed, blend, limits);
+                    if (before.tilts || piece.parabola.tilts) && jerk_share > SLIGHTEST_CORNER {
                         corner = parameter;
                     }
                 }
@@ -374,7 +374,7 @@ impl Fit {
 }
 
 /// The share of the jerk limits that it takes to round a corner in `seconds`.
-fn corner_jerk_share(before: &Bow, after: &Bow, speed: f64, seconds: f64, limits: &Limits) -> f64 {
+fn corner_jerk_share(before: &Parabola, after: &Parabola, speed: f64, seconds: f64, limits: &Limits) -> f64 {
     let turn = after.derivative(0.0).normalize() - before.derivative(1.0).normalize();
     share_of(&turn, &limits.per_jerk) * speed / (seconds * seconds)
 }

@@ -7,7 +7,7 @@ mod hull;
 mod swing;
 mod window;
 
-use clock::{Clock, Hand};
+use clock::{Clock, ClockState};
 use dmac_geometry::{Pose, Vec3};
 use fit::Fit;
 pub(crate) use window::Deviation;
@@ -63,7 +63,7 @@ impl Scale {
 /// Where the finished spans of a section end.
 struct Frontier {
     scale: Scale,
-    hand: Hand,
+    state: ClockState,
     origin: JointVector,
     frozen: [JointVector; 3],
     /// The last finished span lies just behind.
@@ -121,7 +121,7 @@ impl Smoother {
 
     fn room(&self, path: &Path, limits: &Limits) -> Option<Room> {
         path.pieces.first()?;
-        let distance = self.frontier.as_ref().map_or(0.0, |frontier| frontier.hand.distance);
+        let distance = self.frontier.as_ref().map_or(0.0, |frontier| frontier.state.distance);
         let knot_seconds = path.knot_seconds;
         let tolerance = path.pieces[path.find(distance, 0)].tolerance;
         let knots_per_blend = (limits.blend_seconds(tolerance).max(limits.tilt_blend_seconds) / knot_seconds)
@@ -144,14 +144,14 @@ impl Smoother {
         let finished = begun.unwrap_or_else(|| self.run_clock(path, &mut frontier, spans, limits));
         let window = Window {
             path,
-            hands: &self.clock.hands,
+            states: &self.clock.states,
             limits,
             origin: frontier.origin,
             frozen: frontier.frozen,
             pose: self.pose,
             ends_still: finished,
         };
-        let spans = self.clock.hands.len() / STEPS_PER_SPAN;
+        let spans = self.clock.states.len() / STEPS_PER_SPAN;
         let verdict = match begun {
             _ if spans < 4 => Some(false),
             Some(_) => self.fit.improve(&window, &mut frontier.scale),
@@ -183,23 +183,23 @@ impl Smoother {
             return path.clear();
         }
         self.fit.hand_on(kept);
-        frontier.hand = self.clock.hands[kept * STEPS_PER_SPAN];
+        frontier.state = self.clock.states[kept * STEPS_PER_SPAN];
         frontier.frozen.copy_from_slice(&self.fit.points[kept..kept + 3]);
         (frontier.moving, frontier.retries, frontier.scale.caution) = (true, 0, 1.0);
         let top_speed = limits.per_velocity.iter().take(limits.count).map(|per| per.recip()).sum::<f64>();
         let margin = top_speed * room.overlap as f64 * frontier.scale.knot_seconds;
-        frontier.hand.distance = path.forget_before(frontier.hand.distance, margin);
+        frontier.state.distance = path.forget_before(frontier.state.distance, margin);
         self.frontier = Some(frontier);
     }
 
     fn run_clock(&mut self, path: &mut Path, frontier: &mut Frontier, spans: usize, limits: &Limits) -> bool {
-        let Frontier { scale, hand, moving, .. } = frontier;
+        let Frontier { scale, state, moving, .. } = frontier;
         if !*moving {
             scale.knot_seconds = path.knot_seconds;
         }
         loop {
-            let finished = self.clock.run(path, *hand, spans, scale, limits);
-            let used = self.clock.hands.len() / STEPS_PER_SPAN;
+            let finished = self.clock.run(path, *state, spans, scale, limits);
+            let used = self.clock.states.len() / STEPS_PER_SPAN;
             if *moving || !finished || used >= FEWEST_SPANS {
                 return finished;
             }
@@ -220,15 +220,15 @@ impl Smoother {
     /// Slows the clock after a failed fit. A slow enough clock puts the knots close enough for any path.
     fn slow_down(&mut self, path: &mut Path, track: &mut Track, frontier: &mut Frontier) {
         frontier.retries += 1;
-        let hands = &self.clock.hands;
-        if frontier.retries > MOST_RETRIES || hands.len() < 4 * STEPS_PER_SPAN {
+        let states = &self.clock.states;
+        if frontier.retries > MOST_RETRIES || states.len() < 4 * STEPS_PER_SPAN {
             self.fallbacks += 1;
             if frontier.moving {
                 track.end_section();
             }
             let [a, b, c] = frontier.frozen;
             frontier.frozen = [b + (a - b + (c - b)) / 6.0; 3];
-            frontier.hand = Hand::at_rest(frontier.hand.distance);
+            frontier.state = ClockState::at_rest(frontier.state.distance);
             frontier.moving = false;
             frontier.scale.caution *= 0.5;
             // The controller survives a dead planner, which it would not if this ate all memory.
@@ -236,10 +236,10 @@ impl Smoother {
             return;
         }
         for span in self.fit.missed_spans() {
-            let hand = |knot: usize| hands[(knot * STEPS_PER_SPAN).min(hands.len() - 1)];
-            let first = path.find(hand(span.saturating_sub(2)).distance, 0);
-            let last = path.find(hand(span + 3).distance, first);
-            let slower = 0.6 * hand(span).speed.max(hand(span + 1).speed);
+            let state = |knot: usize| states[(knot * STEPS_PER_SPAN).min(states.len() - 1)];
+            let first = path.find(state(span.saturating_sub(2)).distance, 0);
+            let last = path.find(state(span + 3).distance, first);
+            let slower = 0.6 * state(span).speed.max(state(span + 1).speed);
             for piece in &mut path.pieces[first + 1..=last] {
                 piece.ceiling = Some(piece.ceiling.map_or(slower, |ceiling| ceiling.min(slower)));
             }
@@ -256,7 +256,7 @@ impl Smoother {
             (next_bend - bend) / (6.0 * seconds.powi(3)),
         ]);
         let path = window.path;
-        let distance = |step: usize| window.hands[index * STEPS_PER_SPAN + step].distance;
+        let distance = |step: usize| window.states[index * STEPS_PER_SPAN + step].distance;
         let first = path.find(distance(0), 0);
         let touched = &path.pieces[first..=path.find(distance(STEPS_PER_SPAN), first)];
         let least = |feed: fn(&Piece) -> f64| touched.iter().map(feed).fold(f64::INFINITY, f64::min);
@@ -271,7 +271,7 @@ impl Smoother {
             feed,
             slide_acceleration: self.slide_acceleration(index, &touched[0], seconds, window.limits),
             source: path.pieces[path.find(distance(STEPS_PER_SPAN / 2), first)].source,
-            move_end: last_move_end(touched, &window.hands[index * STEPS_PER_SPAN..][..=STEPS_PER_SPAN]),
+            move_end: last_move_end(touched, &window.states[index * STEPS_PER_SPAN..][..=STEPS_PER_SPAN]),
             starts_still: false,
             ends_still: false,
             ends_section: false,
@@ -282,7 +282,7 @@ impl Smoother {
     /// between two set points could otherwise cut a bend by more than was set aside for it.
     fn slide_acceleration(&self, index: usize, piece: &Piece, seconds: f64, limits: &Limits) -> f64 {
         // While the tool axis turns, that line can also carry the tip outside the path.
-        let swings = piece.bow.tilts && piece.tolerance > limits.swing_tolerance();
+        let swings = piece.parabola.tilts && piece.tolerance > limits.swing_tolerance();
         let spare = if swings { limits.spare_tolerance(MOST_SWING_MM) } else { piece.spare_tolerance };
         if limits.chord_sag <= spare {
             return f64::INFINITY;
@@ -336,11 +336,11 @@ fn headway(joints: &Cubic<6>, seconds: f64) -> Cubic<3> {
     Cubic(joints.0.map(|coefficient| Vec3::x() * coefficient.dot(&way)))
 }
 
-/// The share of a span at which the last of its pieces' moves begins. `hands` are the span's own.
-fn last_move_end(pieces: &[Piece], hands: &[Hand]) -> Option<f64> {
+/// The share of a span at which the last of its pieces' moves begins. `states` are the span's own.
+fn last_move_end(pieces: &[Piece], states: &[ClockState]) -> Option<f64> {
     let distance = pieces.windows(2).rfind(|pair| pair[0].source != pair[1].source)?[1].from;
-    let step = hands.windows(2).position(|pair| distance <= pair[1].distance)?;
-    let share = (distance - hands[step].distance) / (hands[step + 1].distance - hands[step].distance);
+    let step = states.windows(2).position(|pair| distance <= pair[1].distance)?;
+    let share = (distance - states[step].distance) / (states[step + 1].distance - states[step].distance);
     Some(next_stop((step as f64 + share) / STEPS_PER_SPAN as f64).min(1.0))
 }
 
@@ -356,8 +356,8 @@ impl Frontier {
         let knot_seconds = path.knot_seconds;
         Self {
             scale: Scale { knot_seconds, caution: 1.0, known_blend: (0.0, 0.0) },
-            hand: Hand::at_rest(0.0),
-            origin: path.pieces[0].bow.start,
+            state: ClockState::at_rest(0.0),
+            origin: path.pieces[0].parabola.start,
             frozen: [JointVector::zeros(); 3],
             moving: false,
             retries: 0,

@@ -4,7 +4,7 @@ use dmac_geometry::{Pose, Vec3, angle_between};
 use dmac_kinematics::Placement;
 
 use super::STEPS_PER_SPAN;
-use super::clock::Hand;
+use super::clock::ClockState;
 use super::hull::way_to_hull;
 use crate::JointVector;
 use crate::limits::Limits;
@@ -89,7 +89,7 @@ pub(super) struct Miss {
 
 pub(super) struct Window<'a> {
     pub(super) path: &'a Path,
-    pub(super) hands: &'a [Hand],
+    pub(super) states: &'a [ClockState],
     pub(super) limits: &'a Limits,
     pub(super) origin: JointVector,
     /// The control points that earlier spans share.
@@ -112,10 +112,12 @@ impl Window<'_> {
 
     #[inline]
     pub(super) fn target(&self, station: &Station, near: &Pose) -> Target {
-        let span = (station.parameter as usize).min(self.hands.len() / STEPS_PER_SPAN - 1);
+        let span = (station.parameter as usize).min(self.states.len() / STEPS_PER_SPAN - 1);
         let piece = &self.path.pieces[station.piece];
         let (joints, tolerance) = match station.is_vertex {
-            true => (piece.bow.start, piece.tolerance.min(self.path.pieces[station.piece - 1].tolerance)),
+            true => {
+                (piece.parabola.start, piece.tolerance.min(self.path.pieces[station.piece - 1].tolerance))
+            }
             false => (piece.point(station.distance), piece.tolerance),
         };
         let placed = match &self.limits.kinematics {
