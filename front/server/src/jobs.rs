@@ -51,13 +51,8 @@ pub(crate) struct Job {
 /// What is known of a job so far.
 #[derive(Default)]
 pub(crate) struct JobFacts {
-    /// A number that rises with each change.
-    pub(crate) revision: u64,
-    pub(crate) state: JobState,
-    pub(crate) errors: Vec<String>,
-    pub(crate) warnings: Vec<String>,
-    pub(crate) news: Vec<String>,
-    pub(crate) moves: u64,
+    /// What clients are told of the job. Once its files have `changed`, nothing more will be learnt of it.
+    pub(crate) report: dmac_api::Job,
     /// The tool in the spindle when the job was asked for, or that its own run has left there, if known.
     pub(crate) tool: Option<u32>,
     /// What the spindle was doing when the job was asked for, or what its own run has left it doing.
@@ -66,15 +61,10 @@ pub(crate) struct JobFacts {
     pub(crate) inputs: Vec<Stamp>,
     /// A subprogram that a start has met, and the check had not.
     pub(crate) newcomer: Option<PathBuf>,
-    /// Whether the files are no longer those that were read. Nothing more will then be learnt of the job.
-    pub(crate) has_changed: bool,
     /// The file whose lines the moves name.
     pub(crate) listing: PathBuf,
     pub(crate) scene: Option<Arc<Scene>>,
     pub(crate) trail: Arc<Trail>,
-    /// The share of the job's moves that have been planned.
-    pub(crate) planned: f64,
-    pub(crate) seconds: Option<f64>,
 }
 
 fn known_tool(status: &Status) -> Option<u32> {
@@ -89,11 +79,11 @@ pub(crate) fn idle_spindle(status: &Status) -> Spindle {
 impl JobFacts {
     /// Marks the job as refused, and drops all that could be taken for a good verdict.
     pub(crate) fn refuse(&mut self, cause: String) {
-        self.state = JobState::Refused;
-        self.errors.push(cause);
-        self.news.clear();
+        self.report.state = JobState::Refused;
+        self.report.errors.push(cause);
+        self.report.news.clear();
         (self.scene, self.trail) = (None, Arc::default());
-        (self.planned, self.seconds) = (0.0, None);
+        (self.report.planned, self.report.seconds) = (0.0, None);
     }
 }
 
@@ -134,31 +124,27 @@ impl Server {
     ) -> Answer<Arc<Job>> {
         let (path, setup_revision) = (self.folder.find(file)?, self.setup.revision());
         let status = self.client.status()?;
-        let facts = Mutex::new(JobFacts {
+        let mut facts = JobFacts {
             tool: known_tool(&status),
             spindle: idle_spindle(&status),
             inputs: vec![Stamp::take(&path)],
             listing: path.clone(),
             ..JobFacts::default()
-        });
+        };
         let mut list = self.jobs.0.lock();
         // A check cannot be called off, so their number is bounded here.
         if list.recent.len() == KEPT {
-            let idle = list.recent.iter().position(|job| job.facts.lock().state != JobState::Checking);
+            let idle = list.recent.iter().position(|job| job.facts.lock().report.state != JobState::Checking);
             let idle =
                 idle.ok_or(Refusal::refused("too many jobs are being checked; wait for one to finish"))?;
             list.recent.remove(idle);
         }
         list.last_id += 1;
-        let job = Arc::new(Job {
-            id: list.last_id,
-            file: file.into(),
-            path,
-            cam_session,
-            is_dry_run,
-            setup_revision,
-            facts,
-        });
+        let id = list.last_id;
+        facts.report = dmac_api::Job { id, file: file.into(), dry_run: is_dry_run, ..Default::default() };
+        let facts = Mutex::new(facts);
+        let job =
+            Arc::new(Job { id, file: file.into(), path, cam_session, is_dry_run, setup_revision, facts });
         list.recent.push_back(job.clone());
         self.rehearse(&job);
         Ok(job)
@@ -187,7 +173,7 @@ impl Server {
         let (Some(old), Ok(status)) = (self.jobs.open_job(), self.client.status()) else { return };
         let (state, found) = {
             let facts = old.facts.lock();
-            (facts.state, (facts.tool, facts.spindle))
+            (facts.report.state, (facts.tool, facts.spindle))
         };
         if (old.setup_revision != self.setup.revision()
             || found != (known_tool(&status), idle_spindle(&status)))
@@ -252,17 +238,17 @@ impl Job {
 
     fn withdraw(&self, cause: String) {
         let mut facts = self.facts.lock();
-        if facts.state != JobState::Checking && facts.errors != [cause.as_str()] {
-            (facts.errors, facts.warnings) = (Vec::new(), Vec::new());
+        if facts.report.state != JobState::Checking && facts.report.errors != [cause.as_str()] {
+            (facts.report.errors, facts.report.warnings) = (Vec::new(), Vec::new());
             facts.refuse(cause);
-            facts.has_changed = true;
-            facts.revision += 1;
+            facts.report.changed = true;
+            facts.report.revision += 1;
         }
     }
 
     /// Waits for the verdict, and refuses a job that may not run under it.
     pub(crate) fn await_fit(&self, force: bool, is_cancelled: impl Fn() -> bool) -> Answer<()> {
-        while self.facts.lock().state == JobState::Checking {
+        while self.facts.lock().report.state == JobState::Checking {
             if is_cancelled() {
                 return Err(Refusal::new(Kind::Stopped, "interrupted; the job was not started"));
             }
@@ -274,45 +260,24 @@ impl Job {
     pub(crate) fn require_fit(&self, force: bool) -> Answer<()> {
         self.require_unchanged()?;
         let facts = self.facts.lock();
-        let verdict = match facts.state {
+        let verdict = match facts.report.state {
             JobState::Ready => return Ok(()),
             JobState::Failed if force => return Ok(()),
             JobState::Checking => "the job is still being checked; wait for that",
             JobState::Failed => "the job fails its verification, and nothing has moved; mend it",
             _ => "the job was refused; mend it, and open it again",
         };
-        let lines: Vec<&str> = facts.errors.iter().map(String::as_str).chain([verdict]).collect();
+        let lines: Vec<&str> = facts.report.errors.iter().map(String::as_str).chain([verdict]).collect();
         Err(Refusal::refused(lines.join("\n")))
     }
 
     pub(crate) fn outline(&self) -> JobOutline {
-        let JobFacts { state, revision, has_changed, .. } = *self.facts.lock();
-        JobOutline {
-            id: self.id,
-            file: self.file.clone(),
-            state,
-            revision,
-            dry_run: self.is_dry_run,
-            changed: has_changed,
-        }
+        let dmac_api::Job { id, state, revision, dry_run, changed, .. } = self.facts.lock().report;
+        JobOutline { id, file: self.file.clone(), state, revision, dry_run, changed }
     }
 
     pub(crate) fn describe(&self) -> dmac_api::Job {
-        let facts = self.facts.lock();
-        dmac_api::Job {
-            id: self.id,
-            file: self.file.clone(),
-            state: facts.state,
-            revision: facts.revision,
-            errors: facts.errors.clone(),
-            warnings: facts.warnings.clone(),
-            news: facts.news.clone(),
-            moves: facts.moves,
-            planned: facts.planned,
-            seconds: facts.seconds,
-            dry_run: self.is_dry_run,
-            changed: facts.has_changed,
-        }
+        self.facts.lock().report.clone()
     }
 
     pub(crate) fn lines(&self, from: u32, count: u32) -> Answer<Value> {

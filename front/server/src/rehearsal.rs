@@ -77,24 +77,27 @@ impl Server {
         });
         let mut facts = job.facts.lock();
         facts.inputs.extend(inputs);
-        facts.warnings.extend(obstacle.map(|obstacle| {
+        let report = &mut facts.report;
+        report.warnings.extend(obstacle.map(|obstacle| {
             let obstacle = self.folder.shorten(&obstacle);
             format!("it can go on where it was cut short, but not begin again from where the tool stands: {obstacle}")
         }));
         let verified = checked.as_ref().ok().and_then(|checked| checked.verified.as_ref());
         let failures = verified.iter().flat_map(|verified| &verified.failures);
-        facts.errors.extend(failures.map(|failure| self.folder.shorten(failure)));
+        report.errors.extend(failures.map(|failure| self.folder.shorten(failure)));
         for notice in notices.try_iter() {
             match notice {
-                Notice::Warning(text) | Notice::Note(text) => facts.warnings.push(self.folder.shorten(&text)),
-                notice => facts.news.push(notice.to_string()),
+                Notice::Warning(text) | Notice::Note(text) => {
+                    report.warnings.push(self.folder.shorten(&text))
+                }
+                notice => report.news.push(notice.to_string()),
             }
         }
         let mut checked = checked?;
-        facts.state = if facts.errors.is_empty() { JobState::Ready } else { JobState::Failed };
+        report.state = if report.errors.is_empty() { JobState::Ready } else { JobState::Failed };
         facts.scene = Some(Arc::new(Scene::new(checked.verified.take(), &setup, &client.machine)));
-        (facts.moves, facts.listing) = (checked.moves, checked.reader.path().into());
-        facts.revision += 1;
+        (facts.report.moves, facts.listing) = (checked.moves, checked.reader.path().into());
+        facts.report.revision += 1;
         Ok(checked)
     }
 }
@@ -110,9 +113,9 @@ fn objection_to(checked: &dmac_job::Result<CheckedJob>) -> Option<String> {
 fn revise(job: &Weak<Job>, change: impl FnOnce(&mut JobFacts)) {
     let Some(job) = job.upgrade() else { return };
     let mut facts = job.facts.lock();
-    if !facts.has_changed {
+    if !facts.report.changed {
         change(&mut facts);
-        facts.revision += 1;
+        facts.report.revision += 1;
     }
 }
 
@@ -126,7 +129,7 @@ fn plan(mut checked: CheckedJob, job: &Weak<Job>) -> Answer<()> {
             if began.elapsed() > next_glimpse {
                 next_glimpse = 2 * began.elapsed();
                 let (trail, planned) = (Arc::new(trail.clone()), planner.moves as f64 / moves as f64);
-                revise(job, |facts| (facts.trail, facts.planned) = (trail, planned));
+                revise(job, |facts| (facts.trail, facts.report.planned) = (trail, planned));
             }
         }
         job.strong_count() > 0 && !is_too_long(planner)
@@ -135,15 +138,15 @@ fn plan(mut checked: CheckedJob, job: &Weak<Job>) -> Answer<()> {
         let warning = format!(
             "the job takes over {MOST_HOURS} hours, and its path and time end there; check its feeds and dwells"
         );
-        revise(job, |facts| facts.warnings.push(warning));
+        revise(job, |facts| facts.report.warnings.push(warning));
     } else {
         checked.conclude(&report.outcome)?;
     }
     planner.points.drain(..).for_each(|point| trail.push(point));
     revise(job, |facts| {
         facts.trail = Arc::new(trail);
-        facts.planned = 1.0;
-        facts.seconds = Some(planner.seconds);
+        facts.report.planned = 1.0;
+        facts.report.seconds = Some(planner.seconds);
     });
     Ok(())
 }
