@@ -1,10 +1,11 @@
-use std::fmt::{self, Display};
+use std::fmt::Display;
 
 use dmac_controller::TraceError;
 use dmac_text::Diagnostic;
 
 /// What went wrong. Its text gives the place, the cause and the remedy.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
 pub struct Error {
     kind: ErrorKind,
     message: String,
@@ -44,14 +45,6 @@ impl Error {
         self.kind
     }
 }
-
-impl Display for Error {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for Error {}
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

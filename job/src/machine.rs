@@ -14,8 +14,7 @@ pub fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
     let path = Path::new(file_or_preset);
     if Machine::preset(file_or_preset).is_some() || !path.exists() {
         // A preset goes by its name alone. For a missing file, `load` has the message.
-        let file =
-            MachineFile { origin: file_or_preset.into(), text: String::new(), state_folder: String::new() };
+        let file = MachineFile { origin: file_or_preset.into(), ..MachineFile::default() };
         return Ok((Machine::load(file_or_preset)?, file));
     }
     let text = dmac_text::read_to_string(path)?;

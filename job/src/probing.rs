@@ -36,26 +36,18 @@ pub struct Measurement(pub(crate) dmac_program::Measurement);
 impl Probing {
     /// Makes a cycle that measures the loaded tool's length, on the setter.
     pub fn tool() -> Self {
-        Self(dmac_program::Probing::of(Feature::Tool { distance: None }))
+        Self::of(Feature::Tool { distance: None })
     }
 
     /// Makes a cycle for a flat face that should pass through `at`. The probe moves against its `normal`, which points
     /// out of the material.
     pub fn edge(at: [f64; 3], normal: [f64; 3]) -> Self {
-        Self(dmac_program::Probing::of(Feature::Edge {
-            at: at.into(),
-            normal: normal.into(),
-            distance: EDGE_DISTANCE_MM,
-        }))
+        Self::of(Feature::Edge { at: at.into(), normal: normal.into(), distance: EDGE_DISTANCE_MM })
     }
 
     /// Makes a cycle inside a bore of about this diameter. An offset is set by where its `center` should be.
     pub fn bore(diameter: f64, center: Option<[f64; 3]>) -> Self {
-        Self(dmac_program::Probing::of(Feature::Bore {
-            center: center.map(Into::into),
-            diameter,
-            distance: None,
-        }))
+        Self::of(Feature::Bore { center: center.map(Into::into), diameter, distance: None })
     }
 
     /// Sets how far each touch may search.
@@ -97,6 +89,35 @@ impl Probing {
     pub fn retract(self, retract: f64) -> Self {
         Self(dmac_program::Probing { retract, ..self.0 })
     }
+
+    /// Gives the cycle with the correction that an operator has asked for, unless that is most likely a slip.
+    #[doc(hidden)]
+    pub fn correcting(self, correction: Option<Correction>) -> Result<Self, Error> {
+        let Some(correction) = correction else { return Ok(self) };
+        match correction {
+            Correction::Length(None) | Correction::LengthWear(None) | Correction::DiameterWear(None)
+                if !matches!(self.0.feature, Feature::Tool { .. }) =>
+            {
+                Err(Error::refused("the probe itself would be corrected; name the tool with --tool"))
+            }
+            // A mistyped size would otherwise be stored as wear.
+            Correction::LengthWear(_) | Correction::DiameterWear(_) if self.0.limit.is_none() => {
+                Err(Error::refused("say how much wear is believable, such as --limit 0.2"))
+            }
+            _ => Ok(self.correction(correction)),
+        }
+    }
+
+    /// Makes a cycle for a face that should have this reading along X (0), Y or Z, probing up that axis or down it.
+    #[doc(hidden)]
+    pub fn edge_along(axis: usize, is_up: bool, reading: f64) -> Self {
+        let along = |value| Vec3::ith(axis, value).into();
+        Self::edge(along(reading), along(if is_up { -1.0 } else { 1.0 }))
+    }
+
+    fn of(feature: Feature) -> Self {
+        Self(dmac_program::Probing::of(feature))
+    }
 }
 
 impl Measurement {
@@ -133,32 +154,5 @@ impl Display for Measurement {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(formatter)?;
         self.line().map_or(Ok(()), |line| write!(formatter, " on line {line}"))
-    }
-}
-
-impl Probing {
-    /// Gives the cycle with the correction that an operator has asked for, unless that is most likely a slip.
-    #[doc(hidden)]
-    pub fn correcting(self, correction: Option<Correction>) -> Result<Self, Error> {
-        let Some(correction) = correction else { return Ok(self) };
-        match correction {
-            Correction::Length(None) | Correction::LengthWear(None) | Correction::DiameterWear(None)
-                if !matches!(self.0.feature, Feature::Tool { .. }) =>
-            {
-                Err(Error::refused("the probe itself would be corrected; name the tool with --tool"))
-            }
-            // A mistyped size would otherwise be stored as wear.
-            Correction::LengthWear(_) | Correction::DiameterWear(_) if self.0.limit.is_none() => {
-                Err(Error::refused("say how much wear is believable, such as --limit 0.2"))
-            }
-            _ => Ok(self.correction(correction)),
-        }
-    }
-
-    /// Makes a cycle for a face that should have this reading along X (0), Y or Z, probing up that axis or down it.
-    #[doc(hidden)]
-    pub fn edge_along(axis: usize, is_up: bool, reading: f64) -> Self {
-        let along = |value| Vec3::ith(axis, value).into();
-        Self::edge(along(reading), along(if is_up { -1.0 } else { 1.0 }))
     }
 }

@@ -1,7 +1,7 @@
 //! The trace and the plot of a job.
 
 use dmac_controller::Trace;
-use dmac_job::{Error, Result};
+use dmac_job::Result;
 use dmac_plots::Plot;
 use dmac_protocol::Sample;
 
@@ -21,15 +21,14 @@ impl Recording {
             trace.record(sample);
         }
         if let Some(plot) = &mut self.plot {
-            plot.record(&sample.position, sample.tool_length);
-            plot.record_tool(sample.source);
+            plot.record(&sample.position, sample.tool_length, sample.source);
         }
     }
 
     /// Finishes the trace and saves the plot. `cycles` is how many samples there should have been.
     pub(crate) fn finish(self, cycles: u64) -> Result<()> {
         let traced = self.trace.map(|trace| trace.finish(cycles)).transpose();
-        self.plot.map(Plot::save).transpose().map_err(Error::refused)?;
+        self.plot.map(Plot::save).transpose()?;
         traced?;
         Ok(())
     }

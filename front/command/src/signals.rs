@@ -26,8 +26,9 @@ impl Interrupt {
         (Self::default().catch_endings().with_ctrl_z(), ctrl_c)
     }
 
+    /// Catches signals, Ctrl-Z too, for a process that drives the machine and so must never end at once.
     pub(crate) fn for_controller() -> Self {
-        Self::default().catch()
+        Self::default().catch().with_ctrl_z()
     }
 
     /// Catches Ctrl-Z too, since a frozen process could no longer stop the machine.

@@ -59,10 +59,6 @@ pub(crate) struct WaitAnnouncer {
 }
 
 impl WaitAnnouncer {
-    pub(crate) fn watch(&mut self, status: &Status) {
-        self.news(status).into_iter().for_each(|news| tell("waiting", news));
-    }
-
     pub(crate) fn news(&mut self, status: &Status) -> Option<String> {
         let need = match (status.state(), status.wait()) {
             (State::Waiting, Some(wait)) if wait != Wait::SpindleSpeed => wait.to_string(),

@@ -64,10 +64,15 @@ impl Axes {
     /// Draws upright lines at round values, labelled below with `unit`.
     pub(crate) fn x_grid(&self, canvas: &mut Canvas, unit: &str) {
         for (value, label) in ticks(self.x, self.area.width / 70.0) {
-            let [x, bottom] = self.pixel(value, self.y[0]);
-            canvas.line(&[[x, self.area.top], [x, bottom]], 1.0, FAINT);
-            canvas.text(&(label + unit), [x, bottom + 12.0], LABEL_SIZE, Anchor::Middle, INK);
+            self.x_line(canvas, value, &(label + unit));
         }
+    }
+
+    /// Draws one upright line. An empty label leaves no mark.
+    pub(crate) fn x_line(&self, canvas: &mut Canvas, value: f64, label: &str) {
+        let [x, bottom] = self.pixel(value, self.y[0]);
+        canvas.line(&[[x, self.area.top], [x, bottom]], 1.0, FAINT);
+        canvas.text(label, [x, bottom + 12.0], LABEL_SIZE, Anchor::Middle, INK);
     }
 
     pub(crate) fn y_grid(&self, canvas: &mut Canvas, least_pixels_apart: f32) {

@@ -27,7 +27,8 @@ pub(crate) enum Anchor {
     End,
 }
 
-pub(crate) struct Canvas {
+/// A picture, which a [`PlotFile`](crate::PlotFile) saves.
+pub struct Canvas {
     width: f32,
     height: f32,
     /// Noto Sans, under the SIL Open Font License 1.1, which the font's own name table carries.
@@ -119,7 +120,7 @@ impl Canvas {
         picture.encode_png().map_err(io::Error::other)
     }
 
-    pub(crate) fn to_svg(&self) -> io::Result<String> {
+    pub(crate) fn to_svg(&self) -> io::Result<Vec<u8>> {
         let Self { width, height, .. } = self;
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\" fill=\"none\" \
@@ -139,12 +140,10 @@ impl Canvas {
                 Style::Stroke { width } => format!("stroke=\"{colour}\" stroke-width=\"{width}\""),
                 Style::Text(text) => format!("fill=\"{colour}\" aria-label=\"{}\"", escaped(text)),
             };
-            svg += &format!(
-                "<path {attributes} d=\"{}\"/>\n",
-                path.segments().map(svg_step).collect::<String>()
-            );
+            let steps: String = path.segments().map(svg_step).collect();
+            svg += &format!("<path {attributes} d=\"{steps}\"/>\n");
         }
-        Ok(svg + "</svg>\n")
+        Ok((svg + "</svg>\n").into_bytes())
     }
 
     /// Adds a mark, unless its outline is empty or not finite.

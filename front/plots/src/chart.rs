@@ -1,7 +1,7 @@
 //! Curves over a linear or a logarithmic scale, with their legend.
 
 use crate::axes::{Area, Axes, LABEL_SIZE, short};
-use crate::canvas::{Anchor, Canvas, Colour, FAINT, INK, Pixel};
+use crate::canvas::{Anchor, Canvas, Colour, INK, Pixel};
 
 const LEGEND_WIDTH: f32 = 170.0;
 
@@ -87,17 +87,9 @@ impl Chart<'_> {
         for (factor, power) in powers.flat_map(|power| (1..10).map(move |factor| (factor, power))) {
             let value = f64::from(factor) * 10.0_f64.powi(power);
             if (0.999 * low..=1.001 * high).contains(&value) {
-                let [x, bottom] = axes.pixel(value.log10(), axes.y[0]);
-                canvas.line(&[[x, axes.area.top], [x, bottom]], 1.0, FAINT);
-                if [1, 2, 5].contains(&factor) || high < 10.0 * low {
-                    canvas.text(
-                        &(short(value) + self.x_unit),
-                        [x, bottom + 12.0],
-                        LABEL_SIZE,
-                        Anchor::Middle,
-                        INK,
-                    );
-                }
+                let is_labelled = [1, 2, 5].contains(&factor) || high < 10.0 * low;
+                let label = if is_labelled { short(value) + self.x_unit } else { String::new() };
+                axes.x_line(canvas, value.log10(), &label);
             }
         }
     }

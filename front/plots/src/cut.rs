@@ -1,6 +1,7 @@
 //! The picture of a verified job: the cut part, its findings and a legend.
 
 use dmac_geometry::Vec3;
+use dmac_text::Diagnostic;
 use dmac_verify::{Report, Severity};
 
 use crate::PlotFile;
@@ -12,7 +13,7 @@ const SIZE: [usize; 2] = [1600, 1100];
 const MARGIN: f32 = 56.0;
 const MOST_MARKS: usize = 9;
 
-pub fn draw_cut(report: &Report, fails: bool, file: &PlotFile) -> Result<(), String> {
+pub fn draw_cut(report: &Report, fails: bool, file: &PlotFile) -> Result<(), Diagnostic> {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
     let camera = camera(report);
     let scale = Scale::new(report.part.tolerance());
@@ -127,8 +128,7 @@ mod tests {
     use std::sync::Arc;
 
     use dmac_cad::{Model, Stock};
-    use dmac_config::Cutter;
-    use dmac_config::Machine;
+    use dmac_config::{Cutter, Machine};
     use dmac_geometry::{AxisMotion, Bounds, Shape};
     use dmac_protocol::{Command, Entry, Feed, Move, Source};
     use dmac_verify::{Conditions, Setup, Verifier};

@@ -129,7 +129,6 @@ impl Scene<'_> {
         let nearness = hit.map_or(on_floor, |hit| (hit.place - through).dot(&camera.back));
         Sample {
             light: hit.map_or(Vec3::repeat(1.0), |hit| self.shade(&hit)),
-
             nearness: ((nearness - on_floor) * camera.pixels_per_mm) as f32,
         }
     }

@@ -4,41 +4,29 @@ use std::fs::{self, OpenOptions};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::canvas::Canvas;
+use dmac_text::Diagnostic;
 
-#[derive(Clone, Copy)]
-enum Format {
-    Png,
-    Svg,
-}
+use crate::canvas::Canvas;
 
 pub struct PlotFile {
     path: PathBuf,
-    format: Format,
+    encode: fn(&Canvas) -> io::Result<Vec<u8>>,
 }
 
 impl PlotFile {
     /// Checks that the picture can be written, so that a mistake shows before any motion. Changes no file.
-    pub fn new(path: &Path) -> Result<Self, String> {
-        let format = match path.extension() {
-            Some(extension) if extension.eq_ignore_ascii_case("png") => Format::Png,
-            Some(extension) if extension.eq_ignore_ascii_case("svg") => Format::Svg,
-            _ => {
-                return Err(format!(
-                    "{}: a plot is PNG or SVG; end its name in .png or .svg",
-                    path.display()
-                ));
-            }
+    pub fn new(path: &Path) -> Result<Self, Diagnostic> {
+        let encode = match path.extension() {
+            Some(extension) if extension.eq_ignore_ascii_case("png") => Canvas::to_png,
+            Some(extension) if extension.eq_ignore_ascii_case("svg") => Canvas::to_svg,
+            _ => return Err(Diagnostic::in_file(path, "a plot is PNG or SVG; end its name in .png or .svg")),
         };
         check_writable(path).map_err(|error| unwritable(path, &error))?;
-        Ok(Self { path: path.to_owned(), format })
+        Ok(Self { path: path.to_owned(), encode })
     }
 
-    pub(crate) fn save(&self, canvas: &Canvas) -> Result<(), String> {
-        let bytes = match self.format {
-            Format::Png => canvas.to_png(),
-            Format::Svg => canvas.to_svg().map(String::into_bytes),
-        };
+    pub fn save(&self, canvas: &Canvas) -> Result<(), Diagnostic> {
+        let bytes = (self.encode)(canvas);
         bytes.and_then(|bytes| fs::write(&self.path, bytes)).map_err(|error| unwritable(&self.path, &error))
     }
 }
@@ -53,9 +41,7 @@ pub fn check_writable(path: &Path) -> io::Result<()> {
     }
 }
 
-fn unwritable(path: &Path, error: &io::Error) -> String {
-    format!(
-        "{}: cannot write the plot: {error}; choose a file in a folder that you can write to",
-        path.display()
-    )
+fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {
+    let message = format!("cannot write the plot: {error}; choose a file in a folder that you can write to");
+    Diagnostic::in_file(path, message)
 }

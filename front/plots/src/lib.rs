@@ -24,8 +24,10 @@ use std::path::Path;
 use dmac_config::Machine;
 use dmac_kinematics::Joints;
 use dmac_protocol::Source;
+use dmac_text::Diagnostic;
 
-use self::canvas::{Anchor, Canvas, INK};
+pub use self::canvas::Canvas;
+use self::canvas::{Anchor, INK};
 pub use self::circles::Circles;
 pub use self::cut::draw_cut;
 pub use self::file::{PlotFile, check_writable};
@@ -46,37 +48,19 @@ pub struct Plot {
 }
 
 impl Plot {
-    pub fn new(path: &Path, machine: &Machine) -> Result<Self, String> {
-        Ok(Self {
-            file: PlotFile::new(path)?,
-            machine: machine.clone(),
-            track: Track::new(machine),
-            peaks: Peaks::new(machine.cycle_seconds()),
-            circles: None,
-        })
+    pub fn new(path: &Path, machine: &Machine, circles: Option<Circles>) -> Result<Self, Diagnostic> {
+        let (track, peaks) = (Track::new(machine), Peaks::new(machine.cycle_seconds()));
+        Ok(Self { file: PlotFile::new(path)?, machine: machine.clone(), track, peaks, circles })
     }
 
-    pub fn with_circles(self, circles: Option<Circles>) -> Self {
-        Self { circles, ..self }
-    }
-
-    /// Notes the commanded position. Call it once per cycle.
-    pub fn record(&mut self, commanded: &Joints, tool_length: f64) {
+    /// Notes the commanded position, and the move that it belongs to. Call it once per cycle.
+    pub fn record(&mut self, commanded: &Joints, tool_length: f64, source: Source) {
         self.track.record(commanded, tool_length);
         self.peaks.record(commanded);
-    }
-
-    /// Notes the tool's circle, given the move that the cycle belongs to. Call it after [`record`](Self::record).
-    pub fn record_tool(&mut self, source: Source) {
         self.circles.iter_mut().for_each(|circles| circles.record(self.track.tip(), source));
     }
 
-    pub fn save(mut self) -> Result<(), String> {
-        let canvas = self.draw();
-        self.file.save(&canvas)
-    }
-
-    fn draw(&mut self) -> Canvas {
+    pub fn save(mut self) -> Result<(), Diagnostic> {
         let title = format!("{}: commanded motion, {:.3} s", self.machine.name, self.peaks.seconds());
         self.peaks.come_to_rest();
         self.track.thin();
@@ -86,7 +70,7 @@ impl Plot {
         canvas.text(&title, [24.0, 28.0], 22.0, Anchor::Start, INK);
         path_views::draw(&mut canvas, TITLE_HEIGHT, &self.track, self.circles.as_ref());
         joint_charts::draw(&mut canvas, charts_top, &self.machine, &self.peaks);
-        canvas
+        self.file.save(&canvas)
     }
 }
 
@@ -103,8 +87,8 @@ mod tests {
     fn saved(name: &str, positions: impl IntoIterator<Item = Joints>) -> Vec<u8> {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join(name);
-        let mut plot = Plot::new(&path, &mill()).unwrap();
-        positions.into_iter().for_each(|joints| plot.record(&joints, 0.0));
+        let mut plot = Plot::new(&path, &mill(), None).unwrap();
+        positions.into_iter().for_each(|joints| plot.record(&joints, 0.0, Source::Unknown));
         plot.save().unwrap();
         fs::read(path).unwrap()
     }
@@ -120,7 +104,9 @@ mod tests {
     #[test]
     fn a_bad_name_is_refused_and_a_good_one_is_left_untouched() {
         let folder = tempfile::tempdir().unwrap();
-        let refusal = |name: &str| Plot::new(&folder.path().join(name), &mill()).err();
+        let refusal = |name: &str| {
+            Plot::new(&folder.path().join(name), &mill(), None).err().map(|error| error.to_string())
+        };
         assert!(refusal("a.jpg").unwrap().contains("a.jpg: a plot is PNG or SVG"));
         assert!(refusal("missing/a.png").unwrap().contains("a.png: cannot write"));
         fs::create_dir(folder.path().join("folder.png")).unwrap();

@@ -3,6 +3,7 @@
 use dmac_cad::Model;
 use dmac_cam::Undercuts;
 use dmac_geometry::Vec3;
+use dmac_text::Diagnostic;
 
 use crate::PlotFile;
 use crate::canvas::{Anchor, Canvas, Colour, GREY, INK, Pixel, WHITE, circle};
@@ -20,15 +21,12 @@ const MOST_LETTERS: usize = 150;
 /// A marked face shows through what hides it, at this strength.
 const GHOST: f64 = 0.3;
 
-/// The nearest triangle at each sample, with how near it is.
-struct Depths(Vec<(f64, Option<usize>)>);
-
 pub fn draw_undercuts(
     model: &Model,
     undercuts: &Undercuts,
     verdict: &str,
     file: &PlotFile,
-) -> Result<(), String> {
+) -> Result<(), Diagnostic> {
     let [width, height] = SIZE.map(|pixels| pixels as f32);
     let cameras = [(FROM_ABOVE, 0.0), (FROM_BELOW, 0.5 * width)].map(|(angles, left)| {
         Camera::new(
@@ -89,18 +87,17 @@ fn badge(canvas: &mut Canvas, at: Pixel, label: &str, colour: Colour) {
 
 /// Shades the model. The two cameras see the picture's left half and its right.
 fn raster(model: &Model, cameras: &[Camera; 2], colours: &[Colour]) -> Vec<Colour> {
-    let all = Depths::of(model, cameras, 0..colours.len());
+    let all = nearest_triangles(model, cameras, 0..colours.len());
     let marked =
-        Depths::of(model, cameras, (0..colours.len()).filter(|&triangle| colours[triangle] != METAL));
+        nearest_triangles(model, cameras, (0..colours.len()).filter(|&triangle| colours[triangle] != METAL));
     let light = |sample: usize| {
-        let Some(triangle) = all.0[sample].1 else { return Vec3::repeat(1.0) };
+        let Some(triangle) = all[sample] else { return Vec3::repeat(1.0) };
         let back = cameras[sample % (FINER * SIZE[0]) / (FINER * SIZE[0] / 2)].back;
         let normal = model.mesh.area_vector(triangle).normalize();
         let lamp = (0.6 * back + 0.35 * back.cross(&Vec3::z()) + back.z.signum() * Vec3::z()).normalize();
         let shade = 0.3 + 0.95 * (normal * normal.dot(&back).signum()).dot(&lamp).max(0.0);
         let own = linear(colours[triangle]) * shade;
-        marked.0[sample]
-            .1
+        marked[sample]
             .filter(|_| colours[triangle] == METAL)
             .map_or(own, |hidden| own.lerp(&linear(colours[hidden]), GHOST))
     };
@@ -113,37 +110,39 @@ fn raster(model: &Model, cameras: &[Camera; 2], colours: &[Colour]) -> Vec<Colou
     (0..SIZE[0] * SIZE[1]).map(pixel).collect()
 }
 
-impl Depths {
-    fn of(model: &Model, cameras: &[Camera], triangles: impl Iterator<Item = usize>) -> Self {
-        let [width, height] = SIZE.map(|pixels| FINER * pixels);
-        let mut depths = vec![(f64::NEG_INFINITY, None); width * height];
-        for (triangle, camera) in
-            triangles.flat_map(|triangle| cameras.iter().map(move |camera| (triangle, camera)))
+/// Gives the nearest of `triangles` at each sample.
+fn nearest_triangles(
+    model: &Model,
+    cameras: &[Camera],
+    triangles: impl Iterator<Item = usize>,
+) -> Vec<Option<usize>> {
+    let [width, height] = SIZE.map(|pixels| FINER * pixels);
+    let mut depths = vec![(f64::NEG_INFINITY, None); width * height];
+    for (triangle, camera) in
+        triangles.flat_map(|triangle| cameras.iter().map(move |camera| (triangle, camera)))
+    {
+        let corners = model.mesh.corners(triangle).map(|corner| {
+            let [x, y] = camera.pixel(&corner).map(|pixels| f64::from(pixels) * FINER as f64);
+            Vec3::new(x, y, corner.dot(&camera.back))
+        });
+        let [a, b, c] = corners;
+        for row in a.y.min(b.y).min(c.y).ceil() as usize..(a.y.max(b.y).max(c.y).ceil() as usize).min(height)
         {
-            let corners = model.mesh.corners(triangle).map(|corner| {
-                let [x, y] = camera.pixel(&corner).map(|pixels| f64::from(pixels) * FINER as f64);
-                Vec3::new(x, y, corner.dot(&camera.back))
-            });
-            let [a, b, c] = corners;
-            for row in
-                a.y.min(b.y).min(c.y).ceil() as usize..(a.y.max(b.y).max(c.y).ceil() as usize).min(height)
+            let y = row as f64;
+            let crossed =
+                [[a, b], [b, c], [c, a]].into_iter().filter(|[from, to]| (from.y <= y) != (to.y <= y));
+            let mut ends = crossed.map(|[from, to]| from.lerp(&to, (y - from.y) / (to.y - from.y)));
+            let (Some(first), Some(second)) = (ends.next(), ends.next()) else { continue };
+            for column in
+                first.x.min(second.x).ceil() as usize..(first.x.max(second.x).ceil() as usize).min(width)
             {
-                let y = row as f64;
-                let crossed =
-                    [[a, b], [b, c], [c, a]].into_iter().filter(|[from, to]| (from.y <= y) != (to.y <= y));
-                let mut ends = crossed.map(|[from, to]| from.lerp(&to, (y - from.y) / (to.y - from.y)));
-                let (Some(first), Some(second)) = (ends.next(), ends.next()) else { continue };
-                for column in
-                    first.x.min(second.x).ceil() as usize..(first.x.max(second.x).ceil() as usize).min(width)
-                {
-                    let nearness =
-                        first.z + (second.z - first.z) * (column as f64 - first.x) / (second.x - first.x);
-                    if nearness > depths[row * width + column].0 {
-                        depths[row * width + column] = (nearness, Some(triangle));
-                    }
+                let nearness =
+                    first.z + (second.z - first.z) * (column as f64 - first.x) / (second.x - first.x);
+                if nearness > depths[row * width + column].0 {
+                    depths[row * width + column] = (nearness, Some(triangle));
                 }
             }
         }
-        Self(depths)
     }
+    depths.into_iter().map(|(_, triangle)| triangle).collect()
 }

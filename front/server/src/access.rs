@@ -64,11 +64,7 @@ impl Access {
             ));
         }
         // A browser can send no header for a page or a WebSocket.
-        let in_link = uri
-            .query()
-            .into_iter()
-            .flat_map(|query| query.split('&'))
-            .find_map(|pair| pair.strip_prefix("token="));
+        let in_link = uri.query().unwrap_or_default().split('&').find_map(|pair| pair.strip_prefix("token="));
         match text(AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")).or(in_link) {
             Some(token) if is_same_secret(token, &self.token) => Ok(()),
             _ => Err(Refusal::new(

@@ -11,7 +11,7 @@ use dmac_text::Diagnostic;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use crate::refusal::{Answer, Refusal};
+use crate::refusal::{Answer, Refusal, parse};
 
 const LONGEST_NAME_BYTES: usize = 200;
 const DEEPEST_LISTED: usize = 2;
@@ -159,7 +159,7 @@ impl Upload {
 
 /// Gives the text of a CAM job whose keys are given as JSON.
 pub(crate) fn cam_job_of(json: &[u8]) -> Answer<String> {
-    let job: toml::Table = super::refusal::parse(json)?;
+    let job: toml::Table = parse(json)?;
     toml::to_string(&job).map_err(Refusal::invalid)
 }
 

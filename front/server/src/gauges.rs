@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use dmac_geometry::Vec3;
-use dmac_job::client::SETTLING_CYCLES;
+use dmac_job::client::{SETTLING_CYCLES, explain};
 use dmac_job::pipeline::Waypoint;
 use dmac_job::{State, Status};
 use dmac_kinematics::Joints;
@@ -12,7 +12,6 @@ use parking_lot::Mutex;
 
 use crate::Server;
 use crate::log::Level;
-use dmac_job::client::explain;
 
 pub(crate) const PERIOD: Duration = Duration::from_millis(2);
 

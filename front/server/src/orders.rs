@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use dmac_api::{Cycle, Knob, Order};
-use dmac_job::{Axis, Jog, Spindle, Task, ToolSize};
+use dmac_api::{Correct, Cycle, Knob, Order, RunKind, Way};
+use dmac_job::{Axis, Correction, Jog, Probing, Spindle, Task, ToolSize};
 use dmac_protocol::{Figure, Urgent};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -13,29 +13,27 @@ use crate::last_seen::LastSeen;
 use crate::machine::{axis_named, top_feed};
 use crate::refusal::{Answer, Refusal};
 use crate::{Server, aside};
-use dmac_api::{Correct, RunKind, Way};
-use dmac_job::{Correction, Probing};
 
 /// An operator who has waited this long no longer expects the machine to move.
 const OLDEST_STATUS: Duration = Duration::from_secs(2);
 
 /// An order that came with no key but its own. Serde passes over the keys of one that has none, such as `resume_job`.
 #[derive(Deserialize)]
-#[serde(try_from = "Sent")]
-pub(crate) struct Exact(pub(crate) Order);
+#[serde(try_from = "OrderWithKeys")]
+pub(crate) struct StrictOrder(pub(crate) Order);
 
 #[derive(Deserialize)]
-struct Sent {
+struct OrderWithKeys {
     #[serde(flatten)]
     order: Order,
     #[serde(flatten)]
     keys: Map<String, Value>,
 }
 
-impl TryFrom<Sent> for Exact {
+impl TryFrom<OrderWithKeys> for StrictOrder {
     type Error = String;
 
-    fn try_from(Sent { order, keys }: Sent) -> Result<Self, String> {
+    fn try_from(OrderWithKeys { order, keys }: OrderWithKeys) -> Result<Self, String> {
         let own = json!(order);
         match keys.iter().find(|(key, value)| !value.is_null() && own.get(key).is_none()) {
             Some((key, _)) if !is_halt(&order) => Err(format!("unknown field `{key}`, expected none")),

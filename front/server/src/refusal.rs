@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
+use axum::Json;
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use dmac_api::ErrorKind as Kind;
 use dmac_job::{Error, ErrorKind};
@@ -45,10 +45,6 @@ pub(crate) fn parse<T: DeserializeOwned>(body: &[u8]) -> Answer<T> {
     serde_json::from_slice(body).map_err(Refusal::invalid)
 }
 
-pub(crate) fn json_response(text: String) -> Response {
-    ([(CONTENT_TYPE, "application/json")], text).into_response()
-}
-
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let status = match self.0.kind {
@@ -60,7 +56,7 @@ impl IntoResponse for Refusal {
             Kind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::CONFLICT,
         };
-        (status, json_response(json!({"error": self.0}).to_string())).into_response()
+        (status, Json(json!({"error": self.0}))).into_response()
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::ws::WebSocketUpgrade;
@@ -13,6 +12,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{get, post, put};
+use axum::{Json, Router};
 use dmac_api::ErrorKind as Kind;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -20,8 +20,8 @@ use serde_json::{Value, json};
 use crate::bodies::{read, receive};
 use crate::folder::cam_job_of;
 use crate::last_seen::LastSeen;
-use crate::orders::{Exact, is_halt};
-use crate::refusal::{Answer, Refusal, json_response, parse};
+use crate::orders::{StrictOrder, is_halt};
+use crate::refusal::{Answer, Refusal, parse};
 use crate::runs::Runs;
 use crate::{NO_PANEL, Server, aside, models, socket};
 
@@ -150,7 +150,7 @@ impl Call {
     ) -> Answer<Response> {
         let Self { server, key, .. } = self;
         aside(move || match work(&server, &key) {
-            Ok(value) => serde_json::to_string(&value).map(json_response).map_err(|_| Refusal::bug()),
+            Ok(value) => Ok(Json(value).into_response()),
             Err(refusal) => Err(refusal.shortened(&server.folder)),
         })
         .await
@@ -173,7 +173,7 @@ async fn open_socket(call: Call, upgrade: WebSocketUpgrade) -> Response {
     upgrade.on_upgrade(|socket| socket::converse(call.server, socket))
 }
 
-async fn take_control(call: Call, body: Body) -> Answer<Response> {
+async fn take_control(call: Call, body: Body) -> Answer<Json<Value>> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     struct Claim {
@@ -182,25 +182,25 @@ async fn take_control(call: Call, body: Body) -> Answer<Response> {
         force: bool,
     }
     let Claim { name, force } = parse(&read(body, LARGEST_ORDER).await?)?;
-    Ok(json_response(json!({"key": call.server.control.take(&name, &call.key, force)?}).to_string()))
+    Ok(Json(json!({"key": call.server.control.take(&name, &call.key, force)?})))
 }
 
-async fn release_control(call: Call) -> Response {
+async fn release_control(call: Call) -> Json<Value> {
     call.server.control.release(&call.key);
-    json_response(nothing(()).to_string())
+    Json(nothing(()))
 }
 
 async fn order(
     Call { server, key, seen }: Call,
     query: Result<Query<TokenQuery>, QueryRejection>,
     body: Body,
-) -> Answer<Response> {
-    let Exact(order) = parse(&read(body, LARGEST_ORDER).await?)?;
+) -> Answer<Json<Value>> {
+    let StrictOrder(order) = parse(&read(body, LARGEST_ORDER).await?)?;
     if !is_halt(&order) {
         query.map_err(Refusal::invalid)?;
     }
     let run = server.order(order, key, seen.as_deref()).await;
-    Ok(json_response(json!({"run": run.map_err(|refusal| refusal.shortened(&server.folder))?}).to_string()))
+    Ok(Json(json!({"run": run.map_err(|refusal| refusal.shortened(&server.folder))?})))
 }
 
 async fn run(call: Call, Path(number): Path<u64>) -> Answer<Response> {

@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use tokio::sync::{mpsc, watch};
 
 use crate::last_seen::LastSeen;
-use crate::orders::Exact;
+use crate::orders::StrictOrder;
 use crate::refusal::{Answer, parse};
 use crate::{Server, aside};
 
@@ -42,7 +42,7 @@ struct Envelope {
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Request {
     Status,
-    Order { order: Exact },
+    Order { order: StrictOrder },
     Jog { axis: String, feed: f64 },
     KeepJogging,
     EndJog,
@@ -111,17 +111,14 @@ impl Conversation {
         let Envelope { id, key, seen, request } = match parse(bytes) {
             Ok(envelope) => envelope,
             Err(refusal) => {
-                let id = parse::<Value>(bytes)
-                    .ok()
-                    .and_then(|message| message.get("id").cloned())
-                    .unwrap_or_default();
+                let id = parse::<Value>(bytes).unwrap_or_default()["id"].clone();
                 return self.answer(id, async { Err(refusal) });
             }
         };
         let (server, seen) = (&self.server, seen.as_deref());
         match request {
             Request::Status => _ = self.asked.send_replace(key),
-            Request::Order { order: Exact(order) } => self.answer(id, server.order(order, key, seen)),
+            Request::Order { order: StrictOrder(order) } => self.answer(id, server.order(order, key, seen)),
             Request::Jog { axis, feed } => {
                 let (last_seen, press) = (LastSeen::of(server, seen), self.held.lock().release());
                 let (server, held) = (server.clone(), self.held.clone());

@@ -19,7 +19,7 @@ use crate::situation::Situation;
 use crate::{Error, Notice, Result};
 
 /// Draws the part as it is cut, given whether that fails. An error has its remedy.
-pub type Picture = Box<dyn Fn(&Report, bool) -> Result<(), String> + Send>;
+pub type Picture = Box<dyn Fn(&Report, bool) -> Result<(), Diagnostic> + Send>;
 
 /// What lasts from one version of a job to the next, and the files that the command means to write.
 #[derive(Default)]
@@ -35,10 +35,6 @@ pub struct CamSession {
 pub struct CamJob<'a> {
     path: PathBuf,
     prepared: Prepared,
-    is_strict: bool,
-    notes_doubts: bool,
-    is_preview: bool,
-    checks_spindle: bool,
     picture: Option<&'a Picture>,
     notify: Sender<Notice>,
 }
@@ -79,10 +75,6 @@ impl CamSession {
         Ok(Some(CamJob {
             path: path.into(),
             prepared,
-            is_strict: situation.is_strict(),
-            notes_doubts: situation.notes_doubts,
-            is_preview: situation.is_preview,
-            checks_spindle: situation.job_drives_spindle(),
             picture: self.picture.as_ref(),
             notify: notify.clone(),
         }))
@@ -121,6 +113,7 @@ impl CamJob<'_> {
 
     pub fn verifier(&self, setup: Setup, situation: &Situation) -> Result<Verifier> {
         let (stored, status) = (&situation.setup, &situation.status);
+        let in_job = |message: String| Diagnostic::in_file(&self.path, message);
         for tool in &self.prepared.tools {
             let number = if tool.number == 0 { status.tool } else { tool.number };
             let Some(listed) = stored.tool(&situation.machine, number) else {
@@ -128,13 +121,10 @@ impl CamJob<'_> {
             };
             // A script checks its own, and can say where.
             if matches!(self.prepared.moves, Moves::Program(_)) {
-                listed
-                    .expect_diameter(tool.diameter)
-                    .map_err(|message| Diagnostic::in_file(&self.path, message))?;
+                listed.expect_diameter(tool.diameter).map_err(in_job)?;
             }
-            expect_shape(&listed, tool)
-                .and_then(|()| expect_length(&situation.machine, &listed, tool))
-                .map_err(|message| Diagnostic::in_file(&self.path, message))?;
+            expect_shape(&listed, tool).map_err(in_job)?;
+            expect_length(&situation.machine, &listed, tool).map_err(in_job)?;
         }
         let Prepared { moves, walls, finishing, holding, table_gap, underside, .. } = &self.prepared;
         // Operations are followed in plan as they are made, which also tells what is cut once it is loose.
@@ -145,8 +135,8 @@ impl CamJob<'_> {
             table: stored.tools(&situation.machine),
             lengths_are_relative: situation.machine.spindle.relative_lengths,
             spindle: status.spindle,
-            ignores_spindle: !self.checks_spindle,
-            is_strict: self.is_strict,
+            ignores_spindle: !situation.job_drives_spindle(),
+            is_strict: situation.is_strict(),
             start_is_real: situation.machine.drives.are_real(),
             walls: walls.clone(),
             finishing: finishing.clone(),
@@ -165,6 +155,7 @@ impl CamJob<'_> {
         &self,
         report: &Report,
         path: &Path,
+        situation: &Situation,
         start_is_real: bool,
         is_forced: bool,
     ) -> Result<(Vec<String>, Option<String>)> {
@@ -178,34 +169,34 @@ impl CamJob<'_> {
         });
         let misses = "the job never cuts the stock; check where that lies, and the work offset";
         let misses = (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses));
-        let hazards =
-            self.prepared.hazards.iter().cloned().chain(misses).map(|hazard| (hazard, self.is_strict, true));
+        let hazards = self.prepared.hazards.iter().cloned().chain(misses);
+        let hazards = hazards.map(|hazard| (hazard, situation.is_strict(), true));
         let (mut failures, mut doubt) = (Vec::new(), None);
         for (diagnostic, mut fails, is_doubt) in findings.chain(hazards) {
-            if fails && is_doubt && self.notes_doubts {
+            if fails && is_doubt && situation.notes_doubts {
                 doubt.get_or_insert(diagnostic.to_string());
                 fails = false;
             }
-            if !fails || is_forced && !self.is_preview {
+            if !fails || is_forced && !situation.is_preview {
                 _ = self.notify.send(Notice::Warning(diagnostic.to_string()));
             }
             failures.extend(fails.then(|| diagnostic.to_string()));
         }
         let fails = !failures.is_empty();
-        for line in verdict::lines(&self.prepared, report, fails, self.checks_spindle) {
+        for line in verdict::lines(&self.prepared, report, fails, situation.job_drives_spindle()) {
             _ = self.notify.send(Notice::News(line));
         }
 
         let drawn = self.picture.map_or(Ok(()), |picture| picture(report, fails));
         if !fails || is_forced {
-            return drawn
-                .map(|()| (failures.clone(), failures.into_iter().next().or(doubt)))
-                .map_err(Error::refused);
+            drawn?;
+            let doubt = failures.first().cloned().or(doubt);
+            return Ok((failures, doubt));
         }
-        let remedy =
-            "the job fails its verification, and nothing has moved; mend it, or give --force".to_owned();
-        let lines: Vec<String> = failures.into_iter().chain(drawn.err()).chain([remedy]).collect();
-        Err(Error::refused(lines.join("\n")))
+        let remedy = "the job fails its verification, and nothing has moved; mend it, or give --force";
+        failures.extend(drawn.err().map(|error| error.to_string()));
+        failures.push(remedy.into());
+        Err(Error::refused(failures.join("\n")))
     }
 }
 

@@ -17,16 +17,6 @@ pub enum Spindle {
     CounterClockwise(f64),
 }
 
-impl Spindle {
-    pub(super) fn from_protocol(spindle: dmac_protocol::Spindle) -> Self {
-        match spindle {
-            dmac_protocol::Spindle::Clockwise { rpm } => Self::Clockwise(rpm),
-            dmac_protocol::Spindle::CounterClockwise { rpm } => Self::CounterClockwise(rpm),
-            _ => Self::Off,
-        }
-    }
-}
-
 impl Client {
     /// Starts or stops the spindle. It is refused while a job moves, and with the probe loaded.
     pub fn set_spindle(&self, spindle: Spindle) -> Result<(), Error> {

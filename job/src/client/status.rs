@@ -200,7 +200,11 @@ impl Status {
 
     /// What the spindle was told, before its override.
     pub fn spindle(&self) -> Spindle {
-        Spindle::from_protocol(self.inner.spindle)
+        match self.inner.spindle {
+            dmac_protocol::Spindle::Clockwise { rpm } => Spindle::Clockwise(rpm),
+            dmac_protocol::Spindle::CounterClockwise { rpm } => Spindle::CounterClockwise(rpm),
+            _ => Spindle::Off,
+        }
     }
 
     /// Whether flood coolant is on.

@@ -78,8 +78,9 @@ impl CheckedJob {
             let mut verifier = cam_job.verifier(setup.clone(), &situation)?;
             let job =
                 Self::read(reader, &situation, notify, Some(&cam_job), Some(&mut verifier), &mut progress)?;
+            let (report, path) = (verifier.finish(), job.reader.path());
             let (failures, doubt) =
-                cam_job.judge(&verifier.finish(), job.reader.path(), start_is_real, task.is_forced)?;
+                cam_job.judge(&report, path, &situation, start_is_real, task.is_forced)?;
             Ok(Self { verified: Some(Verified { setup, failures }), doubt, ..job })
         };
         if matches!(task.kind, TaskKind::File(_, None)) {
@@ -88,12 +89,8 @@ impl CheckedJob {
         }
         // What a later move meets depends on all before it, so the whole job is verified.
         let afresh = situation.afresh(last.as_ref());
-        verify(
-            open_reader(&afresh, &task.whole(path), None, Some(&cam_job))?,
-            afresh,
-            mpsc::channel().0,
-            false,
-        )?;
+        let whole = open_reader(&afresh, &task.whole(path), None, Some(&cam_job))?;
+        verify(whole, afresh, mpsc::channel().0, false)?;
         Self::read(reader, &situation, notify, Some(&cam_job), None, &mut progress)
     }
 

@@ -47,7 +47,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { name, trace, tethered, .. } = arguments;
     let (machine, file) = machine::load(&arguments.machine)?;
     keep_apart(&[("machine file", machine::path(&file))], &[("trace", trace.as_deref())])?;
-    let interrupt = Interrupt::for_controller().with_ctrl_z();
+    let interrupt = Interrupt::for_controller();
     if *tethered {
         let interrupt = interrupt.clone();
         spawn_small(move || {

@@ -216,7 +216,7 @@ impl CamArguments {
     /// Makes the CAM session for these options. `outputs` are the command's other files.
     fn cam_session(&self, outputs: &[Named]) -> Result<CamSession> {
         let outputs = [outputs, &[("picture", self.picture.as_deref())]].concat();
-        let file = self.picture.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?;
+        let file = self.picture.as_deref().map(PlotFile::new).transpose()?;
         Ok(CamSession {
             picture: file
                 .map(|file| Box::new(move |report: &_, fails| draw_cut(report, fails, &file)) as Picture),
@@ -329,10 +329,9 @@ impl RecordingArguments {
     fn create(&self, job: &CheckedJob) -> Result<Recording> {
         let machine = &job.machine;
         let circles = self.circles.map(|seconds| Circles::new(seconds, machine, job.diameters.clone()));
-        let plot =
-            self.plot.as_deref().map(|path| Plot::new(path, machine)).transpose().map_err(Error::refused)?;
+        let plot = self.plot.as_deref().map(|path| Plot::new(path, machine, circles)).transpose()?;
         let trace = self.trace.as_deref().map(|path| Trace::create(path, machine)).transpose()?;
-        Ok(Recording { trace, plot: plot.map(|plot| plot.with_circles(circles)) })
+        Ok(Recording { trace, plot })
     }
 }
 

@@ -63,12 +63,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         })?;
 
     let interrupt = Interrupt::for_client().with_ctrl_z();
-    let child = arguments.attach.is_none().then(|| start_controller(arguments)).transpose()?;
-    let name = child
-        .as_ref()
-        .map(|child| &child.name)
-        .or(arguments.attach.as_ref())
-        .expect("it is one or the other");
+    let mut child = None;
+    let name = match &arguments.attach {
+        Some(name) => name,
+        None => &child.insert(start_controller(arguments)?).name,
+    };
     let client = Client::attach(name)?;
     log::start(Some((client.store.folder(), "serve")));
     folder.keep_out(client.store.folder(), "state folder")?;

@@ -62,7 +62,10 @@ impl Operator {
         if let Some(job) = &self.job {
             let is_over = job.running.is_over();
             job.running.take_notices().iter().for_each(announce);
-            status.iter().for_each(|status| self.announcer.watch(status));
+            status
+                .iter()
+                .filter_map(|status| self.announcer.news(status))
+                .for_each(|news| tell("waiting", news));
             if let Some(job) = self.job.take_if(|_| is_over) {
                 self.engaged.store(false, Relaxed);
                 let summary = job.running.wait()?;

@@ -1,7 +1,7 @@
 use clap::Args;
 use dmac_commissioning::{Bode, BodePoint, Chirp, ChirpOptions, Figure, NoMargins, unit};
 use dmac_job::Result;
-use dmac_plots::bench::Picture;
+use dmac_plots::bench::draw_bode;
 
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
@@ -61,7 +61,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         }
     }
     let title = trial.title(&format!("frequency response of {}", machine.joints[joint].name));
-    trial.files.write(|| table(&bode), || Picture::of_bode(&title, &bode))
+    trial.files.write(|| table(&bode), || draw_bode(&title, &bode))
 }
 
 fn table(bode: &Bode) -> Table {

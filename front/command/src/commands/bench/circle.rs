@@ -1,7 +1,7 @@
 use clap::Args;
 use dmac_commissioning::{Circle, CircleOptions, Lap, Roundness};
 use dmac_job::Result;
-use dmac_plots::bench::Picture;
+use dmac_plots::bench::draw_circle;
 
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
@@ -54,7 +54,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     row("Hysteresis", format_args!("{:8.5} {unit}", roundness.hysteresis));
 
     let title = trial.title(&format!("{kind}, by the encoders"));
-    trial.files.write(|| table(&roundness), || Picture::of_circle(&title, &circle, &roundness))
+    trial.files.write(|| table(&roundness), || draw_circle(&title, &circle, &roundness))
 }
 
 fn table(roundness: &Roundness) -> Table {

@@ -9,8 +9,7 @@ use dmac_commissioning::Record;
 use dmac_config::Machine;
 use dmac_job::files::keep_apart;
 use dmac_job::{Error, Result};
-use dmac_plots::bench::Picture;
-use dmac_plots::{PlotFile, check_writable};
+use dmac_plots::{Canvas, PlotFile, check_writable};
 use dmac_text::Diagnostic;
 
 use crate::commands::worse;
@@ -50,7 +49,7 @@ impl FileArguments {
         for path in csv.iter().chain(trace) {
             check_writable(path).map_err(|error| unwritable(path, &error))?;
         }
-        let plot = plot.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?;
+        let plot = plot.as_deref().map(PlotFile::new).transpose()?;
         Ok(Files { plot, csv: csv.clone(), trace: trace.clone() })
     }
 }
@@ -74,9 +73,9 @@ impl Files {
     pub(super) fn write(
         &self,
         table: impl FnOnce() -> Table,
-        picture: impl FnOnce() -> Picture,
+        picture: impl FnOnce() -> Canvas,
     ) -> Result<()> {
-        let drawn = self.plot.as_ref().map_or(Ok(()), |file| picture().save(file));
+        let drawn = self.plot.as_ref().map_or(Ok(()), |file| file.save(&picture()));
         let written = self.csv.as_deref().map_or(Ok(()), |path| save(path, &table()));
         worse(drawn.map_err(Error::refused), written)
     }

@@ -2,7 +2,7 @@ use clap::Args;
 use dmac_commissioning::{Estimate, Fit, Identify, Suggestion, Window};
 use dmac_config::Mode;
 use dmac_job::Result;
-use dmac_plots::bench::Picture;
+use dmac_plots::bench::draw_fit;
 
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
@@ -63,7 +63,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     }
 
     let title = trial.title(&format!("mechanics of {name}"));
-    let written = trial.files.write(|| table(&fit), || Picture::of_fit(&title, &fit));
+    let written = trial.files.write(|| table(&fit), || draw_fit(&title, &fit));
     let Suggestion { toml, warning } = Suggestion::new(machine, joint, &fit).map_err(failure)?;
     print(format_args!("\n# In place of these tables of joint {name}:\n{}", toml.trim_end()));
     warning.into_iter().for_each(|warning| tell("warning", warning));

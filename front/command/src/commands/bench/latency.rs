@@ -22,13 +22,11 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let (machine, _) = machine::load(&arguments.machine)?;
-    let stop = stop_on(&Interrupt::for_controller().with_ctrl_z());
-    let drives = arguments
-        .drives
-        .then(|| dmac_host::open_drives(&machine, true))
-        .transpose()
-        .map_err(faulted)?
-        .map(|(drives, _)| drives);
+    let stop = stop_on(&Interrupt::for_controller());
+    let drives = match arguments.drives {
+        true => Some(dmac_host::open_drives(&machine, true).map_err(faulted)?.0),
+        false => None,
+    };
     let (progress, seconds) = (Progress::new("Measuring"), arguments.seconds);
     let show = |done: f64| progress.show((1e3 * done) as u64, (1e3 * seconds) as u64);
     let latency = Latency::measure(&machine, seconds, drives, stop, show).map_err(failure)?;

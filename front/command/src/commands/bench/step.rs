@@ -1,7 +1,7 @@
 use clap::Args;
 use dmac_commissioning::{Step, StepFigures, StepOptions, unit};
 use dmac_job::Result;
-use dmac_plots::bench::Picture;
+use dmac_plots::bench::draw_step;
 
 use super::files::column;
 use super::trial::{Trial, TrialArguments};
@@ -65,5 +65,5 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         columns.map(|(heading, values)| column(heading, values.iter().copied())).into()
     };
     let title = trial.title(&format!("step of {name} by {kind}"));
-    trial.files.write(table, || Picture::of_step(&title, &step, &response, unit))
+    trial.files.write(table, || draw_step(&title, &step, &response, unit))
 }

@@ -74,7 +74,7 @@ impl Trial {
         plan_test: impl FnOnce(&Room) -> Result<Test, commissioning::Error>,
         plan_of: fn(&Test) -> &Plan,
     ) -> Result<(Test, Record)> {
-        let (machine, interrupt) = (&self.machine, Interrupt::for_controller().with_ctrl_z());
+        let (machine, interrupt) = (&self.machine, Interrupt::for_controller());
         let (drives, _) = dmac_host::open_drives(machine, machine.drives.are_real()).map_err(faulted)?;
         let rig = Rig::start(machine, drives, stop_on(&interrupt)).map_err(failure)?;
         rig.notes().iter().for_each(|note| tell("note", note));

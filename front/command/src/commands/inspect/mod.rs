@@ -58,7 +58,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
 fn of_solid(arguments @ Arguments { model: path, units, rotate, picture, .. }: &Arguments) -> Result<()> {
     keep_apart(&[("model", Some(path))], &[("picture", picture.as_deref())])?;
-    let picture = picture.as_deref().map(PlotFile::new).transpose().map_err(Error::refused)?;
+    let picture = picture.as_deref().map(PlotFile::new).transpose()?;
     let mut model = Model::open(path, Reading { tolerance: TOLERANCE_MM.0, unit: *units })?;
     model.warnings.iter().for_each(|warning| tell("warning", warning));
     if let Some(rotation) = *rotate {
@@ -67,9 +67,8 @@ fn of_solid(arguments @ Arguments { model: path, units, rotate, picture, .. }: &
     let undercuts = Undercuts::of(&model);
     let description = solid::Description::of(&model, &undercuts);
     show(arguments, &description, description.lines());
-    let drawn =
-        picture.map(|file| draw_undercuts(&model, &undercuts, &machining::verdict_of(&undercuts), &file));
-    drawn.unwrap_or(Ok(())).map_err(Error::refused)
+    let Some(file) = picture else { return Ok(()) };
+    Ok(draw_undercuts(&model, &undercuts, &machining::verdict_of(&undercuts), &file)?)
 }
 
 fn of_drawing(arguments @ Arguments { model: path, units, layers, .. }: &Arguments) -> Result<()> {
