@@ -22,6 +22,7 @@ pub(crate) fn loosen_for_first_length(anchors: &mut [Anchor; 3]) {
 }
 
 /// The setup as the job has changed it so far, and the offset in force.
+#[derive(Default)]
 pub(crate) struct Coordinates {
     setup: Setup,
     /// The work offset in force, or `None` in machine coordinates.
@@ -51,20 +52,7 @@ impl Coordinates {
         let active = setup.active_offset();
         let (offset, origin) = (Some(active), setup.origin(active));
         let tie = (origin != Vec3::zeros()).then(|| active.to_string());
-        Self {
-            setup,
-            offset,
-            origin,
-            changes: Vec::new(),
-            revision: 0,
-            reads_setup: false,
-            anchors: [Anchor::Start; 3],
-            given_angles: [false; 2],
-            depends_on_start: false,
-            unmeasured: Vec::new(),
-            tie,
-            sets_origin: false,
-        }
+        Self { setup, offset, origin, tie, ..Self::default() }
     }
 
     pub(crate) fn setup(&self) -> &Setup {
@@ -105,7 +93,7 @@ impl Coordinates {
     /// Moves an offset's zero along one axis, as the job itself asks.
     pub(crate) fn set_origin(&mut self, offset: WorkOffset, axis: usize, value: f64) {
         if value != self.setup.origin(offset)[axis] {
-            self.tie.get_or_insert_with(|| "G10".into());
+            self.tie_to("G10");
             self.sets_origin = true;
         }
         self.change(Change::Origin { offset, axis, value });

@@ -6,6 +6,7 @@ use dmac_geometry::Pose;
 /// The length that is left unused at the end of the travel.
 pub(crate) const SPARE_MM: f64 = 0.01;
 const HALVINGS: u32 = 40;
+const STEP_DEGREES: f64 = 2.0;
 
 pub(crate) fn is_within_travel(machine: &Machine, pose: &Pose, tool_length: f64) -> bool {
     machine.kinematics.inverse(pose, tool_length, &machine.home()).is_ok_and(|positions| {
@@ -28,4 +29,29 @@ pub(crate) fn furthest(least: f64, most: f64, fits: impl Fn(f64) -> bool) -> f64
         *(if fits(middle) { &mut good } else { &mut bad }) = middle;
     }
     (good - SPARE_MM).max(least)
+}
+
+/// Divides a turn of the table into small steps, and gives the pose at the start of each, where there is one.
+/// A joint that does not `go_evenly` is at its end throughout.
+pub(crate) fn steps_of_turn(
+    machine: &Machine,
+    [from, to]: [&Pose; 2],
+    length: f64,
+    go_evenly: impl Fn(usize) -> bool,
+) -> Result<Vec<Option<Pose>>, String> {
+    let kinematics = &machine.kinematics;
+    let first = kinematics.inverse(from, length, &machine.home()).map_err(|error| error.to_string())?;
+    let last = kinematics.inverse(to, length, &first).map_err(|error| error.to_string())?;
+    let rotary = (0..first.len()).filter(|&joint| kinematics.is_rotary(joint));
+    let degrees = rotary.map(|joint| (last[joint] - first[joint]).abs()).fold(0.0, f64::max);
+    let steps = (degrees / STEP_DEGREES).ceil() as u32;
+    let pose_at = |step| {
+        let share = f64::from(step) / f64::from(steps);
+        let joints = std::array::from_fn(|joint| match go_evenly(joint) {
+            true => first[joint] + share * (last[joint] - first[joint]),
+            false => last[joint],
+        });
+        kinematics.forward(&joints, length, from)
+    };
+    Ok((0..steps).map(pose_at).collect())
 }

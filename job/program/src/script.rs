@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use dmac_geometry::{AxisMotion, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
+use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
 use dmac_planner::MOST_SWING_MM;
 use dmac_protocol::{Action, Command, Coolant, Feed, Move, PathMode, Source, Spindle};
 use dmac_store::WorkOffset;
@@ -14,6 +14,7 @@ use crate::coordinates::Anchor;
 use crate::format::Reader;
 use crate::output::{LengthBasis, Output};
 use crate::reach::{furthest, is_within_travel};
+use crate::tool_state::is_tilted;
 
 /// The room between the longer tool and the safe height during a change, if the travel allows.
 const CHANGE_ROOM_MM: f64 = 50.0;
@@ -121,7 +122,7 @@ impl ScriptReader {
         diameter: f64,
         output: &mut Output,
     ) -> Result<(), String> {
-        if angle_between(&output.pose().axis, &Vec3::z()) > MAX_GAP_DEGREES {
+        if is_tilted(output.pose().axis) {
             return Err(
                 "the tool leans, so no way out is known to be safe; jog it clear and upright first".into()
             );
@@ -129,7 +130,7 @@ impl ScriptReader {
         let safe = self.script.safe_height + output.work_origin()?.z;
         let is_made_up = matches!(number, Some(ToolNumber::MadeUp(_)));
         let number = match number {
-            None if output.loaded_tool() == 0 && !output.assumes_zero() => {
+            None if output.loaded_tool() == 0 && !output.assume_zero => {
                 return Err("this tool has no `number`, and none is known to be in the spindle; \
                             give its number in the tool table, or load it with `set-tool`"
                     .into());
@@ -138,7 +139,7 @@ impl ScriptReader {
                 return expect_diameter(output.loaded_tool(), diameter, output)
                     .and_then(|()| rise(safe, output));
             }
-            Some(_) if is_made_up && !output.assumes_zero() => {
+            Some(_) if is_made_up && !output.assume_zero => {
                 return Err("the job has several tools, and this one has no `number`; give its number in the tool table".into());
             }
             Some(number) => number.get(),
@@ -153,7 +154,7 @@ impl ScriptReader {
         rise(furthest(least, least + room, fits), output)?;
         output.interrupt(Action::ToolChange(number))?;
         // The job has its tools' shapes, so one that is in no table needs no warning in a bare simulation.
-        let is_bare = output.assumes_zero() && !output.machine().drives.are_real();
+        let is_bare = output.assume_zero && !output.machine().drives.are_real();
         let is_listed = !(is_made_up || is_bare) || output.tool(number).is_some();
         output.set_length(new_length, if is_listed { LengthBasis::Table(number) } else { LengthBasis::Given })
     }
@@ -175,7 +176,7 @@ fn travel(motion: &Move, feed: Feed, output: &mut Output) -> Result<(), String> 
 fn rise(height: f64, output: &mut Output) -> Result<(), String> {
     let Pose { tip, axis } = output.pose();
     let shape = Shape::Line { to: tip.xy().push(height.max(tip.z)) };
-    output.named = Some([false, false, true]);
+    output.next_note.named = Some([false, false, true]);
     output.coordinates.anchors[2] = Anchor::Work;
     let axis = if axis == Vec3::z() { AxisMotion::Keep } else { AxisMotion::To(Vec3::z()) };
     // Going up is safe with any tool, even one that is about to be changed since it is not known.

@@ -1,4 +1,6 @@
-use dmac_geometry::{AxisMotion, Curve, MAX_COORDINATE_MM, Pose, Shape, Vec3};
+use dmac_geometry::{
+    AxisMotion, Curve, MAX_COORDINATE_MM, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between,
+};
 use dmac_kinematics::{Angles, Kinematics};
 use dmac_protocol::{Action, Command, Feed, Figure, Frame, JointMove, Move, PathMode, Spindle};
 
@@ -9,6 +11,12 @@ pub(crate) struct ToolState {
     pub(crate) length: f64,
     /// The table's angles, or `None` once a tool axis has turned it, since the planner chooses how.
     pub(crate) angles: Option<Angles>,
+}
+
+impl Default for ToolState {
+    fn default() -> Self {
+        Self { pose: Pose::upright(Vec3::zeros()), length: 0.0, angles: None }
+    }
 }
 
 impl ToolState {
@@ -73,6 +81,19 @@ impl ToolState {
     }
 }
 
+pub(crate) fn curve_of(start: &Pose, shape: Shape, axis: AxisMotion) -> Result<Curve, String> {
+    Curve::new(start, shape, axis).map_err(|error| error.to_string())
+}
+
+/// Makes a straight move that keeps the tool axis.
+pub(crate) fn line_to(to: Vec3, feed: Feed) -> Move {
+    Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }
+}
+
+pub(crate) fn is_tilted(axis: Vec3) -> bool {
+    axis != Vec3::z() && angle_between(&axis, &Vec3::z()) > MAX_GAP_DEGREES
+}
+
 fn end_of(start: &Pose, shape: &Shape, axis: &AxisMotion) -> Result<Pose, String> {
     // Nearly every block of a long job.
     if let (Shape::Line { to }, AxisMotion::Keep) = (shape, axis)
@@ -80,7 +101,7 @@ fn end_of(start: &Pose, shape: &Shape, axis: &AxisMotion) -> Result<Pose, String
     {
         return Ok(Pose { tip: *to, ..*start });
     }
-    let end = Curve::new(start, shape.clone(), axis.clone()).map_err(|error| error.to_string())?.end();
+    let end = curve_of(start, shape.clone(), axis.clone())?.end();
     Ok(match shape {
         // Exactly, so that an axis that the next block leaves out does not creep.
         Shape::Arc(arc) => Pose { tip: arc.to, ..end },

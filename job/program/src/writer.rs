@@ -3,7 +3,7 @@ use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use dmac_config::{Dialect, Machine};
+use dmac_config::Dialect;
 use dmac_kinematics::Kinematics;
 use dmac_protocol::{Action, Command, Entry, Source};
 use dmac_text::Diagnostic;
@@ -11,9 +11,10 @@ use tempfile::NamedTempFile;
 
 use crate::format::Format;
 use crate::json::ToolPathEncoder;
+use crate::output::Output;
 use crate::post::Post;
 use crate::tool_state::ToolState;
-use crate::{Context, Job, Note, Splines};
+use crate::{Job, Note, Splines};
 
 enum Target {
     ToolPath(Box<ToolPathEncoder>),
@@ -40,24 +41,25 @@ impl Writer {
 
     /// Makes a writer for `job`, which must have been read to its end once. A tool path whose offsets had to be
     /// resolved says so, or else the active one would be added a second time. Also gives the warning for that.
+    ///
+    /// Refuses a file that an open [`Job`] reads, under any of its names.
     pub fn for_job(
         path: &Path,
         job: &Job,
         splines: Splines,
         dialect: Option<Dialect>,
     ) -> Result<(Self, Option<Diagnostic>), Diagnostic> {
-        let mut machine = job.machine().clone();
-        machine.gcode.dialect = dialect;
-        let mut writer = Self::new(path, &machine, job.context(), splines, job.equips_first())?;
-        if !job.diameters().is_empty() {
-            writer.add_heading("diameters", serde_json::json!(job.diameters()));
+        let mut writer = Self::new(path, job, splines, dialect)?;
+        let Output { diameters, coordinates, .. } = job.output();
+        if !diameters.is_empty() {
+            writer.add_heading("diameters", serde_json::json!(diameters));
         }
-        if let (true, Target::Gcode(_)) = (job.coordinates().sets_origin, &writer.target) {
+        if let (true, Target::Gcode(_)) = (coordinates.sets_origin, &writer.target) {
             let warning = "the job sets an offset with G10, and this file holds that shift in its words; \
                            give the other controller the offsets that the job began with";
             return Ok((writer, Some(Diagnostic::in_file(path, warning))));
         }
-        let (Some(code), Target::ToolPath(encoder)) = (&job.coordinates().tie, &mut writer.target) else {
+        let (Some(code), Target::ToolPath(encoder)) = (&coordinates.tie, &mut writer.target) else {
             return Ok((writer, None));
         };
         encoder.tie(&mut writer.text).map_err(|message| Diagnostic::in_file(path, message))?;
@@ -67,26 +69,20 @@ impl Writer {
         Ok((writer, Some(Diagnostic::in_file(path, warning))))
     }
 
-    /// Makes a writer for entries that know no work offset. Refuses a file that an open [`Job`] reads, under any of its
-    /// names.
-    pub fn create(path: &Path, machine: &Machine, context: &Context) -> Result<Self, Diagnostic> {
-        Self::new(path, machine, context, Splines::default(), false)
-    }
-
-    fn new(
-        path: &Path,
-        machine: &Machine,
-        context: &Context,
-        splines: Splines,
-        equips_first: bool,
-    ) -> Result<Self, Diagnostic> {
+    fn new(path: &Path, job: &Job, splines: Splines, dialect: Option<Dialect>) -> Result<Self, Diagnostic> {
+        let (mut machine, context) = (job.machine().clone(), job.context());
+        machine.gcode.dialect = dialect;
+        let equips_first = job.output().equips_first == Some(true);
         let refusal = |message: String| Diagnostic::in_file(path, message);
         let (target, heading) = match Format::from_extension(path) {
-            Some(Format::ToolPath) => {
-                (Target::ToolPath(Box::new(ToolPathEncoder::new(machine, context))), ToolPathEncoder::HEADING)
-            }
+            Some(Format::ToolPath) => (
+                Target::ToolPath(Box::new(ToolPathEncoder::new(&machine, context))),
+                ToolPathEncoder::HEADING,
+            ),
             Some(Format::Gcode) => (
-                Target::Gcode(Box::new(Post::new(machine, context, splines, equips_first).map_err(refusal)?)),
+                Target::Gcode(Box::new(
+                    Post::new(&machine, context, splines, equips_first).map_err(refusal)?,
+                )),
                 "",
             ),
             _ => {
@@ -103,7 +99,7 @@ impl Writer {
             text: heading.into(),
             target,
             tool: context.tool_state(),
-            kinematics: machine.kinematics.clone(),
+            kinematics: machine.kinematics,
             ended: false,
             failure: None,
         })

@@ -5,7 +5,7 @@ use dmac_geometry::{Arc, MAX_GAP_MM, Vec3};
 use super::frame::Frame;
 use super::hints::System;
 use super::record::Argument::{Number, Word};
-use super::record::{Argument, Fault, Record, leading_numbers};
+use super::record::{Fault, Record, leading_numbers};
 use crate::circle::{ArcEnds, SAME_POINT_MM, radius_slack};
 use crate::output::Output;
 
@@ -130,18 +130,16 @@ pub(super) fn read_tlon(
     output: &mut Output,
 ) -> Result<Arc, Fault> {
     let arguments = record.flattened()?;
-    let (center, normal, radius, stop) = match arguments[..] {
-        [Word("GOFWD"), Word("CIRCLE"), ref rest @ ..] => match split_numbers(rest) {
-            Some(([x, y, z, radius], stop)) => ([x, y, z], [0.0, 0.0, 1.0], radius, stop),
-            None => return Err(UNKNOWN_TLON.into()),
-        },
-        [Word("GOFWD"), Word("CYLNDR"), ref rest @ ..] => match split_numbers(rest) {
-            Some(([x, y, z, i, j, k, radius], stop)) => ([x, y, z], [i, j, k], radius, stop),
-            None => return Err(UNKNOWN_TLON.into()),
-        },
+    let [Word("GOFWD"), Word(surface), ref rest @ ..] = arguments[..] else {
+        return Err(UNKNOWN_TLON.into());
+    };
+    let numbers = leading_numbers(rest);
+    let (center, normal, radius) = match (surface, &numbers[..]) {
+        ("CIRCLE", &[x, y, z, radius]) => ([x, y, z], [0.0, 0.0, 1.0], radius),
+        ("CYLNDR", &[x, y, z, i, j, k, radius]) => ([x, y, z], [i, j, k], radius),
         _ => return Err(UNKNOWN_TLON.into()),
     };
-    let (is_second_crossing, boundary) = match stop {
+    let (is_second_crossing, boundary) = match &rest[numbers.len()..] {
         [Word("ON"), Number(2.0), Word("INTOF"), boundary @ ..] => (true, boundary),
         [Word("ON"), boundary @ ..] => (false, boundary),
         _ => return Err(UNKNOWN_TLON.into()),
@@ -197,11 +195,4 @@ pub(super) fn read_helical(record: &Record, frame: &Frame, output: &mut Output) 
     let pitch = single("PITCH").filter(|&pitch| pitch != 0.0).ok_or("the helix has no pitch; give PITCH")?;
     let turns = circle.rise(from, to) / (pitch.abs() * frame.units.scale(output));
     Ok(Circle { turns: Some(turns), ..circle }.arc_closing_within(ROUNDED_POINT_MM, from, to)?)
-}
-
-/// Splits off the leading numbers, if `arguments` begin with just `N` of them.
-fn split_numbers<'a, 'b, const N: usize>(
-    arguments: &'b [Argument<'a>],
-) -> Option<([f64; N], &'b [Argument<'a>])> {
-    Some((leading_numbers(arguments).try_into().ok()?, &arguments[N..]))
 }

@@ -57,6 +57,7 @@ struct Reading<'a> {
     record: &'a Record<'a>,
     system: System,
     units: &'a Units,
+    output: &'a mut Output,
     scale: f64,
     cycle: Cycle,
     /// The depth and the clearance that this record gives.
@@ -82,11 +83,12 @@ impl Cycle {
             _ => (None, read_kind(record, &arguments, system)?),
         };
         let (scale, cycle) = (units.scale(output), last.unwrap_or(Self::blank(kind)));
-        let mut reading = Reading { record, system, units, scale, cycle, depth: None, clearance: None };
-        let by_position = reading.read_positions(index, &arguments[index..], output)?;
+        let mut reading =
+            Reading { record, system, units, output, scale, cycle, depth: None, clearance: None };
+        let by_position = reading.read_positions(index, &arguments[index..])?;
         index += by_position;
         while index < arguments.len() {
-            index += reading.read_word(index, &arguments[index..], by_position > 0, output)?;
+            index += reading.read_word(index, &arguments[index..], by_position > 0)?;
         }
 
         let Reading { cycle, depth, clearance, .. } = reading;
@@ -135,12 +137,7 @@ fn read_kind(record: &Record, arguments: &[Argument], system: System) -> Result<
 
 impl Reading<'_> {
     /// Reads the numbers that stand before any word, and gives how many arguments that took.
-    fn read_positions(
-        &mut self,
-        index: usize,
-        rest: &[Argument],
-        output: &mut Output,
-    ) -> Result<usize, Fault> {
+    fn read_positions(&mut self, index: usize, rest: &[Argument]) -> Result<usize, Fault> {
         let (depth, feed, unit, clearance) = match *rest {
             [] | [Word(_), ..] => return Ok(0),
             [Number(depth), Word(_), ..] => {
@@ -165,19 +162,13 @@ impl Reading<'_> {
         };
         let unit = FeedUnit::named(unit.1).ok_or_else(|| self.unknown(unit.0))?;
         self.set_depth(index, depth)?;
-        self.set_rate(feed.0, feed.1, unit, output)?;
+        self.set_rate(feed.0, feed.1, unit)?;
         self.set_clearance(clearance.0, clearance.1)?;
         Ok(4)
     }
 
     /// Reads one word with its values, and gives how many arguments that took.
-    fn read_word(
-        &mut self,
-        index: usize,
-        rest: &[Argument],
-        by_position: bool,
-        output: &mut Output,
-    ) -> Result<usize, Fault> {
+    fn read_word(&mut self, index: usize, rest: &[Argument], by_position: bool) -> Result<usize, Fault> {
         let [Word(word), ref after @ ..] = *rest else { return Err(self.unknown(index)) };
         let (values, first) = (leading_numbers(after), index + 1);
         match (word, after) {
@@ -208,9 +199,9 @@ impl Reading<'_> {
             ("BACK", [_], _) => self.cycle.back_off = self.least_step(first, &values)?,
             ("DWELL", &[seconds], _) => self.cycle.dwell = Dwell::Seconds(self.not_negative(first, seconds)?),
             ("REV", &[turns], _) => self.cycle.dwell = Dwell::Turns(self.not_negative(first, turns)?),
-            (_, &[feed], Some(unit)) => self.set_rate(first, feed, unit, output)?,
+            (_, &[feed], Some(unit)) => self.set_rate(first, feed, unit)?,
             (_, &[feed, clearance], Some(unit)) if by_position => {
-                self.set_rate(first, feed, unit, output)?;
+                self.set_rate(first, feed, unit)?;
                 self.set_clearance(first + 1, clearance)?;
             }
             _ => return Err(self.unknown(index)),
@@ -235,15 +226,9 @@ impl Reading<'_> {
         Ok(())
     }
 
-    fn set_rate(
-        &mut self,
-        index: usize,
-        feed: f64,
-        unit: FeedUnit,
-        output: &mut Output,
-    ) -> Result<(), Fault> {
+    fn set_rate(&mut self, index: usize, feed: f64, unit: FeedUnit) -> Result<(), Fault> {
         let rate =
-            self.units.rate(feed, unit, output).map_err(|message| self.record.fault(index, message))?;
+            self.units.rate(feed, unit, self.output).map_err(|message| self.record.fault(index, message))?;
         self.cycle.rate = Some(rate);
         Ok(())
     }

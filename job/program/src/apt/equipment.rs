@@ -1,13 +1,13 @@
 //! Tool changes, the spindle and the coolant.
 
-use dmac_geometry::{AxisMotion, Shape};
-use dmac_protocol::{Command, Coolant, Feed, Move, Spindle};
+use dmac_protocol::{Command, Coolant, Feed, Spindle};
 
 use super::record::Argument::{Number, Word};
 use super::record::{Fault, Record};
 use super::units::Rate;
 use crate::coordinates::Anchor;
 use crate::output::Output;
+use crate::tool_state::line_to;
 
 const FLOOD: Coolant = Coolant { flood: true, mist: false };
 
@@ -110,12 +110,7 @@ impl Equipment {
         // APT leaves it to the post to make room. Without this, a longer tool's tip would be in the work.
         let longer = output.length_of(number) - output.tool_length();
         if longer > 0.0 && output.coordinates.anchors == [Anchor::Work; 3] {
-            let shape = Shape::Line { to: output.pose().raised(longer).tip };
-            output.push_unguarded(Command::Move(Move {
-                shape,
-                axis: AxisMotion::Keep,
-                feed: Feed::Rapid,
-            }))?;
+            output.push_unguarded(Command::Move(line_to(output.pose().raised(longer).tip, Feed::Rapid)))?;
         }
         self.is_turning = false;
         Ok(output.load_tool(number)?)

@@ -1,6 +1,6 @@
 //! From a file's points and tool axes to the machine's.
 
-use dmac_geometry::{MAX_GAP_DEGREES, Vec3, angle_between};
+use dmac_geometry::Vec3;
 use nalgebra::{Matrix3, Matrix3x4};
 
 use super::hints::Rows;
@@ -8,6 +8,7 @@ use super::record::Argument::{Number, Word};
 use super::record::{Fault, Record};
 use super::units::Units;
 use crate::output::Output;
+use crate::tool_state::is_tilted;
 
 /// How far rounding in a file may leave a system's axes from square and from unit length.
 const SQUARENESS: f64 = 1e-3;
@@ -34,11 +35,7 @@ impl Placement {
 
     /// Reads NX's MSYS, which gives the origin, then the X and Y axes.
     pub(super) fn from_msys(record: &Record) -> Result<Self, Fault> {
-        let (mut buffer, forms) = ([0.0; 9], "the origin, the X axis and the Y axis, as 9 numbers");
-        let numbers = record.numbers(&mut buffer, forms)?;
-        if numbers.len() < 9 {
-            return Err(record.expected(9, forms));
-        }
+        let numbers: [f64; 9] = record.exactly("the origin, the X axis and the Y axis, as 9 numbers")?;
         let [origin, x, y] = [0, 3, 6].map(|start| Vec3::from_row_slice(&numbers[start..start + 3]));
         Self::squared([x, y, x.cross(&y)], origin).map_err(|message| record.fault(3, message))
     }
@@ -72,7 +69,13 @@ enum Axis {
     Open(&'static str),
 }
 
-#[derive(Debug)]
+impl Default for Axis {
+    fn default() -> Self {
+        Self::Fixed(Vec3::z())
+    }
+}
+
+#[derive(Debug, Default)]
 pub(super) struct Frame {
     pub(super) units: Units,
     /// The system that the work offset stands for, in the CAD model.
@@ -89,8 +92,7 @@ pub(super) struct Frame {
 
 impl Frame {
     pub(super) fn new(units: Units) -> Self {
-        let (shift, axis) = (Vec3::zeros(), Axis::Fixed(Vec3::z()));
-        Self { units, base: None, local: None, shift, is_world: false, axis, multax: None }
+        Self { units, ..Self::default() }
     }
 
     pub(super) fn point(&self, point: [f64; 3], output: &mut Output) -> Result<Vec3, String> {
@@ -120,10 +122,7 @@ impl Frame {
     }
 
     pub(super) fn fix_axis(&mut self, record: &Record) -> Result<(), Fault> {
-        let &[i, j, k] = record.numbers(&mut [0.0; 3], "i, j, k")? else {
-            return Err(record.expected(3, "i, j, k"));
-        };
-        self.axis = Axis::Fixed(record.direction(0, "the tool axis", [i, j, k])?);
+        self.axis = Axis::Fixed(record.direction(0, "the tool axis", record.exactly("i, j, k")?)?);
         Ok(())
     }
 
@@ -155,11 +154,7 @@ impl Frame {
     }
 
     pub(super) fn read_csys(&mut self, record: &Record) -> Result<(), Fault> {
-        let (mut rows, forms) = (Rows::default(), "three rows of four numbers");
-        if record.numbers(&mut rows, forms)?.len() < 12 {
-            return Err(record.expected(12, forms));
-        }
-        let system = Placement::from_rows(&rows)?;
+        let system = Placement::from_rows(&record.exactly("three rows of four numbers")?)?;
         if !self.is_world && system != Placement::default() {
             return Err("nothing says whether the points are in this CSYS or in the world's; \
                         have them written in the world's, after TRNTYP / WORLD"
@@ -197,8 +192,4 @@ pub(super) fn expect_zero_origin(record: &Record) -> Result<(), Fault> {
             "posts differ in what ORIGIN does; put the shift into the work offset, or write it as TRANS",
         )),
     }
-}
-
-fn is_tilted(axis: Vec3) -> bool {
-    angle_between(&axis, &Vec3::z()) > MAX_GAP_DEGREES
 }

@@ -108,13 +108,10 @@ impl Hints {
                 };
                 Ok(Comment::Data)
             }
-            "CSYS" => {
-                let mut rows = Rows::default();
-                match record.numbers(&mut rows, "").map(<[f64]>::len) {
-                    Ok(12) => Ok(Comment::Sequence(rows)),
-                    _ => Err("this CSYS does not have 12 numbers; write the file again from Creo".into()),
-                }
-            }
+            "CSYS" => match record.exactly("") {
+                Ok(rows) => Ok(Comment::Sequence(rows)),
+                Err(_) => Err("this CSYS does not have 12 numbers; write the file again from Creo".into()),
+            },
             "TRANS" if record.items().any(|item| item.parse() != Ok(0.0)) => {
                 Err("the points that follow are in a shifted system, which Creo leaves to the post; \
                      have them written in the machine's coordinate system"

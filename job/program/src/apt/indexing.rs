@@ -3,17 +3,15 @@
 //! A file ends one operation just above its face and begins the next just above another, and the line between
 //! the two may go through the work. As a post would, we draw the tool back as far as it goes, and turn there.
 
-use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Pose, Shape, Vec3, angle_between};
 use dmac_protocol::{Command, Feed, Move};
 
 use crate::coordinates::Anchor;
 use crate::output::Output;
-use crate::reach::{furthest, is_within_travel};
+use crate::reach::{furthest, is_within_travel, steps_of_turn};
 
 /// The least turn for which the tool is drawn back. A smaller one is made on the way.
 const MIN_DEGREES: f64 = 1.0;
-const STEP_DEGREES: f64 = 2.0;
 const MAX_DRAW_MM: f64 = 1000.0;
 /// The room that is left at the end of the travel, since a joint strays a little between two steps.
 const SPARE_MM: f64 = 1.0;
@@ -40,8 +38,10 @@ pub(super) fn swing_over(to: &Pose, output: &mut Output) -> Result<(), String> {
     let over = drawn_back(to, output)?;
     draw_back(output)?;
     output.coordinates.anchors = [Anchor::Machine; 3];
-    let steps = turn(output.machine(), &output.pose(), &over, output.tool_length())?;
-    steps.iter().chain([&over]).try_for_each(|pose| rapid(pose, output))
+    // The slides go to their new places first, and stand while the table turns.
+    let is_rotary = |joint| output.machine().kinematics.is_rotary(joint);
+    let steps = steps_of_turn(output.machine(), [&output.pose(), &over], output.tool_length(), is_rotary)?;
+    steps.iter().flatten().chain([&over]).try_for_each(|pose| rapid(pose, output))
 }
 
 fn rapid(to: &Pose, output: &mut Output) -> Result<(), String> {
@@ -62,25 +62,4 @@ fn drawn_back(pose: &Pose, output: &Output) -> Result<Pose, String> {
         // Only Z moves, and it is the same whichever way the planner has turned the table.
         None => (machine.joints[2].max - SPARE_MM - joints[2]).clamp(0.0, MAX_DRAW_MM),
     }))
-}
-
-/// Gives the poses before `to`: the slides go to their new places, and stand while the table turns.
-fn turn(machine: &Machine, from: &Pose, to: &Pose, length: f64) -> Result<Vec<Pose>, String> {
-    let kinematics = &machine.kinematics;
-    let joints_of = |pose, near| kinematics.inverse(pose, length, near).map_err(|error| error.to_string());
-    let home = machine.home();
-    let first = joints_of(from, &home)?;
-    let last = joints_of(to, &first)?;
-    let rotary = (0..first.len()).filter(|&joint| kinematics.is_rotary(joint));
-    let degrees = rotary.map(|joint| (last[joint] - first[joint]).abs()).fold(0.0, f64::max);
-    let steps = (degrees / STEP_DEGREES).ceil() as u32;
-    let pose_at = |step| {
-        let share = f64::from(step) / f64::from(steps);
-        let joints = std::array::from_fn(|joint| match kinematics.is_rotary(joint) {
-            true => first[joint] + share * (last[joint] - first[joint]),
-            false => last[joint],
-        });
-        kinematics.forward(&joints, length, from)
-    };
-    Ok((0..steps).filter_map(pose_at).collect())
 }

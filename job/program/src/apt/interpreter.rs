@@ -36,7 +36,7 @@ struct SinceMove {
     tool_loaded: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Interpreter {
     hints: Hints,
     frame: Frame,
@@ -53,40 +53,19 @@ pub(super) struct Interpreter {
     tool_name: Option<String>,
     /// Whether END-OF-PATH has just been read. NX ends a file with that, and no FINI.
     is_after_path: bool,
-    is_finished: bool,
+    pub(super) is_finished: bool,
 }
 
 impl Interpreter {
     pub(super) fn new(units: Units) -> Self {
-        Self {
-            hints: Hints::default(),
-            frame: Frame::new(units),
-            equipment: Equipment::default(),
-            cutcom: Cutcom::default(),
-            rate: None,
-            holes: None,
-            last_cycle: None,
-            since_move: SinceMove::default(),
-            has_moved: false,
-            home: None,
-            tool_name: None,
-            is_after_path: false,
-            is_finished: false,
-        }
-    }
-
-    pub(super) fn is_finished(&self) -> bool {
-        self.is_finished
+        Self { frame: Frame::new(units), ..Self::default() }
     }
 
     pub(super) fn run(&mut self, statement: &Statement, output: &mut Output) -> Result<(), Fault> {
         match statement.kind {
             Kind::Comment => Ok(self.read_comment(&statement.text, output)?),
             Kind::Remark(word) => self.read_remark(word, &statement.text[word.len()..], output),
-            Kind::Record => {
-                output.remark(&statement.comments);
-                self.run_record(&Record::new(&statement.text), statement, output)
-            }
+            Kind::Record => self.run_record(statement, output),
         }
     }
 
@@ -102,12 +81,9 @@ impl Interpreter {
         self.expect_no_circle()
     }
 
-    fn run_record(
-        &mut self,
-        record: &Record,
-        statement: &Statement,
-        output: &mut Output,
-    ) -> Result<(), Fault> {
+    fn run_record(&mut self, statement: &Statement, output: &mut Output) -> Result<(), Fault> {
+        output.remark(&statement.comments);
+        let record = &Record::new(&statement.text);
         self.hints.note_record(record.major)?;
         match record.major {
             "GOTO" => self.go_to(record, output)?,
@@ -118,7 +94,10 @@ impl Interpreter {
                 self.expect_plain_motion(record)?;
                 self.since_move.circle = Some(Circle::read(record, self.hints.system, &self.frame, output)?);
             }
-            "INDIRV" => self.set_heading(record)?,
+            "INDIRV" => {
+                let heading = record.direction(0, "INDIRV", record.exactly("i, j, k")?)?;
+                self.since_move.heading = Some(self.frame.direction(heading));
+            }
             "TLON" => {
                 let arc = arcs::read_tlon(record, self.since_move.heading, &self.frame, output)?;
                 self.go_round(record, arc, output)?;
@@ -261,14 +240,6 @@ impl Interpreter {
         let cycle = Cycle::read(record, self.last_cycle, self.hints.system, &self.frame.units, output)?;
         (self.holes, self.last_cycle) = (Some(Holes { cycle, start }), Some(cycle));
         self.since_move.rapid = false;
-        Ok(())
-    }
-
-    fn set_heading(&mut self, record: &Record) -> Result<(), Fault> {
-        let &[i, j, k] = record.numbers(&mut [0.0; 3], "i, j, k")? else {
-            return Err(record.expected(3, "i, j, k"));
-        };
-        self.since_move.heading = Some(self.frame.direction(record.direction(0, "INDIRV", [i, j, k])?));
         Ok(())
     }
 

@@ -83,7 +83,7 @@ impl AptReader {
     fn run_statement(&mut self, output: &mut Output) -> Result<(), Diagnostic> {
         output.set_source(Source::Line(self.current.line()));
         let outcome = self.interpreter.run(&self.current, output);
-        if self.interpreter.is_finished() {
+        if self.interpreter.is_finished {
             self.last_line = Some(self.current.line());
         }
         if self.interpreter.has_guessed_units() {
@@ -124,7 +124,7 @@ impl Reader for AptReader {
                 return Err(Diagnostic::in_file(&self.path, message));
             }
             (false, None) => {
-                let is_open = self.statements.lacks_ending() && self.current.kind == Kind::Record;
+                let is_open = self.statements.lines.lacks_ending() && self.current.kind == Kind::Record;
                 let whole = output.expect_whole(is_open.then(|| self.current.line()), "FINI");
                 whole
                     .and_then(|()| self.interpreter.run_out(output))
@@ -139,13 +139,13 @@ impl Reader for AptReader {
     }
 
     fn bytes_consumed(&self) -> u64 {
-        self.statements.bytes_consumed()
+        self.statements.lines.bytes_consumed()
     }
 }
 
 /// Reads ahead for the units: NX and CATIA write no UNITS, and their first rapids come before the feed that shows them.
 fn find_units(statements: &mut Statements, ahead: &mut VecDeque<Result<Statement, Diagnostic>>) -> Units {
-    while statements.bytes_consumed() < MAX_AHEAD_BYTES {
+    while statements.lines.bytes_consumed() < MAX_AHEAD_BYTES {
         let mut statement = Statement::default();
         match statements.read(&mut statement) {
             Ok(true) => {}

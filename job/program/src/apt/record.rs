@@ -60,6 +60,11 @@ impl<'a> Record<'a> {
         Ok(&buffer[..count])
     }
 
+    /// Reads a record of just `N` numbers.
+    pub(super) fn exactly<const N: usize>(&self, forms: &str) -> Result<[f64; N], Fault> {
+        self.numbers(&mut [0.0; N], forms)?.try_into().map_err(|_| self.expected(N, forms))
+    }
+
     /// Gives every word and number after the major word, whatever brackets and slashes stand between them.
     pub(super) fn flattened(&self) -> Result<Vec<Argument<'a>>, Fault> {
         let items = self.rest.split([',', '/', '(', ')']).map(str::trim);

@@ -113,7 +113,7 @@ impl Statement {
 
 pub(super) struct Statements {
     path: PathBuf,
-    lines: Lines<Pass>,
+    pub(super) lines: Lines<Pass>,
     /// Whether the current line has turned out to begin the next statement.
     is_line_held: bool,
 }
@@ -121,15 +121,6 @@ pub(super) struct Statements {
 impl Statements {
     pub(super) fn new(path: &Path, pass: Pass) -> Self {
         Self { path: path.into(), lines: Lines::new(pass), is_line_held: false }
-    }
-
-    /// Whether the file has stopped in the middle of a line.
-    pub(super) fn lacks_ending(&self) -> bool {
-        self.lines.lacks_ending()
-    }
-
-    pub(super) fn bytes_consumed(&self) -> u64 {
-        self.lines.bytes_consumed()
     }
 
     /// Reads the next statement. Returns `false` at the end of the file.

@@ -4,7 +4,6 @@
 mod contour;
 mod offset;
 
-use std::collections::VecDeque;
 use std::f64::consts::TAU;
 
 use dmac_geometry::{Arc, AxisMotion, MAX_GAP_MM, Shape, Vec3};
@@ -89,6 +88,8 @@ pub(crate) struct Compensator {
     /// The vector from the programmed point to the cutter, while no move is held.
     aside: Vec3,
     contour: Contour,
+    /// The entries that are settled, for the caller to take.
+    pub(crate) ready: Vec<Noted>,
 }
 
 impl Compensator {
@@ -100,17 +101,13 @@ impl Compensator {
         self.setting.is_none() && self.aside == Vec3::zeros()
     }
 
-    pub(crate) fn switch(
-        &mut self,
-        new: Option<Compensation>,
-        ready: &mut VecDeque<Noted>,
-    ) -> Result<(), String> {
+    pub(crate) fn switch(&mut self, new: Option<Compensation>) -> Result<(), String> {
         if let Some(old) = self.setting.filter(|&old| Some(old) != new)
             && let Some(held) = self.held.take()
         {
             let end = held.track.end;
             self.aside = old.lifted(end, held.programmed_end) - held.programmed_end;
-            self.release(&old, held, end, ready)?;
+            self.release(&old, held, end)?;
             self.contour.end()?;
         }
         self.setting = new;
@@ -118,13 +115,8 @@ impl Compensator {
     }
 
     /// Takes an entry, and adds those that are settled to `ready`. `from` is the programmed point before the entry.
-    pub(crate) fn push(
-        &mut self,
-        from: Vec3,
-        mut noted: Noted,
-        ready: &mut VecDeque<Noted>,
-    ) -> Result<(), String> {
-        let Some(setting) = self.setting else { return self.leave(noted, ready) };
+    pub(crate) fn push(&mut self, from: Vec3, mut noted: Noted) -> Result<(), String> {
+        let Some(setting) = self.setting else { return self.leave(noted) };
         let (to, bend) = match noted.entry.command {
             Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, .. }) => (to, None),
             Command::Move(Move { shape: Shape::Arc(ref arc), axis: AxisMotion::Keep, .. }) => {
@@ -145,20 +137,20 @@ impl Compensator {
             Command::ToolLength(_) | Command::Act(Action::ToolChange(_)) if self.held.is_some() => {
                 return Err("the tool cannot change under cutter compensation; end that first".into());
             }
-            _ => return self.wait(noted, ready),
+            _ => return self.wait(noted),
         };
         let ends = [from, to].map(|point| setting.flat(point));
         let length = (ends[1] - ends[0]).norm();
         if bend.is_none() && length <= SAME_POINT_MM {
             set_shape(&mut noted, Shape::Line { to: to + self.aside });
-            return self.wait(noted, ready);
+            return self.wait(noted);
         }
         let mut track = Offset::new(ends, bend, setting.radius)?;
         let mut rounding = Vec::new();
         let (start, lead_in) = match self.held.take() {
             Some(held) => {
                 let start;
-                (start, rounding) = self.take_corner(&setting, held, &track, from, &mut noted, ready)?;
+                (start, rounding) = self.take_corner(&setting, held, &track, from, &mut noted)?;
                 (start, None)
             }
             None => {
@@ -186,9 +178,9 @@ impl Compensator {
         Ok(())
     }
 
-    fn wait(&mut self, noted: Noted, ready: &mut VecDeque<Noted>) -> Result<(), String> {
+    fn wait(&mut self, noted: Noted) -> Result<(), String> {
         match self.held {
-            None => ready.push_back(noted),
+            None => self.ready.push(noted),
             Some(_) if self.waiting.len() < MAX_WAITING => self.waiting.push(noted),
             Some(_) => {
                 return Err(format!(
@@ -201,7 +193,7 @@ impl Compensator {
     }
 
     /// Passes on an entry after compensation has ended. The first move goes from the side of the path back onto it.
-    fn leave(&mut self, noted: Noted, ready: &mut VecDeque<Noted>) -> Result<(), String> {
+    fn leave(&mut self, noted: Noted) -> Result<(), String> {
         match &noted.entry.command {
             Command::Move(Move { shape: Shape::Line { .. }, .. }) => self.aside = Vec3::zeros(),
             Command::JointMove(step) if matches!(step.shape, Shape::Line { .. }) => {
@@ -214,7 +206,7 @@ impl Compensator {
             }
             _ => {}
         }
-        ready.push_back(noted);
+        self.ready.push(noted);
         Ok(())
     }
 
@@ -226,7 +218,6 @@ impl Compensator {
         next: &Offset,
         corner: Vec3,
         noted: &mut Noted,
-        ready: &mut VecDeque<Noted>,
     ) -> Result<(Point, Vec<Point>), String> {
         let (last, radius) = (held.track, setting.radius);
         let turn = turn_between(last.headings[1], next.headings[0]);
@@ -249,7 +240,7 @@ impl Compensator {
                 .or((turn.abs() < ROUNDING_RADIANS).then_some(last.end))
                 .ok_or(NO_ROOM)?
         } else {
-            self.release(setting, held, last.end, ready)?;
+            self.release(setting, held, last.end)?;
             let (to, way) = (setting.lifted(next.start, corner), -radius.signum());
             let bend = Bend { center: setting.flat(corner), radians: way * (way * turn).rem_euclid(TAU) };
             let mut rounding = noted.clone();
@@ -259,20 +250,14 @@ impl Compensator {
                 _ => setting.arc(to, bend.center, bend.radians),
             };
             set_shape(&mut rounding, shape);
-            ready.push_back(rounding);
+            self.ready.push(rounding);
             return Ok((next.start, flatten([last.end, next.start], Some(bend))));
         };
-        self.release(setting, held, end, ready)?;
+        self.release(setting, held, end)?;
         Ok((end, Vec::new()))
     }
 
-    fn release(
-        &mut self,
-        setting: &Compensation,
-        held: Held,
-        end: Point,
-        ready: &mut VecDeque<Noted>,
-    ) -> Result<(), String> {
+    fn release(&mut self, setting: &Compensation, held: Held, end: Point) -> Result<(), String> {
         let Held { mut noted, wall, track, mut rounding, start, programmed_end, lead_in } = held;
         let to = setting.lifted(end, programmed_end);
         let bend = match (track.bend, track.length_between(start, end)) {
@@ -297,12 +282,12 @@ impl Compensator {
             &mut noted,
             bend.map_or(Shape::Line { to }, |bend| setting.arc(to, bend.center, bend.radians)),
         );
-        ready.push_back(noted);
+        self.ready.push(noted);
         for mut noted in self.waiting.drain(..) {
             if let Command::Move(Move { shape: Shape::Line { to }, .. }) = &mut noted.entry.command {
                 *to = setting.lifted(end, *to);
             }
-            ready.push_back(noted);
+            self.ready.push(noted);
         }
         Ok(())
     }

@@ -1,4 +1,3 @@
-use dmac_config::MCode;
 use dmac_geometry::MAX_COORDINATE_MM;
 
 use super::codes::{Codes, Transfer};
@@ -75,8 +74,7 @@ impl Block {
             b'M' if !is_argument() => {
                 let builders = &scope.output.machine().gcode.m_codes;
                 match whole(word.value).and_then(|code| builders.get_key_value(&code)) {
-                    Some((_, &MCode::ToolTip(on))) => self.codes.add_tool_tip(on, word),
-                    Some((&code, _)) => self.codes.add_builders(code, word),
+                    Some((&code, meaning)) => self.codes.add_builders(code, meaning, word),
                     None => self.codes.add(word),
                 }
             }

@@ -1,5 +1,7 @@
 //! Every G and M code that is supported, by modal group.
 
+use dmac_config::MCode;
+use dmac_protocol::PathMode;
 use dmac_store::WorkOffset;
 
 use super::Fault;
@@ -94,13 +96,6 @@ impl Plane {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Corners {
-    ExactPath,
-    ExactStop,
-    Blend,
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum FeedMode {
     InverseTime,
@@ -189,7 +184,7 @@ pub(super) struct Codes {
     pub(super) polar: Group<bool>,
     pub(super) feed_mode: Group<FeedMode>,
     pub(super) returns_to_r: Group<bool>,
-    pub(super) corners: Group<Corners>,
+    pub(super) corners: Group<PathMode>,
     /// Another controller's smoothing code, with the letters that go with it.
     pub(super) smoothing: Group<&'static [u8]>,
     pub(super) length: Group<Length>,
@@ -228,14 +223,12 @@ impl Codes {
         if word.letter == b'G' { self.add_g(code, word) } else { self.add_m(code, word) }
     }
 
-    pub(super) fn add_tool_tip(&mut self, on: bool, word: Word) -> Result<(), Fault> {
+    pub(super) fn add_builders(&mut self, code: u32, meaning: &MCode, word: Word) -> Result<(), Fault> {
         self.has_more = true;
-        set(&mut self.tool_tip, on, word)
-    }
-
-    pub(super) fn add_builders(&mut self, code: u32, word: Word) -> Result<(), Fault> {
-        self.has_more = true;
-        set(&mut self.builders, code, word)
+        match *meaning {
+            MCode::ToolTip(on) => set(&mut self.tool_tip, on, word),
+            _ => set(&mut self.builders, code, word),
+        }
     }
 
     fn add_g(&mut self, code: (u32, u32), word: Word) -> Result<(), Fault> {
@@ -273,9 +266,9 @@ impl Codes {
             (code @ 54..=58, tenth @ 0) | (code @ 59, tenth @ 0..=3) => {
                 set(&mut self.work_offset, WorkOffset::ALL[(code - 54 + tenth) as usize], word)
             }
-            (61, 0) => set(&mut self.corners, Corners::ExactPath, word),
-            (61, 1) => set(&mut self.corners, Corners::ExactStop, word),
-            (64, 0) => set(&mut self.corners, Corners::Blend, word),
+            (61, 0) => set(&mut self.corners, PathMode::ExactPath, word),
+            (61, 1) => set(&mut self.corners, PathMode::ExactStop, word),
+            (64, 0) => set(&mut self.corners, PathMode::Blend, word),
             (65, 0) => set(&mut self.transfer, Transfer::Macro, word),
             (69, 0) => set(&mut self.end_rotation, (), word),
             (80, 0) => set(&mut self.end_cycle, (), word),

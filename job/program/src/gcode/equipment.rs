@@ -136,7 +136,7 @@ impl Interpreter {
         if self.state.cutter.is_none() && number == 0 && has_cutters(output) {
             return Err("cutter compensation has no tool; give D, or load a tool with M6 first".into());
         }
-        if self.state.cutter.is_none() && number == 0 && (output.is_exported || !output.assumes_zero()) {
+        if self.state.cutter.is_none() && number == 0 && (output.is_exported || !output.assume_zero) {
             return Err(
                 "cutter compensation has no tool, and so no diameter; give D, or load a tool first".into()
             );

@@ -20,7 +20,7 @@ pub(super) struct Frames {
     /// G92's shift and G52's, and their sum as G92.3 would bring it back.
     preset: Vec3,
     local: Vec3,
-    kept: Vec3,
+    pub(super) kept: Vec3,
     pub(super) angle_shift: Angles,
     kept_angle_shift: Angles,
     /// The turn of each work offset, in degrees about Z.
@@ -83,15 +83,6 @@ impl Frames {
 
     pub(super) fn is_shifted(&self) -> bool {
         self.preset + self.local != Vec3::zeros() || self.angle_shift != [0.0; 2]
-    }
-
-    pub(super) fn kept_shift(&self) -> Vec3 {
-        self.kept
-    }
-
-    /// Keeps a shift along one axis, which comes into force with G92.3.
-    pub(super) fn keep_shift(&mut self, axis: usize, length: f64) {
-        self.kept[axis] = length;
     }
 
     /// Whether a later job would place a point elsewhere than this one does.

@@ -8,8 +8,7 @@ use dmac_protocol::{Action, Command, Coolant, PathMode, Spindle};
 
 use super::block::Block;
 use super::codes::{
-    CoolantSwitch, Corners, FeedMode, Group, Length, Memory, Motion, OneShot, Plane, Rotation, Spline, Stop,
-    ToolTip,
+    CoolantSwitch, FeedMode, Group, Length, Memory, Motion, OneShot, Plane, Rotation, Spline, Stop, ToolTip,
 };
 use super::cycles::Drilling;
 use super::dialect::Dialects;
@@ -96,14 +95,6 @@ impl State {
             drilling: self.drilling.moved(),
             cubic_tail: None,
             ..self
-        }
-    }
-
-    pub(super) fn corners(&self) -> Corners {
-        match self.path_mode {
-            PathMode::ExactPath => Corners::ExactPath,
-            PathMode::ExactStop => Corners::ExactStop,
-            _ => Corners::Blend,
         }
     }
 }
@@ -285,9 +276,7 @@ impl Interpreter {
     fn set_path_mode(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
         let Some((corners, offset)) = block.codes.corners else { return Ok(()) };
         self.state.path_mode = match corners {
-            Corners::ExactPath => PathMode::ExactPath,
-            Corners::ExactStop => PathMode::ExactStop,
-            Corners::Blend => {
+            PathMode::Blend => {
                 // Q is LinuxCNC's tolerance for merging lines, which P covers here.
                 block.take(b'Q');
                 match block.take(b'P').map(|word| word.not_negative()).transpose()? {
@@ -295,6 +284,7 @@ impl Interpreter {
                     Some(tolerance) => PathMode::BlendWithin(tolerance * self.state.notation.scale()),
                 }
             }
+            exact => exact,
         };
         output.push(Command::PathMode(self.state.path_mode)).map_err(at(offset))
     }

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use dmac_text::Lines;
 
 use super::cursor::Cursor;
+use super::signs::Signs;
 use super::statement::{Head, Keyword, Label, Statement};
 use super::words::whole;
-use crate::gcode::signs::Signs;
 use crate::snapshot::Snapshot;
 
 /// The most that all the files together may hold, in a program that jumps.
@@ -69,7 +69,7 @@ impl Library {
 
     /// Gives the subprogram files that have been called or named so far, each with the digest of what was read.
     pub(crate) fn subprograms(&self) -> BTreeMap<PathBuf, String> {
-        self.digests.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        locked(&self.digests).clone()
     }
 
     pub(super) fn is_typed(&self) -> bool {
@@ -139,8 +139,7 @@ impl Library {
 
     pub(super) fn script_beside(&self, label: &Label) -> Result<Option<Arc<Script>>, String> {
         let mut paths = self.file_names(label).into_iter().map(|name| self.path.with_file_name(name));
-        let known =
-            |path: &PathBuf| self.scripts.lock().unwrap_or_else(PoisonError::into_inner).contains_key(path);
+        let known = |path: &PathBuf| locked(&self.scripts).contains_key(path);
         let found = paths.clone().find(known).or_else(|| paths.find(|path| path.is_file()));
         let Some(path) = found.filter(|_| !self.is_typed()) else { return Ok(None) };
         let open = || {
@@ -153,10 +152,7 @@ impl Library {
             }
             let snapshot = Snapshot::take(&path)
                 .map_err(|error| format!("cannot read {}: {error}; check its permissions", path.display()))?;
-            self.digests
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(path.clone(), snapshot.digest());
+            locked(&self.digests).insert(path.clone(), snapshot.digest());
             Ok(Lines::new(Box::new(Arc::new(snapshot).pass()) as Box<dyn Read + Send>))
         };
         self.script(&path, open).map(Some)
@@ -167,7 +163,7 @@ impl Library {
         path: &Path,
         open: impl FnOnce() -> Result<Input, String>,
     ) -> Result<Arc<Script>, String> {
-        let mut scripts = self.scripts.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scripts = locked(&self.scripts);
         if let Some(script) = scripts.get(path) {
             return Ok(Arc::clone(script));
         }
@@ -189,6 +185,10 @@ impl Library {
         script.sequence_numbers.sort_unstable();
         Ok(Arc::clone(scripts.entry(path.into()).or_insert(Arc::new(script))))
     }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A file in memory, with the lines that a jump can lead to. Lines count from 1.

@@ -34,7 +34,6 @@ pub(super) enum Stage {
 }
 
 pub(super) struct Runner {
-    library: Arc<Library>,
     block: Block,
     pub(super) interpreter: Interpreter,
     pub(super) flow: Option<Flow>,
@@ -43,9 +42,8 @@ pub(super) struct Runner {
 }
 
 impl Runner {
-    pub(super) fn new(library: &Arc<Library>, interpreter: Interpreter) -> Self {
-        let (library, block) = (Arc::clone(library), Block::default());
-        Self { library, block, interpreter, flow: None, stage: Stage::Heading, has_title: false }
+    pub(super) fn new(interpreter: Interpreter) -> Self {
+        Self { block: Block::default(), interpreter, flow: None, stage: Stage::Heading, has_title: false }
     }
 
     pub(super) fn run(&mut self, text: &str, number: u32, output: &mut Output) -> Result<(), Fault> {
@@ -60,7 +58,7 @@ impl Runner {
             head => head?,
         };
         let (mut cursor, start) = (Cursor::new(text, head.rest), head.start);
-        if self.library.skips(&head) {
+        if self.interpreter.library.skips(&head) {
             return Ok(());
         }
         if head.statement == Statement::Block {
@@ -100,7 +98,7 @@ impl Runner {
             }
             statement => {
                 self.begin(output).map_err(at(start))?;
-                let flow = flow_from(&mut self.flow, &self.library, number).map_err(at(start))?;
+                let flow = flow_from(&mut self.flow, &self.interpreter.library, number).map_err(at(start))?;
                 let mut scope = Scope { interpreter: &mut self.interpreter, output };
                 if let Statement::Control(label, keyword) = statement {
                     return flow.control((label, keyword), start, &mut cursor, &mut scope);
@@ -222,7 +220,7 @@ impl Runner {
             given.chain(std::iter::repeat(f64::NAN)).take(LOCALS).collect()
         });
         self.interpreter.run(block, output)?;
-        let flow = flow_from(&mut self.flow, &self.library, number).map_err(at(offset))?;
+        let flow = flow_from(&mut self.flow, &self.interpreter.library, number).map_err(at(offset))?;
         let scope = &mut Scope { interpreter: &mut self.interpreter, output };
         match (transfer, target) {
             (Transfer::Return, sequence) => flow.return_from_program(sequence, scope),

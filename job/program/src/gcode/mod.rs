@@ -81,11 +81,7 @@ impl GcodeReader {
             false => Default::default(),
         };
         let interpreter = Interpreter::new(state, parameters, library, machine.gcode.dialect);
-        Self {
-            library: Arc::clone(library),
-            lines: library.lines(),
-            runner: Runner::new(library, interpreter),
-        }
+        Self { library: Arc::clone(library), lines: library.lines(), runner: Runner::new(interpreter) }
     }
 
     /// Runs the next line. Gives `false` at the end of the text.
@@ -158,22 +154,11 @@ impl GcodeReader {
     }
 
     fn diagnose(&self, Fault { offset, message }: Fault) -> Diagnostic {
-        match self.runner.flow.as_ref().map(|flow| &flow.here) {
-            Some(here) => Diagnostic::in_line(
-                &here.script.path,
-                here.line,
-                here.script.line(here.line),
-                offset,
-                message,
-            ),
-            None => Diagnostic::in_line(
-                &self.library.path,
-                self.lines.number(),
-                self.lines.text(),
-                offset,
-                message,
-            ),
-        }
+        let (path, line, text) = match self.runner.flow.as_ref().map(|flow| &flow.here) {
+            Some(here) => (&here.script.path, here.line, here.script.line(here.line)),
+            None => (&self.library.path, self.lines.number(), self.lines.text()),
+        };
+        Diagnostic::in_line(path, line, text, offset, message)
     }
 }
 
@@ -185,20 +170,16 @@ impl Reader for GcodeReader {
         if self.runner.stage != Stage::Over && self.run_next_line(output)? {
             return Ok(());
         }
+        let in_file = |message: String| Diagnostic::in_file(&self.library.path, message);
         if self.runner.stage == Stage::Heading && !self.library.is_typed() {
-            let message = "the file holds no G-code; check that it is the right one";
-            return Err(Diagnostic::in_file(&self.library.path, message));
+            return Err(in_file("the file holds no G-code; check that it is the right one".into()));
         }
         if let Some(label) = self.library.missing.get().filter(|_| self.library.signs().probes) {
             let doubt = format!("a probe's result may lead to a call of {label}, and there is none; add it");
-            output
-                .refuse_if_strict(doubt)
-                .map_err(|message| Diagnostic::in_file(&self.library.path, message))?;
+            output.refuse_if_strict(doubt).map_err(in_file)?;
         }
         if let Some(warning) = self.runner.interpreter.dialects.contradiction() {
-            output
-                .refuse_if_strict(warning)
-                .map_err(|message| Diagnostic::in_file(&self.library.path, message))?;
+            output.refuse_if_strict(warning).map_err(in_file)?;
         }
         self.close(output).map_err(|message| self.locate(message))
     }

@@ -3,7 +3,7 @@
 use dmac_config::Machine;
 use dmac_protocol::{Figure, PathMode};
 
-use super::codes::{FeedMode, Plane};
+use super::codes::FeedMode;
 use super::interpreter::{Interpreter, Notation, State};
 use super::parameters::Parameters;
 use crate::Context;
@@ -63,11 +63,7 @@ impl Modes {
     pub fn words(&self) -> Vec<String> {
         let State { notation, motion, feed_mode, feed, path_mode, .. } = *self.state;
         let codes = [
-            Some(match notation.plane {
-                Plane::Xy => "G17",
-                Plane::Zx => "G18",
-                Plane::Yz => "G19",
-            }),
+            Some(["G19", "G18", "G17"][notation.plane as usize]),
             Some(if notation.inches { "G20" } else { "G21" }),
             Some(if notation.incremental { "G91" } else { "G90" }),
             notation.absolute_centers.then_some("G90.1"),
@@ -77,7 +73,7 @@ impl Modes {
                 FeedMode::PerMinute => "G94",
                 FeedMode::PerTurn => "G95",
             }),
-            (self.state.tool_tip.is_some() || self.state.builders_tool_tip).then_some("G43.4"),
+            self.state.follows_tip().then_some("G43.4"),
         ];
         let shown = |length: f64| Figure(length / notation.scale());
         let corners = match path_mode {

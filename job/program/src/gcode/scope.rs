@@ -1,10 +1,10 @@
 //! What a parameter stands for: a value that the program has set, or something of the machine's state.
 
 use dmac_config::Dialect;
-use dmac_protocol::Action;
+use dmac_protocol::{Action, PathMode};
 use dmac_store::WorkOffset;
 
-use super::codes::{Corners, FeedMode, Plane, Rotation};
+use super::codes::{FeedMode, Plane, Rotation};
 use super::dialect::Dialects;
 use super::interpreter::Interpreter;
 use super::parameters::{Parameter, or_zero};
@@ -70,7 +70,7 @@ impl Scope<'_> {
             // It switches LinuxCNC's debugging comments, which print nothing here.
             Parameter::Number(5599) => return Ok(()),
             Parameter::Number(number @ 5211..=5213) => {
-                self.interpreter.state.frames.keep_shift(number as usize - 5211, or_zero(value));
+                self.interpreter.state.frames.kept[number as usize - 5211] = or_zero(value);
                 return Ok(());
             }
             Parameter::Number(5070) => {
@@ -123,13 +123,8 @@ impl Scope<'_> {
             4003 => 90.0 + f64::from(state.notation.incremental),
             4006 => 21.0 - f64::from(state.notation.inches),
             4014 => 53.0 + self.offset_number().min(6.0),
-            4015 => {
-                if state.corners() == Corners::Blend {
-                    64.0
-                } else {
-                    61.0
-                }
-            }
+            4015 if matches!(state.path_mode, PathMode::ExactPath | PathMode::ExactStop) => 61.0,
+            4015 => 64.0,
             4109 => state.feed.unwrap_or(0.0) / scale,
             4119 => state.rpm,
             4120 => state.selected_tool.unwrap_or(0).into(),
@@ -141,7 +136,7 @@ impl Scope<'_> {
             5070 => state.has_touched.into(),
             5161..=5163 | 5181..=5183 => state.frames.place(usize::from(number > 5180), self.output)?[axis],
             5210 => state.frames.is_shifted().into(),
-            5211..=5213 => state.frames.kept_shift()[axis],
+            5211..=5213 => state.frames.kept[axis],
             5220 => self.offset_number(),
             5400 => self.output.loaded_tool().into(),
             5401 | 5402 => 0.0,

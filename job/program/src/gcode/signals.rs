@@ -2,9 +2,9 @@
 
 use dmac_protocol::{Action, Command};
 
-use super::Fault;
 use super::block::Block;
 use super::codes::Signal;
+use super::{Fault, at};
 use crate::output::Output;
 use crate::signals::Signals;
 
@@ -34,7 +34,7 @@ impl PendingOutputs {
                 self.on = self.on & !(1 << index) | u32::from(on) << index;
                 Ok(())
             }
-            Signal::Now { on } => act(Action::Output { index, on }, offset, output),
+            Signal::Now { on } => output.push(Command::Act(Action::Output { index, on })).map_err(at(offset)),
             Signal::Wait => wait(index, block, offset, output),
         }
     }
@@ -65,9 +65,6 @@ fn wait(index: u8, block: &mut Block, offset: usize, output: &mut Output) -> Res
     let timeout_seconds = time.value;
     levels
         .iter()
-        .try_for_each(|&on| act(Action::AwaitInput { index, on, timeout_seconds }, time.offset, output))
-}
-
-fn act(action: Action, offset: usize, output: &mut Output) -> Result<(), Fault> {
-    output.push(Command::Act(action)).map_err(|message| Fault::at(offset, message))
+        .try_for_each(|&on| output.push(Command::Act(Action::AwaitInput { index, on, timeout_seconds })))
+        .map_err(at(time.offset))
 }

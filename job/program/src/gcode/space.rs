@@ -4,7 +4,7 @@
 //! origin stays where it is when the table turns.
 
 use dmac_config::Dialect;
-use dmac_geometry::{AxisMotion, Curve, MAX_GAP_DEGREES, Pose, Shape, Vec3, angle_between};
+use dmac_geometry::{AxisMotion, Pose, Shape, Vec3, angle_between};
 use dmac_kinematics::Angles;
 use dmac_protocol::{Command, Feed, Frame, JointMove, Move};
 use nalgebra::Isometry3;
@@ -13,7 +13,7 @@ use super::block::Block;
 use super::codes::{FeedMode, Rotation};
 use super::interpreter::{Interpreter, State};
 use crate::output::Output;
-use crate::tool_state::positive;
+use crate::tool_state::{curve_of, is_tilted, positive};
 
 /// A move that is shorter than this has no length to take its time from.
 const STILL_MM: f64 = 1e-6;
@@ -77,15 +77,13 @@ impl BlockMove {
         let from = self.space.tip(output);
         match &self.shape {
             Shape::Line { to } => Ok((to - from).norm()),
-            shape => Curve::new(&Pose::upright(from), shape.clone(), AxisMotion::Keep)
-                .map(|curve| curve.length())
-                .map_err(|error| error.to_string()),
+            shape => Ok(curve_of(&Pose::upright(from), shape.clone(), AxisMotion::Keep)?.length()),
         }
     }
 }
 
 impl State {
-    fn follows_tip(&self) -> bool {
+    pub(super) fn follows_tip(&self) -> bool {
         self.tool_tip.is_some() || self.builders_tool_tip
     }
 
@@ -103,7 +101,7 @@ impl Interpreter {
     pub(super) fn space(&self, output: &Output) -> Result<Space, String> {
         match self.state.follows_tip() {
             false if self.state.turns_table => self.machine_space(output),
-            false if is_tilted(output) => {
+            false if is_tilted(output.pose().axis) => {
                 Err("the tool is tilted, and the program has not said how it should stand; \
                  set it upright first, or give the angles before this"
                     .into())
@@ -125,7 +123,7 @@ impl Interpreter {
     /// Refuses a leaning tool, for something that works along the program's Z.
     pub(super) fn expect_upright(&self, space: &Space, what: &str, output: &Output) -> Result<(), String> {
         match space {
-            Space::Table if is_tilted(output) => Err(format!(
+            Space::Table if is_tilted(output.pose().axis) => Err(format!(
                 "{what} needs the tool along Z, and it leans; end tool-tip programming, or write the moves out"
             )),
             _ => Ok(()),
@@ -151,7 +149,7 @@ impl Interpreter {
         if !self.state.outputs.is_empty() {
             self.state.outputs.flush(output)?;
         }
-        (self.state.cubic_tail, output.named) = (None, Some(std::mem::take(&mut self.named)));
+        (self.state.cubic_tail, output.next_note.named) = (None, Some(std::mem::take(&mut self.named)));
         if output.machine().kinematics.is_rotary(3) && step.axis == AxisMotion::Keep {
             let from = output.angles()?;
             let to = step.angles.unwrap_or(from);
@@ -208,11 +206,6 @@ impl Interpreter {
             length > STILL_MM && (matches!(step.space, Space::Table) || self.dialects.is(Dialect::LinuxCnc));
         Ok(60.0 * if is_linear { length } else { length.hypot(turn).max(STILL_MM) } / feed)
     }
-}
-
-fn is_tilted(output: &Output) -> bool {
-    let axis = output.pose().axis;
-    axis != Vec3::z() && angle_between(&axis, &Vec3::z()) > MAX_GAP_DEGREES
 }
 
 /// Whether a move that keeps the tool axis keeps these angles too. Next to the pole, the planner may turn them.

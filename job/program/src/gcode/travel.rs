@@ -1,7 +1,7 @@
 //! The move of a block.
 
 use dmac_geometry::{AxisMotion, Shape, Vec3};
-use dmac_protocol::{Command, Feed, Move};
+use dmac_protocol::{Command, Feed};
 
 use super::block::Block;
 use super::codes::{FeedMode, Motion, OneShot, ToolTip};
@@ -13,13 +13,12 @@ use super::{Fault, HOME_CODES, arcs, at};
 use crate::circle::SAME_POINT_MM;
 use crate::coordinates::Anchor;
 use crate::output::Output;
+use crate::tool_state::line_to;
 
 impl Interpreter {
     pub(super) fn travel(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
         match self.plain_line(block, output) {
-            Some((to, feed, offset)) => output
-                .push(Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }))
-                .map_err(at(offset)),
+            Some((to, feed, offset)) => output.push(Command::Move(line_to(to, feed))).map_err(at(offset)),
             None => self.travel_in_any_way(block, output),
         }
     }
@@ -50,7 +49,7 @@ impl Interpreter {
                 output.coordinates.anchors[axis] = Anchor::Work;
             }
         }
-        (state.cubic_tail, output.named) = (None, Some(named));
+        (state.cubic_tail, output.next_note.named) = (None, Some(named));
         Some((to, feed, block.codes.motion.map_or(offset, |(_, offset)| offset)))
     }
 
@@ -209,7 +208,7 @@ impl Interpreter {
         }
         output.coordinates.tie_to(HOME_CODES);
         self.state.outputs.flush(output).map_err(at(offset))?;
-        output.reference = (!self.state.frames.is_own_place(which)).then_some((which as u8, named));
+        output.next_note.reference = (!self.state.frames.is_own_place(which)).then_some((which as u8, named));
         self.push_step(step, output).map_err(at(offset))
     }
 
@@ -261,11 +260,7 @@ impl Interpreter {
         } else if (to - from).norm() <= SAME_POINT_MM {
             "the probing move has no length; give X, Y or Z beyond the surface"
         } else {
-            let (shape, feed) = (
-                Shape::Line { to: space.point_on_table(to) },
-                Feed::PerMinute(self.feed().map_err(at(offset))?),
-            );
-            let step = Move { shape, axis: AxisMotion::Keep, feed };
+            let step = line_to(space.point_on_table(to), Feed::PerMinute(self.feed().map_err(at(offset))?));
             self.state.outputs.flush(output).map_err(at(offset))?;
             return output
                 .search(if away { Command::ProbeAway(step) } else { Command::Probe(step) }, must_touch)

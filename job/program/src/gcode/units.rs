@@ -6,9 +6,9 @@ use dmac_protocol::Command;
 use super::block::Block;
 use super::codes::{FeedMode, FrameChange, Motion, OneShot, Transfer};
 use super::interpreter::Interpreter;
+use super::signs::LEAST_DOUBTFUL_DWELL;
 use super::words::Word;
 use super::{Fault, at};
-use crate::gcode::signs::LEAST_DOUBTFUL_DWELL;
 use crate::output::Output;
 
 impl Interpreter {

@@ -2,7 +2,6 @@ mod lone_cycle;
 mod stages;
 mod start;
 
-use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,7 +16,6 @@ use dmac_text::Diagnostic;
 use self::lone_cycle::{LONE_CYCLE_NAME, LoneCycle};
 use self::stages::Stage;
 use crate::apt::AptReader;
-use crate::coordinates::Coordinates;
 use crate::format::{Format, Reader};
 use crate::gcode::{GcodeReader, Library, Modes, TYPED_NAME};
 use crate::json::ToolPathReader;
@@ -264,7 +262,7 @@ impl Job {
 
     /// Takes what probing has found since the last call, whether or not it was within its limit.
     pub fn take_measurements(&mut self) -> Vec<Measurement> {
-        self.output.take_measurements()
+        std::mem::take(&mut self.output.measurements)
     }
 
     /// Gives the modes that a typed command has left, once it is read to its end.
@@ -305,18 +303,9 @@ impl Job {
         self.output.machine()
     }
 
-    /// Whether a tool or a length comes before the first feed, once the job has been read.
-    pub(crate) fn equips_first(&self) -> bool {
-        self.output.equips_first == Some(true)
-    }
-
-    pub(crate) fn diameters(&self) -> &BTreeMap<u32, f64> {
-        &self.output.diameters
-    }
-
-    /// Gives the job's coordinates, with what any reading has learnt of its offsets.
-    pub(crate) fn coordinates(&self) -> &Coordinates {
-        &self.output.coordinates
+    /// Gives the output, with what any reading has learnt of the job's tools and offsets.
+    pub(crate) fn output(&self) -> &Output {
+        &self.output
     }
 
     fn read_again(&mut self, must_skip: bool) {

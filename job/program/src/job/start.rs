@@ -1,7 +1,7 @@
 //! Starting a job in its middle, and finding it again after a crash.
 
 use dmac_config::Machine;
-use dmac_geometry::{MAX_GAP_DEGREES, Pose, Vec3, angle_between};
+use dmac_geometry::{MAX_GAP_DEGREES, Pose};
 use dmac_protocol::{Action, Command, Entry, Source};
 use dmac_store::{Change, LastJob};
 use dmac_text::Diagnostic;
@@ -10,15 +10,10 @@ use super::{Job, Text};
 use crate::Context;
 use crate::format::Format;
 use crate::restart::{Clearance, Place, Rehearsal, Restart, approach};
-use crate::tool_state::ToolState;
+use crate::tool_state::{ToolState, is_tilted};
 
 impl Job {
-    /// Opens the last job again, to start with the move that it had reached.
-    pub fn resume(last: &LastJob, machine: &Machine, context: Context) -> Result<Self, Diagnostic> {
-        Self::resume_with(last, machine, context, |machine, context| Self::open(&last.path, machine, context))
-    }
-
-    /// Resumes the last job, where only the caller can open it.
+    /// Opens the last job again with `open`, to start with the move that it had reached.
     pub fn resume_with(
         last: &LastJob,
         machine: &Machine,
@@ -76,7 +71,7 @@ impl Job {
         Ok(job)
     }
 
-    /// Gives what to store as this job begins, so that it can be [resumed](Self::resume), or `None` if it is no file.
+    /// Gives what to store as this job begins, to [resume](Self::resume_with) it, or `None` if it is no file.
     pub fn record(&self) -> Option<LastJob> {
         let digest = match &self.text {
             Text::File { snapshot, library, .. } => {
@@ -138,7 +133,7 @@ impl Job {
         }
         self.output.keeps_notes = true;
         let kinematics = self.machine().kinematics.clone();
-        let mut rehearsal = Rehearsal::new(place, self.rehearse(), format);
+        let mut rehearsal = Rehearsal::new(self.rehearse(), format);
         self.output.wanted_line = if let Place::Line(line) = place { Some(line) } else { None };
         while let Some(entry) = self.next() {
             let entry = entry?;
@@ -146,11 +141,17 @@ impl Job {
             {
                 return Err(refusal("the program never comes to that line; choose one that it runs".into()));
             }
-            if !rehearsal.skips(entry, &self.note, &kinematics).map_err(refusal)? {
+            // G-code may jump, so its lines say nothing of their order.
+            let is_reached = if format == Format::Gcode {
+                self.note.is_reached
+            } else {
+                place.is_reached_at(entry.source)
+            };
+            if !rehearsal.skips(entry, &self.note, is_reached, &kinematics).map_err(refusal)? {
                 break;
             }
         }
-        if !rehearsal.axis_is_given && angle_between(&self.context.pose.axis, &Vec3::z()) > MAX_GAP_DEGREES {
+        if !rehearsal.axis_is_given && is_tilted(self.context.pose.axis) {
             let message =
                 "the tool is tilted, and the job has not yet said how it should stand; set it upright first";
             return Err(refusal(message.into()));

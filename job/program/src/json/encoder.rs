@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{AxisMotion, Shape, Vec3};
-use dmac_protocol::{Action, Command, Entry, Feed, Frame, JointMove, Move, PathMode, Spindle, Tap};
+use dmac_protocol::{Action, Command, Entry, Feed, JointMove, Move, PathMode, Spindle, Tap};
 use dmac_store::Setup;
 
 use super::record::{Direction, Follows, Kind, MACHINE_COORDINATES, Mode, Record, Stroke, Triple, Whole};
@@ -59,9 +59,6 @@ impl ToolPathEncoder {
         {
             self.rpm = rpm;
         }
-        if let Command::Act(Action::ToolChange(tool)) = *command {
-            self.tool = tool;
-        }
         let record = match *command {
             Command::ToolLength(length) => {
                 let is_listed = self.setup.length_of(&self.machine, self.tool).unwrap_or(0.0) == length;
@@ -92,15 +89,14 @@ impl ToolPathEncoder {
             },
             // If the length stays here, no entry for it need follow, though the tool's may be another later.
             Command::Act(Action::ToolChange(number)) => {
+                self.tool = number;
                 let stays = self.setup.length_of(&self.machine, number).unwrap_or(0.0) == start.length;
                 let keep_length = (!stays || note.is_none()).then_some(true);
                 Record { number: Some(Whole(number)), keep_length, ..of(Kind::Tool) }
             }
             Command::Move(_) | Command::JointMove(_) => {
-                let tip = match *command {
-                    Command::JointMove(JointMove { frame: Frame::Slides, from, .. }) => {
-                        self.machine.kinematics.on_slides(&start.pose.tip, from)
-                    }
+                let tip = match command {
+                    Command::JointMove(step) => start.start_of(step, &self.machine.kinematics).tip,
                     _ => start.pose.tip,
                 };
                 let anchors =

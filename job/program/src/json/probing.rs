@@ -1,7 +1,6 @@
 //! The probing entries of a tool path.
 
-use super::record::Setting;
-use super::record::{Kind, Record, need};
+use super::record::{Kind, Record, Setting, need};
 use crate::probing::{Correction, Feature, Probing};
 
 impl Record {

@@ -378,7 +378,7 @@ impl Record {
         match (self.axis.take(), self.axis_points.take()) {
             (None, None) => Ok(AxisMotion::Keep),
             (Some(axis), None) => Ok(AxisMotion::To(axis.0)),
-            (None, Some(points)) => Ok(AxisMotion::Curve(vectors(points))),
+            (None, Some(points)) => Ok(AxisMotion::Curve(points.into_iter().map(|point| point.0).collect())),
             (Some(_), Some(_)) => Err("the move has both `axis` and `axis_points`; remove one".into()),
         }
     }
@@ -386,10 +386,6 @@ impl Record {
 
 pub(super) fn need<T>(value: &mut Option<T>, key: &str) -> Result<T, String> {
     value.take().ok_or_else(|| format!("`{key}` is missing; add it"))
-}
-
-fn vectors(triples: Vec<Triple>) -> Vec<Vec3> {
-    triples.into_iter().map(|triple| triple.0).collect()
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -58,23 +58,20 @@ pub(crate) struct Output {
     pub(crate) last_move: Option<Source>,
     /// Whether a tool or a length comes before the first feed, once a reading has shown it.
     pub(crate) equips_first: Option<bool>,
-    assume_zero: bool,
+    pub(crate) assume_zero: bool,
     pub(crate) is_strict: bool,
     pub(crate) is_exported: bool,
     pub(crate) coordinates: Coordinates,
-    measurements: Vec<Measurement>,
+    pub(crate) measurements: Vec<Measurement>,
     /// The diameters that the moves were made for, by the tools' numbers. 0 is the one in the spindle at the start.
     pub(crate) diameters: BTreeMap<u32, f64>,
     source: Source,
     entries: VecDeque<Noted>,
     pub(crate) keeps_notes: bool,
-    /// The names and comments since the last entry, or `None` unless someone wants them.
-    remarks: Option<Vec<String>>,
+    keeps_remarks: bool,
     remark_bytes: usize,
-    /// The reference place, the named axes and the length's tool, for the next entry's [`Note`].
-    pub(crate) reference: Option<(u8, [bool; 3])>,
-    pub(crate) named: Option<[bool; 3]>,
-    length_of: Option<u32>,
+    /// What has been said so far of the next entry.
+    pub(crate) next_note: Note,
     /// Holds entries back, from the start of cutter compensation to the move that leaves it.
     compensator: Option<Box<Compensator>>,
     /// Finds the angles that the planner will choose for a tool axis.
@@ -127,11 +124,9 @@ impl Output {
             source: Source::Unknown,
             entries: VecDeque::new(),
             keeps_notes: false,
-            remarks: None,
+            keeps_remarks: false,
             remark_bytes: 0,
-            reference: None,
-            named: None,
-            length_of: None,
+            next_note: Note::default(),
             compensator: None,
             shadow: None,
             spindle: None,
@@ -153,7 +148,7 @@ impl Output {
         let earlier = std::mem::replace(self, fresh);
         self.warned = earlier.warned;
         self.diameters = earlier.diameters;
-        self.remarks = earlier.remarks.map(|_| Vec::new());
+        self.keeps_remarks = earlier.keeps_remarks;
         self.keeps_notes = earlier.keeps_notes;
         self.equips_first = earlier.equips_first;
         self.coordinates.tie = earlier.coordinates.tie;
@@ -174,10 +169,10 @@ impl Output {
         if compensation.is_some() && self.compensator.is_none() {
             self.compensator = Some(Box::default());
         }
-        match &mut self.compensator {
-            Some(compensator) => compensator.switch(compensation, &mut self.entries),
-            None => Ok(()),
-        }
+        let Some(compensator) = &mut self.compensator else { return Ok(()) };
+        compensator.switch(compensation)?;
+        self.entries.extend(compensator.ready.drain(..));
+        Ok(())
     }
 
     /// Keeps the [angles](Self::angles) known from here on, even where a tool axis turns the table.
@@ -254,7 +249,7 @@ impl Output {
             self.last_move = Some(self.source);
             self.equips_first = self.equips_first.or((!stroke.is_rapid).then_some(false));
         } else if matches!(command, Command::ToolLength(_) | Command::Act(Action::ToolChange(_)))
-            && self.length_of != Some(0)
+            && self.next_note.length_of != Some(0)
         {
             self.equips_first.get_or_insert(true);
         }
@@ -278,7 +273,8 @@ impl Output {
             self.entries.push_back(Noted { entry: Entry { source, command }, note });
             return Ok(());
         };
-        compensator.push(from, Noted { entry: Entry { source, command }, note }, &mut self.entries)?;
+        compensator.push(from, Noted { entry: Entry { source, command }, note })?;
+        self.entries.extend(compensator.ready.drain(..));
         self.compensator.take_if(|compensator| compensator.is_over());
         Ok(())
     }

@@ -11,16 +11,16 @@ const MAX_REMARK_BYTES: usize = 1 << 20;
 impl Output {
     pub(crate) fn keep_remarks(&mut self) {
         self.keeps_notes = true;
-        self.remarks.get_or_insert_default();
+        self.keeps_remarks = true;
     }
 
     /// Keeps a name or a comment, without its marks. It goes with the next entry.
     pub(crate) fn remark(&mut self, text: &str) {
         let text = text.trim();
-        if let Some(remarks) = self.remarks.as_mut().filter(|_| !text.is_empty()) {
+        if self.keeps_remarks && !text.is_empty() {
             self.remark_bytes = self.remark_bytes.saturating_add(text.len() + size_of::<String>());
             if self.remark_bytes <= MAX_REMARK_BYTES {
-                remarks.push(text.into());
+                self.next_note.remarks.push(text.into());
             } else {
                 self.warn("over 1 MiB of comments stand between two moves, and the rest of them is left out");
             }
@@ -46,14 +46,11 @@ impl Output {
     fn take_note(&mut self) -> Note {
         self.remark_bytes = 0;
         Note {
-            remarks: self.remarks.as_mut().map(std::mem::take).unwrap_or_default(),
             offset: self.coordinates.offset(),
             anchors: self.coordinates.anchors,
-            reference: self.reference.take(),
-            named: self.named.take(),
-            length_of: self.length_of.take(),
             angles: self.tool.angles,
             is_reached: self.visits > 0,
+            ..std::mem::take(&mut self.next_note)
         }
     }
 }

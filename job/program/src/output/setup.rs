@@ -6,10 +6,6 @@ use dmac_geometry::Vec3;
 use super::Output;
 
 impl Output {
-    pub(crate) fn assumes_zero(&self) -> bool {
-        self.assume_zero
-    }
-
     pub(crate) fn tool(&self, number: u32) -> Option<Tool> {
         let blank =
             || self.coordinates.unmeasured.contains(&number).then(|| Tool { number, ..Tool::default() });

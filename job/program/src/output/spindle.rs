@@ -1,12 +1,12 @@
 //! Spindle and coolant, and the rule that no job feeds a stopped tool into the work.
 
-use dmac_geometry::{AxisMotion, Shape};
-use dmac_protocol::{Action, Command, Coolant, Feed, Move, Source, Spindle, Tap};
+use dmac_protocol::{Action, Command, Coolant, Feed, Source, Spindle, Tap};
 
 use super::Output;
 use super::stroke::Stroke;
 use crate::SpindleDuty;
 use crate::coordinates::Anchor;
+use crate::tool_state::line_to;
 
 /// What to say of a job that [feeds unspun](crate::Job::feeds_unspun).
 pub const UNSPUN: &str =
@@ -157,9 +157,9 @@ impl Output {
     /// Makes a tap's strokes as plain feeds for a dry run, since a tap needs the spindle.
     pub(super) fn push_dry_tap(&mut self, tap: Tap) -> Result<(), String> {
         let feed = Feed::PerMinute(self.turning.spindle.rpm().abs() * tap.pitch);
-        [tap.bottom, self.pose().tip].into_iter().try_for_each(|to| {
-            self.push(Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }))
-        })
+        [tap.bottom, self.pose().tip]
+            .into_iter()
+            .try_for_each(|to| self.push(Command::Move(line_to(to, feed))))
     }
 }
 

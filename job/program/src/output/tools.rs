@@ -40,7 +40,7 @@ impl Output {
     pub(crate) fn set_length(&mut self, length: f64, basis: LengthBasis) -> Result<(), String> {
         self.settle_low_move()?;
         (self.length_basis, self.length_fault, self.length_is_left_over) = (basis, None, false);
-        self.length_of = if let LengthBasis::Table(tool) = basis { Some(tool) } else { None };
+        self.next_note.length_of = if let LengthBasis::Table(tool) = basis { Some(tool) } else { None };
         self.push(Command::ToolLength(length))
     }
 

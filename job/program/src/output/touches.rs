@@ -42,8 +42,4 @@ impl Output {
     pub(crate) fn report(&mut self, found: Found) {
         self.measurements.push(Measurement { source: self.source, found });
     }
-
-    pub(crate) fn take_measurements(&mut self) -> Vec<Measurement> {
-        std::mem::take(&mut self.measurements)
-    }
 }

@@ -20,7 +20,7 @@ use std::str::FromStr;
 use dmac_config::{Dialect, Machine};
 use dmac_kinematics::Angles;
 use dmac_planner::Checker;
-use dmac_protocol::{Command, Coolant, Entry, PathMode, Spindle};
+use dmac_protocol::{Command, Coolant, Entry, PathMode, Source, Spindle};
 use dmac_store::{Setup, WorkOffset};
 
 use self::axes::Axes;
@@ -87,6 +87,8 @@ pub(crate) struct Post {
     was_rapid: bool,
     /// Whether the job has itself sent Z to a place on the machine. A tool path in machine coordinates does not count.
     is_parked: bool,
+    /// Whether the present entry comes from a line of G-code or APT, and not from a tool path.
+    is_from_line: bool,
 }
 
 impl Post {
@@ -129,6 +131,7 @@ impl Post {
             lifted_from: None,
             was_rapid: false,
             is_parked: false,
+            is_from_line: false,
         };
         if !equips_first {
             post.apply_loaded_length(tool_length);
@@ -160,6 +163,7 @@ impl Post {
             self.select(note.offset)?;
         }
         self.axes.follow(note);
+        self.is_from_line = matches!(entry.source, Source::Line(_));
         if entry.command.is_motion() {
             if note.anchors[2] == Anchor::Work {
                 self.expect_length()?;
@@ -172,8 +176,8 @@ impl Post {
             self.was_rapid = is_rapid;
         }
         match entry.command {
-            Command::Move(ref step) => self.write_move(step, entry.source, note, start)?,
-            Command::JointMove(ref step) => self.write_joint_move(step, entry.source, note, start)?,
+            Command::Move(ref step) => self.write_move(step, note, start)?,
+            Command::JointMove(ref step) => self.write_joint_move(step, note, start)?,
             Command::Tap(ref tap) => self.write_tap(tap, start)?,
             Command::PathMode(mode) => self.set_path_mode(mode),
             Command::Dwell { seconds } => self.write_dwell(seconds),

@@ -2,7 +2,7 @@
 
 use dmac_geometry::{AxisMotion, Curve, Pose, Shape, Vec3};
 use dmac_kinematics::Angles;
-use dmac_protocol::{Feed, Frame, JointMove, Move, Source};
+use dmac_protocol::{Feed, Frame, JointMove, Move};
 
 use super::axes::{Marks, UNKNOWN_START, Words};
 use super::pieces::{Piece, fitted, plain_arc};
@@ -12,17 +12,13 @@ use super::turning::{Divider, TurningBlock, between};
 use super::{Post, Splines, spline};
 use crate::Note;
 use crate::format::UNWRITABLE;
-use crate::tool_state::ToolState;
+use crate::tool_state::{ToolState, curve_of};
 
 /// How far rounding its ends and its centre can move an arc, in last digits.
 const ROUNDING_DIGITS: f64 = 1.5;
 /// The share of the tolerance by which an arc may miss its plane, as it does on a table at rounded angles.
 const PLANE_SHARE: f64 = 0.1;
 const MOST_WRAPPED_DEGREES: f64 = 179.0;
-
-fn curve_of(start: &Pose, shape: Shape, axis: AxisMotion) -> Result<Curve, String> {
-    Curve::new(start, shape, axis).map_err(|error| error.to_string())
-}
 
 /// Gives the axes along which a track strays from its start.
 fn extent(start: &Vec3, shape: &Shape) -> Marks {
@@ -37,13 +33,7 @@ fn extent(start: &Vec3, shape: &Shape) -> Marks {
 }
 
 impl Post {
-    pub(super) fn write_move(
-        &mut self,
-        step: &Move,
-        source: Source,
-        note: &Note,
-        start: &ToolState,
-    ) -> Result<(), String> {
+    pub(super) fn write_move(&mut self, step: &Move, note: &Note, start: &ToolState) -> Result<(), String> {
         let pace = match step.feed {
             Feed::Rapid => Pace::Rapid,
             Feed::PerMinute(feed) => Pace::PerMinute(feed),
@@ -60,7 +50,7 @@ impl Post {
             Some(planned) if axes.iter().any(|axis| (axis.normalize() - start.pose.axis).norm() > 1e-12) => {
                 let curve = curve_of(&start.pose, step.shape.clone(), step.axis.clone())?;
                 let steps = self.divider().along_axis(&curve, self.angles, planned)?;
-                return self.write_steps(&steps, &step.shape, pace, source, start);
+                return self.write_steps(&steps, &step.shape, pace, start);
             }
             Some(_) => {}
             None => {
@@ -81,19 +71,18 @@ impl Post {
             return self.write_line(block, differing(exact * (to - start.pose.tip)), note);
         }
         let varies =
-            extent(&exact.transform_point(&start.pose.tip.into()).coords, &step.shape.clone().placed(&exact));
+            extent(&kinematics.on_slides(&start.pose.tip, self.angles), &step.shape.clone().placed(&exact));
         let shape = step.shape.clone().placed(&kinematics.table_at(self.printer.rounded_angles(self.angles)));
-        self.write_curve(self.on_slides(&start.pose.tip), shape, varies, angles, pace, source)
+        self.write_curve(self.on_slides(&start.pose.tip), shape, varies, angles, pace)
     }
 
     pub(super) fn write_joint_move(
         &mut self,
         step: &JointMove,
-        source: Source,
         note: &Note,
         start: &ToolState,
     ) -> Result<(), String> {
-        self.catch_up(step.from, source, start)?;
+        self.catch_up(step.from, start)?;
         let (from, pace) =
             (start.start_of(step, &self.machine.kinematics), step.seconds.map_or(Pace::Rapid, Pace::Seconds));
         let angles = if step.from == step.to { self.unstated_angles() } else { Some(step.to) };
@@ -117,7 +106,6 @@ impl Post {
                 step.seconds.map_or(Feed::Rapid, |seconds| Feed::PerMinute(60.0 * track.length() / seconds));
             return self.write_move(
                 &Move { shape: step.shape.clone(), axis: AxisMotion::Keep, feed },
-                source,
                 note,
                 start,
             );
@@ -140,14 +128,14 @@ impl Post {
                 is_fitted: false,
             };
             self.angles = step.to;
-            return self.write_run(&run, None, source);
+            return self.write_run(&run, None);
         }
         let steps = self.divider().along_angles(step, &track)?;
-        self.write_steps(&steps, &step.shape, pace, source, start)
+        self.write_steps(&steps, &step.shape, pace, start)
     }
 
     /// Turns the table to `to`. On the pole, the planner may have left it a little short of where the steps did.
-    fn catch_up(&mut self, to: Angles, source: Source, start: &ToolState) -> Result<(), String> {
+    fn catch_up(&mut self, to: Angles, start: &ToolState) -> Result<(), String> {
         if (0..2).all(|joint| (to[joint] - self.angles[joint]).abs() <= self.printer.resolution()) {
             return Ok(());
         }
@@ -164,7 +152,7 @@ impl Post {
         let steps = self
             .divider()
             .along_angles(&turn, &curve_of(&start.pose, turn.shape.clone(), AxisMotion::Keep)?)?;
-        self.write_steps(&steps, &turn.shape, Pace::PerMinute(f64::INFINITY), source, start)
+        self.write_steps(&steps, &turn.shape, Pace::PerMinute(f64::INFINITY), start)
     }
 
     /// Writes a track in the frame of the slides, with the table at rest.
@@ -175,14 +163,13 @@ impl Post {
         varies: Marks,
         angles: Option<Angles>,
         pace: Pace,
-        source: Source,
     ) -> Result<(), String> {
         let curve = curve_of(&Pose::upright(start), shape.clone(), AxisMotion::Keep)?;
         let (pieces, may_bend) = match (&shape, pace) {
             (_, Pace::Rapid) => (None, false),
             (Shape::Arc(arc), _) => (plain_arc(arc, &curve, PLANE_SHARE * self.tolerance()), true),
             (Shape::Nurbs(nurbs), Pace::PerMinute(feed)) if self.splines == Splines::Nurbs => {
-                self.begin_run(start, varies, angles, pace, source)?;
+                self.begin_run(start, varies, angles, pace)?;
                 let round = |point: &Vec3| self.printer.rounded_point(point);
                 if let Words::Work(named) = self.axes.for_run(varies)
                     && let Some(mut nurbs) = spline::writable(nurbs, round, self.fitting_tolerance())
@@ -192,14 +179,13 @@ impl Post {
                     self.printer.nurbs(&nurbs, named, feed);
                     return Ok(());
                 }
-                return self.write_run(&self.run_of(&curve, None, false, varies, pace), None, source);
+                return self.write_run(&self.run_of(&curve, None, false, varies, pace), None);
             }
             _ => (None, true),
         };
         self.write_run(
             &self.run_of(&curve, pieces, may_bend && self.splines == Splines::Arcs, varies, pace),
             angles,
-            source,
         )
     }
 
@@ -224,7 +210,6 @@ impl Post {
         steps: &[TurningBlock],
         shape: &Shape,
         pace: Pace,
-        source: Source,
         start: &ToolState,
     ) -> Result<(), String> {
         if !self.axes.are_all_given() {
@@ -257,7 +242,7 @@ impl Post {
         }
         let angles = self.unstated_angles().and(Some(first_angles));
         let run = Run { start: from, varies: [true; 3], blocks, is_fitted: true };
-        self.write_run(&run, angles, source)
+        self.write_run(&run, angles)
     }
 
     /// Gives where a point on the work is with the table at the angles as they are written, so that their rounding does

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use dmac_geometry::{Arc, Curve, Vec3};
+use dmac_geometry::{Arc, Curve, Vec3, off_chord};
 use nalgebra::Vector2;
 
 use super::reach::{SAMPLED_SHARE, furthest, pose_at, samples};
@@ -62,7 +62,8 @@ pub(super) fn fitted(curve: &Curve, tolerance: f64, with_arcs: bool) -> Vec<Piec
         let (to, bend) = furthest(from, end, step, |to| {
             let places = std::iter::once(from).chain(samples(from, to));
             let points: Vec<Vec3> = places.map(|place| pose_at(curve, place).tip).collect();
-            if is_straight(&points, tolerance) {
+            if points.iter().all(|point| off_chord(point, &points[0], &points[points.len() - 1]) <= tolerance)
+            {
                 return Some(None);
             }
             (0..3).rev().filter(|_| with_arcs).find_map(|across| helix(&points, across, tolerance)).map(Some)
@@ -71,14 +72,6 @@ pub(super) fn fitted(curve: &Curve, tolerance: f64, with_arcs: bool) -> Vec<Piec
         (from, step) = (to, to - from);
     }
     pieces
-}
-
-fn is_straight(points: &[Vec3], tolerance: f64) -> bool {
-    let chord = points[points.len() - 1] - points[0];
-    points.iter().map(|point| point - points[0]).all(|offset| {
-        let along = (offset.dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
-        (offset - chord * along).norm() <= tolerance
-    })
 }
 
 /// Gives the helix through both ends and the point midway, if it passes near all the other points.

@@ -32,6 +32,7 @@ pub(super) struct Block {
     pub(super) pace: Pace,
 }
 
+#[derive(Default)]
 pub(super) struct Printer {
     text: String,
     is_fanuc: bool,
@@ -60,7 +61,6 @@ impl Printer {
     pub(super) fn new(machine: &Machine, dialect: Dialect, context: &Context) -> Self {
         let (is_fanuc, gcode) = (dialect == Dialect::Fanuc, &machine.gcode);
         let sign = |joint: usize| if gcode.reversed[joint] { -1.0 } else { 1.0 };
-        let table = machine.kinematics.table_at(context.angles);
         Self {
             text: format!("{}G17 G21 G40 G80 G90 G94\n", if is_fanuc { "%\nO0001\n" } else { "" }),
             is_fanuc,
@@ -69,17 +69,11 @@ impl Printer {
             machine_tolerance: machine.tolerance,
             decimals: MOST_DECIMALS,
             angle_decimals: decimals_for(machine.angular_tolerance, is_fanuc),
-            path_mode: None,
             plane: 2,
-            incremental: false,
-            inverse_time: false,
-            feed: None,
-            origin: Vec3::zeros(),
             tool_length: context.tool_length,
-            waiting_length: None,
-            length_code: None,
-            tip: table.transform_point(&context.pose.tip.into()).coords,
+            tip: machine.kinematics.on_slides(&context.pose.tip, context.angles),
             angles: context.angles,
+            ..Self::default()
         }
     }
 
@@ -241,11 +235,9 @@ impl Printer {
         for (index, &knot) in nurbs.knots.iter().enumerate() {
             self.text.push_str(&format!("K{}", number(knot)));
             nurbs.points.get(index).into_iter().for_each(|point| self.push_point(point, Words::Work(named)));
-            nurbs
-                .weights
-                .get(index)
-                .into_iter()
-                .for_each(|&weight| self.push_word('R', weight, MOST_DECIMALS));
+            if let Some(&weight) = nurbs.weights.get(index) {
+                self.push_word('R', weight, MOST_DECIMALS);
+            }
             if index == 0 {
                 self.push_feed(Pace::PerMinute(feed));
             }

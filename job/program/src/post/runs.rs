@@ -2,7 +2,7 @@
 
 use dmac_geometry::Vec3;
 use dmac_kinematics::Angles;
-use dmac_protocol::{PathMode, Source};
+use dmac_protocol::PathMode;
 
 use super::Post;
 use super::axes::{Marks, UNKNOWN_START, Words};
@@ -86,25 +86,19 @@ impl Post {
         varies: Marks,
         angles: Option<Angles>,
         pace: Pace,
-        source: Source,
     ) -> Result<(), String> {
         // A tool path says where its curves begin. In G-code they begin wherever the machine is.
         let fresh = self.axes.fresh();
-        if matches!(source, Source::Line(_)) && (0..3).any(|axis| fresh[axis] && varies[axis]) {
+        if self.is_from_line && (0..3).any(|axis| fresh[axis] && varies[axis]) {
             return Err(UNKNOWN_START.into());
         }
         self.lead_in(start, angles, pace)
     }
 
     /// Writes a move's blocks. `angles` are those at the start, if the text has yet to give them.
-    pub(super) fn write_run(
-        &mut self,
-        run: &Run,
-        angles: Option<Angles>,
-        source: Source,
-    ) -> Result<(), String> {
+    pub(super) fn write_run(&mut self, run: &Run, angles: Option<Angles>) -> Result<(), String> {
         let (first, count) = (run.blocks[0], run.blocks.len());
-        if count == 1 && matches!(source, Source::Line(_)) && self.axes.fresh() != [false; 3] {
+        if count == 1 && self.is_from_line && self.axes.fresh() != [false; 3] {
             let moves = differing(first.to - run.start);
             let words = self.axes.for_block(moves, true, false).map_err(|_| UNKNOWN_START)?;
             self.write_block(&first, words, self.path_mode);
@@ -117,7 +111,7 @@ impl Post {
             }
             pace => pace,
         };
-        self.begin_run(run.start, run.varies, angles, approach, source)?;
+        self.begin_run(run.start, run.varies, angles, approach)?;
         let words = self.axes.for_run(run.varies);
         let inner = match self.path_mode {
             _ if run.is_fitted && (count > 1 || first.bend.is_some() || first.angles.is_some()) => {

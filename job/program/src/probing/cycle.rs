@@ -1,13 +1,14 @@
 //! A cycle's moves. Each touch is a fast search, a short retract, a slow search and the way back.
 
-use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
-use dmac_protocol::{Command, Feed, Move, Spindle};
+use dmac_geometry::{Pose, Vec3};
+use dmac_protocol::{Command, Feed, Spindle};
 
 use super::Probing;
 use super::plan::{Effect, Plan, Target};
 use super::verdict::Verdict;
 use crate::output::Output;
 use crate::reach::{furthest, is_within_travel};
+use crate::tool_state::line_to;
 
 /// A cycle under way. Its last entry so far is a probing move, and it waits to hear how that ended.
 pub(crate) struct Cycle {
@@ -198,10 +199,9 @@ fn go(to: Vec3, feed: Feed, output: &mut Output) -> Result<(), String> {
     if to == output.pose().tip {
         return Ok(());
     }
-    output.push_unguarded(Command::Move(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed }))
+    output.push_unguarded(Command::Move(line_to(to, feed)))
 }
 
 fn probe(to: Vec3, feed: f64, output: &mut Output) -> Result<(), String> {
-    let (shape, feed) = (Shape::Line { to }, Feed::PerMinute(feed));
-    output.push(Command::Probe(Move { shape, axis: AxisMotion::Keep, feed }))
+    output.push(Command::Probe(line_to(to, Feed::PerMinute(feed))))
 }

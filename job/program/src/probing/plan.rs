@@ -155,7 +155,7 @@ fn probe(output: &Output) -> Result<Tool, String> {
     }
     let probe = output.tool(number).filter(|probe| probe.worn_diameter() > 0.0);
     let probe = probe.ok_or_else(|| format!("the stylus has no size; give tool {number} its diameter"))?;
-    if !probe.has_length && !output.assumes_zero() && !output.coordinates.unmeasured.contains(&number) {
+    if !probe.has_length && !output.assume_zero && !output.coordinates.unmeasured.contains(&number) {
         return Err(format!("the probe has no length; measure tool {number} first"));
     }
     if (output.tool_length() - probe.worn_length()).abs() > 1e-9 {

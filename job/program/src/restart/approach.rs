@@ -152,7 +152,9 @@ impl Approach<'_> {
         let arrival = job.tool;
         let heights = [clearance.programmed, self.crossing_height() + self.overhang];
         let way_in = WayOut::within_travel(machine, &arrival, clearance.extents[1], heights);
-        if !job.after_rapid && way_in.high.tip.z.min(clearance.top()) <= arrival.pose.tip.z + MAX_GAP_MM {
+        if !job.after_rapid
+            && way_in.high.tip.z.min(clearance.bounds.max.z) <= arrival.pose.tip.z + MAX_GAP_MM
+        {
             return Err("the job never rises above that place, so no height is known to be safe; \
                         add a rapid to a safe height, or run the job from its start"
                 .into());
@@ -178,7 +180,7 @@ impl Approach<'_> {
 
     /// Gives the crossing height: the job's top, unless that is in a cut. A leaning tool's flank hangs below its tip.
     fn crossing_height(&self) -> f64 {
-        let (top, cut) = (self.clearance.top(), self.clearance.highest_cut);
+        let (top, cut) = (self.clearance.bounds.max.z, self.clearance.highest_cut);
         let stays_upright = is_upright(&self.context.pose) && is_upright(&self.job.tool.pose);
         if stays_upright && top > cut + MAX_GAP_MM { top } else { top.max(cut + CUT_CLEARANCE_MM) }
     }

@@ -1,12 +1,12 @@
 //! How far out a job goes, which is all that it tells of where the work is not.
 
-use dmac_geometry::{AxisMotion, Curve, Shape, Vec3};
+use dmac_geometry::{AxisMotion, Bounds, Shape, Vec3};
 use dmac_kinematics::Kinematics;
 use dmac_protocol::{Command, Feed};
 
 use crate::Note;
 use crate::coordinates::Anchor;
-use crate::tool_state::ToolState;
+use crate::tool_state::{ToolState, curve_of};
 
 /// How far out a job goes. The whole job counts, since the tool may have to cross what a later part of it cuts.
 pub(crate) struct Clearance {
@@ -16,7 +16,7 @@ pub(crate) struct Clearance {
     axes: [Vec3; 2],
     pub(super) extents: [f64; 2],
     /// The box that holds the tip, of any tool.
-    pub(super) bounds: [Vec3; 2],
+    pub(super) bounds: Bounds,
     /// The highest tip that is programmed, in work coordinates, for a tool of the length that arrives.
     pub(super) programmed: f64,
     /// The highest programmed tip that a rapid goes to, for a tool of the length that arrives.
@@ -37,17 +37,13 @@ impl Clearance {
             arrival_length: arrival.length,
             axes,
             extents: axes.map(|axis| axis.dot(&tip)),
-            bounds: [tip; 2],
+            bounds: Bounds::of([tip]),
             programmed: tip.z,
             highest_rapid: f64::NEG_INFINITY,
             highest_cut: f64::NEG_INFINITY,
             highest_on_slides: f64::NEG_INFINITY,
             names_angles: false,
         }
-    }
-
-    pub(super) fn top(&self) -> f64 {
-        self.bounds[1].z
     }
 
     pub(crate) fn follow(
@@ -68,8 +64,7 @@ impl Clearance {
         let (Command::Move(step), false) = (command, height == Anchor::Start) else { return Ok(()) };
         self.include(self.tool.pose.tip, step.feed, is_programmed);
         if !matches!(step.shape, Shape::Line { .. }) {
-            let curve = Curve::new(&start, step.shape.clone(), AxisMotion::Keep)
-                .map_err(|error| error.to_string())?;
+            let curve = curve_of(&start, step.shape.clone(), AxisMotion::Keep)?;
             for part in 0..curve.part_count() {
                 (1..=8).for_each(|eighth| {
                     self.include(curve.pose(part, f64::from(eighth) / 8.0).tip, step.feed, is_programmed)
@@ -81,7 +76,7 @@ impl Clearance {
 
     fn include(&mut self, tip: Vec3, feed: Feed, is_programmed: bool) {
         self.extents = [0, 1].map(|end| self.extents[end].max(self.axes[end].dot(&tip)));
-        self.bounds = [self.bounds[0].inf(&tip), self.bounds[1].sup(&tip)];
+        self.bounds = self.bounds.union(&Bounds::of([tip]));
         match feed {
             Feed::Rapid if is_programmed => self.highest_rapid = self.highest_rapid.max(tip.z),
             Feed::Rapid => {}

@@ -27,7 +27,7 @@ impl Place {
         source.number().map(Self::Move).or(source.line().map(Self::Line))
     }
 
-    fn is_reached_at(self, source: Source) -> bool {
+    pub(crate) fn is_reached_at(self, source: Source) -> bool {
         match self {
             Self::Line(wanted) => source.line() >= Some(wanted),
             Self::Move(wanted) => source.number() >= Some(wanted),

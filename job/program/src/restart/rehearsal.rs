@@ -6,7 +6,6 @@ use dmac_geometry::AxisMotion;
 use dmac_kinematics::Kinematics;
 use dmac_protocol::{Action, Command, Coolant, Entry, Feed, JointMove, Move, PathMode, Source, Spindle};
 
-use super::Place;
 use crate::Note;
 use crate::coordinates::{Anchor, loosen_for_first_length};
 use crate::format::Format;
@@ -22,9 +21,8 @@ const LEAST_FEED: f64 = 50.0;
 ///
 /// From the chosen place up to the first move, settings are still gathered, so that starting at a tool change
 /// does not load the tool before it. A first move that is a rapid is gathered too: the approach leads to its end.
+#[derive(Default)]
 pub(crate) struct Rehearsal {
-    place: Place,
-    format: Format,
     pub(crate) skipped: u64,
     /// The first entry at or after the place.
     pub(crate) source: Option<Source>,
@@ -52,43 +50,20 @@ pub(crate) struct Rehearsal {
 }
 
 impl Rehearsal {
-    pub(crate) fn new(place: Place, tool: ToolState, format: Format) -> Self {
-        Self {
-            place,
-            format,
-            skipped: 0,
-            source: None,
-            arrived_by: None,
-            anchors: [Anchor::Start; 3],
-            length_is_given: false,
-            axis_is_given: format != Format::ToolPath,
-            skips_probing: false,
-            tool,
-            tool_number: None,
-            spindle: Spindle::Off,
-            coolant: Coolant::default(),
-            path_mode: PathMode::default(),
-            outputs: BTreeMap::new(),
-            last_output: None,
-            waits: BTreeMap::new(),
-            lapsed: BTreeSet::new(),
-            feed: None,
-            after_rapid: false,
-            deferred: Vec::new(),
-        }
+    pub(crate) fn new(tool: ToolState, format: Format) -> Self {
+        Self { tool, axis_is_given: format != Format::ToolPath, ..Self::default() }
     }
 
     /// Follows an entry, and says whether it is skipped. Gives `false` for the first that is to be run.
+    /// `is_reached` is whether the entry is at the place or after it.
     pub(crate) fn skips(
         &mut self,
         entry: Entry,
         note: &Note,
+        is_reached: bool,
         kinematics: &Kinematics,
     ) -> Result<bool, String> {
         let Entry { source, command } = entry;
-        // G-code may jump, so its lines say nothing of their order.
-        let is_reached =
-            if self.format == Format::Gcode { note.is_reached } else { self.place.is_reached_at(source) };
         if self.source.is_none() && is_reached {
             self.source = Some(source);
         }

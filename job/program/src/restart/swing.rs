@@ -4,13 +4,13 @@
 //! beyond the box that holds the whole job.
 
 use dmac_config::Machine;
-use dmac_geometry::{Pose, Vec3};
+use dmac_geometry::{Bounds, Pose};
 
-const STEP_DEGREES: f64 = 2.0;
+use crate::reach::steps_of_turn;
 
 /// Gives the tool at `pose`, drawn back if need be until the plane of its tip is `margin` beyond `bounds`.
-pub(super) fn beyond(pose: &Pose, [low, high]: [Vec3; 2], margin: f64) -> Pose {
-    let corner = low.component_mul(&pose.axis).sup(&high.component_mul(&pose.axis)).sum();
+pub(super) fn beyond(pose: &Pose, Bounds { min, max }: Bounds, margin: f64) -> Pose {
+    let corner = min.component_mul(&pose.axis).sup(&max.component_mul(&pose.axis)).sum();
     pose.raised((corner + margin - pose.axis.dot(&pose.tip)).max(0.0))
 }
 
@@ -18,24 +18,13 @@ pub(super) fn beyond(pose: &Pose, [low, high]: [Vec3; 2], margin: f64) -> Pose {
 pub(super) fn swing(
     machine: &Machine,
     [from, to]: [Pose; 2],
-    bounds: [Vec3; 2],
+    bounds: Bounds,
     margin: f64,
 ) -> Result<Vec<Pose>, String> {
     // A tool's length only shifts one joint, the same at every step.
-    let joints_of =
-        |pose, near| machine.kinematics.inverse(pose, 0.0, near).map_err(|error| error.to_string());
-    let home = machine.home();
-    let first = joints_of(&from, &home)?;
-    let last = joints_of(&to, &first)?;
-    let rotary = (0..first.len()).filter(|&joint| machine.kinematics.is_rotary(joint));
-    let degrees = rotary.map(|joint| (last[joint] - first[joint]).abs()).reduce(f64::max);
-    let degrees =
-        degrees.ok_or("the tool points upwards, and no table can turn the work; stand it upright")?;
-    let steps = (degrees / STEP_DEGREES).ceil() as u32;
-    let between = (1..steps).filter_map(|step| {
-        let share = f64::from(step) / f64::from(steps);
-        let joints = std::array::from_fn(|joint| first[joint] + share * (last[joint] - first[joint]));
-        machine.kinematics.forward(&joints, 0.0, &from)
-    });
-    Ok(between.map(|pose| beyond(&pose, bounds, margin)).chain([to]).collect())
+    let steps = steps_of_turn(machine, [&from, &to], 0.0, |_| true)?;
+    if !(0..machine.joints.len()).any(|joint| machine.kinematics.is_rotary(joint)) {
+        return Err("the tool points upwards, and no table can turn the work; stand it upright".into());
+    }
+    Ok(steps.into_iter().skip(1).flatten().map(|pose| beyond(&pose, bounds, margin)).chain([to]).collect())
 }

@@ -6,7 +6,7 @@ use dmac_protocol::{Action, Command, Feed, Source, Spindle, Tap};
 use dmac_store::LastJob;
 
 use crate::support::{
-    assert_refused, assert_survives_as_tool_path, equipped, read, refusal, run, save, tool_path,
+    assert_refused, assert_survives_as_tool_path, equipped, read, refusal, resume, run, save, tool_path,
 };
 
 /// Each move's end as `x z`, with `!` for a rapid, and a letter for whatever else happens.
@@ -95,7 +95,7 @@ fn a_job_is_not_resumed_where_it_could_tap_a_hole_again() {
     let record = Job::open(&path, &machine, context.clone()).unwrap().record().unwrap();
     for (line, is_refused) in [(7, true), (8, true), (3, false)] {
         let last = LastJob { reached: Source::Line(line), ..record.clone() };
-        let error = Job::resume(&last, &machine, context.clone()).err();
+        let error = resume(&last, &machine, &context).err();
         assert_eq!(error.map(|error| error.message().contains("second time")), is_refused.then_some(true));
     }
 }

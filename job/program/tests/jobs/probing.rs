@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
-use dmac_program::{Context, Correction, Feature, Found, Job, Probing, Writer};
+use dmac_program::{Context, Correction, Feature, Found, Job, Probing};
 use dmac_protocol::{Command, Feed, Spindle};
 use dmac_store::{Setup, WorkOffset};
 use dmac_text::Diagnostic;
@@ -10,7 +10,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::support::{
-    Follower, assert_near, commands, equipped, example, failure, job, place_offset, save, tool_path,
+    Follower, assert_near, commands, equipped, example, failure, job, place_offset, save, tool_path, writer,
 };
 
 const PROBE: u32 = 99;
@@ -310,10 +310,10 @@ fn converting_refuses_a_cycle_by_name() {
     let (machine, context) = equipped("mill");
     for name in ["out.json", "out.nc"] {
         let (_folder, path) = save(name, "");
-        let mut writer = Writer::create(&path, &machine, &context).unwrap();
+        let mut writer = writer(&path, &machine, &context).unwrap();
         let mut entries =
             job("job.json", &example("inspection.json"), &machine, &context).map(Result::unwrap);
-        let error = entries.find_map(|entry| Writer::write(&mut writer, &entry).err()).unwrap();
+        let error = entries.find_map(|entry| writer.write(&entry).err()).unwrap();
         assert!(error.message().contains("line 7 of the job: a probing cycle"), "{error}");
     }
 }

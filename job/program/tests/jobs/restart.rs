@@ -9,7 +9,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::support::{
-    Follower, assert_near, commands, ends, equipped, example, job, place_offset, save, tool_path, typed,
+    Follower, assert_near, commands, ends, equipped, example, job, place_offset, resume, save, tool_path,
+    typed,
 };
 
 const TWO_TOOLS: &str = "G55 T1 M6\nG43\nM64 P0\nM3 S900\nG0 X0 Y0\nZ5\nG1 Z-1 F100\nG20 G64 P.001 X1\nG21 G0 Z8\n\
@@ -254,7 +255,7 @@ fn a_stored_job_resumes_in_the_offset_that_it_began_in_unless_its_file_has_chang
     context.setup.apply(Change::ActiveOffset(offset));
     let record = Job::open(&path, &machine, context.clone()).unwrap().record().unwrap();
     store.save_last_job(&record, JobId(5)).unwrap();
-    let resume = || Job::resume(&store.last_job().unwrap().unwrap(), &machine, later.clone());
+    let resume = || resume(&store.last_job().unwrap().unwrap(), &machine, &later);
     assert!(resume().err().unwrap().message().contains("had not begun"));
 
     let progress = Progress { job: Some(JobId(5)), source: Source::Line(18), ..Progress::default() };

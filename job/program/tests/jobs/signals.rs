@@ -1,7 +1,7 @@
-use dmac_program::{Job, Writer};
+use dmac_program::Job;
 use dmac_protocol::{Action, Command, Entry, Source};
 
-use crate::support::{commands, equipped, failure, job, save, tool_path, typed};
+use crate::support::{commands, equipped, failure, job, save, tool_path, typed, writer};
 
 fn output(index: u8, on: bool) -> Command {
     Command::Act(Action::Output { index, on })
@@ -31,7 +31,7 @@ fn signals_go_by_name_in_a_tool_path_and_by_number_in_g_code() {
     let (machine, context) = equipped("mill");
     for name in ["out.json", "out.nc"] {
         let (_folder, path) = save(name, "");
-        let mut writer = Writer::create(&path, &machine, &context).unwrap();
+        let mut writer = writer(&path, &machine, &context).unwrap();
         for command in expected.clone() {
             writer.write(&Entry { source: Source::Unknown, command }).unwrap();
         }

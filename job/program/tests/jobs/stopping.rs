@@ -3,7 +3,7 @@ use dmac_program::{Job, Place};
 use dmac_protocol::Source;
 use dmac_store::{Change, LastJob, WorkOffset};
 
-use crate::support::{commands, equipped, failure, job, save, typed};
+use crate::support::{self, commands, equipped, failure, job, save, typed};
 
 /// The reader is at the end, and the machine at this line and X.
 fn stopped(mut job: Job, line: u32, x: f64) -> (Vec<Change>, String) {
@@ -67,7 +67,7 @@ fn a_changed_subprogram_or_a_stale_record_is_not_resumed() {
     commands(&mut first);
     let last = LastJob { reached: Source::Line(2), ..first.record().unwrap() };
     let resume = |last: &LastJob| {
-        Job::resume(last, &machine, context.clone()).map(drop).map_err(|error| error.to_string())
+        support::resume(last, &machine, &context).map(drop).map_err(|error| error.to_string())
     };
     assert_eq!(resume(&last), Ok(()));
     let stale = resume(&LastJob { is_stale: true, ..last.clone() }).unwrap_err();

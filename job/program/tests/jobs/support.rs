@@ -4,7 +4,7 @@ use dmac_config::{Machine, Tool};
 use dmac_geometry::{Arc, Curve, Pose, Shape, Vec3};
 use dmac_program::{Context, Job, Writer};
 use dmac_protocol::{Action, Command, Coolant, Entry, Move, PathMode, Spindle};
-use dmac_store::{Change, Setup, WorkOffset};
+use dmac_store::{Change, LastJob, Setup, WorkOffset};
 use dmac_text::Diagnostic;
 use tempfile::TempDir;
 
@@ -50,6 +50,17 @@ pub(crate) fn job(name: &str, content: &str, machine: &Machine, context: &Contex
 
 pub(crate) fn typed(text: &str, machine: &Machine, context: Context) -> Job {
     Job::typed(text, machine, context, Default::default())
+}
+
+/// A writer for entries that come from no job.
+pub(crate) fn writer(path: &Path, machine: &Machine, context: &Context) -> Result<Writer, Diagnostic> {
+    Ok(Writer::for_job(path, &typed("", machine, context.clone()), Default::default(), None)?.0)
+}
+
+pub(crate) fn resume(last: &LastJob, machine: &Machine, context: &Context) -> Result<Job, Diagnostic> {
+    Job::resume_with(last, machine, context.clone(), |machine, context| {
+        Job::open(&last.path, machine, context)
+    })
 }
 
 /// G-code must give the same commands once it has been written as a tool path.

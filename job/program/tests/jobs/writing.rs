@@ -1,17 +1,23 @@
+use std::path::Path;
+
 use dmac_config::Machine;
 use dmac_program::{Context, Writer};
 use dmac_protocol::Entry;
 use dmac_text::Diagnostic;
 
-use crate::support::{EXAMPLES, Reading, example, mill, open, origin, read, save};
+use crate::support::{EXAMPLES, Reading, example, mill, open, origin, read, save, writer};
 
 const EVERY_COMMAND: &str = "T1 M6\nG43\nM3 S100\nM7\nM8\nG20 G1 X.1 F7\nG61\nG18 G3 X.3 Y.01 R.17\nG61.1\nG4 P.1\n\
      G0 Z1\nM0\nM1\nM4\nM9\nG64 P.001\nG43 H2\nG0 Z2\nG64\nG49\nM5\nM2";
 
+fn mill_writer(path: &Path) -> Result<Writer, Diagnostic> {
+    writer(path, &mill(), &Context::at(origin()))
+}
+
 fn write(entries: &[Entry], name: &str) -> Result<String, Diagnostic> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(name);
-    let mut writer = Writer::create(&path, &mill(), &Context::at(origin()))?;
+    let mut writer = mill_writer(&path)?;
     entries.iter().try_for_each(|entry| writer.write(entry))?;
     writer.finish()?;
     Ok(std::fs::read_to_string(path).unwrap())
@@ -52,16 +58,15 @@ fn what_cannot_be_written_is_refused() {
     assert!(write(&[], "out.apt").unwrap_err().message().contains(".json, .ngc or .nc"));
     assert!(write(&[], "absent/out.nc").unwrap_err().message().contains("folder"));
     let (_folder, path) = save("out.nc", "");
-    let error =
-        Writer::create(&path, &Machine::preset("hexapod").unwrap(), &Context::at(origin())).err().unwrap();
+    let error = writer(&path, &Machine::preset("hexapod").unwrap(), &Context::at(origin())).err().unwrap();
     assert!(error.message().contains("hexapod"), "{error}");
 }
 
 #[test]
 fn a_failed_or_abandoned_conversion_leaves_the_folder_as_it_was() {
     let (folder, path) = save("out.nc", "earlier");
-    drop(Writer::create(&path, &mill(), &Context::at(origin())).unwrap());
-    let mut writer = Writer::create(&path, &mill(), &Context::at(origin())).unwrap();
+    drop(mill_writer(&path).unwrap());
+    let mut writer = mill_writer(&path).unwrap();
     assert!(read("job.apt", example("dome.apt")).entries.iter().any(|entry| writer.write(entry).is_err()));
     assert!(writer.finish().is_err());
     assert_eq!(std::fs::read_to_string(&path).unwrap(), "earlier");
@@ -75,12 +80,6 @@ fn the_input_is_never_overwritten() {
     std::os::unix::fs::symlink(&path, &link).unwrap();
     let _job = open(&path);
     for output in [&path, &link] {
-        assert!(
-            Writer::create(output, &mill(), &Context::at(origin()))
-                .err()
-                .unwrap()
-                .message()
-                .contains("input")
-        );
+        assert!(mill_writer(output).err().unwrap().message().contains("input"));
     }
 }

@@ -84,7 +84,8 @@ impl Shop {
     pub(crate) fn post_commands(&self, commands: &[Command]) -> Result<String, Diagnostic> {
         let folder = tempfile::tempdir().unwrap();
         let output = folder.path().join("out.ngc");
-        let mut writer = Writer::create(&output, &self.machine, &self.context)?;
+        let job = Job::typed("", &self.machine, self.context.clone(), Default::default());
+        let (mut writer, _) = Writer::for_job(&output, &job, Splines::Lines, self.machine.gcode.dialect)?;
         for command in commands {
             writer.write(&Entry { source: Source::Unknown, command: command.clone() })?;
         }
