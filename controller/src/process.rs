@@ -96,7 +96,7 @@ impl Controller {
         let alarms = alarm_folder.map(|folder| AlarmRecorder::new(folder, machine, host.remote()));
         let (recorder, samples) = Recorder::new(host.samples, open_trace()?, alarms);
         let Stages { intake, supervisor, cycle } =
-            Stages::new(machine, &startup, drives, (host.inbox, host.desk, host.lifeline));
+            Stages::new(machine, &startup, drives, (host.inbox, host.port, host.lifeline));
         let mut controller =
             Self { shared: Arc::default(), threads: None, remote, missing: Vec::new(), wakefulness: None };
         let (cycle_us, cpu) = (machine.cycle_us, realtime::servo_cpu(machine.realtime.cpu));

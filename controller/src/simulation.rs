@@ -23,7 +23,7 @@ impl Simulation {
     pub fn new(machine: &Machine, drives: Box<dyn Drives>, startup: Startup) -> Result<Self, Error> {
         let unread = MachineFile { origin: machine.name.clone(), ..MachineFile::default() };
         let (host, sender, _) = Host::private(&unread, &first_status())?;
-        let mut stages = Stages::new(machine, &startup, drives, (host.inbox, host.desk, host.lifeline));
+        let mut stages = Stages::new(machine, &startup, drives, (host.inbox, host.port, host.lifeline));
         // The encoders are read, and warm drives come on, before anything is asked of them.
         loop {
             stages.cycle.run(false);

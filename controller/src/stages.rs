@@ -1,6 +1,6 @@
 use dmac_config::Machine;
 use dmac_drivers::Drives;
-use dmac_protocol::{Desk, Inbox, Lifeline, State, Status};
+use dmac_protocol::{Inbox, Lifeline, OrderPort, State, Status};
 
 use crate::cycle::Cycle;
 use crate::intake::Intake;
@@ -23,12 +23,12 @@ impl Stages {
         machine: &Machine,
         startup: &Startup,
         drives: Box<dyn Drives>,
-        (inbox, desk, lifeline): (Inbox, Desk, Lifeline),
+        (inbox, port, lifeline): (Inbox, OrderPort, Lifeline),
     ) -> Self {
         let (planner, follower) = dmac_planner::start(machine, &machine.home(), startup.tool_length);
         let (intake, supply) = Intake::new(machine, inbox);
         let (supervisor_end, servo_end) = link();
         let cycle = Cycle::new(machine, startup, drives, follower, servo_end, lifeline);
-        Self { intake, supervisor: Supervisor::new(machine, planner, supply, supervisor_end, desk), cycle }
+        Self { intake, supervisor: Supervisor::new(machine, planner, supply, supervisor_end, port), cycle }
     }
 }

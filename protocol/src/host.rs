@@ -7,7 +7,7 @@ use crate::MAX_MESSAGE_BYTES;
 use crate::layout::SLOTS;
 use crate::message::Reply;
 use crate::ring::{Reader, Writer};
-use crate::seat::{Owner, Tenancy};
+use crate::seat::{Owner, SeatLease};
 use crate::segment::{Role, Segment};
 use crate::wire::{decode, encode};
 use crate::{
@@ -27,7 +27,7 @@ fn shorten(text: &mut String) {
 /// The controller's side of a segment, which is removed when all these parts have been dropped.
 pub struct Host {
     pub inbox: Inbox,
-    pub desk: Desk,
+    pub port: OrderPort,
     pub samples: SampleWriter,
     pub lifeline: Lifeline,
 }
@@ -43,7 +43,7 @@ impl Host {
     pub fn private(machine: &MachineFile, status: &Status) -> Result<(Self, Sender, SampleReader), Error> {
         let segment = Arc::new(Segment::private()?);
         let host = Self::new(segment.clone(), machine, status)?;
-        let (sender, samples) = Sender::on(Tenancy::take(segment)?.expect("a new segment has no sender"));
+        let (sender, samples) = Sender::on(SeatLease::take(segment)?.expect("a new segment has no sender"));
         Ok((host, sender, samples))
     }
 
@@ -63,7 +63,7 @@ impl Host {
         let reader = Reader::new(&layout.seats[0].requests.ring(), MAX_MESSAGE_BYTES);
         let mut host = Self {
             inbox: Inbox { segment: segment.clone(), seat: 0, reader },
-            desk: Desk {
+            port: OrderPort {
                 segment: segment.clone(),
                 status_edition: 0,
                 report_edition: 0,
@@ -74,7 +74,7 @@ impl Host {
             lifeline: Lifeline { segment: segment.clone() },
             samples: SampleWriter { segment: segment.clone(), writer: Writer::new(&layout.samples.ring()) },
         };
-        host.desk.publish_status(status);
+        host.port.publish_status(status);
         segment.announce();
         Ok(host)
     }
@@ -100,7 +100,7 @@ impl Inbox {
             self.seat = owner.seat();
         }
         let Some(bytes) = self.reader.read(&ring)? else { return Ok(None) };
-        // Pairs with the store in `Tenancy::take`; the ring orders the two.
+        // Pairs with the store in `SeatLease::take`; the ring orders the two.
         match layout.sender_version.load(Relaxed) {
             VERSION => Ok(Some((decode(bytes)?, bytes.len()))),
             other => Err(Garbage::Version(other)),
@@ -109,7 +109,7 @@ impl Inbox {
 }
 
 /// Where orders come in, and status goes out.
-pub struct Desk {
+pub struct OrderPort {
     segment: Arc<Segment>,
     status_edition: u64,
     report_edition: u64,
@@ -119,7 +119,7 @@ pub struct Desk {
     bytes: Vec<u8>,
 }
 
-impl Desk {
+impl OrderPort {
     pub fn take_urgent(&mut self) -> Result<Option<Urgent>, Garbage> {
         self.segment.layout().urgent.take()
     }
@@ -169,7 +169,7 @@ impl Desk {
 
     /// Gives a count that changes every 20 ms for as long as the sender is not frozen.
     pub fn heartbeat(&self) -> u64 {
-        // Pairs with the addition in `Tenancy::beat`.
+        // Pairs with the addition in `SeatLease::beat`.
         Owner::of(&self.segment).memory(&self.segment).heartbeat.load(Relaxed)
     }
 

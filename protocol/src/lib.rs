@@ -31,7 +31,7 @@ pub use command::{
 };
 pub use error::{Error, Garbage};
 pub use figure::Figure;
-pub use host::{Desk, Host, Inbox, SampleWriter};
+pub use host::{Host, Inbox, OrderPort, SampleWriter};
 pub use layout::VERSION;
 pub use lifeline::Lifeline;
 pub use message::{

@@ -138,7 +138,7 @@ impl Remote {
     }
 }
 
-/// An order on the desk. Dropping it withdraws the order, unless the controller has taken it.
+/// An order on the port. Dropping it withdraws the order, unless the controller has taken it.
 pub struct Pending {
     remote: Remote,
     place: usize,

@@ -18,11 +18,11 @@ impl Sender {
     /// unless the segment is [private](crate::Host::private).
     #[doc(hidden)]
     pub fn scribble(&mut self, part: Part, noise: u64) {
-        let segment = &self.tenancy.segment;
+        let segment = &self.lease.segment;
         assert!(segment.is_private(), "only a private segment may be damaged");
         let layout = segment.layout();
         match part {
-            Part::Queue => self.writer.scribble(&self.tenancy.memory().requests.ring(), noise),
+            Part::Queue => self.writer.scribble(&self.lease.memory().requests.ring(), noise),
             // No tag has the top bit set.
             Part::UrgentLane => {
                 layout.urgent.0[noise as usize % URGENT_KINDS].store(noise | 1 << 63, Relaxed)

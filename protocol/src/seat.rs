@@ -25,7 +25,7 @@ pub(crate) struct Owner(u64);
 
 impl Owner {
     pub(crate) fn of(segment: &Segment) -> Self {
-        // Pairs with the exchange in `Tenancy::take`.
+        // Pairs with the exchange in `SeatLease::take`.
         Self(segment.layout().owner.load(Acquire))
     }
 
@@ -59,12 +59,12 @@ impl Owner {
 
 /// One sender's hold on its seat.
 #[derive(Clone)]
-pub(crate) struct Tenancy {
+pub(crate) struct SeatLease {
     pub(crate) segment: Arc<Segment>,
     owner: Owner,
 }
 
-impl Tenancy {
+impl SeatLease {
     /// Becomes the sender. Gives `None` if there is one at work, or if frozen ones fill every seat.
     pub(crate) fn take(segment: Arc<Segment>) -> Result<Option<Self>, Error> {
         let Some(seat) = segment.claim_any(SEATS, Role::Sender)? else { return Ok(None) };

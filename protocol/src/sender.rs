@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crate::MAX_MESSAGE_BYTES;
 use crate::ring::{Reader, Writer};
-use crate::seat::{BEAT, Tenancy};
+use crate::seat::{BEAT, SeatLease};
 use crate::segment::{Role, Segment};
 use crate::wire::{decode, encode};
 use crate::{Entry, Error, JobId, JobKind, Remote, Report, Request, Sample, Start};
@@ -22,7 +22,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// The client that sends jobs. Dropping it stops a job that is still running.
 pub struct Sender {
     remote: Remote,
-    pub(crate) tenancy: Tenancy,
+    pub(crate) lease: SeatLease,
     /// The thread that beats ends when this is dropped.
     heart: Option<mpsc::Sender<()>>,
     pub(crate) writer: Writer,
@@ -35,30 +35,30 @@ pub struct Sender {
 impl Sender {
     /// Becomes the sender of the controller `name`. Fails if that has one already, unless that one is frozen.
     pub fn attach(name: &str) -> Result<(Self, SampleReader), Error> {
-        let tenancy = Tenancy::take(Arc::new(Segment::open(name)?))?;
-        let tenancy = tenancy.ok_or_else(|| Error::SenderTaken(name.into()))?;
-        let (mut sender, samples) = Self::on(tenancy.clone());
+        let lease = SeatLease::take(Arc::new(Segment::open(name)?))?;
+        let lease = lease.ok_or_else(|| Error::SenderTaken(name.into()))?;
+        let (mut sender, samples) = Self::on(lease.clone());
         let (heart, dropped) = mpsc::channel();
         sender.heart = Some(heart);
         sender.beat();
         thread::Builder::new().name("heartbeat".into()).spawn(move || {
             while dropped.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) {
-                tenancy.beat();
+                lease.beat();
             }
         })?;
         Ok((sender, samples))
     }
 
-    pub(crate) fn on(tenancy: Tenancy) -> (Self, SampleReader) {
-        let seat = tenancy.memory();
+    pub(crate) fn on(lease: SeatLease) -> (Self, SampleReader) {
+        let seat = lease.memory();
         let writer = Writer::new(&seat.requests.ring());
-        let reader = Reader::new(&tenancy.segment.layout().samples_for(seat), MAX_MESSAGE_BYTES);
-        let remote = Remote { segment: tenancy.segment.clone() };
-        let samples = SampleReader { tenancy: tenancy.clone(), reader };
+        let reader = Reader::new(&lease.segment.layout().samples_for(seat), MAX_MESSAGE_BYTES);
+        let remote = Remote { segment: lease.segment.clone() };
+        let samples = SampleReader { lease: lease.clone(), reader };
         (
             Self {
                 remote,
-                tenancy,
+                lease,
                 heart: None,
                 writer,
                 job: JobId(0),
@@ -115,7 +115,7 @@ impl Sender {
 
     /// Shows that the sender is not frozen. One that was [attached](Self::attach) does so by itself.
     pub fn beat(&self) {
-        self.tenancy.beat();
+        self.lease.beat();
     }
 
     /// Opens a job as [`begin`](Self::begin) does, but without waiting: follow it with [`flush`](Self::flush).
@@ -142,7 +142,7 @@ impl Sender {
 
     /// Writes what fits of the staged message, and says whether all of it has gone.
     pub fn flush(&mut self) -> bool {
-        self.tenancy.is_current() && self.writer.flush(&self.tenancy.memory().requests.ring())
+        self.lease.is_current() && self.writer.flush(&self.lease.memory().requests.ring())
     }
 
     /// The report on the present job, once that is over.
@@ -156,8 +156,8 @@ impl Sender {
     }
 
     fn stand_by(&mut self, job: JobId) {
-        // Pairs with the load in `Desk::is_attended`.
-        self.tenancy.memory().job.store(job.0, Release);
+        // Pairs with the load in `OrderPort::is_attended`.
+        self.lease.memory().job.store(job.0, Release);
         self.job = job;
         self.report = None;
     }
@@ -170,7 +170,7 @@ impl Sender {
             return Ok(());
         } else if !is_alive {
             return Err(Error::ControllerGone);
-        } else if !self.tenancy.is_current() {
+        } else if !self.lease.is_current() {
             return Err(Error::Replaced);
         }
         thread::sleep(NAP);
@@ -189,24 +189,24 @@ impl Sender {
 impl Drop for Sender {
     fn drop(&mut self) {
         self.abandon();
-        self.remote.segment.give_up(Role::Sender(self.tenancy.seat()));
+        self.remote.segment.give_up(Role::Sender(self.lease.seat()));
     }
 }
 
 /// The trace rows of the sender's jobs. It may be dropped unread.
 pub struct SampleReader {
-    tenancy: Tenancy,
+    lease: SeatLease,
     reader: Reader,
 }
 
 impl SampleReader {
     pub fn receive(&mut self) -> Result<Option<Sample>, Error> {
-        if !self.tenancy.is_current() {
+        if !self.lease.is_current() {
             return Ok(None);
         }
         Ok(self
             .reader
-            .read(&self.tenancy.segment.layout().samples_for(self.tenancy.memory()))?
+            .read(&self.lease.segment.layout().samples_for(self.lease.memory()))?
             .map(decode)
             .transpose()?)
     }

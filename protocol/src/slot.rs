@@ -1,4 +1,4 @@
-//! One place on the order desk, which one client at a time fills and the controller empties.
+//! One place on the order port, which one client at a time fills and the controller empties.
 //!
 //! The client withdraws its order and the controller takes it by the same exchange on `state`, so exactly
 //! one of them succeeds: an order that was given up on is never carried out.

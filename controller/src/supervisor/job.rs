@@ -112,7 +112,7 @@ impl Supervisor {
         if let Some(outcome) = self.objection_to(id, start) {
             tracing::warn!(job = id.0, ?outcome, "job refused");
             self.supply.give(Verdict::Drop(id));
-            self.desk.publish_report(Report { job: id, outcome, summary: Summary::default() });
+            self.port.publish_report(Report { job: id, outcome, summary: Summary::default() });
             return;
         }
         tracing::info!(job = id.0, ?kind, "job begun");
@@ -140,7 +140,7 @@ impl Supervisor {
             Some(Outcome::Faulted { source: Source::Unknown, message })
         } else if self.shutting_down {
             Some(Outcome::Stopped(StopCause::Shutdown))
-        } else if !self.desk.is_attended(id) {
+        } else if !self.port.is_attended(id) {
             Some(Outcome::Stopped(StopCause::SenderGone))
         } else {
             self.check_start(start).err().map(|message| Outcome::Refused { source: Source::Unknown, message })
@@ -310,6 +310,6 @@ impl Supervisor {
         tracing::info!(job = job.id.0, outcome = ?job.outcome, summary.cycles, summary.late_cycles, "job ended");
         // Whoever has seen the report must find the machine idle, at the place where the next job starts.
         self.publish_status();
-        self.desk.publish_report(Report { job: job.id, outcome: job.outcome, summary });
+        self.port.publish_report(Report { job: job.id, outcome: job.outcome, summary });
     }
 }

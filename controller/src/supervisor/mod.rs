@@ -7,8 +7,8 @@ mod operator;
 use dmac_config::Machine;
 use dmac_planner::Planner;
 use dmac_protocol::{
-    Alarm, Coolant, Desk, Order, Outcome, Probed, Spindle, State, Status, StopCause, URGENT_KINDS, Urgent,
-    Wait,
+    Alarm, Coolant, Order, OrderPort, Outcome, Probed, Spindle, State, Status, StopCause, URGENT_KINDS,
+    Urgent, Wait,
 };
 use job::{Job, Phase, Resuming};
 
@@ -39,7 +39,7 @@ pub(crate) struct Supervisor {
     planner: Planner,
     supply: Supply,
     servo: SupervisorEnd,
-    desk: Desk,
+    port: OrderPort,
     job: Option<Job>,
     sender: Watchdog,
     overrides: Overrides,
@@ -58,14 +58,14 @@ impl Supervisor {
         planner: Planner,
         supply: Supply,
         servo: SupervisorEnd,
-        desk: Desk,
+        port: OrderPort,
     ) -> Self {
         let mut supervisor = Self {
             machine: machine.clone(),
             planner,
             supply,
             servo,
-            desk,
+            port,
             job: None,
             sender: Watchdog::new(SENDER_PATIENCE_SECONDS, machine.cycle_seconds()),
             overrides: Overrides { feed: 100.0, rapid: 100.0, spindle: 100.0 },
@@ -87,7 +87,7 @@ impl Supervisor {
         self.watch_servo();
         // One of each kind, so that a client that never stops ordering cannot keep us here.
         for _ in 0..URGENT_KINDS {
-            match self.desk.take_urgent() {
+            match self.port.take_urgent() {
                 Ok(Some(order)) => self.obey(order),
                 Ok(None) => break,
                 Err(_) => self.stop_everything(StopCause::Garbage),
@@ -99,8 +99,8 @@ impl Supervisor {
             }
         }
         if let Some(job) = &self.job {
-            let frozen = self.sender.has_expired(self.desk.heartbeat(), self.servo.snapshot.sample.cycle);
-            if frozen || !self.desk.is_attended(job.id) {
+            let frozen = self.sender.has_expired(self.port.heartbeat(), self.servo.snapshot.sample.cycle);
+            if frozen || !self.port.is_attended(job.id) {
                 self.stop(Outcome::Stopped(StopCause::SenderGone));
             }
         }
@@ -197,13 +197,13 @@ impl Supervisor {
             probe_touching: servo.probe_touching,
             probed: self.probed,
             cut_short: servo.cut_short,
-            orders_taken: self.desk.orders_taken(),
+            orders_taken: self.port.orders_taken(),
         }
     }
 
     pub(crate) fn publish_status(&mut self) {
         let status = self.status();
-        self.desk.publish_status(&status);
+        self.port.publish_status(&status);
         log::changes(&self.published, &status);
         self.published = status;
     }

@@ -22,7 +22,7 @@ impl Supervisor {
         }
         let answer = match self.unanswered.take() {
             Some(order) => self.confirm(order),
-            None => match self.desk.take_order() {
+            None => match self.port.take_order() {
                 Ok(None) => return,
                 Ok(Some(order)) => {
                     tracing::info!(cycle = self.servo.snapshot.sample.cycle, ?order, "order");
@@ -35,7 +35,7 @@ impl Supervisor {
             },
         };
         self.publish_status();
-        self.desk.answer(answer.inspect_err(|cause| tracing::warn!(cause, "order refused")));
+        self.port.answer(answer.inspect_err(|cause| tracing::warn!(cause, "order refused")));
     }
 
     /// Whether the servo cycle, too, accepted an order.

@@ -307,7 +307,7 @@ fn open_reader(
         }
         TaskKind::LastJob => {
             let last = last.expect("the caller has looked it up");
-            Job::resume_with(last, machine, context, |machine, context| open(&last.path, machine, context))?
+            Job::resume(last, machine, context, |machine, context| open(&last.path, machine, context))?
         }
         TaskKind::Typed(text) => Job::typed(text, machine, context, situation.modes.clone()),
         TaskKind::Cycle(cycle) => Job::probing(*cycle, machine, context, situation.modes.clone()),

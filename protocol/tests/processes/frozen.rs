@@ -27,14 +27,14 @@ fn a_frozen_sender_is_replaced_and_can_do_no_harm_when_it_wakes() {
     let mut host = host(&name).unwrap();
     let mut peer = Peer::spawn(&name);
     let Request::Begin { job, .. } = next_request(&mut host) else { panic!("no job was begun") };
-    let first = host.desk.heartbeat();
-    eventually(|| (host.desk.heartbeat() > first + 2).then_some(()));
+    let first = host.port.heartbeat();
+    eventually(|| (host.port.heartbeat() > first + 2).then_some(()));
     next_request(&mut host);
 
     peer.freeze();
-    assert!(host.desk.is_attended(job));
+    assert!(host.port.is_attended(job));
     let (mut sender, mut samples) = Sender::attach(&name).unwrap();
-    assert!(!host.desk.is_attended(job));
+    assert!(!host.port.is_attended(job));
     let next = sender.stage_begin(start(), JobKind::Typed);
     assert!(sender.flush());
     let entry = curve(&mut rng, 5);
@@ -49,7 +49,7 @@ fn a_frozen_sender_is_replaced_and_can_do_no_harm_when_it_wakes() {
     );
     assert_eq!(next_request(&mut host), Request::Entry(entry));
     assert_eq!(host.inbox.receive(), Ok(None));
-    assert!(host.desk.is_attended(next));
+    assert!(host.port.is_attended(next));
     assert_eq!(samples.receive().unwrap(), Some(Sample::default()));
 
     // The frozen sender's seat is free again, and what it left there is never read.
@@ -72,13 +72,13 @@ fn a_frozen_operator_blocks_nobody_and_a_dead_ones_order_is_dropped() {
     eventually(|| host.lifeline.take_estop().then_some(()));
     peer.freeze();
     let ours = Remote::attach(&name).unwrap().post(Order::Enable).unwrap();
-    assert_eq!(host.desk.take_order(), Ok(Some(Order::Disable)));
-    host.desk.answer(Err("not yours".into()));
+    assert_eq!(host.port.take_order(), Ok(Some(Order::Disable)));
+    host.port.answer(Err("not yours".into()));
     assert_eq!(ours.answer(), None);
 
     drop(peer);
-    assert_eq!(eventually(|| host.desk.take_order().unwrap()), Order::Enable);
-    host.desk.answer(Ok(()));
+    assert_eq!(eventually(|| host.port.take_order().unwrap()), Order::Enable);
+    host.port.answer(Ok(()));
     assert_eq!(ours.answer(), Some(Ok(())));
-    assert_eq!(host.desk.take_order(), Ok(None));
+    assert_eq!(host.port.take_order(), Ok(None));
 }

@@ -28,9 +28,9 @@ fn urgent_orders_come_stop_first_and_before_a_later_resume() {
     expected.iter().rev().for_each(|&order| remote.order(order).unwrap());
     assert_eq!(remote.halts(), 2);
     let _resume = remote.post(Order::Resume).unwrap();
-    assert_eq!(host.desk.take_order(), Ok(None));
-    assert_eq!(iter::from_fn(|| host.desk.take_urgent().unwrap()).collect::<Vec<_>>(), expected);
-    assert_eq!(host.desk.take_order(), Ok(Some(Order::Resume)));
+    assert_eq!(host.port.take_order(), Ok(None));
+    assert_eq!(iter::from_fn(|| host.port.take_urgent().unwrap()).collect::<Vec<_>>(), expected);
+    assert_eq!(host.port.take_order(), Ok(Some(Order::Resume)));
 }
 
 #[test]
@@ -44,7 +44,7 @@ fn an_override_out_of_range_is_refused_with_the_range() {
     ] {
         assert!(sender.remote().order(order).unwrap_err().to_string().ends_with(range));
     }
-    assert_eq!(host.desk.take_urgent(), Ok(None));
+    assert_eq!(host.port.take_urgent(), Ok(None));
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn the_lifeline_gives_an_estop_once_and_counts_renewals() {
 #[test]
 fn every_client_gets_its_own_answer_and_then_a_status_that_shows_it() {
     const EACH: i32 = 200;
-    let name = unique("desk");
+    let name = unique("port");
     let mut host = host(&name).unwrap();
     let remotes = [(); 2].map(|()| Remote::attach(&name).unwrap());
     thread::scope(|scope| {
@@ -76,13 +76,13 @@ fn every_client_gets_its_own_answer_and_then_a_status_that_shows_it() {
             });
         }
         for _ in 0..4 * EACH {
-            let Order::Turn { counts } = eventually(|| host.desk.take_order().unwrap()) else { panic!() };
-            host.desk.answer(if counts % 2 == 0 { Ok(()) } else { Err(counts.to_string()) });
+            let Order::Turn { counts } = eventually(|| host.port.take_order().unwrap()) else { panic!() };
+            host.port.answer(if counts % 2 == 0 { Ok(()) } else { Err(counts.to_string()) });
             thread::yield_now();
-            host.desk.publish_status(&Status { orders_taken: host.desk.orders_taken(), ..Status::default() });
+            host.port.publish_status(&Status { orders_taken: host.port.orders_taken(), ..Status::default() });
         }
     });
-    assert_eq!(host.desk.take_order(), Ok(None));
+    assert_eq!(host.port.take_order(), Ok(None));
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn an_order_that_was_given_up_on_is_never_carried_out() {
     let all: Vec<_> = iter::from_fn(|| sender.remote().post(Order::Enable).ok()).collect();
     assert!(matches!(sender.remote().operate(Order::Enable), Err(Error::DeskFull)));
     drop(all);
-    assert_eq!(host.desk.take_order(), Ok(None));
+    assert_eq!(host.port.take_order(), Ok(None));
 }
 
 #[test]
@@ -100,11 +100,11 @@ fn a_message_of_any_length_is_cut_to_fit() {
     let (mut host, sender) = private();
     let message = "é".repeat(50_000);
     let order = sender.remote().post(Order::Reset).unwrap();
-    host.desk.take_order().unwrap();
-    host.desk.answer(Err(message.clone()));
+    host.port.take_order().unwrap();
+    host.port.answer(Err(message.clone()));
     assert!(order.answer().unwrap().unwrap_err().starts_with("ééé"));
     let alarm = Some(Alarm { message, position_known: true });
-    host.desk.publish_status(&Status { alarm, ..Status::default() });
+    host.port.publish_status(&Status { alarm, ..Status::default() });
     assert!(sender.remote().status().unwrap().alarm.unwrap().message.starts_with("ééé"));
 }
 
@@ -114,9 +114,9 @@ fn garbage_in_any_part_is_refused_and_leaves_it_fit_for_use() {
     let mut rng = ChaCha8Rng::seed_from_u64(7);
     for _ in 0..2000 {
         sender.scribble(Part::UrgentLane, rng.random());
-        assert_eq!(host.desk.take_urgent(), Err(Garbage::Urgent));
+        assert_eq!(host.port.take_urgent(), Err(Garbage::Urgent));
         sender.scribble(Part::OrderDesk, rng.random());
-        assert_eq!(host.desk.take_order(), Err(Garbage::Order));
+        assert_eq!(host.port.take_order(), Err(Garbage::Order));
         let entry = curve(&mut rng, 3);
         if rng.random() {
             assert!(sender.send(&entry).unwrap());
@@ -127,6 +127,6 @@ fn garbage_in_any_part_is_refused_and_leaves_it_fit_for_use() {
         assert!(sender.send(&entry).unwrap());
         assert_eq!(next_request(&mut host), Request::Entry(entry));
         let _order = sender.remote().post(Order::Reset).unwrap();
-        assert_eq!(host.desk.take_order(), Ok(Some(Order::Reset)));
+        assert_eq!(host.port.take_order(), Ok(Some(Order::Reset)));
     }
 }

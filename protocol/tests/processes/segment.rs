@@ -41,7 +41,7 @@ fn stress_every_entry_arrives_whole_and_no_status_is_torn() {
     let mut peer = Peer::spawn(&name);
     for (number, entry) in stress_entries().enumerate() {
         assert!(next_request(&mut host) == Request::Entry(entry), "entry {number} differs");
-        host.desk.publish_status(&numbered_status(number as u64));
+        host.port.publish_status(&numbered_status(number as u64));
     }
     assert!(peer.0.wait().unwrap().success());
     assert_eq!(host.inbox.receive(), Ok(None));
@@ -63,22 +63,22 @@ fn a_killed_sender_is_noticed_and_another_takes_its_place() {
     let mut host = host(&name).unwrap();
     let peer = Peer::spawn(&name);
     // The ring is full, and the order gets past it.
-    assert_eq!(eventually(|| host.desk.take_urgent().unwrap()), Urgent::Hold);
+    assert_eq!(eventually(|| host.port.take_urgent().unwrap()), Urgent::Hold);
     let Request::Begin { job, .. } = next_request(&mut host) else { panic!("no job was begun") };
-    assert!(host.desk.is_attended(job));
+    assert!(host.port.is_attended(job));
     assert!(matches!(Sender::attach(&name), Err(Error::SenderTaken(_))));
 
     drop(peer);
-    assert!(!host.desk.is_attended(job));
+    assert!(!host.port.is_attended(job));
     let (mut sender, _) = Sender::attach(&name).unwrap();
-    assert!(!host.desk.is_attended(job));
+    assert!(!host.port.is_attended(job));
     let next = sender.stage_begin(start(), JobKind::Program);
     assert!(sender.flush());
     assert_eq!(
         next_request(&mut host),
         Request::Begin { job: next, start: start(), kind: JobKind::Program, attended: false }
     );
-    assert!(host.desk.is_attended(next));
+    assert!(host.port.is_attended(next));
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::tool_state::{ToolState, is_tilted};
 
 impl Job {
     /// Opens the last job again with `open`, to start with the move that it had reached.
-    pub fn resume_with(
+    pub fn resume(
         last: &LastJob,
         machine: &Machine,
         mut context: Context,
@@ -71,7 +71,7 @@ impl Job {
         Ok(job)
     }
 
-    /// Gives what to store as this job begins, to [resume](Self::resume_with) it, or `None` if it is no file.
+    /// Gives what to store as this job begins, to [resume](Self::resume) it, or `None` if it is no file.
     pub fn record(&self) -> Option<LastJob> {
         let digest = match &self.text {
             Text::File { snapshot, library, .. } => {

@@ -58,9 +58,7 @@ pub(crate) fn writer(path: &Path, machine: &Machine, context: &Context) -> Resul
 }
 
 pub(crate) fn resume(last: &LastJob, machine: &Machine, context: &Context) -> Result<Job, Diagnostic> {
-    Job::resume_with(last, machine, context.clone(), |machine, context| {
-        Job::open(&last.path, machine, context)
-    })
+    Job::resume(last, machine, context.clone(), |machine, context| Job::open(&last.path, machine, context))
 }
 
 /// G-code must give the same commands once it has been written as a tool path.
