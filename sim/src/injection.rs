@@ -2,7 +2,7 @@
 
 use dmac_drivers::MAX_MOTORS;
 
-/// Something that goes wrong until [`Panel::clear`]. A `joint` past the last is a gantry's second motor.
+/// Something that goes wrong until [`Panel::clear`](crate::Panel::clear). A `joint` past the last is a gantry's second motor.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Injection {
     DriveFault {
