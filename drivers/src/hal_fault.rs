@@ -18,6 +18,8 @@ pub enum HalFault {
     Signals(u8),
     MotionDisabled,
     SpindleAmplifier,
+    /// An interface card's watchdog has bitten, or the card does not answer.
+    Card,
     /// The machine taps rigidly, and `spindle.0.revs` is not connected.
     NoSpindleEncoder,
 }
@@ -52,6 +54,9 @@ impl HalFault {
             Self::MotionDisabled => {
                 "HAL's pin motion.enable is false; put right what it is connected to, and reset".into()
             }
+            Self::Card => "the interface card's watchdog has bitten, or the card does not answer, so the position is lost; \
+                 check its cable and power, run `halcmd setp CARD.io_error 0` if it did not answer, reset, and home"
+                .into(),
             Self::NoSpindleEncoder => {
                 "rigid tapping follows HAL's pin spindle.0.revs, which is not connected; connect it to the \
                  spindle's encoder, or set `tapping = \"floating\"` under [spindle]"

@@ -62,7 +62,11 @@ impl Health {
         } else if !self.halted {
             self.halt(LinkFault::Late);
         }
-        if self.halted || report.settling {
+        if report.interlocks.card_fault {
+            // Its step generators count on while no step comes out. The module is not halted, so that it hears a reset.
+            (self.fault, self.position_lost) = (Some(LinkFault::Hal(HalFault::Card)), true);
+            return true;
+        } else if self.halted || report.settling {
             return true;
         }
         let interlock = if report.interlocks.spindle_fault {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub const VERSION: u64 = 2;
+pub const VERSION: u64 = 3;
 pub const MAX_JOINTS: usize = 6;
 pub const MAX_SIGNALS: usize = 32;
 
@@ -133,6 +133,8 @@ pub struct Interlocks {
     pub estop: bool,
     pub motion_disabled: bool,
     pub spindle_fault: bool,
+    /// An interface card's watchdog has bitten, or the card does not answer.
+    pub card_fault: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

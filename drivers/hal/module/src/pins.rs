@@ -24,6 +24,8 @@ pub(crate) struct Pins {
     tool_number: Pin<i32>,
     handwheel_counts: Pin<i32>,
     missed_cycles: Pin<i32>,
+    card_watchdog: Bit,
+    card_error: Bit,
 }
 
 impl Pins {
@@ -47,6 +49,8 @@ impl Pins {
             tool_number: hal.pin("iocontrol.0.tool-number", Out)?,
             handwheel_counts: hal.pin("dmac.handwheel-counts", In)?,
             missed_cycles: hal.pin("dmac.missed-cycles", Out)?,
+            card_watchdog: hal.pin("dmac.card-watchdog", Both)?,
+            card_error: hal.pin("dmac.card-error", In)?,
         };
         pins.enable.set(true);
         pins.spindle.at_speed.set(true);
@@ -61,6 +65,7 @@ impl Pins {
                 estop: !self.emc_enable_in.is_on(),
                 motion_disabled: !self.enable.is_on(),
                 spindle_fault: self.spindle.amp_fault_in.is_on(),
+                card_fault: self.card_watchdog.is_on() || self.card_error.is_on(),
             },
             probe: self.probe_input.is_on(),
             spindle_at_speed: self.spindle.at_speed.is_on(),
@@ -78,7 +83,12 @@ impl Pins {
             pin.set(outputs.auxiliaries.digital >> bit & 1 == 1);
         }
         self.spindle.write(outputs.auxiliaries.spindle_rpm);
-        self.motion_enabled.set(outputs.joints.iter().any(|joint| joint.enable));
+        let is_enabled = outputs.joints.iter().any(|joint| joint.enable);
+        self.motion_enabled.set(is_enabled);
+        // This gives the card its outputs back, so nothing may still be asking for motion.
+        if outputs.request_enable && !is_enabled {
+            self.card_watchdog.set(false);
+        }
         self.user_enable_out.set(outputs.user_enable);
         self.user_request_enable.set(outputs.request_enable);
         self.coolant_flood.set(outputs.auxiliaries.flood);

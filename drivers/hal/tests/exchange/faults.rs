@@ -167,3 +167,17 @@ fn an_e_stop_chain_gets_a_moment_to_close_at_the_start_but_nothing_comes_on_mean
     assert!(!rig.repeat(50, &outputs).estop && rig.hal.outputs.user_enable && rig.hal.is_all_off());
     assert!(rig.repeat(60, &outputs).estop && rig.hal.is_all_off());
 }
+
+#[test]
+fn a_cards_fault_stops_everything_and_loses_the_position_until_it_is_gone_and_reset() {
+    let mut rig = Rig::new("velocity");
+    let outputs = rig.cruise(20.0);
+    rig.hal.inputs.interlocks.card_fault = true;
+    let inputs = rig.repeat(200, &Outputs { acknowledge: true, ..outputs });
+    assert_eq!(inputs.link_fault, Some(LinkFault::Hal(HalFault::Card)));
+    assert!(inputs.drives[..3].iter().all(|drive| drive.encoder_lost) && rig.hal.is_all_off());
+    rig.cycle(&outputs);
+    rig.hal.inputs.interlocks.card_fault = false;
+    assert_eq!(rig.repeat(20, &outputs).link_fault, Some(LinkFault::Hal(HalFault::Card)));
+    assert_recovers(&mut rig, &outputs);
+}
