@@ -137,3 +137,11 @@ pub enum Mode {
     Velocity,
     Torque,
 }
+
+impl Mode {
+    pub const ALL: [Self; 3] = [Self::Position, Self::Velocity, Self::Torque];
+
+    pub const fn name(self) -> &'static str {
+        ["position", "velocity", "torque"][self as usize]
+    }
+}

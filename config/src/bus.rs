@@ -1,6 +1,6 @@
 //! An EtherCAT bus: its devices in order, and what is wired to them.
 
-use crate::{Profile, Signal, Startup};
+use crate::{Profile, Signal, SignalKind, Startup};
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -20,8 +20,37 @@ pub struct Device {
     pub profile: Profile,
     /// The machine file's start-up SDOs, which are written after the profile's.
     pub startup: Vec<Startup>,
-    /// What the device does as a drive, or `None` for a terminal.
-    pub drive: Option<Drive>,
+    /// The axes that move a joint. A terminal has none.
+    pub drives: Vec<Drive>,
+    /// What the device's first axis turns, if that is the spindle and no joint.
+    pub spindle: Option<SpindleDrive>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SpindleDrive {
+    /// Whether the drive counts down as the spindle turns clockwise.
+    pub reversed: bool,
+    /// The motor's turns to one of the spindle.
+    pub gear_ratio: f64,
+    /// The counts to a turn of a servo's motor. An inverter has none.
+    pub counts_per_turn: Option<f64>,
+    pub mark: Option<SpindleMark>,
+}
+
+/// What a spindle's drive latches once in each turn, so that its angle is known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SpindleMark {
+    Index,
+    /// A sensor on the drive's first touch probe input.
+    Sensor,
+}
+
+impl Device {
+    /// Lists the axes that are in use, counted from 0.
+    pub fn axes(&self) -> impl Iterator<Item = u8> {
+        self.drives.iter().map(|drive| drive.axis).chain(self.spindle.map(|_| 0))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -29,6 +58,8 @@ pub struct Device {
 pub struct Drive {
     /// Its place among the machine's motors.
     pub motor: usize,
+    /// Which of its device's axes it is, from 0.
+    pub axis: u8,
     /// Whether the drive counts down as the joint goes up.
     pub reversed: bool,
     /// The rated torque in N m. `None` leaves it to the drive's object 0x6076.
@@ -86,7 +117,68 @@ pub(crate) const USUAL_FRAME_LEAD: f64 = 0.5;
 impl Bus {
     /// The place on the bus of the drive of this motor.
     pub fn device_of(&self, motor: usize) -> Option<usize> {
-        self.devices.iter().position(|device| device.drive.as_ref().is_some_and(|drive| drive.motor == motor))
+        self.devices.iter().position(|device| device.drives.iter().any(|drive| drive.motor == motor))
+    }
+
+    /// Gives the spindle's drive, with its device's place on the bus.
+    pub fn spindle(&self) -> Option<(usize, SpindleDrive)> {
+        self.devices.iter().enumerate().find_map(|(place, device)| Some((place, device.spindle?)))
+    }
+
+    /// Lists every joint's drive, with its device's place on the bus.
+    pub fn drives(&self) -> impl Iterator<Item = (usize, &Drive)> + Clone {
+        self.devices
+            .iter()
+            .enumerate()
+            .flat_map(|(place, device)| device.drives.iter().map(move |drive| (place, drive)))
+    }
+
+    pub fn wires_mut(&mut self) -> impl Iterator<Item = &mut Wire> {
+        let Wiring {
+            estop_ok,
+            probe,
+            spindle_on,
+            spindle_forward,
+            spindle_reverse,
+            spindle_speed,
+            spindle_at_speed,
+            spindle_feedback,
+            spindle_encoder,
+            flood,
+            mist,
+            handwheel,
+            inputs,
+            outputs,
+            drives_latch_probe: _,
+            spindle_bipolar: _,
+            spindle_counts_per_turn: _,
+        } = &mut self.wiring;
+        let switched = [spindle_on, spindle_forward, spindle_reverse, spindle_speed, flood, mist];
+        let sensed = [estop_ok, probe, spindle_at_speed, spindle_feedback, spindle_encoder, handwheel];
+        let of_drives = self.devices.iter_mut().flat_map(|device| &mut device.drives).flat_map(|drive| {
+            drive.limit_switches.iter_mut().chain([&mut drive.home_switch, &mut drive.release_brake])
+        });
+        switched.into_iter().chain(sensed).chain(of_drives).flatten().chain(inputs).chain(outputs)
+    }
+
+    /// Gives a terminal that had no profile the one that it describes, and joins its wires to the channels that they
+    /// number. An error says what the terminal lacks.
+    pub fn adopt(&mut self, place: usize, profile: Profile) -> Result<(), String> {
+        for wire in self.wires_mut().filter(|wire| wire.device == place) {
+            let (number, wanted) = (usize::from(wire.signal.object.sub), wire.signal);
+            let channels: Vec<Signal> =
+                profile.signals.iter().map(|named| named.1).filter(|it| it.is_like(&wanted)).collect();
+            wire.signal = *channels.get(number - 1).ok_or_else(|| {
+                let kind = if matches!(wanted.kind, SignalKind::Digital(_)) { "digital" } else { "analogue" };
+                format!(
+                    "describes {} {kind} {}, and number {number} is wired; correct the wiring, or give it a `profile`",
+                    channels.len(),
+                    if wanted.is_output { "outputs" } else { "inputs" }
+                )
+            })?;
+        }
+        self.devices[place].profile = profile;
+        Ok(())
     }
 }
 
@@ -95,11 +187,23 @@ pub(crate) fn drive_name(joint: &str, is_second: bool) -> String {
 }
 
 impl Drive {
-    pub(crate) fn with_own_switches(motor: usize, device: usize, profile: &Profile, reversed: bool) -> Self {
-        let own = |name| profile.signal(name).map(|signal| Wire { device, signal, inverted: false });
+    pub(crate) fn with_own_switches(
+        motor: usize,
+        (device, axis): (usize, u8),
+        profile: &Profile,
+        reversed: bool,
+    ) -> Self {
+        let own = |name| {
+            profile.signal(&Profile::switch_name(name, axis)).map(|signal| Wire {
+                device,
+                signal,
+                inverted: false,
+            })
+        };
         let (negative, positive) = (own("negative_limit"), own("positive_limit"));
         Self {
             motor,
+            axis,
             reversed,
             rated_torque: None,
             home_switch: own("home"),

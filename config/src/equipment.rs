@@ -16,6 +16,8 @@ pub struct Spindle {
     pub timeout_seconds: f64,
     /// Whether it can turn counter-clockwise.
     pub reversible: bool,
+    /// The angle at which the spindle stands at its mark, in degrees clockwise. `None` if it cannot be oriented.
+    pub mark_angle: Option<f64>,
     /// How the spindle taps, or `None` if it must not.
     pub tapping: Option<Tapping>,
     /// A change of speed that it can follow, with a tap in the cut.

@@ -17,12 +17,15 @@ mod tool;
 mod world;
 
 pub use axis::{Actuator, Brake, Mechanics, Mode, Pid, ScrewError, VelocityPid};
-pub use bus::{Bus, Device, Drive, MOST_DEVICES, Wire, Wiring};
+pub use bus::{Bus, Device, Drive, MOST_DEVICES, SpindleDrive, SpindleMark, Wire, Wiring};
 pub use drives::{BackEnd, DriveSetup, MAX_POSITION_DELAY_CYCLES};
 pub use equipment::{Probe, Spindle, Tapping};
 pub use gcode::{Dialect, Gcode, MCode};
 pub use homing::{Gantry, Homing, HomingMethod};
 pub use machine::{Joint, Machine, Realtime};
-pub use profile::{Identity, Maps, Object, Pdo, Profile, Signal, SignalKind, Startup, VelocityUnit};
+pub use profile::{
+    AXIS_STRIDE, AccelerationUnit, CycleRule, Download, Emulation, Gearing, Identity, Maps, Object, Pdo,
+    Profile, Reset, Signal, SignalKind, Startup, SyncManager, Traffic, Units, VelocityUnit,
+};
 pub use tool::{Cutter, Rating, Section, Tool, ToolShape};
 pub use world::{Block, Bore, JointWorld, World};

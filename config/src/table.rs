@@ -174,6 +174,14 @@ impl<'a> Value<'a> {
         self.integer(i64::from(*range.start())..=i64::from(*range.end())).map(|number| number as u32)
     }
 
+    /// Reads a list of whole numbers, or one alone.
+    pub fn wholes(&self, range: RangeInclusive<u32>) -> Result<Vec<u32>> {
+        match self.list("") {
+            Ok(items) => items.iter().map(|item| item.whole(range.clone())).collect(),
+            Err(_) => Ok(vec![self.whole(range)?]),
+        }
+    }
+
     pub fn integer(&self, range: RangeInclusive<i64>) -> Result<i64> {
         self.as_number()
             .filter(|&number| number == number as i64 as f64)

@@ -22,13 +22,18 @@ impl Stages {
     pub(crate) fn new(
         machine: &Machine,
         startup: &Startup,
-        drives: Box<dyn Drives>,
+        mut drives: Box<dyn Drives>,
         (inbox, port, lifeline): (Inbox, OrderPort, Lifeline),
     ) -> Self {
         let (planner, follower) = dmac_planner::start(machine, &machine.home(), startup.tool_length);
         let (intake, supply) = Intake::new(machine, inbox);
         let (supervisor_end, servo_end) = link();
+        let health = drives.take_health_reports();
         let cycle = Cycle::new(machine, startup, drives, follower, servo_end, lifeline);
-        Self { intake, supervisor: Supervisor::new(machine, planner, supply, supervisor_end, port), cycle }
+        Self {
+            intake,
+            supervisor: Supervisor::new(machine, planner, supply, supervisor_end, port, health),
+            cycle,
+        }
     }
 }

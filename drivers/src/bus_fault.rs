@@ -118,7 +118,7 @@ pub fn device_label(place: usize, name: Option<&str>) -> String {
     format!("device {}{}", place + 1, name.map(|name| format!(" ({name})")).unwrap_or_default())
 }
 
-fn al_state_name(state: u8) -> &'static str {
+pub(crate) fn al_state_name(state: u8) -> &'static str {
     match state & 0x0F {
         1 => "INIT",
         2 => "PRE-OP",
@@ -131,7 +131,7 @@ fn al_state_name(state: u8) -> &'static str {
 
 const SEE_MANUAL: &str = "look the code up in its manual";
 
-fn al_status(code: u16) -> String {
+pub(crate) fn al_status(code: u16) -> String {
     const RESTART: &str = "switch it off and on";
     const PDOS: &str = "compare the PDOs of its profile with `dmac scan`";
     const TIMING: &str = "run `dmac bench latency`, raise `frame_lead`, or lengthen `cycle_us`";
@@ -140,7 +140,10 @@ fn al_status(code: u16) -> String {
         0x0001..=0x0003 => ("internal error", RESTART),
         0x0011..=0x0013 => ("it refuses the change of state", RESTART),
         0x0014 => ("no valid firmware", "have its firmware loaded"),
-        0x0015..=0x0017 | 0x001C => ("its sync managers are set up wrongly", "have its EEPROM rewritten"),
+        0x0015..=0x0017 | 0x001C => (
+            "its sync managers are set up wrongly",
+            "give it a profile with `sync_managers`, as `dmac import` writes",
+        ),
         0x0018 => ("it has no valid inputs", "check its encoder and its display"),
         0x0019 | 0x002B => ("it got no valid outputs", TIMING),
         0x001A | 0x002C | 0x0032..=0x0034 => ("synchronisation error", TIMING),

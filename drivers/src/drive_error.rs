@@ -1,6 +1,6 @@
 //! The meaning of a drive's error code.
 
-use dmac_config::Machine;
+use dmac_config::{Machine, Profile};
 
 use crate::device_label;
 
@@ -14,15 +14,35 @@ pub fn describe_drive_error(machine: &Machine, motor: usize, code: u16) -> Strin
         None if joint.is_some_and(|joint| joint.gantry.is_some()) => format!("one drive of joint {name}"),
         None => format!("the drive of joint {name}"),
     };
+    describe(&drive, device.map(|(_, device)| &device.profile), code)
+}
+
+/// Does the same for the spindle's drive.
+pub fn describe_spindle_error(machine: &Machine, code: u16) -> String {
+    let device = machine.drives.bus().and_then(|bus| Some(&bus.devices[bus.spindle()?.0]));
+    describe("the spindle's drive", device.map(|device| &device.profile), code)
+}
+
+fn describe(drive: &str, profile: Option<&Profile>, code: u16) -> String {
     if code == 0 {
         return format!("{drive} stopped by itself; check its power and its own error code");
     }
-    let (standard, remedy) = meaning(code);
-    let own = device.and_then(|(_, device)| device.profile.errors.iter().find(|(known, _)| *known == code));
-    let (cause, remedy) = own.map_or((standard, remedy), |(_, text)| (text, SEE_MANUAL));
+    let (cause, remedy) = explain(profile, code);
     format!("{drive} stopped by itself with error {code:#06X} ({cause}); {remedy}")
 }
 
+/// Gives a code's cause and remedy, by the maker if the `profile` knows it.
+pub(crate) fn explain(profile: Option<&Profile>, code: u16) -> (&str, &'static str) {
+    match profile.and_then(|profile| profile.errors.iter().find(|(known, _)| *known == code)) {
+        Some((_, text)) => (text, SEE_MANUAL),
+        None if profile.is_some_and(|profile| profile.encoder_errors.contains(&code)) => {
+            meaning(ENCODER_FAULT)
+        }
+        None => meaning(code),
+    }
+}
+
+const ENCODER_FAULT: u16 = 0x7300;
 const SEE_MANUAL: &str = "look the code up in the drive's manual";
 
 /// Gives a code's cause and remedy. CiA 301 and 402 codes form a tree by digits, so a narrow range precedes its wider.
@@ -59,7 +79,9 @@ fn meaning(code: u16) -> (&'static str, &'static str) {
             ("communication was lost", "check the bus cables, and reset if the controller was restarted")
         }
         0x8300..=0x83FF => ("torque control fault", LOAD),
-        0x8400..=0x84FF => ("velocity fault or overspeed", "check `max_velocity` and the gearing"),
+        0x8400..=0x84FF => {
+            ("velocity fault or overspeed", "check its top speed, its gearing and its `units`")
+        }
         0x8611 => ("following error", "check for a jam, and the drive's tuning"),
         0x8612 => {
             ("the target is beyond the drive's limits", "check the drive's own limits, and the gearing")

@@ -8,13 +8,15 @@
 mod bus_fault;
 mod drive_error;
 mod hal_fault;
+mod health;
 mod link;
 
 pub use bus_fault::*;
 use dmac_kinematics::MAX_JOINTS;
 use dmac_realtime::Metronome;
-pub use drive_error::describe_drive_error;
+pub use drive_error::{describe_drive_error, describe_spindle_error};
 pub use hal_fault::HalFault;
+pub use health::{DeviceRemarks, remarks_on};
 pub use link::LinkFault;
 
 /// The most motors. They are numbered as the joints are, and the second motors of gantries follow the last joint.
@@ -44,7 +46,15 @@ pub trait Drives: Send {
     fn recovery_seconds(&self) -> f64 {
         0.0
     }
+
+    /// Gives the reports on a bus's devices, once, for a thread other than the servo's to read.
+    fn take_health_reports(&mut self) -> Option<HealthReports> {
+        None
+    }
 }
+
+/// A report about every second, on each device in its order on the bus.
+pub type HealthReports = std::sync::mpsc::Receiver<Vec<dmac_protocol::DeviceHealth>>;
 
 /// All that is read from the machine in a cycle. What is not wired reads as its default.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -65,6 +75,12 @@ pub struct Inputs {
     pub spindle_at_speed: bool,
     /// The spindle's encoder, rising clockwise. It never wraps. `None` if there is none.
     pub spindle_turns: Option<f64>,
+    /// The encoder's turns at the first mark since [`Auxiliaries::arm_spindle_mark`] rose, until it falls.
+    pub spindle_mark: Option<f64>,
+    /// The spindle's torque as a share of the rated one, if its drive says.
+    pub spindle_load: Option<f64>,
+    /// The spindle's drive has stopped by itself, with this CiA 402 error code, or 0 if it gives none.
+    pub spindle_error: Option<u16>,
     /// One bit for each of the machine file's inputs, the first lowest.
     pub digital: u32,
     /// The handwheel's count, which never wraps.
@@ -161,6 +177,9 @@ pub enum DriveCommand {
 pub struct Auxiliaries {
     /// The spindle's speed. Positive is clockwise, negative counter-clockwise, and zero off.
     pub spindle_rpm: f64,
+    /// A spindle's drive that can stays on at a speed of zero, as in a tap's reversal or while it is oriented.
+    pub hold_spindle: bool,
+    pub arm_spindle_mark: bool,
     pub flood: bool,
     pub mist: bool,
     /// One bit for each of the machine file's outputs, the first lowest.

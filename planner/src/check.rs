@@ -80,6 +80,10 @@ enum Cause {
     SpindleTooFast { asked: Figure, most: f64 },
     #[error("this spindle cannot turn counter-clockwise; remove that from the job, or wire its reverse")]
     SpindleReversed,
+    #[error("this spindle cannot be oriented; remove that from the job, or give [spindle] a `mark_angle`")]
+    SpindleUnoriented,
+    #[error("the spindle's angle is {0}; give 0 to 360 degrees")]
+    SpindleAngle(Figure),
     #[error("the machine has no {0} number {1}; name it under [io] in the machine file")]
     NoSignal(&'static str, u8),
     #[error("the time-out is {0} s; give a finite one of 0 or more")]
@@ -207,6 +211,10 @@ impl Checker {
                                 most: self.spindle.max_rpm,
                             });
                         }
+                    }
+                    Action::Spindle(Spindle::Oriented { degrees }) => {
+                        self.spindle.mark_angle.ok_or(Cause::SpindleUnoriented)?;
+                        within(degrees, 0.0, 360.0, Cause::SpindleAngle)?;
                     }
                     Action::Output { index, .. } if usize::from(index) >= self.outputs => {
                         return Err(Cause::NoSignal("output", index));

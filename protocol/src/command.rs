@@ -206,16 +206,24 @@ pub enum Spindle {
     CounterClockwise {
         rpm: f64,
     },
+    /// The spindle is held at an angle, counted clockwise.
+    Oriented {
+        degrees: f64,
+    },
 }
 
 impl Spindle {
     /// Gives the speed, which is negative for counter-clockwise.
     pub fn rpm(self) -> f64 {
         match self {
-            Self::Off => 0.0,
+            Self::Off | Self::Oriented { .. } => 0.0,
             Self::Clockwise { rpm } => rpm,
             Self::CounterClockwise { rpm } => -rpm,
         }
+    }
+
+    pub fn angle(self) -> Option<f64> {
+        if let Self::Oriented { degrees } = self { Some(degrees) } else { None }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
+use crate::DeviceHealth;
 use crate::MAX_MESSAGE_BYTES;
 use crate::layout::SLOTS;
 use crate::message::Reply;
@@ -67,6 +68,7 @@ impl Host {
                 segment: segment.clone(),
                 status_edition: 0,
                 report_edition: 0,
+                health_edition: 0,
                 orders_taken: 0,
                 unanswered: None,
                 bytes,
@@ -113,6 +115,7 @@ pub struct OrderPort {
     segment: Arc<Segment>,
     status_edition: u64,
     report_edition: u64,
+    health_edition: u64,
     orders_taken: u64,
     /// The slot and the ticket of the last order taken.
     unanswered: Option<(usize, u64)>,
@@ -181,6 +184,11 @@ impl OrderPort {
         }
         encode(status, &mut self.bytes);
         self.segment.layout().status.board().write(&mut self.status_edition, &self.bytes);
+    }
+
+    pub fn publish_health(&mut self, devices: &[DeviceHealth]) {
+        encode(&devices, &mut self.bytes);
+        self.segment.layout().health.board().write(&mut self.health_edition, &self.bytes);
     }
 
     pub fn publish_report(&mut self, mut report: Report) {

@@ -9,7 +9,7 @@ use crate::slot::Slot;
 use crate::urgent::UrgentLane;
 
 /// The protocol's version, which changes whenever the layout or any message's encoding does.
-pub const VERSION: u64 = 5;
+pub const VERSION: u64 = 6;
 
 pub(crate) const MAGIC: u64 = u64::from_le_bytes(*b"dmac shm");
 
@@ -41,6 +41,7 @@ pub(crate) struct Layout {
     pub(crate) slots: [SlotMemory; SLOTS],
     pub(crate) status: TextBoard,
     pub(crate) report: TextBoard,
+    pub(crate) health: TextBoard,
     pub(crate) machine: BoardMemory<{ 1024 * WORDS_PER_KIB }>,
     pub(crate) seats: [SeatMemory; SEATS],
     /// The ring of samples, which holds about 22,000 cycles.

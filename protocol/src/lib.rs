@@ -6,6 +6,7 @@ mod board;
 mod command;
 mod error;
 mod figure;
+mod health;
 mod host;
 mod layout;
 mod lifeline;
@@ -31,6 +32,7 @@ pub use command::{
 };
 pub use error::{Error, Garbage};
 pub use figure::Figure;
+pub use health::{AxisHealth, DeviceHealth, PortErrors};
 pub use host::{Host, Inbox, OrderPort, SampleWriter};
 pub use layout::VERSION;
 pub use lifeline::Lifeline;

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
+use crate::DeviceHealth;
 use crate::board::Board;
 use crate::layout::{SLOTS, SlotMemory};
 use crate::message::Reply;
@@ -119,6 +120,12 @@ impl Remote {
     pub fn report(&self) -> Result<Option<Report>, Error> {
         let board = self.segment.layout().report.board();
         if board.stamp() == 0 { Ok(None) } else { self.read(&board).map(Some) }
+    }
+
+    /// Gives the last report on the bus's devices, which is empty if there is no bus.
+    pub fn health(&self) -> Result<Vec<DeviceHealth>, Error> {
+        let board = self.segment.layout().health.board();
+        if board.stamp() == 0 { Ok(Vec::new()) } else { self.read(&board) }
     }
 
     fn read<T: DeserializeOwned>(&self, board: &Board<AtomicU64>) -> Result<T, Error> {

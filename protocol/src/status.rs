@@ -91,6 +91,8 @@ pub struct Status {
     pub source: Source,
     pub at_rest: bool,
     pub spindle: Spindle,
+    /// The spindle's torque against the rated one, if its drive says.
+    pub spindle_load_percent: Option<f64>,
     pub coolant: Coolant,
     pub feed_override_percent: f64,
     pub rapid_override_percent: f64,

@@ -1,5 +1,5 @@
 use dmac_config::Machine;
-use dmac_drivers::{LinkFault, describe_drive_error};
+use dmac_drivers::{LinkFault, describe_drive_error, describe_spindle_error};
 
 /// Why the machine was stopped. Joints count from 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,6 +60,11 @@ pub enum Fault {
     PlannerSilent,
     SpindleNotAtSpeed,
     SpindleStalled,
+    SpindleNotOriented,
+    /// The spindle's drive tripped, with this error code or 0.
+    SpindleDrive {
+        code: u16,
+    },
     /// During a rigid tap, the encoder gives nothing or does not turn as the spindle was told to.
     SpindleEncoder,
     /// The command is `error` millimetres deeper than the thread.
@@ -91,6 +96,8 @@ impl Fault {
             | Self::PlannerSilent
             | Self::SpindleNotAtSpeed
             | Self::SpindleStalled
+            | Self::SpindleNotOriented
+            | Self::SpindleDrive { .. }
             | Self::SpindleEncoder
             | Self::TapOutOfStep { .. }
             | Self::StillBraking => None,
@@ -143,7 +150,8 @@ impl Fault {
             ),
             Self::DriveStopped { motor, code, .. } => describe_drive_error(machine, motor, code),
             Self::DriveNotOn { motor, .. } => format!(
-                "the {}drive of joint {name} did not come on; check its main power and its safe torque off inputs",
+                "the {}drive of joint {name} did not come on; check its main power and its safe torque off inputs, \
+                 and if it is on EtherCAT and does hold its motor, give it `shows_following = false`",
                 if motor < machine.joints.len() { "" } else { "second " }
             ),
             Self::DriveHomingFailed { .. } => format!(
@@ -202,6 +210,10 @@ impl Fault {
             Self::SpindleStalled => {
                 "the spindle lost its speed; check its drive, or take a lighter cut".to_owned()
             }
+            Self::SpindleNotOriented => "the spindle does not come to its angle, or has left it; see that it turns \
+                 freely, then check its drive and its mark"
+                .to_owned(),
+            Self::SpindleDrive { code } => describe_spindle_error(machine, code),
             Self::SpindleEncoder => "the spindle's encoder does not show the speed that the tap needs; free the tap \
                  by hand if it is in the hole, then check the spindle's drive, and the encoder's cable, scale and sign"
                 .to_owned(),

@@ -263,6 +263,10 @@ impl<Law: ControlLaw> Servo<Law> {
         if inputs.estop {
             self.trip(Fault::EStop);
         }
+        if let Some(fault) = inputs.spindle_error.map(|code| Fault::SpindleDrive { code }) {
+            self.lasting_cause.get_or_insert(fault);
+            self.trip(fault);
+        }
         let following = self.is_following();
         for (joint, velocity) in set_point.velocity.into_iter().enumerate() {
             let Some(axis) = self.axes.get_mut(joint) else { break };

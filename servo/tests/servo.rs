@@ -8,8 +8,16 @@ use dmac_drivers::{Auxiliaries, DriveCommand, DriveFeedback, DriveState, Inputs,
 use dmac_servo::{ControlLaw, Fault, Feedback, Motion, PidLaw, Servo, SetPoint};
 
 const CUTTING: Auxiliaries = Auxiliaries { spindle_rpm: 9000.0, flood: true, digital: 5, ..NOTHING };
-const NOTHING: Auxiliaries =
-    Auxiliaries { spindle_rpm: 0.0, flood: false, mist: false, digital: 0, arm_probe: false, tool: 0 };
+const NOTHING: Auxiliaries = Auxiliaries {
+    spindle_rpm: 0.0,
+    hold_spindle: false,
+    arm_spindle_mark: false,
+    flood: false,
+    mist: false,
+    digital: 0,
+    arm_probe: false,
+    tool: 0,
+};
 const ALL_STOP: Outputs = Outputs {
     acknowledge: false,
     drives: [DriveCommand::QuickStop; 6],

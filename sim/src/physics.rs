@@ -67,6 +67,7 @@ impl Physics {
         inputs.probe_counts = self.probe_counts;
         inputs.spindle_at_speed = self.spindle.is_at_speed();
         inputs.spindle_turns = Some(self.spindle.encoder());
+        inputs.spindle_mark = self.spindle.mark;
         inputs.digital = panel.inputs();
         inputs.handwheel_counts = panel.handwheel_counts();
         for (motor, (feedback, axis)) in inputs.drives.iter_mut().zip(&mut self.axes).enumerate() {
@@ -102,7 +103,7 @@ impl Physics {
         } else if let (Some(share), None) = (touch, self.probe_counts) {
             self.probe_counts = Some(self.counts_between(&before, share));
         }
-        self.spindle.advance(auxiliaries.spindle_rpm, troubles, seconds);
+        self.spindle.advance(auxiliaries, troubles, seconds);
         self.show(&positions, auxiliaries);
     }
 

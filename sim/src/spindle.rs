@@ -1,6 +1,7 @@
 //! A spindle whose drive closes a speed loop with limited torque, and its encoder.
 
 use dmac_config::World;
+use dmac_drivers::Auxiliaries;
 
 use crate::injection::{Injection, Troubles};
 
@@ -13,6 +14,8 @@ const NEGLIGIBLE_RPM: f64 = 1e-3;
 pub(crate) struct Spindle {
     pub(crate) rpm: f64,
     pub(crate) turns: f64,
+    /// The encoder's reading at the first whole turn since the mark was armed.
+    pub(crate) mark: Option<f64>,
     wanted_rpm: f64,
     /// The turns that the encoder has seen.
     counted: f64,
@@ -26,6 +29,7 @@ impl Spindle {
         Self {
             rpm: 0.0,
             turns: 0.0,
+            mark: None,
             wanted_rpm: 0.0,
             counted: 0.0,
             rpm_per_second: world.spindle_rpm_per_second,
@@ -43,7 +47,8 @@ impl Spindle {
         (self.counted * self.counts_per_turn).round() / self.counts_per_turn
     }
 
-    pub(crate) fn advance(&mut self, wanted_rpm: f64, troubles: Troubles, seconds: f64) {
+    pub(crate) fn advance(&mut self, wanted: &Auxiliaries, troubles: Troubles, seconds: f64) {
+        let (wanted_rpm, whole_turns) = (wanted.spindle_rpm, self.turns.floor());
         let (before, step) = (self.rpm, self.rpm_per_second * seconds);
         let mut aim = if troubles.has(Injection::SpindleStall) { 0.0 } else { wanted_rpm };
         if self.lag_seconds > 0.0 && (before - aim).abs() > NEGLIGIBLE_RPM {
@@ -55,5 +60,8 @@ impl Spindle {
         if !troubles.has(Injection::SpindleEncoderLoss) {
             self.counted += turned;
         }
+        let has_passed = self.turns.floor() > whole_turns;
+        let passed = has_passed.then(|| self.counted - self.turns.rem_euclid(1.0));
+        self.mark = self.mark.or(passed).filter(|_| wanted.arm_spindle_mark);
     }
 }

@@ -15,8 +15,8 @@ pub use connection::{Connection, Curves};
 pub use error::{Error, ErrorKind};
 pub use order::{Correct, Cycle, Knob, Order, Way};
 pub use status::{
-    Alarm, Control, Job, JobOutline, JobState, Joint, Overrides, Revisions, Run, RunKind, RunState, State,
-    Status,
+    Alarm, Control, Device, Job, JobOutline, JobState, Joint, Overrides, Revisions, Run, RunKind, RunState,
+    State, Status,
 };
 
 /// Where `dmac serve` listens unless it is told otherwise.

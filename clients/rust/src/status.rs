@@ -55,6 +55,10 @@ pub struct Status {
     pub work_turns: bool,
     /// The spindle's rpm before its override, negative for counter-clockwise.
     pub spindle: f64,
+    /// The angle in degrees at which a job has the spindle held.
+    pub spindle_angle: Option<f64>,
+    /// The spindle's torque in percent of the rated one, if its drive says.
+    pub spindle_load: Option<f64>,
     /// Whether flood coolant is on.
     pub flood: bool,
     /// Whether mist coolant is on.
@@ -314,6 +318,24 @@ pub enum RunKind {
     Probe,
 }
 
+/// One device of an EtherCAT bus.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[cfg_attr(not(feature = "server"), non_exhaustive)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Device {
+    /// Its name in the machine file.
+    pub name: String,
+    /// Its EtherCAT state, such as "OP", or "no answer".
+    pub state: String,
+    /// The frames that were first seen to be spoilt at each of its four ports.
+    pub spoilt_frames: [u8; 4],
+    /// How often each port has lost its link.
+    pub lost_links: [u8; 4],
+    /// Its warnings, its limits in force, its last emergency and its cables' errors, in words.
+    pub notes: Vec<String>,
+}
+
 #[cfg(test)]
 mod tests {
     use ts_rs::{Config, TS};
@@ -328,7 +350,7 @@ mod tests {
             ($($name:ident),*) => { [$(format!("export {}\n", $name::decl(&config))),*].concat() };
         }
         let text = String::from("// Generated from clients/rust/src/status.rs; do not edit.\n")
-            + &declarations!(Status, State, Alarm, Joint, Overrides, Revisions, Control)
+            + &declarations!(Status, State, Alarm, Joint, Overrides, Revisions, Control, Device)
             + &declarations!(Run, RunKind, RunState, Job, JobOutline, JobState);
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../front/panel/src/status.ts");
         if std::env::var_os("DMAC_REWRITE").is_some() {

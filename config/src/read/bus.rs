@@ -1,10 +1,13 @@
 //! The `[[drives.device]]` tables of an EtherCAT bus.
 
-use super::profile::{self, BUILT_IN, IDENTITY_KEYS};
+use super::profile::{self, BUILT_IN, IDENTITY_KEYS, IN, OUT};
 use super::wiring::{self, Need, Switchboard};
+use super::{spindle, units};
 use crate::bus::{USUAL_FRAME_LEAD, drive_name};
 use crate::table::{Result, Table, Value};
-use crate::{Bus, Device, Drive, HomingMethod, Joint, MOST_DEVICES, Machine, Mode, Object, Pdo, Profile};
+use crate::{
+    Bus, Device, Drive, HomingMethod, Joint, MOST_DEVICES, Machine, Mode, Object, Pdo, Profile, Startup,
+};
 
 pub(super) const KEYS: &[&str] = &["interface", "frame_lead", "device", "wiring"];
 const DEVICE_KEYS: &[&str] = &["name", "profile", "startup"];
@@ -38,10 +41,19 @@ pub(super) fn bus(table: &Table, machine: &mut Machine) -> Result<Bus> {
     let mut switchboard = Switchboard::new(&terminals);
     bus.wiring = wiring::wiring(table, &mut switchboard, machine)?;
     for (device, table) in bus.devices.iter_mut().zip(&tables) {
-        let Some(drive) = &mut device.drive else { continue };
-        let joint = &machine.joints[machine.motors().nth(drive.motor).unwrap_or_default()];
-        wire_drive(table, drive, joint, &mut switchboard)?;
-        check_objects(table, &device.profile, machine.drives.mode, joint, bus.wiring.drives_latch_probe)?;
+        let further = table.each("axis")?;
+        for (drive, table) in device.drives.iter_mut().zip([table].into_iter().chain(&further)) {
+            let joint = &machine.joints[machine.motors().nth(drive.motor).unwrap_or_default()];
+            wire_drive(table, drive, joint, &mut switchboard)?;
+            check_objects(
+                table,
+                (&device.profile, drive.axis),
+                machine.drives.mode,
+                joint,
+                bus.wiring.drives_latch_probe,
+            )?;
+            check_units(table, (&device.profile, drive.axis), &device.startup, machine.drives.mode, joint)?;
+        }
     }
     Ok(bus)
 }
@@ -52,25 +64,54 @@ fn real_motors(machine: &Machine) -> impl Iterator<Item = (usize, usize)> {
 }
 
 fn device(table: &Table, machine: &Machine, earlier: &[Device]) -> Result<Device> {
-    let mut profile = load(&table.require("profile", "one, as in `profile = \"cia402\"`")?)?;
+    let mut profile = match (table.get("profile"), table.get("joint").or(table.get("spindle"))) {
+        (None, None) => Profile::default(),
+        _ => load(&table.require("profile", "the drive's, as in `profile = \"cia402\"`")?)?,
+    };
+    let is_spindle = table.get("spindle").is_some();
+    let drive_keys = match is_spindle {
+        true => [spindle::KEYS, units::KEYS].concat(),
+        false => [DRIVE_KEYS, units::KEYS, &["axis", "spindle"]].concat(),
+    };
     table.allow_only(
-        &[DEVICE_KEYS, IDENTITY_KEYS, if profile.is_drive { DRIVE_KEYS } else { &[] }].concat(),
+        &[DEVICE_KEYS, IDENTITY_KEYS, if profile.is_drive() { &drive_keys } else { &[] }].concat(),
     )?;
-    profile.identity = profile::identity(table, profile.identity)?;
-    let is_used = |pdo: &Pdo| pdo.modes.is_empty() || pdo.modes.contains(&machine.drives.mode);
+    profile::identity(table, &mut profile)?;
+    units::add(table, &mut profile)?;
+    let mode = if is_spindle { Mode::Velocity } else { machine.drives.mode };
+    let is_used = |pdo: &Pdo| pdo.modes.is_empty() || pdo.modes.contains(&mode);
     profile.outputs.retain(is_used);
     profile.inputs.retain(is_used);
+    if let Some(rule) = profile.cycle.broken_by(machine.cycle_us) {
+        let message = format!(
+            "{} cannot run at a cycle of {} us; make `cycle_us` {rule}",
+            profile.name, machine.cycle_us
+        );
+        return Err(table.error(message));
+    }
 
-    let (mut name, mut drive) = (format!("device{}", earlier.len() + 1), None);
-    if profile.is_drive {
-        let (motor, joint) = free_motor(table, machine, earlier)?;
+    let spindle = is_spindle.then(|| spindle::drive(table, &profile, machine, earlier)).transpose()?;
+    let mut name = if is_spindle { "spindle".into() } else { format!("device{}", earlier.len() + 1) };
+    let mut drives = Vec::<Drive>::new();
+    let further = table.each("axis")?;
+    for (axis, table) in
+        (0..).zip([table].into_iter().chain(&further)).filter(|_| profile.is_drive() && !is_spindle)
+    {
+        if axis == profile.axes {
+            return Err(table.error(format!("{} has no axis {}; remove this table", profile.name, axis + 1)));
+        } else if axis > 0 {
+            table.allow_only(DRIVE_KEYS)?;
+        }
+        let taken = earlier.iter().flat_map(|device| &device.drives).chain(&drives);
+        let (motor, joint) = free_motor(table, machine, &taken.map(|drive| drive.motor).collect::<Vec<_>>())?;
         let reversed = table.flag_or("reversed", false)?;
         let rated_torque = table.get("rated_torque").map(|torque| torque.number(1e-4..=1e6)).transpose()?;
-        drive = Some(Drive {
+        drives.push(Drive {
             rated_torque,
-            ..Drive::with_own_switches(motor, earlier.len(), &profile, reversed)
+            ..Drive::with_own_switches(motor, (earlier.len(), axis), &profile, reversed)
         });
-        name = drive_name(&machine.joints[joint].name, motor != joint);
+        let own_name = drive_name(&machine.joints[joint].name, motor != joint);
+        name = if axis == 0 { own_name } else { format!("{name}-{own_name}") };
     }
     if let Some(value) = table.get("name") {
         name = value.text()?.to_owned();
@@ -81,14 +122,14 @@ fn device(table: &Table, machine: &Machine, earlier: &[Device]) -> Result<Device
     if earlier.iter().any(|device| device.name == name) {
         return Err(table.error(format!("two devices are named {name:?}; give this one another `name`")));
     }
-    Ok(Device { name, profile, startup: profile::startup(table)?, drive })
+    Ok(Device { name, startup: profile::startup(table, profile.is_drive())?, profile, drives, spindle })
 }
 
-fn free_motor(table: &Table, machine: &Machine, earlier: &[Device]) -> Result<(usize, usize)> {
-    let value = table.require("joint", "the joint that it drives, as in `joint = \"X\"`")?;
+fn free_motor(table: &Table, machine: &Machine, taken: &[usize]) -> Result<(usize, usize)> {
+    let value =
+        table.require("joint", "the joint that it drives, as in `joint = \"X\"`, or else `spindle`")?;
     let joint = value.joint(&machine.joints)?;
-    let is_taken = |motor| earlier.iter().flat_map(|device| &device.drive).any(|drive| drive.motor == motor);
-    real_motors(machine).find(|&(motor, driven)| driven == joint && !is_taken(motor)).ok_or_else(|| {
+    real_motors(machine).find(|&(motor, driven)| driven == joint && !taken.contains(&motor)).ok_or_else(|| {
         value.error(format!(
             "joint {} has its drive already, or is in `simulated_joints`; name another, or give it [joint.gantry]",
             machine.joints[joint].name
@@ -104,7 +145,7 @@ fn load(value: &Value) -> Result<Profile> {
     }
     let path = value.beside_file(name);
     if !path.is_file() {
-        let known = BUILT_IN.map(|(name, _)| name).join(", ");
+        let known = BUILT_IN.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
         return Err(
             value.error(format!("there is no profile {}; give a file, or one of {known}", path.display()))
         );
@@ -140,9 +181,13 @@ fn wire_drive(table: &Table, drive: &mut Drive, joint: &Joint, board: &mut Switc
 }
 
 /// Refuses a drive whose PDOs lack something that this machine needs.
-fn check_objects(table: &Table, profile: &Profile, mode: Mode, joint: &Joint, probes: bool) -> Result<()> {
-    const IN: bool = false;
-    const OUT: bool = true;
+fn check_objects(
+    table: &Table,
+    (profile, axis): (&Profile, u8),
+    mode: Mode,
+    joint: &Joint,
+    probes: bool,
+) -> Result<()> {
     let mut needs = vec![
         (OUT, 0x6040_0010, "the control word"),
         (IN, 0x6041_0010, "the status word"),
@@ -161,16 +206,32 @@ fn check_objects(table: &Table, profile: &Profile, mode: Mode, joint: &Joint, pr
         let latch = [(OUT, 0x60B8_0010), (IN, 0x60B9_0010), (IN, 0x60BA_0020)];
         needs.extend(latch.map(|(way, word)| (way, word, "latching a probe or an index pulse")));
     }
-    for (is_output, word, purpose) in needs {
-        let (pdos, key) = if is_output { (&profile.outputs, "output") } else { (&profile.inputs, "input") };
-        if !pdos.iter().any(|pdo| pdo.entries.contains(&Object::from_word(word))) {
-            return Err(table.error(format!(
-                "this drive needs {word:#010X} for {purpose}; add it to an `{key}_pdo` of profile {}",
-                profile.name
-            )));
+    profile::expect_mapped(table, (profile, axis), &needs)
+}
+
+/// Refuses a drive that would have to be told a velocity, if nobody has said what it counts that in.
+fn check_units(
+    table: &Table,
+    (profile, axis): (&Profile, u8),
+    startup: &[Startup],
+    mode: Mode,
+    joint: &Joint,
+) -> Result<()> {
+    let is_given = |word| {
+        profile.startup.iter().chain(startup).any(|it| it.object == Object::from_word(word).of_axis(axis))
+    };
+    let purpose = match (mode, joint.homing.method) {
+        _ if profile.units.velocity.is_some() => return Ok(()),
+        (Mode::Velocity, _) => "velocity mode",
+        (_, HomingMethod::Drive(_)) if !(is_given(0x6099_0120) && is_given(0x6099_0220)) => {
+            "the drive's own homing"
         }
-    }
-    Ok(())
+        _ => return Ok(()),
+    };
+    Err(table.error(format!(
+        "{purpose} needs this drive's unit of velocity, in which makers differ up to 20,000 times; add \
+         `units` from its manual, or measure it in position mode, as docs/machine/ethercat.md shows"
+    )))
 }
 
 impl Bus {
@@ -179,9 +240,10 @@ impl Bus {
         let profile = Profile::generic_drive();
         let device = |(motor, joint): (usize, usize)| Device {
             name: drive_name(&machine.joints[joint].name, motor != joint),
-            drive: Some(Drive::with_own_switches(motor, motor, &profile, false)),
+            drives: vec![Drive::with_own_switches(motor, (motor, 0), &profile, false)],
             profile: profile.clone(),
             startup: Vec::new(),
+            spindle: None,
         };
         Self {
             interface: interface.to_owned(),

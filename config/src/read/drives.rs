@@ -74,7 +74,6 @@ pub(super) fn connect(top: &Table, joint_tables: &[Table], machine: &mut Machine
     if kind == Kind::Simulated {
         return Ok(());
     }
-    super::equipment::check_real_spindle(top)?;
     machine.drives.assume_zero = table.flag_or("assume_zero", false)?;
     if let Some(list) = table.get("simulated_joints") {
         for name in list.list("a list of joints, as in [\"Y\", \"Z\"]")? {
@@ -100,7 +99,8 @@ pub(super) fn connect(top: &Table, joint_tables: &[Table], machine: &mut Machine
         Kind::Hal => BackEnd::Hal(channel(&table)?),
         _ => BackEnd::EtherCat(Box::new(super::bus::bus(&table, machine)?)),
     };
-    Ok(())
+    let drive = machine.drives.bus().and_then(|bus| Some(bus.spindle()?.1));
+    super::equipment::check_real_spindle(top, &machine.spindle, drive)
 }
 
 /// Requires of a real joint the tables that are made up for a simulated one, since they would be a guess.

@@ -3,7 +3,7 @@
 use dmac_geometry::Vec3;
 
 use crate::table::{Result, Table};
-use crate::{Probe, Spindle, Tapping};
+use crate::{Probe, Spindle, SpindleDrive, Tapping};
 
 /// The most inputs, and the most outputs. Each is one bit in a word.
 const MAX_SIGNALS: usize = 32;
@@ -15,6 +15,7 @@ const SPINDLE_KEYS: &[&str] = &[
     "wait_for_speed",
     "timeout",
     "reversible",
+    "mark_angle",
     "tapping",
     "rpm_per_second",
     "max_tapping_error",
@@ -25,11 +26,18 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     let max_rpm = table.number_or("max_rpm", 1.0..=1e6, f64::INFINITY)?;
     let by_hand = table.flag_or("by_hand", false)?;
     let kinds = [("floating", Tapping::Floating), ("rigid", Tapping::Rigid)];
+    let wait_for_speed = table.flag_or("wait_for_speed", !by_hand)?;
+    if let Some(angle) = table.get("mark_angle").filter(|_| by_hand || !wait_for_speed) {
+        return Err(
+            angle.error("orientation needs `by_hand = false` and `wait_for_speed = true`; set those".into())
+        );
+    }
     Ok(Spindle {
+        mark_angle: table.get("mark_angle").map(|angle| angle.number(-360.0..=360.0)).transpose()?,
         max_rpm,
         by_hand,
         relative_lengths: table.flag_or("relative_lengths", false)?,
-        wait_for_speed: table.flag_or("wait_for_speed", !by_hand)?,
+        wait_for_speed,
         reversible: table.flag_or("reversible", true)?,
         timeout_seconds: table.number_or("timeout", 0.01..=600.0, 20.0)?,
         tapping: table.get("tapping").map(|kind| kind.choice(&kinds)).transpose()?,
@@ -38,13 +46,27 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
     })
 }
 
-/// Requires `rpm_per_second` of a real spindle that taps, since a guess at how fast it can stop would break taps.
-pub(super) fn check_real_spindle(top: &Table) -> Result<()> {
+/// Requires of a real spindle what would otherwise be a guess. `drive` is its drive on the bus, if it has one.
+pub(super) fn check_real_spindle(top: &Table, spindle: &Spindle, drive: Option<SpindleDrive>) -> Result<()> {
     let table = top.table_or_empty("spindle", SPINDLE_KEYS)?;
-    if table.get("tapping").is_some() {
-        table.require("rpm_per_second", "a change of speed that the spindle can follow while it taps")?;
+    if drive.is_some() {
+        table.require("max_rpm", "the top speed of the spindle on the bus, under [spindle]")?;
+        if spindle.by_hand || !spindle.wait_for_speed {
+            return Err(
+                table.error("the spindle is on the bus; remove `by_hand` and `wait_for_speed`".into())
+            );
+        }
     }
-    Ok(())
+    if drive.is_some() || spindle.tapping.is_some() {
+        table
+            .require("rpm_per_second", "a change of speed that the spindle can follow, while it taps too")?;
+    }
+    match table.get("mark_angle") {
+        Some(angle) if drive.and_then(|drive| drive.mark).is_none() => Err(angle.error(
+            "only a servo on the bus can be oriented; give its `spindle` a `mark`, or remove this".into(),
+        )),
+        _ => Ok(()),
+    }
 }
 
 pub(super) fn probe(top: &Table) -> Result<Option<Probe>> {

@@ -9,6 +9,8 @@ mod joint;
 mod kinematics;
 mod profile;
 mod screw;
+mod spindle;
+mod units;
 mod wiring;
 mod world;
 

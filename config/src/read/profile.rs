@@ -1,29 +1,59 @@
 //! A device's profile file.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::drives::MODES;
+use super::units;
 use crate::table::{File, Result, Table, Value};
-use crate::{Identity, Maps, Object, Pdo, Profile, Signal, SignalKind, Startup, VelocityUnit};
+use crate::{
+    AXIS_STRIDE, CycleRule, Download, Emulation, Identity, Maps, Object, Pdo, Profile, Reset, Signal,
+    SignalKind, Startup, SyncManager,
+};
 
-pub(crate) const BUILT_IN: [(&str, &str); 6] = [
-    ("cia402", include_str!("../../profiles/cia402.toml")),
-    ("ek1100", include_str!("../../profiles/ek1100.toml")),
-    ("el1008", include_str!("../../profiles/el1008.toml")),
-    ("el2008", include_str!("../../profiles/el2008.toml")),
-    ("el3102", include_str!("../../profiles/el3102.toml")),
-    ("el4132", include_str!("../../profiles/el4132.toml")),
-];
+macro_rules! built_in {
+    ($($name:literal)*) => { &[$(($name, include_str!(concat!("../../profiles/", $name, ".toml")))),*] };
+}
+
+pub(crate) const BUILT_IN: &[(&str, &str)] = built_in! {
+    "cia402" "inverter" "a6-ec" "asda-a2" "asda-b3" "cs3e" "2cs3e" "el7" "el8" "omron-1s" "sigma-7" "sv660n"
+    "ek1100" "el1004" "el1008" "el1809" "el2004" "el2008" "el2809" "el3064" "el3102" "el4002" "el4004" "el4032" "el4132"
+    "el5101" "el5151"
+};
+
+/// The directions of process data, for [`expect_mapped`].
+pub(super) const IN: bool = false;
+pub(super) const OUT: bool = true;
 
 const FORMAT_VERSION: u32 = 1;
 pub(super) const IDENTITY_KEYS: &[&str] = &["vendor", "product", "revision", "serial"];
-const KEYS: &[&str] =
-    &["version", "kind", "maps", "sync0", "units", "output_pdo", "input_pdo", "startup", "signals", "errors"];
+const KEYS: &[&str] = &[
+    "version",
+    "kind",
+    "maps",
+    "sync0",
+    "sync1_delay_ns",
+    "cycle",
+    "sync_managers",
+    "output_pdo",
+    "input_pdo",
+    "download",
+    "startup",
+    "expect",
+    "needs_power_cycle",
+    "signals",
+    "errors",
+    "emulation",
+];
+const DRIVE_KEYS: &[&str] = &["axes", "reset", "encoder_errors"];
+/// CiA 402 has room for the objects of this many axes.
+const MOST_AXES: u32 = 8;
+const MOST_SYNC_MANAGERS: usize = 16;
 const MAPS: [(&str, Maps); 3] =
     [("written", Maps::Written), ("chosen", Maps::Chosen), ("fixed", Maps::Fixed)];
 const OBJECT_EXAMPLE: &str = "its index, sub-index and bits, as in `object = 0x6085_00_20`";
-/// The objects that dmac sets itself: the control word, the mode, the three targets and the touch probe.
-const DRIVEN_OBJECTS: [u16; 6] = [0x6040, 0x6060, 0x607A, 0x60FF, 0x6071, 0x60B8];
+/// The objects that dmac sets itself: the control word, the mode, the targets and the touch probe.
+const DRIVEN_OBJECTS: [u16; 7] = [0x6040, 0x6060, 0x6042, 0x607A, 0x60FF, 0x6071, 0x60B8];
 /// A PDO's count of entries, and an assignment's count of PDOs, is one byte.
 const MOST_ENTRIES: usize = 254;
 
@@ -32,31 +62,47 @@ pub(crate) fn profile(name: &str, text: &str, path: &Path) -> Result<Profile> {
     let document = file.parse()?;
     let top = Table::root(file, document.get_ref());
     top.check_version("profile", FORMAT_VERSION)?;
-    top.allow_only(&[KEYS, IDENTITY_KEYS].concat())?;
+    top.allow_only(&[KEYS, IDENTITY_KEYS, DRIVE_KEYS, units::KEYS].concat())?;
     let is_drive = top
         .require("kind", "`kind = \"drive\"` or `kind = \"terminal\"`")?
         .choice(&[("drive", true), ("terminal", false)])?;
+    let emulation =
+        top.table_or_empty("emulation", &["lacks", "eeprom_lacks_sync_managers", "following_delay_ms"])?;
+    let maps = top.require("maps", "how its PDOs are set, as in `maps = \"fixed\"`")?.choice(&MAPS)?;
+    // Some simple devices number their PDOs the other way round, which matters only if they are written.
+    let indices = |first| if maps == Maps::Fixed { 0x1600..=0x1BFF } else { first..=first + 0x1FF };
     let mut profile = Profile {
         name: name.to_owned(),
-        is_drive,
-        identity: identity(&top, Identity::default())?,
-        maps: top.require("maps", "how its PDOs are set, as in `maps = \"fixed\"`")?.choice(&MAPS)?,
+        axes: if is_drive { top.whole_or("axes", 1..=MOST_AXES, 1)? as u8 } else { 0 },
+        maps,
         sync0: top.flag_or("sync0", is_drive)?,
-        outputs: pdos(&top, "output_pdo", 0x1600)?,
-        inputs: pdos(&top, "input_pdo", 0x1A00)?,
-        startup: startup(&top)?,
-        velocity_unit: VelocityUnit::CountsPerSecond(1.0),
-        torque_step: 0.001,
-        signals: Vec::new(),
-        errors: Vec::new(),
+        sync1_delay_ns: top.get("sync1_delay_ns").map(|delay| delay.whole(0..=1_000_000_000)).transpose()?,
+        cycle: cycle_rule(&top)?,
+        sync_managers: sync_managers(&top)?,
+        outputs: pdos(&top, "output_pdo", indices(0x1600))?,
+        inputs: pdos(&top, "input_pdo", indices(0x1A00))?,
+        downloads: top
+            .each("download")?
+            .iter()
+            .map(|table| download(table, is_drive))
+            .collect::<Result<_>>()?,
+        startup: startup(&top, is_drive)?,
+        expected: top.each("expect")?.iter().map(|table| setting(table, &[])).collect::<Result<_>>()?,
+        needs_power_cycle: codes(&top, "needs_power_cycle")?,
+        reset: top.get("reset").map(|value| reset(&value.table()?)).transpose()?,
+        encoder_errors: codes(&top, "encoder_errors")?,
+        emulation: Emulation {
+            lacks: codes(&emulation, "lacks")?,
+            eeprom_lacks_sync_managers: emulation.flag_or("eeprom_lacks_sync_managers", false)?,
+            following_delay_ms: emulation.whole_or("following_delay_ms", 0..=10_000, 0)?,
+        },
+        ..Profile::default()
     };
-    if let Some(units) = top.table("units", &["velocity", "velocity_step", "torque_step"])? {
-        let step = units.number_or("velocity_step", 1e-12..=1e12, 1.0)?;
-        let choices = [("counts/s", VelocityUnit::CountsPerSecond(step)), ("rpm", VelocityUnit::Rpm(step))];
-        profile.velocity_unit =
-            units.get("velocity").map_or(Ok(choices[0].1), |unit| unit.choice(&choices))?;
-        profile.torque_step = units.number_or("torque_step", 1e-9..=1.0, profile.torque_step)?;
+    if let Some(delay) = top.get("sync1_delay_ns").filter(|_| !profile.sync0) {
+        return Err(delay.error("SYNC1 follows SYNC0; set `sync0 = true`, or remove this".into()));
     }
+    identity(&top, &mut profile)?;
+    units::read(&top, &mut profile)?;
     for (name, value) in top.named_values("signals")? {
         let signal = signal(&value, &profile)?;
         profile.signals.push((name.to_owned(), signal));
@@ -71,23 +117,85 @@ pub(crate) fn profile(name: &str, text: &str, path: &Path) -> Result<Profile> {
     Ok(profile)
 }
 
-pub(super) fn identity(table: &Table, usual: Identity) -> Result<Identity> {
-    let number =
-        |key, usual| table.get(key).map_or(Ok(usual), |value: Value| value.whole(0..=u32::MAX).map(Some));
-    Ok(Identity {
-        vendor: number("vendor", usual.vendor)?,
-        product: number("product", usual.product)?,
-        revision: number("revision", usual.revision)?,
-        serial: number("serial", usual.serial)?,
+/// Takes what `table` says of the device's identity in place of the profile's.
+pub(super) fn identity(table: &Table, profile: &mut Profile) -> Result<()> {
+    let Identity { vendor, product, revision, serial } = &mut profile.identity;
+    for (key, number) in [("vendor", vendor), ("revision", revision), ("serial", serial)] {
+        *number = table.get(key).map(|value| value.whole(0..=u32::MAX)).transpose()?.or(*number);
+    }
+    if let Some(value) = table.get("product") {
+        let products = value.wholes(0..=u32::MAX)?;
+        let (first, others) =
+            products.split_first().ok_or_else(|| value.error("no product is listed; add one".into()))?;
+        (*product, profile.other_products) = (Some(*first), others.to_vec());
+    }
+    Ok(())
+}
+
+/// Refuses a drive whose PDOs lack one of these objects, each with its direction and its purpose.
+pub(super) fn expect_mapped(
+    table: &Table,
+    (profile, axis): (&Profile, u8),
+    needs: &[(bool, u32, &str)],
+) -> Result<()> {
+    for &(is_output, word, purpose) in needs {
+        let (pdos, key) = if is_output { (&profile.outputs, "output") } else { (&profile.inputs, "input") };
+        let object = Object::from_word(word).of_axis(axis);
+        if !pdos.iter().any(|pdo| pdo.entries.contains(&object)) {
+            return Err(table.error(format!(
+                "this drive needs {:#010X} for {purpose}; add it to an `{key}_pdo` of profile {}",
+                object.word(),
+                profile.name
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Reads a list of indices or error codes.
+fn codes(table: &Table, key: &'static str) -> Result<Vec<u16>> {
+    let numbers = table.get(key).map(|value| value.wholes(1..=0xFFFF)).transpose()?;
+    Ok(numbers.into_iter().flatten().map(|number| number as u16).collect())
+}
+
+fn cycle_rule(top: &Table) -> Result<CycleRule> {
+    let table = top.table_or_empty("cycle", &["multiple_us", "least_us", "most_us"])?;
+    let time = |key| table.get(key).map(|value: Value| value.whole(1..=1_000_000)).transpose();
+    Ok(CycleRule {
+        multiple_us: time("multiple_us")?,
+        least_us: time("least_us")?,
+        most_us: time("most_us")?,
     })
 }
 
-fn pdos(top: &Table, key: &'static str, first_index: u32) -> Result<Vec<Pdo>> {
+fn sync_managers(top: &Table) -> Result<Vec<SyncManager>> {
+    let tables = top.each("sync_managers")?;
+    if let Some(extra) = tables.get(MOST_SYNC_MANAGERS) {
+        return Err(
+            extra.error(format!("a device has at most {MOST_SYNC_MANAGERS} sync managers; remove some"))
+        );
+    }
+    let one = |table: &Table| {
+        table.allow_only(&["address", "control", "bytes"])?;
+        let address = table.require("address", "where its area begins, as in `address = 0x1000`")?;
+        let control =
+            table.require("control", "its control byte, as in `control = 0x26`")?.whole(0..=0xFF)? as u8;
+        let bytes = table.whole_or("bytes", 16..=1486, 0)? as u16;
+        let manager = SyncManager { address: address.whole(0..=0xFFFF)? as u16, control, bytes };
+        if (1..0x0F00).contains(&manager.address) {
+            return Err(address.error("this is among the device's registers; give 0x0F00 or more".into()));
+        }
+        Ok(manager)
+    };
+    tables.iter().map(one).collect()
+}
+
+fn pdos(top: &Table, key: &'static str, indices: RangeInclusive<u32>) -> Result<Vec<Pdo>> {
+    let (first_index, last_index) = indices.into_inner();
     let mut pdos: Vec<Pdo> = Vec::new();
     for table in top.each(key)? {
-        table.allow_only(&["index", "entries", "modes"])?;
+        table.allow_only(&["index", "entries", "modes", "sync_manager"])?;
         let value = table.require("index", &format!("the PDO's, as in `index = {first_index:#X}`"))?;
-        let last_index = first_index + 0x1FF;
         let index = value.whole(first_index..=last_index).map_err(|_| {
             value.error(format!(
                 "no `{key}` has this index; give one from {first_index:#X} to {last_index:#X}"
@@ -95,7 +203,9 @@ fn pdos(top: &Table, key: &'static str, first_index: u32) -> Result<Vec<Pdo>> {
         })? as u16;
         let modes = table.get("modes").map(|modes| modes.list("a list, as in [\"position\"]")).transpose()?;
         let modes = modes.iter().flatten().map(|mode| mode.choice(&MODES)).collect::<Result<_>>()?;
-        let mut pdo = Pdo { index, entries: Vec::new(), modes };
+        let number = table.get("sync_manager").map(|number| number.whole(0..=MOST_SYNC_MANAGERS as u32 - 1));
+        let sync_manager = number.transpose()?.map(|number| number as u8);
+        let mut pdo = Pdo { index, entries: Vec::new(), modes, sync_manager };
         let together: Vec<&Pdo> = pdos.iter().filter(|other| share_a_mode(other, &pdo)).collect();
         if together.iter().any(|other| other.index == index) || together.len() == MOST_ENTRIES {
             return Err(value.error(format!("PDO {index:#X} is listed twice, or is one too many; remove it")));
@@ -120,7 +230,7 @@ fn share_a_mode(a: &Pdo, b: &Pdo) -> bool {
     a.modes.is_empty() || b.modes.is_empty() || a.modes.iter().any(|mode| b.modes.contains(mode))
 }
 
-fn object(value: &Value) -> Result<Object> {
+pub(super) fn object(value: &Value) -> Result<Object> {
     let object = Object::from_word(value.whole(0..=u32::MAX)?);
     // A bare index, such as 0x6040, would pass for padding.
     if object.bits == 0 || object.index < 0x1000 && (object.index, object.sub) != (0, 0) {
@@ -131,25 +241,55 @@ fn object(value: &Value) -> Result<Object> {
     Ok(object)
 }
 
-pub(super) fn startup(top: &Table) -> Result<Vec<Startup>> {
+pub(super) fn startup(top: &Table, is_drive: bool) -> Result<Vec<Startup>> {
     let one = |table: &Table| {
-        table.allow_only(&["object", "value"])?;
-        let written = table.require("object", OBJECT_EXAMPLE)?;
-        let object = object(&written)?;
-        if object.index == 0 || ![8, 16, 32].contains(&object.bits) {
-            return Err(
-                written.error("a start-up object has 8, 16 or 32 bits; end it in 08, 10 or 20".into())
-            );
-        }
-        if DRIVEN_OBJECTS.contains(&object.index) {
-            return Err(written
-                .error(format!("dmac sets {object} itself, by the machine's mode and motion; remove it")));
-        }
-        let value = table.require("value", "the whole number to write")?;
-        let span = 1_i64 << object.bits;
-        Ok(Startup { object, value: value.integer(-span / 2..=span - 1)?.rem_euclid(span) as u32 })
+        let startup = setting(table, &[])?;
+        expect_not_driven(startup.object.index, is_drive, &table.require("object", OBJECT_EXAMPLE)?)?;
+        Ok(startup)
     };
     top.each("startup")?.iter().map(one).collect()
+}
+
+fn expect_not_driven(index: u16, is_drive: bool, value: &Value) -> Result<()> {
+    if is_drive && Profile::is_driven(index) {
+        return Err(value
+            .error(format!("dmac sets {index:#06X} itself, by the machine's mode and motion; remove it")));
+    }
+    Ok(())
+}
+
+/// Reads an `object` and its `value`, from a table that may also have the `other_keys`.
+fn setting(table: &Table, other_keys: &[&str]) -> Result<Startup> {
+    table.allow_only(&[&["object", "value"], other_keys].concat())?;
+    let written = table.require("object", OBJECT_EXAMPLE)?;
+    let object = object(&written)?;
+    if object.index == 0 || ![8, 16, 32].contains(&object.bits) {
+        return Err(written.error("a setting has 8, 16 or 32 bits; end it in 08, 10 or 20".into()));
+    }
+    let value = table.require("value", "its value, a whole number")?;
+    let span = 1_i64 << object.bits;
+    Ok(Startup { object, value: value.integer(-span / 2..=span - 1)?.rem_euclid(span) as u32 })
+}
+
+fn reset(table: &Table) -> Result<Reset> {
+    Ok(Reset { write: setting(table, &["errors"])?, errors: codes(table, "errors")? })
+}
+
+fn download(table: &Table, is_drive: bool) -> Result<Download> {
+    table.allow_only(&["index", "sub", "data", "complete_access"])?;
+    let written = table.require("index", "the object's, as in `index = 0x8000`")?;
+    let index = written.whole(0x1000..=0xFFFF)? as u16;
+    expect_not_driven(index, is_drive, &written)?;
+    let digits = table.require("data", "the bytes in hexadecimal, as in `data = \"0200E803\"`")?;
+    let data = hex::decode(digits.text()?).ok().filter(|data| !data.is_empty());
+    Ok(Download {
+        index,
+        sub: table.whole_or("sub", 0..=0xFF, 0)? as u8,
+        data: data.ok_or_else(|| {
+            digits.error("these are not bytes; give two hexadecimal digits for each".into())
+        })?,
+        complete_access: table.flag_or("complete_access", false)?,
+    })
 }
 
 fn signal(value: &Value, profile: &Profile) -> Result<Signal> {
@@ -175,9 +315,19 @@ fn signal(value: &Value, profile: &Profile) -> Result<Signal> {
 }
 
 impl Profile {
+    /// Reads the `text` of the profile file at `path`.
+    pub fn from_toml(text: &str, path: &Path) -> Result<Self> {
+        profile(&path.to_string_lossy(), text, path)
+    }
+
+    /// Whether dmac sets this object of a drive itself, on any of its axes.
+    pub fn is_driven(index: u16) -> bool {
+        (0x6000..0xA000).contains(&index) && DRIVEN_OBJECTS.contains(&(0x6000 + index % AXIS_STRIDE))
+    }
+
     pub fn built_in() -> impl Iterator<Item = Self> {
-        let read = |(name, text)| profile(name, text, Path::new(name));
-        BUILT_IN.into_iter().map(move |entry| read(entry).expect("the built-in profiles are valid"))
+        let read = |&(name, text)| profile(name, text, Path::new(name));
+        BUILT_IN.iter().map(move |entry| read(entry).expect("the built-in profiles are valid"))
     }
 
     pub fn generic_drive() -> Self {

@@ -1,7 +1,7 @@
 //! The `[drives.wiring]` table: which signal of which device serves what.
 
 use crate::table::{Result, Table, Value};
-use crate::{Device, Machine, SignalKind, Tapping, Wire, Wiring};
+use crate::{Device, Machine, Object, Signal, SignalKind, SpindleDrive, Tapping, Wire, Wiring};
 
 const KEYS: &[&str] = &[
     "estop_ok",
@@ -43,6 +43,17 @@ impl Need {
         }
     }
 
+    /// Stands for a channel of a terminal that has yet to describe itself. The sub-index holds its `number`.
+    fn channel(self, number: &str) -> Option<Signal> {
+        let kind = match self {
+            Self::DigitalInput | Self::DigitalOutput => SignalKind::Digital(0),
+            Self::AnalogueInput | Self::AnalogueOutput => SignalKind::Analogue(1.0),
+            Self::Counter => return None,
+        };
+        let object = Object { index: 0, sub: number.parse().ok().filter(|&number| number > 0)?, bits: 1 };
+        Some(Signal { object, is_output: matches!(self, Self::DigitalOutput | Self::AnalogueOutput), kind })
+    }
+
     fn name(self) -> &'static str {
         match self {
             Self::DigitalInput => "a digital input",
@@ -70,7 +81,7 @@ impl<'a> Switchboard<'a> {
     }
 
     pub(super) fn wire(&mut self, value: &Value, need: Need) -> Result<Wire> {
-        let wire = self.find(value.text()?).map_err(|message| value.error(message))?;
+        let wire = self.find(value.text()?, need).map_err(|message| value.error(message))?;
         let found = Need::met_by(wire.signal.kind, wire.signal.is_output);
         let fault = if found != need {
             format!("this is {}; name {}", found.name(), need.name())
@@ -95,10 +106,10 @@ impl<'a> Switchboard<'a> {
     fn is_mapped(&self, wire: &Wire) -> bool {
         let (profile, object) = (&self.devices[wire.device].profile, wire.signal.object);
         let pdos = if wire.signal.is_output { &profile.outputs } else { &profile.inputs };
-        pdos.iter().any(|pdo| pdo.entries.contains(&object))
+        profile.is_blank() || pdos.iter().any(|pdo| pdo.entries.contains(&object))
     }
 
-    fn find(&self, text: &str) -> std::result::Result<Wire, String> {
+    fn find(&self, text: &str, need: Need) -> std::result::Result<Wire, String> {
         let path = text.strip_prefix('!').unwrap_or(text);
         let (name, signal) = path.split_once('.').ok_or(format!(
             "{text:?} is no signal; give a device's name and its signal, as in \"inputs.3\""
@@ -108,6 +119,12 @@ impl<'a> Switchboard<'a> {
             format!("no device is named {name:?}; use one of {}", names.join(", "))
         })?;
         let profile = &self.devices[device].profile;
+        if profile.is_blank() {
+            let signal = need.channel(signal).ok_or_else(|| {
+                format!("{name} has no profile, so it has only digital and analogue channels, numbered from 1; give a number, or a `profile`")
+            })?;
+            return Ok(Wire { device, signal, inverted: path.len() < text.len() });
+        }
         let signal = profile.signal(signal).ok_or_else(|| {
             let names: Vec<&str> = profile.signals.iter().map(|(name, _)| name.as_str()).collect();
             format!(
@@ -143,8 +160,9 @@ pub(super) fn wiring(drives: &Table, board: &mut Switchboard, machine: &mut Mach
         inputs: named(&table, "inputs", &machine.inputs, board, Need::DigitalInput)?,
         outputs: named(&table, "outputs", &machine.outputs, board, Need::DigitalOutput)?,
     };
-    check_equipment(&wiring, machine).map_err(|message| table.error(message.into()))?;
-    machine.spindle.by_hand |= !drives_spindle(&wiring);
+    let drive = board.devices.iter().find_map(|device| device.spindle);
+    check_equipment(&wiring, machine, drive).map_err(|message| table.error(message.into()))?;
+    machine.spindle.by_hand |= drive.is_none() && !drives_spindle(&wiring);
     if drives_spindle(&wiring) && wiring.spindle_reverse.is_none() && !wiring.spindle_bipolar {
         machine.spindle.reversible = false;
     }
@@ -176,10 +194,21 @@ fn drives_spindle(wiring: &Wiring) -> bool {
         .any(Option::is_some)
 }
 
-fn check_equipment(wiring: &Wiring, machine: &Machine) -> std::result::Result<(), &'static str> {
+fn check_equipment(
+    wiring: &Wiring,
+    machine: &Machine,
+    drive: Option<SpindleDrive>,
+) -> std::result::Result<(), &'static str> {
+    let is_servo = drive.is_some_and(|drive| drive.counts_per_turn.is_some());
     let answers = wiring.spindle_at_speed.or(wiring.spindle_feedback).is_some();
     if (machine.probe.is_some() || wiring.drives_latch_probe) && wiring.probe.is_none() {
         Err("the probe is not wired; add `probe`, with its input")
+    } else if drive.is_some() && (drives_spindle(wiring) || answers)
+        || is_servo && wiring.spindle_encoder.is_some()
+    {
+        Err(
+            "the spindle's drive is on the bus; remove its wires, of which only an inverter may have `spindle_encoder`",
+        )
     } else if wiring.spindle_speed.or(wiring.spindle_feedback).is_some()
         && machine.spindle.max_rpm.is_infinite()
     {
@@ -195,9 +224,10 @@ fn check_equipment(wiring: &Wiring, machine: &Machine) -> std::result::Result<()
         Err(
             "the spindle's encoder needs a scale; give `spindle_counts_per_turn`, negative if it counts down clockwise",
         )
-    } else if machine.spindle.tapping.is_some() && wiring.spindle_speed.is_none() {
+    } else if machine.spindle.tapping.is_some() && wiring.spindle_speed.is_none() && drive.is_none() {
         Err("tapping ramps the spindle's speed; wire `spindle_speed`, or remove `tapping` under [spindle]")
-    } else if machine.spindle.tapping == Some(Tapping::Rigid) && wiring.spindle_encoder.is_none() {
+    } else if machine.spindle.tapping == Some(Tapping::Rigid) && wiring.spindle_encoder.is_none() && !is_servo
+    {
         Err("rigid tapping follows the spindle's encoder; wire `spindle_encoder`, or set \
              `tapping = \"floating\"` under [spindle]")
     } else {

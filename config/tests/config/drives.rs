@@ -35,22 +35,25 @@ fn a_bus_is_read_with_its_wiring() {
     assert!(bus.wiring.probe.unwrap().inverted);
     assert_eq!(bus.wiring.spindle_speed.unwrap().signal.kind, SignalKind::Analogue(32767.0));
     // Y is reversed, so its drive's positive limit is at the joint's `min`.
-    let limits = |device: usize| {
-        bus.devices[device].drive.as_ref().unwrap().limit_switches.map(|wire| wire.unwrap().signal.kind)
-    };
+    let limits =
+        |device: usize| bus.devices[device].drives[0].limit_switches.map(|wire| wire.unwrap().signal.kind);
     assert_eq!([limits(0), limits(1)], [[0, 1], [1, 0]].map(|bits| bits.map(SignalKind::Digital)));
 }
 
 #[test]
 fn a_profile_gives_the_pdos_of_the_machines_mode() {
     for (mode, pdo, target) in [("position", 0x1701, 0x607A), ("velocity", 0x1702, 0x60FF)] {
-        let text = edited(&with_own_profile(), "mode = \"position\"", &format!("mode = \"{mode}\""));
+        let text = edited(
+            &MILL.replace("\"cia402\"", "\"own.toml\""),
+            "mode = \"position\"",
+            &format!("mode = \"{mode}\""),
+        );
         let machine = read(&text, PROFILE).unwrap();
         let profile = &machine.drives.bus().unwrap().devices[0].profile;
         assert_eq!((profile.maps, profile.outputs.len(), profile.outputs[0].index), (Maps::Chosen, 1, pdo));
         assert_eq!(profile.output(target, 0), Some((Object { index: target, sub: 0, bits: 32 }, 16)));
-        assert_eq!(profile.velocity_unit, VelocityUnit::Rpm(0.1));
-        assert_eq!(profile.velocity_unit.counts_per_second(6000.0), 10.0);
+        assert_eq!(profile.units.velocity, Some(VelocityUnit::Rpm(0.1)));
+        assert_eq!(profile.units.velocity.unwrap().counts_per_second(6000.0), 10.0);
         assert_eq!(profile.startup[0], Startup { object: Object::from_word(0x6072_0010), value: 2000 });
         assert_eq!(profile.errors, [(0xFF01, "the fan has stopped".to_owned())]);
     }
@@ -64,9 +67,20 @@ fn the_built_in_profiles_have_the_sizes_of_their_devices() {
     let bits = |pdos: &[dmac_config::Pdo]| {
         pdos.iter().flat_map(|pdo| &pdo.entries).map(|entry| u32::from(entry.bits)).sum::<u32>()
     };
-    let sizes: Vec<_> =
-        Profile::built_in().map(|profile| (bits(&profile.outputs), bits(&profile.inputs))).collect();
-    assert_eq!(sizes, [(120, 168), (0, 0), (0, 8), (8, 0), (0, 48), (32, 0)]);
+    for (name, sizes) in [
+        ("cia402", (120, 168)),
+        ("ek1100", (0, 0)),
+        ("el1008", (0, 8)),
+        ("el1809", (0, 16)),
+        ("el2008", (8, 0)),
+        ("el3064", (0, 64)),
+        ("el3102", (0, 48)),
+        ("el4004", (64, 0)),
+        ("el4132", (32, 0)),
+    ] {
+        let profile = Profile::built_in().find(|profile| profile.name == name).unwrap();
+        assert_eq!((bits(&profile.outputs), bits(&profile.inputs)), sizes, "{name}");
+    }
 }
 
 #[test]
@@ -94,6 +108,7 @@ fn nothing_about_real_drives_is_guessed() {
     for (from, to, culprit, advice) in [
         ("mode = \"position\"", "", "[drives]", "`mode` is missing"),
         ("mode = \"position\"", "mode = \"torque\"", "actuator", "`inertia` is missing"),
+        ("mode = \"position\"", "mode = \"velocity\"", "[[drives.device]]", "unit of velocity"),
         ("actuator =", "# ", "[[joint]]", "cannot be guessed"),
         ("homing =", "# ", "[[joint]]", "must find its place"),
         ("interface =", "watchdog_ms = 2\ninterface =", "watchdog_ms", "from 5 to"),
@@ -177,4 +192,43 @@ fn tapping_on_a_bus_needs_a_ramp_a_speed_signal_and_if_rigid_an_encoder() {
     assert!(
         read(&edited(&edited(&rigid, "spindle_encoder =", "# "), "'rigid'", "'floating'"), counter).is_ok()
     );
+}
+
+#[test]
+fn a_cycle_that_a_drive_cannot_run_at_is_refused() {
+    let text = edited(&edited(MILL, "\"cia402\"", "\"a6-ec\""), "cycle_us = 1000", "cycle_us = 1100");
+    assert_points_at(&read(&text, "").unwrap_err(), &text, "[[drives.device]]", "a multiple of 250");
+}
+
+#[test]
+fn nothing_about_a_spindle_on_the_bus_is_guessed() {
+    let text: String =
+        MILL.lines().filter(|line| !line.starts_with("spindle_")).flat_map(|line| [line, "\n"]).collect();
+    let drive = "[[drives.device]] # its\nprofile = 'a6-ec'\nspindle = { counts_per_turn = 4096, mark = 'index' }\n[drives.wiring]";
+    let text = edited(
+        &edited(&text, "[drives.wiring]", drive),
+        "max_rpm =",
+        "mark_angle = 5\nrpm_per_second = 900\nmax_rpm =",
+    );
+    let spindle = read(&text, "").unwrap().spindle;
+    assert!(spindle.reversible && !spindle.by_hand);
+    for (from, to, culprit, advice) in [
+        ("rpm_per_second =", "# ", "[spindle]", "`rpm_per_second` is missing"),
+        ("max_rpm =", "# ", "[spindle]", "`max_rpm` is missing"),
+        ("counts_per_turn = 4096, ", "", "'index'", "`counts_per_turn` is missing"),
+        (", mark = 'index'", "", "mark_angle", "give its `spindle` a `mark`"),
+        (", mark =", ", gear_ratio = 2, mark =", "'index'", "fit a sensor"),
+        ("'a6-ec'", "'cia402'", "# its", "unit of velocity"),
+        (
+            "'a6-ec'",
+            "'cia402'\nunits = { velocity = 'rpm', velocity_step = 1e-6 }",
+            "# its",
+            "2147 rpm at most",
+        ),
+        ("'a6-ec'", "'a6-ec'\nunits = { velocity = 'rpm' }", "'rpm'", "states other units"),
+        ("flood =", "spindle_on = 'out.1'\nflood =", "[drives.wiring]", "remove its wires"),
+    ] {
+        let text = edited(&text, from, to);
+        assert_points_at(&read(&text, "").expect_err(to), &text, culprit, advice);
+    }
 }

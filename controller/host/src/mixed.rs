@@ -1,7 +1,7 @@
 //! A test bench: real drives for some joints, and the simulator for the others.
 
 use dmac_config::Machine;
-use dmac_drivers::{Drives, Inputs, MAX_MOTORS, Outputs};
+use dmac_drivers::{Drives, HealthReports, Inputs, MAX_MOTORS, Outputs};
 use dmac_realtime::Metronome;
 use dmac_sim::SimulatedDrives;
 
@@ -49,5 +49,9 @@ impl Drives for Mixed {
 
     fn recovery_seconds(&self) -> f64 {
         self.real.recovery_seconds()
+    }
+
+    fn take_health_reports(&mut self) -> Option<HealthReports> {
+        self.real.take_health_reports()
     }
 }

@@ -6,6 +6,7 @@ use dmac_motion::TapEnding;
 use dmac_protocol::{Action, Coolant, Spindle, Wait};
 use dmac_servo::Fault;
 
+use super::orientation::Orientation;
 use crate::link::{Equipment, Objection, Startup, Switch};
 
 /// The at-speed signal still answers the old speed for this many cycles.
@@ -32,6 +33,9 @@ pub(super) struct AuxiliaryState {
     spindle_share: f64,
     /// What a tap tells the spindle, in place of its programmed speed and the override.
     tapping_rpm: Option<f64>,
+    /// An orientation to 0 degrees that has not begun, and the one in force.
+    fresh_orientation: Option<Orientation>,
+    orientation: Option<Orientation>,
     /// The level that an input must reach, and the time left for it.
     awaited: (bool, f64),
     cycle_seconds: f64,
@@ -59,6 +63,8 @@ impl AuxiliaryState {
             stalled_seconds: 0.0,
             spindle_share: 1.0,
             tapping_rpm: None,
+            fresh_orientation: Orientation::of(machine),
+            orientation: None,
             awaited: (false, 0.0),
             cycle_seconds: machine.cycle_seconds(),
         }
@@ -74,6 +80,10 @@ impl AuxiliaryState {
             Switch::Spindle(spindle) => {
                 let may_turn = !self.holds_probe() && !matches!(self.state.wait, Some(Wait::ToolChange(_)));
                 self.state.spindle = if may_turn { spindle } else { Spindle::Off };
+                self.orientation = self
+                    .fresh_orientation
+                    .zip(self.state.spindle.angle())
+                    .map(|(fresh, degrees)| fresh.turned_by(degrees));
                 self.expect_new_speed();
             }
             Switch::Coolant(coolant) => self.state.coolant = coolant,
@@ -187,13 +197,13 @@ impl AuxiliaryState {
 
     /// Ends the waits that are over.
     pub(super) fn listen(&mut self, inputs: &Inputs) -> Result<(), Objection> {
+        let is_there = self.orientation.as_mut().map_or(inputs.spindle_at_speed, |it| it.advance(inputs));
         if self.state.spinning_up {
             self.spinning_up_cycles = self.spinning_up_cycles.saturating_add(1);
-            self.state.spinning_up =
-                self.spinning_up_cycles <= SPINDLE_ANSWER_CYCLES || !inputs.spindle_at_speed;
+            self.state.spinning_up = self.spinning_up_cycles <= SPINDLE_ANSWER_CYCLES || !is_there;
         }
         let watched = self.is_turning() && !self.state.spinning_up && self.spindle_patience_seconds.is_some();
-        let stalled = watched && !inputs.spindle_at_speed;
+        let stalled = watched && !is_there;
         self.stalled_seconds = if stalled { self.stalled_seconds + self.cycle_seconds } else { 0.0 };
         match self.state.wait {
             Some(Wait::SpindleSpeed) if self.is_turning() && !self.state.spinning_up => {
@@ -215,23 +225,28 @@ impl AuxiliaryState {
 
     pub(super) fn spindle_fault(&self) -> Option<Fault> {
         let waited = f64::from(self.spinning_up_cycles) * self.cycle_seconds;
-        if self.state.spinning_up && self.spindle_patience_seconds.is_some_and(|patience| waited > patience) {
-            Some(Fault::SpindleNotAtSpeed)
-        } else {
-            (self.stalled_seconds > LONGEST_STALL_SECONDS).then_some(Fault::SpindleStalled)
-        }
+        let fault = match self.state.spinning_up
+            && self.spindle_patience_seconds.is_some_and(|patience| waited > patience)
+        {
+            true => Some(Fault::SpindleNotAtSpeed),
+            false => (self.stalled_seconds > LONGEST_STALL_SECONDS).then_some(Fault::SpindleStalled),
+        };
+        fault.map(|fault| if self.orientation.is_some() { Fault::SpindleNotOriented } else { fault })
     }
 
     /// What the spindle is told.
     pub(super) fn spindle_rpm(&self) -> f64 {
         let overridden = (self.state.spindle.rpm() * self.spindle_share).max(-self.max_rpm).min(self.max_rpm);
-        self.tapping_rpm.filter(|_| self.is_turning()).unwrap_or(overridden)
+        let own = self.orientation.map(|orientation| orientation.rpm).or(self.tapping_rpm);
+        own.filter(|_| self.is_turning()).unwrap_or(overridden)
     }
 
     pub(super) fn auxiliaries(&self, arm_probe: bool) -> Auxiliaries {
         let Coolant { flood, mist } = self.state.coolant;
         Auxiliaries {
             spindle_rpm: self.spindle_rpm(),
+            hold_spindle: self.orientation.is_some() || self.tapping_rpm.is_some() && self.is_turning(),
+            arm_spindle_mark: self.orientation.is_some_and(|orientation| orientation.seeks_mark()),
             flood,
             mist,
             digital: self.state.outputs,

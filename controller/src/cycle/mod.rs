@@ -2,6 +2,7 @@
 
 mod auxiliary;
 mod motion;
+mod orientation;
 mod release;
 mod reset;
 mod shared_limits;
@@ -154,6 +155,7 @@ impl Cycle {
         });
         (self.state.sample.cycle, self.state.sample.job) = (self.next_cycle, self.job.map(|job| job.id));
         (self.state.inputs, self.state.probe_touching) = (inputs.digital, inputs.probe_touching);
+        self.state.spindle_load = inputs.spindle_load;
         self.state.link_lost = inputs.link_fault.is_some();
         self.state.late_cycles += u64::from(late);
         self.next_cycle += 1;

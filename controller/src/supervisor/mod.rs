@@ -5,6 +5,7 @@ mod log;
 mod operator;
 
 use dmac_config::Machine;
+use dmac_drivers::HealthReports;
 use dmac_planner::Planner;
 use dmac_protocol::{
     Alarm, Coolant, Order, OrderPort, Outcome, Probed, Spindle, State, Status, StopCause, URGENT_KINDS,
@@ -40,6 +41,7 @@ pub(crate) struct Supervisor {
     supply: Supply,
     servo: SupervisorEnd,
     port: OrderPort,
+    health: Option<HealthReports>,
     job: Option<Job>,
     sender: Watchdog,
     overrides: Overrides,
@@ -59,6 +61,7 @@ impl Supervisor {
         supply: Supply,
         servo: SupervisorEnd,
         port: OrderPort,
+        health: Option<HealthReports>,
     ) -> Self {
         let mut supervisor = Self {
             machine: machine.clone(),
@@ -66,6 +69,7 @@ impl Supervisor {
             supply,
             servo,
             port,
+            health,
             job: None,
             sender: Watchdog::new(SENDER_PATIENCE_SECONDS, machine.cycle_seconds()),
             overrides: Overrides { feed: 100.0, rapid: 100.0, spindle: 100.0 },
@@ -85,6 +89,9 @@ impl Supervisor {
     pub(crate) fn watch(&mut self) {
         self.servo.catch_up();
         self.watch_servo();
+        if let Some(devices) = self.health.as_ref().and_then(|reports| reports.try_recv().ok()) {
+            self.port.publish_health(&devices);
+        }
         // One of each kind, so that a client that never stops ordering cannot keep us here.
         for _ in 0..URGENT_KINDS {
             match self.port.take_urgent() {
@@ -180,6 +187,7 @@ impl Supervisor {
             },
             at_rest: servo.at_rest,
             spindle: equipment.spindle,
+            spindle_load_percent: servo.spindle_load.map(|share| 100.0 * share),
             coolant: equipment.coolant,
             feed_override_percent: self.overrides.feed,
             rapid_override_percent: self.overrides.rapid,

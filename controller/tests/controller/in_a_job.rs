@@ -337,3 +337,33 @@ fn a_move_that_names_its_angles_goes_on_from_where_it_was_held_after_a_jog() {
         shop.assert_within_limits();
     }
 }
+
+#[test]
+fn no_move_starts_before_the_spindle_stands_at_its_angle() {
+    let mut machine = Shop::warm("mill").machine;
+    machine.spindle.mark_angle = Some(-45.0);
+    (machine.world.spindle_rpm_per_second, machine.world.spindle_lag_seconds) = (2500.0, 0.02);
+    let orient = |degrees| Command::Act(Action::Spindle(Spindle::Oriented { degrees }));
+    for degrees in [0.0, 90.0, 314.9, 315.0, 360.0] {
+        let mut shop = Shop::new(machine.clone(), false);
+        shop.start([SPINDLE_ON, orient(degrees), line(10.0, 0.0, 0.0)]);
+        while shop.position()[0] < 9.0 {
+            shop.cycle();
+            let error =
+                (360.0 * shop.panel.spindle_turns() - 45.0 - degrees + 180.0).rem_euclid(360.0) - 180.0;
+            assert!(shop.position()[0] == 0.0 || error.abs() < 0.6, "{error}");
+            assert_eq!(shop.status().alarm, None);
+        }
+        assert_eq!(shop.finish(), Outcome::Done);
+    }
+
+    let mut jammed = Shop::new(machine, false);
+    jammed.panel.inject(Injection::SpindleStall);
+    jammed.start([orient(0.0), line(10.0, 0.0, 0.0)]);
+    assert!(matches!(jammed.finish(), Outcome::Faulted { message, .. } if message.contains("its angle")));
+    assert_eq!(jammed.position()[0], 0.0);
+
+    let mut plain = Shop::warm("mill");
+    plain.start([orient(0.0)]);
+    assert!(matches!(plain.finish(), Outcome::Refused { message, .. } if message.contains("`mark_angle`")));
+}

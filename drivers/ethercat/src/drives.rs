@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use dmac_drivers::{DriveState, Drives, Inputs, LinkFault, Outputs};
+use dmac_drivers::{DriveState, Drives, HealthReports, Inputs, LinkFault, Outputs};
 use dmac_realtime::Metronome;
 use rtrb::Consumer;
 
@@ -28,6 +28,8 @@ pub(crate) struct EtherCatDrives {
     inputs: Inputs,
     /// One bit for each faulted drive whose error code the keeper has been asked for.
     asked: u32,
+    was_acknowledged: bool,
+    health: Option<HealthReports>,
 }
 
 impl EtherCatDrives {
@@ -35,9 +37,20 @@ impl EtherCatDrives {
         shared: Arc<Shared>,
         keeper: JoinHandle<()>,
         news: Consumer<LinkFault>,
+        health: HealthReports,
         inputs: Inputs,
     ) -> Self {
-        Self { shared, keeper: Some(keeper), news, told: None, session: None, inputs, asked: 0 }
+        Self {
+            shared,
+            keeper: Some(keeper),
+            news,
+            told: None,
+            session: None,
+            inputs,
+            asked: 0,
+            was_acknowledged: false,
+            health: Some(health),
+        }
     }
 
     /// Takes the bus from the keeper. It waits only while the bus is sound, and the keeper is in the middle of a cycle.
@@ -78,12 +91,12 @@ impl EtherCatDrives {
         let mut faulted = 0;
         for axis in process.axes.iter().filter(|axis| !axis.tells_its_errors()) {
             let (Some(code), Some(shared)) =
-                (process.fetched_codes.get_mut(axis.device), self.shared.error_codes.get(axis.device))
+                (process.fetched_codes.get_mut(axis.motor), self.shared.error_codes.get(axis.motor))
             else {
                 continue;
             };
             if process.inputs.drives.get(axis.motor).is_some_and(|drive| drive.state == DriveState::Faulted) {
-                faulted |= 1 << axis.device;
+                faulted |= 1 << axis.motor;
             } else {
                 shared.store(0, Relaxed);
             }
@@ -146,6 +159,10 @@ impl Drives for EtherCatDrives {
     }
 
     fn write(&mut self, outputs: &Outputs) {
+        if outputs.acknowledge & !std::mem::replace(&mut self.was_acknowledged, outputs.acknowledge) {
+            self.shared.is_reset.store(true, Relaxed);
+            self.wake_keeper();
+        }
         if let Some(session) = &mut self.session {
             session.write(Some(outputs).filter(|_| self.inputs.link_fault.is_none()));
         }
@@ -153,6 +170,10 @@ impl Drives for EtherCatDrives {
 
     fn recovery_seconds(&self) -> f64 {
         RECOVERY_SECONDS
+    }
+
+    fn take_health_reports(&mut self) -> Option<HealthReports> {
+        self.health.take()
     }
 }
 

@@ -52,11 +52,7 @@ impl Field {
     }
 }
 
-pub(crate) fn bits(pdos: &[Pdo]) -> usize {
-    pdos.iter().flat_map(|pdo| &pdo.entries).map(|entry| usize::from(entry.bits)).sum()
-}
-
-/// The layout of the input and output images. In each, as ethercrab maps them, devices follow in whole bytes.
+/// The layout of the input and output images. In each, devices follow in whole bytes.
 #[derive(Clone, Copy)]
 pub(crate) struct Layout<'a>(pub(crate) &'a Bus);
 
@@ -64,7 +60,7 @@ impl Layout<'_> {
     /// The bytes of inputs and of outputs that each device has.
     pub(crate) fn sizes(self) -> impl Iterator<Item = [usize; 2]> {
         let profiles = self.0.devices.iter().map(|device| &device.profile);
-        profiles.map(|profile| [&profile.inputs, &profile.outputs].map(|pdos| bits(pdos).div_ceil(8)))
+        profiles.map(|profile| [&profile.inputs, &profile.outputs].map(|pdos| Pdo::bits_of(pdos).div_ceil(8)))
     }
 
     pub(crate) fn total(self) -> [usize; 2] {
@@ -77,6 +73,12 @@ impl Layout<'_> {
 
     pub(crate) fn output(self, device: usize, index: u16, sub: u8) -> Option<Field> {
         field(self.before(device)[1], self.0.devices[device].profile.output(index, sub)?)
+    }
+
+    /// Gives where a device's inputs and outputs lie on the bus, on which all outputs follow all inputs.
+    pub(crate) fn addresses(self, device: usize) -> [usize; 2] {
+        let [inputs, outputs] = self.before(device);
+        [inputs, self.total()[0] + outputs]
     }
 
     fn before(self, device: usize) -> [usize; 2] {

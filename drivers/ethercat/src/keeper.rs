@@ -4,24 +4,30 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::{Arc, mpsc};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use dmac_config::{Bus, Machine};
+use dmac_config::{Bus, Machine, Object};
 use dmac_drivers::{BusFault, Inputs, LinkFault};
 use dmac_realtime::sleep_until;
 use rtrb::{Producer, RingBuffer};
 
 use crate::cycle::{Line, Session};
+use crate::device::Device;
 use crate::drives::EtherCatDrives;
 use crate::failure::Failure;
+use crate::monitor::Monitor;
 use crate::port::Claim;
 use crate::process::Process;
 use crate::service::{Service, Storage};
 use crate::shared::Shared;
-use crate::startup::{self, Devices, Memory};
+use crate::startup::{self, Memory};
 
-const RETRIES_AT_FIRST: u32 = 2;
 const PAUSE: Duration = Duration::from_millis(100);
+/// The pause before each start-up in a row. After the last, the bus is left alone until the operator resets, since
+/// every start-up writes to the drives, and some lock up when they are asked for OP again and again.
+const BACK_OFF: [Duration; 3] = [Duration::ZERO, Duration::from_millis(250), Duration::from_secs(1)];
+/// A bus that has run for this long has recovered for good.
+const PROVEN_AFTER: Duration = Duration::from_secs(60);
 
 struct Keeper<'a> {
     machine: &'a Machine,
@@ -30,7 +36,11 @@ struct Keeper<'a> {
     news: Producer<LinkFault>,
     /// Takes the outcome of the first start-up.
     opener: Option<mpsc::Sender<Result<Inputs, Failure>>>,
-    retries_left: u32,
+    /// The start-ups in a row since the last reset, or since the bus last ran for long.
+    attempts: usize,
+    /// The operator has reset, and the drives that need their maker's reset have yet to get it.
+    owes_reset: bool,
+    monitor: Monitor,
     /// Why the last start-up failed, until one succeeds.
     last_failure: Option<BusFault>,
     memory: Memory,
@@ -45,6 +55,7 @@ pub(crate) fn start(machine: &Machine, bus: &Bus) -> Result<EtherCatDrives, Fail
 
     let (shared, (opener, outcome), (news, listener)) =
         (Arc::default(), mpsc::channel(), RingBuffer::new(16));
+    let (reporter, health) = mpsc::sync_channel(1);
     let (own_machine, own_bus, own_shared) = (machine.clone(), bus.clone(), Arc::clone(&shared));
     let failed = |why| Failure::told(BusFault::Silent, format!("the thread that keeps the bus {why}"));
     let keeper = thread::Builder::new().name("ethercat".into()).spawn(move || {
@@ -55,7 +66,9 @@ pub(crate) fn start(machine: &Machine, bus: &Bus) -> Result<EtherCatDrives, Fail
             shared,
             news,
             opener: Some(opener),
-            retries_left: RETRIES_AT_FIRST,
+            attempts: 0,
+            owes_reset: false,
+            monitor: Monitor::new(bus, reporter),
             last_failure: None,
             memory: Memory::default(),
         }
@@ -70,7 +83,7 @@ pub(crate) fn start(machine: &Machine, bus: &Bus) -> Result<EtherCatDrives, Fail
         .recv()
         .unwrap_or_else(|_| Err(failed("failed; report this as a bug, with the message above")))
     {
-        Ok(inputs) => Ok(EtherCatDrives::new(shared, keeper, listener, inputs)),
+        Ok(inputs) => Ok(EtherCatDrives::new(shared, keeper, listener, health, inputs)),
         Err(failure) => {
             _ = keeper.join();
             Err(failure)
@@ -89,10 +102,18 @@ impl Keeper<'_> {
                     Break(()) => return,
                 },
             };
-            let next = match startup::start(&service, self.machine, self.bus, &mut session, &mut self.memory)
-            {
+            self.back_off(&service);
+            let started = startup::count(&service, self.bus, &mut self.memory).and_then(|()| {
+                self.attempts += 1;
+                startup::start(&service, self.machine, self.bus, &mut session, &mut self.memory)
+            });
+            let next = match started {
                 Ok(devices) => {
+                    let began = Instant::now();
                     session = self.keep(session, &service, &devices);
+                    if began.elapsed() > PROVEN_AFTER {
+                        self.attempts = 0;
+                    }
                     Continue(())
                 }
                 Err(failure) => self.fail(failure),
@@ -104,7 +125,27 @@ impl Keeper<'_> {
         }
     }
 
-    /// Decides whether to try again. A recovery is tried for as long as it takes, a first start-up only a few times.
+    /// Waits until the next start-up is due, which after the last try is when the operator resets.
+    fn back_off(&mut self, service: &Service) {
+        let due = BACK_OFF.get(self.attempts).map(|&pause| Instant::now() + pause);
+        if due.is_none() {
+            tracing::warn!(interface = self.bus.interface, "bus recovery given up until a reset");
+        }
+        while !self.is_closing() {
+            if self.opener.is_none() {
+                self.monitor.look(service, self.bus, &[]);
+            }
+            if self.shared.is_reset.swap(false, Relaxed) {
+                (self.attempts, self.owes_reset) = (0, true);
+                return;
+            } else if due.is_some_and(|due| Instant::now() >= due) {
+                return;
+            }
+            thread::park_timeout(PAUSE);
+        }
+    }
+
+    /// Decides whether to go on. A recovery does, and a first start-up only for a cause that may pass.
     fn fail(&mut self, failure: Failure) -> ControlFlow<()> {
         // A recovery fails alike many times a second.
         if self.last_failure.replace(failure.fault) != Some(failure.fault) {
@@ -115,9 +156,7 @@ impl Keeper<'_> {
             if !self.is_closing() {
                 thread::park_timeout(PAUSE);
             }
-        } else if self.retries_left > 0 && failure.may_pass() {
-            self.retries_left -= 1;
-        } else {
+        } else if !failure.may_pass() || !(1..BACK_OFF.len()).contains(&self.attempts) {
             self.answer_opener(Err(failure));
             return Break(());
         }
@@ -125,7 +164,7 @@ impl Keeper<'_> {
     }
 
     /// Keeps the bus until it must be set up anew, or closed. Lost frames and late cycles alone need no such thing.
-    fn keep(&mut self, mut session: Box<Session>, service: &Service, devices: &Devices) -> Box<Session> {
+    fn keep(&mut self, mut session: Box<Session>, service: &Service, devices: &[Device]) -> Box<Session> {
         loop {
             self.last_failure = None;
             tracing::info!(
@@ -146,7 +185,7 @@ impl Keeper<'_> {
     }
 
     /// Offers the bus to the servo thread, and keeps it cycling, until the session has had a fault.
-    fn offer(&mut self, session: Box<Session>, service: &Service, devices: &Devices) -> Box<Session> {
+    fn offer(&mut self, session: Box<Session>, service: &Service, devices: &[Device]) -> Box<Session> {
         let inputs = session.process.inputs;
         self.shared.is_sound.store(true, Relaxed);
         self.shared.offered.store(Some(session));
@@ -166,23 +205,45 @@ impl Keeper<'_> {
                 self.shared.offered.store(Some(session));
                 sleep_until(due_ns);
             } else {
-                self.fetch_error_codes(service, devices);
+                self.fetch_error_codes(devices);
+                self.reset_drives(devices);
+                self.monitor.look(service, self.bus, devices);
                 thread::park_timeout(PAUSE);
             }
         }
     }
 
-    fn fetch_error_codes(&self, service: &Service, devices: &Devices) {
+    fn fetch_error_codes(&self, devices: &[Device]) {
         let wanted = self.shared.wanted_codes.swap(0, Relaxed);
-        for (device, code) in
-            (0..).zip(&self.shared.error_codes).filter(|(device, _)| wanted >> device & 1 != 0)
-        {
-            code.store(startup::error_code(service, devices, device), Relaxed);
+        for (place, drive) in self.bus.drives().filter(|(_, drive)| wanted >> drive.motor & 1 != 0) {
+            let code =
+                error_code(&devices[place], drive.axis).unwrap_or_else(|| devices[place].last_emergency());
+            self.shared.error_codes[drive.motor].store(code, Relaxed);
+        }
+    }
+
+    /// After the operator's reset, clears the faults that the control word cannot.
+    fn reset_drives(&mut self, devices: &[Device]) {
+        if self.shared.is_reset.swap(false, Relaxed) {
+            (self.attempts, self.owes_reset) = (0, true);
+        }
+        if !std::mem::take(&mut self.owes_reset) {
+            return;
+        }
+        for (device, described) in devices.iter().zip(&self.bus.devices) {
+            let Some(reset) = &described.profile.reset else { continue };
+            let needs_it = |code| reset.errors.is_empty() || reset.errors.contains(&code);
+            for axis in described.axes().filter(|&axis| error_code(device, axis).is_some_and(needs_it)) {
+                if let Err(failure) = device.write(reset.write.object.of_axis(axis), reset.write.value) {
+                    tracing::warn!(fault = ?failure.fault, "a drive refused its maker's reset");
+                }
+            }
         }
     }
 
     fn answer_opener(&mut self, outcome: Result<Inputs, Failure>) {
         if let Some(opener) = self.opener.take() {
+            self.attempts = 0;
             _ = opener.send(outcome);
         }
     }
@@ -195,4 +256,12 @@ impl Keeper<'_> {
     fn is_closing(&self) -> bool {
         self.shared.closing.load(Relaxed)
     }
+}
+
+fn error_code(device: &Device, axis: u8) -> Option<u16> {
+    device
+        .read(Object::from_word(0x603F_0010).of_axis(axis))
+        .ok()
+        .map(|code| code as u16)
+        .filter(|&code| code != 0)
 }

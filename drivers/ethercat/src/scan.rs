@@ -1,96 +1,154 @@
-//! Looks at a bus that no machine file describes. No device goes beyond PRE-OP, so nothing can move.
+//! Looks at a bus with no controller on it. No device goes beyond PRE-OP, so nothing can move.
 
-use dmac_config::{Identity, MOST_DEVICES, Pdo, Profile};
+use dmac_config::{MOST_DEVICES, Object, Profile, Traffic};
 use dmac_drivers::BusFault;
+use dmac_protocol::DeviceHealth;
 
+use crate::device::dictionary::{NO_OBJECT, READ_ONLY, if_answered, unless_aborted};
+use crate::device::{Device, await_state, pdos, roll_call};
 use crate::failure::Failure;
 use crate::port::Claim;
 use crate::service::{NEVER, Service, Storage};
-use crate::startup::dictionary::{Dictionary, NO_OBJECT, READ_ONLY};
-use crate::startup::{self, pdos, roll_call};
+use crate::{esc, monitor, startup};
 
 /// A device as it describes itself.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sighting {
     pub name: String,
-    /// The device's vendor, product, revision and serial number, all four given.
-    pub identity: Identity,
-    pub is_drive: bool,
-    pub has_clock: bool,
-    /// The built-in profile that fits, if one does.
+    /// What the device tells of itself: its whole identity, its kind, its present PDOs, and a terminal's channels.
+    pub own_profile: Profile,
+    /// The name of the known profile that fits, if one does.
     pub profile: Option<String>,
-    /// The PDOs that the device has at present.
-    pub outputs: Vec<Pdo>,
-    pub inputs: Vec<Pdo>,
+    pub health: DeviceHealth,
 }
 
-/// The devices on the bus at this `interface`, in their order. An error gives its cause and remedy.
-pub fn scan(interface: &str) -> Result<Vec<Sighting>, String> {
-    let scan = || {
+/// Lists the devices on the bus at this `interface`, in their order. `known` are the profiles to choose from, the best
+/// last. An error gives its cause and remedy.
+pub fn scan(interface: &str, known: &[Profile]) -> Result<Vec<Sighting>, String> {
+    visit(interface, known, |devices| devices.iter().map(|device| sight(device, known)).collect())
+}
+
+/// Reads an object of the device at this `place`, counted from 0, after writing `data` to it if there are any.
+pub fn exchange(
+    interface: &str,
+    place: usize,
+    (index, sub): (u16, u8),
+    data: impl FnOnce(&[u8]) -> Result<Option<Vec<u8>>, String>,
+) -> Result<Vec<u8>, String> {
+    visit(interface, &Profile::built_in().collect::<Vec<_>>(), |devices| {
+        let told = |message| Failure::told(BusFault::Silent, message);
+        let device = devices.get(place).ok_or_else(|| {
+            told(format!(
+                "there is no device {}, but only {}; `dmac scan` lists them",
+                place + 1,
+                devices.len()
+            ))
+        })?;
+        let before = device.upload(index, sub, false)?;
+        let Some(data) = data(&before).map_err(told)? else { return Ok(before) };
+        device.download(index, sub, &data, false)?;
+        device.upload(index, sub, false)
+    })
+}
+
+/// Takes the bus to PRE-OP for `work`, and back to INIT.
+pub(crate) fn visit<T>(
+    interface: &str,
+    known: &[Profile],
+    work: impl FnOnce(&[Device]) -> Result<T, Failure>,
+) -> Result<T, String> {
+    let visit = || {
         let _claim = Claim::on(interface)?;
         let storage = Storage::new();
         let service = Service::open(&storage, interface, &NEVER)?;
-        let sightings = look(&service);
+        let outcome = wake(&service, known).and_then(|devices| work(&devices));
         startup::shut_down(service);
-        sightings
+        outcome
     };
-    scan().map_err(|failure| failure.describe(interface, &[]))
+    visit().map_err(|failure| failure.describe(interface, &[]))
 }
 
-fn look(service: &Service) -> Result<Vec<Sighting>, Failure> {
+fn wake<'a, 's>(service: &'a Service<'s>, known: &[Profile]) -> Result<Vec<Device<'a, 's>>, Failure> {
     let found = service.count_devices()?;
     if usize::from(found) > MOST_DEVICES {
         let message = format!("{found} devices answer, but a bus may have {MOST_DEVICES}; unplug some");
         return Err(Failure::told(BusFault::Extra { found }, message));
     }
-    let group = roll_call::call(service, |_, _| Ok(()))?;
-    (0..group.len() as u8).map(|device| sight(&roll_call::dictionary(service, &group, device)?)).collect()
+    let mut devices = roll_call::call(service)?;
+    for device in &mut devices {
+        let profile =
+            known.iter().rfind(|profile| profile.identity.product.is_some() && device.fits(profile).is_ok());
+        device.wake(profile.map_or(&[], |profile| &profile.sync_managers))?;
+    }
+    await_state(service, devices.len(), esc::PRE_OP)?;
+    Ok(devices)
 }
 
-fn sight(device: &Dictionary) -> Result<Sighting, Failure> {
-    let read = if device.has_coe()? { pdos::by_sdo } else { pdos::by_eeprom };
-    let mut sighting = Sighting {
-        name: device.handle.name().chars().filter(|letter| !letter.is_control()).collect(),
-        identity: roll_call::identity(device.handle.identity()),
-        is_drive: device.is_cia402()?,
-        has_clock: device.handle.dc_support().any(),
-        profile: None,
-        outputs: read(device, pdos::OUTPUTS)?,
-        inputs: read(device, pdos::INPUTS)?,
+pub(crate) fn describe(device: &Device) -> Result<Profile, Failure> {
+    let is_drive = device.is_cia402()?;
+    let mut profile = Profile {
+        name: format!("{}, as it describes itself,", device.name),
+        axes: is_drive.into(),
+        identity: device.identity,
+        sync0: is_drive && device.clock_bytes.is_some(),
+        outputs: device.present_pdos(Traffic::Outputs)?,
+        inputs: device.present_pdos(Traffic::Inputs)?,
+        ..Profile::default()
     };
-    for profile in Profile::built_in() {
-        let fits = match profile.identity.product {
-            Some(_) => {
-                roll_call::check_identity(device.device, profile.identity, device.handle.identity()).is_ok()
-                    && pdos::difference(&profile.outputs, &sighting.outputs).is_none()
-                    && pdos::difference(&profile.inputs, &sighting.inputs).is_none()
-            }
-            None => sighting.is_drive && sighting.has_clock && takes_maps(device, &profile)?,
-        };
-        if fits {
-            sighting.profile = Some(profile.name);
+    if is_drive {
+        profile.name_switches();
+    } else {
+        let signed =
+            [device.eeprom().pdos(Traffic::Outputs)?.signed, device.eeprom().pdos(Traffic::Inputs)?.signed]
+                .concat();
+        profile.number_signals(|object| signed.contains(&object));
+    }
+    Ok(profile)
+}
+
+fn sight(device: &Device, known: &[Profile]) -> Result<Sighting, Failure> {
+    let (own, mut health) = (describe(device)?, monitor::registers(device.service, device.place));
+    if own.is_drive() {
+        health
+            .axes
+            .extend(if_answered(device.read(Object::from_word(0x6041_0010)))?.map(monitor::status_bits));
+    }
+    health.emergency = device.last_emergency();
+    let has_its_pdos = |profile: &Profile| {
+        let pairs = [(&profile.outputs, &own.outputs), (&profile.inputs, &own.inputs)];
+        pairs.iter().all(|(wanted, found)| pdos::difference(profile, wanted, found).is_none())
+    };
+    let is_its_own = |profile: &&Profile| {
+        profile.identity.product.is_some()
+            && device.fits(profile).is_ok()
+            && (profile.maps != dmac_config::Maps::Fixed || has_its_pdos(profile))
+    };
+    let mut profile = known.iter().rfind(is_its_own);
+    for generic in known.iter().filter(|profile| profile.identity.product.is_none()) {
+        if profile.is_none() && own.sync0 && takes_maps(device, generic)? {
+            profile = Some(generic);
         }
     }
-    Ok(sighting)
+    Ok(Sighting {
+        name: device.name.clone(),
+        profile: profile.map(|profile| profile.name.clone()),
+        own_profile: own,
+        health,
+    })
 }
 
 /// Whether the profile's objects exist, and its PDOs can be written. It writes only what is there already.
-fn takes_maps(device: &Dictionary, profile: &Profile) -> Result<bool, Failure> {
-    let abort_code = |result: Result<(), Failure>| match result {
-        Err(Failure { fault: BusFault::Aborted { code, .. }, .. }) => Ok(Some(code)),
-        result => result.map(|()| None),
-    };
+fn takes_maps(device: &Device, profile: &Profile) -> Result<bool, Failure> {
     for pdo in profile.outputs.iter().chain(&profile.inputs) {
         let count = pdos::count_of(pdo.index);
         for &object in pdo.entries.iter().chain([&count]) {
-            if abort_code(device.read_object(object).map(drop))?.is_some_and(|code| NO_OBJECT.contains(&code))
+            if matches!(device.read(object), Err(Failure { fault: BusFault::Aborted { code, .. }, .. }) if NO_OBJECT.contains(&code))
             {
                 return Ok(false);
             }
         }
-        if abort_code(device.write(count, device.read_object(count)?))?
-            .is_some_and(|code| READ_ONLY.contains(&code))
-        {
+        let written = unless_aborted(&READ_ONLY, device.write(count, device.read(count)?));
+        if if_answered(written)? == Some(None) {
             return Ok(false);
         }
     }

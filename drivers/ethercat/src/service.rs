@@ -2,13 +2,12 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU16};
 use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use dmac_config::MOST_DEVICES;
 use dmac_drivers::BusFault;
 use dmac_realtime::now_ns;
 use ethercrab::error::{Error, TimeoutError};
@@ -59,8 +58,6 @@ pub(crate) struct Service<'a> {
     port: Port,
     queues: Mutex<(PduTx<'a>, PduRx<'a>)>,
     cancelled: &'a AtomicBool,
-    /// The code of each device's last emergency message.
-    emergencies: [AtomicU16; MOST_DEVICES],
 }
 
 impl<'a> Service<'a> {
@@ -79,7 +76,6 @@ impl<'a> Service<'a> {
             port: Port::open(interface, Sender::Ethercrab)?,
             queues: Mutex::new((tx, rx)),
             cancelled,
-            emergencies: Default::default(),
         })
     }
 
@@ -103,21 +99,12 @@ impl<'a> Service<'a> {
                     Ok(bytes.len())
                 });
             }
-            let Some(reply) = self.port.receive(&mut buffer, now_ns() + TICK_NS) else { continue };
-            match emergency(reply) {
-                // ethercrab would panic at an emergency too. Left without a reply, it reads the mailbox again.
-                Some((device, code)) => {
-                    _ = self.emergencies.get(device).map(|last| last.store(code, Relaxed))
-                }
+            if let Some(reply) = self.port.receive(&mut buffer, now_ns() + TICK_NS) {
                 // A late or duplicate frame is an error to ethercrab, and nothing to us.
-                None => _ = rx.receive_frame(reply),
+                _ = rx.receive_frame(reply);
             }
         }
         Err(Error::Timeout(TimeoutError::Pdu))
-    }
-
-    pub(crate) fn last_emergency(&self, device: u8) -> u16 {
-        self.emergencies.get(usize::from(device)).map_or(0, |code| code.load(Relaxed))
     }
 
     pub(crate) fn count_devices(&self) -> Result<u16, Failure> {
@@ -147,6 +134,21 @@ impl<'a> Service<'a> {
         self.run(request).map(drop).map_err(unanswered(device))
     }
 
+    /// Reads memory that the device may withhold, as it does an empty mailbox, or a register that it lacks.
+    pub(crate) fn fetch(&self, device: u8, address: u16, bytes: u16) -> Result<Option<Vec<u8>>, Failure> {
+        match self.run(Command::fprd(esc::station(device), address).receive_slice(&self.main, bytes)) {
+            Ok(data) => Ok(Some(data.to_vec())),
+            Err(Error::WorkingCounter { .. }) => Ok(None),
+            Err(error) => Err(unanswered(device)(error)),
+        }
+    }
+
+    /// Writes memory that the device may withhold, as it does a full mailbox.
+    pub(crate) fn offer(&self, device: u8, address: u16, data: &[u8]) -> Result<(), Failure> {
+        self.run(Command::fpwr(esc::station(device), address).ignore_wkc().send(&self.main, data))
+            .map_err(unanswered(device))
+    }
+
     pub(crate) fn al_status(&self, device: u8) -> Result<AlStatus, Failure> {
         self.read(device, esc::AL_STATUS).map(AlStatus::from_bytes)
     }
@@ -157,18 +159,4 @@ pub(crate) fn unanswered(device: u8) -> impl Fn(Error) -> Failure {
         Error::Timeout(TimeoutError::Pdu) => BusFault::Silent.into(),
         _ => BusFault::Mute { device }.into(),
     }
-}
-
-/// The device and the error code, if this frame is a read of a mailbox that held a CoE emergency.
-fn emergency(frame: &[u8]) -> Option<(usize, u16)> {
-    const READ_BY_ADDRESS: u8 = 4;
-    const COE: u8 = 3;
-    const EMERGENCY: u8 = 1;
-    let (datagram, mailbox) = frame.get(16..)?.split_first_chunk::<10>()?;
-    let mailbox = mailbox.first_chunk::<10>()?;
-    let word = |bytes: &[u8; 10], at: usize| u16::from_le_bytes([bytes[at], bytes[at + 1]]);
-    let is_mailbox = datagram[0] == READ_BY_ADDRESS && word(datagram, 4) >= esc::PROCESS_RAM;
-    let device = word(datagram, 2).checked_sub(esc::station(0))?;
-    (is_mailbox && mailbox[5] & 0x0F == COE && mailbox[7] >> 4 == EMERGENCY)
-        .then(|| (device.into(), word(mailbox, 8)))
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32};
 
 use crossbeam_utils::atomic::AtomicCell;
-use dmac_config::MOST_DEVICES;
+use dmac_drivers::MAX_MOTORS;
 
 use crate::cycle::Session;
 
@@ -20,7 +20,9 @@ pub(crate) struct Shared {
     /// The bus is on offer, though the keeper may have it for a cycle. It is cleared after the news of a fault.
     pub(crate) is_sound: AtomicBool,
     pub(crate) closing: AtomicBool,
-    /// One bit for each device whose error code is to be fetched.
+    /// The operator has asked for a reset since the keeper last looked.
+    pub(crate) is_reset: AtomicBool,
+    /// One bit for each motor whose error code is to be fetched.
     pub(crate) wanted_codes: AtomicU32,
-    pub(crate) error_codes: [AtomicU16; MOST_DEVICES],
+    pub(crate) error_codes: [AtomicU16; MAX_MOTORS],
 }

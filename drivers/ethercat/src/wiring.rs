@@ -91,7 +91,7 @@ impl Harness {
     pub(crate) fn new(machine: &Machine, layout: Layout) -> Self {
         let (wiring, pin) = (&layout.0.wiring, |wire| Pin::new(layout, wire));
         let pins = |wires: &[Wire]| wires.iter().map(|&wire| pin(Some(wire))).collect();
-        let motors = layout.0.devices.iter().flat_map(|device| &device.drive).map(|drive| MotorPins {
+        let motors = layout.0.drives().map(|(_, drive)| MotorPins {
             motor: drive.motor,
             home: pin(drive.home_switch),
             limits: drive.limit_switches.map(pin),

@@ -74,7 +74,7 @@ impl Translator {
                 arm_index: outputs.arm_index[motor],
             })
         };
-        let dmac_drivers::Auxiliaries { spindle_rpm, flood, mist, digital, arm_probe, tool } =
+        let dmac_drivers::Auxiliaries { spindle_rpm, flood, mist, digital, arm_probe, tool, .. } =
             outputs.auxiliaries;
         Command {
             acknowledge: outputs.acknowledge,

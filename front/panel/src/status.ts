@@ -89,6 +89,14 @@ work_turns: boolean,
  */
 spindle: number, 
 /**
+ * The angle in degrees at which a job has the spindle held.
+ */
+spindle_angle: number | null, 
+/**
+ * The spindle's torque in percent of the rated one, if its drive says.
+ */
+spindle_load: number | null, 
+/**
  * Whether flood coolant is on.
  */
 flood: boolean, 
@@ -174,6 +182,27 @@ export type Joint = { name: string, position: number, actual: number, homed: boo
 export type Overrides = { feed: number, rapid: number, spindle: number, };
 export type Revisions = { setup: number, messages: number, };
 export type Control = { name: string, yours: boolean, active: boolean, };
+export type Device = { 
+/**
+ * Its name in the machine file.
+ */
+name: string, 
+/**
+ * Its EtherCAT state, such as "OP", or "no answer".
+ */
+state: string, 
+/**
+ * The frames that were first seen to be spoilt at each of its four ports.
+ */
+spoilt_frames: [number, number, number, number], 
+/**
+ * How often each port has lost its link.
+ */
+lost_links: [number, number, number, number], 
+/**
+ * Its warnings, its limits in force, its last emergency and its cables' errors, in words.
+ */
+notes: Array<string>, };
 export type Run = { 
 /**
  * The run's number, which is higher for each new one.

@@ -76,6 +76,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .route("/machine", get(|call: Call| call.answer(|server, _| Ok(server.describe_machine()))))
         .route("/status", get(|call: Call| call.answer(|server, key| server.status(key))))
         .route("/setup", get(|call: Call| call.answer(|server, _| server.describe_setup())))
+        .route("/devices", get(|call: Call| call.answer(|server, _| server.describe_devices())))
         .route("/messages", get(|call: Call| call.answer(|server, _| Ok(server.log.describe()))))
         .route("/control", post(take_control).delete(release_control))
         .route("/orders", post(order))

@@ -1,7 +1,9 @@
 //! The machine as the API shows it.
 
-use dmac_api::{Alarm, ErrorKind as Kind, Joint, Overrides, Revisions, Status};
+use dmac_api::{Alarm, Device, ErrorKind as Kind, Joint, Overrides, Revisions, Status};
+use dmac_drivers::{DeviceRemarks, remarks_on};
 use dmac_geometry::{MAX_GAP_DEGREES, Vec3, angle_between};
+use dmac_protocol::DeviceHealth;
 
 use crate::Server;
 use crate::last_seen::LastSeen;
@@ -72,6 +74,8 @@ impl Server {
             to_go: framed.zip(end).map(|(tip, end)| (end - tip).into()),
             feed: readings.feed,
             spindle: status.inner.spindle.rpm(),
+            spindle_angle: status.spindle_angle(),
+            spindle_load: status.spindle_load(),
             flood: status.flood(),
             mist: status.mist(),
             tool: status.tool(),
@@ -99,6 +103,26 @@ impl Server {
             revisions: Revisions { setup: setup_revision, messages: self.log.last_number() },
             more: Default::default(),
         })
+    }
+
+    pub(crate) fn describe_devices(&self) -> Answer<Vec<Device>> {
+        let machine = &self.client.machine;
+        let listed = machine.drives.bus().into_iter().flat_map(|bus| &bus.devices);
+        let describe = |(place, (device, health)): (usize, (&dmac_config::Device, DeviceHealth))| {
+            let DeviceRemarks { state, notes } = remarks_on(&health, place, Some(machine));
+            Device {
+                name: device.name.clone(),
+                state: state.into(),
+                spoilt_frames: health.ports.map(|port| port.spoilt_frames),
+                lost_links: health.ports.map(|port| port.lost_links),
+                notes,
+            }
+        };
+        Ok(listed
+            .zip(self.client.remote.health().map_err(dmac_job::Error::from)?)
+            .enumerate()
+            .map(describe)
+            .collect())
     }
 }
 

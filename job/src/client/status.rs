@@ -207,6 +207,16 @@ impl Status {
         }
     }
 
+    /// The angle in degrees at which a job has the spindle held. [`spindle`](Self::spindle) then says that it is off.
+    pub fn spindle_angle(&self) -> Option<f64> {
+        self.inner.spindle.angle()
+    }
+
+    /// The spindle's torque in percent of the rated one, if its drive is on the bus and says.
+    pub fn spindle_load(&self) -> Option<f64> {
+        self.inner.spindle_load_percent
+    }
+
     /// Whether flood coolant is on.
     pub fn flood(&self) -> bool {
         self.inner.coolant.flood

@@ -46,7 +46,7 @@ fn curve() -> (Request, Vec<u8>) {
 
 #[test]
 fn requests_have_their_golden_bytes() {
-    assert_eq!(VERSION, 5);
+    assert_eq!(VERSION, 6);
     let dwell = Entry { source: Source::Line(258), command: Command::Dwell { seconds: 1.0 } };
     assert_golden(Request::Entry(dwell), b"\x01\0\0\0\x01\0\0\0\x02\x01\0\0\x01\0\0\0\0\0\0\0\0\0\xf0\x3f");
     let begin: Request = Request::Begin {
@@ -148,6 +148,7 @@ fn answers_have_their_golden_bytes() {
         tool_length: 50.0,
         source,
         at_rest: true,
+        spindle_load_percent: Some(30.0),
         feed_override_percent: 40.0,
         rapid_override_percent: 50.0,
         spindle_override_percent: 60.0,
@@ -169,7 +170,7 @@ fn answers_have_their_golden_bytes() {
     assert_golden(
         status,
         &spelled(&format!(
-            "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} {SPELLED_JOINTS} f50 t1 t4 b1 t0 b0 b0 \
+            "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} {SPELLED_JOINTS} f50 t1 t4 b1 t0 b1 f30 b0 b0 \
              f40 f50 f60 b1 b0 b1 t0 t3 \
              b1 n2 sno b1 b1 b1 b0 b0 b0 b0 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 t2 b1 t5 t6 b1 \
              n1 b1 {SPELLED_JOINTS} {ZEROS} b1 n11 t2 n12"

@@ -45,6 +45,22 @@ pub enum Disturbance {
         device: usize,
         code: u16,
     },
+    /// A device refuses every request for OP with this AL status code, and falls back to SAFE-OP now.
+    RefuseOp {
+        device: usize,
+        code: u16,
+    },
+    /// The cable that leads to this device spoils so many frames.
+    SpoilFrames {
+        device: usize,
+        count: u32,
+    },
+    /// A drive shows a warning, or that one of its own limits is in force.
+    Flag {
+        device: usize,
+        warning: bool,
+        limit: bool,
+    },
     /// Cables and devices are put back, and what has not yet happened will not.
     Clear,
 }
@@ -63,6 +79,8 @@ pub(crate) struct Cable {
 struct Pending {
     lost_frames: u32,
     lost_replies: u32,
+    /// The device whose cable spoils frames, and how many more.
+    spoiling: (usize, u32),
     delay: Duration,
     duplicate: bool,
 }
@@ -80,6 +98,9 @@ impl Cable {
         self.chain.advance_to(at);
         self.frames += 1;
         let pending = &mut self.pending;
+        if count_down(&mut pending.spoiling.1) {
+            return self.chain.spoil_frame(pending.spoiling.0);
+        }
         if count_down(&mut pending.lost_frames)
             || !self.chain.pass(&mut frame)
             || count_down(&mut pending.lost_replies)
@@ -109,7 +130,7 @@ impl Cable {
             Disturbance::LoseReplies(frames) => self.pending.lost_replies = frames,
             Disturbance::DelayFrame(delay) => self.pending.delay = delay,
             Disturbance::DuplicateFrame => self.pending.duplicate = true,
-            Disturbance::Unplug { device } => chain.reachable = chain.reachable.min(device),
+            Disturbance::Unplug { device } => chain.unplug(device),
             Disturbance::Replug => chain.reachable = count(chain),
             Disturbance::PowerCycle { device } => chain.power_cycle(device, None),
             Disturbance::Swap { device, vendor, product } => {
@@ -128,9 +149,23 @@ impl Cable {
             Disturbance::LeaveOp { device, code } => {
                 chain.devices.get_mut(device).into_iter().for_each(|device| device.fail(code))
             }
+            Disturbance::RefuseOp { device, code } => {
+                if let Some(device) = chain.devices.get_mut(device) {
+                    device.refuses_op = code;
+                    device.fail(code);
+                }
+            }
+            Disturbance::SpoilFrames { device, count } => self.pending.spoiling = (device, count),
+            Disturbance::Flag { device, warning, limit } => {
+                let drives = chain.devices.get_mut(device).into_iter().flat_map(|device| &mut device.drives);
+                drives.for_each(|drive| drive.flags = u16::from(warning) << 7 | u16::from(limit) << 11);
+            }
             Disturbance::Clear => {
                 (self.pending, chain.reachable) = (Pending::default(), count(chain));
-                chain.devices.iter_mut().for_each(|device| device.mailbox.interruption = None);
+                for device in &mut chain.devices {
+                    (device.mailbox.interruption, device.refuses_op) = (None, 0);
+                    device.drives.iter_mut().for_each(|drive| drive.flags = 0);
+                }
                 chain.restore();
             }
         }

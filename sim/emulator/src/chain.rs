@@ -8,7 +8,8 @@ use dmac_drivers::{Inputs, MAX_MOTORS};
 use dmac_sim::{MotorDemand, Panel, Physics};
 
 use crate::device::{Build, Device, Layout, MOST_PROCESS_BYTES, process_bytes};
-use crate::esc::Crystal;
+use crate::esc::{Crystal, PortError};
+use crate::spindle::Shaft;
 use crate::{DeviceReport, Options, frame, wiring};
 
 /// The drives look at their switches and their errors at least this often.
@@ -21,6 +22,9 @@ const HOP_NS: i64 = 500;
 const CRYSTALS: [f64; 5] = [0.0, 11.0, -7.0, 19.0, -16.0];
 /// Each device was switched on this long before the one ahead of it, so that no two clocks agree by chance.
 const STAGGER_NS: i64 = 137_000_017;
+/// For how long a drive with a brake of its own ignores its targets.
+const SLOW_FOLLOWING_MS: u32 = 250;
+const MOST_SYNC_MANAGERS: usize = 8;
 const MOST_DRIFT_PPM: f64 = 1000.0;
 
 #[derive(Debug)]
@@ -34,6 +38,7 @@ pub(crate) struct Chain {
     /// The number of the tool that the probe feels with.
     pub(crate) tool: u32,
     physics: Physics,
+    shaft: Option<Shaft>,
     pub(crate) panel: Arc<Panel>,
     sensed: Inputs,
     now: i64,
@@ -47,20 +52,28 @@ impl Chain {
                 options.drift_ppm
             ));
         }
-        let bus = machine.drives.bus().cloned().unwrap_or_else(|| {
+        let mut bus = machine.drives.bus().cloned().unwrap_or_else(|| {
             let mut bus = Bus::generic(machine, "");
             bus.wiring.drives_latch_probe = true;
             bus
         });
+        wiring::equip_plain_terminals(&mut bus)?;
+        if options.every_quirk {
+            for emulation in bus.devices.iter_mut().map(|device| &mut device.profile.emulation) {
+                emulation.following_delay_ms = emulation.following_delay_ms.max(SLOW_FOLLOWING_MS);
+            }
+        }
         let builds = bus.devices.iter().enumerate().map(|(place, device)| build(device, place, options));
         let builds = builds.collect::<Result<Vec<_>, _>>()?;
-        let start = |(build, place): (&Build, i64)| Device::new(build, machine, now - place * STAGGER_NS);
+        let start =
+            |(build, place): (&Build, i64)| Device::new(build, machine, now - place * STAGGER_NS, None);
         let physics = Physics::new(machine, options.cold);
         let mut chain = Self {
             devices: builds.iter().zip(1..).map(start).collect(),
             reachable: builds.len(),
             tool: 0,
             machine: machine.clone(),
+            shaft: bus.spindle().map(Shaft::new),
             bus,
             builds,
             panel: physics.panel(),
@@ -71,7 +84,7 @@ impl Chain {
         chain
             .devices
             .iter_mut()
-            .flat_map(|device| &mut device.drive)
+            .flat_map(|device| &mut device.drives)
             .for_each(|drive| drive.shift_count(options.start_counts));
         chain.sense(0.0);
         Ok(chain)
@@ -114,20 +127,43 @@ impl Chain {
         if let Some(identity) = identity {
             build.layout.identity[..2].copy_from_slice(&identity);
         }
-        let mut device = Device::new(build, &self.machine, self.now);
-        device.tally = self.devices[place].tally;
-        if let Some(drive) = &mut device.drive {
-            drive.sense(&self.sensed.drives[drive.motor.place], self.physics.motion(drive.motor.place), 0.0);
+        let earlier = &self.devices[place];
+        let mut device = Device::new(build, &self.machine, self.now, Some(earlier));
+        device.tally = earlier.tally;
+        for (drive, earlier) in device.drives.iter_mut().zip(&earlier.drives) {
+            drive.trips = earlier.trips;
+            if let Some(motor) = drive.motor.place {
+                drive.sense(&self.sensed.drives[motor], self.physics.motion(motor), 0.0);
+            }
             drive.shift_count(drive.raw_position().wrapping_neg());
         }
         self.devices[place] = device;
         self.show_machine();
     }
 
+    /// Pulls the cable that leads to a device, which the ports at both its ends count.
+    pub(crate) fn unplug(&mut self, place: usize) {
+        if place < self.reachable {
+            self.reachable = place;
+            self.devices[place].esc.count(PortError::LostLink, 0);
+            self.devices[..place]
+                .last_mut()
+                .into_iter()
+                .for_each(|device| device.esc.count(PortError::LostLink, 1));
+        }
+    }
+
+    /// Counts a frame that the cable to this device has spoilt.
+    pub(crate) fn spoil_frame(&mut self, place: usize) {
+        for (device, at) in self.devices[..self.reachable].iter_mut().zip(0..).skip(place) {
+            device.esc.count(if at == place { PortError::Spoilt } else { PortError::Forwarded }, 0);
+        }
+    }
+
     /// Puts back the devices that were swapped.
     pub(crate) fn restore(&mut self) {
         for place in 0..self.builds.len() {
-            let own = Layout::new(&self.builds[place].described, place).identity;
+            let own = Layout::new(&self.builds[place].described, place, false).identity;
             if self.builds[place].layout.identity != own {
                 self.power_cycle(place, Some([own[0], own[1]]));
             }
@@ -145,13 +181,15 @@ impl Chain {
     fn move_machine(&mut self, seconds: f64) {
         let mut auxiliaries = wiring::auxiliaries(&self.bus, &self.devices, self.machine.spindle.max_rpm);
         let (mut motors, mut feels) = ([MotorDemand::default(); MAX_MOTORS], self.tool != 0);
-        for (place, described) in self.bus.devices.iter().enumerate() {
-            let Some(wired) = &described.drive else { continue };
+        for (place, wired) in self.bus.drives() {
             let release_brake = wiring::is_on(&self.devices, wired.release_brake);
-            if let Some(drive) = &mut self.devices[place].drive {
-                motors[wired.motor] = MotorDemand { release_brake, ..drive.demand(self.now, seconds) };
-                feels |= drive.watches_probe();
-            }
+            let drive = &mut self.devices[place].drives[usize::from(wired.axis)];
+            motors[wired.motor] = MotorDemand { release_brake, ..drive.demand(self.now, seconds) };
+            feels |= drive.watches_probe();
+        }
+        if let Some(shaft) = &mut self.shaft {
+            auxiliaries.spindle_rpm =
+                shaft.wanted_rpm(&mut self.devices[shaft.device].drives[0], self.now, seconds);
         }
         // The simulation places the next touch between steps only once it has let go of the last.
         let is_spent = self.sensed.probe_counts.is_some() && !self.sensed.probe_touching;
@@ -165,8 +203,12 @@ impl Chain {
         let has_edge =
             self.bus.wiring.drives_latch_probe && before.probe_touching != self.sensed.probe_touching;
         let touch = self.sensed.probe_counts.filter(|_| before.probe_counts.is_none());
-        for drive in self.devices.iter_mut().flat_map(|device| &mut device.drive) {
-            let (motor, feedback) = (drive.motor.place, &self.sensed.drives[drive.motor.place]);
+        for drive in self.devices.iter_mut().flat_map(|device| &mut device.drives) {
+            let Some(motor) = drive.motor.place else {
+                self.shaft.iter_mut().for_each(|shaft| shaft.show(drive, &self.panel, seconds));
+                continue;
+            };
+            let feedback = &self.sensed.drives[motor];
             drive.sense(feedback, self.physics.motion(motor), seconds);
             if has_edge {
                 drive.probe_edge(
@@ -192,9 +234,15 @@ fn build(device: &dmac_config::Device, place: usize, options: Options) -> Result
             device.name
         ));
     }
+    if device.profile.sync_managers.len() > MOST_SYNC_MANAGERS {
+        return Err(format!(
+            "{} has over {MOST_SYNC_MANAGERS} sync managers; leave some out of its profile",
+            device.name
+        ));
+    }
     Ok(Build {
         described: device.clone(),
-        layout: Layout::new(device, place),
+        layout: Layout::new(device, place, options.every_quirk),
         crystal: Crystal {
             drift_ppm: options.drift_ppm + CRYSTALS[place % CRYSTALS.len()],
             has_64_bits: !options.clock_32_bit,

@@ -12,6 +12,7 @@ mod esc;
 mod frame;
 mod port;
 mod report;
+mod spindle;
 #[cfg(test)]
 mod tests;
 mod wiring;
@@ -48,6 +49,8 @@ pub struct Options {
     pub clock_32_bit: bool,
     /// PDO maps and assignments that a master can write start empty, and not as the profile has them.
     pub blank_maps: bool,
+    /// Every drive is slow to follow, and no EEPROM lists sync managers that a profile can give.
+    pub every_quirk: bool,
 }
 
 /// An emulated bus, which answers frames from a thread of its own until it is dropped.
@@ -109,7 +112,7 @@ impl Emulator {
     pub fn reset_report(&self) {
         let mut cable = self.shared.cable();
         cable.frames = 0;
-        cable.chain.devices.iter_mut().for_each(|device| device.tally = Default::default());
+        cable.chain.devices.iter_mut().for_each(device::Device::reset_report);
     }
 
     pub fn object(&self, device: usize, index: u16, sub: u8) -> Option<u64> {

@@ -27,8 +27,13 @@ pub struct DeviceReport {
     /// The least and the greatest time from a frame to its SYNC0, in OP.
     #[serde(rename = "frame_lead_us", serialize_with = "in_microseconds")]
     pub frame_lead: Option<[Duration; 2]>,
+    /// How often the master has asked for OP, and how many SDOs it has written.
+    pub op_requests: u64,
+    pub sdo_writes: u64,
     /// The state of the drive, or `None` for a terminal.
     pub drive: Option<DriveReport>,
+    /// The drive's other axes.
+    pub further_drives: Vec<DriveReport>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

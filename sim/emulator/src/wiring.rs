@@ -1,6 +1,6 @@
 //! The wires between the devices' signals and the simulated machine.
 
-use dmac_config::{Bus, SignalKind, Wire};
+use dmac_config::{Bus, Identity, Object, Pdo, Profile, SignalKind, Wire};
 use dmac_drivers::{Auxiliaries, Inputs};
 
 use crate::coe::Key;
@@ -62,7 +62,7 @@ pub(crate) fn auxiliaries(bus: &Bus, devices: &[Device], max_rpm: f64) -> Auxili
 /// Shows the machine on the inputs. `spindle_share` is the spindle's speed over its `max_rpm`.
 pub(crate) fn show(bus: &Bus, devices: &mut [Device], machine: &Inputs, spindle_share: f64) {
     let wiring = &bus.wiring;
-    let switches = bus.devices.iter().flat_map(|device| &device.drive).flat_map(|drive| {
+    let switches = bus.drives().flat_map(|(_, drive)| {
         let (sensed, [lower, upper]) = (&machine.drives[drive.motor], drive.limit_switches);
         [(drive.home_switch, sensed.on_home_switch), (lower, sensed.on_limit[0]), (upper, sensed.on_limit[1])]
     });
@@ -92,4 +92,42 @@ pub(crate) fn show(bus: &Bus, devices: &mut [Device], machine: &Inputs, spindle_
     if let Some(wire) = wiring.handwheel {
         devices[wire.device].dictionary.set(key(wire), machine.handwheel_counts);
     }
+}
+
+/// Stands a terminal in for each that has no profile, with eight channels or more of the kinds that are wired.
+pub(crate) fn equip_plain_terminals(bus: &mut Bus) -> Result<(), String> {
+    const BECKHOFF: u32 = 2;
+    for place in 0..bus.devices.len() {
+        if !bus.devices[place].profile.is_blank() {
+            continue;
+        }
+        let wired: Vec<_> =
+            bus.wires_mut().filter(|wire| wire.device == place).map(|wire| wire.signal).collect();
+        let channels = |is_output: bool, index: u16, first_pdo: u16| {
+            let signals = || wired.iter().filter(|signal| signal.is_output == is_output);
+            let count =
+                signals().map(|signal| u16::from(signal.object.sub)).max().unwrap_or(0).next_multiple_of(8);
+            let bits =
+                if signals().any(|signal| matches!(signal.kind, SignalKind::Analogue(_))) { 16 } else { 1 };
+            let entries = |channel| vec![Object { index: index + 16 * channel, sub: 1, bits }];
+            (0..count)
+                .map(|channel| Pdo {
+                    index: first_pdo + channel,
+                    entries: entries(channel),
+                    ..Pdo::default()
+                })
+                .collect()
+        };
+        let stated = bus.devices[place].profile.identity;
+        let mut profile = Profile {
+            name: "terminal".into(),
+            identity: Identity { vendor: stated.vendor.or(Some(BECKHOFF)), ..stated },
+            outputs: channels(true, 0x7000, 0x1600),
+            inputs: channels(false, 0x6000, 0x1A00),
+            ..Profile::default()
+        };
+        profile.number_signals(|_| true);
+        bus.adopt(place, profile).map_err(|predicate| format!("{} {predicate}", bus.devices[place].name))?;
+    }
+    Ok(())
 }

@@ -4,16 +4,18 @@ mod counter;
 mod homing;
 mod latch;
 mod power;
+mod spindle;
 mod state;
 
 use counter::Counter;
-use dmac_config::{Drive, HomingMethod, Joint, Machine, Mode};
+use dmac_config::{Drive, HomingMethod, Joint, Machine, Mode, Object};
 use dmac_drivers::{DriveCommand, DriveFeedback, DriveState, Outputs};
 use homing::Homing;
 use latch::{Latch, Trigger};
 use power::{Power, Wish};
+pub(crate) use spindle::{Spindle, spindle_mode};
 pub(crate) use state::mode_number;
-use state::{ENABLE_OPERATION, HOMING_MODE, QUICK_STOP, State, TARGET_REACHED};
+use state::{ENABLE_OPERATION, FOLLOWS, HOMING_MODE, QUICK_STOP, State, TARGET_REACHED};
 
 use crate::failure::Failure;
 use crate::image::{Field, Layout};
@@ -55,15 +57,21 @@ struct Targets {
 pub(crate) struct Axis {
     pub(crate) device: usize,
     pub(crate) motor: usize,
+    /// Which of its device's axes it is.
+    pub(crate) number: u8,
     objects: Objects,
     mode: Mode,
     sign: i64,
     cycle_seconds: f64,
     latches_probe: bool,
-    /// What one step of a velocity object is worth in counts per second, and of a torque object in N m.
-    velocity_step: f64,
+    /// What one step of a velocity object is worth in counts per second, and of a torque object in N m, if known.
+    velocity_step: Option<f64>,
     torque_step: Option<f64>,
     standstill_counts: f64,
+    encoder_errors: Vec<u16>,
+    hides_following: bool,
+    /// The drive has taken up its targets since it was enabled. One that opens a brake does so only after a while.
+    has_followed: bool,
     counter: Counter,
     power: Power,
     homing: Homing,
@@ -81,18 +89,20 @@ impl Axis {
         device: usize,
         drive: &Drive,
     ) -> Result<Self, Failure> {
+        let own = |index| Object { index, sub: 0, bits: 0 }.of_axis(drive.axis).index;
         let (input, output) =
-            (|index| layout.input(device, index, 0), |index| layout.output(device, index, 0));
+            (|index| layout.input(device, own(index), 0), |index| layout.output(device, own(index), 0));
         let joint = joint_of(machine, drive);
         let (sign, cycle_seconds) = (if drive.reversed { -1 } else { 1 }, machine.cycle_seconds());
         let (profile, counts_per_unit) =
             (&layout.0.devices[device].profile, joint.actuator.counts_per_unit());
-        let velocity_step = profile.velocity_unit.counts_per_second(joint.actuator.counts_per_turn);
+        let velocity_step =
+            profile.units.velocity.map(|unit| unit.counts_per_second(joint.actuator.counts_per_turn));
         let unfit = |why: &str| {
             let remedy = "scale its position down with object 0x6091, and `counts_per_turn` with it";
             Failure::unfit(device as u8, format!("{why}; {remedy}"))
         };
-        let top_speed = joint.max_velocity * counts_per_unit / velocity_step;
+        let top_speed = velocity_step.map_or(0.0, |step| joint.max_velocity * counts_per_unit / step);
         if machine.drives.mode == Mode::Velocity && top_speed > WRAP / 2.0 {
             return Err(unfit("cannot be told `max_velocity` in 32 bits"));
         }
@@ -102,6 +112,10 @@ impl Axis {
         Ok(Self {
             device,
             motor: drive.motor,
+            number: drive.axis,
+            encoder_errors: profile.encoder_errors.clone(),
+            hides_following: profile.hides_following,
+            has_followed: false,
             objects: Objects {
                 status: input(0x6041),
                 position: input(0x6064),
@@ -138,7 +152,8 @@ impl Axis {
 
     /// Starts afresh after the drive has been set up anew, which leaves it off.
     pub(crate) fn restart(&mut self, torque_step: Option<f64>) {
-        (self.torque_step, self.status, self.homing) = (torque_step, 0, Homing::Idle);
+        self.torque_step = torque_step;
+        (self.status, self.has_followed, self.homing) = (0, false, Homing::Idle);
     }
 
     pub(crate) fn forget_position(&mut self) {
@@ -176,6 +191,8 @@ impl Axis {
         self.at_rest = step <= slack * self.standstill_counts;
 
         let (state, was_found) = (State::of(self.status), self.homing == Homing::Found);
+        let follows = self.hides_following || self.status & FOLLOWS != 0;
+        self.has_followed = state == State::Enabled && (self.has_followed || follows);
         let is_homing = state == State::Enabled && self.mode_in_force == HOMING_MODE;
         self.homing.observe(self.status, is_homing, self.cycle_seconds);
         if self.homing == Homing::Found && !was_found {
@@ -186,7 +203,7 @@ impl Axis {
 
         feedback.counts = self.counter.counts().wrapping_mul(self.sign);
         (feedback.state, feedback.error_code) = match state {
-            State::Enabled => (DriveState::Enabled, 0),
+            State::Enabled if self.has_followed => (DriveState::Enabled, 0),
             State::QuickStopping => (DriveState::QuickStopping, 0),
             State::Fault | State::FaultReaction => {
                 (DriveState::Faulted, get(objects.error_code).map_or(fetched_code, |code| code as u16))
@@ -197,7 +214,8 @@ impl Axis {
         feedback.torque = torque.zip(self.torque_step).map(|(steps, step)| steps * step);
         (feedback.homing, feedback.index_counts) =
             (self.homing.progress(), self.latch.caught(Trigger::Index));
-        feedback.encoder_lost = ENCODER_ERRORS.contains(&feedback.error_code);
+        feedback.encoder_lost = ENCODER_ERRORS.contains(&feedback.error_code)
+            || self.encoder_errors.contains(&feedback.error_code);
         if feedback.encoder_lost {
             self.counter.forget();
         }
@@ -231,7 +249,7 @@ impl Axis {
             if (is_driving && wish == Wish::StayOn) || stops_homing { HOMING_MODE } else { usual_mode };
 
         // Until the drive follows, its target is where it stands. Any other would be a jump when it begins to.
-        let (here, is_following) = (self.counter.counts(), state == State::Enabled && in_usual_mode);
+        let (here, is_following) = (self.counter.counts(), self.has_followed && in_usual_mode);
         self.targets = match set_point.filter(|_| is_driving) {
             Some(targets) if is_following => targets,
             Some(targets) => Targets { position: here, velocity_offset: 0.0, ..targets },
@@ -280,12 +298,12 @@ impl Axis {
             field.inspect(|field| field.set(image, word));
         }
         let numbers = [
-            (objects.target_velocity, targets.velocity / self.velocity_step),
-            (objects.velocity_offset, targets.velocity_offset / self.velocity_step),
-            (objects.target_torque, self.torque_step.map_or(0.0, |step| targets.torque / step)),
+            (objects.target_velocity, targets.velocity, self.velocity_step),
+            (objects.velocity_offset, targets.velocity_offset, self.velocity_step),
+            (objects.target_torque, targets.torque, self.torque_step),
         ];
-        for (field, number) in numbers {
-            field.inspect(|field| field.set_number(image, number));
+        for (field, number, step) in numbers {
+            field.inspect(|field| field.set_number(image, step.map_or(0.0, |step| number / step)));
         }
     }
 }

@@ -45,15 +45,24 @@ impl Power {
         let cut_off_seconds = joint.brake.map_or(0.0, |_| brake_watchdog_seconds);
         let stop_seconds = 2.0 * joint.max_velocity / joint.max_acceleration + STOP_GRACE_SECONDS;
         Self {
-            cycle_seconds,
             engage_seconds,
             cut_off_seconds,
+            braked_seconds: engage_seconds,
+            ..Self::unbraked(stop_seconds.max(engage_seconds + cut_off_seconds), cycle_seconds)
+        }
+    }
+
+    pub(super) fn unbraked(most_stop_seconds: f64, cycle_seconds: f64) -> Self {
+        Self {
+            cycle_seconds,
+            engage_seconds: 0.0,
+            cut_off_seconds: 0.0,
             may_be_cut_off: false,
-            most_stop_seconds: stop_seconds.max(engage_seconds + cut_off_seconds),
+            most_stop_seconds,
             barred: false,
             was_on: false,
             stopping_seconds: 0.0,
-            braked_seconds: engage_seconds,
+            braked_seconds: 0.0,
             resetting_seconds: 0.0,
         }
     }

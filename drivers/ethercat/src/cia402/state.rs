@@ -11,6 +11,8 @@ pub(super) const RESET_FAULT: u32 = 0x80;
 
 pub(super) const HOMING_MODE: u32 = 6;
 pub(super) const TARGET_REACHED: u32 = 1 << 10;
+/// In the cyclic modes, the drive follows its targets.
+pub(super) const FOLLOWS: u32 = 1 << 12;
 
 pub(crate) fn mode_number(mode: Mode) -> u8 {
     match mode {

@@ -51,6 +51,14 @@ fn scaled(difference: u64, factor: f64) -> i64 {
     (difference as i64 as f64 * factor).round() as i64
 }
 
+/// The device whose clock all others follow.
+#[derive(Clone, Copy)]
+pub(crate) struct Reference {
+    pub(crate) device: u8,
+    /// The size of its time. Some chips compare all 64 bits of theirs, however few are written.
+    pub(crate) bytes: usize,
+}
+
 #[cfg(test)]
 mod tests {
     use rand::{Rng, SeedableRng};

@@ -7,7 +7,7 @@ use dmac_config::Bus;
 use dmac_drivers::{BusFault, LinkFault};
 use dmac_realtime::now_ns;
 
-use super::clock::BusClock;
+use super::clock::{BusClock, Reference};
 use super::frame::{Frame, Request, Slot};
 use crate::esc::{self, AlStatus};
 use crate::failure::Failure;
@@ -61,11 +61,13 @@ pub(crate) struct Line {
 
 impl Line {
     /// Opens the port and lays out the frames. All clocks follow the `reference` device's. With none, ours stands in.
-    pub(crate) fn open(bus: &Bus, period_ns: u64, reference: Option<u8>) -> Result<Self, Failure> {
-        let (layout, station) = (Layout(bus), esc::station(reference.unwrap_or(0)));
+    pub(crate) fn open(bus: &Bus, period_ns: u64, reference: Option<Reference>) -> Result<Self, Failure> {
+        let (layout, station) = (Layout(bus), esc::station(reference.map_or(0, |it| it.device)));
         let [input_bytes, output_bytes] = layout.total();
         let time = match reference {
-            Some(_) => (Request::Distribute { station, register: esc::SYSTEM_TIME }, 4),
+            Some(Reference { bytes, .. }) => {
+                (Request::Distribute { station, register: esc::SYSTEM_TIME }, bytes)
+            }
             None => (Request::ReadRegister { station, register: esc::TYPE }, 1),
         };
         let status =
@@ -89,7 +91,7 @@ impl Line {
         }
         Ok(Self {
             port: Port::open(&bus.interface, Sender::Cycle)?,
-            reference,
+            reference: reference.map(|it| it.device),
             clock: BusClock::new(period_ns, 0, 0),
             period_ns,
             lead_ns: (bus.frame_lead * period_ns as f64) as u64,

@@ -4,13 +4,12 @@ mod clock;
 mod frame;
 mod line;
 
-pub(crate) use clock::BusClock;
+pub(crate) use clock::{BusClock, Reference};
 use dmac_drivers::{BusFault, DriveState, LinkFault, Outputs};
 use dmac_realtime::sleep_until;
 pub(crate) use line::Line;
 use line::Miss;
 
-use crate::cia402::Axis;
 use crate::process::Process;
 
 /// A drive that was just told to come on says so within this many cycles.
@@ -137,7 +136,7 @@ impl Session {
 
     /// Whether the quick stops have done all that they can.
     pub(crate) fn has_stopped(&self) -> bool {
-        self.stop_cycles >= LEAST_STOP_CYCLES && self.process.axes.iter().all(Axis::is_off)
+        self.stop_cycles >= LEAST_STOP_CYCLES && self.process.is_off()
     }
 
     /// Marks unfaulted drives as off: what one said before it was cut off is untrue once its stop has had its time.

@@ -3,10 +3,10 @@
 #[cfg(test)]
 mod tests;
 
-use dmac_config::{Bus, MOST_DEVICES, Machine, Startup};
+use dmac_config::{Bus, Machine, Startup};
 use dmac_drivers::{DriveCommand, Inputs, MAX_MOTORS, Outputs};
 
-use crate::cia402::Axis;
+use crate::cia402::{Axis, Spindle};
 use crate::failure::Failure;
 use crate::image::Layout;
 use crate::wiring::Harness;
@@ -17,8 +17,8 @@ const LATCH_PATIENCE_SECONDS: f64 = 0.01;
 /// What start-up has found out about a device.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Findings {
-    /// The motor's rated torque, in N m.
-    pub(crate) rated_torque: Option<f64>,
+    /// The rated torque of each axis's motor, in N m.
+    pub(crate) rated_torques: Vec<Option<f64>>,
     /// Values for mapped objects that we do not drive.
     pub(crate) standing: Vec<Startup>,
 }
@@ -26,8 +26,9 @@ pub(crate) struct Findings {
 pub(crate) struct Process {
     pub(crate) axes: Vec<Axis>,
     pub(crate) inputs: Inputs,
-    /// The error code that was fetched for each device that does not map it.
-    pub(crate) fetched_codes: [u16; MOST_DEVICES],
+    /// The error code that was fetched for each motor whose drive does not map it.
+    pub(crate) fetched_codes: [u16; MAX_MOTORS],
+    spindle: Option<Spindle>,
     harness: Harness,
     image: Vec<u8>,
     probe_armed: bool,
@@ -39,15 +40,15 @@ pub(crate) struct Process {
 impl Process {
     pub(crate) fn new(machine: &Machine, bus: &Bus) -> Result<Self, Failure> {
         let layout = Layout(bus);
-        let drives =
-            bus.devices.iter().enumerate().filter_map(|(at, device)| Some((at, device.drive.as_ref()?)));
         let patience = (LATCH_PATIENCE_SECONDS / machine.cycle_seconds()).max(3.0) as u32;
         Ok(Self {
-            axes: drives
+            axes: bus
+                .drives()
                 .map(|(at, drive)| Axis::new(machine, layout, at, drive))
                 .collect::<Result<_, _>>()?,
             inputs: Inputs::default(),
-            fetched_codes: [0; MOST_DEVICES],
+            fetched_codes: [0; MAX_MOTORS],
+            spindle: Spindle::new(machine, layout),
             harness: Harness::new(machine, layout),
             image: vec![0; layout.total()[1]],
             probe_armed: false,
@@ -66,16 +67,24 @@ impl Process {
             }
         }
         for axis in &mut self.axes {
-            let share = bus.devices[axis.device].profile.torque_step;
-            axis.restart(findings[axis.device].rated_torque.map(|rated| rated * share));
+            let share = bus.devices[axis.device].profile.units.torque_step;
+            axis.restart(
+                findings[axis.device].rated_torques[usize::from(axis.number)].map(|rated| rated * share),
+            );
         }
+        self.spindle.iter_mut().for_each(Spindle::restart);
         self.harness.restart();
+    }
+
+    pub(crate) fn is_off(&self) -> bool {
+        self.axes.iter().all(Axis::is_off) && self.spindle.iter().all(Spindle::has_stopped)
     }
 
     pub(crate) fn read(&mut self, image: &[u8]) {
         let before = self.inputs.drives.map(|drive| drive.counts);
         self.read_drives(|_| Some(image));
         self.harness.read(image, &mut self.inputs);
+        self.spindle.iter_mut().for_each(|spindle| spindle.read(image, &mut self.inputs));
         self.catch_probe(before);
     }
 
@@ -85,7 +94,7 @@ impl Process {
             if let (Some(image), Some(feedback)) =
                 (image_of(axis.device), self.inputs.drives.get_mut(axis.motor))
             {
-                axis.read(image, self.fetched_codes.get(axis.device).copied().unwrap_or(0), feedback);
+                axis.read(image, self.fetched_codes.get(axis.motor).copied().unwrap_or(0), feedback);
             }
         }
     }
@@ -119,6 +128,7 @@ impl Process {
     pub(crate) fn write(&mut self, outputs: &Outputs) -> &[u8] {
         self.probe_armed = outputs.auxiliaries.arm_probe;
         self.axes.iter_mut().for_each(|axis| axis.write(outputs, &mut self.image));
+        self.spindle.iter_mut().for_each(|spindle| spindle.write(outputs, &mut self.image));
         self.harness.write(outputs, &mut self.image);
         &self.image
     }

@@ -6,7 +6,7 @@ use dmac_drivers::{Auxiliaries, DriveHoming, DriveState};
 
 use super::*;
 
-const ENABLED: u16 = 0x0237;
+const ENABLED: u16 = 0x1237;
 /// A generic drive's outputs take 15 bytes.
 const DIGITAL_OUT: usize = 15;
 
@@ -38,7 +38,7 @@ fn machine(mode: &str, x: &str, wiring: &str) -> Machine {
         mode = "{mode}"
         simulated_joints = ["Y", "Z"]
         device = [
-            {{ profile = "cia402", joint = "X", reversed = true }},
+            {{ profile = "cia402", joint = "X", reversed = true, units.velocity = "counts/s" }},
             {{ profile = "el1008", name = "in" }},
             {{ profile = "el2008", name = "out" }},
             {{ profile = "el4132", name = "volts" }},
@@ -59,7 +59,7 @@ impl Bench {
     fn new(machine: &Machine) -> Self {
         let bus = machine.drives.bus().unwrap();
         let mut process = Process::new(machine, bus).unwrap();
-        process.restart(bus, &vec![Findings { rated_torque: Some(2.0), standing: Vec::new() }; 4]);
+        process.restart(bus, &vec![Findings { rated_torques: vec![Some(2.0)], standing: Vec::new() }; 4]);
         let mode = crate::cia402::mode_number(machine.drives.mode);
         Self { process, status: ENABLED, position: 0, mode, latch: (0, 0), terminal: 0b11 }
     }
@@ -96,6 +96,11 @@ fn the_target_is_the_actual_position_until_the_drive_follows() {
         (bench.status, bench.position) = (status, position as u32);
         assert_eq!(bench.send(far), (control, position, 0, 0, 8));
     }
+    bench.status = 0x237;
+    assert_eq!(
+        (bench.send(far), bench.process.inputs.drives[0].state),
+        ((0xF, 77_002, 0, 0, 8), DriveState::Disabled)
+    );
     bench.status = ENABLED;
     assert_eq!(bench.send(far), (0xF, -1000, 0, 0, 8));
     assert_eq!(bench.send(DriveCommand::QuickStop), (2, -1000, 0, 0, 8));
@@ -144,7 +149,7 @@ fn the_drives_own_homing_ends_with_its_zero_as_the_mark_however_often_it_had_wra
     }
     let home = DriveCommand::Home { halt: false };
     assert_eq!(bench.send(home), (0x0F, 0x2000_0000, 0, 0, 6));
-    bench.mode = 6;
+    (bench.mode, bench.status) = (6, 0x237);
     assert_eq!([bench.send(home).0, bench.send(home).0], [0x1F; 2]);
     (bench.status, bench.position) = (ENABLED | 0x1400, 40);
     bench.send(home);

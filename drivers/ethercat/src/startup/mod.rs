@@ -1,41 +1,31 @@
 //! From whatever state the bus is in to OP, with every output off. A recovery is the same again.
 
 mod clocks;
-pub(crate) mod dictionary;
-pub(crate) mod pdos;
-pub(crate) mod roll_call;
+mod gearing;
+mod mapping;
 mod settings;
 pub(crate) mod watchdog;
 
 use std::thread;
 use std::time::{Duration, Instant};
 
-use dictionary::Dictionary;
-use dmac_config::{Bus, Identity, MOST_DEVICES, Machine};
+use dmac_config::{Bus, Identity, Machine, Object};
 use dmac_drivers::{BusFault, LinkFault};
 use dmac_realtime::now_ns;
-use ethercrab::error::Error;
-use ethercrab::subdevice_group::PreOpPdi;
-use ethercrab::{Command, DefaultLock, SubDeviceGroup, SubDevicePdi};
-use roll_call::Group;
+use ethercrab::Command;
 
-use crate::cia402::mode_number;
-use crate::cycle::{Line, Session};
+use crate::cia402::{mode_number, spindle_mode};
+use crate::cycle::{Line, Reference, Session};
+use crate::device::{Device, POLL, await_state, roll_call};
 use crate::esc;
 use crate::failure::Failure;
 use crate::image::Layout;
 use crate::process::Findings;
-use crate::service::{Service, unanswered};
+use crate::service::Service;
 
-const MOST_PROCESS_BYTES: usize = 4096;
-/// The time that device descriptions usually allow for the way from SAFE-OP to OP.
-const STATE_PATIENCE: Duration = Duration::from_secs(10);
 const MODE_PATIENCE: Duration = Duration::from_secs(2);
-const POLL: Duration = Duration::from_millis(2);
 /// Drives want to have seen frames and SYNC0 in step before they go to OP.
 const SETTLING_NS: u64 = 100_000_000;
-
-pub(crate) type Devices = SubDeviceGroup<MOST_DEVICES, MOST_PROCESS_BYTES, DefaultLock, PreOpPdi>;
 
 /// What one start-up leaves for the next.
 #[derive(Default)]
@@ -48,42 +38,56 @@ pub(crate) struct Memory {
     was_reset: bool,
 }
 
-pub(crate) fn start(
-    service: &Service,
+/// Counts the devices before anything is written, so that a wrong bus is left as it is and signs of a restart remain.
+pub(crate) fn count(service: &Service, bus: &Bus, memory: &mut Memory) -> Result<(), Failure> {
+    let (found, listed) = (service.count_devices()?, bus.devices.len() as u8);
+    if found > listed.into() {
+        return Err(BusFault::Extra { found }.into());
+    } else if found < listed.into() {
+        let (device, fault) = (found as u8, BusFault::Unreachable { device: found as u8 });
+        let predicate = format!(
+            "is missing, since only {found} of {listed} devices answer; check its cable and its power, or \
+             compare the machine file with `dmac scan`"
+        );
+        return Err(Failure::about(device, fault, predicate));
+    }
+    for device in (0..listed).filter(|_| !memory.identities.is_empty()) {
+        let address: u16 = service.read(device, esc::STATION_ADDRESS)?;
+        let has_restarted = !memory.was_reset && service.al_status(device)?.state == esc::INIT;
+        if address != esc::station(device) && (esc::station(0)..esc::station(listed)).contains(&address) {
+            // Like drives without serial numbers differ in nothing else.
+            return Err(BusFault::Moved { device }.into());
+        } else if address != esc::station(device) || has_restarted {
+            memory.maybe_restarted |= 1 << device;
+        }
+    }
+    Ok(())
+}
+
+/// Takes the devices that have been [counted](count) to OP.
+pub(crate) fn start<'a, 's>(
+    service: &'a Service<'s>,
     machine: &Machine,
     bus: &Bus,
     session: &mut Session,
     memory: &mut Memory,
-) -> Result<Devices, Failure> {
+) -> Result<Vec<Device<'a, 's>>, Failure> {
     let period_ns = u64::from(machine.cycle_us) * 1000;
-    roll_call::count(service, bus, memory)?;
-    let mut identities = Vec::new();
-    let group = roll_call::call(service, |device, found| {
-        let listed =
-            bus.devices.get(usize::from(device)).ok_or(BusFault::Extra { found: u16::from(device) + 1 })?;
-        identities.push(roll_call::identity(found));
-        let earlier = memory.identities.get(usize::from(device));
-        roll_call::check_identity(device, earlier.copied().unwrap_or(listed.profile.identity), found)
-    })?;
-    if identities.len() < bus.devices.len() {
-        return Err(BusFault::Unreachable { device: identities.len() as u8 }.into());
-    }
-    let with_clock: Vec<u8> = (0..)
-        .zip(group.iter(&service.main))
-        .filter(|(_, it)| it.dc_support().any())
-        .map(|(at, _)| at)
-        .collect();
+    memory.was_reset = true;
+    let devices = wake(service, bus, memory)?;
     let on_sync0: Vec<u8> =
         (0..).zip(&bus.devices).filter(|(_, it)| it.profile.sync0).map(|(at, _)| at).collect();
-    if let Some(&device) = on_sync0.iter().find(|device| !with_clock.contains(device)) {
+    if let Some(&device) = on_sync0.iter().find(|&&device| devices[usize::from(device)].clock_bytes.is_none())
+    {
         return Err(Failure::unfit(
             device,
             "has no distributed clock; set `sync0 = false` in its profile".into(),
         ));
     }
-
-    let findings = configure(service, &group, machine, bus, memory)?;
-    let devices = map_process_data(service, group, bus)?;
+    let findings = devices
+        .iter()
+        .map(|device| configure(device, machine, bus, memory))
+        .collect::<Result<Vec<_>, _>>()?;
     session.process.restart(bus, &findings);
     session.maybe_restarted |= std::mem::take(&mut memory.maybe_restarted);
     for axis in session.process.axes.iter_mut().filter(|axis| session.maybe_restarted >> axis.device & 1 != 0)
@@ -91,105 +95,90 @@ pub(crate) fn start(
         axis.forget_position();
     }
 
+    let mut clocks =
+        devices.iter().filter_map(|it| Some(Reference { device: it.place, bytes: it.clock_bytes? }));
+    let reference = clocks.next().filter(|_| !on_sync0.is_empty());
     // Closing a packet socket takes long, so the line is exchanged before the clocks begin to part.
-    session.line = Line::open(bus, period_ns, with_clock.first().copied())?;
+    session.line = Line::open(bus, period_ns, reference)?;
     let mut first_pulse_ns = now_ns();
-    if let Some(clock) = clocks::align(service, &with_clock, period_ns)? {
+    if let Some(reference) = reference {
+        let clock = clocks::align(service, reference, &on_sync0, period_ns)?;
         session.line.set_clock(clock);
-        first_pulse_ns = clocks::start_sync0(service, &on_sync0, &clock, period_ns)?;
+        first_pulse_ns = clocks::start_sync0(service, bus, &on_sync0, &clock, period_ns)?;
     }
     while_cycling(session, || {
         thread::sleep(Duration::from_nanos(first_pulse_ns.saturating_sub(now_ns())));
         change_state(service, bus, esc::SAFE_OP)?;
         thread::sleep(Duration::from_nanos(SETTLING_NS.max(20 * period_ns)));
         change_state(service, bus, esc::OP)?;
-        let mut drives = (0..).zip(&bus.devices).filter(|(_, device)| device.drive.is_some());
-        drives.try_for_each(|(device, _)| confirm_mode(&mailbox(service, &devices, device)?, machine))
+        for (device, described) in devices.iter().zip(&bus.devices) {
+            let mode = described.spindle.as_ref().map_or(mode_number(machine.drives.mode), spindle_mode);
+            described.axes().try_for_each(|axis| confirm_mode(device, axis, mode))?;
+        }
+        Ok(())
     })?;
     session.try_out().map_err(|cause| match cause {
         LinkFault::EtherCat(fault) => fault,
         _ => BusFault::OutOfStep,
     })?;
-    *memory = Memory { identities, ..Memory::default() };
+    *memory =
+        Memory { identities: devices.iter().map(|device| device.identity).collect(), ..Memory::default() };
+    Ok(devices)
+}
+
+/// Takes the devices to PRE-OP. None leaves INIT unless all are the right ones.
+fn wake<'a, 's>(
+    service: &'a Service<'s>,
+    bus: &Bus,
+    memory: &Memory,
+) -> Result<Vec<Device<'a, 's>>, Failure> {
+    let mut devices = roll_call::call(service)?;
+    if devices.len() > bus.devices.len() {
+        return Err(BusFault::Extra { found: devices.len() as u16 }.into());
+    } else if devices.len() < bus.devices.len() {
+        return Err(BusFault::Unreachable { device: devices.len() as u8 }.into());
+    }
+    for (place, device) in devices.iter().enumerate() {
+        let earlier = memory.identities.get(place);
+        earlier
+            .map_or_else(|| device.fits(&bus.devices[place].profile), |&earlier| device.expect(earlier))?;
+    }
+    for (device, described) in devices.iter_mut().zip(&bus.devices) {
+        device.wake(&described.profile.sync_managers)?;
+    }
+    await_state(service, devices.len(), esc::PRE_OP)?;
     Ok(devices)
 }
 
 fn configure(
-    service: &Service,
-    group: &Group,
+    device: &Device,
     machine: &Machine,
     bus: &Bus,
     memory: &mut Memory,
-) -> Result<Vec<Findings>, Failure> {
-    let mut findings = Vec::new();
-    for (place, device) in (0..).zip(&bus.devices) {
-        let (dictionary, profile) = (roll_call::dictionary(service, group, place)?, &device.profile);
-        if profile.is_drive && profile.identity.product.is_none() && !dictionary.is_cia402()? {
-            let predicate = format!(
-                "is the wrong device: {} is no CiA 402 drive by its object 0x1000; check the order of the \
-                 cables, or state its `vendor` and `product`",
-                dictionary.handle.name()
-            );
-            return Err(Failure::about(
-                place,
-                roll_call::wrong(place, dictionary.handle.identity()),
-                predicate,
-            ));
-        }
-        let ticks = watchdog::ticks(machine, bus, place);
-        // It has its address by now, so a restart after this look fails all that follows.
-        if !memory.identities.is_empty() && !watchdog::is_set(service, place, ticks)? {
-            memory.maybe_restarted |= 1 << place;
-        }
-        if !profile.outputs.is_empty() {
-            watchdog::set(service, place, ticks)?;
-        }
-        pdos::write(&dictionary, profile)?;
-        findings.push(settings::write(&dictionary, machine, device)?);
-        if dictionary.has_coe()? {
-            pdos::check(&dictionary, profile)?;
-        }
+) -> Result<Findings, Failure> {
+    let (service, place, described) = (device.service, device.place, &bus.devices[usize::from(device.place)]);
+    let profile = &*mapping::with_sync_managers(device, &described.profile)?;
+    if profile.is_drive() && profile.identity.product.is_none() && !device.is_cia402()? {
+        return Err(device.wrong(&format!(
+            "{} is no CiA 402 drive by its object 0x1000; check the order of the cables, or state its `vendor` and `product`",
+            device.name
+        )));
     }
+    let ticks = watchdog::ticks(machine, bus, place);
+    // It has its address by now, so a restart after this look fails all that follows.
+    if !memory.identities.is_empty() && !watchdog::is_set(service, place, ticks)? {
+        memory.maybe_restarted |= 1 << place;
+    }
+    mapping::check(device, profile)?;
+    device.write_pdos(profile)?;
+    let findings = settings::write(device, machine, described)?;
+    device.check_pdos(profile)?;
+    if !profile.outputs.is_empty() {
+        watchdog::set(service, place, ticks)?;
+    }
+    mapping::map(device, profile, Layout(bus).addresses(place.into()))?;
+    device.eeprom().hand_over()?;
     Ok(findings)
-}
-
-/// Sets up the sync managers and FMMUs.
-fn map_process_data(service: &Service, group: Group, bus: &Bus) -> Result<Devices, Failure> {
-    let devices = service.run(group.into_pre_op_pdi(&service.main)).map_err(|error| match error {
-        Error::InvalidState { configured_address, .. } => {
-            BusFault::Restarted { device: configured_address.wrapping_sub(esc::station(0)) as u8 }.into()
-        }
-        _ => Failure::told(
-            BusFault::Silent,
-            format!("the process data cannot be mapped ({error}); compare the profiles with `dmac scan`"),
-        ),
-    })?;
-    for ((place, device), wanted) in (0..).zip(&bus.devices).zip(Layout(bus).sizes()) {
-        let handle = mailbox(service, &devices, place)?.handle;
-        let found = [handle.inputs_raw().len(), handle.outputs_raw().len()];
-        if found != wanted {
-            let predicate = format!(
-                "has {} bytes of inputs and {} of outputs, but profile {} has {} and {}; copy its PDOs from \
-                 `dmac scan`",
-                found[0], found[1], device.profile.name, wanted[0], wanted[1]
-            );
-            return Err(Failure::unfit(place, predicate));
-        } else if wanted[1] > 0 {
-            watchdog::watch_outputs(service, place)?;
-        }
-    }
-    Ok(devices)
-}
-
-type Mapped<'a, 's> = Dictionary<'a, 's, SubDevicePdi<'a, MOST_PROCESS_BYTES, DefaultLock>>;
-
-fn mailbox<'a, 's>(
-    service: &'a Service<'s>,
-    devices: &'a Devices,
-    device: u8,
-) -> Result<Mapped<'a, 's>, Failure> {
-    let handle = devices.subdevice(&service.main, device.into()).map_err(unanswered(device))?;
-    Ok(Dictionary { service, device, handle })
 }
 
 /// Does `work` on another thread while the bus cycles: devices change state only while frames come in every cycle.
@@ -209,48 +198,29 @@ fn while_cycling(
 }
 
 fn change_state(service: &Service, bus: &Bus, state: u8) -> Result<(), Failure> {
-    let mut places = 0..bus.devices.len() as u8;
-    places.clone().try_for_each(|device| service.write(device, esc::AL_CONTROL, u16::from(state)))?;
-    let deadline = Instant::now() + STATE_PATIENCE;
-    places.try_for_each(|device| {
-        loop {
-            match service.al_status(device)? {
-                status if status.is(state) => return Ok(()),
-                status if status.state == esc::INIT => return Err(BusFault::Restarted { device }.into()),
-                status if status.error || Instant::now() > deadline => {
-                    return Err(BusFault::Stuck { device, state, code: status.code }.into());
-                }
-                _ => thread::sleep(POLL),
-            }
-        }
-    })
+    (0..bus.devices.len() as u8)
+        .try_for_each(|device| service.write(device, esc::AL_CONTROL, u16::from(state)))?;
+    await_state(service, bus.devices.len(), state)
 }
 
-/// Waits for the drive to show the machine's mode. Some take it up only in OP, and a faulted one need not at all.
-fn confirm_mode(drive: &Mapped, machine: &Machine) -> Result<(), Failure> {
-    const FAULT: u16 = 0x08;
-    let (wanted, deadline) = (mode_number(machine.drives.mode), Instant::now() + MODE_PATIENCE);
+/// Waits for the drive to show its mode. Some take it up only in OP, and a faulted one need not at all.
+fn confirm_mode(drive: &Device, axis: u8, mode: u8) -> Result<(), Failure> {
+    const FAULT: u32 = 0x08;
+    let (wanted, deadline) = (u32::from(mode), Instant::now() + MODE_PATIENCE);
+    let read = |word| drive.read(Object::from_word(word).of_axis(axis));
     loop {
-        let found: u8 = drive.read(0x6061, 0)?;
-        if found == wanted
-            || drive.read::<u16>(0x6041, 0)? & FAULT != 0 && drive.read::<u8>(0x6060, 0)? == wanted
-        {
+        let found = read(0x6061_0008)?;
+        if found == wanted || read(0x6041_0010)? & FAULT != 0 && read(0x6060_0008)? == wanted {
             return Ok(());
         } else if Instant::now() > deadline {
             let predicate = format!(
                 "stays in mode {} when told mode {wanted} (objects 0x6061 and 0x6060); choose a `mode` that it has",
                 found as i8
             );
-            return Err(Failure::unfit(drive.device, predicate));
+            return Err(Failure::unfit(drive.place, predicate));
         }
         thread::sleep(POLL);
     }
-}
-
-/// Gives a drive's error code from object 0x603F, or else from the emergency that asking turned up. 0 if neither.
-pub(crate) fn error_code(service: &Service, devices: &Devices, device: u8) -> u16 {
-    let read = mailbox(service, devices, device).and_then(|drive| drive.read(0x603F, 0));
-    read.ok().filter(|&code| code != 0).unwrap_or_else(|| service.last_emergency(device))
 }
 
 /// Sends every device to INIT, which switches its outputs off, and ends SYNC0.

@@ -1,12 +1,11 @@
 //! The objects that are written to a device in PRE-OP, besides its PDO maps.
 
-use dmac_config::{
-    Device, Drive, HomingMethod, Joint, Machine, Mode, Object, Profile, Startup, VelocityUnit,
-};
-use dmac_drivers::BusFault;
+use dmac_config::{Drive, HomingMethod, Joint, Machine, Mode, Object, Profile, Startup};
 
-use super::dictionary::{Dictionary, NO_OBJECT, READ_ONLY, unless_aborted};
-use crate::cia402::{joint_of, mode_number};
+use super::{gearing, watchdog};
+use crate::cia402::{joint_of, mode_number, spindle_mode};
+use crate::device::Device;
+use crate::device::dictionary::{NO_OBJECT, READ_ONLY, if_answered, unless_aborted};
 use crate::failure::Failure;
 use crate::process::Findings;
 
@@ -16,7 +15,14 @@ const LIMITS: [u16; 5] = [0x6072, 0x607F, 0x6080, 0x60E0, 0x60E1];
 const STOP_AND_SWITCH_OFF: u32 = 2;
 const STOP_AND_HOLD: u32 = 6;
 
+/// The quick stop option codes with which a drive holds the motor afterwards.
+const HOLDING: std::ops::RangeInclusive<u32> = 5..=8;
+
 const SYNC_ERROR_LIMIT: Object = Object { index: 0x10F1, sub: 2, bits: 16 };
+const QUICK_STOP_OPTION: Object = Object { index: 0x605A, sub: 0, bits: 16 };
+/// The objects that a stop rests on, which a drive may silently limit: the quick stop's deceleration, the cycle that it
+/// interpolates over, and its limits of following error, torque and speed.
+const READ_BACK: [u16; 8] = [0x6085, 0x60C2, 0x6065, 0x6072, 0x607F, 0x6080, 0x60E0, 0x60E1];
 
 struct Setting {
     startup: Startup,
@@ -24,105 +30,217 @@ struct Setting {
     is_optional: bool,
 }
 
+/// Writes one device's settings.
+struct Writer<'a, 's> {
+    device: &'a Device<'a, 's>,
+    profile: &'a Profile,
+    /// What the profile and the machine file give, which takes the place of our own values.
+    given: Vec<Startup>,
+}
+
 pub(super) fn write(
-    dictionary: &Dictionary,
-    machine: &Machine,
     device: &Device,
+    machine: &Machine,
+    described: &dmac_config::Device,
 ) -> Result<Findings, Failure> {
-    let given: Vec<Startup> = device.profile.startup.iter().chain(&device.startup).copied().collect();
-    let is_given = |object: Object| {
-        given.iter().any(|own| (own.object.index, own.object.sub) == (object.index, object.sub))
+    let profile = &described.profile;
+    let writer = Writer {
+        device,
+        profile,
+        given: profile.startup.iter().chain(&described.startup).copied().collect(),
     };
     // What the user gives comes first, since it may set the units of the rest.
-    for Startup { object, value } in &given {
-        dictionary.write(*object, *value)?;
+    for download in &profile.downloads {
+        device.update_bytes(download)?;
     }
-    if device.profile.sync0 && !is_given(SYNC_ERROR_LIMIT) && dictionary.has_coe()? {
-        allow_missed_cycles(dictionary, machine.drives.max_missed_cycles)?;
+    writer.given.iter().try_for_each(|&startup| writer.set(startup))?;
+    if profile.sync0 && !writer.is_given(SYNC_ERROR_LIMIT) && device.has_coe() {
+        allow_missed_cycles(device, machine.drives.max_missed_cycles)?;
     }
-    let Some(drive) = &device.drive else { return Ok(Findings { rated_torque: None, standing: given }) };
+    let mut findings = Findings { rated_torques: Vec::new(), standing: writer.given.clone() };
+    for drive in &described.drives {
+        let joint = joint_of(machine, drive);
+        gearing::check(
+            device,
+            profile,
+            drive.axis,
+            (&format!("joint {}", joint.name), joint.actuator.counts_per_turn),
+        )?;
+        writer.set_up_axis(machine, drive.axis, joint)?;
+        findings.standing.extend(writer.mapped_limits(drive.axis)?);
+        findings.rated_torques.push(rated_torque(device, drive, machine.drives.mode)?);
+    }
+    if let Some(spindle) = &described.spindle {
+        if let Some(counts) = spindle.counts_per_turn {
+            gearing::check(device, profile, 0, ("its `spindle`", counts))?;
+        }
+        writer.set_own(0, for_mode(machine, spindle_mode(spindle)))?;
+        findings.standing.extend(writer.mapped_limits(0)?);
+    }
+    if !profile.needs_power_cycle.is_empty()
+        && watchdog::is_set(device.service, device.place, watchdog::POWER_CYCLE_DUE)?
+    {
+        let predicate = "has been given a setting that acts only from its next start; switch its control power off and on, \
+                         and start dmac again";
+        return Err(Failure::unfit(device.place, predicate.into()));
+    }
+    Ok(findings)
+}
 
-    let settings = for_drive(machine, &device.profile, joint_of(machine, drive));
-    let settings = settings.map_err(|predicate| Failure::unfit(dictionary.device, predicate))?;
-    for Setting { startup, is_optional } in settings {
-        let excused = if is_optional { [NO_OBJECT, READ_ONLY].concat() } else { Vec::new() };
-        if !is_given(startup.object) {
-            unless_aborted(&excused, dictionary.write(startup.object, startup.value))?;
+impl Writer<'_, '_> {
+    fn is_given(&self, object: Object) -> bool {
+        self.given.iter().any(|own| (own.object.index, own.object.sub) == (object.index, object.sub))
+    }
+
+    /// Whether `object` is one of these, on any axis.
+    fn is_among(&self, object: Object, indices: &[u16]) -> bool {
+        let is_it = |axis| indices.iter().any(|&index| Object { index, ..object }.of_axis(axis) == object);
+        (0..self.profile.axes).any(is_it)
+    }
+
+    fn set(&self, Startup { object, value }: Startup) -> Result<(), Failure> {
+        let device = self.device;
+        if !device.update(object, value)? {
+            return Ok(());
+        }
+        if self.is_among(object, &self.profile.needs_power_cycle) {
+            watchdog::set(device.service, device.place, watchdog::POWER_CYCLE_DUE)?;
+        }
+        match self.is_among(object, &READ_BACK).then(|| device.read(object)).transpose()? {
+            Some(found) if found != value => {
+                let predicate = format!(
+                    "was told {value} for object {object}, and has {found}; give a value that it takes under `startup`"
+                );
+                Err(Failure::unfit(device.place, predicate))
+            }
+            _ => Ok(()),
         }
     }
-    let mut standing = given.clone();
-    for (object, _) in LIMITS.iter().filter_map(|&index| device.profile.output(index, 0)) {
-        let value = dictionary.read_object(object)?;
-        if value == 0 && !is_given(object) {
-            let predicate =
-                format!("has its limit {object} at zero, so it cannot move; set that under `startup`");
-            return Err(Failure::unfit(dictionary.device, predicate));
+
+    /// Writes our own settings, where the user has given no others. An error in them says what the device is unfit for.
+    fn set_own(&self, axis: u8, settings: Result<Vec<Setting>, String>) -> Result<(), Failure> {
+        for Setting { startup, is_optional } in
+            settings.map_err(|predicate| Failure::unfit(self.device.place, predicate))?
+        {
+            let excused = if is_optional { [NO_OBJECT, READ_ONLY].concat() } else { Vec::new() };
+            let object = startup.object.of_axis(axis);
+            if !self.is_given(object) {
+                unless_aborted(&excused, self.set(Startup { object, ..startup }))?;
+            }
         }
-        standing.push(Startup { object, value });
+        Ok(())
     }
-    Ok(Findings { rated_torque: rated_torque(dictionary, drive, machine.drives.mode)?, standing })
+
+    fn set_up_axis(&self, machine: &Machine, axis: u8, joint: &Joint) -> Result<(), Failure> {
+        let device = self.device;
+        self.set_own(axis, for_drive(machine, self.profile, joint))?;
+        if self.profile.units.acceleration.is_none()
+            && !self.is_given(Object::from_word(0x6085_0020).of_axis(axis))
+        {
+            tracing::warn!(
+                joint = joint.name,
+                "the drive's unit of acceleration is not known, so it stops on its own ramp"
+            );
+        }
+        let object = QUICK_STOP_OPTION.of_axis(axis);
+        let cause = match joint.brake.map(|_| device.read_if_there(object)).transpose()? {
+            Some(None) => format!("it has no object {object}"),
+            Some(Some(option)) if !HOLDING.contains(&option) => {
+                format!("its object {object} is {option}, not 5 to 8")
+            }
+            _ => return Ok(()),
+        };
+        let predicate = format!(
+            "would let joint {} fall after a quick stop, until its brake has closed: {cause}; wire the brake to the drive's \
+             own brake output, and remove `brake` from the joint and from this device",
+            joint.name
+        );
+        Err(Failure::unfit(device.place, predicate))
+    }
+
+    /// Reads the limits that are among the outputs, to be sent back in every cycle.
+    fn mapped_limits(&self, axis: u8) -> Result<Vec<Startup>, Failure> {
+        let mapped =
+            |&index: &u16| self.profile.output(Object { index, sub: 0, bits: 0 }.of_axis(axis).index, 0);
+        let read = |(object, _)| match self.device.read(object)? {
+            0 if !self.is_given(object) => {
+                let predicate =
+                    format!("has its limit {object} at zero, so it cannot move; set that under `startup`");
+                Err(Failure::unfit(self.device.place, predicate))
+            }
+            value => Ok(Startup { object, value }),
+        };
+        LIMITS.iter().filter_map(mapped).map(read).collect()
+    }
 }
 
 /// Raises the device's limit on sync errors. Devices count three for each SYNC0 without a frame, and come with a limit
 /// that one or two would pass. The object is optional, and has 32 bits in older ones.
-fn allow_missed_cycles(dictionary: &Dictionary, cycles: u32) -> Result<(), Failure> {
-    for bits in [16, 32] {
-        match dictionary.write(Object { bits, ..SYNC_ERROR_LIMIT }, 3 * (cycles + 2)) {
-            Err(Failure { fault: BusFault::Aborted { .. }, .. }) => {}
-            result => return result,
-        }
-    }
-    Ok(())
+fn allow_missed_cycles(device: &Device, cycles: u32) -> Result<(), Failure> {
+    let Some(present) = if_answered(device.upload(SYNC_ERROR_LIMIT.index, SYNC_ERROR_LIMIT.sub, false))?
+    else {
+        return Ok(());
+    };
+    let object = Object { bits: 8 * present.len().min(4) as u8, ..SYNC_ERROR_LIMIT };
+    if_answered(device.update(object, 3 * (cycles + 2))).map(drop)
 }
 
-fn rated_torque(dictionary: &Dictionary, drive: &Drive, mode: Mode) -> Result<Option<f64>, Failure> {
+fn rated_torque(device: &Device, drive: &Drive, mode: Mode) -> Result<Option<f64>, Failure> {
     if drive.rated_torque.is_some() {
         return Ok(drive.rated_torque);
     }
-    match dictionary.read_if_there::<u32>(0x6076, 0)?.filter(|&torque| torque > 0) {
+    let object = Object::from_word(0x6076_0020).of_axis(drive.axis);
+    match device.read_if_there(object)?.filter(|&torque| torque > 0) {
         None if mode == Mode::Torque => {
             let predicate =
-                "gives no rated torque in object 0x6076; add `rated_torque`, in N m, to its table";
-            Err(Failure::unfit(dictionary.device, predicate.into()))
+                format!("gives no rated torque in object {object}; add `rated_torque`, in N m, to its table");
+            Err(Failure::unfit(device.place, predicate))
         }
         thousandths => Ok(thousandths.map(|torque| f64::from(torque) / 1e3)),
     }
 }
 
-fn for_drive(machine: &Machine, profile: &Profile, joint: &Joint) -> Result<Vec<Setting>, String> {
-    let setting = |is_optional, word, value| Setting {
-        startup: Startup { object: Object::from_word(word), value },
-        is_optional,
-    };
-    let (needed, optional) =
-        (|word, value| setting(false, word, value), |word, value| setting(true, word, value));
+fn needed(word: u32, value: u32) -> Setting {
+    Setting { startup: Startup { object: Object::from_word(word), value }, is_optional: false }
+}
+
+fn optional(word: u32, value: u32) -> Setting {
+    Setting { is_optional: true, ..needed(word, value) }
+}
+
+fn for_mode(machine: &Machine, mode: u8) -> Result<Vec<Setting>, String> {
     let (digits, exponent) = interpolation_period(machine.cycle_us).ok_or_else(|| {
         format!("cannot be told a cycle of {} us in object 0x60C2; round `cycle_us`", machine.cycle_us)
     })?;
-    let mut settings = vec![
-        // A drive with one mode may have it fixed. Object 0x6061 is checked in any case.
-        optional(0x6060_0008, mode_number(machine.drives.mode).into()),
+    // A drive with one mode may have it fixed. Object 0x6061 is checked in any case.
+    Ok(vec![
+        optional(0x6060_0008, mode.into()),
         optional(0x60C2_0108, digits.into()),
         optional(0x60C2_0208, (exponent as u8).into()),
-        optional(0x605A_0010, if joint.brake.is_some() { STOP_AND_HOLD } else { STOP_AND_SWITCH_OFF }),
-    ];
+    ])
+}
 
-    let steps_per_unit = joint.actuator.counts_per_unit()
-        / profile.velocity_unit.counts_per_second(joint.actuator.counts_per_turn);
-    let steps = |value: f64| (value * steps_per_unit).round().clamp(1.0, i32::MAX.into()) as u32;
-    // Drives that count in rpm agree on no unit of acceleration. Some take a time, where more is slower.
-    let knows_acceleration = matches!(profile.velocity_unit, VelocityUnit::CountsPerSecond(_));
+/// Gives our settings for a drive's first axis. A value whose unit is not known is left as the drive has it.
+fn for_drive(machine: &Machine, profile: &Profile, joint: &Joint) -> Result<Vec<Setting>, String> {
+    let mut settings = for_mode(machine, mode_number(machine.drives.mode))?;
+    let stop = if joint.brake.is_some() { STOP_AND_HOLD } else { STOP_AND_SWITCH_OFF };
+    settings.push(optional(QUICK_STOP_OPTION.word(), stop));
+    let (counts, per_turn) = (joint.actuator.counts_per_unit(), joint.actuator.counts_per_turn);
+    let whole = |value: f64| value.round().max(1.0) as u32;
+    let velocity = |word, value: f64| {
+        profile
+            .units
+            .velocity
+            .map(|unit| needed(word, whole(value * counts / unit.counts_per_second(per_turn))))
+    };
     let acceleration = |word, value: f64| {
-        knows_acceleration.then(|| optional(word, (value * steps_per_unit).round().max(1.0) as u32))
+        profile.units.acceleration.map(|unit| optional(word, whole(unit.value_for(value * counts, per_turn))))
     };
     settings.extend(acceleration(0x6085_0020, hardest_braking(joint)));
     if let HomingMethod::Drive(method) = joint.homing.method {
-        settings.extend([
-            needed(0x6098_0008, (method as u8).into()),
-            needed(0x6099_0120, steps(joint.homing.search_velocity)),
-            needed(0x6099_0220, steps(joint.homing.latch_velocity)),
-            optional(0x607C_0020, 0),
-        ]);
+        settings.extend([needed(0x6098_0008, (method as u8).into()), optional(0x607C_0020, 0)]);
+        settings.extend(velocity(0x6099_0120, joint.homing.search_velocity));
+        settings.extend(velocity(0x6099_0220, joint.homing.latch_velocity));
         settings.extend(acceleration(0x609A_0020, 0.5 * joint.max_acceleration));
     }
     Ok(settings)

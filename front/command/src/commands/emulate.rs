@@ -44,13 +44,17 @@ pub(super) struct Arguments {
     /// Start with every PDO map and assignment empty that a master can write
     #[arg(long)]
     blank_maps: bool,
+    /// Make every drive slow to follow, and leave out of each EEPROM the sync managers that its profile gives
+    #[arg(long)]
+    every_quirk: bool,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    let Arguments { start_counts, drift_ppm, clock_32_bit, blank_maps, ref interface, .. } = *arguments;
+    let Arguments { start_counts, drift_ppm, clock_32_bit, blank_maps, every_quirk, ref interface, .. } =
+        *arguments;
     let (machine, _) = machine::load(&arguments.machine)?;
     let cold = arguments.cold || machine.drives.are_real() && !arguments.warm;
-    let options = Options { cold, start_counts, drift_ppm, clock_32_bit, blank_maps };
+    let options = Options { cold, start_counts, drift_ppm, clock_32_bit, blank_maps, every_quirk };
     let interrupt = Interrupt::for_client();
     let emulator = Arc::new(Emulator::start(&machine, interface, options).map_err(Error::refused)?);
     if let Some(path) = &arguments.inject {

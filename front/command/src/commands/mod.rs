@@ -5,8 +5,10 @@ mod check;
 mod controller;
 mod convert;
 mod emulate;
+mod import;
 mod inspect;
 mod mould;
+mod object;
 mod reference;
 mod run;
 mod scan;
@@ -61,6 +63,10 @@ enum Command {
     Mould(mould::Arguments),
     /// List the devices on an EtherCAT bus, and draft a machine file for them
     Scan(scan::Arguments),
+    /// Turn a maker's ESI file into device profiles
+    Import(import::Arguments),
+    /// Read or write one object of a device on an EtherCAT bus
+    Object(object::Arguments),
     /// Act as a machine's EtherCAT drives on a network interface
     Emulate(emulate::Arguments),
     /// Commission a PC and its drives: latency, step, chirp, inertia and friction, circle
@@ -164,6 +170,8 @@ pub(crate) fn main() -> ExitCode {
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Mould(arguments) => mould::run(&arguments),
         Command::Scan(arguments) => scan::run(&arguments),
+        Command::Import(arguments) => import::run(&arguments),
+        Command::Object(arguments) => object::run(&arguments),
         Command::Emulate(arguments) => emulate::run(&arguments),
         Command::Bench(arguments) => bench::run(&arguments),
         Command::Completions { shell } => reference::print_completions(shell),

@@ -3,12 +3,13 @@ use std::io::{ErrorKind as IoErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use dmac_config::Pdo;
-use dmac_drivers::device_label;
+use dmac_config::{Identity, Profile};
+use dmac_drivers::{device_label, remarks_on};
 use dmac_ethercat::Sighting;
 use dmac_job::{Error, ErrorKind, Result};
 use dmac_text::Diagnostic;
 
+use super::import;
 use crate::terminal::print;
 
 /// The placeholder in a drafted machine file. No key takes it, so a draft is refused until it has been filled in.
@@ -22,19 +23,46 @@ pub(super) struct Arguments {
     /// Draft a machine file. One that exists is never overwritten
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// A folder of makers' ESI files, in which to look up each device that has no built-in profile
+    #[arg(long, value_name = "FOLDER")]
+    esi: Option<PathBuf>,
 }
 
-pub(super) fn run(Arguments { interface, output }: &Arguments) -> Result<()> {
-    let devices = dmac_ethercat::scan(interface).map_err(|why| Error::new(ErrorKind::Unavailable, why))?;
+pub(super) fn run(Arguments { interface, output, esi }: &Arguments) -> Result<()> {
+    let described = esi.as_deref().map(import::read_folder).transpose()?.unwrap_or_default();
+    // The later a profile, the better, and a built-in one knows its drive's units.
+    let known: Vec<Profile> =
+        described.iter().map(|it| it.profile.clone()).chain(Profile::built_in()).collect();
+    let devices =
+        dmac_ethercat::scan(interface, &known).map_err(|why| Error::new(ErrorKind::Unavailable, why))?;
     print(listing(&devices));
-    for (place, device) in devices.iter().enumerate().filter(|(_, device)| device.profile.is_none()) {
-        print(format!("\n{}", profile(place, device)));
+    for (place, device) in devices.iter().enumerate() {
+        for note in remarks_on(&device.health, place, None).notes {
+            print(format!("{}: {note}", device_label(place, Some(&device.name))));
+        }
     }
+    for (place, device) in devices.iter().enumerate().filter(|(_, device)| needs_own_profile(device)) {
+        print(format!("\n{}", own_profile(place, device).trim_end()));
+    }
+    let mut wanted: Vec<_> = described
+        .iter()
+        .filter(|it| devices.iter().any(|device| device.profile.as_ref() == Some(&it.profile.name)))
+        .collect();
     if let Some(path) = output {
         create(path, &draft(interface, &devices))?;
+        import::save(wanted.drain(..), path.parent().unwrap_or(Path::new("")))?;
         print(format!("\nDrafted {}. Fill in every {GAP} in it.", path.display()));
     }
+    wanted
+        .iter()
+        .for_each(|it| print(format!("\n# Save this as {}.\n{}", it.profile.name, it.text().trim_end())));
     Ok(())
+}
+
+/// Whether no known profile fits a device, and it is no plain terminal either.
+fn needs_own_profile(Sighting { profile, own_profile: own, .. }: &Sighting) -> bool {
+    let has_data = !(own.inputs.is_empty() && own.outputs.is_empty());
+    profile.is_none() && (own.is_drive() || has_data && own.signals.is_empty())
 }
 
 fn create(path: &Path, text: &str) -> Result<(), Diagnostic> {
@@ -49,20 +77,20 @@ fn create(path: &Path, text: &str) -> Result<(), Diagnostic> {
 
 /// Gives a device's vendor, product, revision and serial number, in hexadecimal.
 fn numbers(device: &Sighting) -> [String; 4] {
-    let known = device.identity;
+    let known = device.own_profile.identity;
     [known.vendor, known.product, known.revision, known.serial]
         .map(|number| format!("{:#010X}", number.unwrap_or(0)))
 }
 
 fn kind(device: &Sighting) -> &'static str {
-    if device.is_drive { "drive" } else { "terminal" }
+    if device.own_profile.is_drive() { "drive" } else { "terminal" }
 }
 
 fn listing(devices: &[Sighting]) -> String {
     let row =
         |place: &str, [vendor, product, revision, serial]: [String; 4], kind, profile: &str, name: &str| {
             format!(
-                "{place:<8}{vendor:<12}{product:<12}{revision:<12}{serial:<12}{kind:<10}{profile:<9}{name}"
+                "{place:<8}{vendor:<12}{product:<12}{revision:<12}{serial:<12}{kind:<10}{profile:<8} {name}"
             )
         };
     let head = row(
@@ -73,32 +101,24 @@ fn listing(devices: &[Sighting]) -> String {
         "Name",
     );
     let rows = (1..).zip(devices).map(|(place, device): (usize, _)| {
-        let profile = device.profile.as_deref().unwrap_or("none");
+        let profile =
+            device.profile.as_deref().unwrap_or(if needs_own_profile(device) { "none" } else { "plain" });
         row(&place.to_string(), numbers(device), kind(device), profile, &device.name)
     });
     [head].into_iter().chain(rows).collect::<Vec<_>>().join("\n")
 }
 
-fn profile(place: usize, device: &Sighting) -> String {
-    let table = |key: &str, pdo: &Pdo| {
-        let words = pdo.entries.iter().map(|it| format!("0x{:04X}_{:02X}_{:02X}", it.index, it.sub, it.bits));
-        let entries = words.collect::<Vec<_>>().join(", ");
-        format!("\n\n[[{key}]]\nindex = {:#06X}\nentries = [{entries}]", pdo.index)
-    };
-    let outputs = device.outputs.iter().map(|pdo| table("output_pdo", pdo));
-    let pdos: String = outputs.chain(device.inputs.iter().map(|pdo| table("input_pdo", pdo))).collect();
-    let [vendor, product, ..] = numbers(device);
-    format!(
-        "# No built-in profile fits {}. This one has its present PDOs; add [units] and [signals].\n\
-         version = 1\nkind = \"{}\"\nvendor = {vendor}\nproduct = {product}\nmaps = \"fixed\"\nsync0 = {}{pdos}",
-        device_label(place, Some(&device.name)),
-        kind(device),
-        device.is_drive && device.has_clock
-    )
+fn own_profile(place: usize, device: &Sighting) -> String {
+    let own = &device.own_profile;
+    let remark = format!(
+        "No built-in profile fits {}. This one has its present PDOs; add its units from its manual.",
+        device_label(place, Some(&device.name))
+    );
+    Profile { identity: Identity { revision: None, ..own.identity }, ..own.clone() }.draft(&[remark])
 }
 
 fn draft(interface: &str, devices: &[Sighting]) -> String {
-    let drives = devices.iter().filter(|device| device.is_drive).count();
+    let drives = devices.iter().filter(|device| device.own_profile.is_drive()).count();
     let joints: String = (0..drives.clamp(3, 6)).map(joint).collect();
     let tables: String =
         devices.iter().enumerate().map(|(place, device)| device_table(place, device)).collect();
@@ -156,15 +176,16 @@ method = {GAP} # and the keys that it needs
 fn device_table(place: usize, device: &Sighting) -> String {
     let [vendor, product, revision, serial] = numbers(device);
     let mut lines = vec![format!("\n[[drives.device]] # {}, revision {revision}", device.name)];
-    lines.push(match &device.profile {
-        Some(profile) => format!("profile = {profile:?}"),
-        None => format!("profile = {GAP} # a file with the profile that `dmac scan` prints"),
+    lines.extend(match &device.profile {
+        Some(profile) => Some(format!("profile = {profile:?}")),
+        None => needs_own_profile(device)
+            .then(|| format!("profile = {GAP} # a file with the profile that `dmac scan` prints")),
     });
     lines.push(format!("vendor = {vendor}\nproduct = {product}"));
-    if device.is_drive {
+    if device.own_profile.is_drive() {
         // It tells like drives apart, should their cables be swapped.
-        lines.extend((device.identity.serial != Some(0)).then(|| format!("serial = {serial}")));
-        lines.push(format!("joint = {GAP}\nreversed = {GAP} # true if it counts down as the joint goes up"));
+        lines.extend((device.own_profile.identity.serial != Some(0)).then(|| format!("serial = {serial}")));
+        lines.push(format!("joint = {GAP} # or `spindle`, as docs/machine/bus-spindle.md shows\nreversed = {GAP} # true if it counts down as the joint goes up"));
     } else {
         lines.push(format!("name = \"device{}\"", place + 1));
     }

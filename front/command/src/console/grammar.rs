@@ -82,6 +82,8 @@ pub(super) enum Command {
     Coolant { kind: Coolant },
     /// Switch a digital output: output clamp on
     Output { name: String, switch: Switch },
+    /// Show each device on the EtherCAT bus, with its state, its warnings and the errors of its cables
+    Devices,
     /// List the work offsets
     Offsets,
     /// Select a work offset, or set its zero in machine coordinates: offset G55, offset G55 X100 Y50

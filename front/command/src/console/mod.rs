@@ -168,6 +168,11 @@ fn read(lines: &mpsc::SyncSender<Queued>, interruptions: &Interruptions, is_term
 fn overtakes(command: &Command) -> bool {
     matches!(
         command,
-        Command::Estop | Command::Stop | Command::Hold | Command::Status | Command::Override { .. }
+        Command::Estop
+            | Command::Stop
+            | Command::Hold
+            | Command::Status
+            | Command::Devices
+            | Command::Override { .. }
     )
 }

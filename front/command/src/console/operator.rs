@@ -242,6 +242,7 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
             matches!(kind, Coolant::Mist | Coolant::Both),
         ),
         Command::Output { name, switch } => client.set_output(name, is_on(switch)),
+        Command::Devices => show::devices(client).map(print),
         Command::Offsets => show::offsets(client).map(print),
         Command::Offset { name, origin } if origin.is_empty() => client.select_offset(name),
         Command::Offset { name, origin } => client.set_offset(name, origin),

@@ -2,8 +2,9 @@
 
 use std::fmt::Write;
 
+use dmac_drivers::{DeviceRemarks, device_label, remarks_on};
 use dmac_job::{Client, Error, Spindle, Status};
-use dmac_protocol::Figure;
+use dmac_protocol::{DeviceHealth, Figure};
 
 /// Rounds to four decimals, and leaves no minus sign on zero.
 fn rounded(value: f64) -> f64 {
@@ -57,7 +58,9 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
     let spindle = match status.spindle() {
         Spindle::Clockwise(rpm) => format!("cw at {} rpm", Figure(rpm)),
         Spindle::CounterClockwise(rpm) => format!("ccw at {} rpm", Figure(rpm)),
-        _ => "off".into(),
+        _ => status
+            .spindle_angle()
+            .map_or("off".into(), |degrees| format!("held at {} degrees", Figure(degrees))),
     };
     let [feed, rapid, speed] =
         [status.feed_override(), status.rapid_override(), status.spindle_override()].map(rounded);
@@ -87,6 +90,7 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
             ),
         ),
         ("Spindle", spindle),
+        ("Spindle load", status.spindle_load().map(|load| format!("{load:.0} %")).unwrap_or_default()),
         ("Coolant", levels(&[("flood", status.flood()), ("mist", status.mist())])),
         ("Overrides", format!("feed {feed} %, rapid {rapid} %, spindle {speed} %")),
         (
@@ -126,4 +130,19 @@ pub(super) fn tools(client: &Client) -> Result<String, Error> {
         table.push_str(if tool.number == loaded { "  loaded" } else { "" });
     }
     Ok(table)
+}
+
+pub(super) fn devices(client: &Client) -> Result<String, Error> {
+    let Some(bus) = client.machine.drives.bus() else { return Ok("this machine has no EtherCAT bus".into()) };
+    let row = |(place, health): (usize, &DeviceHealth)| {
+        let DeviceRemarks { state, notes } = remarks_on(health, place, Some(&client.machine));
+        let label = device_label(place, bus.devices.get(place).map(|device| &*device.name));
+        notes.iter().fold(format!("{label:<24} {state}"), |rows, note| rows + "\n    " + note)
+    };
+    let rows: Vec<String> = client.remote.health()?.iter().enumerate().map(row).collect();
+    Ok(if rows.is_empty() {
+        "the devices have not been looked at yet; ask again".into()
+    } else {
+        rows.join("\n")
+    })
 }

@@ -15,8 +15,9 @@ const USUAL_MODE = /^(G(0|1|17|21|61|61\.1|90|94)|G64 .*|F.*)$/;
 
 export function Readout(): JSX.Element {
   const { status, machine, order } = usePanel();
-  const { work, nose, to_go, spindle, overrides } = status;
+  const { work, nose, to_go, spindle, spindle_angle, spindle_load, overrides } = status;
   const rpm = (Math.abs(spindle) * overrides.spindle) / 100;
+  const load = spindle_load === null ? "" : `, ${fixed(spindle_load, 0)} % load`;
   // Slides are in the table above, once they are homed.
   const isNews = (joint: Joint, index: number): boolean =>
     machine.kinematics.type === "hexapod" || index > 2 || !status.homed || flaw(joint) !== "";
@@ -58,8 +59,8 @@ export function Readout(): JSX.Element {
         <Figure name="Feed" value={fixed(status.feed, 0)} unit="mm/min" />
         <Figure
           name="Spindle"
-          value={spindle ? fixed(rpm, 0) : "off"}
-          unit={spindle ? `rpm ${spindle > 0 ? "cw" : "ccw"}` : "rpm"}
+          value={spindle ? fixed(rpm, 0) : spindle_angle === null ? "off" : `at ${fixed(spindle_angle, 0)}°`}
+          unit={spindle ? `rpm ${spindle > 0 ? "cw" : "ccw"}${load}` : spindle_angle === null ? "rpm" : "held"}
         />
       </dl>
       <Modes />

@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import type { Joint } from "../api";
 import { usePanel } from "../context";
+import { Devices } from "./Devices";
 
 const SPAN_MS = 10_000;
 /** Samples further apart than this are not joined. */
@@ -43,6 +44,7 @@ export function ServoTab({ history }: { history: Sample[] }): JSX.Element {
         ))}
         <small>last {SPAN_MS / 1000} s</small>
       </p>
+      <Devices />
     </>
   );
 }

@@ -195,6 +195,7 @@ pub(super) struct Codes {
     /// A tool change, with the letter that names the tool.
     pub(super) tool_change: Group<u8>,
     pub(super) rotation: Group<Rotation>,
+    pub(super) orient: Group<()>,
     pub(super) rigid: Group<()>,
     pub(super) coolant: Group<CoolantSwitch>,
     /// A code that switches the overrides, by its M number.
@@ -299,6 +300,7 @@ impl Codes {
             7 => set(&mut self.coolant, CoolantSwitch::Mist, word),
             8 => set(&mut self.coolant, CoolantSwitch::Flood, word),
             9 => set(&mut self.coolant, CoolantSwitch::Off, word),
+            19 => set(&mut self.rotation, Rotation::Off, word).and(set(&mut self.orient, (), word)),
             29 => set(&mut self.rigid, (), word),
             48..=53 => set(&mut self.overrides, code, word),
             61 => set(&mut self.tool_change, b'Q', word),

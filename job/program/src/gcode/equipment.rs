@@ -68,6 +68,9 @@ impl Interpreter {
     }
 
     pub(super) fn switch_spindle(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
+        if let Some(((), offset)) = block.codes.orient {
+            return self.orient_spindle(offset, block, output);
+        }
         let speed = block.take(b'S');
         if let Some(speed) = speed {
             self.state.rpm = speed.not_negative()?;
@@ -80,6 +83,25 @@ impl Interpreter {
             _ => return Ok(()),
         };
         output.set_spindle(self.spindle(self.state.rotation)).map_err(at(offset))
+    }
+
+    fn orient_spindle(&mut self, offset: usize, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
+        if block.has_any(b"XYZABC") {
+            return Err(Fault::at(offset, "M19 shares its block with a move; put it on a line of its own"));
+        }
+        // Some controllers take the angle from P or S, and others the direction or the speed.
+        if let Some(word) =
+            b"PS".iter().filter_map(|&letter| block.take(letter)).find(|word| word.value != 0.0)
+        {
+            return Err(
+                word.fault(format!("controllers differ on {} beside M19; give the angle as R", word.name()))
+            );
+        }
+        // Q is LinuxCNC's time-out. The job always waits, for as long as the machine file allows.
+        block.take(b'Q');
+        self.state.rotation = Rotation::Off;
+        let degrees = block.take(b'R').map_or(0.0, |angle| angle.value);
+        output.set_spindle(Spindle::Oriented { degrees }).map_err(at(offset))
     }
 
     pub(super) fn switch_coolant(&mut self, block: &Block, output: &mut Output) -> Result<(), Fault> {

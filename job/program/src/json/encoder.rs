@@ -150,6 +150,9 @@ fn action_record(action: Action) -> Option<Record> {
         Action::Spindle(Spindle::Off) => spindle(Direction::Off, None),
         Action::Spindle(Spindle::Clockwise { rpm }) => spindle(Direction::Cw, Some(rpm)),
         Action::Spindle(Spindle::CounterClockwise { rpm }) => spindle(Direction::Ccw, Some(rpm)),
+        Action::Spindle(Spindle::Oriented { degrees }) => {
+            Record { angle: Some(degrees), ..spindle(Direction::Oriented, None) }
+        }
         Action::Coolant(coolant) => {
             Record { flood: Some(coolant.flood), mist: Some(coolant.mist), ..of(Kind::Coolant) }
         }

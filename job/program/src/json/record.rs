@@ -43,6 +43,7 @@ pub(super) enum Direction {
     Cw,
     Ccw,
     Off,
+    Oriented,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -328,6 +329,7 @@ impl Record {
                 Direction::Cw => Spindle::Clockwise { rpm: need(&mut self.rpm, "rpm")? },
                 Direction::Ccw => Spindle::CounterClockwise { rpm: need(&mut self.rpm, "rpm")? },
                 Direction::Off => Spindle::Off,
+                Direction::Oriented => Spindle::Oriented { degrees: need(&mut self.angle, "angle")? },
             })),
             Kind::Coolant => Command::Act(Action::Coolant(Coolant {
                 flood: self.flood.take().unwrap_or(false),

@@ -129,7 +129,7 @@ impl Output {
             SpindleDuty::IfEverStarted if !has_started => {
                 _ = self.turning.early_feed.get_or_insert(self.source)
             }
-            _ if spindle == Spindle::Off => return Err(stopped()),
+            _ if spindle == Spindle::Off || spindle.angle().is_some() => return Err(stopped()),
             _ => {
                 return Err(format!(
                     "this feeds with the spindle at a speed of zero; give it one before this move, as S does, {OTHER_WAYS}"
@@ -166,7 +166,10 @@ impl Output {
 /// Gives what a dry run sends in place of a command.
 pub(super) fn dried(command: Command) -> Command {
     match command {
-        Command::Act(Action::Spindle(_)) => Command::Act(Action::Spindle(Spindle::Off)),
+        // A tool that must pass at an angle must do so in a dry run too.
+        Command::Act(Action::Spindle(spindle)) if spindle.angle().is_none() => {
+            Command::Act(Action::Spindle(Spindle::Off))
+        }
         Command::Act(Action::Coolant(_)) => Command::Act(Action::Coolant(Coolant::default())),
         command => command,
     }

@@ -128,6 +128,15 @@ impl Post {
             Spindle::Off => Ok("M5".into()),
             Spindle::Clockwise { rpm } => Ok(format!("M3 S{}", speed(rpm))),
             Spindle::CounterClockwise { rpm } => Ok(format!("M4 S{}", speed(rpm))),
+            Spindle::Oriented { degrees: 0.0 } if self.printer.is_fanuc() => Ok("M19".into()),
+            Spindle::Oriented { .. } if self.printer.is_fanuc() => Err(
+                "a Fanuc's word for the spindle's angle is its builder's; orient to 0, or write for LinuxCNC"
+                    .into(),
+            ),
+            // Without a time-out, LinuxCNC would not wait.
+            Spindle::Oriented { degrees } => {
+                Ok(format!("M19 R{} Q{}", number(degrees), number(self.machine.spindle.timeout_seconds)))
+            }
             _ => Err(UNWRITABLE.into()),
         }
     }

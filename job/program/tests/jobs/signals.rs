@@ -1,5 +1,5 @@
 use dmac_program::Job;
-use dmac_protocol::{Action, Command, Entry, Source};
+use dmac_protocol::{Action, Command, Entry, Source, Spindle};
 
 use crate::support::{commands, equipped, failure, job, save, tool_path, typed, writer};
 
@@ -91,4 +91,25 @@ fn the_spindle_is_refused_at_its_place_while_the_probe_is_loaded() {
     context.tool = 99;
     failure(typed("M4 S1", &machine, context.clone()), "with the probe");
     assert_eq!(commands(&mut job("a.nc", "M5\nT1 M6\nM3 S1", &machine, &context)).len(), 5);
+}
+
+#[test]
+fn m19_holds_the_spindle_at_an_angle_in_every_format() {
+    let held = Command::Act(Action::Spindle(Spindle::Oriented { degrees: 90.0 }));
+    let json = tool_path(r#"{"type": "spindle", "direction": "oriented", "angle": 90}"#);
+    assert_eq!([run("job.json", &json), run("job.nc", "M19 R90 Q5\nM2")], [[held.clone()], [held.clone()]]);
+    let (machine, context) = equipped("mill");
+    for name in ["out.json", "out.nc"] {
+        let (_folder, path) = save(name, "");
+        let mut writer = writer(&path, &machine, &context).unwrap();
+        writer.write(&Entry { source: Source::Unknown, command: held.clone() }).unwrap();
+        writer.finish().unwrap();
+        assert!(commands(&mut Job::open(&path, &machine, context.clone()).unwrap()).contains(&held));
+    }
+    for (text, cause) in
+        [("M19 P90", "as R"), ("M19 S90", "as R"), ("G0 X1 M19", "of its own"), ("M3 M19", "conflicts")]
+    {
+        let error = job("job.nc", &format!("{text}\nM2"), &machine, &context).find_map(Result::err).unwrap();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
 }

@@ -1,16 +1,18 @@
 //! A device's objects, and the rules for reading and writing them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use dmac_config::Object;
+use dmac_config::{AXIS_STRIDE, Object};
 
 use crate::bytes::{copy_bits, number};
 
 /// An object's index and sub-index.
 pub(crate) type Key = (u16, u8);
 
-pub(crate) const OUTPUT_ASSIGNMENT: u16 = 0x1C12;
-pub(crate) const INPUT_ASSIGNMENT: u16 = 0x1C13;
+/// Gives the object that lists the PDOs of a sync manager.
+pub(crate) fn assignment(sync_manager: usize) -> u16 {
+    0x1C10 + sync_manager as u16
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
@@ -61,6 +63,14 @@ impl Entry {
 pub(crate) struct Dictionary {
     entries: BTreeMap<Key, Entry>,
     texts: BTreeMap<u16, String>,
+    /// Objects that keep whatever bytes are written.
+    blocks: BTreeMap<Key, Vec<u8>>,
+    /// The indices that no SDO reaches.
+    withheld: BTreeSet<u16>,
+    /// The axis whose objects a drive's keys stand for at present.
+    axis: u8,
+    /// How many SDOs have been written.
+    pub(crate) writes: u64,
 }
 
 fn is_output_map(index: u16) -> bool {
@@ -73,14 +83,55 @@ fn is_input_map(index: u16) -> bool {
 
 /// Whether the object is a PDO map or assignment, whose sub-index 0 says how many of its entries are in use.
 fn is_list(index: u16) -> bool {
-    is_output_map(index) || is_input_map(index) || [OUTPUT_ASSIGNMENT, INPUT_ASSIGNMENT].contains(&index)
+    is_output_map(index) || is_input_map(index) || is_assignment(index)
+}
+
+fn is_assignment(index: u16) -> bool {
+    (assignment(0)..assignment(16)).contains(&index)
 }
 
 impl Dictionary {
+    /// Lets `work` name the objects of this `axis` by the keys of the first.
+    pub(crate) fn of_axis<T>(&mut self, axis: u8, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.axis = axis;
+        let outcome = work(self);
+        self.axis = 0;
+        outcome
+    }
+
+    fn own(&self, (index, sub): Key) -> Key {
+        (
+            if (0x2000..0x6800).contains(&index) {
+                index + u16::from(self.axis) * AXIS_STRIDE
+            } else {
+                index
+            },
+            sub,
+        )
+    }
+
+    pub(crate) fn add_bytes(&mut self, key: Key) {
+        self.blocks.insert(key, vec![0]);
+    }
+
+    pub(crate) fn is_bytes(&self, key: Key) -> bool {
+        self.blocks.contains_key(&key)
+    }
+
+    pub(crate) fn withhold(&mut self, index: u16) {
+        self.withheld.insert(index);
+    }
+
+    /// Takes over the values of the objects at these `indices`, as a device does from its own memory at a start.
+    pub(crate) fn recall(&mut self, earlier: &Self, indices: &[u16]) {
+        self.entries.extend(earlier.entries.iter().filter(|(key, _)| indices.contains(&key.0)));
+    }
+
     /// Adds an object. One with sub-indices also gets its sub-index 0, which says the highest.
     pub(crate) fn add(&mut self, key: Key, bits: u8, access: Access, value: u64) {
-        self.entries.insert(key, Entry { value: 0, bits, access, allows: |_| true });
+        self.entries.insert(self.own(key), Entry { value: 0, bits, access, allows: |_| true });
         self.set(key, value as i64);
+        let key = self.own(key);
         if key.1 > 0 && !is_list(key.0) {
             let highest = Entry { value: 0, bits: 8, access: Access::Constant, allows: |_| true };
             let highest = self.entries.entry((key.0, 0)).or_insert(highest);
@@ -94,11 +145,11 @@ impl Dictionary {
 
     /// Limits what an SDO may write.
     pub(crate) fn restrict(&mut self, key: Key, allows: fn(u64) -> bool) {
-        self.entries.entry(key).and_modify(|entry| entry.allows = allows);
+        self.entries.entry(self.own(key)).and_modify(|entry| entry.allows = allows);
     }
 
     pub(crate) fn find(&self, key: Key) -> Option<u64> {
-        self.entries.get(&key).map(|entry| entry.value)
+        self.entries.get(&self.own(key)).map(|entry| entry.value)
     }
 
     pub(crate) fn kind(&self, key: Key) -> Option<(u8, Access)> {
@@ -111,7 +162,7 @@ impl Dictionary {
     }
 
     pub(crate) fn signed(&self, key: Key) -> i64 {
-        self.entries.get(&key).map_or(0, |entry| {
+        self.entries.get(&self.own(key)).map_or(0, |entry| {
             let unused = 64 - entry.bits.min(64);
             (entry.value << unused) as i64 >> unused
         })
@@ -119,25 +170,33 @@ impl Dictionary {
 
     /// Writes an object as the device itself does, keeping the bits that fit.
     pub(crate) fn set(&mut self, key: Key, value: i64) {
-        if let Some(entry) = self.entries.get_mut(&key) {
+        if let Some(entry) = self.entries.get_mut(&self.own(key)) {
             entry.value = value as u64 & u64::MAX >> (64 - entry.bits.min(64));
         }
     }
 
     fn entry(&self, key: Key) -> Result<Entry, Abort> {
+        if self.withheld.contains(&key.0) {
+            return Err(Abort::NoObject);
+        }
         let is_known = self.entries.contains_key(&(key.0, 0)) || self.texts.contains_key(&key.0);
         self.entries.get(&key).copied().ok_or(if is_known { Abort::NoSubIndex } else { Abort::NoObject })
     }
 
     pub(crate) fn upload(&self, key: Key) -> Result<Vec<u8>, Abort> {
-        if let Some(text) = self.texts.get(&key.0).filter(|_| key.1 == 0) {
+        if let Some(bytes) = self.blocks.get(&key) {
+            return Ok(bytes.clone());
+        } else if let Some(text) = self.texts.get(&key.0).filter(|_| key.1 == 0) {
             return Ok(text.as_bytes().to_vec());
         }
         self.entry(key).map(|entry| entry.value.to_le_bytes()[..entry.bytes()].to_vec())
     }
 
     pub(crate) fn download(&mut self, key: Key, data: &[u8], in_pre_op: bool) -> Result<(), Abort> {
-        if self.texts.contains_key(&key.0) {
+        if let Some(bytes) = self.blocks.get_mut(&key) {
+            *bytes = data.to_vec();
+            return Ok(());
+        } else if self.texts.contains_key(&key.0) {
             return Err(Abort::ReadOnly);
         }
         let (entry, value) = (self.entry(key)?, number(data, 0, 8));
@@ -208,8 +267,12 @@ impl Dictionary {
     }
 
     fn check_item(&self, list: u16, item: u64) -> Result<(), Abort> {
-        if let OUTPUT_ASSIGNMENT | INPUT_ASSIGNMENT = list {
-            let is_map = if list == OUTPUT_ASSIGNMENT { is_output_map } else { is_input_map };
+        if is_assignment(list) {
+            let is_map = if self.get((0x1C00, (list - assignment(0)) as u8 + 1)) == 3 {
+                is_output_map
+            } else {
+                is_input_map
+            };
             return self
                 .find((item as u16, 0))
                 .filter(|_| is_map(item as u16))

@@ -4,7 +4,7 @@ mod dictionary;
 
 use std::collections::VecDeque;
 
-pub(crate) use dictionary::{Access, Dictionary, INPUT_ASSIGNMENT, Key, Mapping, OUTPUT_ASSIGNMENT};
+pub(crate) use dictionary::{Access, Dictionary, Key, Mapping, assignment};
 
 use self::dictionary::Abort;
 use crate::bytes::{number, word};
@@ -132,8 +132,9 @@ fn answer(request: &[u8], dictionary: &mut Dictionary, rules: Rules) -> Option<M
 fn transfer(body: &[u8], dictionary: &mut Dictionary, rules: Rules) -> Result<(u8, Vec<u8>), Abort> {
     let (command, key) = (body[2], (word(body, 3), body[5]));
     let complete = command & 0x10;
+    let is_record = complete != 0 && !dictionary.is_bytes(key);
     match command >> 5 {
-        1 | 2 if complete != 0 && !rules.has_complete_access => Err(Abort::UnsupportedAccess),
+        1 | 2 if is_record && !rules.has_complete_access => Err(Abort::UnsupportedAccess),
         1 => {
             let data = match command & 0x03 {
                 0x03 => &body[6..SDO_BYTES - usize::from(command >> 2 & 3)],
@@ -141,12 +142,13 @@ fn transfer(body: &[u8], dictionary: &mut Dictionary, rules: Rules) -> Result<(u
                 0x02 => &body[6..6 + dictionary.upload(key)?.len().min(4)],
                 _ => body[SDO_BYTES..].get(..number(body, 6, 4) as usize).ok_or(Abort::LongerThanMailbox)?,
             };
-            let download = if complete != 0 { Dictionary::download_all } else { Dictionary::download };
+            let download = if is_record { Dictionary::download_all } else { Dictionary::download };
             download(dictionary, key, data, rules.in_pre_op)?;
+            dictionary.writes += 1;
             Ok((0x60 | complete, vec![0; 4]))
         }
         2 => {
-            let mut data = if complete != 0 { dictionary.upload_all(key) } else { dictionary.upload(key) }?;
+            let mut data = if is_record { dictionary.upload_all(key) } else { dictionary.upload(key) }?;
             match data.len() {
                 length @ 1..=4 => {
                     data.resize(4, 0);

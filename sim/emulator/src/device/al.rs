@@ -1,11 +1,12 @@
 //! The application layer's state machine, from INIT to OP.
 
+use dmac_config::Traffic;
 use serde::Serialize;
 
-use super::layout::{MOST_PROCESS_BYTES, Purpose};
+use super::layout::MOST_PROCESS_BYTES;
 use super::objects::SYNC_TYPE;
 use super::{Device, Pace};
-use crate::coe::{INPUT_ASSIGNMENT, MAILBOX_BYTES, OUTPUT_ASSIGNMENT};
+use crate::coe::assignment;
 use crate::esc::{FEEDS_WATCHDOG, SHORTEST_CYCLE_NS, Sync0};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -47,6 +48,7 @@ impl Device {
         self.op_requested_at = None;
         match self.check_change(wanted) {
             Ok(AlState::Op) if self.state != AlState::Op => {
+                self.tally.op_requests += 1;
                 self.op_requested_at = Some(now);
                 self.enter(self.state);
                 self.try_op(now);
@@ -73,13 +75,14 @@ impl Device {
     pub(super) fn try_op(&mut self, now: i64) {
         let Some(requested_at) = self.op_requested_at else { return };
         match (self.pace, self.esc.clock.sync0) {
+            _ if self.refuses_op != 0 => self.fail(self.refuses_op),
             (Pace::Spoilt, _) => self.fail(INVALID_SYNC_SETUP),
             (Pace::Frames, _) | (Pace::Sync0, Sync0::Running) => {
                 self.op_requested_at = None;
                 self.enter(AlState::Op);
-                let outputs =
-                    self.layout.sync_manager(Purpose::Outputs).map(|index| self.esc.sync_manager(index));
-                if outputs.is_some_and(|manager| manager.enabled && manager.control & FEEDS_WATCHDOG != 0) {
+                let mut outputs =
+                    self.layout.carrying(Traffic::Outputs).map(|index| self.esc.sync_manager(index));
+                if outputs.any(|manager| manager.enabled && manager.control & FEEDS_WATCHDOG != 0) {
                     self.esc.feed_watchdog(now);
                 }
             }
@@ -120,11 +123,11 @@ impl Device {
         self.state = state;
         let flag = if self.error.is_some() { ERROR_FLAG } else { 0 };
         self.esc.show_al_status(state as u8 | flag, self.error.unwrap_or(0));
-        for (index, purpose) in self.layout.sync_managers.iter().enumerate() {
-            let open = match purpose {
-                Purpose::Requests | Purpose::Replies => state >= AlState::PreOp,
-                Purpose::Inputs => state >= AlState::SafeOp,
-                Purpose::Outputs => state >= AlState::SafeOp && self.error.is_none(),
+        for (index, manager) in self.layout.sync_managers.iter().enumerate() {
+            let open = match manager.traffic() {
+                None | Some(Traffic::Requests | Traffic::Replies) => state >= AlState::PreOp,
+                Some(Traffic::Inputs) => state >= AlState::SafeOp,
+                Some(Traffic::Outputs) => state >= AlState::SafeOp && self.error.is_none(),
             };
             self.esc.open_sync_manager(index, open);
         }
@@ -136,43 +139,57 @@ impl Device {
         }
     }
 
-    fn is_set_up(&self, purpose: Purpose, bytes: usize) -> bool {
-        self.layout.sync_manager(purpose).is_none_or(|index| {
-            let manager = self.esc.sync_manager(index);
-            let area = purpose.address()..purpose.address() + bytes;
+    fn is_set_up(&self, traffic: Traffic) -> bool {
+        self.layout.carrying(traffic).all(|index| {
+            let (built, manager) = (self.layout.sync_managers[index], self.esc.sync_manager(index));
+            let (start, bytes) =
+                (usize::from(built.address), usize::from(built.bytes).max(self.mappings[index].bytes()));
             match bytes {
                 0 => !manager.enabled,
                 _ => {
                     manager.enabled
-                        && manager.area == area
-                        && (manager.control ^ purpose.control()) & 0x0F == 0
+                        && manager.area == (start..start + bytes)
+                        && (manager.control ^ built.control) & 0x0F == 0
+                        && bytes <= MOST_PROCESS_BYTES
                 }
             }
-        }) && bytes <= MOST_PROCESS_BYTES
+        })
     }
 
     fn check_mailboxes(&self) -> Result<(), u16> {
-        let are_set_up =
-            [Purpose::Requests, Purpose::Replies].map(|purpose| self.is_set_up(purpose, MAILBOX_BYTES));
-        if are_set_up == [true; 2] { Ok(()) } else { Err(INVALID_MAILBOX) }
+        if self.is_set_up(Traffic::Requests) && self.is_set_up(Traffic::Replies) {
+            Ok(())
+        } else {
+            Err(INVALID_MAILBOX)
+        }
     }
 
     fn check_process_data(&self) -> Result<(), u16> {
-        if !self.is_set_up(Purpose::Outputs, self.outputs.bytes()) {
+        if !self.is_set_up(Traffic::Outputs) {
             return Err(INVALID_OUTPUTS);
         }
-        if self.is_set_up(Purpose::Inputs, self.inputs.bytes()) { Ok(()) } else { Err(INVALID_INPUTS) }
+        if self.is_set_up(Traffic::Inputs) { Ok(()) } else { Err(INVALID_INPUTS) }
+    }
+
+    fn can_run_at(&self, cycle_ns: u32) -> bool {
+        let (rule, microseconds) = (self.cycle_rule, f64::from(cycle_ns) / 1e3);
+        rule.multiple_us.is_none_or(|step| microseconds % f64::from(step) == 0.0)
+            && (rule.least_us.map_or(0.0, f64::from)..=rule.most_us.map_or(f64::INFINITY, f64::from))
+                .contains(&microseconds)
     }
 
     fn set_up_process_data(&mut self) -> Result<(), u16> {
-        self.outputs = self.dictionary.mapping(OUTPUT_ASSIGNMENT);
-        self.inputs = self.dictionary.mapping(INPUT_ASSIGNMENT);
+        for (index, mapping) in self.mappings.iter_mut().enumerate() {
+            *mapping = self.dictionary.mapping(assignment(index));
+        }
         self.check_process_data()?;
         self.pace = match self.esc.clock.sync0 {
             _ if !self.layout.has_coe => Pace::Frames,
             Sync0::Off if matches!(self.dictionary.get(SYNC_TYPE), 2 | 3) => return Err(INVALID_SYNC_SETUP),
             Sync0::Off => Pace::Frames,
             _ if self.esc.clock.cycle_ns < SHORTEST_CYCLE_NS => return Err(INVALID_SYNC0_CYCLE),
+            _ if !self.can_run_at(self.esc.clock.cycle_ns) => return Err(INVALID_SYNC0_CYCLE),
+            _ if self.needs_sync1 && !self.esc.gives_sync1() => return Err(INVALID_SYNC_SETUP),
             _ => Pace::Sync0,
         };
         Ok(())

@@ -1,6 +1,6 @@
 //! How a device with a given profile is built.
 
-use dmac_config::{Device, Maps, Pdo, SignalKind};
+use dmac_config::{Device, Maps, Pdo, Profile, SignalKind, SyncManager, Traffic};
 
 use crate::coe::{MAILBOX_BYTES, MOST_DATA_BYTES};
 use crate::esc::{FEEDS_WATCHDOG, MAILBOX_MODE, MASTER_WRITES};
@@ -12,33 +12,14 @@ const PRODUCT: u32 = 0x402;
 pub(crate) const MOST_PROCESS_BYTES: usize = 1280;
 const INTERRUPTS_FIRMWARE: u8 = 0x20;
 
-/// What a sync manager is for, by its number in the SII and in object 0x1C00.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    Requests = 1,
-    Replies = 2,
-    Outputs = 3,
-    Inputs = 4,
-}
-
-impl Purpose {
-    pub(crate) fn address(self) -> usize {
-        match self {
-            Self::Requests => 0x1000,
-            Self::Replies => 0x1000 + MAILBOX_BYTES,
-            Self::Outputs => 0x1100,
-            Self::Inputs => 0x2000,
-        }
-    }
-
-    pub(crate) fn control(self) -> u8 {
-        INTERRUPTS_FIRMWARE
-            | match self {
-                Self::Requests => MAILBOX_MODE | MASTER_WRITES,
-                Self::Replies => MAILBOX_MODE,
-                Self::Outputs => MASTER_WRITES | FEEDS_WATCHDOG,
-                Self::Inputs => 0,
-            }
+/// Gives the number for what passes through a sync manager, as the SII and object 0x1C00 have it.
+pub(super) fn purpose_of(manager: &SyncManager) -> u8 {
+    match manager.traffic() {
+        None => 0,
+        Some(Traffic::Requests) => 1,
+        Some(Traffic::Replies) => 2,
+        Some(Traffic::Outputs) => 3,
+        Some(Traffic::Inputs) => 4,
     }
 }
 
@@ -49,33 +30,32 @@ pub(crate) struct Layout {
     pub(crate) model: String,
     pub(crate) has_coe: bool,
     pub(crate) has_complete_access: bool,
-    pub(crate) sync_managers: Vec<Purpose>,
+    pub(crate) sync_managers: Vec<SyncManager>,
+    pub(crate) eeprom_lists_sync_managers: bool,
+    /// Plain terminals say that they have a clock, and can only time a frame's way.
+    pub(crate) keeps_time: bool,
 }
 
-pub(crate) fn process_bytes(pdos: &[Pdo]) -> usize {
-    pdos.iter().flat_map(|pdo| &pdo.entries).map(|entry| usize::from(entry.bits)).sum::<usize>().div_ceil(8)
+pub(crate) fn process_bytes<'a>(pdos: impl IntoIterator<Item = &'a Pdo>) -> usize {
+    Pdo::bits_of(pdos).div_ceil(8)
 }
 
 impl Layout {
     /// Works out how `device` is built, at this `place` on the bus.
-    pub(crate) fn new(device: &Device, place: usize) -> Self {
+    pub(crate) fn new(device: &Device, place: usize, has_every_quirk: bool) -> Self {
         let (profile, identity) = (&device.profile, device.profile.identity);
-        // Couplers and digital terminals have no processor.
-        let has_coe = profile.is_drive
-            || profile.maps != Maps::Fixed
-            || !(profile.startup.is_empty() && device.startup.is_empty())
-            || profile.signals.iter().any(|(_, signal)| !matches!(signal.kind, SignalKind::Digital(_)));
+        let sync_managers = if profile.sync_managers.is_empty() {
+            usual_sync_managers(device)
+        } else {
+            profile.sync_managers.clone()
+        };
         let fits = |pdos: &[Pdo]| {
             2 + 2 * pdos.len() <= MOST_DATA_BYTES
                 && pdos.iter().all(|pdo| 2 + 4 * pdo.entries.len() <= MOST_DATA_BYTES)
         };
-        let needed = [
-            (Purpose::Requests, false),
-            (Purpose::Replies, false),
-            (Purpose::Outputs, !profile.outputs.is_empty()),
-            (Purpose::Inputs, !profile.inputs.is_empty()),
-        ];
         let file = profile.name.rsplit('/').next().unwrap_or_default().trim_end_matches(".toml");
+        let is_blank = profile.emulation.eeprom_lacks_sync_managers
+            || has_every_quirk && !profile.sync_managers.is_empty();
         Self {
             identity: [
                 identity.vendor.unwrap_or(VENDOR),
@@ -84,17 +64,41 @@ impl Layout {
                 identity.serial.unwrap_or(place as u32 + 1),
             ],
             model: file.chars().filter(char::is_ascii).take(32).collect::<String>().to_uppercase(),
-            has_coe,
-            has_complete_access: profile.is_drive && fits(&profile.outputs) && fits(&profile.inputs),
-            sync_managers: needed
-                .iter()
-                .filter(|(_, is)| has_coe || *is)
-                .map(|&(purpose, _)| purpose)
-                .collect(),
+            has_coe: sync_managers.first().and_then(SyncManager::traffic) == Some(Traffic::Requests),
+            has_complete_access: profile.is_drive() && fits(&profile.outputs) && fits(&profile.inputs),
+            sync_managers,
+            eeprom_lists_sync_managers: !is_blank,
+            keeps_time: profile.sync0 || profile.outputs.is_empty() && profile.inputs.is_empty(),
         }
     }
 
-    pub(crate) fn sync_manager(&self, purpose: Purpose) -> Option<usize> {
-        self.sync_managers.iter().position(|&known| known == purpose)
+    /// Lists the numbers of the sync managers that carry this `traffic`.
+    pub(crate) fn carrying(&self, traffic: Traffic) -> impl Iterator<Item = usize> + use<'_> {
+        (0..self.sync_managers.len())
+            .filter(move |&index| self.sync_managers[index].traffic() == Some(traffic))
     }
+}
+
+fn usual_sync_managers(device: &Device) -> Vec<SyncManager> {
+    let profile @ Profile { outputs, inputs, .. } = &device.profile;
+    // Couplers and digital terminals have no processor.
+    let has_coe = profile.is_drive()
+        || profile.maps != Maps::Fixed
+        || !(profile.startup.is_empty() && profile.downloads.is_empty() && device.startup.is_empty())
+        || profile.signals.iter().any(|(_, signal)| !matches!(signal.kind, SignalKind::Digital(_)));
+    let mailbox = MAILBOX_BYTES as u16;
+    [
+        (false, 0x1000, MAILBOX_MODE | MASTER_WRITES, mailbox),
+        (false, 0x1000 + mailbox, MAILBOX_MODE, mailbox),
+        (!outputs.is_empty(), 0x1100, MASTER_WRITES | FEEDS_WATCHDOG, 0),
+        (!inputs.is_empty(), 0x2000, 0, 0),
+    ]
+    .into_iter()
+    .filter(|&(is_needed, ..)| has_coe || is_needed)
+    .map(|(_, address, control, bytes)| SyncManager {
+        address,
+        control: INTERRUPTS_FIRMWARE | control,
+        bytes,
+    })
+    .collect()
 }

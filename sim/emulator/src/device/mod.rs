@@ -9,13 +9,12 @@ use std::mem;
 use std::time::Duration;
 
 pub use al::AlState;
-use dmac_config::Machine;
+use dmac_config::{CycleRule, Machine, Traffic};
 pub(crate) use layout::{Layout, MOST_PROCESS_BYTES, process_bytes};
 
-use self::layout::Purpose;
 use crate::DeviceReport;
 use crate::coe::{Dictionary, Mailbox, Mapping, Rules};
-use crate::drive::{Beat, Drive};
+use crate::drive::{Beat, Drive, Motor};
 use crate::esc::{Crystal, Esc, Sync0};
 
 /// The share of each gap between frames in their mean, and the gaps in seconds that count at their true length.
@@ -45,7 +44,7 @@ pub(crate) struct Tally {
     watchdog_expiries: u64,
     missed_sync0s: u64,
     frame_lead: Option<[Duration; 2]>,
-    trips: u64,
+    op_requests: u64,
 }
 
 #[derive(Debug)]
@@ -53,15 +52,19 @@ pub(crate) struct Device {
     pub(crate) esc: Esc,
     pub(crate) dictionary: Dictionary,
     pub(crate) mailbox: Mailbox,
-    pub(crate) drive: Option<Drive>,
+    pub(crate) drives: Vec<Drive>,
+    /// The AL status code with which every request for OP fails, or 0.
+    pub(crate) refuses_op: u16,
+    cycle_rule: CycleRule,
+    needs_sync1: bool,
     pub(crate) tally: Tally,
     layout: Layout,
     state: AlState,
     error: Option<u16>,
     op_requested_at: Option<i64>,
     pace: Pace,
-    outputs: Mapping,
-    inputs: Mapping,
+    /// The objects that pass through each sync manager.
+    mappings: Vec<Mapping>,
     /// When outputs last came.
     frame_at: i64,
     mean_gap_seconds: f64,
@@ -73,27 +76,37 @@ pub(crate) struct Device {
 }
 
 impl Device {
-    pub(crate) fn new(build: &Build, machine: &Machine, powered_at: i64) -> Self {
-        let Build { described, layout, .. } = build;
+    /// Switches a device on. It remembers some settings of its `earlier` life.
+    pub(crate) fn new(build: &Build, machine: &Machine, powered_at: i64, earlier: Option<&Self>) -> Self {
+        let (Build { described, layout, .. }, profile) = (build, &build.described.profile);
         let mut dictionary = Dictionary::default();
-        let drive = described
-            .drive
-            .as_ref()
-            .map(|drive| Drive::new(machine, drive, &described.profile, &mut dictionary));
+        let of_joints =
+            described.drives.iter().map(|drive| (Motor::new(machine, drive, profile), drive.axis));
+        let of_spindle =
+            described.spindle.iter().map(|drive| (Motor::of_spindle(machine, drive, profile), 0));
+        let new_drive =
+            |(motor, axis)| dictionary.of_axis(axis, |objects| Drive::new(motor, axis, profile, objects));
+        let mut drives: Vec<Drive> = of_joints.chain(of_spindle).map(new_drive).collect();
         objects::add(&mut dictionary, described, layout, build.blank_maps);
+        earlier.inspect(|earlier| dictionary.recall(&earlier.dictionary, &profile.needs_power_cycle));
+        drives
+            .iter_mut()
+            .for_each(|drive| dictionary.of_axis(drive.axis, |objects| drive.boot(objects, profile)));
         let mut device = Self {
-            esc: Esc::new(sii::image(layout, &described.profile), build.crystal, powered_at),
+            esc: Esc::new(sii::image(layout, profile), build.crystal, layout.keeps_time, powered_at),
             dictionary,
             mailbox: Mailbox::default(),
-            drive,
+            drives,
+            refuses_op: 0,
+            cycle_rule: profile.cycle,
+            needs_sync1: profile.sync1_delay_ns.is_some(),
             tally: Tally::default(),
             layout: layout.clone(),
             state: AlState::Init,
             error: None,
             op_requested_at: None,
             pace: Pace::Frames,
-            outputs: Mapping::default(),
-            inputs: Mapping::default(),
+            mappings: vec![Mapping::default(); layout.sync_managers.len()],
             frame_at: powered_at,
             mean_gap_seconds: machine.cycle_seconds(),
             has_outputs: false,
@@ -110,7 +123,7 @@ impl Device {
             && match self.pace {
                 Pace::Sync0 => self.esc.clock.sync0 == Sync0::Running,
                 Pace::Frames => {
-                    self.drive.is_some() && self.seconds_since_frame(now) < 3.0 * self.mean_gap_seconds
+                    !self.drives.is_empty() && self.seconds_since_frame(now) < 3.0 * self.mean_gap_seconds
                 }
                 Pace::Spoilt => false,
             };
@@ -141,13 +154,24 @@ impl Device {
         if self.layout.has_coe
             && self.state >= AlState::PreOp
             && self.mailbox.serve(&mut self.esc, &mut self.dictionary, rules)
-            && let Some(drive) = &mut self.drive
         {
-            match self.state {
-                AlState::Op => drive.choose_mode(&self.dictionary),
-                _ => drive.obey(&self.dictionary, None),
-            }
+            let is_in_op = self.state == AlState::Op;
+            self.each_drive(|drive, objects| {
+                drive.take_makers_reset(objects);
+                if is_in_op { drive.choose_mode(objects) } else { drive.obey(objects, None) }
+            });
         }
+    }
+
+    fn each_drive(&mut self, mut work: impl FnMut(&mut Drive, &mut Dictionary)) {
+        for drive in &mut self.drives {
+            self.dictionary.of_axis(drive.axis, |objects| work(drive, objects));
+        }
+    }
+
+    pub(crate) fn reset_report(&mut self) {
+        (self.tally, self.dictionary.writes) = (Tally::default(), 0);
+        self.drives.iter_mut().for_each(|drive| drive.trips = 0);
     }
 
     /// Runs the watchdog and SYNC0 up to `now`. Pulses that are due `by` a moment later count as now.
@@ -170,13 +194,12 @@ impl Device {
     }
 
     pub(crate) fn trip(&mut self, code: u16) {
-        self.drive.iter_mut().for_each(|drive| drive.trip(code));
+        self.drives.iter_mut().for_each(|drive| drive.trip(code));
         self.announce_trip();
     }
 
     fn announce_trip(&mut self) {
-        if let Some(code) = self.drive.as_mut().and_then(Drive::take_new_trip) {
-            self.tally.trips += 1;
+        for code in self.drives.iter_mut().filter_map(Drive::take_new_trip) {
             if self.state >= AlState::PreOp {
                 self.mailbox.post_emergency(code);
             }
@@ -191,7 +214,10 @@ impl Device {
             watchdog_expiries: self.tally.watchdog_expiries,
             missed_sync0s: self.tally.missed_sync0s,
             frame_lead: self.tally.frame_lead,
-            drive: self.drive.as_ref().map(|drive| drive.report(self.tally.trips)),
+            op_requests: self.tally.op_requests,
+            sdo_writes: self.dictionary.writes,
+            drive: self.drives.first().map(Drive::report),
+            further_drives: self.drives.iter().skip(1).map(Drive::report).collect(),
         }
     }
 
@@ -227,35 +253,27 @@ impl Device {
     fn run_cycle(&mut self, now: i64, seconds: f64) {
         let is_fresh = mem::take(&mut self.has_fresh_outputs);
         if self.has_outputs {
-            if let Some(index) = self.layout.sync_manager(Purpose::Outputs).filter(|_| is_fresh) {
-                self.outputs.unpack(self.esc.buffer(index), &mut self.dictionary);
+            for index in self.layout.carrying(Traffic::Outputs).filter(|_| is_fresh) {
+                self.mappings[index].unpack(self.esc.buffer(index), &mut self.dictionary);
             }
-            if let Some(drive) = &mut self.drive {
-                drive.obey(
-                    &self.dictionary,
-                    Some(Beat { now, seconds, is_fresh, on_sync0: self.pace == Pace::Sync0 }),
-                );
-            }
+            let beat = Beat { now, seconds, is_fresh, on_sync0: self.pace == Pace::Sync0 };
+            self.each_drive(|drive, objects| drive.obey(objects, Some(beat)));
         }
         self.sample_inputs();
     }
 
     fn sample_inputs(&mut self) {
-        if let Some(drive) = &mut self.drive {
-            drive.publish(&mut self.dictionary);
-        }
-        if let Some(index) =
-            self.layout.sync_manager(Purpose::Inputs).filter(|_| self.state >= AlState::SafeOp)
-        {
-            self.inputs.pack(&self.dictionary, self.esc.buffer(index));
+        self.each_drive(Drive::publish);
+        for index in self.layout.carrying(Traffic::Inputs).filter(|_| self.state >= AlState::SafeOp) {
+            self.mappings[index].pack(&self.dictionary, self.esc.buffer(index));
         }
     }
 
     fn drop_outputs(&mut self) {
         (self.has_outputs, self.sync_errors) = (false, 0);
-        match &mut self.drive {
-            Some(drive) => drive.lose_master(&mut self.dictionary),
-            None => self.outputs.unpack(&[], &mut self.dictionary),
+        self.each_drive(Drive::lose_master);
+        for index in self.layout.carrying(Traffic::Outputs).filter(|_| self.drives.is_empty()) {
+            self.mappings[index].unpack(&[], &mut self.dictionary);
         }
     }
 }

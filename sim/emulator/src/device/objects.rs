@@ -1,9 +1,9 @@
 //! The objects that any device has: its identity, its PDOs and what its profile names.
 
-use dmac_config::{Device, Maps, Object, Pdo};
+use dmac_config::{Device, Maps, Object, Pdo, Traffic};
 
-use super::layout::Layout;
-use crate::coe::{Access, Dictionary, INPUT_ASSIGNMENT, Key, OUTPUT_ASSIGNMENT};
+use super::layout::{Layout, purpose_of};
+use crate::coe::{Access, Dictionary, Key, assignment};
 
 pub(super) const SYNC_TYPE: Key = (0x1C32, 1);
 pub(super) const SYNC_ERROR_LIMIT: Key = (0x10F1, 2);
@@ -15,7 +15,7 @@ const PDOS_EACH_WAY: u16 = 4;
 /// Adds these objects to those that a drive has already. With `blank_maps`, whatever the master can set is empty.
 pub(super) fn add(dictionary: &mut Dictionary, device: &Device, layout: &Layout, blank_maps: bool) {
     let profile = &device.profile;
-    dictionary.add((0x1000, 0), 32, Access::Constant, if profile.is_drive { 0x0002_0192 } else { 0x1389 });
+    dictionary.add((0x1000, 0), 32, Access::Constant, if profile.is_drive() { 0x0002_0192 } else { 0x1389 });
     dictionary.add((0x1001, 0), 8, Access::Input, 0);
     dictionary.add_text(0x1008, &layout.model);
     dictionary.add_text(0x1009, "emulated");
@@ -23,25 +23,36 @@ pub(super) fn add(dictionary: &mut Dictionary, device: &Device, layout: &Layout,
     for (number, sub) in layout.identity.into_iter().zip(1..) {
         dictionary.add((0x1018, sub), 32, Access::Constant, number.into());
     }
-    for (&purpose, sub) in layout.sync_managers.iter().zip(1..) {
-        dictionary.add((0x1C00, sub), 8, Access::Constant, purpose as u64);
+    for (manager, sub) in layout.sync_managers.iter().zip(1..) {
+        dictionary.add((0x1C00, sub), 8, Access::Constant, purpose_of(manager).into());
     }
     add_synchronisation(dictionary);
-    for (pdos, first, assignment, access) in [
-        (&profile.outputs, 0x1600, OUTPUT_ASSIGNMENT, Access::Output),
-        (&profile.inputs, 0x1A00, INPUT_ASSIGNMENT, Access::Input),
+    for (pdos, first, traffic, access) in [
+        (&profile.outputs, 0x1600, Traffic::Outputs, Access::Output),
+        (&profile.inputs, 0x1A00, Traffic::Inputs, Access::Input),
     ] {
         pdos.iter().flat_map(|pdo| &pdo.entries).for_each(|&object| provide(dictionary, object, access));
         add_maps(dictionary, pdos, first, profile.maps, blank_maps);
-        let indices: Vec<u64> = pdos.iter().map(|pdo| pdo.index.into()).collect();
-        let room = (profile.maps != Maps::Fixed).then_some(PDOS_EACH_WAY.into());
-        add_list(dictionary, assignment, 16, &indices, room, blank_maps);
+        for index in layout.carrying(traffic) {
+            let indices: Vec<u64> = profile
+                .pdos_through(&layout.sync_managers, index)
+                .iter()
+                .map(|pdo| pdo.index.into())
+                .collect();
+            // A terminal has no list for a direction that it does not use.
+            if profile.is_drive() || !indices.is_empty() {
+                let room = (profile.maps != Maps::Fixed).then_some(PDOS_EACH_WAY.into());
+                add_list(dictionary, assignment(index), 16, &indices, room, blank_maps);
+            }
+        }
     }
     for startup in profile.startup.iter().chain(&device.startup) {
         if dictionary.kind((startup.object.index, startup.object.sub)).is_none() {
             provide(dictionary, startup.object, Access::Setting);
         }
     }
+    profile.downloads.iter().for_each(|download| dictionary.add_bytes((download.index, download.sub)));
+    profile.emulation.lacks.iter().for_each(|&index| dictionary.withhold(index));
 }
 
 fn add_synchronisation(dictionary: &mut Dictionary) {

@@ -1,10 +1,9 @@
 //! The contents of a device's EEPROM, from which a master learns what it is.
 
-use dmac_config::{Maps, Pdo, Profile};
+use dmac_config::{Maps, Profile, SignalKind, Traffic};
 
-use super::layout::{Layout, Purpose, process_bytes};
+use super::layout::{Layout, process_bytes, purpose_of};
 use crate::bytes::put;
-use crate::coe::MAILBOX_BYTES;
 
 const STRINGS: u16 = 10;
 const GENERAL: u16 = 30;
@@ -17,21 +16,17 @@ const LEAST_BYTES: usize = 2048;
 
 pub(super) fn image(layout: &Layout, profile: &Profile) -> Vec<u8> {
     let mut image = header(layout);
-    let fmmus = layout.sync_managers.iter().filter_map(|purpose| match purpose {
-        Purpose::Outputs => Some(1),
-        Purpose::Inputs => Some(2),
-        Purpose::Requests | Purpose::Replies => None,
-    });
+    let fmmus = [(Traffic::Outputs, 1), (Traffic::Inputs, 2)]
+        .into_iter()
+        .filter(|&(traffic, _)| layout.carrying(traffic).count() > 0);
+    let listed = (0..layout.sync_managers.len()).filter(|_| layout.eeprom_lists_sync_managers);
     for (category, mut data) in [
         (STRINGS, strings(&[&layout.model, &format!("{} emulated by dmac", layout.model), "DC"])),
         (GENERAL, general(layout, profile.maps)),
-        (FMMUS, fmmus.collect()),
-        (
-            SYNC_MANAGERS,
-            layout.sync_managers.iter().flat_map(|&purpose| sync_manager(purpose, profile)).collect(),
-        ),
-        (INPUT_PDOS, pdos(&profile.inputs, layout.sync_manager(Purpose::Inputs))),
-        (OUTPUT_PDOS, pdos(&profile.outputs, layout.sync_manager(Purpose::Outputs))),
+        (FMMUS, fmmus.map(|(_, usage)| usage).collect()),
+        (SYNC_MANAGERS, listed.flat_map(|index| sync_manager(layout, index, profile)).collect()),
+        (INPUT_PDOS, pdos(layout, Traffic::Inputs, profile)),
+        (OUTPUT_PDOS, pdos(layout, Traffic::Outputs, profile)),
         (CLOCKS, if profile.sync0 { clock_mode() } else { Vec::new() }),
     ] {
         if !data.is_empty() {
@@ -54,14 +49,13 @@ fn header(layout: &Layout) -> Vec<u8> {
     for (number, word) in layout.identity.into_iter().zip((0x08..).step_by(2)) {
         put(&mut header, 2 * word, 4, number.into());
     }
-    if layout.has_coe {
-        const COE: usize = 0x04;
-        let mailboxes =
-            [Purpose::Requests.address(), MAILBOX_BYTES, Purpose::Replies.address(), MAILBOX_BYTES, COE];
+    if let ([requests, replies, ..], true) = (&layout.sync_managers[..], layout.has_coe) {
+        const COE: u16 = 0x04;
+        let mailboxes = [requests.address, requests.bytes, replies.address, replies.bytes, COE];
         mailboxes
             .into_iter()
             .zip(0x18..)
-            .for_each(|(value, word)| put(&mut header, 2 * word, 2, value as u64));
+            .for_each(|(value, word)| put(&mut header, 2 * word, 2, value.into()));
     }
     header[2 * 0x3F] = 1;
     header
@@ -93,26 +87,31 @@ fn general(layout: &Layout, maps: Maps) -> Vec<u8> {
     general
 }
 
-fn sync_manager(purpose: Purpose, profile: &Profile) -> [u8; 8] {
-    let length = match purpose {
-        Purpose::Requests | Purpose::Replies => MAILBOX_BYTES,
-        Purpose::Outputs => process_bytes(&profile.outputs),
-        Purpose::Inputs => process_bytes(&profile.inputs),
-    };
-    let mut entry = [0, 0, 0, 0, purpose.control(), 0, u8::from(length > 0), purpose as u8];
-    put(&mut entry, 0, 2, purpose.address() as u64);
+fn sync_manager(layout: &Layout, index: usize, profile: &Profile) -> [u8; 8] {
+    let manager = &layout.sync_managers[index];
+    let length =
+        usize::from(manager.bytes).max(process_bytes(profile.pdos_through(&layout.sync_managers, index)));
+    let mut entry = [0, 0, 0, 0, manager.control, 0, u8::from(length > 0), purpose_of(manager)];
+    put(&mut entry, 0, 2, manager.address.into());
     put(&mut entry, 2, 2, length as u64);
     entry
 }
 
-fn pdos(pdos: &[Pdo], sync_manager: Option<usize>) -> Vec<u8> {
+fn pdos(layout: &Layout, traffic: Traffic, profile: &Profile) -> Vec<u8> {
+    const SIGNED_16_BITS: u8 = 3;
     let mut data = Vec::new();
-    for pdo in pdos {
-        data.extend(pdo.index.to_le_bytes());
-        data.extend([pdo.entries.len() as u8, sync_manager.unwrap_or(0xFF) as u8, 0, 0, 0, 0]);
-        for entry in &pdo.entries {
-            data.extend(entry.index.to_le_bytes());
-            data.extend([entry.sub, 0, 0, entry.bits, 0, 0]);
+    for index in layout.carrying(traffic) {
+        for pdo in profile.pdos_through(&layout.sync_managers, index) {
+            data.extend(pdo.index.to_le_bytes());
+            data.extend([pdo.entries.len() as u8, index as u8, 0, 0, 0, 0]);
+            for entry in &pdo.entries {
+                let is_reading = profile
+                    .signals
+                    .iter()
+                    .any(|(_, it)| it.object == *entry && matches!(it.kind, SignalKind::Analogue(_)));
+                data.extend(entry.index.to_le_bytes());
+                data.extend([entry.sub, 0, if is_reading { SIGNED_16_BITS } else { 0 }, entry.bits, 0, 0]);
+            }
         }
     }
     data

@@ -7,13 +7,13 @@ mod power;
 mod targets;
 mod touch_probe;
 
-use dmac_config::{Machine, Profile};
+use dmac_config::{Profile, Reset};
 use dmac_drivers::{DriveFeedback, DriveState};
 use dmac_sim::{Demand, MotorDemand, Reference};
 pub use power::PowerState;
 
 use self::modes::Motion;
-use self::motor::Motor;
+pub(crate) use self::motor::{Motor, spindle_counts};
 use self::objects::*;
 use self::touch_probe::TouchProbe;
 use crate::DriveReport;
@@ -46,6 +46,16 @@ pub(crate) struct Beat {
 #[derive(Debug)]
 pub(crate) struct Drive {
     pub(crate) motor: Motor,
+    /// Which of its device's axes it is.
+    pub(crate) axis: u8,
+    pub(crate) trips: u64,
+    /// The bits of the status word for a warning and for an internal limit.
+    pub(crate) flags: u16,
+    reset: Option<Reset>,
+    /// The quick stop option code as it was at the start, if later ones do not act.
+    fixed_quick_stop_option: Option<u64>,
+    /// For how long the drive has been enabled.
+    enabled_seconds: f64,
     state: PowerState,
     motion: Motion,
     mode: i8,
@@ -70,17 +80,18 @@ pub(crate) struct Drive {
 
 impl Drive {
     /// Makes a drive, and adds its objects to the `dictionary`.
-    pub(crate) fn new(
-        machine: &Machine,
-        drive: &dmac_config::Drive,
-        profile: &Profile,
-        dictionary: &mut Dictionary,
-    ) -> Self {
-        let motor = Motor::new(machine, drive, profile);
+    pub(crate) fn new(motor: Motor, axis: u8, profile: &Profile, dictionary: &mut Dictionary) -> Self {
         objects::add(dictionary, &motor);
+        objects::add_makers(dictionary, &motor, profile);
         Self {
             following_window: motor.following_window,
             motor,
+            axis,
+            trips: 0,
+            flags: 0,
+            reset: profile.reset.clone(),
+            fixed_quick_stop_option: None,
+            enabled_seconds: 0.0,
             state: PowerState::SwitchOnDisabled,
             motion: Motion::Off,
             mode: 0,
@@ -98,6 +109,30 @@ impl Drive {
             impulse: (0.0, 0.0),
             probe: TouchProbe::default(),
         }
+    }
+
+    /// Reads the settings that act only from a start.
+    pub(crate) fn boot(&mut self, dictionary: &Dictionary, profile: &Profile) {
+        let is_fixed = profile.needs_power_cycle.contains(&QUICK_STOP_OPTION.0);
+        self.fixed_quick_stop_option = is_fixed.then(|| dictionary.get(QUICK_STOP_OPTION));
+    }
+
+    /// Clears a fault if the maker's object for that has just been written.
+    pub(crate) fn take_makers_reset(&mut self, dictionary: &mut Dictionary) {
+        let Some(write) = self.reset.as_ref().map(|reset| reset.write) else { return };
+        let key = (write.object.index, write.object.sub);
+        if dictionary.get(key) == write.value.into() {
+            dictionary.set(key, (!write.value).into());
+            self.reset_fault();
+        }
+    }
+
+    fn reset_fault(&mut self) -> bool {
+        let can = self.state == PowerState::Fault && self.lasting_fault().is_none();
+        if can {
+            (self.state, self.error_code) = (PowerState::SwitchOnDisabled, 0);
+        }
+        can
     }
 
     /// Adds to what an incremental encoder reads.
@@ -131,13 +166,17 @@ impl Drive {
         };
         self.following_seconds = dictionary.get(FOLLOWING_TIME_MS) as f64 * 1e-3;
         self.probe.set_up(dictionary);
-        let quick_stop_option = dictionary.get(QUICK_STOP_OPTION);
+        let quick_stop_option = self.fixed_quick_stop_option.unwrap_or(dictionary.get(QUICK_STOP_OPTION));
         self.holds_in_quick_stop = quick_stop_option > 4;
 
-        if self.state == PowerState::Fault && rising & FAULT_RESET != 0 && self.lasting_fault().is_none() {
-            (self.state, self.error_code) = (PowerState::SwitchOnDisabled, 0);
+        let needs_makers_reset =
+            self.reset.as_ref().is_some_and(|reset| reset.errors.contains(&self.error_code));
+        if rising & FAULT_RESET != 0 && !needs_makers_reset && self.reset_fault() {
             return;
         }
+        let is_enabled = self.state == PowerState::OperationEnabled;
+        self.enabled_seconds =
+            if is_enabled { self.enabled_seconds + beat.map_or(0.0, |beat| beat.seconds) } else { 0.0 };
         match (self.state.after(control, self.holds_in_quick_stop), beat) {
             (PowerState::OperationEnabled, None) => {}
             (PowerState::OperationEnabled, Some(beat)) => match self.operate(dictionary, beat, rising) {
@@ -150,7 +189,7 @@ impl Drive {
             }
             (PowerState::QuickStopActive, _) => {
                 self.state = PowerState::QuickStopActive;
-                self.stop(self.within_torque(self.rate(dictionary, QUICK_STOP_DECELERATION)));
+                self.stop(self.acceleration(dictionary, QUICK_STOP_DECELERATION));
             }
             (state, _) => self.switch_off(state),
         }
@@ -191,6 +230,7 @@ impl Drive {
     fn note_trip(&mut self, code: u16) {
         if !matches!(self.state, PowerState::Fault | PowerState::FaultReactionActive) {
             (self.error_code, self.new_trip) = (code, Some(code));
+            self.trips += 1;
         }
     }
 
@@ -290,7 +330,7 @@ impl Drive {
             |motion: Reference| i64::from((motion.velocity / self.motor.velocity_step).round() as i32);
         let torque = i64::from((mean_torque / self.motor.torque_step).round() as i16);
         for (key, value) in [
-            (STATUS_WORD, (self.state.status_bits() | self.mode_status_bits()).into()),
+            (STATUS_WORD, (self.state.status_bits() | self.mode_status_bits() | self.flags).into()),
             (MODE_IN_FORCE, self.mode.into()),
             (ERROR_CODE, self.error_code.into()),
             (ERROR_REGISTER, error_register(self.error_code).into()),
@@ -299,6 +339,7 @@ impl Drive {
             (POSITION_DEMAND, self.raw(wanted.position.round() as i64).into()),
             (FOLLOWING_ERROR, self.following_error().round() as i64),
             (VELOCITY, speed(self.actual)),
+            (INVERTER_VELOCITY, speed(self.actual)),
             (VELOCITY_DEMAND, speed(wanted)),
             (TORQUE, torque),
             (TORQUE_DEMAND, torque),
@@ -309,13 +350,13 @@ impl Drive {
         self.probe.publish(dictionary);
     }
 
-    pub(crate) fn report(&self, trips: u64) -> DriveReport {
+    pub(crate) fn report(&self) -> DriveReport {
         DriveReport {
             state: self.state,
             error_code: self.error_code,
             mode: self.mode,
             raw_position: self.raw_position(),
-            trips,
+            trips: self.trips,
         }
     }
 }

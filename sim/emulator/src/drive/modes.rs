@@ -10,6 +10,7 @@ use crate::coe::{Dictionary, Key};
 
 /// Bits of the control word.
 const START_HOMING: u16 = 0x0010;
+const RUN_RAMP: u16 = 0x0070;
 const HALT: u16 = 0x0100;
 /// Bits of the status word.
 const TARGET_REACHED: u16 = 0x0400;
@@ -40,10 +41,16 @@ impl Drive {
     pub(super) fn operate(&mut self, dictionary: &Dictionary, beat: Beat, rising: u16) -> Result<(), Jump> {
         let sum = |target, offset| (dictionary.signed(target) + dictionary.signed(offset)) as f64;
         match self.mode {
+            // A drive with a brake of its own opens that first.
+            _ if self.enabled_seconds < self.motor.following_delay_seconds => self.hold(),
             POSITION_MODE => self.follow_target(dictionary, beat)?,
             VELOCITY_MODE => {
                 let (wanted, most) = (sum(TARGET_VELOCITY, VELOCITY_OFFSET), self.motor.top_speed);
                 self.motion = Motion::Velocity((wanted * self.motor.velocity_step).clamp(-most, most));
+            }
+            INVERTER_MODE if self.control & RUN_RAMP == RUN_RAMP => {
+                self.motion =
+                    Motion::Velocity(dictionary.signed(INVERTER_TARGET) as f64 * self.motor.velocity_step);
             }
             TORQUE_MODE => {
                 let (wanted, most) = (sum(TARGET_TORQUE, TORQUE_OFFSET), dictionary.get(MAX_TORQUE) as f64);
@@ -59,15 +66,29 @@ impl Drive {
         self.motion = Motion::Stop { reference: self.actual, deceleration, resting_seconds: 0.0 };
     }
 
-    /// Reads a velocity or an acceleration object, in counts.
-    pub(super) fn rate(&self, dictionary: &Dictionary, key: Key) -> f64 {
+    /// Reads an acceleration object, in counts, as far as the motor can give that. Zero asks for the most.
+    pub(super) fn acceleration(&self, dictionary: &Dictionary, key: Key) -> f64 {
+        match dictionary.get(key) {
+            0 => self.motor.hardest_stop,
+            value => self.motor.acceleration_of(value as f64).min(self.motor.hardest_stop),
+        }
+    }
+
+    /// Reads a velocity object, in counts.
+    fn rate(&self, dictionary: &Dictionary, key: Key) -> f64 {
         dictionary.get(key) as f64 * self.motor.velocity_step
     }
 
     pub(super) fn mode_status_bits(&self) -> u16 {
         let homed = if self.is_homed { FOLLOWS_OR_HOMED } else { 0 };
         match self.motion {
-            Motion::Position(_) | Motion::Velocity(_) | Motion::Torque(_) => FOLLOWS_OR_HOMED,
+            Motion::Position(_) | Motion::Velocity(_) | Motion::Torque(_) => {
+                if self.motor.hides_following {
+                    0
+                } else {
+                    FOLLOWS_OR_HOMED
+                }
+            }
             Motion::Homing { search, is_halted, .. } => match search.progress() {
                 DriveHoming::Ended if !is_halted => TARGET_REACHED | HOMING_FAILED,
                 DriveHoming::Ended | DriveHoming::Found(_) => TARGET_REACHED | homed,
@@ -107,7 +128,7 @@ impl Drive {
             let limits = HomingLimits {
                 search_velocity: self.rate(dictionary, SEARCH_VELOCITY).min(self.motor.top_speed),
                 latch_velocity: self.rate(dictionary, LATCH_VELOCITY).min(self.motor.top_speed),
-                acceleration: self.within_torque(self.rate(dictionary, HOMING_ACCELERATION)),
+                acceleration: self.acceleration(dictionary, HOMING_ACCELERATION),
                 ..self.motor.homing
             };
             let plan = HomingPlan::of_method(dictionary.signed(HOMING_METHOD) as i8);
@@ -122,10 +143,5 @@ impl Drive {
         } else {
             self.hold();
         }
-    }
-
-    /// Limits `acceleration` to what the motor can give. Zero asks for the most.
-    pub(super) fn within_torque(&self, acceleration: f64) -> f64 {
-        if acceleration > 0.0 { acceleration.min(self.motor.hardest_stop) } else { self.motor.hardest_stop }
     }
 }

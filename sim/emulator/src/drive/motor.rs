@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use dmac_config::{Machine, Profile};
+use dmac_config::{AccelerationUnit, Machine, Profile, SpindleDrive};
 use dmac_drivers::DriveFeedback;
 use dmac_sim::{Demand, HomingLimits, Reference};
 
@@ -13,16 +13,24 @@ const OVERLOAD: f64 = 3.0;
 /// The share of a motor's spare torque that the hardest stop plans on.
 const STOPPING_SHARE: f64 = 0.9;
 
+/// Gives the counts to a turn of the spindle. An inverter has some too, which nobody sees.
+pub(crate) fn spindle_counts(drive: &SpindleDrive) -> f64 {
+    drive.counts_per_turn.unwrap_or(65536.0) * drive.gear_ratio
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Motor {
-    /// The motor's place among the machine's motors.
-    pub(crate) place: usize,
+    /// The motor's place among the machine's motors, or `None` for the spindle's.
+    pub(crate) place: Option<usize>,
     reversed: bool,
     pub(super) is_absolute: bool,
     pub(super) is_made_for_sync0: bool,
     /// What one step of a velocity object and of a torque object is worth.
     pub(super) velocity_step: f64,
     pub(super) torque_step: f64,
+    acceleration_unit: AccelerationUnit,
+    pub(super) hides_following: bool,
+    pub(super) following_delay_seconds: f64,
     pub(super) rated_torque: f64,
     pub(super) max_torque: f64,
     pub(super) top_speed: f64,
@@ -36,20 +44,28 @@ pub(crate) struct Motor {
 }
 
 impl Motor {
-    pub(super) fn new(machine: &Machine, drive: &dmac_config::Drive, profile: &Profile) -> Self {
+    pub(crate) fn new(machine: &Machine, drive: &dmac_config::Drive, profile: &Profile) -> Self {
         let joint = &machine.joints[machine.motors().nth(drive.motor).unwrap_or_default()];
         let (load, counts, per_turn) =
             (&joint.simulation, joint.actuator.counts_per_unit(), joint.actuator.counts_per_turn);
         // Object 0x6076 is in whole millinewton metres.
         let rated_torque = drive.rated_torque.unwrap_or((load.max_torque / OVERLOAD * 1e3).ceil() / 1e3);
         let spare_torque = (load.max_torque - load.gravity_torque.abs()).max(0.1 * load.max_torque);
+        // Where a profile states no units, the drive has the commonest.
+        let velocity_step = profile.units.velocity.map_or(1.0, |unit| unit.counts_per_second(per_turn));
         Self {
-            place: drive.motor,
+            place: Some(drive.motor),
             reversed: drive.reversed,
             is_absolute: joint.homing.method == dmac_config::HomingMethod::Absolute,
             is_made_for_sync0: profile.sync0,
-            velocity_step: profile.velocity_unit.counts_per_second(per_turn),
-            torque_step: profile.torque_step * rated_torque,
+            velocity_step,
+            torque_step: profile.units.torque_step * rated_torque,
+            acceleration_unit: profile
+                .units
+                .acceleration
+                .unwrap_or(AccelerationUnit::CountsPerSecondSquared(velocity_step)),
+            hides_following: profile.hides_following,
+            following_delay_seconds: f64::from(profile.emulation.following_delay_ms) / 1e3,
             rated_torque,
             max_torque: load.max_torque,
             top_speed: SPEED_RESERVE * joint.max_velocity * counts,
@@ -58,6 +74,58 @@ impl Motor {
             brake_seconds: joint.brake.map_or(0.0, |brake| brake.engage_seconds),
             coasting_cycles: machine.drives.max_missed_cycles + 2,
             homing: HomingLimits::of(joint),
+        }
+    }
+
+    pub(crate) fn of_spindle(machine: &Machine, drive: &SpindleDrive, profile: &Profile) -> Self {
+        let (per_turn, per_rpm) = (spindle_counts(drive) / drive.gear_ratio, spindle_counts(drive) / 60.0);
+        let velocity_step = profile.units.velocity.map_or(1.0, |unit| unit.counts_per_second(per_turn));
+        let acceleration = machine.world.spindle_rpm_per_second * per_rpm;
+        Self {
+            place: None,
+            reversed: drive.reversed,
+            is_absolute: false,
+            is_made_for_sync0: profile.sync0,
+            velocity_step,
+            torque_step: profile.units.torque_step,
+            acceleration_unit: profile
+                .units
+                .acceleration
+                .unwrap_or(AccelerationUnit::CountsPerSecondSquared(velocity_step)),
+            hides_following: profile.hides_following,
+            following_delay_seconds: f64::from(profile.emulation.following_delay_ms) / 1e3,
+            rated_torque: 1.0,
+            max_torque: OVERLOAD,
+            top_speed: SPEED_RESERVE * machine.spindle.max_rpm * per_rpm,
+            hardest_stop: acceleration,
+            following_window: u32::MAX.into(),
+            brake_seconds: 0.0,
+            coasting_cycles: machine.drives.max_missed_cycles + 2,
+            homing: HomingLimits {
+                search_velocity: per_turn,
+                latch_velocity: per_turn,
+                acceleration,
+                search_distance: per_turn,
+                counts_per_turn: per_turn,
+            },
+        }
+    }
+
+    /// Gives the counts per second squared that an acceleration object's `value` asks for.
+    pub(super) fn acceleration_of(&self, value: f64) -> f64 {
+        let per_rpm = self.homing.counts_per_turn / 60.0;
+        match self.acceleration_unit {
+            AccelerationUnit::CountsPerSecondSquared(step) => value * step,
+            AccelerationUnit::RpmPerSecond(step) => value * step * per_rpm,
+            AccelerationUnit::MillisecondsTo(rpm) => rpm * per_rpm / (value / 1e3),
+        }
+    }
+
+    /// Gives the value of an acceleration object that asks for this `acceleration`.
+    pub(super) fn value_of(&self, acceleration: f64) -> f64 {
+        match self.acceleration_unit {
+            AccelerationUnit::MillisecondsTo(_) => self.acceleration_of(1.0) / acceleration,
+            _ => acceleration / self.acceleration_of(1.0),
         }
     }
 

@@ -1,5 +1,7 @@
 //! The objects of CiA 402 that a drive has.
 
+use dmac_config::{Object, Profile};
+
 use super::Motor;
 use crate::coe::Access::{Constant, Input, Output, Setting};
 use crate::coe::{Dictionary, Key};
@@ -8,6 +10,8 @@ pub(super) const ERROR_REGISTER: Key = (0x1001, 0);
 pub(super) const ERROR_CODE: Key = (0x603F, 0);
 pub(super) const CONTROL_WORD: Key = (0x6040, 0);
 pub(super) const STATUS_WORD: Key = (0x6041, 0);
+pub(super) const INVERTER_TARGET: Key = (0x6042, 0);
+pub(super) const INVERTER_VELOCITY: Key = (0x6044, 0);
 pub(super) const QUICK_STOP_OPTION: Key = (0x605A, 0);
 pub(super) const MODE: Key = (0x6060, 0);
 pub(super) const MODE_IN_FORCE: Key = (0x6061, 0);
@@ -41,11 +45,12 @@ pub(super) const FOLLOWING_ERROR: Key = (0x60F4, 0);
 pub(super) const DIGITAL_OUTPUTS: Key = (0x60FE, 1);
 pub(super) const TARGET_VELOCITY: Key = (0x60FF, 0);
 
+pub(super) const INVERTER_MODE: i8 = 2;
 pub(super) const HOMING_MODE: i8 = 6;
 pub(super) const POSITION_MODE: i8 = 8;
 pub(super) const VELOCITY_MODE: i8 = 9;
 pub(super) const TORQUE_MODE: i8 = 10;
-const MODES: [i8; 4] = [HOMING_MODE, POSITION_MODE, VELOCITY_MODE, TORQUE_MODE];
+const MODES: [i8; 5] = [INVERTER_MODE, HOMING_MODE, POSITION_MODE, VELOCITY_MODE, TORQUE_MODE];
 
 pub(super) fn is_mode(mode: i8) -> bool {
     MODES.contains(&mode)
@@ -55,14 +60,16 @@ pub(super) fn add(dictionary: &mut Dictionary, motor: &Motor) {
     let speed = |counts: f64| counts / motor.velocity_step;
     let (homing, torque_limit) = (&motor.homing, (motor.max_torque / motor.torque_step).ceil());
     let supported_modes = MODES.iter().fold(0_u32, |bits, mode| bits | 1 << (mode - 1));
-    for key in [ERROR_CODE, STATUS_WORD, TORQUE_DEMAND, TORQUE, CURRENT, PROBE_STATUS] {
+    for key in [ERROR_CODE, STATUS_WORD, INVERTER_VELOCITY, TORQUE_DEMAND, TORQUE, CURRENT, PROBE_STATUS] {
         dictionary.add(key, 16, Input, 0);
     }
     let positions = [POSITION_DEMAND, INTERNAL_POSITION, POSITION, FOLLOWING_ERROR, (0x60BC, 0), (0x60BD, 0)];
     for key in positions.into_iter().chain(PROBE_POSITIONS).chain([VELOCITY_DEMAND, VELOCITY, (0x60FD, 0)]) {
         dictionary.add(key, 32, Input, 0);
     }
-    for key in [CONTROL_WORD, TARGET_TORQUE, TORQUE_OFFSET, PROBE_FUNCTION, FOLLOWING_TIME_MS] {
+    for key in
+        [CONTROL_WORD, INVERTER_TARGET, TARGET_TORQUE, TORQUE_OFFSET, PROBE_FUNCTION, FOLLOWING_TIME_MS]
+    {
         dictionary.add(key, 16, Output, 0);
     }
     for key in
@@ -77,13 +84,13 @@ pub(super) fn add(dictionary: &mut Dictionary, motor: &Motor) {
         (FOLLOWING_WINDOW, 32, Output, motor.following_window),
         (MAX_TORQUE, 16, Output, torque_limit),
         ((0x6076, 0), 32, Constant, motor.rated_torque * 1e3),
-        (QUICK_STOP_DECELERATION, 32, Output, speed(motor.hardest_stop)),
+        (QUICK_STOP_DECELERATION, 32, Output, motor.value_of(motor.hardest_stop)),
         ((0x608F, 1), 32, Constant, homing.counts_per_turn),
         ((0x608F, 2), 32, Constant, 1.0),
         (HOMING_METHOD, 8, Output, 35.0),
         (SEARCH_VELOCITY, 32, Output, speed(homing.search_velocity)),
         (LATCH_VELOCITY, 32, Output, speed(homing.latch_velocity).max(1.0)),
-        (HOMING_ACCELERATION, 32, Output, speed(homing.acceleration)),
+        (HOMING_ACCELERATION, 32, Output, motor.value_of(homing.acceleration)),
         (PROBE_SOURCE, 16, Setting, 1.0),
         ((0x6502, 0), 32, Constant, supported_modes.into()),
     ];
@@ -105,14 +112,14 @@ pub(super) fn add(dictionary: &mut Dictionary, motor: &Motor) {
         ((0x607F, 0), 32, Output, speed(motor.top_speed)),
         ((0x6080, 0), 32, Output, 60.0 * motor.top_speed / homing.counts_per_turn),
         ((0x6081, 0), 32, Output, 0.0),
-        ((0x6083, 0), 32, Output, speed(homing.acceleration)),
-        ((0x6084, 0), 32, Output, speed(homing.acceleration)),
+        ((0x6083, 0), 32, Output, motor.value_of(homing.acceleration)),
+        ((0x6084, 0), 32, Output, motor.value_of(homing.acceleration)),
         ((0x6087, 0), 32, Output, 0.0),
         ((0x6091, 1), 32, Setting, 1.0),
         ((0x6091, 2), 32, Setting, 1.0),
         ((0x60C2, 1), 8, Output, 1.0),
-        ((0x60C5, 0), 32, Output, speed(motor.hardest_stop)),
-        ((0x60C6, 0), 32, Output, speed(motor.hardest_stop)),
+        ((0x60C5, 0), 32, Output, motor.value_of(motor.hardest_stop)),
+        ((0x60C6, 0), 32, Output, motor.value_of(motor.hardest_stop)),
         ((0x60E0, 0), 16, Output, torque_limit),
         ((0x60E1, 0), 16, Output, torque_limit),
         ((0x60FE, 2), 32, Output, 0.0),
@@ -123,4 +130,24 @@ pub(super) fn add(dictionary: &mut Dictionary, motor: &Motor) {
     dictionary.add((0x60C2, 2), 8, Output, -3_i64 as u64);
     dictionary.restrict(MODE, |mode| mode == 0 || is_mode(mode as i8));
     dictionary.restrict(QUICK_STOP_OPTION, |option| option <= 8);
+}
+
+/// Adds the objects that the profile names, with a gearing that gives the machine's counts to a turn.
+pub(super) fn add_makers(dictionary: &mut Dictionary, motor: &Motor, profile: &Profile) {
+    let mut add =
+        |Object { index, sub, bits }, value: u32| dictionary.add((index, sub), bits, Setting, value.into());
+    if let Some(gearing) = &profile.gearing {
+        let counts = [
+            motor.homing.counts_per_turn.round() as u32,
+            gearing.encoder_counts.first().copied().unwrap_or(1),
+        ];
+        for (objects, first) in [&gearing.times, &gearing.over].into_iter().zip(counts) {
+            objects
+                .iter()
+                .zip([first].into_iter().chain(std::iter::repeat(1)))
+                .for_each(|(&object, value)| add(object, value));
+        }
+    }
+    profile.expected.iter().for_each(|expected| add(expected.object, expected.value));
+    profile.reset.iter().for_each(|reset| add(reset.write.object, !reset.write.value));
 }

@@ -11,7 +11,7 @@ pub(crate) use sync_manager::{FEEDS_WATCHDOG, MAILBOX_MODE, MASTER_WRITES};
 
 use crate::bytes::{number, put, word};
 
-const MEMORY_BYTES: usize = 0x3000;
+const MEMORY_BYTES: usize = 0xF000;
 const RAM: usize = 0x1000;
 
 const STATION_ADDRESS: usize = 0x0010;
@@ -78,11 +78,21 @@ pub(crate) struct Events {
     pub(crate) sync0: bool,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum PortError {
+    Spoilt,
+    /// A frame that an earlier device has marked as spoilt.
+    Forwarded,
+    LostLink,
+}
+
 #[derive(Debug)]
 pub(crate) struct Esc {
     memory: Vec<u8>,
     sii: Vec<u8>,
     pub(crate) clock: Clock,
+    /// Without this, the chip has only the registers that time a frame at its ports.
+    keeps_time: bool,
     pub(crate) events: Events,
     /// How long a frame takes through the rest of the chain and back, if there is any.
     downstream_ns: Option<i64>,
@@ -95,7 +105,7 @@ fn overlap(a: &Range<usize>, b: &Range<usize>) -> bool {
 }
 
 impl Esc {
-    pub(crate) fn new(sii: Vec<u8>, crystal: Crystal, powered_at: i64) -> Self {
+    pub(crate) fn new(sii: Vec<u8>, crystal: Crystal, keeps_time: bool, powered_at: i64) -> Self {
         let mut memory = vec![0; MEMORY_BYTES];
         // Type, revision, build, FMMUs, sync managers, kilobytes of RAM, two Ethernet ports, and features.
         let features = if crystal.has_64_bits { 0xFC } else { 0xF4 };
@@ -106,7 +116,7 @@ impl Esc {
             put(&mut memory, register, 2, value);
         }
         let clock = Clock::new(crystal, powered_at);
-        Self { memory, sii, clock, events: Events::default(), downstream_ns: None, fed_at: None }
+        Self { memory, sii, clock, keeps_time, events: Events::default(), downstream_ns: None, fed_at: None }
     }
 
     pub(crate) fn register(&self, address: usize) -> u16 {
@@ -148,7 +158,7 @@ impl Esc {
     /// Reads memory for a frame. Like `write`, it says whether the access counts for the working counter.
     pub(crate) fn read(&mut self, address: usize, data: &mut [u8], at: i64) -> bool {
         let access = address..(address + data.len()).min(MEMORY_BYTES);
-        if access.is_empty() || !self.sync_managers_allow(&access, false) {
+        if self.lacks(&access) || !self.sync_managers_allow(&access, false) {
             return false;
         }
         if overlap(&access, &(SYSTEM_TIME..SYNC0_CYCLE)) {
@@ -161,7 +171,7 @@ impl Esc {
 
     pub(crate) fn write(&mut self, address: usize, data: &[u8], at: i64) -> bool {
         let access = address..(address + data.len()).min(MEMORY_BYTES);
-        if access.is_empty() || !self.sync_managers_allow(&access, true) {
+        if self.lacks(&access) || !self.sync_managers_allow(&access, true) {
             return false;
         }
         let mut counts = TRIGGERS.iter().any(|register| overlap(register, &access));
@@ -175,6 +185,25 @@ impl Esc {
         }
         self.hand_over_buffers(&access, true, at);
         counts
+    }
+
+    fn lacks(&self, access: &Range<usize>) -> bool {
+        access.is_empty() || !self.keeps_time && (SYSTEM_TIME..0x0A00).contains(&access.start)
+    }
+
+    pub(crate) fn gives_sync1(&self) -> bool {
+        self.memory[SYNC_ACTIVATION] & 0x04 != 0
+    }
+
+    /// Counts an error at a `port`, up to 255.
+    pub(crate) fn count(&mut self, error: PortError, port: usize) {
+        let counter = &mut self.memory[ERROR_COUNTERS.start
+            + match error {
+                PortError::Spoilt => 2 * port,
+                PortError::Forwarded => 8 + port,
+                PortError::LostLink => 16 + port,
+            }];
+        *counter = counter.saturating_add(1);
     }
 
     fn stores(&self, address: usize) -> bool {

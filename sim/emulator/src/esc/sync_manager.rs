@@ -15,6 +15,7 @@ const PDI_CONTROL: usize = 7;
 pub(crate) const MAILBOX_MODE: u8 = 0x02;
 pub(crate) const MASTER_WRITES: u8 = 0x04;
 pub(crate) const FEEDS_WATCHDOG: u8 = 0x40;
+const LEAST_MAILBOX_BYTES: usize = 16;
 const MAILBOX_FULL: u8 = 0x08;
 const REPEAT: u8 = 0x02;
 
@@ -24,6 +25,8 @@ pub(crate) struct SyncManager {
     pub(crate) area: Range<usize>,
     pub(crate) control: u8,
     pub(crate) enabled: bool,
+    /// Process data may pass through a single buffer too, but the device then serves that at once.
+    is_mailbox: bool,
 }
 
 fn register(index: usize, part: usize) -> usize {
@@ -37,6 +40,9 @@ impl Esc {
             area: start..start + length,
             control: self.memory[register(index, CONTROL)],
             enabled: self.memory[register(index, ACTIVATE)] & 1 != 0 && length > 0,
+            is_mailbox: self.memory[register(index, CONTROL)] & MAILBOX_MODE != 0
+                && index < 2
+                && length >= LEAST_MAILBOX_BYTES,
         }
     }
 
@@ -79,7 +85,7 @@ impl Esc {
     pub(super) fn sync_managers_allow(&self, access: &Range<usize>, writing: bool) -> bool {
         (0..COUNT).all(|index| {
             let manager = self.sync_manager(index);
-            let is_ready = manager.control & MAILBOX_MODE == 0 || self.mailbox_is_full(index) != writing;
+            let is_ready = !manager.is_mailbox || self.mailbox_is_full(index) != writing;
             let is_open = self.memory[register(index, PDI_CONTROL)] & 1 == 0;
             !(manager.enabled && overlap(&manager.area, access))
                 || is_open && is_ready && writing == (manager.control & MASTER_WRITES != 0)
@@ -93,7 +99,7 @@ impl Esc {
             if !manager.enabled || !access.contains(&(manager.area.end - 1)) {
                 continue;
             }
-            if manager.control & MAILBOX_MODE != 0 {
+            if manager.is_mailbox {
                 self.set_mailbox_full(index, writing);
             } else if writing {
                 self.events.outputs = true;

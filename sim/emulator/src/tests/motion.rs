@@ -202,7 +202,11 @@ fn the_touch_probe_latches_the_block_and_the_index_pulse() {
 #[test]
 fn a_reversed_drive_homes_in_its_own_direction_and_can_be_halted() {
     let homing = "homing = { method = \"drive\", drive_method = 5, direction = \"max\", position = 8, search_distance = 30 }";
-    let machine = machine(homing, "profile = \"cia402\"\nreversed = true", Path::new(""));
+    let machine = machine(
+        homing,
+        "profile = \"cia402\"\nunits.velocity = \"counts/s\"\nreversed = true",
+        Path::new(""),
+    );
     let run = |method, halt_after| {
         let cold = Options { cold: true, ..Options::default() };
         let mut master = Master { mode: 6, ..Master::new(&machine, cold) }.pre_op().op().enabled();

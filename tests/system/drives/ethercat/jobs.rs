@@ -7,7 +7,8 @@ use dmac_emulator::{Emulator, Options};
 
 use super::emulate;
 use super::machines::{
-    COUNTER, FIXED_DRIVE, PIVOT_Z, TRUNNION_JOINTS, TRUNNION_LIMITS, edit, homeless_mill, mill, trunnion,
+    COUNTER, FIXED_DRIVE, PIVOT_Z, TRUNNION_JOINTS, TRUNNION_LIMITS, UNITS, edit, homeless_mill, mill,
+    trunnion, with_drive,
 };
 use crate::drives::{enable_and_home, probed_points, tapping};
 use crate::plant::{CYCLE_US, HOME_SWITCH, START, machine};
@@ -130,7 +131,7 @@ fn machines_five_axes_in_torque_mode() {
 fn a_drive_with_fixed_maps_and_rpm_units_needs_only_a_profile() {
     for mode in ["velocity", "position"] {
         let folder = Folder::with(&[("fixed.toml", FIXED_DRIVE), ("job.ngc", "G1 X12 F1200\nM2\n")]);
-        let text = edit(&homeless_mill(mode), "\"cia402\"", &format!("{:?}", folder.path("fixed.toml")));
+        let text = with_drive(&homeless_mill(mode), "X", folder.path("fixed.toml").to_str().unwrap());
         std::fs::write(folder.path("mill.toml"), &text).unwrap();
         let Some(emulator) = emulate(&machine(&text), Options::default()) else { return };
         let process = folder.spawn("run job.ngc --machine mill.toml --home --dry-run");
@@ -151,6 +152,7 @@ fn homes_by_the_drive_and_by_the_index_pulse_from_counts_far_from_zero() {
         let text = edit(&mill(mode), "method = \"switch\"", "method = \"drive\", drive_method = 20");
         let text = edit(&text, "method = \"switch\"", "method = \"drive\", drive_method = 22");
         let text = edit(&text, "method = \"switch\"", "method = \"switch_and_index\"");
+        let text = text.replace(UNITS, "").replace("reversed =", &format!("{UNITS}reversed ="));
         // The search is several times as long as this.
         let text = text.replace("max_following_error = 2", "max_following_error = 1.5");
         let options = Options { cold: true, start_counts: -2_000_000_000, ..Options::default() };
@@ -193,7 +195,11 @@ fn a_rigid_tap_follows_a_counter_that_runs_backwards_and_wraps() {
          spindle_encoder = 'spindle.count'\nspindle_counts_per_turn = -16384",
         folder.path("counter.toml")
     );
-    let machine = machine(&edit(&tapping::rigid(&homeless_mill("position")), "[drives.wiring]", &wired));
+    assert_taps_rigidly(&edit(&tapping::rigid(&homeless_mill("position")), "[drives.wiring]", &wired));
+}
+
+pub(super) fn assert_taps_rigidly(text: &str) {
+    let machine = machine(text);
     let Some(emulator) = emulate(&machine, Options::default()) else { return };
     let (drives, panel, mut seen) = (dmac_ethercat::open(&machine).unwrap(), emulator.panel(), Vec::new());
     thread::scope(|scope| {

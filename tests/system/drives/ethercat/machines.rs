@@ -5,10 +5,17 @@ use crate::plant::{self, CYCLE_US};
 /// A fifth of a second, for which a shared computer may stall.
 pub(super) const MAX_MISSED: u32 = 25;
 
+/// What the emulator's generic drive counts in.
+pub(super) const UNITS: &str = "units = { velocity = \"counts/s\", acceleration = \"counts/s2\" }\n";
+
 /// The keys under `[drives]`, and a generic drive for each joint. Y's is reversed.
 fn drives(mode: &str, joints: &[&str]) -> String {
+    let units = if mode == "velocity" { UNITS } else { "" };
     let drive = |&joint: &&str| {
-        format!("[[drives.device]]\nprofile = \"cia402\"\njoint = \"{joint}\"\nreversed = {}\n", joint == "Y")
+        format!(
+            "[[drives.device]]\nprofile = \"cia402\"\njoint = \"{joint}\"\n{units}reversed = {}\n",
+            joint == "Y"
+        )
     };
     format!(
         "type = \"ethercat\"\ninterface = \"bus\"\nmode = \"{mode}\"\nassume_zero = true\n\
@@ -50,6 +57,13 @@ pub(super) fn homeless_mill(mode: &str) -> String {
         _ => format!("{line}\n"),
     };
     mill(mode).lines().map(line).collect()
+}
+
+/// Gives a joint's drive another profile, with that profile's own units.
+#[track_caller]
+pub(super) fn with_drive(text: &str, joint: &str, profile: &str) -> String {
+    let head = |profile: &str| format!("profile = {profile:?}\njoint = \"{joint}\"\n");
+    edit(&text.replace(&(head("cia402") + UNITS), &head("cia402")), &head("cia402"), &head(profile))
 }
 
 /// Replaces the first `old`, which must be there.

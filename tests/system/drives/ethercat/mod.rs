@@ -1,10 +1,14 @@
 //! The EtherCAT back end against the emulator, over a veth pair in a network namespace of each test's own.
 
 mod cycle;
+mod diagnosis;
 mod faults;
 mod jobs;
 mod machines;
+mod quirks;
 mod scan;
+mod shop;
+mod spindle;
 mod starting;
 mod stepper;
 
@@ -38,6 +42,11 @@ pub(crate) fn lay_cable() -> Option<()> {
 fn emulate(machine: &Machine, options: Options) -> Option<Emulator> {
     lay_cable()?;
     Some(Emulator::start(machine, "drives", options).unwrap())
+}
+
+#[track_caller]
+fn refusal(text: &str) -> String {
+    dmac_ethercat::open(&plant::machine(text)).err().expect("it opened")
 }
 
 struct Emulated(Emulator);

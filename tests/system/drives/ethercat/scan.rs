@@ -5,7 +5,7 @@ use std::fs;
 use dmac_emulator::{AlState, Options};
 
 use super::emulate;
-use super::machines::{FIXED_DRIVE, edit, homeless_mill};
+use super::machines::{FIXED_DRIVE, edit, homeless_mill, with_drive};
 use crate::plant::machine;
 use crate::rig::{Folder, assert_near};
 
@@ -49,4 +49,27 @@ fn the_draft_is_refused_until_every_gap_is_filled_and_then_runs() {
     fs::write(folder.path("draft.toml"), draft).unwrap();
     folder.dmac("run job.ngc --machine draft.toml --home", 0);
     assert_near(&emulator.panel().true_position(), &[1.0, 2.0, -1.0], 0.01);
+}
+
+#[test]
+#[ignore = "run by make test-ethercat"]
+fn a_drive_from_its_makers_file_is_found_by_scan_and_runs_a_job() {
+    let maker = include_str!("../../../../config/esi/tests/import/maker.xml");
+    let folder = Folder::with(&[("maker.xml", maker), ("job.ngc", "G0 X2\nG4 P0.2\nM2\n")]);
+    folder.dmac("import maker.xml -o profiles", 0).tells(&["Other is left out", "no units"]);
+    let imported = folder.path("profiles/servo-1.toml");
+    let text = with_drive(&homeless_mill("position"), "X", imported.to_str().unwrap());
+    fs::write(folder.path("mill.toml"), &text).unwrap();
+    let Some(emulator) = emulate(&machine(&text), Options { every_quirk: true, ..Options::default() }) else {
+        return;
+    };
+    assert!(folder.dmac("scan --interface bus --esi . -o draft.toml", 0).output.contains("servo-1.toml"));
+    assert_eq!(folder.read("servo-1.toml"), folder.read("profiles/servo-1.toml"));
+    folder.dmac("run job.ngc --machine mill.toml --home", 0);
+    assert_near(&emulator.panel().true_position(), &[2.0, 0.0, 0.0], 0.01);
+    assert_eq!(emulator.object(0, 0x2010, 3), Some(1000));
+
+    fs::write(&imported, "# Mine").unwrap();
+    folder.dmac("import maker.xml -o profiles", 1).tells(&["servo-1.toml", "were kept"]);
+    assert_eq!(folder.read("profiles/servo-1.toml"), "# Mine");
 }

@@ -10,14 +10,9 @@ use nix::unistd::Pid;
 
 use super::machines::{FIXED_DRIVE, edit, homeless_mill, mill};
 use super::stepper::step;
-use super::{emulate, ip, lay_cable};
+use super::{emulate, ip, lay_cable, refusal};
 use crate::plant::machine;
 use crate::rig::{Folder, assert_says, eventually, skip};
-
-#[track_caller]
-fn refusal(text: &str) -> String {
-    dmac_ethercat::open(&machine(text)).err().expect("it opened")
-}
 
 /// A drive never moves if SYNC0 starts in the past, or is set after SAFE-OP. The emulator refuses OP for
 /// either, so OP is the proof.
@@ -89,7 +84,7 @@ fn a_bus_that_is_not_the_machine_files_is_refused_by_device_and_cause() {
         with_profile("cia402", &edit(&swapped, "\"written\"", "\"fixed\"")),
         &["device 1 (X) has other outputs than profile", "0x6071:00 is not at bit 48"],
     );
-    check(with_profile("el1008", &wider), &["device 5 (in) has 1 bytes of inputs", "has 2 and 0"]);
+    check(with_profile("el1008", &wider), &["device 5 (in) has other inputs than profile"]);
     drop(emulator);
 
     // A coupler where a drive of no stated make should be.

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use crate::injection::world_event;
 use crate::terminal::print;
 
-const VERBS: [&str; 14] = [
+const VERBS: [&str; 17] = [
     "lose_frames",
     "lose_replies",
     "delay_frame",
@@ -24,6 +24,9 @@ const VERBS: [&str; 14] = [
     "trip",
     "emergency",
     "leave_op",
+    "refuse_op",
+    "spoil_frames",
+    "flag",
     "tool",
     "report",
     "reset_report",
@@ -44,6 +47,9 @@ enum Written {
     Trip { device: String, code: Value },
     Emergency { device: String, code: Value },
     LeaveOp { device: String, code: Value },
+    RefuseOp { device: String, code: Value },
+    SpoilFrames { device: String, count: u32 },
+    Flag { device: String, warning: bool, limit: bool },
     Tool { number: u32 },
     Report {},
     ResetReport {},
@@ -124,6 +130,13 @@ fn parse(line: &str, machine: &Machine, devices: &[(String, bool)]) -> Result<Ev
         }
         Written::LeaveOp { device, code } => {
             Disturbance::LeaveOp { device: place(&device)?, code: number(&code)? }
+        }
+        Written::RefuseOp { device, code } => {
+            Disturbance::RefuseOp { device: place(&device)?, code: number(&code)? }
+        }
+        Written::SpoilFrames { device, count } => Disturbance::SpoilFrames { device: place(&device)?, count },
+        Written::Flag { device, warning, limit } => {
+            Disturbance::Flag { device: place(&device)?, warning, limit }
         }
         Written::Tool { number } if number == 0 || is_known(machine, number) => {
             return Ok(Event::Tool(number));
