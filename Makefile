@@ -3,8 +3,8 @@ DMAC := $(TARGET)/release/dmac
 VENV := $(TARGET)/venv
 PYTHON := $(VENV)/bin/python
 NEXTEST := cargo nextest run --locked --workspace --config-file tests/nextest.toml
-# These run in real time, so one at a time.
-REAL_TIME_TESTS := $(NEXTEST) --run-ignored only --test-threads 1 --success-output immediate
+# These run in real time, and mostly wait. Each has a network or a HAL of its own.
+REAL_TIME_TESTS := $(NEXTEST) --run-ignored only --test-threads 2 --success-output immediate
 TEST_PACKAGES := python3-venv linuxcnc-uspace freecad chromium fonts-dejavu-core iproute2 util-linux tshark mount procps
 # The three-axis milling programs that LinuxCNC installs.
 SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspiral cds comp comp-g1 comp311 comp311_2 \
@@ -15,7 +15,7 @@ SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspi
 export DMAC_WHOLE := 1
 
 .NOTPARALLEL:
-.PHONY: check test test-tools test-rust test-judged test-clients test-panel test-ethercat test-hal
+.PHONY: check test test-tools test-rust test-judged test-clients test-panel test-ethercat test-hal test-vm
 .PHONY: build deb demo install-hal lint bench campaign fuzz linker opencascade node nextest judges
 
 build: linker opencascade node
@@ -40,7 +40,7 @@ test: export DMAC_NO_SKIPS := 1
 test: linker opencascade node nextest
 	@tests/alongside "$(NEXTEST) --no-run" "$(MAKE) test-tools"
 	@tests/alongside "$(MAKE) test-rust test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
-	@tests/alongside "$(MAKE) test-ethercat test-hal"
+	@tests/alongside "$(MAKE) test-ethercat" "$(MAKE) test-hal"
 
 test-tools:
 	@packaging/install-packages $(TEST_PACKAGES)
@@ -75,6 +75,11 @@ test-hal: linker nextest
 	@packaging/install-packages linuxcnc-uspace util-linux mount procps
 	cargo build --locked --package dmac-hal-module
 	$(REAL_TIME_TESTS) --filterset 'test(drives::hal::)'
+
+# It is too slow for CI.
+test-vm: deb
+	@packaging/install-packages qemu-system-x86 mmdebstrap e2fsprogs
+	tests/vm/run $(TARGET)
 
 install-hal: linker
 	cargo build --release --locked --package dmac-hal-module
