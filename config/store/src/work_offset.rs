@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 const NAMES: [&str; 9] = ["G54", "G55", "G56", "G57", "G58", "G59", "G59.1", "G59.2", "G59.3"];
 
 /// Names one of the work offsets, G54 (the default) to G59.3.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct WorkOffset(u8);
 
@@ -22,6 +22,13 @@ impl WorkOffset {
 impl Display for WorkOffset {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(NAMES[usize::from(self.0)])
+    }
+}
+
+/// The log shows this, where an index would be taken for a P number.
+impl fmt::Debug for WorkOffset {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, formatter)
     }
 }
 

@@ -25,11 +25,15 @@ pub(super) fn changes(before: &Status, after: &Status) {
     if before.homed != after.homed {
         info!(cycle, joints = ?after.homed, "homed");
     }
+    if before.outputs != after.outputs {
+        info!(cycle, line, lowest_last = format_args!("{:b}", after.outputs), "outputs");
+    }
     if (before.spindle, before.coolant) != (after.spindle, after.coolant) {
         info!(
             cycle,
             line,
             rpm = after.spindle.rpm(),
+            angle = after.spindle.angle(),
             flood = after.coolant.flood,
             mist = after.coolant.mist,
             "spindle"

@@ -36,7 +36,11 @@ pub(crate) fn start(place: Option<(&Path, &str)>) {
     let file = place.and_then(|(folder, name)| {
         open(&folder.join(FOLDER), name)
             .inspect_err(|error| {
-                tell("warning", format_args!("{}: no log is kept: {error}", folder.display()))
+                let path = folder.join(FOLDER);
+                tell(
+                    "warning",
+                    format_args!("{}: no log is kept ({error}); make this a writable folder", path.display()),
+                )
             })
             .ok()
     });
@@ -51,6 +55,9 @@ pub(crate) fn start(place: Option<(&Path, &str)>) {
         tracing_subscriber::fmt::layer().with_ansi(false).with_writer(writer)
     });
     let levels: Targets = levels.unwrap_or(Targets::new().with_default(Level::INFO));
+    // A wish that is meant for another program must not cost the machine its alarms.
+    let rest = levels.default_level().unwrap_or(Level::WARN.into());
+    let levels = levels.with_default(rest);
     _ = tracing_subscriber::registry().with(layers.collect::<Vec<_>>()).with(levels).try_init();
 }
 

@@ -68,6 +68,7 @@ impl Control {
 
     pub(crate) fn release(&self, key: &str) {
         if self.holder.lock().take_if(|holder| is_same_secret(key, &holder.key)).is_some() {
+            tracing::info!("control released");
             self.was_handed_over.store(true, Relaxed);
         }
     }

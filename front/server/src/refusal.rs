@@ -56,6 +56,10 @@ impl IntoResponse for Refusal {
             Kind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::CONFLICT,
         };
+        // Strangers must not be able to fill the log.
+        if !matches!(self.0.kind, Kind::Unauthorised | Kind::Forbidden | Kind::Missing) {
+            tracing::warn!(cause = self.0.message, "request refused");
+        }
         (status, Json(json!({"error": self.0}))).into_response()
     }
 }

@@ -251,6 +251,7 @@ async fn upload(
         let message = format!("a different file is called {name}; replace it, or use another name");
         let taken = Refusal::new(Kind::Exists, message);
         upload.finish(|path| if replace { may_change(server, path, key) } else { Err(taken) })?;
+        tracing::info!(name, "file stored");
         server.withdraw_outdated_verdicts();
         Ok(nothing(()))
     })
@@ -261,6 +262,7 @@ async fn remove_file(call: Call, Path(name): Path<String>) -> Answer<Response> {
     call.answer(move |server, key| {
         may_change(server, &server.folder.place(&name)?, key)?;
         server.folder.remove(&name)?;
+        tracing::info!(name, "file deleted");
         server.withdraw_outdated_verdicts();
         Ok(nothing(()))
     })

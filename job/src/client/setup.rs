@@ -120,11 +120,11 @@ impl Client {
             );
             return Err(Error::refused(message));
         }
+        tracing::info!(?readings, tip = ?pose.tip.as_slice(), "touch-off");
         let readings: Vec<_> = readings
             .iter()
             .map(|(axis, reading)| Ok((coordinate(axis)?, *reading)))
             .collect::<Result<_>>()?;
-        tracing::info!(?readings, tip = ?pose.tip.as_slice(), "touched off");
         Ok(self.store.update(|setup| {
             readings.iter().for_each(|&(axis, reading)| {
                 let offset = setup.active_offset();

@@ -309,7 +309,10 @@ fn open_reader(
             let last = last.expect("the caller has looked it up");
             Job::resume(last, machine, context, |machine, context| open(&last.path, machine, context))?
         }
-        TaskKind::Typed(text) => Job::typed(text, machine, context, situation.modes.clone()),
+        TaskKind::Typed(text) => {
+            tracing::info!(text, "typed");
+            Job::typed(text, machine, context, situation.modes.clone())
+        }
         TaskKind::Cycle(cycle) => Job::probing(*cycle, machine, context, situation.modes.clone()),
     })
 }

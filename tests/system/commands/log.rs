@@ -11,7 +11,7 @@ use crate::rig::*;
 fn orders_states_jobs_tools_and_alarms_are_logged_in_order_and_an_alarm_keeps_its_last_seconds() {
     let folder = Folder::with(&[("job.nc", "T2 M6\nM3 S900\nG1 X400 F600\nM2\n")]);
     let (controller, name) = folder.controller("log", "mill --state state");
-    folder.console(&name, "override feed 150", 0);
+    folder.console(&name, "override feed 150; G0 Y0.5", 0);
     let client = Client::attach(&name).unwrap();
     let job = client.start(&Task::file(folder.path("job.nc"))).unwrap();
     wait_until_cutting(&client);
@@ -29,12 +29,13 @@ fn orders_states_jobs_tools_and_alarms_are_logged_in_order_and_an_alarm_keeps_it
         "job begun",
         "tool=2",
         "to=Faulted",
-        "job ended",
+        "outcome=Faulted",
         "order=Enable",
         "order refused",
     ];
     let places = events.map(|event| log.find(event).unwrap_or_else(|| panic!("no {event} in {log}")));
     assert!(places.is_sorted() && log.contains("ERROR"), "{log}");
+    assert!(folder.read("state/log/console.log").contains("G0 Y0.5"));
     let times: Vec<&str> = log.lines().map(|line| line.split(' ').next().unwrap()).collect();
     assert!(times.iter().all(|time| time.starts_with("20") && time.ends_with('Z')), "{log}");
 

@@ -188,3 +188,16 @@ fn what_is_guessed_of_a_tool_is_never_posted_or_lost() {
     folder.dmac("convert b.nc --for fanuc --tool 7 -o b.ngc", 0);
     assert!(folder.read("b.ngc").contains("G43 H7"));
 }
+
+#[test]
+fn a_path_that_holds_a_tools_diameter_is_refused_for_another() {
+    let machine =
+        |diameter| mill("") + &format!("[[tool]]\nnumber = 1\nlength = 50\ndiameter = {diameter}\n");
+    for moves in ["G41 G1 X10 F900\nX30\nG40 X40", "G1 X#5410 F900"] {
+        let job = format!("T1 M6\nM3 S900\nG0 X0 Y0 Z0\n{moves}\nM2\n");
+        let folder = Folder::with(&[("a.nc", &job), ("6.toml", &machine(6)), ("8.toml", &machine(8))]);
+        folder.dmac("convert a.nc --machine 6.toml -o a.json", 0);
+        folder.dmac("check a.json --machine 6.toml", 0);
+        folder.dmac("check a.json --machine 8.toml", 1).tells(&["of 6 mm", "tool 1 has 8.000 mm"]);
+    }
+}

@@ -151,6 +151,9 @@ impl Scope<'_> {
                         "tool {loaded} has no {what} for {name} to give; enter it first"
                     ))?;
                 }
+                if number == 5410 {
+                    self.output.rest_on_diameter(loaded);
+                }
                 size
             }
             5420..=5425 => self.position(number as usize - 5420)?,

@@ -36,6 +36,7 @@ pub(crate) struct Output {
     start: ToolState,
     tool: ToolState,
     pub(crate) first_tool: u32,
+    has_changed_tool: bool,
     loaded_tool: u32,
     tool_is_unknown: bool,
     length_is_given: bool,
@@ -100,6 +101,7 @@ impl Output {
             start: context.tool_state(),
             tool: context.tool_state(),
             first_tool: context.tool,
+            has_changed_tool: false,
             loaded_tool: context.tool,
             tool_is_unknown: context.tool_is_unknown,
             length_is_given: false,
@@ -292,6 +294,7 @@ impl Output {
             Action::Spindle(spindle) => self.note_spindle(spindle)?,
             Action::ToolChange(number) => {
                 self.note_tool_change(number)?;
+                self.has_changed_tool = true;
                 self.settle_probing_feeds()?;
                 self.turning.stop();
                 self.spindle = None;

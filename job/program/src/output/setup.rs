@@ -44,7 +44,16 @@ impl Output {
             Some(doubt) => self.question_for_good(doubt)?,
             None => {}
         }
+        self.rest_on_diameter(number);
         Ok(tool.map_or(0.0, |tool| if is_wear_only { tool.diameter_wear } else { tool.worn_diameter() }))
+    }
+
+    /// Notes that the moves hold a tool's present diameter, so that a tool path made of them is refused for another.
+    pub(crate) fn rest_on_diameter(&mut self, number: u32) {
+        if let Some(tool) = self.tool(number).filter(|tool| tool.has_diameter) {
+            let is_the_first = number == self.first_tool && !self.has_changed_tool;
+            self.diameters.insert(if is_the_first { 0 } else { number }, tool.worn_diameter());
+        }
     }
 
     /// Makes a doubt an error on real drives, and a warning in a simulation.

@@ -79,8 +79,13 @@ impl Rehearsal {
             Command::Probe(Move { feed: Feed::PerMinute(feed), .. }) => Some(feed),
             _ => self.feed,
         };
+        let changes_tool = matches!(
+            command,
+            Command::Act(Action::ToolChange(_) | Action::Spindle(Spindle::Off)) | Command::ToolLength(_)
+        );
         let takes_over = match self.arrived_by {
-            Some(rapid) => !(is_rapid && source == rapid),
+            // A tool change may begin with its own retract.
+            Some(rapid) => !((is_rapid || changes_tool) && source == rapid),
             None => self.source.is_some() && command.is_motion() && !is_rapid,
         };
         if takes_over || command == Command::Act(Action::End) {
