@@ -155,6 +155,7 @@ pub(crate) struct Snapshot {
     pub(crate) on_limit: [[bool; 2]; MAX_JOINTS],
     pub(crate) equipment: Equipment,
     pub(crate) inputs: u32,
+    pub(crate) spindle_rpm: Option<f64>,
     pub(crate) spindle_load: Option<f64>,
     pub(crate) probe_touching: bool,
     /// The probe has been open for longer than a bounce.

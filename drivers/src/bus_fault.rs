@@ -118,6 +118,11 @@ pub fn device_label(place: usize, name: Option<&str>) -> String {
     format!("device {}{}", place + 1, name.map(|name| format!(" ({name})")).unwrap_or_default())
 }
 
+/// Says why a device has aborted a transfer with this code.
+pub fn abort_cause(code: u32) -> &'static str {
+    abort(code).0
+}
+
 pub(crate) fn al_state_name(state: u8) -> &'static str {
     match state & 0x0F {
         1 => "INIT",

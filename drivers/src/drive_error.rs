@@ -2,7 +2,7 @@
 
 use dmac_config::{Machine, Profile};
 
-use crate::device_label;
+use crate::{SpindleError, device_label};
 
 /// Names the drive of a `motor` that has stopped by itself, with the cause and the remedy.
 pub fn describe_drive_error(machine: &Machine, motor: usize, code: u16) -> String {
@@ -18,7 +18,10 @@ pub fn describe_drive_error(machine: &Machine, motor: usize, code: u16) -> Strin
 }
 
 /// Does the same for the spindle's drive.
-pub fn describe_spindle_error(machine: &Machine, code: u16) -> String {
+pub fn describe_spindle_error(machine: &Machine, error: SpindleError) -> String {
+    let SpindleError::Stopped(code) = error else {
+        return "the spindle turned much faster than it was told to; check its drive's `units` and its gearing".into();
+    };
     let device = machine.drives.bus().and_then(|bus| Some(&bus.devices[bus.spindle()?.0]));
     describe("the spindle's drive", device.map(|device| &device.profile), code)
 }
@@ -59,9 +62,7 @@ fn meaning(code: u16) -> (&'static str, &'static str) {
         0x3110..=0x311F => ("mains over-voltage", SUPPLY),
         0x3120..=0x312F => ("mains under-voltage", SUPPLY),
         0x3130..=0x313F => ("a mains phase has failed", SUPPLY),
-        0x3210..=0x321F => {
-            ("DC link over-voltage", "check the braking resistor, or lower `max_acceleration`")
-        }
+        0x3210..=0x321F => ("DC link over-voltage", "check the braking resistor, or brake more gently"),
         0x3220..=0x322F => ("DC link under-voltage", SUPPLY),
         0x3300..=0x33FF => ("wrong voltage at the motor", MOTOR_CABLE),
         0x3000..=0x3FFF => ("wrong voltage", SUPPLY),
@@ -71,7 +72,7 @@ fn meaning(code: u16) -> (&'static str, &'static str) {
         0x5000..=0x5FFF => ("hardware fault", SEE_MANUAL),
         0x6300..=0x63FF => ("a parameter is wrong", "check the drive's settings and its `startup` objects"),
         0x6000..=0x6FFF => ("software fault", "switch the drive off and on"),
-        0x7110..=0x711F => ("braking resistor fault", "check the resistor, or lower `max_acceleration`"),
+        0x7110..=0x711F => ("braking resistor fault", "check the resistor, or brake more gently"),
         0x7121 => ("the motor is blocked", LOAD),
         0x7120..=0x712F => ("motor fault", MOTOR_CABLE),
         0x7300..=0x73FF => ("encoder fault", "check the encoder, its cable and its battery"),

@@ -79,13 +79,25 @@ pub struct Inputs {
     pub spindle_mark: Option<f64>,
     /// The spindle's torque as a share of the rated one, if its drive says.
     pub spindle_load: Option<f64>,
-    /// The spindle's drive has stopped by itself, with this CiA 402 error code, or 0 if it gives none.
-    pub spindle_error: Option<u16>,
+    /// The spindle's true speed, positive clockwise, if its drive says.
+    pub spindle_rpm: Option<f64>,
+    pub spindle_error: Option<SpindleError>,
     /// One bit for each of the machine file's inputs, the first lowest.
     pub digital: u32,
     /// The handwheel's count, which never wraps.
     pub handwheel_counts: i64,
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SpindleError {
+    /// Its drive has stopped by itself, with this CiA 402 error code, or 0 if it gives none.
+    Stopped(u16),
+    /// It turns much faster than it was told to.
+    RunsAway,
+}
+
+/// A spindle that turns no faster than this is at rest.
+pub const STANDSTILL_RPM: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct DriveFeedback {

@@ -91,7 +91,8 @@ pub struct Status {
     pub source: Source,
     pub at_rest: bool,
     pub spindle: Spindle,
-    /// The spindle's torque against the rated one, if its drive says.
+    /// The spindle's measured speed, and its torque against the rated one, if its drive says.
+    pub true_rpm: Option<f64>,
     pub spindle_load_percent: Option<f64>,
     pub coolant: Coolant,
     pub feed_override_percent: f64,

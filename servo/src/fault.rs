@@ -1,5 +1,5 @@
 use dmac_config::Machine;
-use dmac_drivers::{LinkFault, describe_drive_error, describe_spindle_error};
+use dmac_drivers::{LinkFault, SpindleError, describe_drive_error, describe_spindle_error};
 
 /// Why the machine was stopped. Joints count from 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -61,10 +61,7 @@ pub enum Fault {
     SpindleNotAtSpeed,
     SpindleStalled,
     SpindleNotOriented,
-    /// The spindle's drive tripped, with this error code or 0.
-    SpindleDrive {
-        code: u16,
-    },
+    SpindleDrive(SpindleError),
     /// During a rigid tap, the encoder gives nothing or does not turn as the spindle was told to.
     SpindleEncoder,
     /// The command is `error` millimetres deeper than the thread.
@@ -97,7 +94,7 @@ impl Fault {
             | Self::SpindleNotAtSpeed
             | Self::SpindleStalled
             | Self::SpindleNotOriented
-            | Self::SpindleDrive { .. }
+            | Self::SpindleDrive(_)
             | Self::SpindleEncoder
             | Self::TapOutOfStep { .. }
             | Self::StillBraking => None,
@@ -213,7 +210,7 @@ impl Fault {
             Self::SpindleNotOriented => "the spindle does not come to its angle, or has left it; see that it turns \
                  freely, then check its drive and its mark"
                 .to_owned(),
-            Self::SpindleDrive { code } => describe_spindle_error(machine, code),
+            Self::SpindleDrive(error) => describe_spindle_error(machine, error),
             Self::SpindleEncoder => "the spindle's encoder does not show the speed that the tap needs; free the tap \
                  by hand if it is in the hole, then check the spindle's drive, and the encoder's cable, scale and sign"
                 .to_owned(),

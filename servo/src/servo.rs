@@ -263,7 +263,7 @@ impl<Law: ControlLaw> Servo<Law> {
         if inputs.estop {
             self.trip(Fault::EStop);
         }
-        if let Some(fault) = inputs.spindle_error.map(|code| Fault::SpindleDrive { code }) {
+        if let Some(fault) = inputs.spindle_error.map(Fault::SpindleDrive) {
             self.lasting_cause.get_or_insert(fault);
             self.trip(fault);
         }

@@ -57,6 +57,8 @@ pub struct Status {
     pub spindle: f64,
     /// The angle in degrees at which a job has the spindle held.
     pub spindle_angle: Option<f64>,
+    /// The spindle's measured rpm, negative for counter-clockwise, if its drive says.
+    pub spindle_speed: Option<f64>,
     /// The spindle's torque in percent of the rated one, if its drive says.
     pub spindle_load: Option<f64>,
     /// Whether flood coolant is on.

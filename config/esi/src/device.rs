@@ -290,12 +290,7 @@ fn drive_remarks(profile: &Profile) -> Vec<String> {
         "An ESI file gives no units. Until they are added from the drive's manual, it runs in position or torque mode only,".into(),
         "and makes its quick stop on its own ramp. docs/machine/ethercat.md says how to add them.".into(),
     ];
-    let is_its_own = |known: &Profile| {
-        let products = || known.identity.product.iter().chain(&known.other_products);
-        known.identity.vendor == profile.identity.vendor
-            && products().any(|&it| Some(it) == profile.identity.product)
-    };
-    if let Some(known) = Profile::built_in().find(is_its_own) {
+    if let Some(known) = Profile::built_in_for(profile.identity) {
         remarks
             .push(format!("The built-in profile {} knows more of this drive, so prefer that.", known.name));
     }

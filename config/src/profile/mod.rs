@@ -49,6 +49,8 @@ pub struct Profile {
     pub hides_following: bool,
     /// The maker's own error codes that mean a lost position.
     pub encoder_errors: Vec<u16>,
+    /// Whether its analogue outputs cannot go below zero.
+    pub is_unipolar: bool,
     pub signals: Vec<(String, Signal)>,
     /// The maker's own error codes.
     pub errors: Vec<(u16, String)>,

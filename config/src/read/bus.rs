@@ -77,6 +77,7 @@ fn device(table: &Table, machine: &Machine, earlier: &[Device]) -> Result<Device
         &[DEVICE_KEYS, IDENTITY_KEYS, if profile.is_drive() { &drive_keys } else { &[] }].concat(),
     )?;
     profile::identity(table, &mut profile)?;
+    profile.heed_built_in();
     units::add(table, &mut profile)?;
     let mode = if is_spindle { Mode::Velocity } else { machine.drives.mode };
     let is_used = |pdo: &Pdo| pdo.modes.is_empty() || pdo.modes.contains(&mode);

@@ -100,7 +100,13 @@ pub(super) fn connect(top: &Table, joint_tables: &[Table], machine: &mut Machine
         _ => BackEnd::EtherCat(Box::new(super::bus::bus(&table, machine)?)),
     };
     let drive = machine.drives.bus().and_then(|bus| Some(bus.spindle()?.1));
-    super::equipment::check_real_spindle(top, &machine.spindle, drive)
+    super::equipment::check_real_spindle(top, &machine.spindle, drive)?;
+    if drive.is_some() {
+        // The ramp is dmac's own, and the longest is a reversal.
+        machine.spindle.timeout_seconds +=
+            (2.0 * machine.spindle.max_rpm / machine.spindle.rpm_per_second).ceil();
+    }
+    Ok(())
 }
 
 /// Requires of a real joint the tables that are made up for a simulated one, since they would be a guess.

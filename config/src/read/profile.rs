@@ -41,6 +41,7 @@ const KEYS: &[&str] = &[
     "startup",
     "expect",
     "needs_power_cycle",
+    "unipolar",
     "signals",
     "errors",
     "emulation",
@@ -91,6 +92,7 @@ pub(crate) fn profile(name: &str, text: &str, path: &Path) -> Result<Profile> {
         needs_power_cycle: codes(&top, "needs_power_cycle")?,
         reset: top.get("reset").map(|value| reset(&value.table()?)).transpose()?,
         encoder_errors: codes(&top, "encoder_errors")?,
+        is_unipolar: top.flag_or("unipolar", false)?,
         emulation: Emulation {
             lacks: codes(&emulation, "lacks")?,
             eeprom_lacks_sync_managers: emulation.flag_or("eeprom_lacks_sync_managers", false)?,
@@ -328,6 +330,25 @@ impl Profile {
     pub fn built_in() -> impl Iterator<Item = Self> {
         let read = |&(name, text)| profile(name, text, Path::new(name));
         BUILT_IN.iter().map(move |entry| read(entry).expect("the built-in profiles are valid"))
+    }
+
+    /// Gives the built-in profile of the device with this vendor and product.
+    pub fn built_in_for(Identity { vendor, product, .. }: Identity) -> Option<Self> {
+        let product = product?;
+        Self::built_in().find(|known| {
+            known.identity.vendor == vendor
+                && known.identity.product.iter().chain(&known.other_products).any(|&it| it == product)
+        })
+    }
+
+    /// Adds what safety rests on and the built-in profile of this device knows, since an imported one cannot.
+    pub(super) fn heed_built_in(&mut self) {
+        if let Some(known) = Self::built_in_for(self.identity).filter(|known| known.name != self.name) {
+            self.needs_power_cycle.extend(known.needs_power_cycle);
+            self.encoder_errors.extend(known.encoder_errors);
+            self.reset = self.reset.take().or(known.reset);
+            self.is_unipolar |= known.is_unipolar;
+        }
     }
 
     pub fn generic_drive() -> Self {

@@ -46,8 +46,8 @@ pub(super) fn drive(
 
     let Some(steps) = drive.steps_per_rpm(profile.units.velocity) else {
         return Err(device.error(
-            "a spindle needs its drive's unit of velocity; add `units`, with the `velocity` and `velocity_step` \
-             that its manual gives"
+            "a spindle needs its drive's unit of velocity, which for an inverter is in rpm; give `units` the \
+             `velocity` and `velocity_step` of its manual"
                 .into(),
         ));
     };

@@ -160,6 +160,12 @@ pub(super) fn wiring(drives: &Table, board: &mut Switchboard, machine: &mut Mach
         inputs: named(&table, "inputs", &machine.inputs, board, Need::DigitalInput)?,
         outputs: named(&table, "outputs", &machine.outputs, board, Need::DigitalOutput)?,
     };
+    if wiring.spindle_bipolar
+        && wiring.spindle_speed.is_some_and(|wire| board.devices[wire.device].profile.is_unipolar)
+    {
+        let message = "the output of `spindle_speed` cannot go below zero; remove `spindle_bipolar`, and wire `spindle_reverse`";
+        return Err(table.error(message.into()));
+    }
     let drive = board.devices.iter().find_map(|device| device.spindle);
     check_equipment(&wiring, machine, drive).map_err(|message| table.error(message.into()))?;
     machine.spindle.by_hand |= drive.is_none() && !drives_spindle(&wiring);

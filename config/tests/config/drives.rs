@@ -232,3 +232,11 @@ fn nothing_about_a_spindle_on_the_bus_is_guessed() {
         assert_points_at(&read(&text, "").expect_err(to), &text, culprit, advice);
     }
 }
+
+#[test]
+fn what_is_known_to_be_unsafe_of_a_device_holds_under_any_profile() {
+    let text = edited(MILL, "joint = \"Z\"", "joint = \"Z\"\nvendor = 0x400000\nproduct = 0x715");
+    assert_eq!(read(&text, "").unwrap().drives.bus().unwrap().devices[2].profile.needs_power_cycle, [0x605A]);
+    let text = edited(&edited(MILL, "el4132", "el4002"), "flood =", "spindle_bipolar = true\nflood =");
+    assert_points_at(&read(&text, "").unwrap_err(), &text, "[drives.wiring]", "below zero");
+}

@@ -1,7 +1,7 @@
 //! Spindle, coolant, outputs and tool, and what a job's actions wait for.
 
 use dmac_config::Machine;
-use dmac_drivers::{Auxiliaries, Inputs};
+use dmac_drivers::{Auxiliaries, Inputs, STANDSTILL_RPM};
 use dmac_motion::TapEnding;
 use dmac_protocol::{Action, Coolant, Spindle, Wait};
 use dmac_servo::Fault;
@@ -31,6 +31,10 @@ pub(super) struct AuxiliaryState {
     /// For how long a spindle that was at speed has not been.
     stalled_seconds: f64,
     spindle_share: f64,
+    /// Whether the spindle is known to turn, whatever it has been told.
+    is_moving: bool,
+    /// The action that waits for it to stand, and for how long it has.
+    after_rest: Option<(Action, f64)>,
     /// What a tap tells the spindle, in place of its programmed speed and the override.
     tapping_rpm: Option<f64>,
     /// An orientation to 0 degrees that has not begun, and the one in force.
@@ -62,6 +66,8 @@ impl AuxiliaryState {
             spinning_up_cycles: 0,
             stalled_seconds: 0.0,
             spindle_share: 1.0,
+            is_moving: false,
+            after_rest: None,
             tapping_rpm: None,
             fresh_orientation: Orientation::of(machine),
             orientation: None,
@@ -137,6 +143,7 @@ impl AuxiliaryState {
 
     /// Opens a job, which takes the spindle and the coolant over as they are.
     pub(super) fn open_job(&mut self, attended: bool) {
+        self.after_rest = None;
         self.attended = attended || self.started_cold;
         self.programmed = (self.state.spindle, self.state.coolant);
     }
@@ -159,6 +166,12 @@ impl AuxiliaryState {
         match action {
             Action::Spindle(spindle) if spindle != Spindle::Off && self.holds_probe() => {
                 return Err(Objection::SpindleWithProbe);
+            }
+            // Nobody may be asked to touch a tool that still turns, and a boring bar must not leave its hole so.
+            Action::Spindle(Spindle::Off) | Action::ToolChange(_) if self.is_moving => {
+                self.programmed.0 = Spindle::Off;
+                self.switch(Switch::Spindle(Spindle::Off));
+                (self.state.wait, self.after_rest) = (Some(Wait::SpindleSpeed), Some((action, 0.0)));
             }
             Action::Spindle(spindle) => {
                 self.programmed.0 = spindle;
@@ -188,6 +201,20 @@ impl AuxiliaryState {
         Ok(())
     }
 
+    /// Gives the action that has waited for the spindle to stand, once it does.
+    pub(super) fn take_due_action(&mut self, inputs: &Inputs) -> Option<Action> {
+        self.is_moving = inputs.spindle_rpm.is_some_and(|rpm| rpm.abs() > STANDSTILL_RPM);
+        let (action, seconds) =
+            self.after_rest.take().filter(|_| self.state.wait == Some(Wait::SpindleSpeed))?;
+        if self.is_moving || self.is_turning() {
+            self.after_rest =
+                Some((action, if self.is_turning() { 0.0 } else { seconds + self.cycle_seconds }));
+            return None;
+        }
+        self.state.wait = None;
+        Some(action)
+    }
+
     pub(super) fn operator_is_done(&mut self) {
         if let Some(Wait::ToolChange(tool)) = self.state.wait {
             (self.state.tool, self.state.tool_is_unknown) = (tool, false);
@@ -206,7 +233,9 @@ impl AuxiliaryState {
         let stalled = watched && !is_there;
         self.stalled_seconds = if stalled { self.stalled_seconds + self.cycle_seconds } else { 0.0 };
         match self.state.wait {
-            Some(Wait::SpindleSpeed) if self.is_turning() && !self.state.spinning_up => {
+            Some(Wait::SpindleSpeed)
+                if self.is_turning() && !self.state.spinning_up && self.after_rest.is_none() =>
+            {
                 self.state.wait = None
             }
             Some(Wait::Input(index)) => {
@@ -224,9 +253,12 @@ impl AuxiliaryState {
     }
 
     pub(super) fn spindle_fault(&self) -> Option<Fault> {
-        let waited = f64::from(self.spinning_up_cycles) * self.cycle_seconds;
-        let fault = match self.state.spinning_up
-            && self.spindle_patience_seconds.is_some_and(|patience| waited > patience)
+        let starting =
+            self.state.spinning_up.then(|| f64::from(self.spinning_up_cycles) * self.cycle_seconds);
+        let waited = starting.or(self.after_rest.map(|(_, seconds)| seconds));
+        let fault = match waited
+            .zip(self.spindle_patience_seconds)
+            .is_some_and(|(waited, patience)| waited > patience)
         {
             true => Some(Fault::SpindleNotAtSpeed),
             false => (self.stalled_seconds > LONGEST_STALL_SECONDS).then_some(Fault::SpindleStalled),

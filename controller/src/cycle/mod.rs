@@ -155,7 +155,7 @@ impl Cycle {
         });
         (self.state.sample.cycle, self.state.sample.job) = (self.next_cycle, self.job.map(|job| job.id));
         (self.state.inputs, self.state.probe_touching) = (inputs.digital, inputs.probe_touching);
-        self.state.spindle_load = inputs.spindle_load;
+        (self.state.spindle_rpm, self.state.spindle_load) = (inputs.spindle_rpm, inputs.spindle_load);
         self.state.link_lost = inputs.link_fault.is_some();
         self.state.late_cycles += u64::from(late);
         self.next_cycle += 1;
@@ -363,7 +363,8 @@ impl Cycle {
 
     /// Does the job's action. A stopping job stays at its action until closed, so that no move follows a skipped one.
     fn carry_out(&mut self, action: Option<Action>, inputs: &Inputs) {
-        let outcome = match action {
+        let due = self.auxiliary.take_due_action(inputs);
+        let outcome = match action.or(due) {
             Some(Action::End) => {
                 if self.job.is_some_and(|job| job.kind == JobKind::Program) {
                     self.auxiliary.stop_spindle_and_coolant();

@@ -187,6 +187,7 @@ impl Supervisor {
             },
             at_rest: servo.at_rest,
             spindle: equipment.spindle,
+            true_rpm: servo.spindle_rpm,
             spindle_load_percent: servo.spindle_load.map(|share| 100.0 * share),
             coolant: equipment.coolant,
             feed_override_percent: self.overrides.feed,

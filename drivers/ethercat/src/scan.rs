@@ -1,7 +1,7 @@
 //! Looks at a bus with no controller on it. No device goes beyond PRE-OP, so nothing can move.
 
 use dmac_config::{MOST_DEVICES, Object, Profile, Traffic};
-use dmac_drivers::BusFault;
+use dmac_drivers::{BusFault, abort_cause, device_label};
 use dmac_protocol::DeviceHealth;
 
 use crate::device::dictionary::{NO_OBJECT, READ_ONLY, if_answered, unless_aborted};
@@ -9,6 +9,7 @@ use crate::device::{Device, await_state, pdos, roll_call};
 use crate::failure::Failure;
 use crate::port::Claim;
 use crate::service::{NEVER, Service, Storage};
+use crate::startup::watchdog;
 use crate::{esc, monitor, startup};
 
 /// A device as it describes itself.
@@ -44,9 +45,29 @@ pub fn exchange(
                 devices.len()
             ))
         })?;
-        let before = device.upload(index, sub, false)?;
+        let label = device_label(place, Some(&device.name));
+        if !device.has_coe() {
+            return Err(told(format!(
+                "{label} has no objects, since it has no mailbox; name another device"
+            )));
+        }
+        // The usual remedies are about profiles.
+        let refused = |failure: Failure| match failure.fault {
+            BusFault::Aborted { code, .. } => told(format!(
+                "{label} refuses object {index:#06X}:{sub:02X} with {code:#010X} ({}); look it up in the device's manual",
+                abort_cause(code)
+            )),
+            _ => failure,
+        };
+        let before = device.upload(index, sub, false).map_err(refused)?;
         let Some(data) = data(&before).map_err(told)? else { return Ok(before) };
-        device.download(index, sub, &data, false)?;
+        device.download(index, sub, &data, false).map_err(refused)?;
+        if data != before
+            && Profile::built_in_for(device.identity)
+                .is_some_and(|known| known.needs_power_cycle.contains(&index))
+        {
+            watchdog::set(device.service, device.place, watchdog::POWER_CYCLE_DUE)?;
+        }
         device.upload(index, sub, false)
     })
 }

@@ -93,6 +93,10 @@ spindle: number,
  */
 spindle_angle: number | null, 
 /**
+ * The spindle's measured rpm, negative for counter-clockwise, if its drive says.
+ */
+spindle_speed: number | null, 
+/**
  * The spindle's torque in percent of the rated one, if its drive says.
  */
 spindle_load: number | null, 

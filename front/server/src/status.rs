@@ -75,6 +75,7 @@ impl Server {
             feed: readings.feed,
             spindle: status.inner.spindle.rpm(),
             spindle_angle: status.spindle_angle(),
+            spindle_speed: status.spindle_speed(),
             spindle_load: status.spindle_load(),
             flood: status.flood(),
             mist: status.mist(),

@@ -212,6 +212,11 @@ impl Status {
         self.inner.spindle.angle()
     }
 
+    /// The spindle's measured rpm, negative for counter-clockwise, if its drive is on the bus.
+    pub fn spindle_speed(&self) -> Option<f64> {
+        self.inner.true_rpm
+    }
+
     /// The spindle's torque in percent of the rated one, if its drive is on the bus and says.
     pub fn spindle_load(&self) -> Option<f64> {
         self.inner.spindle_load_percent
@@ -327,7 +332,7 @@ impl Display for Wait {
             Self::ToolChange(0) => write!(formatter, "take the tool out, then resume"),
             Self::ToolChange(tool) => write!(formatter, "load tool {tool}, then resume"),
             Self::ProgramStop => write!(formatter, "the program has stopped; resume to go on"),
-            Self::SpindleSpeed => write!(formatter, "the spindle is coming up to speed"),
+            Self::SpindleSpeed => write!(formatter, "the spindle is changing speed"),
             Self::Input(name) => write!(formatter, "the job waits for input {name}"),
         }
     }

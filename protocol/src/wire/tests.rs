@@ -170,7 +170,7 @@ fn answers_have_their_golden_bytes() {
     assert_golden(
         status,
         &spelled(&format!(
-            "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} {SPELLED_JOINTS} f50 t1 t4 b1 t0 b1 f30 b0 b0 \
+            "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} {SPELLED_JOINTS} f50 t1 t4 b1 t0 b0 b1 f30 b0 b0 \
              f40 f50 f60 b1 b0 b1 t0 t3 \
              b1 n2 sno b1 b1 b1 b0 b0 b0 b0 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 t2 b1 t5 t6 b1 \
              n1 b1 {SPELLED_JOINTS} {ZEROS} b1 n11 t2 n12"

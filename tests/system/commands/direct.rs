@@ -299,6 +299,9 @@ fn posted_g_code_rises_first_and_owns_up_to_its_tool_numbers() {
     assert_eq!(folder.read("one.ngc").lines().find(|line| line.starts_with("G0")), Some("G0 Z0."));
     folder.dmac("convert two.toml -o two.ngc", 0).tells(&["is written as tool 2"]);
     folder.dmac("run two.toml --from 4", 1).tells(&["one of the lines 3, 8"]);
+    folder.dmac("run two.toml --from 8 --state .", 0);
+    let log = folder.read("log/controller.log");
+    assert!(log.contains("tool=2") && !log.contains("tool=1"), "{log}");
 }
 
 #[test]

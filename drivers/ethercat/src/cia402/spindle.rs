@@ -1,7 +1,7 @@
 //! A CiA 402 drive that turns the spindle: a servo in cyclic velocity mode, or an inverter in velocity mode.
 
 use dmac_config::{Machine, Mode, SpindleDrive, SpindleMark};
-use dmac_drivers::{Inputs, Outputs};
+use dmac_drivers::{Inputs, Outputs, STANDSTILL_RPM, SpindleError};
 
 use super::counter::Counter;
 use super::latch::{Latch, Trigger};
@@ -14,12 +14,12 @@ const INVERTER_MODE: u8 = 2;
 const RUN_RAMP: u32 = 0x70;
 /// The spindle is at speed within this share of what it was told, plus [`STANDSTILL_RPM`].
 const SPEED_TOLERANCE: f64 = 0.05;
-const STANDSTILL_RPM: f64 = 10.0;
 /// A speed from an encoder's steps is smoothed over this long.
 const SMOOTHING_SECONDS: f64 = 0.02;
 /// A spindle runs away if it passes the most that it was told by this share, plus so many rpm.
 const RUNAWAY: (f64, f64) = (0.2, 100.0);
-const OVERSPEED: u16 = 0x8400;
+/// A drive that has not been heard for this long is left to its watchdog.
+const SILENCE_SECONDS: f64 = 0.25;
 
 pub(crate) fn spindle_mode(drive: &SpindleDrive) -> u8 {
     if drive.counts_per_turn.is_some() { mode_number(Mode::Velocity) } else { INVERTER_MODE }
@@ -56,7 +56,7 @@ pub(crate) struct Spindle {
     latch: Latch,
     state: State,
     follows: bool,
-    /// The time since the position was last read, or `None` before the first reading.
+    /// The time since the drive was last read, or `None` before the first reading.
     unread_seconds: Option<f64>,
     rpm: f64,
     wanted_rpm: f64,
@@ -117,9 +117,9 @@ impl Spindle {
         (self.state, self.follows, self.is_on, self.unread_seconds) = (State::NotReady, false, false, None);
     }
 
-    /// Whether the ramp has come down to rest.
+    /// Whether the ramp has come down to rest, and the drive is off or out of reach.
     pub(crate) fn has_stopped(&self) -> bool {
-        self.told_rpm == 0.0
+        self.told_rpm == 0.0 && (!self.state.has_current() || self.unread_seconds > Some(SILENCE_SECONDS))
     }
 
     pub(crate) fn read(&mut self, image: &[u8], inputs: &mut Inputs) {
@@ -128,11 +128,12 @@ impl Spindle {
         self.state = State::of(status);
         self.follows =
             self.state == State::Enabled && (followed || self.hides_following || status & FOLLOWS != 0);
+        let unread_seconds = self.unread_seconds.replace(0.0);
         if let Some(per_turn) = self.counts_per_turn {
             let before = self.counter.counts();
             self.counter.update(get(self.objects.actual));
             // The position tells the speed whatever the unit of velocity is, so a wrong one is found out.
-            if let Some(seconds) = self.unread_seconds.replace(0.0).filter(|&seconds| seconds > 0.0) {
+            if let Some(seconds) = unread_seconds.filter(|&seconds| seconds > 0.0) {
                 let rpm = self.counter.counts().wrapping_sub(before) as f64 / per_turn * 60.0 / seconds;
                 self.rpm += (rpm - self.rpm) * seconds / (seconds + SMOOTHING_SECONDS);
             }
@@ -152,13 +153,16 @@ impl Spindle {
         let is_near =
             (self.rpm - self.wanted_rpm).abs() <= SPEED_TOLERANCE * self.wanted_rpm.abs() + STANDSTILL_RPM;
         inputs.spindle_at_speed = is_near && (self.follows || !self.is_on);
+        inputs.spindle_rpm = Some(self.rpm);
         inputs.spindle_load =
             self.objects.torque.map(|field| f64::from(field.get_signed(image)).abs() * self.torque_step);
         inputs.spindle_error = match self.state {
-            State::Fault | State::FaultReaction => Some(get(self.objects.error_code) as u16),
-            _ if followed && self.is_on && !self.follows => Some(0),
+            State::Fault | State::FaultReaction => {
+                Some(SpindleError::Stopped(get(self.objects.error_code) as u16))
+            }
+            _ if followed && self.is_on && !self.follows => Some(SpindleError::Stopped(0)),
             _ if followed && self.rpm.abs() > (1.0 + RUNAWAY.0) * self.fastest_rpm + RUNAWAY.1 => {
-                Some(OVERSPEED)
+                Some(SpindleError::RunsAway)
             }
             _ => None,
         };
@@ -180,8 +184,8 @@ impl Spindle {
         }
         // The drive stays on until it has braked the spindle, which would otherwise coast.
         self.stopping_seconds =
-            if is_wanted || !self.has_stopped() { 0.0 } else { self.stopping_seconds + self.cycle_seconds };
-        let is_turning = !self.has_stopped() || self.rpm.abs() > STANDSTILL_RPM;
+            if is_wanted || self.told_rpm != 0.0 { 0.0 } else { self.stopping_seconds + self.cycle_seconds };
+        let is_turning = self.told_rpm != 0.0 || self.rpm.abs() > STANDSTILL_RPM;
         self.is_on = is_wanted
             || self.follows
                 && self.is_on

@@ -9,7 +9,7 @@ pub(crate) mod watchdog;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use dmac_config::{Bus, Identity, Machine, Object};
+use dmac_config::{Bus, Identity, Machine, Object, Profile};
 use dmac_drivers::{BusFault, LinkFault};
 use dmac_realtime::now_ns;
 use ethercrab::Command;
@@ -163,6 +163,18 @@ fn configure(
             "{} is no CiA 402 drive by its object 0x1000; check the order of the cables, or state its `vendor` and `product`",
             device.name
         )));
+    }
+    let has_hazards =
+        |known: &Profile| !(known.needs_power_cycle.is_empty() && known.encoder_errors.is_empty());
+    let is_named = profile.identity.vendor.and(profile.identity.product).is_some();
+    if let Some(known) =
+        Profile::built_in_for(device.identity).filter(|known| !is_named && has_hazards(known))
+    {
+        let predicate = format!(
+            "has quirks that profile {} does not know; give it `profile = {:?}`, or state its `vendor` and `product`",
+            profile.name, known.name
+        );
+        return Err(Failure::unfit(place, predicate));
     }
     let ticks = watchdog::ticks(machine, bus, place);
     // It has its address by now, so a restart after this look fails all that follows.

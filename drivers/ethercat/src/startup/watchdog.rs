@@ -11,7 +11,7 @@ const DIVIDER: u16 = 2498;
 const TICKS_AT_POWER_ON: u16 = 1000;
 
 /// The ticks that mark a device as due to be switched off and on. Only that takes the mark away.
-pub(super) const POWER_CYCLE_DUE: u16 = 999;
+pub(crate) const POWER_CYCLE_DUE: u16 = 999;
 
 /// The watchdog time of an output that holds a brake open: until the bus counts as lost, whatever `watchdog_ms` is.
 pub(crate) fn brake_seconds(machine: &Machine) -> f64 {
@@ -32,7 +32,7 @@ pub(super) fn is_set(service: &Service, device: u8, ticks: u16) -> Result<bool, 
     Ok((divider, service.read(device, esc::WATCHDOG_TIME)?) == (DIVIDER, ticks))
 }
 
-pub(super) fn set(service: &Service, device: u8, ticks: u16) -> Result<(), Failure> {
+pub(crate) fn set(service: &Service, device: u8, ticks: u16) -> Result<(), Failure> {
     service.write(device, esc::WATCHDOG_DIVIDER, DIVIDER)?;
     service.write(device, esc::WATCHDOG_TIME, ticks)?;
     if is_set(service, device, ticks)? {

@@ -49,7 +49,7 @@ pub(super) fn run(Arguments { interface, output, esi }: &Arguments) -> Result<()
         .filter(|it| devices.iter().any(|device| device.profile.as_ref() == Some(&it.profile.name)))
         .collect();
     if let Some(path) = output {
-        create(path, &draft(interface, &devices))?;
+        create(path, &draft(interface, &devices, &known))?;
         import::save(wanted.drain(..), path.parent().unwrap_or(Path::new("")))?;
         print(format!("\nDrafted {}. Fill in every {GAP} in it.", path.display()));
     }
@@ -117,11 +117,17 @@ fn own_profile(place: usize, device: &Sighting) -> String {
     Profile { identity: Identity { revision: None, ..own.identity }, ..own.clone() }.draft(&[remark])
 }
 
-fn draft(interface: &str, devices: &[Sighting]) -> String {
-    let drives = devices.iter().filter(|device| device.own_profile.is_drive()).count();
+fn draft(interface: &str, devices: &[Sighting], known: &[Profile]) -> String {
+    let axes = |device: &Sighting| {
+        let profile = known.iter().rfind(|profile| device.profile.as_ref() == Some(&profile.name));
+        usize::from(profile.unwrap_or(&device.own_profile).axes)
+    };
+    let drives: usize = devices.iter().map(axes).sum();
     let joints: String = (0..drives.clamp(3, 6)).map(joint).collect();
-    let tables: String =
-        devices.iter().enumerate().map(|(place, device)| device_table(place, device)).collect();
+    let further = format!("\n[[drives.device.axis]] # its next axis\njoint = {GAP}\nreversed = {GAP}\n");
+    let table =
+        |(place, device)| device_table(place, device) + &further.repeat(axes(device).saturating_sub(1));
+    let tables: String = devices.iter().enumerate().map(table).collect();
     let simulated = if drives < 3 {
         format!("simulated_joints = {GAP} # those with no drive, as in [\"Y\", \"Z\"]\n")
     } else {

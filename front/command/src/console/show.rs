@@ -90,6 +90,7 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
             ),
         ),
         ("Spindle", spindle),
+        ("True speed", status.spindle_speed().map(|rpm| format!("{:.0} rpm", rpm.abs())).unwrap_or_default()),
         ("Spindle load", status.spindle_load().map(|load| format!("{load:.0} %")).unwrap_or_default()),
         ("Coolant", levels(&[("flood", status.flood()), ("mist", status.mist())])),
         ("Overrides", format!("feed {feed} %, rapid {rapid} %, spindle {speed} %")),

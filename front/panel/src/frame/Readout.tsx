@@ -15,8 +15,12 @@ const USUAL_MODE = /^(G(0|1|17|21|61|61\.1|90|94)|G64 .*|F.*)$/;
 
 export function Readout(): JSX.Element {
   const { status, machine, order } = usePanel();
-  const { work, nose, to_go, spindle, spindle_angle, spindle_load, overrides } = status;
-  const rpm = (Math.abs(spindle) * overrides.spindle) / 100;
+  const { work, nose, to_go, spindle_angle, spindle_speed, spindle_load, overrides } = status;
+  const told = (status.spindle * overrides.spindle) / 100;
+  // A spindle that has been switched off is not shown as off until it stands.
+  const spindle =
+    spindle_speed !== null && spindle_angle === null && Math.abs(spindle_speed) > 10 ? spindle_speed : told;
+  const rpm = Math.abs(spindle);
   const load = spindle_load === null ? "" : `, ${fixed(spindle_load, 0)} % load`;
   // Slides are in the table above, once they are homed.
   const isNews = (joint: Joint, index: number): boolean =>

@@ -166,10 +166,7 @@ impl Output {
 /// Gives what a dry run sends in place of a command.
 pub(super) fn dried(command: Command) -> Command {
     match command {
-        // A tool that must pass at an angle must do so in a dry run too.
-        Command::Act(Action::Spindle(spindle)) if spindle.angle().is_none() => {
-            Command::Act(Action::Spindle(Spindle::Off))
-        }
+        Command::Act(Action::Spindle(_)) => Command::Act(Action::Spindle(Spindle::Off)),
         Command::Act(Action::Coolant(_)) => Command::Act(Action::Coolant(Coolant::default())),
         command => command,
     }

@@ -130,7 +130,7 @@ impl Post {
             Spindle::CounterClockwise { rpm } => Ok(format!("M4 S{}", speed(rpm))),
             Spindle::Oriented { degrees: 0.0 } if self.printer.is_fanuc() => Ok("M19".into()),
             Spindle::Oriented { .. } if self.printer.is_fanuc() => Err(
-                "a Fanuc's word for the spindle's angle is its builder's; orient to 0, or write for LinuxCNC"
+                "on this controller, the word for the spindle's angle depends on the machine; orient to 0, or write for LinuxCNC"
                     .into(),
             ),
             // Without a time-out, LinuxCNC would not wait.

@@ -141,6 +141,11 @@ fn a_brake_that_a_drive_would_not_wait_for_is_refused() {
     }
     emulator.disturb(Disturbance::PowerCycle { device: 2 });
     assert!(dmac_ethercat::open(&machine(&text)).is_ok());
+    assert_says(&refusal(&with_z_brake(&mill("position"))), &["device 3 (Z) has quirks", "a6-ec"]);
+
+    let Some(_emulator) = emulate(&machine(&text), Options::default()) else { return };
+    Folder::with(&[]).dmac("object --interface bus 3 0x605A 6", 0);
+    assert_says(&refusal(&text), &["device 3 (Z)", "switch its control power off and on"]);
 }
 
 #[test]
@@ -216,4 +221,9 @@ fn two_axes_in_one_device_that_needs_sync1_home_and_cut() {
         "[[drives.device.axis]]\njoint = \"Y\"",
     );
     assert_cuts(&text, "G1 X2 Y-1 Z1 F600", [2.0, -1.0, 1.0]);
+    let (Some(_emulator), folder) = (emulate(&machine(&text), Options::default()), Folder::with(&[])) else {
+        return;
+    };
+    folder.dmac("scan --interface bus -o draft.toml", 0);
+    assert_eq!(folder.read("draft.toml").matches("[[drives.device.axis]]").count(), 1);
 }

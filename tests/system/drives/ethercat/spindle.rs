@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use dmac::{Spindle, Task};
+use dmac::{Spindle, Task, Wait};
 use dmac_emulator::{Disturbance, Options, PowerState};
 use dmac_sim::Injection;
 
@@ -108,6 +108,23 @@ fn a_wrong_unit_of_velocity_is_stopped_long_before_the_speed_that_it_would_give(
         fastest = shop.emulator.panel().spindle_rpm().max(fastest);
         job.is_over() && shop.is_dead()
     });
-    assert_says(&job.wait().unwrap_err().to_string(), &["the spindle's drive", "`units`"]);
+    assert_says(&job.wait().unwrap_err().to_string(), &["much faster", "`units`"]);
     assert!(fastest < 2000.0, "{fastest}");
+}
+
+#[test]
+#[ignore = "run by make test-ethercat"]
+fn a_tool_change_and_the_shut_down_wait_until_the_spindle_stands() {
+    for (drive, stop) in [(SERVO, "M5\n"), (INVERTER, "")] {
+        let Some(shop) = open("rest", &mill(drive, "")) else { return };
+        let job = shop.client.start(&Task::typed(&format!("M3 S2000\n{stop}T2 M6\nM3"))).unwrap();
+        eventually(|| matches!(shop.client.status().unwrap().wait(), Some(Wait::ToolChange { .. })));
+        assert!(shop.emulator.panel().spindle_rpm() < 15.0);
+        shop.client.resume().unwrap();
+        job.wait().unwrap();
+        eventually(|| (shop.client.status().unwrap().spindle_speed().unwrap() - 2000.0).abs() < 2.0);
+        shop.controller.shut_down(0);
+        let drive = shop.emulator.report().devices[PLACE].drive.unwrap();
+        assert_eq!((drive.state, drive.trips), (PowerState::SwitchOnDisabled, 0));
+    }
 }
