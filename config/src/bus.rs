@@ -177,6 +177,11 @@ impl Bus {
                 )
             })?;
         }
+        let needs_sign =
+            self.wiring.spindle_bipolar && self.wiring.spindle_speed.is_some_and(|wire| wire.device == place);
+        if needs_sign && Profile::built_in_for(profile.identity).is_some_and(|known| known.is_unipolar) {
+            return Err("cannot go below zero; remove `spindle_bipolar`, and wire `spindle_reverse`".into());
+        }
         self.devices[place].profile = profile;
         Ok(())
     }

@@ -90,6 +90,12 @@ fn an_analogue_terminal_with_no_list_of_inputs_works() {
     let Some(shop) = Shop::open("el4002", |text| edit(&text, "el4132", "el4002")) else { return };
     shop.client.set_spindle(Spindle::Clockwise(2500.0)).unwrap();
     eventually(|| shop.emulator.object(6, 0x7010, 1) == Some(8192));
+    shop.controller.shut_down(0);
+    let plain = edit(&mill("position"), "profile = \"el4132\"", "");
+    assert_says(
+        &refusal(&edit(&plain, "flood =", "spindle_bipolar = true\nflood =")),
+        &["(volts) cannot go below zero"],
+    );
 }
 
 #[test]
