@@ -202,7 +202,7 @@ def works_the_terminals(dmac: str) -> None:
     with rig(dmac, machine=str(EXAMPLES / "ethercat-mill.toml")) as bus:
         _, inputs, outputs, analogue = bus.master.slaves[3:]
         assert (inputs.name, inputs.man, inputs.id) == ("EL1008", 2, 0x03F03052)
-        bus.to_safe_op()
+        bus.to_safe_op(lacking=(0x1C13,))
         bus.to_op()
         # E-stop chain, closed probe contact, spindle at speed.
         assert inputs.input == bytes([0b0111])

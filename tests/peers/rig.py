@@ -19,6 +19,7 @@ MASTER_END, DRIVES_END = "veth0", "veth1"
 CLONE_NEWUSER, CLONE_NEWNET = 0x1000_0000, 0x4000_0000
 TIMEOUT_SECONDS = 20.0
 TIMEOUT_US = 2_000_000
+NO_SUCH_OBJECT = 0x0602_0000
 COUNTS_PER_MM = 2**23 / 10
 DISABLED, READY, SWITCHED_ON, ENABLED, FAULT = 0x40, 0x21, 0x23, 0x27, 0x08
 
@@ -75,11 +76,17 @@ class Rig:
         for device in self.master.slaves:
             device.dc_sync(True, round(self.cycle_seconds * 1e9), shift_ns)
 
-    def to_safe_op(self, watchdog_ms: float = 2000) -> None:
-        """The watchdog is long, since a test machine may stall."""
+    def to_safe_op(self, watchdog_ms: float = 2000, lacking: tuple[int, ...] = ()) -> None:
+        """The watchdog is long, since a test machine may stall. `lacking` are objects that must be found missing."""
         for device in self.master.slaves:
             device.set_watchdog("processdata", watchdog_ms)
-        self.master.config_map()
+        refused = []
+        try:
+            self.master.config_map()
+        except pysoem.ConfigMapError as error:
+            # SOEM has mapped the bus all the same.
+            refused = [(abort.index, abort.abort_code) for abort in error.error_list]
+        assert refused == [(index, NO_SUCH_OBJECT) for index in lacking], refused
         assert self.master.state_check(pysoem.SAFEOP_STATE, TIMEOUT_US) == pysoem.SAFEOP_STATE
 
     def request(self, state: int) -> None:
