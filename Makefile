@@ -3,6 +3,9 @@ DMAC := $(TARGET)/release/dmac
 VENV := $(TARGET)/venv
 PYTHON := $(VENV)/bin/python
 NEXTEST := cargo nextest run --locked --workspace --config-file tests/nextest.toml
+# The first release, against which the speed of `sim` is measured.
+BASELINE := $(TARGET)/baseline/target/release/dmac
+EXAMPLE := --manifest-path examples/cross-coupled/Cargo.toml --target-dir $(TARGET)/example
 # These run in real time, and mostly wait. Each has a network or a HAL of its own.
 REAL_TIME_TESTS := $(NEXTEST) --run-ignored only --test-threads 2 --success-output immediate
 TEST_PACKAGES := python3-venv linuxcnc-uspace freecad chromium fonts-dejavu-core iproute2 util-linux tshark mount procps
@@ -15,7 +18,7 @@ SAMPLES := $(patsubst %,/usr/share/linuxcnc/ncfiles/%.ngc,3D_Chips 3dtest arcspi
 export DMAC_WHOLE := 1
 
 .NOTPARALLEL:
-.PHONY: check test test-tools test-rust test-judged test-clients test-panel test-ethercat test-hal test-vm
+.PHONY: check test test-tools test-rust test-example test-judged test-clients test-panel test-ethercat test-hal test-vm
 .PHONY: build deb demo install-hal lint bench campaign fuzz linker opencascade node nextest judges
 
 build: linker opencascade node
@@ -39,7 +42,7 @@ check: linker opencascade node nextest
 test: export DMAC_NO_SKIPS := 1
 test: linker opencascade node nextest
 	@tests/alongside "$(NEXTEST) --no-run" "$(MAKE) test-tools"
-	@tests/alongside "$(MAKE) test-rust test-clients test-panel" "$(MAKE) test-judged $(ALSO)"
+	@tests/alongside "$(MAKE) test-rust test-clients test-panel" "$(MAKE) test-judged test-example $(ALSO)"
 	@tests/alongside "$(MAKE) test-ethercat" "$(MAKE) test-hal"
 
 test-tools:
@@ -50,10 +53,19 @@ test-rust: linker nextest
 	$(NEXTEST)
 	cargo test --locked --workspace --doc --quiet
 
-# These three try the dmac that `cargo build` or `cargo test` has left.
+# It is built as anybody's own project would be, but with our versions of the crates.
+test-example: linker opencascade
+	cp Cargo.lock examples/cross-coupled/
+	cargo test $(EXAMPLE)
+	cargo run $(EXAMPLE)
+
+# These try the dmac that `cargo build` or `cargo test` has left.
 test-judged: judges
 	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --within 1.05
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
+	$(PYTHON) tests/bench/tool_error.py $(TARGET)/debug/dmac
+	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac 0 tests/bench/flexible_cases.tsv
+	$(PYTHON) tests/bench/tuning.py $(TARGET)/debug/dmac 0..6
 	$(PYTHON) tests/bench/same_path.py $(TARGET)/debug/dmac tests/bench/machines/large.toml $(SAMPLES)
 	$(PYTHON) tests/bench/finishing.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/drawings.py $(TARGET)/debug/dmac
@@ -90,6 +102,9 @@ lint: linker opencascade $(VENV)/installed front/panel/node_modules/.package-loc
 	@cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	cp Cargo.lock examples/cross-coupled/
+	cargo fmt --manifest-path examples/cross-coupled/Cargo.toml --check
+	cargo clippy $(EXAMPLE) --all-targets -- --deny warnings
 	RUSTDOCFLAGS="--deny warnings" cargo doc --workspace --no-deps --locked
 	$(PYTHON) -m ruff check --no-cache .
 	$(PYTHON) -m mypy --cache-dir $(TARGET)/mypy
@@ -102,10 +117,15 @@ fuzz: linker
 	@packaging/install-packages g++
 	tests/fuzz/run $(TARGET)/fuzz $(or $(SECONDS),600)
 
-bench: build judges
+bench: build judges $(BASELINE)
 	@packaging/install-packages rt-tests util-linux
 	cargo build --release --locked --package dmac-cam --example drop
-	$(PYTHON) tests/bench/bench.py $(DMAC) $(OPTIONS)
+	$(PYTHON) tests/bench/bench.py $(DMAC) --baseline $(BASELINE) $(OPTIONS)
+
+$(BASELINE):
+	mkdir -p $(TARGET)/baseline
+	git archive 32a156a | tar --extract --directory $(TARGET)/baseline
+	cd $(TARGET)/baseline && cargo build --release --locked --package dmac --target-dir target
 
 linker:
 	@packaging/install-packages gcc libc6-dev

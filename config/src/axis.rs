@@ -16,7 +16,7 @@ pub struct Actuator {
     pub mechanics_are_given: bool,
 }
 
-/// A rigid load on a motor with a current loop.
+/// The load on a motor with a current loop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Mechanics {
@@ -28,10 +28,24 @@ pub struct Mechanics {
     pub coulomb_friction: f64,
     /// The friction that grows with speed, in N m per rad/s.
     pub viscous_friction: f64,
+    /// By how much the friction at rest exceeds `coulomb_friction`, in N m.
+    pub stiction: f64,
+    /// How far the joint gives like a spring before it slides, in millimetres or degrees.
+    pub presliding: f64,
     /// The torque that holds the joint against its weight, in N m; positive if it would fall towards `min`.
     pub gravity_torque: f64,
     /// The time constant with which torque follows its set point.
     pub current_lag_seconds: f64,
+}
+
+/// At this speed, in millimetres or degrees per second, half of the stiction is gone.
+const STRIBECK_VELOCITY: f64 = 1.0;
+
+impl Mechanics {
+    /// The size of the dry friction in N m, on a joint that slides at `velocity` in its own units.
+    pub fn dry_friction(&self, velocity: f64) -> f64 {
+        self.coulomb_friction + self.stiction / (1.0 + (velocity / STRIBECK_VELOCITY).powi(2))
+    }
 }
 
 /// Gains from an error in joint units to an acceleration, so they hold for any inertia and gearing.

@@ -68,6 +68,8 @@ pub struct Drive {
     /// The switches at the joint's `min` and `max`, whichever way the drive counts.
     pub limit_switches: [Option<Wire>; 2],
     pub release_brake: Option<Wire>,
+    /// The counter of the joint's scale.
+    pub scale: Option<Wire>,
 }
 
 /// One signal of one device.
@@ -105,6 +107,7 @@ pub struct Wiring {
     pub flood: Option<Wire>,
     pub mist: Option<Wire>,
     pub handwheel: Option<Wire>,
+    pub accelerometer: Option<Wire>,
     /// A wire for each of the machine file's inputs.
     pub inputs: Vec<Wire>,
     /// A wire for each of the machine file's outputs.
@@ -147,6 +150,7 @@ impl Bus {
             flood,
             mist,
             handwheel,
+            accelerometer,
             inputs,
             outputs,
             drives_latch_probe: _,
@@ -154,9 +158,14 @@ impl Bus {
             spindle_counts_per_turn: _,
         } = &mut self.wiring;
         let switched = [spindle_on, spindle_forward, spindle_reverse, spindle_speed, flood, mist];
-        let sensed = [estop_ok, probe, spindle_at_speed, spindle_feedback, spindle_encoder, handwheel];
+        let sensed =
+            [estop_ok, probe, spindle_at_speed, spindle_feedback, spindle_encoder, handwheel, accelerometer];
         let of_drives = self.devices.iter_mut().flat_map(|device| &mut device.drives).flat_map(|drive| {
-            drive.limit_switches.iter_mut().chain([&mut drive.home_switch, &mut drive.release_brake])
+            drive.limit_switches.iter_mut().chain([
+                &mut drive.home_switch,
+                &mut drive.release_brake,
+                &mut drive.scale,
+            ])
         });
         switched.into_iter().chain(sensed).chain(of_drives).flatten().chain(inputs).chain(outputs)
     }
@@ -214,6 +223,7 @@ impl Drive {
             home_switch: own("home"),
             limit_switches: if reversed { [positive, negative] } else { [negative, positive] },
             release_brake: None,
+            scale: None,
         }
     }
 }

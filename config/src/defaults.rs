@@ -1,8 +1,12 @@
 //! The actuator, gains and physics of a joint whose file gives only its limits. `docs/machine/servo.md` explains them.
 
-use crate::{Actuator, Mechanics, Pid, VelocityPid};
+use crate::{Actuator, Mechanics, Mode, Pid, VelocityPid};
 
 pub(crate) const VELOCITY_LAG_SECONDS: f64 = 1e-3;
+/// The lag of a drive whose velocity loop had to be kept soft, as on an axis that flexes.
+pub(crate) const SLOW_VELOCITY_LAG_SECONDS: f64 = 5e-3;
+/// A scale's loop is stable at this frequency on any axis whose modes lie above 12 Hz, with 1 % of damping or more.
+pub(crate) const SCALE_HZ: f64 = 1.0;
 
 /// Mechanics with no load at all, and the usual current lag.
 pub(crate) const UNLOADED: Mechanics = Mechanics {
@@ -10,6 +14,8 @@ pub(crate) const UNLOADED: Mechanics = Mechanics {
     max_torque: 0.0,
     coulomb_friction: 0.0,
     viscous_friction: 0.0,
+    stiction: 0.0,
+    presliding: 0.0,
     gravity_torque: 0.0,
     current_lag_seconds: 200e-6,
 };
@@ -91,6 +97,18 @@ pub(crate) fn pid(actuator: &Actuator, cycle_seconds: f64) -> Pid {
     }
 }
 
+/// Gains so low that a resonance at any frequency stays stable, with up to 70 % of the inertia behind it and 2 % of
+/// damping or more.
+pub(crate) fn cautious_pid(actuator: &Actuator, cycle_seconds: f64) -> Pid {
+    let derivative = 1.0 / (14.0 * loop_delay_seconds(actuator, cycle_seconds));
+    Pid {
+        proportional: 0.8 * derivative * derivative,
+        integral: 0.125 * derivative * derivative * derivative,
+        derivative,
+        ..pid(actuator, cycle_seconds)
+    }
+}
+
 /// Gains by the SIMC rule for a single integrator. The delay is a cycle on the bus, half of one held, and the `lag`.
 pub(crate) fn velocity_pid(lag_seconds: f64, cycle_seconds: f64) -> VelocityPid {
     let delay = 1.5 * cycle_seconds + lag_seconds;
@@ -103,10 +121,24 @@ pub(crate) fn velocity_pid(lag_seconds: f64, cycle_seconds: f64) -> VelocityPid 
     }
 }
 
-/// Several times the error that a sudden reversal of the acceleration causes before the loop can answer.
-pub(crate) fn max_following_error(actuator: &Actuator, demand: Demand, cycle_seconds: f64) -> f64 {
-    let delay = loop_delay_seconds(actuator, cycle_seconds);
-    (10.0 * demand.acceleration * delay * delay).max(10.0 / actuator.counts_per_unit()).max(0.1)
+/// Several times the error that a sudden reversal of the acceleration causes before the loop can answer. A loop on
+/// `cautious` gains gets what a poor guess at the load or the lag causes.
+pub(crate) fn max_following_error(
+    actuator: &Actuator,
+    demand: Demand,
+    cycle_seconds: f64,
+    cautious: Option<Mode>,
+) -> f64 {
+    let per_acceleration = match cautious {
+        Some(Mode::Torque) => 0.3 / cautious_pid(actuator, cycle_seconds).proportional,
+        Some(Mode::Velocity) => {
+            2.0 * SLOW_VELOCITY_LAG_SECONDS
+                / velocity_pid(SLOW_VELOCITY_LAG_SECONDS, cycle_seconds).proportional
+        }
+        _ => 0.0,
+    };
+    let sudden = 10.0 * loop_delay_seconds(actuator, cycle_seconds).powi(2);
+    (demand.acceleration * sudden.max(per_acceleration)).max(10.0 / actuator.counts_per_unit()).max(0.1)
 }
 
 /// The loop's delay: a cycle on the bus, half each for holding the torque and differencing the position, and both lags.

@@ -25,6 +25,8 @@ pub enum BackEnd {
     EtherCat(Box<Bus>),
     /// The name of the channel that the HAL module was loaded with.
     Hal(String),
+    /// Real drives that a program of the user's own supplies.
+    Custom,
 }
 
 pub const MAX_POSITION_DELAY_CYCLES: u32 = 15;
@@ -41,7 +43,7 @@ impl DriveSetup {
     pub fn bus(&self) -> Option<&Bus> {
         match &self.back_end {
             BackEnd::EtherCat(bus) => Some(bus),
-            BackEnd::Simulated | BackEnd::Hal(_) => None,
+            BackEnd::Simulated | BackEnd::Hal(_) | BackEnd::Custom => None,
         }
     }
 }
@@ -51,6 +53,7 @@ impl std::fmt::Display for DriveSetup {
         match &self.back_end {
             BackEnd::Simulated => write!(formatter, "simulated drives"),
             BackEnd::EtherCat(bus) => write!(formatter, "EtherCAT drives at {}", bus.interface),
+            BackEnd::Custom => write!(formatter, "custom drives"),
             BackEnd::Hal(channel) => write!(formatter, "LinuxCNC HAL, channel {channel}"),
         }
     }

@@ -2,8 +2,8 @@ use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::{Joints, Kinematics};
 
 use crate::{
-    Actuator, Brake, DriveSetup, Gantry, Gcode, Homing, JointWorld, Mechanics, Pid, Probe, ScrewError,
-    Spindle, Tool, VelocityPid, World,
+    Actuator, Brake, DriveSetup, Filters, FlexMode, Gantry, Gcode, Homing, JointWorld, Mechanics, Pid, Probe,
+    Scale, ScrewError, Spindle, Tool, VelocityPid, World, defaults,
 };
 
 /// A machine file that has passed its checks.
@@ -54,6 +54,12 @@ pub struct Joint {
     pub actuator: Actuator,
     pub pid: Pid,
     pub velocity_pid: VelocityPid,
+    /// Whether the loop runs on the gains for an axis that nobody has measured, and so follows loosely.
+    pub has_cautious_gains: bool,
+    pub filters: Filters,
+    pub scale: Option<Scale>,
+    /// The modes that the planner and the servo allow for.
+    pub modes: Vec<FlexMode>,
     /// The true mechanics of the simulated joint, which the servo does not know.
     pub simulation: Mechanics,
     pub homing: Homing,
@@ -62,6 +68,23 @@ pub struct Joint {
     /// The backlash and pitch error that the servo corrects.
     pub compensation: ScrewError,
     pub world: JointWorld,
+}
+
+impl Joint {
+    /// Forgets the gains, filters and modes, and takes those of an axis that nobody has measured.
+    pub fn make_cautious(&mut self, cycle_seconds: f64) {
+        self.pid = defaults::cautious_pid(&self.actuator, cycle_seconds);
+        let cautious = defaults::velocity_pid(defaults::SLOW_VELOCITY_LAG_SECONDS, cycle_seconds);
+        self.velocity_pid = VelocityPid { lag_seconds: self.velocity_pid.lag_seconds, ..cautious };
+        self.filters = Filters::default();
+        self.modes.clear();
+        self.scale.iter_mut().for_each(|scale| scale.filter_hz = defaults::SCALE_HZ);
+    }
+
+    /// The share of the inertia that is rigid with the motor, as far as the modes tell.
+    pub fn rotor_share(&self) -> f64 {
+        1.0 - self.modes.iter().map(|mode| mode.inertia_share).sum::<f64>()
+    }
 }
 
 /// How the servo thread is scheduled.
@@ -98,6 +121,24 @@ impl Machine {
     /// The place of a gantry's second motor among the drives.
     pub fn second_motor(&self, joint: usize) -> Option<usize> {
         self.motors().enumerate().position(|(motor, driven)| driven == joint && motor != joint)
+    }
+
+    /// Whether any mode moves the tool.
+    pub fn has_modes(&self) -> bool {
+        self.joints.iter().flat_map(|joint| &joint.modes).any(|mode| mode.share != 0.0)
+    }
+
+    /// Whether the tool's true place is known apart from the motors': from a scale on every real joint, or from a
+    /// simulation in which the two differ.
+    pub fn shows_tool(&self, is_simulated: bool) -> bool {
+        let differs = |joint: &Joint| {
+            joint.scale.is_some() || !joint.world.modes.is_empty() || !joint.world.screw_error.is_none()
+        };
+        if is_simulated {
+            self.joints.iter().any(differs)
+        } else {
+            self.joints.iter().all(|joint| joint.scale.is_some())
+        }
     }
 
     pub fn tool(&self, number: u32) -> Option<&Tool> {

@@ -2,7 +2,7 @@
 
 use dmac_geometry::Vec3;
 
-use crate::{ScrewError, Tool};
+use crate::{FlexMode, ScrewError, Tool};
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -16,6 +16,8 @@ pub struct World {
     /// The time constant with which its speed follows a small change.
     pub spindle_lag_seconds: f64,
     pub spindle_counts_per_turn: u32,
+    /// The root mean square of the accelerometer's noise, in mm/s².
+    pub accelerometer_noise: f64,
 }
 
 /// Something for the probe to touch, in machine coordinates.
@@ -51,4 +53,11 @@ pub struct JointWorld {
     /// Where the lower and the upper limit switch close; infinite where there is none.
     pub limit_switches: [f64; 2],
     pub screw_error: ScrewError,
+    pub modes: Vec<FlexMode>,
+    /// The share of the Coulomb friction that acts on the load of a screw that flexes, and not on its motor.
+    pub load_friction_share: f64,
+    /// The frequency at which a gantry's free sides swing against each other, or `None` if nothing joins them.
+    pub racking_hz: Option<f64>,
+    /// The time constant with which the drive's velocity follows its set point.
+    pub velocity_lag_seconds: f64,
 }

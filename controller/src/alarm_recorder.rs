@@ -79,8 +79,8 @@ impl AlarmRecorder {
     }
 
     fn write(&self, file: &Path) -> Result<(), TraceError> {
-        let mut trace = Trace::create(file, &self.machine)?;
-        self.recent.iter().for_each(|sample| trace.record(sample));
+        let mut trace = Trace::create(file, &self.machine, !self.machine.drives.are_real())?;
+        self.recent.iter().for_each(|sample| trace.record(sample, None));
         trace.finish(self.recent.len() as u64)
     }
 }

@@ -20,4 +20,5 @@ mod watchdog;
 pub use link::Startup;
 pub use process::{Controller, Error};
 pub use simulation::Simulation;
+pub use stages::Hardware;
 pub use trace::{Trace, TraceError};

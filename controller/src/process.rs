@@ -10,7 +10,6 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use dmac_config::Machine;
-use dmac_drivers::Drives;
 use dmac_protocol::{Host, MachineFile, Remote, Sample};
 use dmac_realtime::{self as realtime, Metronome};
 use rtrb::Producer;
@@ -20,7 +19,7 @@ use crate::cycle::Cycle;
 use crate::intake::Intake;
 use crate::link::Startup;
 use crate::recorder::Recorder;
-use crate::stages::{Stages, first_status};
+use crate::stages::{Hardware, Stages, first_status};
 use crate::supervisor::Supervisor;
 use crate::{Trace, TraceError};
 
@@ -46,7 +45,9 @@ pub enum Error {
     Trace(#[from] TraceError),
     #[error("cannot start a thread: {0}; free some memory or raise the limit on processes")]
     Spawn(#[from] io::Error),
-    #[error("the controller's {0} thread failed; report this as a bug, with the message above")]
+    #[error(
+        "the controller's {0} thread failed; unless a law or drives of your own are to blame, report this as a bug, with the message above"
+    )]
     Panicked(&'static str),
 }
 
@@ -86,7 +87,7 @@ impl Controller {
         name: &str,
         machine: &Machine,
         file: &MachineFile,
-        drives: Box<dyn Drives>,
+        hardware: Hardware,
         startup: Startup,
         alarm_folder: Option<PathBuf>,
         open_trace: impl FnOnce() -> Result<Option<Trace>, TraceError>,
@@ -96,7 +97,7 @@ impl Controller {
         let alarms = alarm_folder.map(|folder| AlarmRecorder::new(folder, machine, host.remote()));
         let (recorder, samples) = Recorder::new(host.samples, open_trace()?, alarms);
         let Stages { intake, supervisor, cycle } =
-            Stages::new(machine, &startup, drives, (host.inbox, host.port, host.lifeline));
+            Stages::new(machine, &startup, hardware, (host.inbox, host.port, host.lifeline));
         let mut controller =
             Self { shared: Arc::default(), threads: None, remote, missing: Vec::new(), wakefulness: None };
         let (cycle_us, cpu) = (machine.cycle_us, realtime::servo_cpu(machine.realtime.cpu));

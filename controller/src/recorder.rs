@@ -10,7 +10,7 @@ use crate::Trace;
 use crate::alarm_recorder::AlarmRecorder;
 
 /// How many cycles the disk may stall before rows are lost.
-const BUFFERED_SAMPLES: usize = 1 << 15;
+const BUFFERED_SAMPLES: usize = 1 << 13;
 const NAP: Duration = Duration::from_millis(10);
 
 pub(crate) struct Recorder {
@@ -43,7 +43,7 @@ impl Recorder {
                 if sample.job.is_some() {
                     self.client.offer(&sample);
                 }
-                self.trace.iter_mut().for_each(|trace| trace.record(&sample));
+                self.trace.iter_mut().for_each(|trace| trace.record(&sample, None));
                 self.alarms.iter_mut().for_each(|alarms| alarms.record(sample));
             }
             self.alarms.iter_mut().for_each(|alarms| alarms.look(is_last_round));

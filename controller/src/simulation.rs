@@ -2,13 +2,12 @@
 //! between two cycles. The same entries and orders therefore give the same samples.
 
 use dmac_config::Machine;
-use dmac_drivers::Drives;
 use dmac_protocol::{
     Answer, Entry, Error, Host, JobKind, MachineFile, Order, Report, Sample, Sender, Status, Urgent,
 };
 
 use crate::link::Startup;
-use crate::stages::{Stages, first_status};
+use crate::stages::{Hardware, Stages, first_status};
 
 /// A controller on a virtual clock. For each job call [`begin`](Self::begin), then [`prepare`](Self::prepare) and
 /// [`cycle`](Self::cycle) in turn until `prepare` gives the report.
@@ -20,10 +19,10 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    pub fn new(machine: &Machine, drives: Box<dyn Drives>, startup: Startup) -> Result<Self, Error> {
+    pub fn new(machine: &Machine, hardware: Hardware, startup: Startup) -> Result<Self, Error> {
         let unread = MachineFile { origin: machine.name.clone(), ..MachineFile::default() };
         let (host, sender, _) = Host::private(&unread, &first_status())?;
-        let mut stages = Stages::new(machine, &startup, drives, (host.inbox, host.port, host.lifeline));
+        let mut stages = Stages::new(machine, &startup, hardware, (host.inbox, host.port, host.lifeline));
         // The encoders are read, and warm drives come on, before anything is asked of them.
         loop {
             stages.cycle.run(false);

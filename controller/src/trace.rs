@@ -22,6 +22,8 @@ pub struct Trace {
     path: PathBuf,
     file: io::Result<File>,
     joints: usize,
+    has_modes: bool,
+    shows_tool: bool,
     cycle_us: u64,
     first_cycle: Option<u64>,
     rows: u64,
@@ -29,17 +31,27 @@ pub struct Trace {
 }
 
 impl Trace {
-    pub fn create(path: &Path, machine: &Machine) -> Result<Self, TraceError> {
+    /// Begins the trace of a machine whose drives may be simulated, whatever its file says.
+    pub fn create(path: &Path, machine: &Machine, is_simulated: bool) -> Result<Self, TraceError> {
         let mut header = String::from("t");
         for suffix in ["", ".actual", ".torque"] {
             header.extend(machine.joints.iter().map(|joint| format!(",{}{suffix}", joint.name)));
         }
-        header.push_str(",line,operation,face\n");
+        header.push_str(",line,operation,face");
+        let (has_modes, shows_tool) = (machine.has_modes(), machine.shows_tool(is_simulated));
+        for (suffix, _) in
+            [(".drive", has_modes), (".tool", shows_tool)].into_iter().filter(|(_, is_there)| *is_there)
+        {
+            header.extend(machine.joints.iter().map(|joint| format!(",{}{suffix}", joint.name)));
+        }
+        header.push_str(if shows_tool { ",tool_error\n" } else { "\n" });
         let file = File::create(path).map_err(|error| TraceError::Write { path: path.into(), error })?;
         Ok(Self {
             path: path.into(),
             file: Ok(file),
             joints: machine.joints.len(),
+            has_modes,
+            shows_tool,
             cycle_us: machine.cycle_us.into(),
             first_cycle: None,
             rows: 0,
@@ -47,8 +59,8 @@ impl Trace {
         })
     }
 
-    /// Adds a row for `sample`. The first sample is at time zero.
-    pub fn record(&mut self, sample: &Sample) {
+    /// Adds a row for `sample`. The first sample is at time zero. Only whoever has the job can give the tool's error.
+    pub fn record(&mut self, sample: &Sample, tool_error: Option<f64>) {
         let cycle = sample.cycle.saturating_sub(*self.first_cycle.get_or_insert(sample.cycle));
         let (row, mut digits) = (&mut self.buffer, zmij::Buffer::new());
         let mut field = |text: &str| {
@@ -65,6 +77,15 @@ impl Trace {
         let source = sample.source;
         for number in [source.line(), source.operation().map(u32::from), source.face()] {
             field(itoa::Buffer::new().format(number.unwrap_or(0)));
+        }
+        for joint in (0..self.joints).filter(|_| self.has_modes) {
+            field(digits.format(sample.position[joint] + sample.lead[joint]));
+        }
+        if self.shows_tool {
+            for value in (0..self.joints).map(|joint| sample.tool.map(|tool| tool[joint])).chain([tool_error])
+            {
+                field(value.map_or("nan", |value| digits.format(value)));
+            }
         }
         row.pop();
         row.push(b'\n');
@@ -101,8 +122,9 @@ mod tests {
 
     #[test]
     fn missing_rows_are_counted() {
-        let mut trace = Trace::create(Path::new("/dev/null"), &Machine::preset("mill").unwrap()).unwrap();
-        [7, 8, 11].into_iter().for_each(|cycle| trace.record(&Sample { cycle, ..Sample::default() }));
+        let mut trace =
+            Trace::create(Path::new("/dev/null"), &Machine::preset("mill").unwrap(), true).unwrap();
+        [7, 8, 11].into_iter().for_each(|cycle| trace.record(&Sample { cycle, ..Sample::default() }, None));
         assert!(matches!(trace.finish(5), Err(TraceError::Lost { rows: 2, .. })));
     }
 }

@@ -12,7 +12,7 @@ mod health;
 mod link;
 
 pub use bus_fault::*;
-use dmac_kinematics::MAX_JOINTS;
+use dmac_kinematics::{Joints, MAX_JOINTS};
 use dmac_realtime::Metronome;
 pub use drive_error::{describe_drive_error, describe_spindle_error};
 pub use hal_fault::HalFault;
@@ -45,6 +45,11 @@ pub trait Drives: Send {
     /// For how long [`Outputs::acknowledge`] may have to stay set before a fault whose cause is gone clears.
     fn recovery_seconds(&self) -> f64 {
         0.0
+    }
+
+    /// Gives where the joints truly were at the last `read`, which only a simulation knows.
+    fn true_joints(&self) -> Option<Joints> {
+        None
     }
 
     /// Gives the reports on a bus's devices, once, for a thread other than the servo's to read.
@@ -86,6 +91,8 @@ pub struct Inputs {
     pub digital: u32,
     /// The handwheel's count, which never wraps.
     pub handwheel_counts: i64,
+    /// The reading of an accelerometer at the tool, in any unit.
+    pub accelerometer: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,6 +111,8 @@ pub struct DriveFeedback {
     /// The motor's encoder, rising with the joint. It never wraps, and steps only under
     /// [`DriveCommand::Home`].
     pub counts: i64,
+    /// The count of the scale on the motor's load. It never wraps.
+    pub scale_counts: Option<i64>,
     pub state: DriveState,
     /// The CiA 402 error code of a drive that has tripped, or 0 if it gives none.
     pub error_code: u16,

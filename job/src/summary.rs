@@ -9,12 +9,23 @@ use serde_json::{Value, json};
 pub struct Summary {
     machine: Machine,
     figures: dmac_protocol::Summary,
+    tool_error_mm: Option<f64>,
 }
 
 impl Summary {
     #[doc(hidden)]
     pub fn new(machine: &Machine, figures: dmac_protocol::Summary) -> Self {
-        Self { machine: machine.clone(), figures }
+        Self { machine: machine.clone(), figures, tool_error_mm: None }
+    }
+
+    #[doc(hidden)]
+    pub fn with_tool_error(self, tool_error_mm: Option<f64>) -> Self {
+        Self { tool_error_mm, ..self }
+    }
+
+    /// The tool's greatest true distance from the path, in millimetres, if that was measured.
+    pub fn tool_error(&self) -> Option<f64> {
+        self.tool_error_mm
     }
 
     /// The time from the job's first servo cycle to its last, with its holds and dwells.
@@ -27,7 +38,7 @@ impl Summary {
     /// Gives the figures of the table, for `--json`.
     #[doc(hidden)]
     pub fn to_json(&self) -> Value {
-        let Self { machine, figures } = self;
+        let Self { machine, figures, tool_error_mm } = self;
         let joint = |(index, joint): (usize, &dmac_config::Joint)| {
             let [velocity, acceleration, jerk] = figures.limit_use.map(|shares| shares[index]);
             json!({
@@ -37,7 +48,8 @@ impl Summary {
         };
         json!({
             "seconds": self.duration().as_secs_f64(), "cycles": figures.cycles, "late_cycles": figures.late_cycles,
-            "deviation": figures.deviation_mm, "axis_deviation": figures.axis_deviation_degrees,
+            "deviation": figures.deviation_mm, "tool_error": tool_error_mm,
+            "axis_deviation": figures.axis_deviation_degrees,
             "planner_fallbacks": figures.planner_fallbacks, "wake_up_ns": figures.wake_up, "servo_work_ns": figures.work,
             "joints": machine.joints.iter().enumerate().map(joint).collect::<Value>(),
         })
@@ -46,11 +58,14 @@ impl Summary {
 
 impl Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { machine, figures } = self;
+        let Self { machine, figures, tool_error_mm } = self;
         writeln!(out, "Time               {:.3} s", self.duration().as_secs_f64())?;
         write!(out, "Path deviation     at most {:.4} mm", figures.deviation_mm)?;
         if !machine.kinematics.joints_are_xyz() {
             write!(out, " and {:.4} degrees", figures.axis_deviation_degrees)?;
+        }
+        if let Some(error) = tool_error_mm {
+            write!(out, "\nTool error         at most {error:.4} mm")?;
         }
         writeln!(out, "\nPlanner fallbacks  {}", figures.planner_fallbacks)?;
         writeln!(out, "Late cycles        {} of {}", figures.late_cycles, figures.cycles)?;
@@ -64,6 +79,7 @@ impl Display for Summary {
                 )?;
             }
         }
+        let top_speeds = dmac_planner::top_speeds(machine);
         let width = machine.joints.iter().map(|joint| joint.name.chars().count()).fold(5, usize::max);
         write!(out, "\n{:width$}  Velocity  Acceleration     Jerk  Following error", "Joint")?;
         for (index, joint) in machine.joints.iter().enumerate() {
@@ -75,6 +91,13 @@ impl Display for Summary {
                 out,
                 "\n{name:width$}  {velocity:6.1} %  {acceleration:10.1} %  {jerk:5.1} %  {error:.4} {unit}"
             )?;
+            if top_speeds[index] < joint.max_velocity {
+                let percent = 100.0 * top_speeds[index] / joint.max_velocity;
+                write!(out, "; at this tolerance its modes allow {percent:.0} % of its velocity")?;
+            }
+            if joint.has_cautious_gains {
+                write!(out, "; it has cautious gains until `dmac bench tune` has run")?;
+            }
         }
         Ok(())
     }

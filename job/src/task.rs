@@ -103,7 +103,8 @@ impl Task {
         Self { is_dry_run: true, ..self }
     }
 
-    pub(crate) fn path(&self) -> Option<&Path> {
+    #[doc(hidden)]
+    pub fn path(&self) -> Option<&Path> {
         if let TaskKind::File(path, _) = &self.kind { Some(path) } else { None }
     }
 

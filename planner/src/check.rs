@@ -1,5 +1,6 @@
 //! Admits an entry only if the machine can carry all of it out.
 
+mod tips;
 mod vet;
 
 use dmac_config::{Machine, Tapping};
@@ -271,7 +272,7 @@ impl Checker {
                 return Err(Cause::NoSuchAngle);
             }
             // Near its pole, a tool axis may have left the table this far from the angle that it stands for.
-            let slack = self.limits.angular_tolerance;
+            let slack = 2.25 * self.limits.angular_tolerance;
             if !(-slack..=slack).contains(&(expected - actual)) {
                 return Err(Cause::AngleGap {
                     joint: self.names[3 + index].clone(),
@@ -320,14 +321,16 @@ impl Checker {
         };
         let tolerance = tolerance.max(LEAST_TOLERANCE_MM);
         let spare_tolerance = self.limits.spare_tolerance(tolerance);
+        let flex_tolerance = self.limits.flex.map_or(0.0, |flex| flex.reserve(tolerance - spare_tolerance));
         Box::new(Stroke {
             curve,
             turning: None,
             start: self.joints,
             tool_length: self.tool_length,
             feed,
-            tolerance: tolerance - spare_tolerance,
+            tolerance: tolerance - spare_tolerance - flex_tolerance,
             spare_tolerance,
+            flex_tolerance,
             mode: self.mode,
             source,
         })

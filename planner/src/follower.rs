@@ -8,6 +8,7 @@ use dmac_protocol::{Action, Source, Tap};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::JointVector;
+use crate::flex::Lead;
 use crate::limits::Limits;
 use crate::plan::{Moment, Plan, Task};
 use crate::track::Event;
@@ -18,13 +19,32 @@ pub struct Tick {
     pub position: Joints,
     pub velocity: Joints,
     pub acceleration: Joints,
+    /// The position, velocity and acceleration by which the motors must lead, for a tool that flexes to follow.
+    pub lead: [Joints; 3],
     pub tool_length: f64,
     pub source: Source,
     /// An action, which is reported once, at rest. Nothing more happens until [`Follower::proceed`].
     pub action: Option<Action>,
     /// A tap for someone else to cut. Like an action, it is reported once, at rest, and waits for `proceed`.
     pub tap: Option<Tap>,
+    /// Nothing moves, and the tool has settled.
     pub at_rest: bool,
+}
+
+impl Tick {
+    pub(crate) fn at_rest(position: Joints, tool_length: f64) -> Self {
+        Self {
+            position,
+            velocity: Joints::default(),
+            acceleration: Joints::default(),
+            lead: Default::default(),
+            tool_length,
+            source: Source::Unknown,
+            action: None,
+            tap: None,
+            at_rest: true,
+        }
+    }
 }
 
 /// The follower's answer to a proposal. It hands back the plan that it does not need, to be freed elsewhere.
@@ -37,7 +57,7 @@ pub(crate) struct Verdict {
 /// proposal late, and the follower turns that down.
 #[derive(Default)]
 struct Progress {
-    /// The step's number, the share of it done, and whether an action holds the follower up.
+    /// The step's number, the share of it done, and whether the follower waits there.
     cursor: AtomicU64,
     cycles: AtomicU64,
 }
@@ -53,7 +73,7 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    /// Where the follower is in `plan`, rounded up, and whether it waits there for an action.
+    /// Where the follower is in `plan`, rounded up, and whether it waits there for an action or for the tool to settle.
     pub(crate) fn cursor(&self, plan: &Plan) -> (Moment, bool) {
         let word = self.progress.cursor.load(Ordering::Relaxed);
         let step = (word >> (SHARE_BITS + 1)).clamp(plan.first, plan.end_step());
@@ -71,6 +91,8 @@ pub struct Follower {
     plan: Arc<Plan>,
     moment: Moment,
     awaits_action: bool,
+    awaits_calm: bool,
+    lead: Option<Box<Lead>>,
     tick: Tick,
     cycles: u64,
     cycle_seconds: f64,
@@ -81,26 +103,18 @@ pub struct Follower {
 }
 
 impl Follower {
-    pub(crate) fn new(limits: &Limits, position: Joints, tool_length: f64) -> (Self, Link) {
+    pub(crate) fn new(limits: &Limits, tick: Tick, lead: Option<Lead>) -> (Self, Link) {
         let (proposal_sender, proposals) = RingBuffer::new(1);
         let (verdicts, verdict_receiver) = RingBuffer::new(1);
         let progress = Arc::<Progress>::default();
         let link =
             Link { proposals: proposal_sender, verdicts: verdict_receiver, progress: progress.clone() };
-        let tick = Tick {
-            position,
-            velocity: Joints::default(),
-            acceleration: Joints::default(),
-            tool_length,
-            source: Source::Unknown,
-            action: None,
-            tap: None,
-            at_rest: true,
-        };
         let follower = Self {
             plan: Arc::default(),
             moment: Moment::default(),
             awaits_action: false,
+            awaits_calm: false,
+            lead: lead.map(Box::new),
             tick,
             cycles: 0,
             cycle_seconds: limits.cycle_seconds,
@@ -115,18 +129,38 @@ impl Follower {
     pub fn advance(&mut self) -> Tick {
         self.consider_proposal();
         (self.tick.action, self.tick.tap) = (None, None);
-        if !self.awaits_action {
-            self.follow();
-        }
+        self.awaits_calm = !self.may_go_on();
+        let has_moved = !self.awaits_action && !self.awaits_calm && self.follow();
         self.cycles += 1;
         self.publish();
-        self.tick
+        match &mut self.lead {
+            Some(lead) => lead.pass(&self.tick, has_moved),
+            None => self.tick,
+        }
     }
 
     /// Puts the follower where the machine now stands, as [`Planner::reseat`](crate::Planner::reseat) does the planner.
     pub fn reseat(&mut self, position: Joints, tool_length: f64) {
         (self.tick.position, self.tick.tool_length, self.tick.source) =
             (position, tool_length, Source::Unknown);
+        self.lead.iter_mut().for_each(|lead| lead.rest_at(&self.tick));
+    }
+
+    /// Tells of the `acceleration` with which something else moves the machine. The plan waits for the ringing of that.
+    pub fn jolt(&mut self, acceleration: &Joints) {
+        self.lead.iter_mut().for_each(|lead| lead.jolt(acceleration));
+    }
+
+    /// Whether the tool is still enough for the next step. A dwell runs while it settles.
+    fn may_go_on(&self) -> bool {
+        let (Some(lead), Some(step)) = (&self.lead, self.plan.get(self.moment.step)) else { return true };
+        match &step.task {
+            Task::Motion(motion) => {
+                !motion.sets_out || self.moment.seconds > 0.0 || lead.is_within(motion.room.calm_mm)
+            }
+            Task::Event(Event::Dwell(_)) => true,
+            Task::Event(_) => lead.is_within(lead.settled_mm),
+        }
     }
 
     /// Lets the follower go on, since the last action or tap is done.
@@ -147,9 +181,10 @@ impl Follower {
         let _ = self.verdicts.push(Verdict { accepted, _spare: plan });
     }
 
-    /// Moves one cycle along the plan. Every rest falls on a cycle, and lasts for what was left of that cycle.
-    fn follow(&mut self) {
-        let Self { plan, moment, tick, .. } = self;
+    /// Moves one cycle along the plan, and tells whether that was in a motion. Every rest falls on a cycle, and lasts
+    /// for what was left of that cycle.
+    fn follow(&mut self) -> bool {
+        let Self { plan, moment, tick, lead, .. } = self;
         let mut seconds = moment.seconds + self.cycle_seconds;
         while let Some(step) = plan.get(moment.step) {
             let done = seconds >= step.seconds;
@@ -167,21 +202,24 @@ impl Follower {
                     tick.velocity = if done { Joints::default() } else { velocity.into() };
                     tick.acceleration = if done { Joints::default() } else { acceleration.into() };
                     tick.at_rest = done;
+                    lead.iter_mut().for_each(|lead| lead.ringing_mm = motion.ringing_mm);
                 }
                 Task::Event(Event::Dwell(_)) => {}
                 Task::Event(Event::ToolLength(length)) => tick.tool_length = *length,
                 Task::Event(Event::Act(action)) => (tick.action, self.awaits_action) = (Some(*action), true),
                 Task::Event(Event::Tap(tap)) => (tick.tap, self.awaits_action) = (Some(*tap), true),
             }
-            return;
+            return step.motion().is_some();
         }
+        false
     }
 
     fn publish(&self) {
         let share = self.plan.get(self.moment.step).map_or(0.0, |step| self.moment.seconds / step.seconds);
         let share = (share * SHARE_UNITS).ceil().min(SHARE_UNITS) as u64;
         let share = if self.moment.seconds > 0.0 { share } else { 0 };
-        let word = (self.moment.step << SHARE_BITS | share) << 1 | u64::from(self.awaits_action);
+        let word =
+            (self.moment.step << SHARE_BITS | share) << 1 | u64::from(self.awaits_action || self.awaits_calm);
         self.progress.cursor.store(word, Ordering::Relaxed);
         self.progress.cycles.store(self.cycles, Ordering::Relaxed);
     }

@@ -6,6 +6,7 @@
 mod check;
 mod circle;
 mod feed;
+mod flex;
 mod follower;
 mod limits;
 mod orders;
@@ -20,6 +21,7 @@ mod track;
 mod turning;
 
 pub use check::{Checked, Checker, Refusal};
+pub use flex::top_speeds;
 pub use follower::{Follower, Tick};
 pub use limits::MOST_SWING_MM;
 pub use planner::{LEAST_FEED_SHARE, Planner, Stats, start};

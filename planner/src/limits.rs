@@ -5,6 +5,7 @@ use dmac_geometry::Pose;
 use dmac_kinematics::{Joints, Kinematics};
 
 use crate::JointVector;
+use crate::flex::{self, Allowance};
 
 /// The number of knot spacings in [`Limits::blend_seconds`].
 pub(crate) const KNOTS_PER_BLEND: f64 = 1.0 / 0.3;
@@ -41,16 +42,26 @@ pub(crate) struct Limits {
     slide_jerk: f64,
     /// About how long the fastest pass through a corner in the tool axis stays off the path.
     pub(crate) tilt_blend_seconds: f64,
+    /// What the tolerance must allow for, on a machine that flexes.
+    pub(crate) flex: Option<Allowance>,
 }
 
 impl Limits {
     pub(crate) fn new(machine: &Machine) -> Self {
+        match Allowance::of(machine) {
+            None => Self::rigid(machine),
+            flex => Self { flex, ..Self::rigid(&flex::softened(machine)) },
+        }
+    }
+
+    fn rigid(machine: &Machine) -> Self {
         let joints = || machine.joints.iter();
         let slides = || joints().enumerate().filter(|(index, _)| !machine.kinematics.is_rotary(*index));
         let least = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::INFINITY, f64::min);
         Self {
             kinematics: machine.kinematics.clone(),
             tilt_blend_seconds: tilt_blend_seconds(machine),
+            flex: None,
             count: machine.joints.len(),
             min: machine.per_joint(|joint| joint.min).into(),
             max: machine.per_joint(|joint| joint.max).into(),

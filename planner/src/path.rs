@@ -27,6 +27,7 @@ pub(crate) struct Piece {
     pub(crate) is_timed: bool,
     pub(crate) tolerance: f64,
     pub(crate) spare_tolerance: f64,
+    pub(crate) flex_tolerance: f64,
     pub(crate) source: Source,
     /// The time at full speed from the path's start to this piece's end.
     pub(crate) cruised_seconds: f64,
@@ -97,6 +98,7 @@ impl Path {
         {
             parabola.start = tiny.parabola.start;
             parabola.tip_length += tiny.parabola.tip_length;
+            parabola.drawn_degrees = parabola.drawn_degrees.max(tiny.parabola.drawn_degrees);
         }
         let length = (parabola.end - parabola.start).norm();
         if length < NO_LENGTH {
@@ -120,6 +122,7 @@ impl Path {
             is_timed: stroke.turning.is_some() && stroke.feed.is_finite(),
             tolerance: stroke.tolerance,
             spare_tolerance: stroke.spare_tolerance,
+            flex_tolerance: stroke.flex_tolerance,
             source: stroke.source,
             cruised_seconds: self.pieces.last().map_or(0.0, |last| last.cruised_seconds) + length / speed,
         });

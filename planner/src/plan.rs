@@ -4,7 +4,7 @@ use dmac_protocol::Source;
 
 use crate::JointVector;
 use crate::orders::Shares;
-use crate::track::{Cubic, Event, Place};
+use crate::track::{Cubic, Event, Place, Room};
 
 /// The parameter `u` of a span against time: `u''' = stiffness u' + jerk`, with one of the two zero.
 ///
@@ -81,6 +81,9 @@ pub(crate) struct Motion {
     /// Whether the motion starts, and whether it ends, at rest.
     pub(crate) sets_out: bool,
     pub(crate) stops: bool,
+    pub(crate) room: Room,
+    /// The ringing that a stop leaves.
+    pub(crate) ringing_mm: f64,
 }
 
 impl Motion {
@@ -163,9 +166,24 @@ impl Plan {
         &self.steps[(from - self.first) as usize..(to.max(from) - self.first) as usize]
     }
 
+    /// Gives the part of a step that lies before `moment`, if that is within one.
+    pub(crate) fn cut_at(&self, moment: Moment) -> Option<PlanStep> {
+        let mut cut = self.get(moment.step).copied().filter(|_| moment.seconds > 0.0)?;
+        cut.seconds = moment.seconds;
+        if let Task::Motion(motion) = &mut cut.task {
+            motion.stops = false;
+        }
+        Some(cut)
+    }
+
     pub(crate) fn is_at_rest(&self, moment: Moment) -> bool {
         let motion = self.get(moment.step).and_then(PlanStep::motion);
         motion.is_none_or(|motion| motion.sets_out && moment.seconds == 0.0)
+    }
+
+    /// Gives the last start from rest up to `moment`, if the plan still has it.
+    pub(crate) fn set_out_before(&self, moment: Moment) -> Option<Moment> {
+        (self.first..=moment.step).rev().map(Moment::before).find(|moment| self.is_at_rest(*moment))
     }
 
     /// The number of the first step after the next rest.

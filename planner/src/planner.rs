@@ -7,7 +7,8 @@ use dmac_kinematics::Joints;
 use dmac_protocol::PathMode;
 
 use crate::check::{Checked, Work};
-use crate::follower::Follower;
+use crate::flex::{Damper, Inverse, Lead};
+use crate::follower::{Follower, Tick};
 use crate::limits::{Limits, pose_at};
 use crate::path::{Path, Piece};
 use crate::sample::{Parabola, Stroke, Walk, grain};
@@ -22,6 +23,8 @@ const PIECES_PER_STEP: usize = 512;
 const GRACE_SECONDS: f64 = 0.05;
 /// In exact path mode, moves that meet at less than this are tangent.
 const TANGENT_DEGREES: f64 = 1.0;
+/// For about so many cycles around a corner, a long cycle limits the acceleration.
+const GENTLE_CYCLES: f64 = 5.0;
 /// A lower override holds the machine.
 pub const LEAST_FEED_SHARE: f64 = 0.005;
 const MOST_FEED_SHARE: f64 = 2.0;
@@ -38,7 +41,13 @@ pub struct Stats {
 /// Makes a planner and its follower, with the machine at rest at `joints`.
 pub fn start(machine: &Machine, joints: &Joints, tool_length: f64) -> (Planner, Follower) {
     let limits = Limits::new(machine);
-    let (follower, link) = Follower::new(&limits, *joints, tool_length);
+    let tick = Tick::at_rest(*joints, tool_length);
+    let flexing = limits.flex.map(|allowance| {
+        let inverse = Inverse::new(machine);
+        (Lead::new(machine, &allowance, inverse.clone(), &tick), Damper::new(machine, &allowance, inverse))
+    });
+    let (lead, damper) = flexing.unzip();
+    let (follower, link) = Follower::new(&limits, tick, lead);
     let planner = Planner {
         inbox: VecDeque::new(),
         inbox_parts: 0,
@@ -48,7 +57,7 @@ pub fn start(machine: &Machine, joints: &Joints, tool_length: f64) -> (Planner, 
         path: Path::new((*joints).into(), tool_length),
         smoother: Smoother::new(pose_at(machine, joints, tool_length)),
         track: Track::default(),
-        scheduler: Scheduler::new(link, RestPosition { joints: (*joints).into(), tool_length }),
+        scheduler: Scheduler::new(link, RestPosition { joints: (*joints).into(), tool_length }, damper),
         limits,
     };
     (planner, follower)
@@ -97,7 +106,7 @@ impl Planner {
     /// # Panics
     /// If entries were not pushed in the order in which one checker admitted them.
     pub fn work(&mut self, input_waiting: bool) -> bool {
-        self.scheduler.listen(&mut self.track);
+        self.scheduler.listen(&mut self.track, self.limits.cycle_seconds);
         if self.scheduler.orders.abort && self.scheduler.is_finished() {
             self.finish_abort();
         }
@@ -309,5 +318,30 @@ fn stops_between(last: &Piece, parabola: &Parabola, stroke: &Stroke, path: &Path
     // A span has one feed. From a creep, stopping is quicker than creeping through that span's fast part.
     let (slow, fast) = (last.feed.min(stroke.feed), last.feed.max(stroke.feed));
     let for_a_creep = fast > 10.0 * slow && slow < limits.creep_speed(path.knot_seconds);
-    by_mode || for_closer_knots || for_a_creep
+    // The ringing that a wider tolerance allowed must die away first.
+    let for_calm = stroke.flex_tolerance < 0.9 * last.flex_tolerance;
+    by_mode
+        || for_calm
+        || for_closer_knots
+        || for_a_creep
+        || is_quicker_to_stop(last, parabola, stroke, limits)
+}
+
+/// Where the cycle is long for the tolerance, the slides must accelerate gently all round a corner. A stop falls on a
+/// cycle and cuts nothing off, so it may take less time.
+fn is_quicker_to_stop(last: &Piece, parabola: &Parabola, stroke: &Stroke, limits: &Limits) -> bool {
+    if limits.chord_sag <= stroke.spare_tolerance {
+        return false;
+    }
+    let (cycle, turn) =
+        (limits.cycle_seconds, 0.5 * last.parabola.derivative(1.0).angle(&parabola.derivative(0.0)));
+    let length =
+        last.length.min((parabola.end - parabola.start).norm()).min(GENTLE_CYCLES * cycle * last.speed);
+    let (gentle, passing) =
+        (limits.acceleration_for_sag(stroke.spare_tolerance), stroke.spare_tolerance / (cycle * turn.sin()));
+    let blending = 2.0 * length / ((passing * passing + gentle * length).sqrt() + passing);
+    let stopping =
+        (32.0 * length / last.jerk).cbrt().max(2.0 * (length / last.acceleration).sqrt()) + 0.5 * cycle;
+    // A kink that lies within the tolerance is smoothed away.
+    length * turn.sin() > 2.0 * stroke.tolerance && stopping < blending
 }

@@ -10,9 +10,11 @@ use crate::turning::Turning;
 
 /// The share of each tolerance that the parabolas may use.
 pub(crate) const SAMPLING_SHARE: f64 = 0.005;
-/// A tool axis within this share of the angular tolerance of a table's pole is taken to be on it. So is one
-/// as near to the cone of axes that a single rotary joint can reach.
-pub(crate) const POLE_SHARE: f64 = 0.4;
+/// A tool axis within this share of the angular tolerance of a table's pole is taken to be on it, so that the table need
+/// not spin. Smoothing has the rest.
+const POLE_SHARE: f64 = 0.9;
+/// An axis as near as this to the cone of those that a single rotary joint can reach is taken to be on that.
+const CONE_SHARE: f64 = 0.4;
 /// How far a hexapod's platform may turn about the tool.
 pub(crate) const TWIST_TOLERANCE_RADIANS: f64 = 5e-5;
 /// Keeps a parabola's parameter in step with its length.
@@ -29,9 +31,10 @@ pub(crate) struct Stroke {
     pub(crate) tool_length: f64,
     /// In millimetres per second, and infinite for a rapid.
     pub(crate) feed: f64,
-    /// The parts of the tolerance for sampling and smoothing, and for the chords between set points.
+    /// The parts of the tolerance for sampling and smoothing, for the chords between set points, and for flexing.
     pub(crate) tolerance: f64,
     pub(crate) spare_tolerance: f64,
+    pub(crate) flex_tolerance: f64,
     pub(crate) mode: PathMode,
     pub(crate) source: Source,
 }
@@ -58,6 +61,8 @@ pub(crate) struct Parabola {
     pub(crate) tip_length: f64,
     /// Whether the tool axis turns.
     pub(crate) tilts: bool,
+    /// The most that the tool axis was drawn towards the pole or the cone.
+    pub(crate) drawn_degrees: f64,
 }
 
 impl Parabola {
@@ -201,7 +206,15 @@ impl Walk {
 fn straight(from: &Station, to: &Station) -> Parabola {
     let tip_length = from.length_to(to);
     let tilts = from.pose.axis != to.pose.axis;
-    Parabola { start: from.joints, end: to.joints, bulge: JointVector::zeros(), tip_length, tilts }
+    let drawn_degrees = from.drawn_degrees.max(to.drawn_degrees);
+    Parabola {
+        start: from.joints,
+        end: to.joints,
+        bulge: JointVector::zeros(),
+        tip_length,
+        tilts,
+        drawn_degrees,
+    }
 }
 
 struct Sampler<'a> {
@@ -236,6 +249,13 @@ impl Sampler<'_> {
 
     fn parabola_through(&self, quarters: &[Station; 5]) -> Option<Parabola> {
         let mut parabola = straight(&quarters[0], &quarters[4]);
+        let drawn = quarters.map(|station| station.drawn_degrees);
+        // An axis that is drawn anywhere along the way may be drawn furthest between two of the stations.
+        let change = quarters.windows(2).map(|pair| (pair[1].drawn_degrees - pair[0].drawn_degrees).abs());
+        let most = self.limits.angular_tolerance
+            * if self.limits.kinematics.has_pole() { POLE_SHARE } else { CONE_SHARE };
+        parabola.drawn_degrees =
+            (drawn.into_iter().fold(0.0, f64::max) + change.fold(0.0, f64::max)).min(most);
         let offsets = quarters.map(|station| station.joints - parabola.start);
         let grain = grain(self.stroke.tolerance, self.limits);
         if offsets.iter().all(|offset| offset.norm() <= grain) {
@@ -271,12 +291,12 @@ impl Sampler<'_> {
     fn station(&self, mut pose: Pose, near: &JointVector) -> Result<Station, Unreachable> {
         let inverse =
             |pose: &Pose| self.limits.kinematics.inverse(pose, self.stroke.tool_length, near.as_ref());
-        let (programmed, reach) = (pose, (POLE_SHARE * self.limits.angular_tolerance).to_radians());
+        let (programmed, tolerance) = (pose, self.limits.angular_tolerance.to_radians());
         if self.limits.kinematics.has_pole() {
-            pose.axis = drawn_to_pole(pose.axis, reach);
+            pose.axis = drawn_to_pole(pose.axis, POLE_SHARE * tolerance);
         } else if let Some(axis) = self.limits.kinematics.nearest_on_cone(&pose.axis) {
             pose.axis = axis;
-            if (pose.axis - programmed.axis).norm() > reach {
+            if (pose.axis - programmed.axis).norm() > CONE_SHARE * tolerance {
                 // The kinematics says why, unless this is mere rounding.
                 inverse(&programmed)?;
             }

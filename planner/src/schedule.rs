@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use crate::JointVector;
 use crate::feed::{Easing, Feeder, Request, Start};
+use crate::flex::Damper;
 use crate::follower::Link;
-use crate::limits::{Limits, stop_seconds};
+use crate::limits::{Limits, share_of, stop_seconds};
 use crate::orders::{Fence, Orders, Shares};
 use crate::plan::{Moment, Plan, PlanStep, Task};
 use crate::track::{Event, Item, Place, Span, THINNEST_CELL, Track, next_stop};
@@ -17,11 +18,12 @@ use crate::track::{Event, Item, Place, Span, THINNEST_CELL, Track, next_stop};
 const RESERVE_SECONDS: f64 = 0.3;
 /// With less than this much settled, the plan is extended by whatever track there is.
 const HUNGRY_SECONDS: f64 = 0.08;
-/// How far ahead of the follower a plan takes over at first. It doubles whenever one comes late.
+/// How far ahead of the follower a plan takes over at first. It at least doubles whenever one comes late.
 const LEAD_SECONDS: f64 = 0.003;
 const LONGEST_LEAD_SECONDS: f64 = 0.5;
-/// A stop shapes the plan for this many stopping times before it.
+/// A stop shapes the plan for this many stopping times before it, and for more where it may be curbed.
 const TAIL_STOPS: f64 = 1.25;
+const CURBED_TAIL_STOPS: f64 = 2.0;
 /// A drop in the override to less than this share is made by stopping and setting out again.
 const STEEPEST_OVERRIDE: f64 = 0.12;
 /// How often a stop gets more room before it is tried from a later moment, and then two times more.
@@ -40,6 +42,7 @@ struct Proposal {
     plan: Arc<Plan>,
     /// The orders that the plan answers, if it changes the course and does not just extend it.
     orders: Option<Orders>,
+    begun_cycle: u64,
 }
 
 pub(crate) struct Scheduler {
@@ -51,6 +54,8 @@ pub(crate) struct Scheduler {
     proposal: Option<Proposal>,
     link: Link,
     cursor: Moment,
+    /// The follower's cycle when it was at `cursor`.
+    cursor_cycle: u64,
     waits_for_action: bool,
     /// The step number up to which `standing` and `reserve` are brought.
     passed: u64,
@@ -62,12 +67,13 @@ pub(crate) struct Scheduler {
     retry_cycle: u64,
     braking_tries: u32,
     feeder: Feeder,
+    damper: Option<Box<Damper>>,
     spans: Vec<Span>,
     pub(crate) fallbacks: u64,
 }
 
 impl Scheduler {
-    pub(crate) fn new(link: Link, standing: RestPosition) -> Self {
+    pub(crate) fn new(link: Link, standing: RestPosition, damper: Option<Damper>) -> Self {
         Self {
             orders: Orders::NONE,
             obeyed: Orders::NONE,
@@ -76,6 +82,7 @@ impl Scheduler {
             proposal: None,
             link,
             cursor: Moment::default(),
+            cursor_cycle: 0,
             waits_for_action: false,
             passed: 0,
             standing,
@@ -84,6 +91,7 @@ impl Scheduler {
             retry_cycle: 0,
             braking_tries: BRAKING_TRIES,
             feeder: Feeder::default(),
+            damper: damper.map(Box::new),
             spans: Vec::new(),
             fallbacks: 0,
         }
@@ -151,7 +159,7 @@ impl Scheduler {
     }
 
     /// Catches up with the follower.
-    pub(crate) fn listen(&mut self, track: &mut Track) {
+    pub(crate) fn listen(&mut self, track: &mut Track, cycle_seconds: f64) {
         if let Ok(verdict) = self.link.verdicts.pop()
             && let Some(proposal) = self.proposal.take()
         {
@@ -161,16 +169,19 @@ impl Scheduler {
                 (self.lead_seconds, self.braking_tries) = (LEAD_SECONDS, BRAKING_TRIES);
                 self.reserve_seconds = duration(self.plan.between(self.passed, self.plan.settled));
             } else {
-                self.lead_seconds = (2.0 * self.lead_seconds).min(LONGEST_LEAD_SECONDS);
+                let taken = (self.link.cycles() - proposal.begun_cycle) as f64 * cycle_seconds;
+                self.lead_seconds = (2.0 * self.lead_seconds).max(1.5 * taken).min(LONGEST_LEAD_SECONDS);
             }
         }
         if self.proposal.is_some() {
             return;
         }
         (self.cursor, self.waits_for_action) = self.link.cursor(&self.plan);
+        self.cursor_cycle = self.cycles();
         self.cursor.step = self.cursor.step.max(self.passed);
         for step in self.plan.between(self.passed, self.cursor.step) {
             self.reserve_seconds -= step.seconds;
+            self.damper.iter_mut().for_each(|damper| damper.pass(step));
             match step.task {
                 Task::Motion(motion) if motion.stops => self.standing.joints = motion.at(step.seconds)[0],
                 Task::Event(Event::ToolLength(length)) => self.standing.tool_length = length,
@@ -237,12 +248,22 @@ impl Scheduler {
         if self.run_on(splice, to, None, track, limits) {
             return true;
         }
+        // The settled part may leave too little room to slow down, for a curb or on other cells.
+        let sooner = self.plan.set_out_before(splice).filter(|start| *start > earliest).unwrap_or(earliest);
+        let has_room = sooner < splice && !self.plan.is_at_rest(splice);
+        if has_room && self.run_on(sooner, to, None, track, limits) {
+            return true;
+        }
         self.fallbacks += 1;
         if !self.plan.is_at_rest(splice) && self.run_on(end, to, None, track, limits) {
             return true;
         }
         let request = request(&self.plan, end, to, self.orders.shares, track, &mut self.spans, limits);
-        assert!(self.feeder.crawl(&request, limits), "a slow enough plan from rest keeps every limit");
+        let crawls = match &mut self.damper {
+            Some(damper) => damper.crawl(&mut self.feeder, &request, limits),
+            None => self.feeder.crawl(&request, 1.0, limits),
+        };
+        assert!(crawls, "a slow enough plan from rest keeps every limit");
         self.propose_steps(end, to, 0, None);
         true
     }
@@ -255,6 +276,10 @@ impl Scheduler {
             return true;
         }
         let rest = Moment::before(self.plan.next_rest(splice.step));
+        // A machine that is letting go of its brakes cannot help stopping. Trying would only make it creep.
+        if self.plan.after(splice, self.letting_go_seconds(splice, limits)) >= rest {
+            return self.change_course(rest, track, limits);
+        }
         let from = self.plan.place(splice);
         let old = self
             .plan
@@ -299,7 +324,10 @@ impl Scheduler {
             request.cut_short = self.plan.between(splice.step, rest.step);
             // With barely enough room, the solver may find only a stop that ends in a long crawl.
             let longest = SLOWEST_STOP * (seconds + limits.stop_seconds.min(estimate)) + LEAD_SECONDS;
-            if self.feeder.optimise(&request, limits) && duration(&self.feeder.steps) <= longest {
+            let old = (&*self.plan, self.passed, splice);
+            if optimise(&mut self.feeder, &mut self.damper, &request, old, limits)
+                && duration(&self.feeder.steps) <= longest
+            {
                 self.propose_steps(splice, to, 0, Some(self.orders));
                 return true;
             }
@@ -320,6 +348,12 @@ impl Scheduler {
             stop_seconds(peak, most, jerk) + 2.0 * gaining / jerk
         };
         1.1 * (0..limits.count).map(joint_seconds).fold(limits.cycle_seconds, f64::max)
+    }
+
+    /// Gives a little more than the time in which every joint could take its acceleration to zero.
+    fn letting_go_seconds(&self, moment: Moment, limits: &Limits) -> f64 {
+        let motion = self.plan.get(moment.step).and_then(PlanStep::motion);
+        motion.map_or(0.0, |motion| 1.3 * share_of(&motion.at(moment.seconds)[2], &limits.per_jerk))
     }
 
     /// The first moment at which a new plan can be sure to take over.
@@ -351,11 +385,17 @@ impl Scheduler {
         limits: &Limits,
     ) -> bool {
         let request = request(&self.plan, splice, to, self.orders.shares, track, &mut self.spans, limits);
-        if !self.feeder.optimise(&request, limits) {
+        if !optimise(&mut self.feeder, &mut self.damper, &request, (&self.plan, self.passed, splice), limits)
+        {
             return false;
         }
         let for_good = self.fence.is_reached(to) || self.spans.last().is_some_and(|span| span.ends_section);
-        self.propose_steps(splice, to, if for_good { 0 } else { self.tail_steps(limits) }, orders);
+        let tail = if for_good { 0 } else { self.tail_steps(limits) };
+        let steps = &self.feeder.steps;
+        if let (Some(damper), Some(step)) = (&mut self.damper, steps.get(steps.len() - tail * 3 / 4)) {
+            damper.forget_from(step.from.item);
+        }
+        self.propose_steps(splice, to, tail, orders);
         true
     }
 
@@ -364,7 +404,8 @@ impl Scheduler {
     fn tail_steps(&self, limits: &Limits) -> usize {
         let steps = &self.feeder.steps;
         let (mut first, mut seconds) = (steps.len(), 0.0);
-        while first > 0 && (seconds < TAIL_STOPS * limits.stop_seconds || steps[first].from.share != 0.0) {
+        let stops = if self.damper.is_some() { CURBED_TAIL_STOPS } else { TAIL_STOPS };
+        while first > 0 && (seconds < stops * limits.stop_seconds || steps[first].from.share != 0.0) {
             first -= 1;
             seconds += steps[first].seconds;
         }
@@ -382,19 +423,26 @@ impl Scheduler {
         let kept = self.plan.between(self.passed, splice.step);
         let mut steps = Vec::with_capacity(kept.len() + 1 + new.len());
         steps.extend_from_slice(kept);
-        if let Some(mut cut) = self.plan.get(splice.step).copied().filter(|_| splice.seconds > 0.0) {
-            cut.seconds = splice.seconds;
-            if let Task::Motion(motion) = &mut cut.task {
-                motion.stops = false;
-            }
-            steps.push(cut);
-        }
+        steps.extend(self.plan.cut_at(splice));
         steps.extend_from_slice(new);
         let (first, settled) = (self.passed, self.passed + (steps.len() - tail) as u64);
         let plan = Arc::new(Plan { first, steps, diverges: splice, settled, end });
         if self.link.proposals.push(plan.clone()).is_ok() {
-            self.proposal = Some(Proposal { plan, orders });
+            self.proposal = Some(Proposal { plan, orders, begun_cycle: self.cursor_cycle });
         }
+    }
+}
+
+fn optimise(
+    feeder: &mut Feeder,
+    damper: &mut Option<Box<Damper>>,
+    request: &Request<'_>,
+    old: (&Plan, u64, Moment),
+    limits: &Limits,
+) -> bool {
+    match damper {
+        Some(damper) => damper.optimise(feeder, request, old, limits),
+        None => feeder.optimise(request, limits),
     }
 }
 
@@ -412,7 +460,7 @@ fn request<'a>(
     splice: Moment,
     to: Place,
     shares: Shares,
-    track: &Track,
+    track: &'a Track,
     spans: &'a mut Vec<Span>,
     limits: &Limits,
 ) -> Request<'a> {
@@ -432,5 +480,16 @@ fn request<'a>(
             .spans_from(from.item)
             .max(from.share + 4.0),
     });
-    Request { spans, first_item: from.item, from: from.share, to, start, shares, easing, cut_short: &[] }
+    Request {
+        spans,
+        outline: &track.outline,
+        first_item: from.item,
+        from: from.share,
+        to,
+        start,
+        shares,
+        easing,
+        cut_short: &[],
+        curbs: &[],
+    }
 }

@@ -2,11 +2,15 @@
 
 use std::collections::VecDeque;
 
+use dmac_geometry::{Pose, Vec3};
 use dmac_protocol::{Action, Source, Tap};
 use nalgebra::SVector;
 
 /// A stop lies on a grid of this share of a span, since a thinner sliver would be a badly conditioned cell.
 pub(crate) const THINNEST_CELL: f64 = 1.0 / 1024.0;
+
+/// The outline is kept for so many spans behind the machine, where a tool that trails may still be.
+const OUTLINED_SPANS: u64 = 256;
 
 /// The first point of that grid past `spans`.
 pub(crate) fn next_stop(spans: f64) -> f64 {
@@ -37,6 +41,27 @@ impl<const N: usize> Cubic<N> {
     }
 }
 
+/// What a span allows the tip of a machine that flexes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Room {
+    /// How far it may be from the path's outline.
+    pub(crate) tolerance_mm: f64,
+    /// How far it may be from the track in any direction, and be sure to keep that.
+    pub(crate) sure_mm: f64,
+    /// The ringing with which it may set out.
+    pub(crate) calm_mm: f64,
+}
+
+/// A point of the path's outline, which is the path of the tip as a polyline.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Landmark {
+    /// Where the track passes it.
+    pub(crate) place: Place,
+    pub(crate) tip: Vec3,
+    /// False for a point that is only there because a span begins.
+    pub(crate) is_corner: bool,
+}
+
 /// One knot span. Its parameter `u` is the rough clock's time, from 0 to `seconds`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Span {
@@ -48,6 +73,10 @@ pub(crate) struct Span {
     pub(crate) feed: f64,
     /// A further acceleration limit on each linear joint; mostly infinite.
     pub(crate) slide_acceleration: f64,
+    pub(crate) room: Room,
+    /// The path's pose at the span's start.
+    pub(crate) pose: Pose,
+    pub(crate) tool_length: f64,
     pub(crate) source: Source,
     /// The share of the span after which a move ends; of several, the last.
     pub(crate) move_end: Option<f64>,
@@ -114,6 +143,8 @@ impl Place {
 pub(crate) struct Track {
     first: u64,
     items: VecDeque<Item>,
+    /// The outline along the spans, and along a few that are forgotten. Only a machine that flexes has one.
+    pub(crate) outline: Vec<Landmark>,
 }
 
 impl Track {
@@ -148,5 +179,10 @@ impl Track {
     pub(crate) fn forget_before(&mut self, item: u64) {
         self.items.drain(..(item - self.first) as usize);
         self.first = item;
+        // Shifting the rest is costly, so it waits until half is of no use.
+        let is_past = |landmark: &Landmark| landmark.place.item + OUTLINED_SPANS < item;
+        if self.outline.get(self.outline.len() / 2).is_some_and(is_past) {
+            self.outline.drain(..self.outline.len() / 2);
+        }
     }
 }

@@ -9,7 +9,7 @@ use crate::slot::Slot;
 use crate::urgent::UrgentLane;
 
 /// The protocol's version, which changes whenever the layout or any message's encoding does.
-pub const VERSION: u64 = 6;
+pub const VERSION: u64 = 7;
 
 pub(crate) const MAGIC: u64 = u64::from_le_bytes(*b"dmac shm");
 
@@ -44,7 +44,7 @@ pub(crate) struct Layout {
     pub(crate) health: TextBoard,
     pub(crate) machine: BoardMemory<{ 1024 * WORDS_PER_KIB }>,
     pub(crate) seats: [SeatMemory; SEATS],
-    /// The ring of samples, which holds about 22,000 cycles.
+    /// The ring of samples, which holds about 17,000 cycles.
     pub(crate) samples: RingMemory<{ 4096 * WORDS_PER_KIB }>,
 }
 

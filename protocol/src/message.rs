@@ -64,7 +64,11 @@ pub struct Sample {
     pub job: Option<JobId>,
     pub cycle: u64,
     pub position: Joints,
+    /// How far the motors are asked to lead `position`, for the modes.
+    pub lead: Joints,
     pub actual: Joints,
+    /// Where the joints truly are at the tool, on a machine that shows that.
+    pub tool: Option<Joints>,
     pub torque: Joints,
     pub tool_length: f64,
     pub source: Source,

@@ -1,42 +1,46 @@
 //! One joint: from its command to that of its one or two motors, and from their encoders back.
 
-use dmac_config::{Homing, HomingMethod, Joint, Machine};
-use dmac_drivers::{Inputs, MAX_MOTORS, Outputs};
+use dmac_config::{Homing, HomingMethod, Machine};
+use dmac_drivers::{Inputs, MAX_MOTORS};
 
 use crate::compensation::Compensation;
 use crate::motor::Motor;
+use crate::scale::ScaleLoop;
 use crate::skew::Skew;
-use crate::{ControlLaw, Fault, Motion};
+use crate::{Fault, Motion, MotorState};
 
 #[derive(Clone, Debug)]
-pub(crate) struct Axis<Law> {
+pub(crate) struct Axis {
     pub(crate) homed: bool,
     /// Homing is using a limit switch as its home switch.
     pub(crate) homing_on_limit: bool,
     joint: usize,
     homing: Homing,
     has_brake: bool,
-    first: Motor<Law>,
-    second: Option<Box<SecondSide<Law>>>,
+    first: Motor,
+    second: Option<Box<SecondSide>>,
     compensation: Option<Box<Compensation>>,
-    /// What compensation added to the last command.
+    scale: Option<Box<ScaleLoop>>,
+    /// What was added to the last command for the screw's errors.
     correction: f64,
+    /// What is added to the command for the joint's modes.
+    pub(crate) deflection: Motion,
 }
 
 #[derive(Clone, Debug)]
-struct SecondSide<Law> {
-    motor: Motor<Law>,
+struct SecondSide {
+    motor: Motor,
     skew: Skew,
     max_skew: f64,
     homing_position: f64,
 }
 
-impl<Law: ControlLaw> Axis<Law> {
-    pub(crate) fn new(machine: &Machine, index: usize, law_for: &mut impl FnMut(&Joint) -> Law) -> Self {
+impl Axis {
+    pub(crate) fn new(machine: &Machine, index: usize) -> Self {
         let (joint, cycle_seconds) = (&machine.joints[index], machine.cycle_seconds());
         let absolute = joint.homing.method == HomingMethod::Absolute;
-        let mut motor = |place, mark| {
-            let mut motor = Motor::new(machine, place, index, law_for);
+        let motor = |place, mark| {
+            let mut motor = Motor::new(machine, place, index);
             motor.offset = if absolute { mark } else { 0.0 };
             motor
         };
@@ -56,17 +60,28 @@ impl<Law: ControlLaw> Axis<Law> {
                 })
             }),
             compensation: Compensation::new(joint, cycle_seconds).map(Box::new),
+            scale: ScaleLoop::new(machine, joint).map(Box::new),
             correction: 0.0,
+            deflection: Motion::default(),
         }
     }
 
-    pub(crate) fn motors(&self) -> impl Iterator<Item = &Motor<Law>> {
+    pub(crate) fn motors(&self) -> impl Iterator<Item = &Motor> {
         std::iter::once(&self.first).chain(self.second.as_ref().map(|side| &side.motor))
     }
 
     /// The joint's position when its first motor reads `counts`.
     pub(crate) fn position(&self, counts: i64) -> f64 {
-        self.first.position(counts) - self.correction
+        self.first.position(counts) - self.correction - self.deflection.position - self.scale_correction()
+    }
+
+    /// Where the scale puts the load when the first motor reads `counts`.
+    pub(crate) fn load_position(&self, counts: i64) -> Option<f64> {
+        Some(self.first.position(counts) + self.scale.as_ref()?.lead())
+    }
+
+    fn scale_correction(&self) -> f64 {
+        self.scale.as_ref().map_or(0.0, |scale| scale.correction())
     }
 
     /// How far the joint should be behind its command, and how far it is behind that.
@@ -112,14 +127,33 @@ impl<Law: ControlLaw> Axis<Law> {
         if let Some(side) = &mut self.second {
             side.motor.watch(inputs, velocity, excused, report);
         }
+        let Some(scale) = &mut self.scale else { return };
+        let (joint, feedback) = (self.joint, &inputs.drives[self.joint]);
+        match feedback.scale_counts {
+            _ if inputs.link_fault.is_some() || feedback.encoder_lost || self.first.is_lent() => {
+                scale.forget()
+            }
+            _ if inputs.stale => {}
+            None => report(Fault::ScaleMissing { joint }),
+            Some(counts) => {
+                if let Err(distance) = scale.read(counts, feedback) {
+                    report(match scale.suspicion() {
+                        Some(hertz) => Fault::ScaleOscillation { joint, hertz },
+                        None => Fault::ScaleDisagrees { joint, distance },
+                    });
+                }
+            }
+        }
     }
 
     /// Prepares to hold every motor where it is.
     pub(crate) fn restart(&mut self, inputs: &Inputs) -> Result<(), Fault> {
         let first = self.first.position(inputs.drives[self.joint].counts);
         self.first.restart();
+        self.scale.iter_mut().for_each(|scale| scale.restart());
+        let position = self.position(inputs.drives[self.joint].counts);
         if let Some(compensation) = &mut self.compensation {
-            compensation.rest_at(first - self.correction, self.correction);
+            compensation.rest_at(position, self.correction);
         }
         let Some(side) = &mut self.second else { return Ok(()) };
         side.motor.restart();
@@ -132,13 +166,13 @@ impl<Law: ControlLaw> Axis<Law> {
         }
     }
 
-    /// Writes the set points of this joint's motors. A gantry is squared only while it is `free` to move.
-    pub(crate) fn follow(
+    /// Compares this joint's motors with its command. A gantry is squared only while it is `free` to move.
+    pub(crate) fn measure(
         &mut self,
         mut command: Motion,
         inputs: &Inputs,
-        free: bool,
-        outputs: &mut Outputs,
+        (free, is_shaken): (bool, bool),
+        states: &mut [MotorState; MAX_MOTORS],
     ) -> Result<(), Fault> {
         if !(command.position + command.velocity + command.acceleration).is_finite() {
             return Err(Fault::NotFinite { joint: self.joint });
@@ -148,10 +182,18 @@ impl<Law: ControlLaw> Axis<Law> {
             self.correction = correction.position;
             command = command + correction;
         }
-        outputs.drives[self.joint] = self.first.follow(&command, inputs)?;
+        command = command + self.deflection;
+        if let Some(scale) = self.scale.as_mut().filter(|_| !self.first.is_lent()) {
+            if let Some(hertz) = scale.oscillation(command.position, is_shaken) {
+                return Err(Fault::ScaleOscillation { joint: self.joint, hertz });
+            }
+            command = command + scale.advance(self.correction + self.deflection.position);
+        }
+        states[self.joint] = self.first.measure(&command, inputs, is_shaken)?;
         if let Some(side) = &mut self.second {
             side.skew.advance(self.homed && free);
-            outputs.drives[side.motor.index] = side.motor.follow(&(command + side.skew.motion()), inputs)?;
+            states[side.motor.index] =
+                side.motor.measure(&(command + side.skew.motion()), inputs, is_shaken)?;
         }
         Ok(())
     }
@@ -163,11 +205,11 @@ impl<Law: ControlLaw> Axis<Law> {
     /// Homes the joint from each motor's counts at its mark, and gives the change in the joint's coordinates.
     pub(crate) fn set_reference(&mut self, marks: [i64; 2]) -> Result<f64, Fault> {
         let (homing, compensation) = (&self.homing, &self.compensation);
+        let by_scale = self.scale_correction();
         let motor_position = |mark: f64| match compensation {
-            Some(compensation) if homing.method != HomingMethod::Absolute => {
-                compensation.motor_position(mark, homing.latch_direction())
-            }
-            _ => mark,
+            _ if homing.method == HomingMethod::Absolute => mark,
+            Some(compensation) => compensation.motor_position(mark, homing.latch_direction()) + by_scale,
+            None => mark + by_scale,
         };
         let shift = motor_position(homing.position) - self.first.position(marks[0]);
         if let Some(side) = &mut self.second {

@@ -28,8 +28,8 @@ impl Encoder {
     pub(crate) fn new(joint: &Joint, is_real: bool, cycle_seconds: f64) -> Self {
         let (actuator, load) = (&joint.actuator, &joint.actuator.mechanics);
         let units_per_count = 1.0 / actuator.counts_per_unit();
-        let acceleration =
-            (load.max_torque + load.gravity_torque.abs()) / (load.inertia * actuator.radians_per_unit());
+        let acceleration = (load.max_torque + load.gravity_torque.abs())
+            / (joint.rotor_share() * load.inertia * actuator.radians_per_unit());
         let [least, most] = ACCELERATION_MARGINS.map(|margin| margin * acceleration * cycle_seconds.powi(2));
         let most = if is_real && !actuator.mechanics_are_given { f64::INFINITY } else { most };
         Self {

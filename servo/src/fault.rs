@@ -1,4 +1,4 @@
-use dmac_config::Machine;
+use dmac_config::{Machine, Mode};
 use dmac_drivers::{LinkFault, SpindleError, describe_drive_error, describe_spindle_error};
 
 /// Why the machine was stopped. Joints count from 0.
@@ -9,6 +9,24 @@ pub enum Fault {
         joint: usize,
         error: f64,
         limit: f64,
+    },
+    /// A joint swings by itself. It has `lost_count` if it moved as fast as a faulty encoder seems to.
+    Oscillation {
+        joint: usize,
+        hertz: f64,
+        lost_count: bool,
+    },
+    ScaleOscillation {
+        joint: usize,
+        hertz: f64,
+    },
+    ScaleMissing {
+        joint: usize,
+    },
+    /// The scale has come this much further than the motor.
+    ScaleDisagrees {
+        joint: usize,
+        distance: f64,
     },
     /// A drive tripped, or stopped following while it was asked to.
     DriveStopped {
@@ -76,6 +94,10 @@ impl Fault {
     pub fn joint(&self) -> Option<usize> {
         match *self {
             Self::FollowingError { joint, .. }
+            | Self::Oscillation { joint, .. }
+            | Self::ScaleOscillation { joint, .. }
+            | Self::ScaleMissing { joint }
+            | Self::ScaleDisagrees { joint, .. }
             | Self::DriveStopped { joint, .. }
             | Self::DriveNotOn { joint, .. }
             | Self::DriveHomingFailed { joint }
@@ -107,6 +129,9 @@ impl Fault {
             self,
             Self::EncoderJump { .. }
                 | Self::EncoderLost { .. }
+                | Self::Oscillation { lost_count: true, .. }
+                | Self::ScaleOscillation { .. }
+                | Self::ScaleDisagrees { .. }
                 | Self::Racked { .. }
                 | Self::HomeSwitchMissing { .. }
                 | Self::HomeSwitchStuck { .. }
@@ -140,10 +165,34 @@ impl Fault {
         let unit = if rotary { "degrees" } else { "mm" };
         let the = if joint.is_some_and(|joint| joint.gantry.is_some()) { "one" } else { "the" };
         match *self {
-            Self::FollowingError { error, limit, .. } => format!(
-                "joint {name} is {:.4} {unit} from its command, over its `max_following_error` of {limit:.4}; \
-                 look for a jam, then check its limits, actuator and gains in the machine file",
-                error.abs()
+            Self::FollowingError { error, limit, joint } => {
+                let remedy = match machine.joints[joint].has_cautious_gains {
+                    true => "it has only cautious gains, so run `dmac bench tune`, unless it has jammed",
+                    false => "look for a jam, then check its limits, actuator and gains in the machine file",
+                };
+                format!(
+                    "joint {name} is {:.4} {unit} from its command, over its `max_following_error` of {limit:.4}; {remedy}",
+                    error.abs()
+                )
+            }
+            Self::ScaleOscillation { hertz, .. } => {
+                format!("joint {name} oscillates at about {hertz:.0} Hz through its scale; lower its `filter_hz`, or run `dmac bench tune`")
+            }
+            Self::Oscillation { hertz, .. } => {
+                let remedy = match machine.drives.mode {
+                    Mode::Position => "lower the gains in its drive, or set a notch there",
+                    Mode::Velocity => "lower its gains, here and in its drive, and then run `dmac bench tune`",
+                    Mode::Torque => "its gains are too high for how it flexes, so run `dmac bench tune`",
+                };
+                format!("joint {name} oscillates at about {hertz:.0} Hz; {remedy}")
+            }
+            Self::ScaleMissing { .. } => {
+                format!("nothing reads the scale of joint {name}; connect its counter, or remove [joint.scale]")
+            }
+            Self::ScaleDisagrees { distance, .. } => format!(
+                "the scale and the motor of joint {name} disagree by {:.4} {unit}, over its `max_difference`; \
+                 check the coupling, the scale's cable, and the size and sign of `counts_per_unit`",
+                distance.abs()
             ),
             Self::DriveStopped { motor, code, .. } => describe_drive_error(machine, motor, code),
             Self::DriveNotOn { motor, .. } => format!(
@@ -158,7 +207,7 @@ impl Fault {
             Self::Link(fault) => fault.describe(machine),
             Self::NotFinite { .. } => {
                 format!(
-                    "the command for joint {name} is not a finite number; report this as a bug, with the job"
+                    "the command for joint {name} is not a finite number; unless the control law is your own, report this as a bug, with the job"
                 )
             }
             Self::EncoderJump { distance, .. } => format!(

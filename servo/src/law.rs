@@ -1,68 +1,75 @@
-/// One coordinate at one moment. A control law gets that of the start of this cycle, in radians of the motor.
+//! The interface of a control law, and the built-in one.
+
+use dmac_config::{Machine, Mode};
+
+use crate::Motion;
+use crate::torque::TorqueLoop;
+use crate::velocity::VelocityLoop;
+
+/// What a control law knows of one motor at the start of a cycle, in its joint's millimetres or degrees.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Motion {
-    pub position: f64,
-    pub velocity: f64,
-    pub acceleration: f64,
+pub struct MotorState {
+    /// The joint that the motor moves, counted from 0.
+    pub joint: usize,
+    /// Where the motor should be, with every compensation.
+    pub command: Motion,
+    /// How far the command has moved since the last cycle. Unlike its position, this does not jump at homing.
+    pub step: f64,
+    /// The command less the encoder's position. In position mode the drive's own delay is left out.
+    pub error: f64,
+    /// The loop was open until now, so a law must forget what it knew of this motor.
+    pub is_fresh: bool,
+    /// False while the drive is still being enabled, when an effort has no effect.
+    pub is_powered: bool,
 }
 
-impl Motion {
-    /// Gives the velocity after merely letting go of the acceleration `a`, which changes it by `a |a| / 2 J`.
-    pub fn coasted_velocity(self, jerk: f64) -> f64 {
-        self.velocity + self.acceleration * self.acceleration.abs() / (2.0 * jerk)
-    }
-
-    /// Gives the motion after `seconds` of steady `jerk`, or before if they are negative.
-    pub fn after(self, jerk: f64, seconds: f64) -> Self {
-        self.through(&[(jerk, seconds)], seconds)
-    }
-
-    /// Gives the motion after these stages of steady jerk, or after `seconds` if that is sooner.
-    pub fn through(self, stages: &[(f64, f64)], mut seconds: f64) -> Self {
-        let Self { position, mut velocity, mut acceleration } = self;
-        let mut way = 0.0;
-        for &(jerk, length) in stages {
-            let time = length.min(seconds);
-            way += time * (velocity + time * (acceleration / 2.0 + time * jerk / 6.0));
-            velocity += time * (acceleration + time * jerk / 2.0);
-            acceleration += time * jerk;
-            seconds -= time;
-        }
-        Self { position: position + way, velocity, acceleration }
-    }
-}
-
-impl std::ops::Add for Motion {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            position: self.position + other.position,
-            velocity: self.velocity + other.velocity,
-            acceleration: self.acceleration + other.acceleration,
-        }
-    }
-}
-
-/// What a motor does at the start of this cycle.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Feedback {
-    /// The motor's position, in radians.
-    pub position: f64,
-    /// False while the drive is still being enabled, when torque has no effect.
-    pub powered: bool,
-}
-
-/// Closes the loop around one motor. It runs on the servo thread: no allocation, lock, log or panic.
+/// Closes the loops around all motors. It runs on the servo thread: no allocation, lock, log or panic.
+///
+/// The servo's guards hold under any law: efforts are limited, and a following error, an oscillation or an effort that
+/// is not finite stops the machine.
 pub trait ControlLaw: Send {
-    /// Forgets the past, before the first cycle after enabling.
-    fn reset(&mut self);
-
-    /// Gives the torque set point in N m. It is called once per cycle.
-    fn torque(&mut self, command: Motion, feedback: Feedback) -> f64;
+    /// Sets an effort for each motor, once in every cycle in which the drives are on. The motors come in the order of
+    /// their joints, followed by the second motors of gantries.
+    ///
+    /// An effort is a torque in N m in torque mode, a velocity of the joint in velocity mode, and an offset from the
+    /// command in position mode.
+    fn control(&mut self, motors: &[MotorState], efforts: &mut [f64]);
 }
 
-/// Clamps `value` to `-bound..=bound`, and unlike `f64::clamp` cannot panic. NaN stays NaN, so that it is noticed.
-pub(crate) fn limited(value: f64, bound: f64) -> f64 {
-    if value.abs() > bound { bound.copysign(value) } else { value }
+/// The built-in law: each motor's own PID loop, with the gains, filters and feed-forward of the machine file.
+#[derive(Clone, Debug)]
+pub struct PidLaw {
+    loops: Vec<Loop>,
+}
+
+#[derive(Clone, Debug)]
+enum Loop {
+    Torque(TorqueLoop),
+    Velocity(VelocityLoop),
+    InTheDrive,
+}
+
+impl PidLaw {
+    pub fn new(machine: &Machine) -> Self {
+        let of_joint = |joint: usize| match machine.drives.mode {
+            Mode::Torque => Loop::Torque(TorqueLoop::new(&machine.joints[joint], machine.cycle_seconds())),
+            Mode::Velocity => {
+                Loop::Velocity(VelocityLoop::new(&machine.joints[joint], machine.cycle_seconds()))
+            }
+            Mode::Position => Loop::InTheDrive,
+        };
+        Self { loops: machine.motors().map(of_joint).collect() }
+    }
+}
+
+impl ControlLaw for PidLaw {
+    fn control(&mut self, motors: &[MotorState], efforts: &mut [f64]) {
+        for ((own, motor), effort) in self.loops.iter_mut().zip(motors).zip(efforts) {
+            *effort = match own {
+                Loop::Torque(own) => own.torque(motor),
+                Loop::Velocity(own) => own.velocity(motor),
+                Loop::InTheDrive => 0.0,
+            };
+        }
+    }
 }

@@ -1,17 +1,18 @@
-//! One motor: its encoder, its limit switches and the loop around it.
+//! One motor: its encoder, its limit switches, and the guards on either side of the control law.
 
-use dmac_config::{Joint, Machine, Mode};
+use dmac_config::{Machine, Mode};
 use dmac_drivers::{DriveCommand, DriveState, Inputs};
 
 use crate::delay::Delay;
 use crate::encoder::Encoder;
-use crate::law::limited;
 use crate::limit_switch::LimitSwitch;
-use crate::velocity::VelocityLaw;
-use crate::{ControlLaw, Fault, Feedback, Motion};
+use crate::motion::limited;
+use crate::oscillation::OscillationWatch;
+use crate::velocity::MOST_OVERSPEED;
+use crate::{Fault, Motion, MotorState};
 
 #[derive(Clone, Debug)]
-pub(crate) struct Motor<Law> {
+pub(crate) struct Motor {
     /// The motor's place among the drives.
     pub(crate) index: usize,
     /// The motor's position, in the joint's units, where its encoder reads zero. Homing finds it.
@@ -25,30 +26,24 @@ pub(crate) struct Motor<Law> {
     pub(crate) encoder: Encoder,
     pub(crate) limit_switches: [LimitSwitch; 2],
     joint: usize,
-    regulator: Regulator<Law>,
+    mode: Mode,
+    delay: Delay,
+    oscillation: OscillationWatch,
+    /// The last command on the encoder's own scale, where homing's change of offset is no step. `None` while the loop is
+    /// open.
+    target: Option<f64>,
     /// What the drive is told in place of a set point while it homes itself.
     lent: Option<DriveCommand>,
-    radians_per_unit: f64,
+    /// The torque for each unit of the joint's acceleration.
+    inertia: f64,
     counts_per_unit: f64,
-    max_torque: f64,
+    /// The greatest effort, in the mode's own unit.
+    max_effort: f64,
     max_following_error: f64,
 }
 
-/// A motor's loop in each mode. It works on the encoder's own scale, so homing's change of offset is no step to it.
-#[derive(Clone, Debug)]
-enum Regulator<Law> {
-    Torque(Law),
-    Velocity(VelocityLaw),
-    Position(Delay),
-}
-
-impl<Law: ControlLaw> Motor<Law> {
-    pub(crate) fn new(
-        machine: &Machine,
-        index: usize,
-        joint_index: usize,
-        law_for: &mut impl FnMut(&Joint) -> Law,
-    ) -> Self {
+impl Motor {
+    pub(crate) fn new(machine: &Machine, index: usize, joint_index: usize) -> Self {
         let (joint, cycle_seconds) = (&machine.joints[joint_index], machine.cycle_seconds());
         Self {
             index,
@@ -59,15 +54,18 @@ impl<Law: ControlLaw> Motor<Law> {
             encoder: Encoder::new(joint, machine.drives.is_real(joint_index), cycle_seconds),
             limit_switches: [LimitSwitch::new(cycle_seconds); 2],
             joint: joint_index,
-            regulator: match machine.drives.mode {
-                Mode::Torque => Regulator::Torque(law_for(joint)),
-                Mode::Velocity => Regulator::Velocity(VelocityLaw::new(joint, cycle_seconds)),
-                Mode::Position => Regulator::Position(Delay::new(machine.drives.position_delay_cycles)),
-            },
+            mode: machine.drives.mode,
+            delay: Delay::new(machine.drives.position_delay_cycles),
+            oscillation: OscillationWatch::new(machine, joint),
+            target: None,
             lent: None,
-            radians_per_unit: joint.actuator.radians_per_unit(),
+            inertia: joint.actuator.mechanics.inertia * joint.actuator.radians_per_unit(),
             counts_per_unit: joint.actuator.counts_per_unit(),
-            max_torque: joint.actuator.mechanics.max_torque,
+            max_effort: match machine.drives.mode {
+                Mode::Torque => joint.actuator.mechanics.max_torque,
+                Mode::Velocity => MOST_OVERSPEED * joint.max_velocity,
+                Mode::Position => joint.max_following_error,
+            },
             max_following_error: joint.max_following_error,
         }
     }
@@ -83,11 +81,14 @@ impl<Law: ControlLaw> Motor<Law> {
 
     fn forget_motion(&mut self) {
         (self.lag, self.error, self.lent) = (0.0, 0.0, None);
-        match &mut self.regulator {
-            Regulator::Torque(law) => law.reset(),
-            Regulator::Velocity(law) => law.reset(),
-            Regulator::Position(delay) => delay.reset(),
-        }
+        self.target = None;
+        self.delay.reset();
+        self.oscillation.forget();
+    }
+
+    /// Whether the drive is homing itself, so that its count may step.
+    pub(crate) fn is_lent(&self) -> bool {
+        self.lent.is_some()
     }
 
     pub(crate) fn lend_to_drive(&mut self, halt: bool) {
@@ -115,7 +116,10 @@ impl<Law: ControlLaw> Motor<Law> {
         if inputs.stale && !feedback.encoder_lost {
             self.encoder.miss_reading();
         } else if let Some(fault) = self.encoder.check(feedback, joint) {
-            report(fault);
+            report(self.explain(fault));
+        }
+        if feedback.state != DriveState::Enabled && feedback.state != DriveState::QuickStopping {
+            self.oscillation.forget();
         }
         if feedback.state == DriveState::Faulted {
             report(self.stopped(inputs));
@@ -137,20 +141,37 @@ impl<Law: ControlLaw> Motor<Law> {
         }
     }
 
-    /// The drive's set point for a `command` in the joint's units.
-    pub(crate) fn follow(&mut self, command: &Motion, inputs: &Inputs) -> Result<DriveCommand, Fault> {
+    /// Names the oscillation behind a fault, if the motor was swinging when that came.
+    fn explain(&self, fault: Fault) -> Fault {
+        match (fault, self.oscillation.suspicion()) {
+            (Fault::FollowingError { joint, .. } | Fault::EncoderJump { joint, .. }, Some(hertz)) => {
+                Fault::Oscillation { joint, hertz, lost_count: fault.loses_position() }
+            }
+            _ => fault,
+        }
+    }
+
+    /// Compares the motor with a `command` in the joint's units. A joint that `is_shaken` may swing more.
+    #[inline]
+    pub(crate) fn measure(
+        &mut self,
+        command: &Motion,
+        inputs: &Inputs,
+        is_shaken: bool,
+    ) -> Result<MotorState, Fault> {
         let (joint, feedback) = (self.joint, &inputs.drives[self.index]);
         match feedback.state {
             DriveState::Enabled => self.powered = true,
             DriveState::Disabled | DriveState::QuickStopping if !self.powered => {}
             _ => return Err(self.stopped(inputs)),
         }
-        if let Some(homing) = self.lent {
-            return Ok(homing);
+        let open = MotorState { joint, command: *command, is_fresh: true, ..MotorState::default() };
+        if self.lent.is_some() {
+            return Ok(open);
         }
         let target = command.position - self.offset;
-        if let Regulator::Position(delay) = &mut self.regulator {
-            self.lag = target - delay.pass(target);
+        if self.mode == Mode::Position {
+            self.lag = target - self.delay.pass(target);
         }
         // Without a reading, the best guess is that the motor follows as well as it last did.
         if !inputs.stale {
@@ -158,32 +179,39 @@ impl<Law: ControlLaw> Motor<Law> {
         }
         let (error, limit) = (self.error, self.max_following_error);
         if error.abs() > limit {
-            return Err(Fault::FollowingError { joint, error, limit });
+            return Err(self.explain(Fault::FollowingError { joint, error, limit }));
         }
-        self.regulate(Motion { position: target, ..*command }).ok_or(Fault::NotFinite { joint })
+        let last = self.target.replace(target);
+        let step = last.map_or(0.0, |last| target - last);
+        match self.oscillation.watch(error, step, is_shaken) {
+            Some(hertz) => Err(Fault::Oscillation { joint, hertz, lost_count: false }),
+            None => {
+                Ok(MotorState { step, error, is_fresh: last.is_none(), is_powered: self.powered, ..open })
+            }
+        }
     }
 
-    /// Runs the loop and gives the drive's set point, or `None` if that would not be finite.
-    fn regulate(&mut self, command: Motion) -> Option<DriveCommand> {
-        let (radians, counts, powered) = (self.radians_per_unit, self.counts_per_unit, self.powered);
-        let finite = |value: f64| value.is_finite().then_some(value);
-        Some(match &mut self.regulator {
-            Regulator::Torque(law) => {
-                let shaft = Motion {
-                    position: command.position * radians,
-                    velocity: command.velocity * radians,
-                    acceleration: command.acceleration * radians,
-                };
-                let feedback = Feedback { position: (command.position - self.error) * radians, powered };
-                let torque = finite(law.torque(shaft, feedback))?;
-                DriveCommand::Torque { newton_metres: limited(torque, self.max_torque) }
-            }
-            Regulator::Velocity(law) => DriveCommand::Velocity {
-                counts_per_second: finite(law.velocity(&command, self.error, powered) * counts)?,
-            },
-            Regulator::Position(_) => DriveCommand::Position {
-                counts: finite(command.position * counts)?,
-                counts_per_second: finite(command.velocity * counts)?,
+    /// Turns the law's `effort` into the drive's set point. The part of `nudge` that suits the mode is added to it.
+    #[inline]
+    pub(crate) fn set_point(
+        &self,
+        state: &MotorState,
+        effort: f64,
+        nudge: &Motion,
+    ) -> Result<DriveCommand, Fault> {
+        if let Some(homing) = self.lent {
+            return Ok(homing);
+        }
+        if !effort.is_finite() {
+            return Err(Fault::NotFinite { joint: self.joint });
+        }
+        let (counts, with) = (self.counts_per_unit, |nudge: f64| limited(effort + nudge, self.max_effort));
+        Ok(match self.mode {
+            Mode::Torque => DriveCommand::Torque { newton_metres: with(self.inertia * nudge.acceleration) },
+            Mode::Velocity => DriveCommand::Velocity { counts_per_second: with(nudge.velocity) * counts },
+            Mode::Position => DriveCommand::Position {
+                counts: (state.command.position - self.offset + with(nudge.position)) * counts,
+                counts_per_second: (state.command.velocity + nudge.velocity) * counts,
             },
         })
     }

@@ -1,9 +1,9 @@
-use dmac_config::{Brake, Joint, Machine};
+use dmac_config::{Brake, Machine};
 use dmac_drivers::{Auxiliaries, DriveCommand, DriveState, Inputs, LinkFault, MAX_MOTORS, Outputs};
 use dmac_kinematics::{Joints, MAX_JOINTS};
 
 use crate::axis::Axis;
-use crate::{ControlLaw, Fault, Motion, PidLaw};
+use crate::{ControlLaw, Fault, Motion, MotorState, PidLaw};
 
 /// The cycles from writing an output to reading its effect.
 const ROUND_TRIP_CYCLES: u32 = 2;
@@ -22,12 +22,23 @@ impl SetPoint {
     pub fn at_rest(position: Joints) -> Self {
         Self { position, ..Self::default() }
     }
+
+    fn of(&self, joint: usize) -> Motion {
+        Motion {
+            position: self.position[joint],
+            velocity: self.velocity[joint],
+            acceleration: self.acceleration[joint],
+        }
+    }
 }
 
 /// Turns set points into drive commands for every joint, and stops them all if one goes wrong.
-#[derive(Clone, Debug)]
-pub struct Servo<Law = PidLaw> {
-    axes: Vec<Axis<Law>>,
+pub struct Servo {
+    axes: Vec<Axis>,
+    law: Box<dyn ControlLaw>,
+    motor_count: usize,
+    /// The joint that a test disturbs, and with what.
+    nudge: Option<(usize, Motion)>,
     phase: Phase,
     /// Whether the operator last asked for the drives to be on. A fault takes that back.
     enabled: bool,
@@ -72,19 +83,20 @@ enum Probe {
 impl Servo {
     /// A servo with PID on every joint. It is disabled, and only joints with absolute encoders are homed.
     pub fn new(machine: &Machine) -> Self {
-        Self::with_law(machine, |joint| PidLaw::new(joint, machine.cycle_seconds()))
+        Self::with_law(machine, Box::new(PidLaw::new(machine)))
     }
-}
 
-impl<Law: ControlLaw> Servo<Law> {
-    /// Makes a servo with a control law of the caller's. `law_for` is called once for each motor, in torque mode.
-    pub fn with_law(machine: &Machine, mut law_for: impl FnMut(&Joint) -> Law) -> Self {
+    /// Makes a servo with a control law of the caller's.
+    pub fn with_law(machine: &Machine, law: Box<dyn ControlLaw>) -> Self {
         let slowest_brake = |seconds: fn(Brake) -> f64| {
             let cycles = |brake| (seconds(brake) / machine.cycle_seconds()).ceil() as u32 + ROUND_TRIP_CYCLES;
             machine.joints.iter().filter_map(|joint| joint.brake).map(cycles).max().unwrap_or(0)
         };
         Self {
-            axes: (0..machine.joints.len()).map(|joint| Axis::new(machine, joint, &mut law_for)).collect(),
+            axes: (0..machine.joints.len()).map(|joint| Axis::new(machine, joint)).collect(),
+            law,
+            motor_count: machine.motors().count(),
+            nudge: None,
             phase: Phase::Off,
             enabled: false,
             fault: None,
@@ -150,14 +162,27 @@ impl<Law: ControlLaw> Servo<Law> {
         Ok(())
     }
 
+    /// Has the motors lead the set points by `deflection` from now on, which is how far the joints will give.
+    pub fn allow_for(&mut self, deflection: &SetPoint) {
+        for (joint, axis) in (0..MAX_JOINTS).zip(&mut self.axes) {
+            axis.deflection = deflection.of(joint);
+        }
+    }
+
+    /// Adds a test signal to what the law gives this joint's drives, from now on. The law sees only its effect.
+    pub fn nudge(&mut self, nudge: Option<(usize, Motion)>) {
+        self.nudge = nudge;
+    }
+
     /// Runs one cycle, and gives the outputs for the drives. Spindle and coolant are passed on only while the servo is
     /// enabled, and digital outputs while it has no fault.
     pub fn cycle(&mut self, inputs: &Inputs, set_point: &SetPoint, auxiliaries: Auxiliaries) -> Outputs {
         self.watch(inputs, set_point);
         self.latch_probe(inputs, auxiliaries.arm_probe);
         let mut outputs = Outputs::default();
+        let is_cutting = auxiliaries.spindle_rpm != 0.0;
         if let Err(fault) =
-            self.advance_phase(inputs).and_then(|()| self.follow(inputs, set_point, &mut outputs))
+            self.advance_phase(inputs).and_then(|()| self.follow(inputs, set_point, is_cutting, &mut outputs))
         {
             self.trip(fault);
         }
@@ -215,6 +240,15 @@ impl<Law: ControlLaw> Servo<Law> {
         &self.actual
     }
 
+    /// Where the scales put the joints, if every joint has one.
+    pub fn on_scales(&self, inputs: &Inputs) -> Option<Joints> {
+        let mut joints = Joints::default();
+        for ((place, axis), drive) in joints.iter_mut().zip(&self.axes).zip(&inputs.drives) {
+            *place = axis.load_position(drive.counts)?;
+        }
+        Some(joints)
+    }
+
     /// The last cycle's command less its actual position, and less the delay that position mode allows.
     pub fn following_error(&self) -> &Joints {
         &self.following_error
@@ -230,7 +264,10 @@ impl<Law: ControlLaw> Servo<Law> {
 
     fn note_positions(&mut self, inputs: &Inputs, set_point: &SetPoint) {
         let following = self.is_following();
-        for (joint, axis) in (0..MAX_JOINTS).zip(&self.axes) {
+        for (joint, axis) in (0..MAX_JOINTS).zip(&mut self.axes) {
+            if !following {
+                axis.deflection = Motion::default();
+            }
             let (command, measured) = (set_point.position[joint], axis.position(inputs.drives[joint].counts));
             let (lag, error) = axis.lag_and_error();
             (self.actual[joint], self.following_error[joint]) = match (following, inputs.stale) {
@@ -325,7 +362,13 @@ impl<Law: ControlLaw> Servo<Law> {
         Ok(())
     }
 
-    fn follow(&mut self, inputs: &Inputs, set_point: &SetPoint, outputs: &mut Outputs) -> Result<(), Fault> {
+    fn follow(
+        &mut self,
+        inputs: &Inputs,
+        set_point: &SetPoint,
+        is_cutting: bool,
+        outputs: &mut Outputs,
+    ) -> Result<(), Fault> {
         match self.phase {
             Phase::Off | Phase::Stopping(_) => return Ok(()),
             Phase::Parking(_) => self.followed = SetPoint::at_rest(self.followed.position),
@@ -333,14 +376,20 @@ impl<Law: ControlLaw> Servo<Law> {
         }
         let free = matches!(self.phase, Phase::Squaring | Phase::Ready);
         let release = self.release_cycles > 0 && (free || matches!(self.phase, Phase::Releasing(_)));
-        let SetPoint { position, velocity, acceleration } = &self.followed;
+        let (mut states, mut efforts) = ([MotorState::default(); MAX_MOTORS], [0.0; MAX_MOTORS]);
+        let is_shaken = is_cutting || self.nudge.is_some();
         for (joint, axis) in (0..MAX_JOINTS).zip(&mut self.axes) {
-            let command = Motion {
-                position: position[joint],
-                velocity: velocity[joint],
-                acceleration: acceleration[joint],
-            };
-            axis.follow(command, inputs, free, outputs)?;
+            axis.measure(self.followed.of(joint), inputs, (free, is_shaken), &mut states)?;
+        }
+        let count = self.motor_count.min(MAX_MOTORS);
+        self.law.control(&states[..count], &mut efforts[..count]);
+        for (joint, axis) in self.axes.iter().enumerate() {
+            let nudge =
+                self.nudge.filter(|nudge| nudge.0 == joint).map_or(Motion::default(), |nudge| nudge.1);
+            for motor in axis.motors() {
+                outputs.drives[motor.index] =
+                    motor.set_point(&states[motor.index], efforts[motor.index], &nudge)?;
+            }
             if release {
                 axis.release_brakes(&mut outputs.release_brake);
             }
@@ -351,7 +400,7 @@ impl<Law: ControlLaw> Servo<Law> {
 }
 
 /// What homing needs. A joint that the machine does not have is ignored.
-impl<Law: ControlLaw> Servo<Law> {
+impl Servo {
     pub fn unhome(&mut self, joint: usize) {
         if let Some(axis) = self.axes.get_mut(joint) {
             axis.homed = false;

@@ -1,42 +1,46 @@
 //! PID on the position error, around a drive that closes the velocity loop itself.
 
 use dmac_config::{Joint, VelocityPid};
+use nalgebra::Complex;
 
-use crate::Motion;
-use crate::law::limited;
+use crate::motion::limited;
+use crate::{FilterChain, MotorState};
 
 /// The most speed, as a multiple of `max_velocity`. A joint at its top speed must still be able to catch up.
-const MOST_OVERSPEED: f64 = 1.25;
+pub(crate) const MOST_OVERSPEED: f64 = 1.25;
 
 /// The position loop of velocity mode, which works in the joint's units.
 #[derive(Clone, Debug)]
-pub(crate) struct VelocityLaw {
+pub(crate) struct VelocityLoop {
     gains: VelocityPid,
     max_velocity: f64,
     cycle_seconds: f64,
-    memory: Option<Memory>,
+    filters: FilterChain,
+    memory: Memory,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Memory {
     acceleration: f64,
     error: f64,
     integral_term: f64,
 }
 
-impl VelocityLaw {
+impl VelocityLoop {
     pub(crate) fn new(joint: &Joint, cycle_seconds: f64) -> Self {
         let max_velocity = MOST_OVERSPEED * joint.max_velocity;
-        Self { gains: joint.velocity_pid, max_velocity, cycle_seconds, memory: None }
+        let filters = FilterChain::new(&joint.filters, cycle_seconds);
+        Self { gains: joint.velocity_pid, max_velocity, cycle_seconds, filters, memory: Memory::default() }
     }
 
-    pub(crate) fn reset(&mut self) {
-        self.memory = None;
-    }
-
-    pub(crate) fn velocity(&mut self, command: &Motion, error: f64, powered: bool) -> f64 {
+    pub(crate) fn velocity(&mut self, motor: &MotorState) -> f64 {
+        let MotorState { command, error, .. } = *motor;
         let (gains, cycle, acceleration) = (&self.gains, self.cycle_seconds, command.acceleration);
-        let last = self.memory.unwrap_or(Memory { acceleration, error, integral_term: 0.0 });
+        if motor.is_fresh {
+            self.memory = Memory { acceleration, error, integral_term: 0.0 };
+            self.filters.reset();
+        }
+        let last = self.memory;
 
         // The set point waits a cycle on the bus and is held for another. A first-order lag is undone by
         // adding the acceleration of that time, times its time constant.
@@ -46,12 +50,20 @@ impl VelocityLaw {
             + gains.lag_seconds * (acceleration + lead * jerk);
         let correction =
             gains.proportional * error + last.integral_term + gains.derivative * (error - last.error) / cycle;
-        let wanted = gains.feed_forward * ahead + correction;
+        let wanted = gains.feed_forward * ahead + self.filters.pass(correction);
         let velocity = limited(wanted, self.max_velocity);
 
-        let winding_up = !powered || (wanted - velocity) * error > 0.0;
+        let winding_up = !motor.is_powered || (wanted - velocity) * error > 0.0;
         let growth = if winding_up { 0.0 } else { gains.integral * error * cycle };
-        self.memory = Some(Memory { acceleration, error, integral_term: last.integral_term + growth });
+        self.memory = Memory { acceleration, error, integral_term: last.integral_term + growth };
         velocity
     }
+}
+
+/// Gives the velocity that `gains` ask for against a sine of error, which one cycle's wait multiplies by `delay`.
+pub fn velocity_pid_response(gains: &VelocityPid, delay: Complex<f64>, cycle_seconds: f64) -> Complex<f64> {
+    let difference = 1.0 - delay;
+    gains.proportional
+        + gains.integral * cycle_seconds * delay / difference
+        + gains.derivative * difference / cycle_seconds
 }

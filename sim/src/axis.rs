@@ -5,6 +5,7 @@ use dmac_drivers::{DriveFeedback, DriveState};
 
 use crate::drive::{Demand, Drive, MotorDemand};
 use crate::injection::{Injection, Troubles};
+use crate::shaft::Shaft;
 use crate::{HomingPlan, Reference};
 
 /// A closed switch opens this much later than it closed.
@@ -24,6 +25,8 @@ pub(crate) struct Axis {
     /// Where the joint truly is.
     pub(crate) position: f64,
     encoder: Encoder,
+    /// The counts per unit of the scale that reads `position`, if there is one.
+    scale: Option<f64>,
     switches: Switches,
 }
 
@@ -88,6 +91,7 @@ impl Axis {
             nut: start,
             position: start,
             encoder,
+            scale: joint.scale.filter(|_| !is_second).map(|scale| scale.counts_per_unit),
             switches: Switches::new(joint, mark),
         };
         axis.follow_motor();
@@ -97,6 +101,14 @@ impl Axis {
     /// The motor's position, in the joint's units.
     pub(crate) fn motor_position(&self) -> f64 {
         self.drive.shaft.radians() * self.units_per_radian
+    }
+
+    pub(crate) fn tool_velocity(&self) -> f64 {
+        self.drive.shaft.tool()[1] * self.units_per_radian
+    }
+
+    pub(crate) fn shaft(&mut self) -> &mut Shaft {
+        &mut self.drive.shaft
     }
 
     pub(crate) fn counts_at(&self, motor_position: f64) -> i64 {
@@ -125,6 +137,8 @@ impl Axis {
     #[inline]
     pub(crate) fn read(&mut self, feedback: &mut DriveFeedback, troubles: Troubles, jump: f64) {
         feedback.counts = self.counts_at(self.motor_position() + jump);
+        feedback.scale_counts =
+            self.scale.map(|counts_per_unit| (self.position * counts_per_unit).round() as i64);
         feedback.state = self.drive.state;
         feedback.error_code = self.drive.error_code;
         feedback.torque = Some(self.drive.torque);
@@ -188,14 +202,13 @@ impl Axis {
     }
 
     fn follow_motor(&mut self) {
-        let motor = self.motor_position();
-        self.position = match &self.screw {
-            Some(screw) => {
-                self.nut = self.nut.max(motor - 0.5 * screw.backlash).min(motor + 0.5 * screw.backlash);
-                self.nut + screw.pitch_error(self.nut)
-            }
-            None => motor,
-        };
+        let (motor, shaft) = (self.motor_position(), &self.drive.shaft);
+        self.position = shaft.tool()[0] * self.units_per_radian;
+        if let Some(screw) = &self.screw {
+            let play = if shaft.rattles() { 0.0 } else { 0.5 * screw.backlash };
+            self.nut = self.nut.max(motor - play).min(motor + play);
+            self.position = self.nut + screw.pitch_error(self.nut) + (self.position - motor);
+        }
         self.switches.sense(self.position);
     }
 

@@ -74,7 +74,7 @@ impl Drive {
     pub(crate) fn new(joint: &Joint, position: f64, cycle_seconds: f64) -> Self {
         let mechanics = &joint.simulation;
         Self {
-            shaft: Shaft::new(mechanics, position * joint.actuator.radians_per_unit(), cycle_seconds),
+            shaft: Shaft::new(joint, position * joint.actuator.radians_per_unit(), cycle_seconds),
             state: DriveState::Disabled,
             error_code: 0,
             torque: 0.0,

@@ -2,6 +2,7 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_drivers::{Drives, Inputs, Outputs};
+use dmac_kinematics::Joints;
 
 use crate::axis::Axis;
 use crate::firmware::Firmware;
@@ -55,6 +56,10 @@ impl Drives for SimulatedDrives {
             }
         }
         inputs
+    }
+
+    fn true_joints(&self) -> Option<Joints> {
+        Some(self.physics.true_joints())
     }
 
     fn write(&mut self, outputs: &Outputs) {

@@ -2,10 +2,12 @@
 
 #![forbid(unsafe_code)]
 
+mod accelerometer;
 mod axis;
 mod drive;
 mod drives;
 mod firmware;
+mod flex;
 mod homing;
 mod injection;
 mod loops;
@@ -13,6 +15,7 @@ mod panel;
 mod physics;
 mod probe;
 mod reference;
+mod rotor;
 mod shaft;
 mod spindle;
 

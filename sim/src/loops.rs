@@ -1,6 +1,6 @@
 //! A drive's own position and velocity loops. They know the true mechanics, as those of a well-tuned drive do.
 
-use dmac_config::{Joint, Mechanics};
+use dmac_config::Joint;
 
 use crate::Reference;
 use crate::shaft::Shaft;
@@ -13,7 +13,7 @@ const SETTLED: f64 = 1e-12;
 /// A drive's position and velocity loops, in which everything is in radians.
 #[derive(Clone, Debug)]
 pub(crate) struct Loops {
-    mechanics: Mechanics,
+    max_torque: f64,
     velocity_gain: f64,
     position_gain: f64,
     /// The acceleration with which an error may be worked off without overshoot.
@@ -34,11 +34,11 @@ impl Loops {
         let velocity_gain = 1.0 / (2.0 * LOOP_SECONDS + mechanics.current_lag_seconds);
         let spare_torque = (mechanics.max_torque - mechanics.gravity_torque.abs()).max(0.0);
         Self {
-            mechanics,
+            max_torque: mechanics.max_torque,
             velocity_gain,
             position_gain: velocity_gain / 3.0,
             catching_up: 0.4 * spare_torque / mechanics.inertia,
-            lag_seconds: joint.velocity_pid.lag_seconds,
+            lag_seconds: joint.world.velocity_lag_seconds,
             velocity: 0.0,
         }
     }
@@ -82,13 +82,9 @@ impl Loops {
     }
 
     fn step(&self, shaft: &mut Shaft, reference: Reference, correction: f64, braking: f64) {
-        let load = &self.mechanics;
         let shortfall = reference.velocity + correction - shaft.velocity();
-        let sliding = if reference.velocity == 0.0 { 0.0 } else { reference.velocity.signum() };
-        let torque = load.inertia * (reference.acceleration + self.velocity_gain * shortfall)
-            + load.viscous_friction * reference.velocity
-            + load.coulomb_friction * sliding
-            + load.gravity_torque;
-        shaft.drive(shaft.set_point_for(torque).max(-load.max_torque).min(load.max_torque), braking);
+        let acceleration = reference.acceleration + self.velocity_gain * shortfall;
+        let set_point = shaft.set_point_for(acceleration, reference.velocity);
+        shaft.drive(set_point.max(-self.max_torque).min(self.max_torque), braking);
     }
 }

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_drivers::{Auxiliaries, Inputs, MAX_MOTORS};
+use dmac_kinematics::Joints;
 
 use crate::Reference;
+use crate::accelerometer::Accelerometer;
 use crate::axis::Axis;
 use crate::drive::MotorDemand;
 use crate::injection::{Injection, Troubles};
@@ -18,10 +20,33 @@ use crate::spindle::Spindle;
 pub struct Physics {
     axes: Vec<Axis>,
     joint_count: usize,
+    beams: Vec<Beam>,
+    accelerometer: Accelerometer,
     probe: Probe,
     probe_counts: Option<[i64; MAX_MOTORS]>,
     spindle: Spindle,
     panel: Arc<Panel>,
+}
+
+/// What joins the two sides of a gantry.
+#[derive(Debug)]
+struct Beam {
+    motors: [usize; 2],
+    /// The motion of its middle when the last step began, in radians of the motors, and that step's length.
+    middle: Reference,
+    step_seconds: f64,
+}
+
+impl Beam {
+    fn guide(&mut self, axes: &mut [Axis], seconds: f64) {
+        let [first, second] =
+            self.motors.map(|motor| [axes[motor].shaft().radians(), axes[motor].shaft().velocity()]);
+        let velocity = 0.5 * (first[1] + second[1]);
+        let acceleration = (velocity - self.middle.velocity) / self.step_seconds;
+        self.middle = Reference { position: 0.5 * (first[0] + second[0]), velocity, acceleration };
+        self.step_seconds = seconds;
+        self.motors.into_iter().for_each(|motor| axes[motor].shaft().follow_beam(self.middle));
+    }
 }
 
 impl Physics {
@@ -30,7 +55,13 @@ impl Physics {
         let cycle_seconds = machine.cycle_seconds();
         let axis =
             |(motor, joint)| Axis::new(motor, &machine.joints[joint], motor != joint, cold, cycle_seconds);
+        let beam = |joint: usize| {
+            let second = machine.joints[joint].world.racking_hz.and(machine.second_motor(joint))?;
+            Some(Beam { motors: [joint, second], middle: Reference::default(), step_seconds: cycle_seconds })
+        };
         let physics = Self {
+            beams: (0..machine.joints.len()).filter_map(beam).collect(),
+            accelerometer: Accelerometer::new(machine.world.accelerometer_noise),
             axes: machine.motors().enumerate().map(axis).collect(),
             joint_count: machine.joints.len(),
             probe: Probe::new(machine),
@@ -52,6 +83,10 @@ impl Physics {
         self.axes.get(motor).map(Axis::motion).unwrap_or_default()
     }
 
+    pub(crate) fn true_joints(&self) -> Joints {
+        self.panel.true_position()
+    }
+
     pub fn read(&mut self) -> Inputs {
         let mut inputs = Inputs::default();
         self.read_into(&mut inputs);
@@ -70,6 +105,7 @@ impl Physics {
         inputs.spindle_mark = self.spindle.mark;
         inputs.digital = panel.inputs();
         inputs.handwheel_counts = panel.handwheel_counts();
+        inputs.accelerometer = Some(self.accelerometer.reading);
         for (motor, (feedback, axis)) in inputs.drives.iter_mut().zip(&mut self.axes).enumerate() {
             axis.read(feedback, troubles, panel.take_jump(motor));
         }
@@ -91,9 +127,12 @@ impl Physics {
         seconds: f64,
     ) {
         let (troubles, before) = (self.panel.troubles(), self.per_motor(Axis::motor_position));
+        self.beams.iter_mut().for_each(|beam| beam.guide(&mut self.axes, seconds));
         for (motor, axis) in self.axes.iter_mut().enumerate() {
             move_axis(motor, axis, troubles);
         }
+        self.accelerometer
+            .advance(self.axes.iter().take(self.joint_count).map(Axis::tool_velocity).sum(), seconds);
         let positions = self.per_motor(|axis| axis.position);
         let mut joints = positions;
         joints.iter_mut().skip(self.joint_count).for_each(|second_side| *second_side = 0.0);

@@ -1,174 +1,116 @@
-//! A rigid load on a motor's shaft, in radians, seconds and newton metres:
-//!
-//! ```text
-//! inertia velocity' = torque - gravity - viscous velocity - coulomb sign(velocity)
-//! lag torque'       = set point - torque
-//! ```
-//!
-//! While the shaft turns one way these are linear, so a cycle is one step with fixed coefficients. The step is
-//! exact if either the lag or the viscous friction is zero.
+//! A motor with all that it moves, in radians, seconds and newton metres.
 
-use dmac_config::Mechanics;
+use dmac_config::{Joint, Mechanics};
 
-/// A cycle in which the shaft may stop or start is cut into this many steps.
-const FINE_STEPS: u32 = 4;
+use crate::Reference;
+use crate::flex::Flex;
+use crate::rotor::Rotor;
+
+/// A drive foresees this share of how a spring's pull will grow before its torque acts. With none it would feed modes
+/// near 150 Hz, and with all of it faster ones.
+const FORESIGHT: f64 = 0.6;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Shaft {
-    position: f64,
-    velocity: f64,
-    torque: f64,
-    /// The integral of the torque since it was last taken.
-    impulse: f64,
-    per_inertia: f64,
+    rotor: Rotor,
+    /// The mechanics of the rotor alone.
     mechanics: Mechanics,
-    jammed: bool,
-    whole: ShaftStep,
-    fine: ShaftStep,
-}
-
-#[derive(Clone, Copy, Debug)]
-struct ShaftStep {
-    seconds: f64,
-    viscous: Decay,
-    current: Decay,
-}
-
-/// What becomes of a quantity that decays exponentially through one step.
-#[derive(Clone, Copy, Debug)]
-struct Decay {
-    /// The share that is left at the end.
-    left: f64,
-    /// Its integral over the step, as a share of what it would be with no decay.
-    once: f64,
-    /// The double integral over the step, as a share of what it would be with no decay.
-    twice: f64,
-}
-
-impl Decay {
-    /// Gives the decay over `x` time constants, which may be zero or infinite.
-    fn over(x: f64) -> Self {
-        let once = if x > 0.0 { -(-x).exp_m1() / x } else { 1.0 };
-        let twice = if x > 1e-5 { 2.0 * (1.0 - once) / x } else { 1.0 - x / 3.0 };
-        Self { left: (-x).exp(), once, twice }
-    }
-}
-
-impl ShaftStep {
-    fn new(mechanics: &Mechanics, seconds: f64) -> Self {
-        Self {
-            seconds,
-            viscous: Decay::over(seconds * mechanics.viscous_friction / mechanics.inertia),
-            current: Decay::over(seconds / mechanics.current_lag_seconds.abs()),
-        }
-    }
+    /// What is not rigid. Without any, a cycle is one exact step of the rotor.
+    flex: Option<Box<Flex>>,
+    /// The rotor's steps in one of the shaft's.
+    steps: u32,
+    /// How much the load grew in the rotor's last step.
+    load_growth: f64,
 }
 
 impl Shaft {
-    pub(crate) fn new(mechanics: &Mechanics, position: f64, cycle_seconds: f64) -> Self {
-        Self {
-            position,
-            velocity: 0.0,
-            torque: 0.0,
-            impulse: 0.0,
-            per_inertia: 1.0 / mechanics.inertia,
-            mechanics: *mechanics,
-            jammed: false,
-            whole: ShaftStep::new(mechanics, cycle_seconds),
-            fine: ShaftStep::new(mechanics, cycle_seconds / f64::from(FINE_STEPS)),
-        }
+    pub(crate) fn new(joint: &Joint, position: f64, cycle_seconds: f64) -> Self {
+        let flex = Flex::new(joint, position).map(Box::new);
+        let mechanics = flex.as_ref().map_or(joint.simulation, |flex| flex.rotor);
+        let mut shaft = Self {
+            rotor: Rotor::new(&mechanics, position, cycle_seconds),
+            mechanics,
+            flex,
+            steps: 1,
+            load_growth: 0.0,
+        };
+        shaft.set_step(cycle_seconds);
+        shaft
     }
 
     pub(crate) fn radians(&self) -> f64 {
-        self.position
+        self.rotor.radians()
     }
 
     pub(crate) fn velocity(&self) -> f64 {
-        self.velocity
+        self.rotor.velocity()
+    }
+
+    /// Gives the position and the velocity of the tool.
+    pub(crate) fn tool(&self) -> [f64; 2] {
+        let motor = [self.radians(), self.velocity()];
+        self.flex.as_ref().map_or(motor, |flex| flex.tool(motor))
+    }
+
+    /// Whether the screw's backlash is part of [`tool`](Self::tool).
+    pub(crate) fn rattles(&self) -> bool {
+        self.flex.as_ref().is_some_and(|flex| flex.rattles())
+    }
+
+    /// Tells a gantry's side how the middle of its beam will move through the next cycle.
+    pub(crate) fn follow_beam(&mut self, middle: Reference) {
+        self.flex.iter_mut().for_each(|flex| flex.beam = middle);
     }
 
     pub(crate) fn take_impulse(&mut self) -> f64 {
-        std::mem::take(&mut self.impulse)
+        self.rotor.take_impulse()
     }
 
     /// Sets how long a cycle is from now on.
     #[inline]
     pub(crate) fn set_step(&mut self, seconds: f64) {
-        if seconds != self.whole.seconds {
-            self.whole = ShaftStep::new(&self.mechanics, seconds);
-            self.fine = ShaftStep::new(&self.mechanics, seconds / f64::from(FINE_STEPS));
-        }
+        let Some(flex) = &mut self.flex else { return self.rotor.set_step(seconds) };
+        self.steps = flex.divide(seconds);
+        self.rotor.set_step(flex.step_seconds);
     }
 
-    /// The set point that brings the motor to `torque` in one cycle.
-    pub(crate) fn set_point_for(&self, torque: f64) -> f64 {
-        self.torque + (torque - self.torque) / (1.0 - self.whole.current.left)
+    /// The set point that gives the rotor this `acceleration` a cycle from now, if it then turns at `velocity`.
+    #[inline]
+    pub(crate) fn set_point_for(&self, acceleration: f64, velocity: f64) -> f64 {
+        let Mechanics { inertia, viscous_friction, .. } = self.mechanics;
+        let sliding = if velocity == 0.0 { 0.0 } else { self.dry_friction().copysign(velocity) };
+        let load = self.rotor.load + FORESIGHT * self.load_growth * (f64::from(self.steps) + 0.5);
+        let torque = inertia * acceleration + viscous_friction * velocity + sliding + load;
+        self.rotor.set_point_for(torque, self.steps)
     }
 
     pub(crate) fn is_at_rest(&self) -> bool {
-        self.velocity == 0.0
+        self.rotor.is_at_rest()
     }
 
     pub(crate) fn jam(&mut self, jammed: bool) {
-        self.jammed = jammed;
-        if jammed {
-            self.velocity = 0.0;
-        }
+        self.rotor.jam(jammed);
     }
 
     /// Runs one cycle with the motor's torque heading for `set_point`, and `braking` added to the friction.
+    #[inline]
     pub(crate) fn drive(&mut self, set_point: f64, braking: f64) {
-        self.advance(set_point, self.mechanics.coulomb_friction + braking);
+        for _ in 0..self.steps {
+            if let Some(flex) = &mut self.flex {
+                let load = flex.advance([self.rotor.radians(), self.rotor.velocity()]);
+                self.load_growth = load - std::mem::replace(&mut self.rotor.load, load);
+            }
+            self.rotor.advance(set_point, self.dry_friction() + braking);
+        }
     }
 
     /// Runs one cycle with no drive, and `torque` added to the friction.
     pub(crate) fn brake(&mut self, torque: f64) {
-        self.torque = 0.0;
-        self.advance(0.0, self.mechanics.coulomb_friction + torque);
+        self.rotor.cut_current();
+        self.drive(0.0, torque);
     }
 
-    fn advance(&mut self, set_point: f64, friction: f64) {
-        self.impulse +=
-            (set_point + (self.torque - set_point) * self.whole.current.once) * self.whole.seconds;
-        let strongest = (self.torque - self.mechanics.gravity_torque)
-            .abs()
-            .max((set_point - self.mechanics.gravity_torque).abs());
-        let most_slowing = (strongest + friction) * self.per_inertia * self.whole.seconds;
-        if self.jammed || self.is_at_rest() && strongest <= friction {
-            self.torque = set_point + (self.torque - set_point) * self.whole.current.left;
-        } else if self.velocity.abs() * self.whole.viscous.left > most_slowing {
-            self.slide(self.whole, set_point, friction.copysign(self.velocity));
-        } else {
-            (0..FINE_STEPS).for_each(|_| self.stick_or_slide(set_point, friction));
-        }
-    }
-
-    /// Takes one step against a friction torque that keeps its sign.
-    fn slide(&mut self, ShaftStep { seconds, viscous, current }: ShaftStep, set_point: f64, friction: f64) {
-        let (steady, fading) =
-            (set_point - self.mechanics.gravity_torque - friction, self.torque - set_point);
-        let kick = self.per_inertia * seconds;
-        let gained_on_average = 0.5 * kick * viscous.twice * (steady + fading * current.twice);
-        self.position += seconds * (self.velocity * viscous.once + gained_on_average);
-        self.velocity = self.velocity * viscous.left + kick * viscous.once * (steady + fading * current.once);
-        self.torque = set_point + fading * current.left;
-    }
-
-    /// Takes one fine step, within which a stop is placed by linear interpolation.
-    fn stick_or_slide(&mut self, set_point: f64, friction: f64) {
-        let (position, velocity) = (self.position, self.velocity);
-        let pull =
-            set_point + (self.torque - set_point) * self.fine.current.once - self.mechanics.gravity_torque;
-        let direction = if velocity == 0.0 { pull.signum() } else { velocity.signum() };
-        self.slide(self.fine, set_point, friction * direction);
-        if self.velocity * direction > 0.0 {
-            return;
-        }
-        let moving =
-            if velocity == 0.0 { 0.0 } else { self.fine.seconds * velocity / (velocity - self.velocity) };
-        let after = self.fine.seconds - moving;
-        let breakaway = (pull.abs() - friction).max(0.0).copysign(pull);
-        self.velocity = breakaway * self.per_inertia * after * self.fine.viscous.once;
-        self.position = position + 0.5 * (velocity * moving + self.velocity * after);
+    fn dry_friction(&self) -> f64 {
+        self.flex.as_ref().map_or(self.mechanics.coulomb_friction, |flex| flex.dry_friction(self.velocity()))
     }
 }

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures dmac beside LinuxCNC, cyclictest and OpenCAMLib, and prints one table. Takes about ten minutes."""
+"""Measures dmac beside LinuxCNC, cyclictest and OpenCAMLib, and prints one table. Takes about twenty minutes."""
 
 import argparse
 import platform
@@ -11,22 +11,26 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import direct
+import flexing
 import machining
 import peers
 import reading
 import streaming
 from product import Product, Row
 
-PARTS = ("machining", "peers", "reading", "streaming", "direct")
+PARTS = ("machining", "flexing", "peers", "reading", "streaming", "direct")
 
 
-def measure(dmac: Product, parts: list[str], jobs: list[Path], models: list[Path], build: Path | None) -> Iterator[Row]:
+def measure(dmac: Product, args: argparse.Namespace) -> Iterator[Row]:
+    parts, jobs, models, build = args.only or PARTS, args.job, args.model, args.jerk_limited
     if "machining" in parts or "peers" in parts or build:
-        rows, verdicts = machining.cases(dmac)
+        rows, verdicts = machining.cases(dmac, args.baseline and Product(args.baseline.resolve(), dmac.scratch))
     if "machining" in parts:
         yield from rows
         yield from machining.untraced(dmac, jobs)
         yield machining.straight_moves(dmac)
+    if "flexing" in parts:
+        yield from flexing.measure(dmac)
     if "peers" in parts:
         yield from peers.side_by_side(dmac, verdicts)
     if build:
@@ -54,11 +58,12 @@ def main() -> int:
     parser.add_argument("--job", type=Path, action="append", default=[], help="also time `sim` on this job")
     parser.add_argument("--model", type=Path, action="append", default=[], help="also time finishing this model")
     parser.add_argument("--jerk-limited", type=Path, help="also measure this run-in-place build of LinuxCNC")
+    parser.add_argument("--baseline", type=Path, help="also time `sim` in this older dmac")
     args = parser.parse_args()
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         dmac = Product(args.dmac.resolve(), Path(scratch))
-        for row in measure(dmac, args.only or list(PARTS), args.job, args.model, args.jerk_limited):
+        for row in measure(dmac, args):
             print(f"measured: {row.measure}", file=sys.stderr, flush=True)
             rows.append(row)
     print(f"\n{hardware()}\n\n| Measure | Result | Target | Met |\n| --- | --- | --- | --- |")

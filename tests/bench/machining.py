@@ -22,9 +22,9 @@ def sim_speed(dmac: Product, *arguments: str | Path) -> float:
     return statistics.median(run.seconds / run.cpu_seconds for run in runs)
 
 
-def cases(dmac: Product) -> tuple[list[Row], dict[str, dict]]:
+def cases(dmac: Product, baseline: Product | None) -> tuple[list[Row], dict[str, dict]]:
     """Also gives the judge's verdict on each of the mill's jobs."""
-    rows, ratios, speeds, verdicts, sound = [], [], {}, {}, True
+    rows, ratios, speeds, old_speeds, verdicts, sound = [], [], {}, [], {}, True
     for case in csv.DictReader((HERE / "cases.tsv").read_text().splitlines(), delimiter="\t"):
         machine, job = HERE / case["machine"], HERE / case["job"]
         name, verdict = f"{job.name} on {machine.stem}", run_case(str(dmac.program), machine, job)
@@ -32,7 +32,9 @@ def cases(dmac: Product) -> tuple[list[Row], dict[str, dict]]:
             raise RuntimeError(f"{name}: {'; '.join(verdict['faults'])}")
         if machine == MILL:
             verdicts[job.name] = verdict
-        speeds[name] = sim_speed(dmac, job, "--machine", machine, "--trace", dmac.scratch / "trace.csv")
+        traced: list[str | Path] = [job, "--machine", machine, "--trace", dmac.scratch / "trace.csv"]
+        speeds[name] = sim_speed(dmac, *traced)
+        old_speeds += [sim_speed(baseline, *traced)] if baseline else []
         if case["reference_s"]:
             ratios.append(verdict["seconds"] / float(case["reference_s"]))
         else:
@@ -41,7 +43,10 @@ def cases(dmac: Product) -> tuple[list[Row], dict[str, dict]]:
     rows.append(Row("Machining time over the reference", spread, "at most 1.05", sound and max(ratios) <= 1.05))
     slowest = min(speeds, key=lambda name: speeds[name])
     result = f"{speeds[slowest]:.0f} times real time ({slowest})"
-    rows.append(Row("`sim` with a trace, slowest case", result, "10; aim for 50", speeds[slowest] >= 10))
+    rows.append(Row("`sim` with a trace, slowest case", result, "10; aim for 100", speeds[slowest] >= 10))
+    if baseline:
+        gain = speeds[slowest] / min(old_speeds)
+        rows.append(Row("The same over the baseline's slowest", f"{gain:.2f}", "at least 2", gain >= 2))
     return rows, verdicts
 
 

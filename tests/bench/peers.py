@@ -15,6 +15,13 @@ PRIORITY = 80
 CPU = max(os.sched_getaffinity(0))
 CYCLICTEST_CYCLES = 10_000
 LONGEST_LATENCY_US = 20_000
+# All that a joint can have. Its simulation stays rigid, since real drives cost no physics.
+EQUIPMENT = """max_jerk = 100000
+mode = [{ frequency_hz = 40, damping = 0.05, share = 0.7 }, { frequency_hz = 90, damping = 0.05, share = 0.3 }]
+filter = { notch = [{ frequency_hz = 250, width_hz = 60 }, { frequency_hz = 350, width_hz = 60 }], low_pass_hz = 400 }
+scale = { counts_per_unit = 10000 }
+compensation = { backlash = 0.005 }
+simulation = { mode = [] }"""
 
 
 def linuxcnc(job: Path, build: Path | None = None) -> dict:
@@ -43,6 +50,8 @@ def cyclictest() -> float:
 
 def side_by_side(dmac: Product, verdicts: dict[str, dict]) -> Iterator[Row]:
     machine = dmac.file("pinned.toml", f"{MILL.read_text()}\n[realtime]\npriority = {PRIORITY}\ncpu = {CPU}\n")
+    equipped = dmac.file("equipped.toml", machine.read_text().replace("max_jerk = 100000", EQUIPMENT))
+    equipped_work = []
     jerk_limit = load_machine(MILL)["joint"][0]["max_jerk"]
     times, jerks, work, their_work, latency, their_latency = [], [], [], [], [], []
     for job in sorted(JOBS.glob("*.ngc")):
@@ -52,6 +61,7 @@ def side_by_side(dmac: Product, verdicts: dict[str, dict]) -> Iterator[Row]:
         their_latency.append(cyclictest())
         latency.append(ours.figures("Wake-up")[1])
         work.append(ours.figures("Servo work"))
+        equipped_work.append(dmac("run", job, "--machine", equipped).figures("Servo work"))
         their_work.append([theirs["controller_ns"][rank] / 1e3 for rank in ("median", "p99")])
         jerks.append(max(theirs["peak_jerk"].values()) / jerk_limit)
         seconds = verdicts[job.name]["seconds"]
@@ -65,10 +75,9 @@ def side_by_side(dmac: Product, verdicts: dict[str, dict]) -> Iterator[Row]:
         "Peak jerk over the limit", f"{peak:.3f} against {max(jerks):.1f}", "at most 1", peak <= 1
     )
     for rank, name in enumerate(("median", "99th percentile")):
-        own, peer = (statistics.median(run[rank] for run in runs) for runs in (work, their_work))
-        yield Row(
-            f"Servo cycle, {name}", f"{own:.1f} us against {peer:.1f} us", "below `motion-controller`", own < peer
-        )
+        own, most, peer = (statistics.median(run[rank] for run in runs) for runs in (work, equipped_work, their_work))
+        result = f"{own:.1f} us, or {most:.1f} with filters and compensation, against {peer:.1f} us"
+        yield Row(f"Servo cycle, {name}", result, "below `motion-controller`", max(own, most) < peer)
     own, peer = statistics.median(latency), statistics.median(their_latency)
     result = f"{own:.0f} us against {peer:.0f} us: {own / peer:.2f}"
     yield Row("Wake-up latency, 99th percentile", result, "1.2 of `cyclictest`", own <= 1.2 * peer)

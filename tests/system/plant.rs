@@ -62,6 +62,8 @@ pub(crate) fn mill(drives: &str) -> String {
             max_jerk = 4000
             max_following_error = 2
             actuator = {{ screw_lead = 10, counts_per_turn = 1048576, inertia = 0.002, max_torque = 1 }}
+            pid = {{ derivative = 27.5 }}
+            velocity_pid = {{ lag_us = 1000 }}
             homing = {{ method = "switch", order = 1, direction = "max", position = {HOME_SWITCH}, search_velocity = 10, latch_velocity = 1 }}
             simulation = {{ start = {START} }}
             "#

@@ -6,9 +6,18 @@ pub fn off_chord<const N: usize>(
     from: &SVector<f64, N>,
     to: &SVector<f64, N>,
 ) -> f64 {
+    way_from_chord(point, from, to).norm()
+}
+
+/// The way to a point from the nearest one of that piece.
+pub fn way_from_chord<const N: usize>(
+    point: &SVector<f64, N>,
+    from: &SVector<f64, N>,
+    to: &SVector<f64, N>,
+) -> SVector<f64, N> {
     let (chord, offset) = (to - from, point - from);
     let share = (offset.dot(&chord) / chord.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
-    (offset - chord * share).norm()
+    offset - chord * share
 }
 
 /// The length from the start of a chain to each of its pieces, and then to its end.

@@ -62,7 +62,7 @@ pub struct Curve {
 #[derive(Clone, Debug)]
 enum Track {
     Line { from: Vec3, to: Vec3 },
-    Sweep(Sweep),
+    Sweep(Box<Sweep>),
     Nurbs(Nurbs),
 }
 
@@ -246,7 +246,7 @@ impl Track {
                 let sweep = Sweep::new(from, &arc)?;
                 let parts =
                     Part::WHOLE.divided((sweep.radians / FRAC_PI_4).ceil().max(1.0) as usize).collect();
-                Ok((Self::Sweep(sweep), parts))
+                Ok((Self::Sweep(Box::new(sweep)), parts))
             }
             Shape::Nurbs(nurbs) => {
                 nurbs.validate()?;

@@ -17,7 +17,7 @@ mod surface;
 pub use arc::Arc;
 pub use banded::Banded;
 pub use bounds::Bounds;
-pub use chord::{off_chord, running_lengths};
+pub use chord::{off_chord, running_lengths, way_from_chord};
 pub use curve::{AxisMotion, Curve, Shape};
 pub use error::CurveError;
 pub use fit::FittedSpline;

@@ -1,11 +1,12 @@
 use dmac_geometry::{Pose, Vec3};
-use nalgebra::{Matrix6, Quaternion, UnitQuaternion, Vector6};
+use nalgebra::{Matrix6, Quaternion, UnitQuaternion};
 
+use crate::factors::Factors;
 use crate::{Joints, Placement, Unreachable, tilt};
 
 const MAX_TILT_DEGREES: f64 = 90.0;
 const MAX_NEWTON_STEPS: usize = 30;
-const SHORT_STEP_MM: f64 = 0.5;
+const SHORT_STEP_MM: f64 = 2.0;
 const LEG_ERROR_MM: f64 = 1e-9;
 
 /// Six legs, each from a point of the base to a point of the platform that carries the spindle.
@@ -28,30 +29,44 @@ impl Hexapod {
     /// Finds the placement of a tool of no length by Newton's method from `near`, with every leg right to 1e-9 mm.
     pub fn forward(&self, legs: &Joints, near: &Placement) -> Option<Placement> {
         let (mut tip, mut turn) = (near.pose.tip, turn_of(near));
-        let (mut factors, mut last_step) = (None, f64::INFINITY);
+        let (mut factors, mut last_error) = (Factors::default(), f64::INFINITY);
+        let per_leg = legs.map(|leg| 0.5 / leg);
         for _ in 0..MAX_NEWTON_STEPS {
-            let (lengths, jacobian) = self.legs(&tip, &turn);
-            let error = Vector6::from(*legs) - lengths;
-            if error.iter().all(|error| error.abs() < LEG_ERROR_MM) {
-                let pose = Pose { tip, axis: turn * Vec3::z() };
-                return Some(Placement { pose, twist_radians: 2.0 * turn.k / turn.w });
+            let rotation = turn.to_rotation_matrix();
+            let arms: [Vec3; 6] = std::array::from_fn(|leg| rotation * self.platform[leg]);
+            let struts: [Vec3; 6] = std::array::from_fn(|leg| tip + arms[leg] - self.base[leg]);
+            // Squared lengths need no roots. Near the solution these are the legs' errors.
+            let errors =
+                std::array::from_fn(|leg| (legs[leg].powi(2) - struts[leg].norm_squared()) * per_leg[leg]);
+            let error = errors.iter().map(|error: &f64| error.abs()).sum::<f64>();
+            if error >= LEG_ERROR_MM || error.is_nan() {
+                // Factoring is most of the cost, and after a short step the old factors do as well.
+                if last_error > SHORT_STEP_MM {
+                    factors.factor(std::array::from_fn(|leg| {
+                        let along = struts[leg] * (2.0 * per_leg[leg]);
+                        let about = arms[leg].cross(&along);
+                        [along.x, along.y, along.z, about.x, about.y, about.z]
+                    }));
+                }
+                let [x, y, z, half @ ..] = factors.solve(&errors);
+                tip += Vec3::new(x, y, z);
+                let step = Quaternion::from_parts(1.0, Vec3::from(half) * 0.5);
+                turn = UnitQuaternion::from_quaternion(step * turn.into_inner());
+                // A step gains at least a quarter as many times as the last did, so the final one needs no check.
+                let before = std::mem::replace(&mut last_error, error);
+                if !(before.is_finite() && 4.0 * error * error < LEG_ERROR_MM * before) {
+                    continue;
+                }
             }
-            // Factoring is most of the cost, and after a short step the old factors do as well.
-            if last_step > SHORT_STEP_MM {
-                factors = Some(jacobian.lu());
-            }
-            let step = factors.as_ref()?.solve(&error)?;
-            last_step = error.amax();
-            tip += step.xyz();
-            let half = step.fixed_rows::<3>(3) * 0.5;
-            turn = UnitQuaternion::from_quaternion(Quaternion::from_parts(1.0, half) * turn.into_inner());
+            let pose = Pose { tip, axis: turn * Vec3::z() };
+            return Some(Placement { pose, twist_radians: 2.0 * turn.k / turn.w });
         }
         None
     }
 
     /// As [`Kinematics::firmness`](crate::Kinematics::firmness), for a platform that may be twisted.
     pub fn firmness(&self, nose: &Placement) -> f64 {
-        self.legs(&nose.pose.tip, &turn_of(nose)).1.determinant()
+        self.jacobian(&nose.pose.tip, &turn_of(nose)).determinant()
     }
 
     /// Each leg as a vector from the base to the platform.
@@ -60,19 +75,16 @@ impl Hexapod {
         std::array::from_fn(|leg| nose.pose.tip + turn * self.platform[leg] - self.base[leg])
     }
 
-    /// The legs' lengths, and how those change as the platform shifts and turns.
-    fn legs(&self, tip: &Vec3, turn: &UnitQuaternion<f64>) -> (Vector6<f64>, Matrix6<f64>) {
-        let rotation = turn.to_rotation_matrix();
-        let (mut lengths, mut jacobian) = (Vector6::zeros(), Matrix6::zeros());
+    /// How the legs' lengths change as the platform shifts and turns.
+    fn jacobian(&self, tip: &Vec3, turn: &UnitQuaternion<f64>) -> Matrix6<f64> {
+        let (rotation, mut jacobian) = (turn.to_rotation_matrix(), Matrix6::zeros());
         for leg in 0..6 {
             let arm = rotation * self.platform[leg];
-            let strut = tip + arm - self.base[leg];
-            lengths[leg] = strut.norm();
-            let along = strut / lengths[leg];
+            let along = (tip + arm - self.base[leg]).normalize();
             jacobian.fixed_view_mut::<1, 3>(leg, 0).tr_copy_from(&along);
             jacobian.fixed_view_mut::<1, 3>(leg, 3).tr_copy_from(&arm.cross(&along));
         }
-        (lengths, jacobian)
+        jacobian
     }
 }
 

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod factors;
 mod firmness;
 mod hexapod;
 mod nutating;

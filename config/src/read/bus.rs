@@ -3,6 +3,7 @@
 use super::profile::{self, BUILT_IN, IDENTITY_KEYS, IN, OUT};
 use super::wiring::{self, Need, Switchboard};
 use super::{spindle, units};
+use crate::Wire;
 use crate::bus::{USUAL_FRAME_LEAD, drive_name};
 use crate::table::{Result, Table, Value};
 use crate::{
@@ -11,7 +12,8 @@ use crate::{
 
 pub(super) const KEYS: &[&str] = &["interface", "frame_lead", "device", "wiring"];
 const DEVICE_KEYS: &[&str] = &["name", "profile", "startup"];
-const DRIVE_KEYS: &[&str] = &["joint", "reversed", "rated_torque", "home", "min_limit", "max_limit", "brake"];
+const DRIVE_KEYS: &[&str] =
+    &["joint", "reversed", "rated_torque", "home", "min_limit", "max_limit", "brake", "scale"];
 
 pub(super) fn bus(table: &Table, machine: &mut Machine) -> Result<Bus> {
     let interface = table.require("interface", "the network card, as in `interface = \"enp3s0\"`")?.text()?;
@@ -45,6 +47,8 @@ pub(super) fn bus(table: &Table, machine: &mut Machine) -> Result<Bus> {
         for (drive, table) in device.drives.iter_mut().zip([table].into_iter().chain(&further)) {
             let joint = &machine.joints[machine.motors().nth(drive.motor).unwrap_or_default()];
             wire_drive(table, drive, joint, &mut switchboard)?;
+            let has_scale = joint.scale.is_some() && drive.motor < machine.joints.len();
+            drive.scale = scale(table, has_scale, &mut switchboard)?;
             check_objects(
                 table,
                 (&device.profile, drive.axis),
@@ -178,6 +182,17 @@ fn wire_drive(table: &Table, drive: &mut Drive, joint: &Joint, board: &mut Switc
             let value = table.require("brake", "the output that opens the joint's brake")?;
             board.wire(&value, Need::DigitalOutput).map(|wire| drive.release_brake = Some(wire))
         }
+    }
+}
+
+fn scale(table: &Table, is_needed: bool, board: &mut Switchboard) -> Result<Option<Wire>> {
+    match table.get("scale") {
+        None if !is_needed => Ok(None),
+        Some(value) if !is_needed => Err(value
+            .error("only the first motor of a joint with [joint.scale] has a scale; add that table".into())),
+        _ => board
+            .wire(&table.require("scale", "the counter that reads the joint's scale")?, Need::Counter)
+            .map(Some),
     }
 }
 

@@ -16,6 +16,7 @@ enum Kind {
     Simulated,
     EtherCat,
     Hal,
+    Custom,
 }
 
 /// Reads what must be known before the joints are read. The back end is still the simulated one.
@@ -35,6 +36,7 @@ pub(super) fn outline(top: &Table, cycle_us: u32) -> Result<DriveSetup> {
             Kind::Simulated => &[COMMON_KEYS],
             Kind::EtherCat => &[COMMON_KEYS, REAL_KEYS, super::bus::KEYS],
             Kind::Hal => &[COMMON_KEYS, REAL_KEYS, &["channel"]],
+            Kind::Custom => &[COMMON_KEYS, REAL_KEYS],
         };
         table.allow_only(&own_keys.concat())?;
         if kind(table)? != Kind::Simulated || table.get("mode").is_some() {
@@ -63,8 +65,21 @@ pub(super) fn outline(top: &Table, cycle_us: u32) -> Result<DriveSetup> {
 }
 
 fn kind(table: &Table) -> Result<Kind> {
-    let kinds = [("simulated", Kind::Simulated), ("ethercat", Kind::EtherCat), ("hal", Kind::Hal)];
+    let kinds = [
+        ("simulated", Kind::Simulated),
+        ("ethercat", Kind::EtherCat),
+        ("hal", Kind::Hal),
+        ("custom", Kind::Custom),
+    ];
     table.require("type", "one, as in `type = \"ethercat\"`")?.choice(&kinds)
+}
+
+/// Whether the joint of this name has a real drive, for when the joints are still being read.
+pub(super) fn is_real(top: &Table, joint: &str) -> Result<bool> {
+    let Some(table) = top.get("drives").map(|value| value.table()).transpose()? else { return Ok(false) };
+    let simulated = table.get("simulated_joints").and_then(|list| list.list("").ok()).unwrap_or_default();
+    Ok(kind(&table)? != Kind::Simulated
+        && !simulated.iter().any(|name| name.text().is_ok_and(|name| name == joint)))
 }
 
 /// Gives a machine that is complete in all else its back end.
@@ -97,6 +112,7 @@ pub(super) fn connect(top: &Table, joint_tables: &[Table], machine: &mut Machine
     }
     machine.drives.back_end = match kind {
         Kind::Hal => BackEnd::Hal(channel(&table)?),
+        Kind::Custom => BackEnd::Custom,
         _ => BackEnd::EtherCat(Box::new(super::bus::bus(&table, machine)?)),
     };
     let drive = machine.drives.bus().and_then(|bus| Some(bus.spindle()?.1));

@@ -4,21 +4,20 @@ use std::ops::RangeInclusive;
 
 use super::homing::{self, Travel};
 use super::kinematics::Kind;
-use super::{screw, world};
+use super::{drives, flex, gains, screw, world};
 use crate::defaults::{self, Demand, Gearing};
 use crate::table::{COORDINATE, Result, Table, Value};
-use crate::{Actuator, Brake, Joint, Mechanics, Mode, Pid, ScrewError, VelocityPid};
+use crate::{Actuator, Brake, FlexMode, Joint, Mechanics, Mode, ScrewError};
 
 const POSITIVE: RangeInclusive<f64> = 1e-6..=1e15;
-const NOT_NEGATIVE: RangeInclusive<f64> = 0.0..=1e15;
-const SHARE: RangeInclusive<f64> = 0.0..=2.0;
+pub(super) const NOT_NEGATIVE: RangeInclusive<f64> = 0.0..=1e15;
 const MICROSECONDS: RangeInclusive<f64> = 0.0..=1e6;
 
 /// Counts beyond this are no longer exact as floating-point numbers.
 const MAX_COUNTS: f64 = 9e15;
 
 /// The names of the trace's own columns, which no joint may have.
-const RESERVED_NAMES: [&str; 3] = ["t", "line", "source"];
+const RESERVED_NAMES: [&str; 4] = ["t", "line", "source", "tool_error"];
 
 const KEYS: &[&str] = &[
     "name",
@@ -38,21 +37,31 @@ const KEYS: &[&str] = &[
     "gantry",
     "brake",
     "compensation",
+    "mode",
+    "filter",
+    "scale",
 ];
 const GEARING_KEYS: &[&str] = &["gear_ratio", "screw_lead", "counts_per_turn"];
-const MECHANICS_KEYS: &[&str] =
-    &["inertia", "max_torque", "coulomb_friction", "viscous_friction", "gravity_torque", "current_lag_us"];
-const PID_KEYS: &[&str] = &[
-    "proportional",
-    "integral",
-    "derivative",
-    "derivative_filter_us",
-    "velocity_feed_forward",
-    "acceleration_feed_forward",
+const MECHANICS_KEYS: &[&str] = &[
+    "inertia",
+    "max_torque",
+    "coulomb_friction",
+    "viscous_friction",
+    "stiction",
+    "presliding",
+    "gravity_torque",
+    "current_lag_us",
 ];
 
-/// Reads every joint. `servo` is the drives' mode, and the cycle in seconds.
-pub(super) fn all(tables: &[Table], layout: &Table, kind: Kind, servo: (Mode, f64)) -> Result<Vec<Joint>> {
+/// What the joints' defaults depend on.
+pub(super) struct Servo<'a> {
+    pub(super) mode: Mode,
+    pub(super) cycle_seconds: f64,
+    /// The top of the file, which says whose drives are real.
+    pub(super) top: &'a Table<'a>,
+}
+
+pub(super) fn all(tables: &[Table], layout: &Table, kind: Kind, servo: &Servo) -> Result<Vec<Joint>> {
     let roles = kind.roles();
     if tables.len() != roles.len() {
         return Err(tables.get(roles.len()).unwrap_or(layout).error(format!(
@@ -69,7 +78,8 @@ pub(super) fn all(tables: &[Table], layout: &Table, kind: Kind, servo: (Mode, f6
     Ok(joints)
 }
 
-fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (Mode, f64)) -> Result<Joint> {
+fn joint(table: &Table, kind: Kind, earlier: &[Joint], servo: &Servo) -> Result<Joint> {
+    let Servo { mode, cycle_seconds, top } = *servo;
     table.allow_only(KEYS)?;
     let index = earlier.len();
     let name = name(table, kind.roles(), earlier)?;
@@ -88,11 +98,16 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (M
         }
         None => defaults::actuator(defaults::gearing(rotary), demand, up),
     };
-    let pid = gains(&table.table_or_empty("pid", PID_KEYS)?, &defaults::pid(&actuator, cycle_seconds))?;
     let simulated =
         table.table_or_empty("simulation", &[MECHANICS_KEYS, world::JOINT_KEYS, screw::KEYS].concat())?;
     let simulation = mechanics(&simulated, &defaults::simulation(&actuator.mechanics))?;
-    let usual_error = defaults::max_following_error(&actuator, demand, cycle_seconds);
+    let modes = flex::modes(table, false)?;
+    let true_modes = flex::simulated_modes(&simulated, &modes, index)?;
+    let is_known_rigid = !drives::is_real(top, &name)?
+        && true_modes.iter().all(|mode| mode.inertia_share == 0.0)
+        && simulated.get("racking_hz").is_none();
+    let gains = gains::read(table, &actuator, is_known_rigid, servo)?;
+    let usual_error = defaults::max_following_error(&actuator, demand, cycle_seconds, gains.cautious);
     let max_following_error = table.number_or("max_following_error", POSITIVE, usual_error)?;
 
     let travel =
@@ -109,9 +124,12 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (M
         homing: &homing,
         gantry,
         compensation: &compensation,
+        modes: true_modes,
+        velocity_lag_seconds: gains.velocity_pid.lag_seconds,
         overrun: search * (stopping_seconds + 3.0 * cycle_seconds) + max_following_error,
     };
     let world = world::joint(&simulated, &design)?;
+    let deflection = demand.acceleration * modes.iter().map(FlexMode::compliance).sum::<f64>();
     Ok(Joint {
         name,
         min,
@@ -123,8 +141,12 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], (mode, cycle_seconds): (M
         max_following_error,
         shared_limit_input: table.flag_or("shared_limit_input", false)?,
         actuator,
-        pid,
-        velocity_pid: velocity_gains(table, cycle_seconds)?,
+        pid: gains.pid,
+        velocity_pid: gains.velocity_pid,
+        has_cautious_gains: gains.cautious.is_some(),
+        filters: flex::filters(table, cycle_seconds)?,
+        scale: flex::scale(table, &compensation, deflection)?,
+        modes,
         simulation,
         homing,
         gantry,
@@ -234,38 +256,14 @@ fn mechanics(table: &Table, usual: &Mechanics) -> Result<Mechanics> {
         max_torque: table.number_or("max_torque", POSITIVE, usual.max_torque)?,
         coulomb_friction: table.number_or("coulomb_friction", NOT_NEGATIVE, usual.coulomb_friction)?,
         viscous_friction: table.number_or("viscous_friction", NOT_NEGATIVE, usual.viscous_friction)?,
+        stiction: table.number_or("stiction", NOT_NEGATIVE, usual.stiction)?,
+        presliding: table.number_or("presliding", 0.0..=1.0, usual.presliding)?,
         gravity_torque: table.number_or("gravity_torque", -1e15..=1e15, usual.gravity_torque)?,
         current_lag_seconds: seconds(table, "current_lag_us", usual.current_lag_seconds)?,
     })
 }
 
-fn gains(table: &Table, usual: &Pid) -> Result<Pid> {
-    Ok(Pid {
-        proportional: table.number_or("proportional", NOT_NEGATIVE, usual.proportional)?,
-        integral: table.number_or("integral", NOT_NEGATIVE, usual.integral)?,
-        derivative: table.number_or("derivative", NOT_NEGATIVE, usual.derivative)?,
-        derivative_filter_seconds: seconds(table, "derivative_filter_us", usual.derivative_filter_seconds)?,
-        velocity_feed_forward: table.number_or("velocity_feed_forward", SHARE, 1.0)?,
-        acceleration_feed_forward: table.number_or("acceleration_feed_forward", SHARE, 1.0)?,
-    })
-}
-
-/// Reads the velocity gains from a table of their own, since those of torque mode would make this loop run wild.
-fn velocity_gains(joint: &Table, cycle_seconds: f64) -> Result<VelocityPid> {
-    let keys = ["proportional", "integral", "derivative", "feed_forward", "lag_us"];
-    let table = joint.table_or_empty("velocity_pid", &keys)?;
-    let usual =
-        defaults::velocity_pid(seconds(&table, "lag_us", defaults::VELOCITY_LAG_SECONDS)?, cycle_seconds);
-    Ok(VelocityPid {
-        proportional: table.number_or("proportional", NOT_NEGATIVE, usual.proportional)?,
-        integral: table.number_or("integral", NOT_NEGATIVE, usual.integral)?,
-        derivative: table.number_or("derivative", 0.0..=1.0, usual.derivative)?,
-        feed_forward: table.number_or("feed_forward", SHARE, usual.feed_forward)?,
-        ..usual
-    })
-}
-
-fn seconds(table: &Table, key_in_us: &'static str, usual: f64) -> Result<f64> {
+pub(super) fn seconds(table: &Table, key_in_us: &'static str, usual: f64) -> Result<f64> {
     table.get(key_in_us).map_or(Ok(usual), |value| Ok(value.number(MICROSECONDS)? / 1e6))
 }
 

@@ -3,6 +3,8 @@
 mod bus;
 mod drives;
 mod equipment;
+mod flex;
+mod gains;
 mod gcode;
 mod homing;
 mod joint;
@@ -23,8 +25,9 @@ use self::kinematics::Kind;
 use crate::table::{File, Result, Table};
 use crate::{Machine, Realtime, Tool, ToolShape};
 
-const PRESETS: [(&str, &str); 5] = [
+const PRESETS: [(&str, &str); 6] = [
     ("mill", include_str!("../../presets/mill.toml")),
+    ("router", include_str!("../../presets/router.toml")),
     ("nutating", include_str!("../../presets/nutating.toml")),
     ("hexapod", include_str!("../../presets/hexapod.toml")),
     ("rotary", include_str!("../../presets/rotary.toml")),
@@ -131,7 +134,8 @@ impl Machine {
         let kind = Kind::read(&layout)?;
         let joint_tables = top.require("joint", "a [[joint]] table for each joint")?.tables()?;
         let drives = drives::outline(&top, cycle_us)?;
-        let mut joints = joint::all(&joint_tables, &layout, kind, (drives.mode, f64::from(cycle_us) * 1e-6))?;
+        let servo = joint::Servo { mode: drives.mode, cycle_seconds: f64::from(cycle_us) * 1e-6, top: &top };
+        let mut joints = joint::all(&joint_tables, &layout, kind, &servo)?;
         let kinematics = kind.build(&layout, &joints)?;
         let home_pose = kinematics::settle_home(&kinematics, &mut joints, &joint_tables)?;
         homing::check_together(&joints, &joint_tables, matches!(kinematics, Kinematics::Hexapod(_)))?;
@@ -166,10 +170,14 @@ impl Machine {
         Ok(machine)
     }
 
-    /// A built-in machine: `mill`, `nutating`, `hexapod`, `rotary` or `trunnion`.
+    /// A built-in machine: `mill`, `router`, `nutating`, `hexapod`, `rotary` or `trunnion`.
     pub fn preset(name: &str) -> Option<Self> {
+        Some(Self::from_toml(&Self::preset_text(name)?, Path::new(name)).expect("the presets are valid"))
+    }
+
+    /// A built-in machine's file.
+    pub fn preset_text(name: &str) -> Option<String> {
         let (_, text) = PRESETS.iter().find(|(preset, _)| *preset == name)?;
-        let text = format!("{text}\n{PRESET_EQUIPMENT}");
-        Some(Self::from_toml(&text, Path::new(name)).expect("the presets are valid"))
+        Some(format!("{text}\n{PRESET_EQUIPMENT}"))
     }
 }

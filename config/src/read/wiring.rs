@@ -19,6 +19,7 @@ const KEYS: &[&str] = &[
     "flood",
     "mist",
     "handwheel",
+    "accelerometer",
     "inputs",
     "outputs",
 ];
@@ -157,6 +158,7 @@ pub(super) fn wiring(drives: &Table, board: &mut Switchboard, machine: &mut Mach
         flood: wire("flood", Need::DigitalOutput)?,
         mist: wire("mist", Need::DigitalOutput)?,
         handwheel: wire("handwheel", Need::Counter)?,
+        accelerometer: wire("accelerometer", Need::AnalogueInput)?,
         inputs: named(&table, "inputs", &machine.inputs, board, Need::DigitalInput)?,
         outputs: named(&table, "outputs", &machine.outputs, board, Need::DigitalOutput)?,
     };

@@ -1,11 +1,21 @@
 //! The `[simulation]` table, and the keys of `[joint.simulation]` that are not mechanics.
 
 use super::homing::Travel;
+use super::joint::seconds;
 use super::screw::screw_error;
 use crate::table::{COORDINATE, Result, Table};
-use crate::{Block, Bore, Gantry, Homing, HomingMethod, JointWorld, ScrewError, Spindle, World};
+use crate::{Block, Bore, FlexMode, Gantry, Homing, HomingMethod, JointWorld, ScrewError, Spindle, World};
 
-pub(super) const JOINT_KEYS: &[&str] = &["start", "skew", "homing_position", "limit_switches"];
+pub(super) const JOINT_KEYS: &[&str] = &[
+    "start",
+    "skew",
+    "homing_position",
+    "limit_switches",
+    "mode",
+    "load_friction_share",
+    "racking_hz",
+    "velocity_lag_us",
+];
 
 pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
     let keys = [
@@ -15,6 +25,7 @@ pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
         "spindle_rpm_per_second",
         "spindle_lag_ms",
         "spindle_counts_per_turn",
+        "accelerometer_noise",
     ];
     let table = top.table_or_empty("simulation", &keys)?;
     // A tap would prove nothing on a spindle that is a copy of its command.
@@ -27,6 +38,7 @@ pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
         spindle_rpm_per_second: table.number_or("spindle_rpm_per_second", 1.0..=1e9, ramp)?,
         spindle_lag_seconds: table.number_or("spindle_lag_ms", 0.0..=1e4, lag_ms)? / 1e3,
         spindle_counts_per_turn: table.whole_or("spindle_counts_per_turn", 1..=u32::MAX, 4096)?,
+        accelerometer_noise: table.number_or("accelerometer_noise", 0.0..=1e6, 20.0)?,
     })
 }
 
@@ -58,6 +70,8 @@ pub(super) struct Design<'a> {
     pub(super) homing: &'a Homing,
     pub(super) gantry: Option<Gantry>,
     pub(super) compensation: &'a ScrewError,
+    pub(super) modes: Vec<FlexMode>,
+    pub(super) velocity_lag_seconds: f64,
     /// How far the joint runs past a switch that it meets at its search velocity.
     pub(super) overrun: f64,
 }
@@ -67,6 +81,17 @@ pub(super) fn joint(table: &Table, design: &Design) -> Result<JointWorld> {
     world.start = table.number_or("start", COORDINATE, world.start)?;
     world.homing_position = table.number_or("homing_position", COORDINATE, world.homing_position)?;
     world.screw_error = screw_error(table, design.compensation)?;
+    // A load with no friction of its own would drift about in its backlash.
+    let usual_share = if world.screw_error.backlash > 0.0 { 0.5 } else { 0.0 };
+    world.load_friction_share = table.number_or("load_friction_share", 0.0..=1.0, usual_share)?;
+    world.velocity_lag_seconds = seconds(table, "velocity_lag_us", world.velocity_lag_seconds)?;
+    if let Some(racking) = table.get("racking_hz") {
+        if design.gantry.is_none() {
+            return Err(racking.error("one motor cannot rack; remove this, or add [joint.gantry]".into()));
+        }
+        // The beam pulls its sides square.
+        (world.racking_hz, world.skew) = (Some(racking.number(1.0..=500.0)?), 0.0);
+    }
     if let Some(skew) = table.get("skew") {
         if design.gantry.is_none() {
             return Err(skew.error("one motor has no `skew`; remove it, or add [joint.gantry]".into()));
@@ -115,5 +140,9 @@ fn usual_joint(design: &Design) -> JointWorld {
         turns_endlessly: travel.turns_endlessly(),
         limit_switches: [travel.min.min(switch) - room, travel.max.max(switch) + room],
         screw_error: design.compensation.clone(),
+        modes: design.modes.clone(),
+        load_friction_share: 0.0,
+        racking_hz: None,
+        velocity_lag_seconds: design.velocity_lag_seconds,
     }
 }

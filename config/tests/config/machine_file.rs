@@ -56,7 +56,7 @@ fn presets_stand_upright_on_the_origin() {
 
 #[test]
 fn a_misspelt_preset_lists_the_presets() {
-    assert!(Machine::load("mil").unwrap_err().message().contains("mill, nutating, hexapod"));
+    assert!(Machine::load("mil").unwrap_err().message().contains("mill, router, nutating"));
 }
 
 #[test]
@@ -314,4 +314,37 @@ fn rounded_leg_lengths_are_corrected_to_a_pose() {
     let legs = machine.kinematics.inverse(&machine.home_pose, 0.0, &machine.home()).unwrap();
     assert!(legs.iter().zip(machine.home()).all(|(leg, home)| (leg - home).abs() <= 1e-8));
     assert!((machine.joints[0].home - 822.017).abs() < 1e-3);
+}
+
+#[test]
+fn what_flexes_is_read_and_checked() {
+    let mode = "[[joint.mode]]\nfrequency_hz = 40\ndamping = 0.05\n";
+    let z = read(&format!("{MILL}{mode}")).unwrap().joints.remove(2);
+    assert_eq!((z.modes[0].share, z.modes[0].uncertainty, z.world.modes[0].frequency_hz), (1.0, 0.05, 41.0));
+    let heavy = format!("{mode}inertia_share = 0.5\n");
+    for (tables, culprit, advice) in [
+        (mode.replace("0.05", "5"), "damping = 5", "0.7"),
+        (mode.replace("_hz", ""), "frequency", "frequency_hz"),
+        (format!("{mode}uncertainty = 5"), "uncertainty", "0.3"),
+        (mode.repeat(5), "joint.mode", "at most 4"),
+        (heavy.repeat(2), "joint.mode", "no inertia of its own"),
+        ("[joint.filter]\nlow_pass_hz = 600".into(), "low_pass_hz", "450"),
+        ("[joint.scale]\ncounts_per_unit = 0".into(), "counts_per_unit", "measure nothing"),
+        ("[joint.simulation]\nracking_hz = 20".into(), "racking_hz", "[joint.gantry]"),
+    ] {
+        assert_refused(&format!("{MILL}{tables}"), culprit, advice);
+    }
+}
+
+#[test]
+fn a_real_axis_gets_cautious_gains_until_its_file_gives_some() {
+    let x = |text: &str| read(text).unwrap().joints.remove(0);
+    let simulated = MILL.replace(
+        "max_jerk = 100000\n",
+        &format!("max_jerk = 100000\n{ACTUATOR}[joint.homing]\nmethod = \"in_place\"\n"),
+    );
+    let real = format!("{simulated}[drives]\ntype = \"custom\"\nmode = \"torque\"\n");
+    assert!(x(&real).has_cautious_gains && x(&real).pid.derivative < 0.2 * x(&simulated).pid.derivative);
+    let tuned = x(&edited(&real, "[joint.homing]", "[joint.pid]\nproportional = 9000\n[joint.homing]"));
+    assert_eq!((tuned.has_cautious_gains, tuned.pid.derivative), (false, x(&simulated).pid.derivative));
 }

@@ -3,6 +3,7 @@
 use nalgebra::Complex;
 
 use crate::error::{Result, refuse};
+use crate::modal::Resonance;
 
 /// A point is trusted if its uncertainty is below this share of it.
 const TRUSTED_SHARE: f64 = 0.15;
@@ -27,9 +28,11 @@ pub struct BodePoint {
     value: Complex<f64>,
 }
 
-/// Why the open loop does not follow from the closed one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Why a loop is given no margins.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NoMargins {
+    /// The joint went on swinging at this frequency.
+    Oscillates(f64),
     LoopIsInTheDrive,
     /// With `velocity_feed_forward` other than 1, command and position pass through different gains.
     PartFeedForward,
@@ -55,6 +58,8 @@ pub struct Bode {
     /// The phase margin, or the least one if the open loop crosses more than once.
     pub phase_margin_degrees: Option<Figure>,
     pub gain_margin_decibels: Option<Figure>,
+    /// The modes that the motor feels.
+    pub resonances: Vec<Resonance>,
 }
 
 impl Response {
@@ -116,6 +121,7 @@ impl Bode {
             no_margins,
             phase_margin_degrees: phase_margins.min_by(least),
             gain_margin_decibels: gain_margins.min_by(least),
+            resonances: Vec::new(),
             points,
         })
     }

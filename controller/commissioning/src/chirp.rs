@@ -6,12 +6,13 @@ use dmac_config::Mode;
 use nalgebra::Complex;
 
 use crate::bode::{Bode, BodePoint, NoMargins};
-use crate::course::{MOST_CYCLES, pace};
+use crate::course::MOST_CYCLES;
 use crate::error::{Result, refuse};
 use crate::plan::Plan;
 use crate::record::Record;
 use crate::room::Room;
-use crate::sweep::{Band, CARRIER_SHARE, LEAST_SWEEP_PERIODS, Sweeper, fade};
+use crate::survey::{Survey, Sweep};
+use crate::sweep::{Band, LEAST_SWEEP_PERIODS, Sweeper, fade};
 
 const POINTS_PER_OCTAVE: f64 = 12.0;
 /// The sine's usual share of the joint's `max_following_error`.
@@ -34,6 +35,7 @@ pub struct Chirp {
     pub amplitudes: [f64; 2],
     joint: usize,
     bands: Vec<Band>,
+    survey: Survey,
     count: f64,
     cycle_seconds: f64,
     no_margins: Option<NoMargins>,
@@ -49,7 +51,7 @@ impl Chirp {
         let edge = |band: u32| from * (to / from).powf(f64::from(band) / band_count);
         let bands: Vec<_> =
             (0..band_count as u32).map(|band| sweeper.add([band, band + 1].map(edge), &mut course)).collect();
-        course.go_to(0.0, pace(joint, CARRIER_SHARE));
+        let survey = Survey::add(room, index, Sweep::BRIEF, &mut course);
         let no_margins = match room.machine.drives.mode {
             Mode::Position => Some(NoMargins::LoopIsInTheDrive),
             Mode::Torque if joint.pid.velocity_feed_forward != 1.0 => Some(NoMargins::PartFeedForward),
@@ -61,6 +63,7 @@ impl Chirp {
             amplitudes: [bands[0].amplitudes[0], bands[bands.len() - 1].amplitudes[1]],
             joint: index,
             bands,
+            survey,
             count: 1.0 / joint.actuator.counts_per_unit(),
             cycle_seconds,
             no_margins,
@@ -85,7 +88,17 @@ impl Chirp {
                 ));
             }
         }
-        Bode::new(points, self.no_margins)
+        let findings = self.survey.analyse(record)?;
+        let mut bode =
+            Bode::new(points, findings.oscillation_hertz.map(NoMargins::Oscillates).or(self.no_margins))?;
+        bode.resonances = findings.felt_modes().map(|felt| felt.resonances).unwrap_or_default();
+        // A resonance can lie between the chirp's own frequencies.
+        if bode.no_margins.is_none() && !bode.resonances.is_empty() {
+            let margins = findings.margins();
+            (bode.gain_margin_decibels, bode.phase_margin_degrees) =
+                (margins.gain_decibels, margins.phase_degrees);
+        }
+        Ok(bode)
     }
 
     /// Gives the least-squares response over the independent frequencies that lie nearest to `hertz`.

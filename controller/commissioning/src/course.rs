@@ -1,8 +1,10 @@
 //! The whole command of a test, worked out before anything moves.
 
+use std::sync::Arc;
+
 use dmac_config::Joint;
 use dmac_kinematics::Joints;
-use dmac_motion::{Pace, Profile};
+use dmac_motion::{Motion, Pace, Profile};
 use dmac_servo::SetPoint;
 
 /// The most cycles in a test. This bounds its memory, all of which is locked.
@@ -15,11 +17,13 @@ pub(crate) struct Course {
     offsets: Vec<f64>,
     /// The part of each offset that gets feed-forward. The loop alone must follow the rest.
     announced: Vec<f64>,
+    /// Signals for the loop's output, each after its first cycle.
+    nudges: Vec<(usize, Arc<[Motion]>)>,
 }
 
 impl Course {
     pub(crate) fn new(cycle_seconds: f64) -> Self {
-        Self { cycle_seconds, offsets: vec![0.0], announced: vec![0.0] }
+        Self { cycle_seconds, offsets: vec![0.0], announced: vec![0.0], nudges: Vec::new() }
     }
 
     pub(crate) fn offsets(&self) -> &[f64] {
@@ -65,6 +69,14 @@ impl Course {
     /// Lays a signal without feed-forward over the motion, from this cycle on. It must end at zero.
     pub(crate) fn overlay(&mut self, cycle: usize, signal: &[f64]) {
         self.offsets.iter_mut().skip(cycle).zip(signal).for_each(|(offset, extra)| *offset += extra);
+    }
+
+    pub(crate) fn add_nudge(&mut self, cycle: usize, signal: Arc<[Motion]>) {
+        self.nudges.push((cycle, signal));
+    }
+
+    pub(crate) fn nudge(&self, cycle: usize) -> Option<Motion> {
+        self.nudges.iter().find_map(|(start, signal)| signal.get(cycle.checked_sub(*start)?).copied())
     }
 
     /// Gives the position, velocity, acceleration and jerk in a cycle.

@@ -84,6 +84,7 @@ pub(crate) struct TestCycle {
     cycle_seconds: f64,
     max_acceleration: Joints,
     max_late_cycles: u32,
+    counts_per_unit: Joints,
     second_motors: [Option<usize>; MAX_JOINTS],
 
     stage: Stage,
@@ -120,6 +121,7 @@ impl TestCycle {
             orders,
             cycle_seconds: machine.cycle_seconds(),
             max_acceleration: machine.per_joint(|joint| joint.max_acceleration),
+            counts_per_unit: machine.per_joint(|joint| joint.actuator.counts_per_unit()),
             max_late_cycles: machine.realtime.max_late_cycles,
             second_motors: std::array::from_fn(|joint| machine.second_motor(joint)),
             stage: Stage::Waking,
@@ -175,6 +177,12 @@ impl TestCycle {
     }
 
     fn command(&mut self) {
+        let moving = self
+            .run
+            .as_ref()
+            .filter(|_| self.stage == Stage::Moving)
+            .and_then(|run| run.plan.courses.first());
+        self.servo.nudge(moving.and_then(|(joint, course)| Some((*joint, course.nudge(self.cycles_done)?))));
         match (self.stage, &self.run) {
             (Stage::Moving, Some(run)) => {
                 let last = self.set_point.position;
@@ -201,16 +209,35 @@ impl TestCycle {
 
     fn record(&mut self, inputs: &Inputs, outputs: &Outputs) {
         let Some(TestRun { plan, samples }) = &mut self.run else { return };
-        let torque_of = |motor: usize| match outputs.drives.get(motor)? {
-            DriveCommand::Torque { newton_metres } => Some(*newton_metres),
-            _ => inputs.drives.get(motor)?.torque,
-        };
-        let torque = plan.courses.first().and_then(|&(joint, _)| {
-            let second = self.second_motors.get(joint)?.unwrap_or(joint);
-            Some(0.5 * (torque_of(joint)? + torque_of(second)?))
+        let Some(&(joint, _)) = plan.courses.first() else { return };
+        // Of a gantry, each figure is the mean of its two motors.
+        let second = self.second_motors[joint].unwrap_or(joint);
+        let mean = |of: &dyn Fn(usize) -> Option<f64>| Some(0.5 * (of(joint)? + of(second)?));
+        let torque = mean(&|motor| match outputs.drives[motor] {
+            DriveCommand::Torque { newton_metres } => Some(newton_metres),
+            _ => inputs.drives[motor].torque,
         });
+        let effort = mean(&|motor| match outputs.drives[motor] {
+            DriveCommand::Velocity { counts_per_second: counts } | DriveCommand::Position { counts, .. } => {
+                Some(counts)
+            }
+            _ => None,
+        });
+        let counts = mean(&|motor| Some(inputs.drives[motor].counts as f64));
+        let [mut motor, effort] =
+            [counts, effort].map(|counts| counts.unwrap_or(0.0) / self.counts_per_unit[joint]);
+        let mut scale_counts = inputs.drives[joint].scale_counts.unwrap_or(0) as f64;
+        // A reading that is missing is taken to go on as the last two did.
+        if let (true, Some([before, last])) =
+            (inputs.stale, samples.get(self.cycles_done.saturating_sub(2)..self.cycles_done))
+        {
+            (motor, scale_counts) =
+                (2.0 * last.motor - before.motor, 2.0 * last.scale_counts - before.scale_counts);
+        }
         if let Some(sample) = samples.get_mut(self.cycles_done) {
-            *sample = Sample { actual: *self.servo.actual(), torque };
+            let accelerometer = inputs.accelerometer;
+            *sample =
+                Sample { actual: *self.servo.actual(), torque, motor, effort, scale_counts, accelerometer };
         }
         self.cycles_done += 1;
         self.signals.cycles_done.store(self.cycles_done, Relaxed);

@@ -6,6 +6,9 @@ pub enum Error {
     Refused(String),
     #[error("{0}")]
     Faulted(String),
+    /// The machine was stopped, or would have had to be, because a loop oscillates.
+    #[error("{0}")]
+    Oscillated(String),
     #[error("the test was stopped before its end")]
     Stopped,
 }

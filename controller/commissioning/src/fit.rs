@@ -10,6 +10,7 @@ use nalgebra::{SMatrix, SVector};
 
 use crate::course::differences;
 use crate::error::{Result, refuse};
+use crate::modal::Resonance;
 
 /// The fit's terms: inertia, viscous and Coulomb friction, weight, and inertia times the error in the torque's delay.
 const TERMS: usize = 5;
@@ -59,6 +60,8 @@ pub struct Fit {
     /// The share of the torque's variance that the model explains.
     pub explained: f64,
     pub windows: Vec<Window>,
+    /// The modes that the motor feels. With any, the rigid model holds only for slow motion.
+    pub resonances: Vec<Resonance>,
 }
 
 /// The means of the motion and the torque in a window about one moment.
@@ -134,6 +137,7 @@ impl Fit {
             residual: unexplained.sqrt(),
             explained: 1.0 - unexplained / mean(&|at| (at.torque - mean_torque).powi(2)),
             windows,
+            resonances: Vec::new(),
         };
         fit.check().map(|()| fit)
     }

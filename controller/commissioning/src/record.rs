@@ -9,6 +9,11 @@ use crate::plan::Plan;
 pub(crate) struct Sample {
     pub(crate) actual: Joints,
     pub(crate) torque: Option<f64>,
+    /// Of the first joint that moves: its encoder with no compensation, and the velocity or position that it was told.
+    pub(crate) motor: f64,
+    pub(crate) effort: f64,
+    pub(crate) scale_counts: f64,
+    pub(crate) accelerometer: Option<f64>,
 }
 
 /// As much of a test as was made. Positions are offsets from where it began.
@@ -49,6 +54,20 @@ impl Record {
 
     pub fn measured(&self, joint: usize) -> Vec<f64> {
         self.samples.iter().map(|sample| sample.actual[joint] - self.origin[joint]).collect()
+    }
+
+    /// Gives a position in each cycle, less the joint's command.
+    pub(crate) fn beside_command(&self, joint: usize, position: impl Fn(&Sample) -> f64) -> Vec<f64> {
+        self.samples
+            .iter()
+            .zip(self.commanded(joint))
+            .map(|(sample, commanded)| position(sample) - commanded)
+            .collect()
+    }
+
+    /// Gives the accelerometer's readings, which are NaN where there was none.
+    pub fn accelerations(&self) -> Vec<f64> {
+        self.samples.iter().map(|sample| sample.accelerometer.unwrap_or(f64::NAN)).collect()
     }
 
     /// Gives the torque of the first moving joint's motor, in N m: as commanded in torque mode, and else as the drive

@@ -120,6 +120,9 @@ fn explain(mishap: Mishap, machine: &Machine) -> Error {
     let name = |joint: usize| &machine.joints[joint].name;
     Error::Faulted(match mishap {
         Mishap::Stopped => return Error::Stopped,
+        Mishap::Fault(fault @ (Fault::Oscillation { .. } | Fault::ScaleOscillation { .. })) => {
+            return Error::Oscillated(fault.describe(machine));
+        }
         Mishap::Fault(Fault::EStop) => "the E-stop was pressed; release it, and run the test again".into(),
         Mishap::Fault(fault) => fault.describe(machine),
         Mishap::Strayed(joint) => format!(

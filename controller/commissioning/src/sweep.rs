@@ -64,7 +64,9 @@ impl Sweeper<'_> {
         let limits = Pace { velocity: carrier.velocity / CARRIER_MARGIN, ..pace(joint, SINE_SHARE) };
         let margin = (0.4 * quiet / cycle_seconds) as usize;
         let mut signal = vec![0.0; margin];
-        signal.extend(sweep(hertz, seconds, cycle_seconds, |hertz| self.amplitude_at(hertz, &limits)));
+        signal.extend(sweep(hertz, seconds, cycle_seconds, FADE_SHARE, |hertz| {
+            self.amplitude_at(hertz, &limits)
+        }));
         signal.resize(margin + ((seconds + quiet) / cycle_seconds) as usize, 0.0);
         // The fades ask for more than a steady sine does.
         let [_, acceleration, jerk] = peak_rates(&signal, cycle_seconds);
@@ -103,22 +105,24 @@ impl Sweeper<'_> {
     }
 }
 
-/// Makes a sine whose frequency rises by equal factors in equal times, and which is at full size across the band.
-fn sweep(
+/// Makes a sine whose frequency rises by equal factors in equal times, and which is at full size across the band. It
+/// fades in and out over the share `fading` of its time.
+pub(crate) fn sweep(
     [low, high]: [f64; 2],
     seconds: f64,
     cycle_seconds: f64,
+    fading: f64,
     amplitude: impl Fn(f64) -> f64,
 ) -> Vec<f64> {
     // Even a narrow band is swept over an octave, so that its edges are well excited.
-    let growth = (high / low).max(2.0).ln() / (1.0 - 2.0 * FADE_SHARE);
-    let first = high * (-growth * (1.0 - FADE_SHARE)).exp();
+    let growth = (high / low).max(2.0).ln() / (1.0 - 2.0 * fading);
+    let first = high * (-growth * (1.0 - fading)).exp();
     let cycles = (seconds / cycle_seconds) as u32;
     let sample = |cycle| {
         let share = f64::from(cycle) / f64::from(cycles);
         let hertz = first * (growth * share).exp();
         let turns = (hertz - first) * seconds / growth;
-        fade(share, FADE_SHARE) * amplitude(hertz) * (TAU * turns).sin()
+        fade(share, fading) * amplitude(hertz) * (TAU * turns).sin()
     };
     (0..cycles).map(sample).collect()
 }

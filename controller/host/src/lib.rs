@@ -7,5 +7,5 @@ mod drives;
 mod keeper;
 mod mixed;
 
-pub use drives::open_drives;
+pub use drives::{open_drives, with_simulated_joints};
 pub use keeper::{Keeper, StateFolder, spawn_small};

@@ -4,6 +4,7 @@ use dmac_config::Machine;
 use dmac_servo::SetPoint;
 
 use crate::route::Stretch;
+use crate::smoothing::Smoothing;
 use crate::{Profile, Rail, Route};
 
 #[derive(Clone, Debug)]
@@ -11,6 +12,9 @@ pub struct Jogger {
     cycle_seconds: f64,
     stretch: Stretch,
     profile: Profile,
+    smoothing: Option<Smoothing>,
+    /// The motion is braking for a touch, which cannot wait for the smoothing.
+    stops_short: bool,
     /// The stretches yet to begin. `None` in a jog.
     route: Option<std::array::IntoIter<Stretch, 4>>,
     feed_share: f64,
@@ -26,6 +30,8 @@ impl Jogger {
             cycle_seconds,
             stretch: Stretch { rail, from: 0.0, to: 0.0, feed: None },
             profile: Profile::new(0.0, rail.pace, cycle_seconds),
+            smoothing: Smoothing::new(machine),
+            stops_short: false,
             route: None,
             feed_share: 1.0,
             rapid_share: 1.0,
@@ -55,7 +61,7 @@ impl Jogger {
         }
     }
 
-    /// The offset of the last set point from the rail's origin.
+    /// The offset of the last set point from the rail's origin, before any smoothing.
     pub fn offset(&self) -> f64 {
         self.profile.motion().position
     }
@@ -83,6 +89,18 @@ impl Jogger {
         }
     }
 
+    /// Brakes as hard as the limits allow, even though the machine will ring.
+    pub fn stop_short(&mut self) {
+        self.stop();
+        if let Some(now) =
+            self.smoothing.as_mut().filter(|smoothing| smoothing.is_busy()).map(Smoothing::cut_short)
+        {
+            self.profile = Profile::under_way(now, now.position, self.stretch.rail.pace, self.cycle_seconds);
+            self.profile.stop();
+            self.stops_short = true;
+        }
+    }
+
     /// Ends the motion with no braking, for a caller that has not used the set points since it was at rest.
     pub fn cancel(&mut self) {
         self.route = None;
@@ -90,21 +108,25 @@ impl Jogger {
     }
 
     pub fn is_moving(&self) -> bool {
-        self.profile.is_moving()
+        self.profile.is_moving() || self.smoothing.as_ref().is_some_and(Smoothing::is_busy)
     }
 
     pub fn advance(&mut self) -> SetPoint {
         if self.route.is_some() {
             self.profile.set_speed(self.stretch.speed(self.feed_share, self.rapid_share));
         }
-        let point = self.stretch.rail.set_point(self.profile.advance());
+        let (before, motion) = (self.offset(), self.profile.advance());
+        let point = self.stretch.rail.set_point(match &mut self.smoothing {
+            Some(smoothing) if !self.stops_short => smoothing.take(before, motion),
+            _ => motion,
+        });
         self.go_on();
         point
     }
 
     /// Begins the next stretch of a route that leads anywhere, once the last is over.
     fn go_on(&mut self) {
-        if let (false, Some(stretches)) = (self.profile.is_moving(), &mut self.route)
+        if let (false, Some(stretches)) = (self.is_moving(), &mut self.route)
             && let Some(stretch) = stretches.find(|stretch| stretch.from != stretch.to)
         {
             self.begin(stretch);
@@ -112,7 +134,8 @@ impl Jogger {
     }
 
     fn begin(&mut self, stretch: Stretch) {
-        self.stretch = stretch;
+        self.smoothing.iter_mut().for_each(|smoothing| _ = smoothing.cut_short());
+        (self.stretch, self.stops_short) = (stretch, false);
         self.profile = Profile::new(stretch.from, stretch.rail.pace, self.cycle_seconds);
         self.profile.aim(stretch.to);
     }

@@ -10,6 +10,7 @@ mod platform;
 mod profile;
 mod rail;
 mod route;
+mod smoothing;
 mod tapping;
 
 pub use dmac_servo::Motion;

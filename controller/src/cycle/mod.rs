@@ -25,6 +25,7 @@ use stylus::Stylus;
 
 use crate::link::{Closed, Instruction, Mover, Objection, Seek, ServoEnd, Snapshot, Startup, Switch};
 use crate::meter::{Meter, SETTLING_CYCLES};
+use crate::stages::Hardware;
 use crate::watchdog::Watchdog;
 
 /// After this long without the planner thread, a machine that has run its plan to rest is switched off.
@@ -68,6 +69,7 @@ pub(crate) struct Cycle {
     powering: Watchdog,
     /// The joint of each motor.
     motors: Vec<usize>,
+    shows_tool: bool,
     late_in_a_row: u32,
     max_late_in_a_row: u32,
     next_cycle: u64,
@@ -78,18 +80,19 @@ impl Cycle {
     pub(crate) fn new(
         machine: &Machine,
         startup: &Startup,
-        drives: Box<dyn Drives>,
+        Hardware { drives, law }: Hardware,
         follower: Follower,
         link: ServoEnd,
         lifeline: Lifeline,
     ) -> Self {
-        let mut servo = Servo::new(machine);
+        let mut servo = Servo::with_law(machine, law);
         if !startup.cold {
             servo.assume_homed();
             servo.enable();
         }
         let mut cycle = Self {
             reset: Reset::new(drives.recovery_seconds(), machine.cycle_seconds()),
+            shows_tool: machine.shows_tool(drives.true_joints().is_some()),
             drives,
             servo,
             motion: Motion::new(machine, follower),
@@ -123,6 +126,7 @@ impl Cycle {
     /// Moves the command on by exactly one cycle, however `late` this call comes.
     pub(crate) fn run(&mut self, late: bool) -> &Sample {
         let mut inputs = self.drives.read();
+        let true_joints = self.shows_tool.then(|| self.drives.true_joints());
         self.shared_limits.resolve(&mut inputs, &self.motion.command.velocity, self.next_cycle);
         self.obey();
         self.guard(&inputs, late);
@@ -141,6 +145,7 @@ impl Cycle {
         self.carry_out(tick.action, &inputs);
         self.auxiliary.set_spindle_share(self.link.knobs.spindle.get());
         let auxiliaries = self.auxiliary.auxiliaries(self.seek == Some(Seek::Touch));
+        self.state.sample.lead = self.motion.lead(&mut self.servo);
         let mut outputs = self.servo.cycle(&inputs, &self.motion.command, auxiliaries);
         self.release.watch(&inputs, self.servo.actual());
         if self.reset.is_pending() {
@@ -149,6 +154,8 @@ impl Cycle {
         outputs.acknowledge = self.reset.is_pending();
         self.drives.write(&outputs);
 
+        self.state.sample.tool =
+            true_joints.and_then(|known| known.or_else(|| self.servo.on_scales(&inputs)));
         self.state.sample.torque = std::array::from_fn(|joint| match outputs.drives[joint] {
             DriveCommand::Torque { newton_metres } => newton_metres,
             _ => inputs.drives[joint].torque.unwrap_or(0.0),
@@ -334,6 +341,7 @@ impl Cycle {
             && self.stylus.is_in_danger(&self.motion.command, at_rest, may_slide, self.next_cycle);
         if in_danger && self.is_probe_guarded(self.motion.mover) {
             self.motion.halt();
+            self.motion.jogger.stop_short();
             self.blame_probe(self.motion.mover);
         }
     }

@@ -184,6 +184,18 @@ impl Motion {
         Some(ending)
     }
 
+    /// Has the motors lead this cycle's command if that is the plan's, and gives by how far. Any other motion makes the
+    /// plan wait for its ringing.
+    pub(super) fn lead(&mut self, servo: &mut Servo) -> Joints {
+        let is_planned = self.mover == Mover::Job && self.tapper.is_none();
+        if !is_planned {
+            self.follower.jolt(&self.command.acceleration);
+        }
+        let [position, velocity, acceleration] = if is_planned { self.tick.lead } else { Default::default() };
+        servo.allow_for(&SetPoint { position, velocity, acceleration });
+        position
+    }
+
     /// Works out this cycle's command. The follower always runs, since it also answers the planner.
     pub(super) fn advance(&mut self, servo: &mut Servo, inputs: &Inputs, renewals: u64, cycle: u64) -> &Tick {
         self.tick = self.follower.advance();

@@ -105,7 +105,10 @@ impl Supervisor {
     }
 
     fn may_probe(&self) -> bool {
-        self.planner.is_drained() && self.servo.is_settled() && self.state() == State::Running
+        self.planner.is_drained()
+            && self.servo.is_settled()
+            && self.servo.snapshot.at_rest
+            && self.state() == State::Running
     }
 
     fn begin(&mut self, id: JobId, start: &Start, kind: JobKind, attended: bool) {
@@ -228,7 +231,7 @@ impl Supervisor {
             }
             // It opened at the very end of the move, and may yet prove to be bouncing.
             Some(Probing::Seeking(Seek::Release)) if !self.servo.snapshot.probe_touching => {}
-            Some(_) if self.planner.is_drained() => {
+            Some(_) if self.planner.is_drained() && self.servo.snapshot.at_rest => {
                 let (stopped, _) = self.planner.end();
                 self.probed = Probed { count: self.probed.count + 1, contact, stopped };
                 self.servo.instruct(Instruction::ArmProbe(None));

@@ -4,7 +4,7 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use dmac_config::{Machine, Mode, Tapping};
+use dmac_config::{FlexMode, Joint, Machine, Mode, Tapping};
 use dmac_geometry::{AxisMotion, Shape, Vec3};
 use dmac_protocol::{Action, Command, JogAxis, Order, Outcome, Part, Spindle, State, Tap, Urgent};
 use dmac_sim::Injection;
@@ -24,6 +24,20 @@ struct Trial {
     dice: ChaCha8Rng,
 }
 
+/// Gives a joint one or two modes of its frame, whose true frequencies are anywhere within their uncertainty.
+fn give_modes(joint: &mut Joint, dice: &mut ChaCha8Rng) {
+    let shares: &[f64] = if dice.random() { &[1.0] } else { &[0.7, 0.3] };
+    for (&share, order) in shares.iter().zip([1.0, 2.5]) {
+        let (frequency_hz, damping) = (order * dice.random_range(20.0..60.0), dice.random_range(0.04..0.1));
+        let mode = FlexMode { frequency_hz, damping, share, uncertainty: 0.05, inertia_share: 0.0 };
+        joint.modes.push(mode);
+        joint
+            .world
+            .modes
+            .push(FlexMode { frequency_hz: frequency_hz * dice.random_range(0.95..1.05), ..mode });
+    }
+}
+
 impl Trial {
     fn new(seed: u64) -> Self {
         let mut dice = ChaCha8Rng::seed_from_u64(seed);
@@ -39,6 +53,10 @@ impl Trial {
             machine.spindle.tapping =
                 Some(if dice.random_bool(0.7) { Tapping::Rigid } else { Tapping::Floating });
             (machine.world.spindle_rpm_per_second, machine.world.spindle_lag_seconds) = (2500.0, 0.02);
+        }
+        if seed % 4 == 1 {
+            machine.tolerance = 0.02;
+            machine.joints.iter_mut().for_each(|joint| give_modes(joint, &mut dice));
         }
         let shop = Shop::new(machine, dice.random_bool(0.2));
         Self { witness: Witness::new(&shop), shop, dice }

@@ -24,7 +24,7 @@ fn hold(shop: &mut Shop) {
     assert_eq!(shop.state(), State::Held);
 }
 
-fn probe(z: f64) -> Command {
+pub(crate) fn probe(z: f64) -> Command {
     let to = Vec3::new(25.0, 0.0, z);
     Command::Probe(Move { shape: Shape::Line { to }, axis: AxisMotion::Keep, feed: Feed::PerMinute(1200.0) })
 }

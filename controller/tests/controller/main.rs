@@ -2,6 +2,7 @@ mod allocation;
 mod by_hand;
 mod cable;
 mod campaign;
+mod flexing;
 mod in_a_job;
 mod probing_away;
 mod real_drives;

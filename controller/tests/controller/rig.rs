@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use std::{process, thread};
 
 use dmac_config::Machine;
+use dmac_controller::Hardware;
 use dmac_controller::{Controller, Simulation, Startup};
 use dmac_drivers::{Drives, Inputs, Outputs};
 use dmac_geometry::{AxisMotion, Shape, Vec3};
@@ -72,7 +73,7 @@ pub(crate) fn mill() -> Machine {
 
 pub(crate) fn simulation(machine: &Machine) -> (Simulation, Arc<Panel>) {
     let (drives, panel) = drives(machine);
-    (Simulation::new(machine, drives, Startup::default()).unwrap(), panel)
+    (Simulation::new(machine, Hardware::new(machine, drives), Startup::default()).unwrap(), panel)
 }
 
 /// A mill in real time, and its name.
@@ -89,7 +90,19 @@ pub(crate) fn controller_with(
 ) -> (Controller, String) {
     let name = format!("test-{label}-{}", process::id());
     let file = MachineFile { origin: "mill".into(), ..MachineFile::default() };
-    (Controller::start(&name, machine, &file, drives, Startup::default(), None, || Ok(None)).unwrap(), name)
+    (
+        Controller::start(
+            &name,
+            machine,
+            &file,
+            Hardware::new(machine, drives),
+            Startup::default(),
+            None,
+            || Ok(None),
+        )
+        .unwrap(),
+        name,
+    )
 }
 
 pub(crate) fn eventually(mut holds: impl FnMut() -> bool) {

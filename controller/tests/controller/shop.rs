@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use dmac_config::Machine;
+use dmac_controller::Hardware;
 use dmac_controller::{Simulation, Startup};
 use dmac_geometry::Pose;
 use dmac_kinematics::Joints;
@@ -42,8 +43,12 @@ impl Shop {
         let drives = if cold { SimulatedDrives::cold(&machine) } else { SimulatedDrives::new(&machine) };
         let (panel, cable) = (drives.panel(), Arc::default());
         let drives = CabledDrives::new(drives, &cable, seconds);
-        let simulation =
-            Simulation::new(&machine, Box::new(drives), Startup { cold, ..Startup::default() }).unwrap();
+        let simulation = Simulation::new(
+            &machine,
+            Hardware::new(&machine, Box::new(drives)),
+            Startup { cold, ..Startup::default() },
+        )
+        .unwrap();
         Self {
             positions: vec![machine.home()],
             machine,

@@ -71,6 +71,7 @@ struct MotorPins {
     home: Pin,
     limits: [Pin; 2],
     brake: Pin,
+    scale: Tally,
 }
 
 pub(crate) struct Harness {
@@ -82,6 +83,7 @@ pub(crate) struct Harness {
     inputs: Vec<Pin>,
     outputs: Vec<Pin>,
     handwheel: Tally,
+    accelerometer: Pin,
     spindle_encoder: Tally,
     spindle_counts_per_turn: f64,
     spindle: Spindle,
@@ -96,6 +98,7 @@ impl Harness {
             home: pin(drive.home_switch),
             limits: drive.limit_switches.map(pin),
             brake: pin(drive.release_brake),
+            scale: Tally::new(pin(drive.scale)),
         });
         Self {
             motors: motors.collect(),
@@ -106,6 +109,7 @@ impl Harness {
             inputs: pins(&wiring.inputs),
             outputs: pins(&wiring.outputs),
             handwheel: Tally::new(pin(wiring.handwheel)),
+            accelerometer: pin(wiring.accelerometer),
             spindle_encoder: Tally::new(pin(wiring.spindle_encoder)),
             spindle_counts_per_turn: wiring.spindle_counts_per_turn,
             spindle: Spindle {
@@ -130,8 +134,9 @@ impl Harness {
     }
 
     pub(crate) fn read(&mut self, image: &[u8], inputs: &mut Inputs) {
-        for pins in &self.motors {
+        for pins in &mut self.motors {
             if let Some(feedback) = inputs.drives.get_mut(pins.motor) {
+                feedback.scale_counts = pins.scale.read(image);
                 feedback.on_home_switch = pins.home.is_on(image);
                 feedback.on_limit = pins.limits.map(|limit| limit.is_on(image));
             }
@@ -142,6 +147,7 @@ impl Harness {
         inputs.digital =
             self.inputs.iter().rev().fold(0, |bits, pin| bits << 1 | u32::from(pin.is_on(image)));
         inputs.handwheel_counts = self.handwheel.read(image).unwrap_or(0);
+        inputs.accelerometer = self.accelerometer.field.map(|field| field.get_signed(image).into());
         inputs.spindle_turns =
             self.spindle_encoder.read(image).map(|counts| counts as f64 / self.spindle_counts_per_turn);
     }

@@ -56,6 +56,7 @@ impl Translator {
             probe_touching: report.probe_touching,
             probe_counts: report.probe_positions.map(probe_counts),
             spindle_turns: report.spindle_revs.filter(|revs| revs.is_finite()),
+            accelerometer: report.accelerometer.filter(|reading| reading.is_finite()),
             digital: report.digital & self.input_mask,
             ..Inputs::default()
         }
@@ -103,6 +104,7 @@ fn feedback(report: &JointReport, counts_per_unit: f64) -> DriveFeedback {
         },
         error_code: if report.state == State::Faulted(JointFault::SetPoint) { BAD_SET_POINT } else { 0 },
         torque: report.torque,
+        scale_counts: report.scale_counts.map(i64::from),
         encoder_lost: report.encoder_lost,
         index_counts: report.index_position.map(|position| counts(position, counts_per_unit)),
         on_home_switch: report.on_home_switch,
@@ -145,7 +147,7 @@ fn joint_setup(machine: &Machine, joint: &Joint) -> JointSetup {
         brake_seconds: joint.brake.map_or(0.0, |brake| brake.engage_seconds + cycle),
         max_step_at_enable: joint.max_following_error + 1.0 / joint.actuator.counts_per_unit(),
         standstill_velocity: STANDSTILL_VELOCITY.max(1.5 * one_count),
-        damping: inertia / (2.0 * delay),
+        damping: joint.rotor_share() * inertia / (2.0 * delay),
         gravity_torque: load.gravity_torque,
         max_torque: load.max_torque,
         max_speed_gain: (load.max_torque + load.gravity_torque.abs()) / inertia * delay + 2.0 * one_count,

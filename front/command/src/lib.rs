@@ -1,5 +1,5 @@
 //! A client for a running dmac controller. With `default-features = false`, the `dmac` program is not compiled
-//! with it.
+//! with it. The feature `controller` adds a way to build a controller with a law or drives of your own.
 //!
 //! ```no_run
 //! // Started with `dmac controller --machine mill.toml --name shop`.
@@ -15,6 +15,9 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+
+#[cfg(feature = "controller")]
+pub mod controller;
 
 pub use dmac_job::{
     Alarm, Axis, Client, Correction, Dialect, Error, ErrorKind, Jog, Joint, Measurement, Notice, Offset,

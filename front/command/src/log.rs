@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::{env, fs, io};
 
+use dmac::controller::LOG_FOLDER;
 use parking_lot::Mutex;
 use rolling_file::{BasicRollingFileAppender, RollingConditionBasic};
 use tracing::Level;
@@ -12,8 +13,6 @@ use tracing_subscriber::prelude::*;
 
 use crate::terminal::tell;
 
-/// The log's folder, within the state folder.
-pub(crate) const FOLDER: &str = "log";
 const FILE_BYTES: u64 = 4 << 20;
 const OLDER_FILES: usize = 4;
 /// How many lines may wait for a slow disk. Further ones are dropped, so that no thread ever waits for the log.
@@ -34,9 +33,9 @@ pub(crate) fn start(place: Option<(&Path, &str)>) {
             .ok()
     });
     let file = place.and_then(|(folder, name)| {
-        open(&folder.join(FOLDER), name)
+        open(&folder.join(LOG_FOLDER), name)
             .inspect_err(|error| {
-                let path = folder.join(FOLDER);
+                let path = folder.join(LOG_FOLDER);
                 tell(
                     "warning",
                     format_args!("{}: no log is kept ({error}); make this a writable folder", path.display()),

@@ -1,7 +1,10 @@
 //! The pictures of `dmac bench`.
 
-use dmac_commissioning::{Bode, BodePoint, Circle, Fit, Response, Roundness, Step, StepResponse, Window};
+use dmac_commissioning::{
+    Bode, BodePoint, Circle, Fit, Response, ResponsePoint, Roundness, Step, StepResponse, Window,
+};
 
+use crate::ToolErrors;
 use crate::axes::Area;
 use crate::canvas::{Anchor, Canvas, Colour, FRAME, INK};
 use crate::chart::Style::{Dots, Guide, Line, Specks};
@@ -61,6 +64,30 @@ pub fn draw_bode(title: &str, bode: &Bode) -> Canvas {
     };
     let gain = chart("Gain, dB", |response| response.decibels, &[0.0, -3.0]);
     stacked(title, &[gain, chart("Phase, degrees", |response| response.degrees, &[-180.0])])
+}
+
+pub fn draw_response(title: &str, points: &[ResponsePoint]) -> Canvas {
+    let x = extent(points.iter().map(|point| point.hertz));
+    let chart = |heading, decibels: fn(&ResponsePoint) -> f64| {
+        let curve = Curve::new(Line, "", BLUE, points.iter().map(|point| [point.hertz, decibels(point)]));
+        Chart { heading, x_unit: " Hz", x, is_logarithmic: true, curves: vec![level(x, 0.0), curve] }
+    };
+    let motor =
+        chart("The motor's acceleration over a rigid axis's, dB. A mode that it feels is a dip", |point| {
+            point.motor_decibels
+        });
+    stacked(
+        title,
+        &[
+            motor,
+            chart("The tool's motion over the motor's, dB. A mode is a peak", |point| point.tool_decibels),
+        ],
+    )
+}
+
+/// Draws the tool's error in runs of one job, each after its label.
+pub fn draw_tool_errors(title: &str, runs: [(&'static str, &ToolErrors); 2]) -> Canvas {
+    stacked(title, &[ToolErrors::chart(&[(runs[0].0, ORANGE, runs[0].1), (runs[1].0, BLUE, runs[1].1)])])
 }
 
 pub fn draw_fit(title: &str, fit: &Fit) -> Canvas {

@@ -14,6 +14,10 @@ pub struct PlotFile {
 }
 
 impl PlotFile {
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// Checks that the picture can be written, so that a mistake shows before any motion. Changes no file.
     pub fn new(path: &Path) -> Result<Self, Diagnostic> {
         let encode = match path.extension() {

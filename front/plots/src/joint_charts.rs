@@ -8,8 +8,8 @@ use crate::peaks::{ORDERS, Peaks};
 
 const ROW_HEIGHT: f32 = 176.0;
 const COLUMN_WIDTH: f32 = 525.0;
-const CURVE: Colour = [36, 99, 178];
-const LIMIT: Colour = [204, 41, 41];
+pub(crate) const CURVE: Colour = [36, 99, 178];
+pub(crate) const LIMIT: Colour = [204, 41, 41];
 const RATES: [(&str, &str); ORDERS] = [("velocity", "s"), ("acceleration", "s²"), ("jerk", "s³")];
 
 pub(crate) fn height(machine: &Machine) -> f32 {

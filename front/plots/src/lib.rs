@@ -16,6 +16,7 @@ mod joint_charts;
 mod path_views;
 mod peaks;
 mod polar;
+mod tool_errors;
 mod track;
 mod undercuts;
 
@@ -26,17 +27,20 @@ use dmac_kinematics::Joints;
 use dmac_protocol::Source;
 use dmac_text::Diagnostic;
 
+use self::axes::Area;
 pub use self::canvas::Canvas;
 use self::canvas::{Anchor, INK};
 pub use self::circles::Circles;
 pub use self::cut::draw_cut;
 pub use self::file::{PlotFile, check_writable};
 use self::peaks::Peaks;
+pub use self::tool_errors::ToolErrors;
 use self::track::Track;
 pub use self::undercuts::draw_undercuts;
 
 const WIDTH: f32 = 1600.0;
 const TITLE_HEIGHT: f32 = 56.0;
+const ERRORS_HEIGHT: f32 = 220.0;
 
 /// Gathers a job of any length in bounded memory, and draws it at the end.
 pub struct Plot {
@@ -44,13 +48,21 @@ pub struct Plot {
     machine: Machine,
     track: Track,
     peaks: Peaks,
+    tool_errors: ToolErrors,
     circles: Option<Circles>,
 }
 
 impl Plot {
     pub fn new(path: &Path, machine: &Machine, circles: Option<Circles>) -> Result<Self, Diagnostic> {
         let (track, peaks) = (Track::new(machine), Peaks::new(machine.cycle_seconds()));
-        Ok(Self { file: PlotFile::new(path)?, machine: machine.clone(), track, peaks, circles })
+        Ok(Self {
+            file: PlotFile::new(path)?,
+            machine: machine.clone(),
+            track,
+            peaks,
+            tool_errors: ToolErrors::new(machine),
+            circles,
+        })
     }
 
     /// Notes the commanded position, and the move that it belongs to. Call it once per cycle.
@@ -60,15 +72,30 @@ impl Plot {
         self.circles.iter_mut().for_each(|circles| circles.record(self.track.tip(), source));
     }
 
+    /// Notes the tool's true distance from the path in the same cycle, if that is known.
+    pub fn record_tool_error(&mut self, error: Option<f64>) {
+        self.tool_errors.record(error);
+    }
+
     pub fn save(mut self) -> Result<(), Diagnostic> {
         let title = format!("{}: commanded motion, {:.3} s", self.machine.name, self.peaks.seconds());
         self.peaks.come_to_rest();
         self.track.thin();
 
-        let charts_top = TITLE_HEIGHT + path_views::HEIGHT;
+        let errors_top = TITLE_HEIGHT + path_views::HEIGHT;
+        let charts_top = errors_top + if self.tool_errors.is_known() { ERRORS_HEIGHT } else { 0.0 };
         let mut canvas = Canvas::new(WIDTH, charts_top + joint_charts::height(&self.machine));
         canvas.text(&title, [24.0, 28.0], 22.0, Anchor::Start, INK);
         path_views::draw(&mut canvas, TITLE_HEIGHT, &self.track, self.circles.as_ref());
+        if self.tool_errors.is_known() {
+            let area = Area {
+                left: 76.5,
+                top: errors_top + 30.5,
+                width: WIDTH - 105.0,
+                height: ERRORS_HEIGHT - 58.0,
+            };
+            ToolErrors::chart(&[("", joint_charts::CURVE, &self.tool_errors)]).draw(&mut canvas, area);
+        }
         joint_charts::draw(&mut canvas, charts_top, &self.machine, &self.peaks);
         self.file.save(&canvas)
     }

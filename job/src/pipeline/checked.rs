@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 
-use dmac_config::Machine;
+use dmac_config::{Joint, Machine};
 use dmac_program::{Job, Modes, Note, UNSPUN, locate};
 use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Report, Status};
 use dmac_store::{Change, LastJob, Store};
@@ -13,7 +13,7 @@ use dmac_text::Diagnostic;
 use dmac_verify::Verifier;
 use parking_lot::Mutex;
 
-use super::{Expander, Source, Waypoints};
+use super::{Expander, Source, ToolGauge, Waypoints};
 use crate::cam::{CamJob, CamSession, Verified};
 use crate::machine::pose_at;
 use crate::situation::Situation;
@@ -50,6 +50,7 @@ pub struct CheckedJob {
     pub verified: Option<Verified>,
     /// The waypoints, which are told of each entry that is handed out.
     pub waypoints: Option<Arc<Mutex<Waypoints>>>,
+    gauge: Option<Arc<Mutex<ToolGauge>>>,
 }
 
 impl CheckedJob {
@@ -125,6 +126,7 @@ impl CheckedJob {
             diameters: BTreeMap::from([(0, diameter(situation.status.tool))]),
             verified: None,
             waypoints: None,
+            gauge: None,
         };
         let (mut checker, mut must_warn_of_tap) = (situation.checker(), situation.pretends_to_tap);
         while let Some(entry) = job.expander.next(&mut job.reader) {
@@ -148,11 +150,30 @@ impl CheckedJob {
             let (done, total) = job.reader.progress();
             progress(done, total);
         }
+        let is_loose =
+            |&(index, joint): &(usize, &Joint)| joint.has_cautious_gains && job.machine.drives.is_real(index);
+        let loose: Vec<_> =
+            job.machine.joints.iter().enumerate().filter(is_loose).map(|it| it.1.name.as_str()).collect();
+        if !loose.is_empty() && job.kind() == JobKind::Program {
+            job.warn(format_args!(
+                "the machine file has no gains for {}, so the tool may leave the path by tenths of a millimetre; run `dmac bench tune`",
+                loose.join(", ")
+            ));
+        }
         if job.reader.feeds_unspun() {
             _ = job.notify.send(Notice::Note(Diagnostic::in_file(job.reader.path(), UNSPUN).to_string()));
         }
         job.reader.rewind()?;
         Ok(job)
+    }
+
+    /// Gives a gauge that will be told of each entry, if the machine shows where its tool is.
+    pub fn gauge_tool(&mut self, is_simulated: bool) -> Option<Arc<Mutex<ToolGauge>>> {
+        let gauge = || {
+            Arc::new(Mutex::new(ToolGauge::new(&self.machine, &self.found.position, self.found.tool_length)))
+        };
+        self.gauge = self.machine.shows_tool(is_simulated).then(gauge);
+        self.gauge.clone()
     }
 
     pub fn kind(&self) -> JobKind {
@@ -250,6 +271,7 @@ impl Source for CheckedJob {
         let pose = |joints| pose_at(&self.machine, &joints, self.reader.tool_length());
         let (contact, stopped) = (status.probed.contact.map(pose), pose(status.probed.stopped));
         self.reader.probed(contact, stopped);
+        self.gauge.iter().for_each(|gauge| gauge.lock().stop_at(&status.probed.stopped));
         self.pass_on_warnings();
         for measurement in self.reader.take_measurements() {
             _ = self.notify.send(Notice::Measured(Measurement(measurement)));
@@ -279,6 +301,7 @@ impl Iterator for CheckedJob {
         if let Some(waypoints) = &self.waypoints {
             waypoints.lock().push(&entry, self.reader.whereabouts());
         }
+        self.gauge.iter().for_each(|gauge| gauge.lock().push(&entry));
         Some(entry)
     }
 }

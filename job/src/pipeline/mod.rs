@@ -2,12 +2,14 @@
 
 mod checked;
 mod expansion;
+mod gauge;
 mod waypoints;
 
 pub use checked::CheckedJob;
 use dmac_program::Note;
 use dmac_protocol::{Entry, Report, Status};
 pub use expansion::{Expander, Expansion};
+pub use gauge::ToolGauge;
 pub use waypoints::{Waypoint, Waypoints};
 
 use crate::Result;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use dmac_controller::{Simulation, Startup};
+use dmac_controller::{Hardware, Simulation, Startup};
 use dmac_protocol::{Order, Report, Sample, State, Status, Urgent};
 use dmac_sim::{Panel, SimulatedDrives};
 
@@ -21,7 +21,8 @@ pub struct Simulator {
     /// Warnings about events that were refused, until they are taken.
     pub warnings: Vec<String>,
     simulation: Simulation,
-    panel: Arc<Panel>,
+    /// The simulated machine's controls, unless the drives are the caller's.
+    panel: Option<Arc<Panel>>,
     /// The events that are still to happen, with their times. `None` if there never were any.
     events: Option<VecDeque<(f64, Event)>>,
     cycle_seconds: f64,
@@ -32,17 +33,23 @@ pub struct Simulator {
 impl Simulator {
     pub fn new(job: &CheckedJob, events: Option<Vec<(f64, Event)>>) -> Result<Self> {
         let drives = SimulatedDrives::new(&job.machine);
-        let panel = drives.panel();
+        let panel = Some(drives.panel());
+        let simulator = Self::on(job, Hardware::new(&job.machine, Box::new(drives)))?;
+        Ok(Self { panel, events: events.map(VecDeque::from), ..simulator })
+    }
+
+    /// Simulates with drives or a control law of the caller's. The drives must stand at home.
+    pub fn on(job: &CheckedJob, hardware: Hardware) -> Result<Self> {
         let startup =
             Startup { tool: job.found.tool, tool_length: job.found.tool_length, ..Startup::default() };
-        let mut simulation = Simulation::new(&job.machine, Box::new(drives), startup)?;
+        let mut simulation = Simulation::new(&job.machine, hardware, startup)?;
         simulation.begin(job.kind())?;
         Ok(Self {
             sample: None,
             warnings: Vec::new(),
             simulation,
-            panel,
-            events: events.map(VecDeque::from),
+            panel: None,
+            events: None,
             cycle_seconds: job.machine.cycle_seconds(),
             cycles: 0,
             parked_seconds: 0.0,
@@ -63,7 +70,7 @@ impl Simulator {
             match event {
                 Event::Order(order) => self.simulation.order(order)?,
                 Event::EStop => self.simulation.estop(),
-                Event::World(event) => event.happen(&self.panel),
+                Event::World(event) => self.panel.iter().for_each(|panel| event.happen(panel)),
                 Event::Resume => {
                     if let Err(cause) = self.simulation.operate(Order::Resume) {
                         self.warnings.push(format!("the resume at {seconds:?} s was refused: {cause}"));

@@ -1,6 +1,7 @@
 //! Where the solver starts, and what each of its unknowns costs.
 
 use super::cells::{Cell, Cells, Ramp};
+use super::lanes::LANES;
 use super::solver::{Cost, Solver};
 use super::{Request, Start};
 use crate::limits::{Limits, share_of};
@@ -8,6 +9,8 @@ use crate::plan::{PlanStep, Timing};
 
 /// The guess keeps this far below every bound that it knows of.
 const CAUTION: f64 = 0.7;
+/// A guess that is slowed changes by no more than this factor from one cell to the next.
+const EASING: f64 = 0.9;
 
 /// Gives the solver its first guess and its costs. `caps` holds the largest steady `b` of each cell.
 pub(super) fn set_out(
@@ -60,6 +63,22 @@ pub(super) fn set_out(
             let left = 1.0 - done * done * (3.0 - 2.0 * done);
             solver.x[index] = (solver.x[index] * (1.0 + excess * left)).min(2.0 * solver.x[index - 1]);
         }
+    }
+}
+
+/// Lowers the guess around every place at which it breaks a limit. From far beyond one, the solver can get stuck.
+pub(super) fn slow_where_too_fast(solver: &mut Solver) {
+    let load = |unknown: usize| {
+        let (linear, jerk) =
+            solver.group_loads(unknown.saturating_sub(1).min(solver.x.len() - 3) / LANES, &solver.x);
+        linear.max(jerk.powf(2.0 / 3.0)).max(1.0)
+    };
+    let mut loads: Vec<f64> = (0..solver.x.len()).map(load).collect();
+    (1..loads.len()).for_each(|index| loads[index] = loads[index].max(EASING * loads[index - 1]));
+    (1..loads.len()).rev().for_each(|index| loads[index - 1] = loads[index - 1].max(EASING * loads[index]));
+    let is_moving = solver.pinned[1];
+    for (index, load) in loads.into_iter().enumerate().filter(|(index, _)| !solver.pinned[*index]) {
+        solver.x[index] *= load.recip().max(if is_moving { EASING.powi(index as i32) } else { 0.0 });
     }
 }
 

@@ -4,29 +4,29 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(64))]
-pub(super) struct Lanes(pub(super) [f64; LANES]);
+pub(crate) struct Lanes(pub(crate) [f64; LANES]);
 
 impl Lanes {
-    pub(super) const ZERO: Self = Self::splat(0.0);
-    pub(super) const ONE: Self = Self::splat(1.0);
+    pub(crate) const ZERO: Self = Self::splat(0.0);
+    pub(crate) const ONE: Self = Self::splat(1.0);
 
-    pub(super) const fn splat(value: f64) -> Self {
+    pub(crate) const fn splat(value: f64) -> Self {
         Self([value; LANES])
     }
 
     #[inline(always)]
-    pub(super) fn load(values: &[f64]) -> Self {
+    pub(crate) fn load(values: &[f64]) -> Self {
         let mut lanes = Self::ZERO;
         lanes.0.copy_from_slice(&values[..LANES]);
         lanes
     }
 
     #[inline(always)]
-    pub(super) fn zip(mut self, other: Self, operation: impl Fn(f64, f64) -> f64) -> Self {
+    pub(crate) fn zip(mut self, other: Self, operation: impl Fn(f64, f64) -> f64) -> Self {
         for lane in 0..LANES {
             self.0[lane] = operation(self.0[lane], other.0[lane]);
         }
@@ -34,22 +34,22 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub(super) fn max(self, other: Self) -> Self {
+    pub(crate) fn max(self, other: Self) -> Self {
         self.zip(other, |a, b| if a > b { a } else { b })
     }
 
     #[inline(always)]
-    pub(super) fn sqrt(self) -> Self {
+    pub(crate) fn sqrt(self) -> Self {
         self.zip(self, |a, _| a.sqrt())
     }
 
     #[inline(always)]
-    pub(super) fn sum(self) -> f64 {
+    pub(crate) fn sum(self) -> f64 {
         self.0.iter().sum()
     }
 
     #[inline(always)]
-    pub(super) fn largest(self) -> f64 {
+    pub(crate) fn largest(self) -> f64 {
         self.0.iter().copied().fold(f64::NEG_INFINITY, f64::max)
     }
 }
@@ -98,6 +98,6 @@ impl Neg for Lanes {
 }
 
 #[inline(always)]
-pub(super) fn dot(a: &[Lanes; 3], b: &[Lanes; 3]) -> Lanes {
+pub(crate) fn dot(a: &[Lanes; 3], b: &[Lanes; 3]) -> Lanes {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }

@@ -10,20 +10,23 @@ mod verify;
 
 use cells::{Cell, Cells, Ramp};
 use cruise::Cruise;
-use lanes::{LANES, Lanes};
+pub(crate) use lanes::{LANES, Lanes};
 use rows::{Block, SPEED_ROWS};
 use solver::Solver;
 
+use crate::flex::Curb;
 use crate::limits::Limits;
 use crate::orders::Shares;
 use crate::plan::{Motion, PlanStep, Task, Timing};
-use crate::track::{Place, Span};
+use crate::track::{Landmark, Place, Span};
 
 /// The share of the acceleration and jerk limits that a plan leaves unused. A plan that takes over from
 /// another in mid-motion may need the second, narrower margin to stay feasible on its own cells.
 const MARGINS: [f64; 2] = [2e-3, 4e-4];
 /// The share of the margin that speeds need, which is less since they are squared and easier to keep.
 const SPEED_MARGIN: f64 = 0.1;
+/// A plan is revised for this many stopping times to either side of a new curb.
+const REVISED_STOPS: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Start {
@@ -46,6 +49,7 @@ pub(crate) struct Easing {
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub(crate) spans: &'a [Span],
+    pub(crate) outline: &'a [Landmark],
     pub(crate) first_item: u64,
     pub(crate) from: f64,
     pub(crate) to: f64,
@@ -54,6 +58,8 @@ pub(crate) struct Request<'a> {
     pub(crate) easing: Option<Easing>,
     /// For an early stop: the steps of the plan that it cuts short. They know where the track is slow.
     pub(crate) cut_short: &'a [PlanStep],
+    /// Lower limits for each span, or none at all.
+    pub(crate) curbs: &'a [Curb],
 }
 
 impl Request<'_> {
@@ -82,13 +88,42 @@ impl Feeder {
     /// Plans the fastest way along the request's stretch, and tells whether it found one.
     pub(crate) fn optimise(&mut self, request: &Request<'_>, limits: &Limits) -> bool {
         self.layout.lay_out(request, limits);
-        MARGINS.iter().enumerate().any(|(attempt, &margin)| {
-            self.pose_problem(request, margin, limits);
-            if attempt == 0 {
-                self.cruise.pin(&mut self.solver, &self.layout, &self.caps, request, limits);
+        // A stop that is not found usually has too little room, and no other guess would help.
+        let attempts = if request.cut_short.is_empty() { 3 } else { 2 };
+        (0..attempts).any(|attempt| {
+            self.pose_problem(request, MARGINS[attempt.min(1)], limits);
+            match attempt {
+                0 => self.cruise.pin(&mut self.solver, &self.layout, &self.caps, request, limits),
+                1 => {}
+                _ => guess::slow_where_too_fast(&mut self.solver),
             }
             self.solver.solve() && self.accept(request, limits)
         })
+    }
+
+    /// Plans the last request again with tighter curbs. What lies far from any that differ from `before` stays.
+    pub(crate) fn revise(&mut self, request: &Request<'_>, before: &[Curb], limits: &Limits) -> bool {
+        let (cells, steps) = (&self.layout.cells, &self.steps[usize::from(self.layout.opening.is_some())..]);
+        let is_changed = |cell: &Cell| request.curbs[cell.span()] != before[cell.span()];
+        let mut calm_seconds = vec![f64::INFINITY; cells.len()];
+        for backwards in [false, true] {
+            let mut seconds = f64::INFINITY;
+            for index in (0..cells.len()).map(|step| if backwards { cells.len() - 1 - step } else { step }) {
+                seconds = if is_changed(&cells[index]) { 0.0 } else { seconds + steps[index].seconds };
+                calm_seconds[index] = calm_seconds[index].min(seconds);
+            }
+        }
+        let solved = self.solver.x.clone();
+        self.pose_problem(request, MARGINS[0], limits);
+        self.cruise.pin(&mut self.solver, &self.layout, &self.caps, request, limits);
+        for (index, group) in calm_seconds.chunks(LANES).enumerate() {
+            if group.iter().all(|seconds| *seconds > REVISED_STOPS * limits.stop_seconds) {
+                let unknowns = index * LANES..(index + 1) * LANES + 2;
+                self.solver.x[unknowns.clone()].copy_from_slice(&solved[unknowns]);
+                self.solver.pin_group(index);
+            }
+        }
+        self.solver.solve() && self.accept(request, limits) || self.optimise(request, limits)
     }
 
     /// The last of [`steps`](Self::steps) that cruises.
@@ -96,12 +131,13 @@ impl Feeder {
         self.cruise.last_cell.map(|cell| cell + usize::from(self.layout.opening.is_some()))
     }
 
-    /// Plans from rest without the solver, by slowing the first guess until it keeps every limit.
-    pub(crate) fn crawl(&mut self, request: &Request<'_>, limits: &Limits) -> bool {
+    /// Plans from rest without the solver, by slowing the first guess until it keeps every limit, and then to `share`
+    /// of that squared speed.
+    pub(crate) fn crawl(&mut self, request: &Request<'_>, share: f64, limits: &Limits) -> bool {
         self.layout.lay_out(request, limits);
         self.pose_problem(request, MARGINS[0], limits);
         let (linear, jerk) = self.solver.loads();
-        let scale = 0.99 / linear.max(jerk.powf(2.0 / 3.0));
+        let scale = 0.99 * share / linear.max(jerk.powf(2.0 / 3.0));
         self.solver.x.iter_mut().for_each(|x| *x *= scale);
         self.accept(request, limits)
     }
@@ -140,11 +176,11 @@ impl Feeder {
             solver.add_group(before, after);
             speed_rows.into_iter().zip(speed_bounds).for_each(|(form, bound)| solver.add_row(form, bound));
             let moving = || (0..limits.count).filter(|&joint| block.moves(joint));
-            for form in moving().flat_map(|joint| block.acceleration_rows(joint, limits)) {
+            for form in moving().flat_map(|joint| block.acceleration_rows(joint)) {
                 solver.add_row(form, Lanes::splat(1.0 - margin));
                 solver.add_row(form.map(|lanes| -lanes), Lanes::splat(1.0 - margin));
             }
-            for forms in moving().map(|joint| block.jerk_rows(joint, limits)) {
+            for forms in moving().map(|joint| block.jerk_rows(joint)) {
                 forms.into_iter().enumerate().for_each(|(index, form)| solver.add_jerk_rows(form, index));
             }
         }
@@ -182,6 +218,8 @@ impl Feeder {
                 shares: request.shares_at(cell),
                 sets_out: cell.from == request.from && matches!(request.start, Start::Rest),
                 stops: cell.to == request.to,
+                room: span.room,
+                ringing_mm: 0.0,
             };
             let from = Place::past(request.first_item, cell.from);
             PlanStep { task: Task::Motion(motion), seconds, from, source: span.source }

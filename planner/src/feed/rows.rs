@@ -32,7 +32,8 @@ pub(super) struct Block {
     /// One over the rapid override in rapids, and else one.
     per_rapid: Lanes,
     per_width: Lanes,
-    per_slide_acceleration: Lanes,
+    /// The inverse of each joint's velocity, acceleration and jerk limit.
+    per_limits: [[Lanes; 3]; 6],
 }
 
 impl Block {
@@ -43,7 +44,10 @@ impl Block {
             per_feed: Lanes::ZERO,
             per_rapid: Lanes::ONE,
             per_width: Lanes::ONE,
-            per_slide_acceleration: Lanes::ZERO,
+            per_limits: std::array::from_fn(|joint| {
+                [limits.per_velocity, limits.per_acceleration, limits.per_jerk]
+                    .map(|per| Lanes::splat(per[joint]))
+            }),
         };
         for (lane, cell) in cells.iter().enumerate().take(LANES) {
             let span = &request.spans[cell.span()];
@@ -62,7 +66,22 @@ impl Block {
             let share = request.shares_at(cell).of(span);
             block.per_feed.0[lane] = span.speed_share(0.0, 1.0, share);
             block.per_rapid.0[lane] = span.speed_share(1.0, 0.0, share);
-            block.per_slide_acceleration.0[lane] = span.slide_acceleration.recip();
+            let mut tighten = |joint: usize, order: usize, per_limit: f64| {
+                let known = &mut block.per_limits[joint][order].0[lane];
+                *known = known.max(per_limit);
+            };
+            if span.slide_acceleration.is_finite() {
+                let slides = (0..limits.count).filter(|&joint| !limits.kinematics.is_rotary(joint));
+                slides.for_each(|joint| tighten(joint, 1, span.slide_acceleration.recip()));
+            }
+            if let Some(curb) = request.curbs.get(cell.span()) {
+                for joint in 0..limits.count {
+                    // A curb is a speed, which the rapid override does not scale.
+                    tighten(joint, 0, curb.per_velocity[joint] / span.speed_share(1.0, 0.0, share));
+                    tighten(joint, 1, curb.per_acceleration[joint]);
+                    tighten(joint, 2, curb.per_jerk[joint]);
+                }
+            }
             block.per_width.0[lane] = (cell.width() * span.seconds).recip();
         }
         block
@@ -75,7 +94,7 @@ impl Block {
             let square = squared(coordinate.first.map(|slope| slope * self.per_feed));
             (0..5).for_each(|k| load[k] += square[k]);
         }
-        for (joint, &per_limit) in self.joints.iter().zip(&limits.per_velocity).take(limits.count) {
+        for (joint, &[per_limit, ..]) in self.joints.iter().zip(&self.per_limits).take(limits.count) {
             let square = squared(joint.first.map(|slope| slope * self.per_rapid * per_limit));
             (0..5).for_each(|k| load[k] = load[k].max(square[k]).max(Lanes::splat(FASTEST.recip())));
         }
@@ -92,10 +111,8 @@ impl Block {
     }
 
     /// Gives a joint's acceleration rows, but for the coefficient at the cell's start, which the cell before it has.
-    pub(super) fn acceleration_rows(&self, joint: usize, limits: &Limits) -> [Form; 3] {
-        let further =
-            if limits.kinematics.is_rotary(joint) { Lanes::ZERO } else { self.per_slide_acceleration };
-        let scale = further.max(Lanes::splat(limits.per_acceleration[joint])) * (1.0 / 3.0);
+    pub(super) fn acceleration_rows(&self, joint: usize) -> [Form; 3] {
+        let scale = self.per_limits[joint][1] * (1.0 / 3.0);
         let [p0, p1, p2] = self.joints[joint].first.map(|slope| slope * self.per_width * scale);
         let [e0, e1] = self.joints[joint].second.map(|bend| bend * scale);
         [
@@ -106,11 +123,11 @@ impl Block {
     }
 
     /// Gives a joint's jerk rows. Each of them times `sqrt(b)` is a share of the jerk limit.
-    pub(super) fn jerk_rows(&self, joint: usize, limits: &Limits) -> [Form; 3] {
-        let scale = limits.per_jerk[joint];
+    pub(super) fn jerk_rows(&self, joint: usize) -> [Form; 3] {
+        let scale = self.per_limits[joint][2];
         let Derivatives { first, second, third } = self.joints[joint];
         let [p0, p1, p2] = first.map(|slope| slope * self.per_width * self.per_width * scale);
-        let [e0, e1] = second.map(|bend| bend * self.per_width * (1.5 * scale));
+        let [e0, e1] = second.map(|bend| bend * self.per_width * (scale * 1.5));
         let third = third * scale;
         [
             [third - e0 * 2.0 + p0, (e0 - p0) * 2.0, p0],

@@ -13,11 +13,15 @@ use super::lanes::{LANES, Lanes, dot};
 use super::rows::Form;
 
 const MOST_STEPS: usize = 60;
+/// After so many steps, any plan that keeps the limits will do.
+const PATIENT_STEPS: usize = 45;
 /// The mean of slack times multiplier at the end. About this share of the time is lost per binding row.
 const FINAL_GAP: f64 = 5e-5;
 /// Jerk rows push harder, so that jerk is spent only where it buys time.
 const JERK_PUSH: f64 = 15.0;
 const USABLE_GAP: f64 = 2e-3;
+/// A step that saves less than this share of the time is the last.
+const LEAST_GAIN: f64 = 2e-3;
 const FIRST_GAP: f64 = 0.1;
 /// The gap at which the solver gives up, since multipliers grow without end where no plan exists.
 const HOPELESS_GAP: f64 = 1e4;
@@ -283,6 +287,20 @@ impl Solver {
         (TO_BOUNDARY / shrink.max(1.25 * fall)).min(1.0)
     }
 
+    /// Whether the last step still saved time. From far too slow a guess, the speed rises long after the gap has closed.
+    #[inline(always)]
+    fn is_gaining(&self) -> bool {
+        let times = self
+            .x
+            .iter()
+            .zip(&self.step)
+            .zip(&self.costs)
+            .map(|((x, step), cost)| (cost.time / x.sqrt(), step / x));
+        let (time, saved) =
+            times.fold((0.0, 0.0), |(all, saved), (time, growth)| (all + time, saved + 0.5 * time * growth));
+        saved > LEAST_GAIN * time
+    }
+
     /// Tries the step that would close the gap at once. Gives the gap that it reaches, and leaves its
     /// second-order term in `pull` and in each row's `multiplier_step`.
     #[inline(always)]
@@ -353,9 +371,12 @@ fn touching_point(b: &[Lanes; 3]) -> Lanes {
 fn solve(solver: &mut Solver) -> f64 {
     solver.start();
     let (mut primal, mut dual, mut last_gap) = (0.0, 0.0, f64::INFINITY);
-    for _ in 0..MOST_STEPS {
+    for steps in 0..MOST_STEPS {
         let Survey { gap, excess } = solver.assemble(primal, dual);
-        let converged = gap < 1.5 * FINAL_GAP && excess < 0.0 && primal > 0.5;
+        let converged = gap < 1.5 * FINAL_GAP
+            && excess < 0.0
+            && primal > 0.5
+            && (steps > PATIENT_STEPS || !solver.is_gaining());
         if converged || gap > HOPELESS_GAP || gap.is_nan() {
             return gap;
         }

@@ -4,20 +4,25 @@ mod ceiling;
 mod clock;
 mod fit;
 mod hull;
+mod outline;
 mod swing;
 mod window;
+
+use std::collections::BTreeSet;
 
 use clock::{Clock, ClockState};
 use dmac_geometry::{Pose, Vec3};
 use fit::Fit;
+use outline::OUTLINE_SHARE;
 pub(crate) use window::Deviation;
 use window::Window;
 
 use crate::JointVector;
+use crate::flex::SETTLED_SHARE;
 use crate::limits::{KNOTS_PER_BLEND, Limits, MOST_SWING_MM, stop_seconds};
 use crate::path::{Path, Piece};
 use crate::sample::SAMPLING_SHARE;
-use crate::track::{Cubic, Item, Span, Track, next_stop};
+use crate::track::{self, Cubic, Item, Span, Track, next_stop};
 
 const STEPS_PER_SPAN: usize = 4;
 /// A short section gets closer knots, so that it still has room for a whole S-curve.
@@ -25,7 +30,9 @@ const FEWEST_SPANS: usize = 48;
 /// Keeps the fit well conditioned under a wide tolerance.
 const MOST_KNOTS_PER_BLEND: f64 = 16.0;
 /// How often a window is slowed where it misses, before the machine stops and goes on with caution.
-const MOST_RETRIES: u32 = 4;
+const MOST_RETRIES: u32 = 8;
+/// The share of its speed that the clock keeps each time.
+const SLOWER: f64 = 0.6;
 const LEAST_CAUTION: f64 = 1e-5;
 
 /// The time scales of a section.
@@ -175,6 +182,10 @@ impl Smoother {
             span.ends_still = finished && index + 1 == kept;
             span.ends_section = span.ends_still;
             span.move_end = if span.ends_still { Some(1.0) } else { span.move_end };
+            if limits.flex.is_some() {
+                let item = track.end();
+                outline::trace(&mut track.outline, &window, index, item, span.pose);
+            }
             track.push(Item::Span(span));
             self.largest_deviation = self.largest_deviation.max(self.fit.deviations[index]);
         }
@@ -235,14 +246,21 @@ impl Smoother {
             assert!(frontier.scale.caution >= LEAST_CAUTION, "a slow enough clock lets any path be fitted");
             return;
         }
+        let mut strained = BTreeSet::new();
         for span in self.fit.missed_spans() {
             let state = |knot: usize| states[(knot * STEPS_PER_SPAN).min(states.len() - 1)];
             let first = path.find(state(span.saturating_sub(2)).distance, 0);
             let last = path.find(state(span + 3).distance, first);
-            let slower = 0.6 * state(span).speed.max(state(span + 1).speed);
+            let slower = SLOWER * state(span).speed.max(state(span + 1).speed);
             for piece in &mut path.pieces[first + 1..=last] {
                 piece.ceiling = Some(piece.ceiling.map_or(slower, |ceiling| ceiling.min(slower)));
             }
+            // If lower ceilings have not helped, it is the clock's own starts and stops that are too sharp.
+            strained.extend((first..=last).filter(|_| frontier.retries > 1));
+        }
+        for index in strained {
+            path.pieces[index].acceleration *= SLOWER;
+            path.pieces[index].jerk *= SLOWER * SLOWER;
         }
     }
 
@@ -265,6 +283,9 @@ impl Smoother {
             false => (self.tip(index, &joints, window, seconds), least(|piece| piece.feed)),
         };
         Span {
+            room: self.room_to_flex(index, touched, window.limits),
+            pose: self.fit.pose_at(index),
+            tool_length: path.tool_length,
             joints,
             tip,
             seconds,
@@ -275,6 +296,24 @@ impl Smoother {
             starts_still: false,
             ends_still: false,
             ends_section: false,
+        }
+    }
+
+    /// Gives what a span leaves of the tolerance for flexing.
+    fn room_to_flex(&self, index: usize, pieces: &[Piece], limits: &Limits) -> track::Room {
+        let Some(flex) = limits.flex else { return track::Room::default() };
+        let least = |of: &dyn Fn(&Piece) -> f64| pieces.iter().map(of).fold(f64::INFINITY, f64::min);
+        let used = self.fit.deviations[index].tip_mm;
+        let unused = |piece: &Piece| {
+            // Where the cycle is long, the lines between set points get what smoothing leaves.
+            let for_chords = (limits.chord_sag - piece.spare_tolerance).max(0.0);
+            ((1.0 - 3.0 * SAMPLING_SHARE) * piece.tolerance - used - for_chords).max(0.0)
+        };
+        let left = least(&|piece| piece.flex_tolerance + unused(piece));
+        track::Room {
+            tolerance_mm: left + used - 2.0 * OUTLINE_SHARE * least(&|piece| piece.tolerance),
+            sure_mm: left.min(flex.most_mm),
+            calm_mm: SETTLED_SHARE * least(&|piece| piece.flex_tolerance),
         }
     }
 

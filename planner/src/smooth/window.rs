@@ -9,7 +9,7 @@ use super::hull::way_to_hull;
 use crate::JointVector;
 use crate::limits::Limits;
 use crate::path::Path;
-use crate::sample::{POLE_SHARE, TWIST_TOLERANCE_RADIANS};
+use crate::sample::TWIST_TOLERANCE_RADIANS;
 
 /// The swing is not smooth where the hull has an edge, so samples get only this share of it.
 pub(super) const SWING_MARGIN: f64 = 0.9;
@@ -73,6 +73,8 @@ pub(super) struct Target {
     pub(super) joints: JointVector,
     pub(super) pose: Pose,
     pub(super) tolerance: f64,
+    /// What sampling has left of the angular tolerance.
+    pub(super) angular_tolerance: f64,
     /// The swing allowed outside the path, or `None` where the tolerance alone keeps it small enough.
     pub(super) most_swing: Option<f64>,
     pub(super) most_twist_radians: f64,
@@ -133,16 +135,19 @@ impl Window<'_> {
         let basis = basis(station.parameter - span as f64);
         let swing = self.limits.swing_tolerance();
         let most_swing = (tolerance > swing).then_some(SWING_MARGIN * swing);
-        Target { span, basis, joints: joints - self.origin, pose, tolerance, most_swing, most_twist_radians }
-    }
-
-    /// Gives the angular tolerance left. Near a table's pole, or with one rotary joint, sampling may have used part.
-    fn angular_tolerance(&self, pose: &Pose) -> f64 {
-        let whole = self.limits.angular_tolerance;
-        let near_pole = pose.axis.xy().norm() < (2.5 * POLE_SHARE * whole).to_radians();
-        let kinematics = &self.limits.kinematics;
-        let drawn = kinematics.is_confined_to_cone() || kinematics.has_pole() && near_pole;
-        if drawn { (1.0 - POLE_SHARE) * whole } else { whole }
+        let before = &self.path.pieces[station.piece - usize::from(station.is_vertex)];
+        let angular_tolerance =
+            self.limits.angular_tolerance - piece.parabola.drawn_degrees.max(before.parabola.drawn_degrees);
+        Target {
+            span,
+            basis,
+            joints: joints - self.origin,
+            pose,
+            tolerance,
+            angular_tolerance,
+            most_swing,
+            most_twist_radians,
+        }
     }
 
     /// Measures how far the spline is from `target`. `nearby` gives the tips that a blend there may cut across.
@@ -161,7 +166,7 @@ impl Window<'_> {
                 .place((point + self.origin).as_ref(), self.path.tool_length, &target.pose)
                 .map_or((Vec3::repeat(f64::NAN), 0.0, 0.0), |placed| {
                     let degrees = angle_between(&placed.pose.axis, &target.pose.axis);
-                    let share = (degrees / self.angular_tolerance(&target.pose))
+                    let share = (degrees / target.angular_tolerance)
                         .max(placed.twist_radians.abs() / target.most_twist_radians);
                     (placed.pose.tip - target.pose.tip, degrees, share)
                 }),

@@ -130,7 +130,7 @@ impl Bench {
 
     pub(crate) fn is_done(&mut self) -> bool {
         self.plan();
-        self.queue.is_empty() && self.planner.is_drained()
+        self.queue.is_empty() && self.planner.is_drained() && self.ticks[self.ticks.len() - 1].at_rest
     }
 
     pub(crate) fn finish(&mut self) {

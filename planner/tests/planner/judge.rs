@@ -105,7 +105,7 @@ pub(crate) fn assert_complete(bench: &Bench, job: &[Command]) {
     assert_inside(&bench.machine, &path, &ran);
 }
 
-fn programmed(machine: &Machine, job: &[Command]) -> Vec<Mark> {
+pub(crate) fn programmed(machine: &Machine, job: &[Command]) -> Vec<Mark> {
     let mut last = Mark { pose: machine.home_pose, tolerance: machine.tolerance, feed: 0.0 };
     let mut marks = vec![last, last];
     for command in job {

@@ -4,6 +4,7 @@ mod bench;
 mod corners;
 mod dice;
 mod five_axes;
+mod flexing;
 mod four_axes;
 mod joint_moves;
 mod judge;

@@ -46,7 +46,7 @@ fn curve() -> (Request, Vec<u8>) {
 
 #[test]
 fn requests_have_their_golden_bytes() {
-    assert_eq!(VERSION, 6);
+    assert_eq!(VERSION, 7);
     let dwell = Entry { source: Source::Line(258), command: Command::Dwell { seconds: 1.0 } };
     assert_golden(Request::Entry(dwell), b"\x01\0\0\0\x01\0\0\0\x02\x01\0\0\x01\0\0\0\0\0\0\0\0\0\xf0\x3f");
     let begin: Request = Request::Begin {
@@ -177,6 +177,8 @@ fn answers_have_their_golden_bytes() {
         )),
     );
     let sample = Sample {
+        lead: [0.0; 6],
+        tool: Some(JOINTS),
         job,
         cycle: 8,
         position: JOINTS,
@@ -187,7 +189,9 @@ fn answers_have_their_golden_bytes() {
     };
     assert_golden(
         sample,
-        &spelled(&format!("b1 n7 n8 {SPELLED_JOINTS} {ZEROS} f7 f7 f7 f7 f7 f7 f50 t1 t4")),
+        &spelled(&format!(
+            "b1 n7 n8 {SPELLED_JOINTS} {ZEROS} {ZEROS} b1 {SPELLED_JOINTS} f7 f7 f7 f7 f7 f7 f50 t1 t4"
+        )),
     );
     let summary = Summary {
         first_cycle: 1,

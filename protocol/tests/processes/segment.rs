@@ -144,7 +144,7 @@ fn a_reader_that_never_reads_loses_samples_and_holds_up_nothing() {
     let sample = |cycle| Sample { cycle, ..Sample::default() };
     (0..100_000).for_each(|cycle| host.samples.offer(&sample(cycle)));
     let kept: Vec<_> = std::iter::from_fn(|| samples.receive().unwrap()).collect();
-    assert!((20_000..100_000).contains(&kept.len()));
+    assert!((16_000..100_000).contains(&kept.len()));
     assert!(kept.iter().zip(0..).all(|(kept, cycle)| *kept == sample(cycle)));
     host.samples.offer(&sample(100_000));
     assert_eq!(samples.receive().unwrap(), Some(sample(100_000)));

@@ -8,6 +8,8 @@ use crate::device::Device;
 
 /// The speed of a spindle that is only switched, if the machine file gives no `max_rpm`.
 const FIXED_RPM: f64 = 1000.0;
+/// The acceleration at the full scale of its input, in mm/s²: about 2 g.
+const ACCELEROMETER_RANGE: f64 = 20_000.0;
 
 fn key(wire: Wire) -> Key {
     (wire.signal.object.index, wire.signal.object.sub)
@@ -91,6 +93,15 @@ pub(crate) fn show(bus: &Bus, devices: &mut [Device], machine: &Inputs, spindle_
     }
     if let Some(wire) = wiring.handwheel {
         devices[wire.device].dictionary.set(key(wire), machine.handwheel_counts);
+    }
+    if let (Some(wire), Some(acceleration)) = (wiring.accelerometer, machine.accelerometer) {
+        let share = (acceleration / ACCELEROMETER_RANGE).clamp(-1.0, 1.0);
+        devices[wire.device].dictionary.set(key(wire), (share * full_scale(wire)).round() as i64);
+    }
+    for (_, drive) in bus.drives() {
+        if let (Some(wire), Some(counts)) = (drive.scale, machine.drives[drive.motor].scale_counts) {
+            devices[wire.device].dictionary.set(key(wire), counts);
+        }
     }
 }
 

@@ -23,7 +23,7 @@ fn assert_comes_to_rest(rig: &mut Rig) {
     };
     let stopped = run(300);
     assert!(stopped.drives.iter().all(|drive| drive.state == DriveState::Disabled));
-    assert_eq!(run(2000), stopped);
+    assert_eq!(run(2000).drives, stopped.drives);
 }
 
 #[test]

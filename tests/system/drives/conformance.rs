@@ -5,6 +5,7 @@ use std::time::Duration;
 use std::{process, thread};
 
 use dmac::{Axis, Client, ErrorKind, Probing, RunningJob, Spindle, State, Task};
+use dmac_controller::Hardware;
 use dmac_controller::{Controller, Startup};
 use dmac_protocol::MachineFile;
 use tempfile::TempDir;
@@ -33,7 +34,11 @@ pub(crate) fn run<P: Plant>(mode: &str) {
     let file =
         MachineFile { origin: "mill.toml".into(), text, state_folder: state.path().display().to_string() };
     let startup = Startup { cold: true, ..Startup::default() };
-    let controller = Controller::start(&name, &machine, &file, drives, startup, None, || Ok(None)).unwrap();
+    let controller =
+        Controller::start(&name, &machine, &file, Hardware::new(&machine, drives), startup, None, || {
+            Ok(None)
+        })
+        .unwrap();
     let mut shop = Shop { client: Client::attach(&name).unwrap(), controller, plant, _state: state };
 
     shop.starts_with_everything_off();

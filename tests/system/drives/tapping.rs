@@ -1,6 +1,7 @@
 //! A rigid tap on real drives, by a controller in this process.
 
 use dmac_config::Machine;
+use dmac_controller::Hardware;
 use dmac_controller::{Controller, Startup};
 use dmac_drivers::Drives;
 use dmac_geometry::Vec3;
@@ -18,8 +19,16 @@ pub(crate) fn rigid(mill: &str) -> String {
 pub(crate) fn tap(machine: &Machine, drives: Box<dyn Drives>) {
     let name = format!("test-tap-{}", std::process::id());
     let file = MachineFile { origin: "mill".into(), text: String::new(), state_folder: String::new() };
-    let mut controller =
-        Controller::start(&name, machine, &file, drives, Startup::default(), None, || Ok(None)).unwrap();
+    let mut controller = Controller::start(
+        &name,
+        machine,
+        &file,
+        Hardware::new(machine, drives),
+        Startup::default(),
+        None,
+        || Ok(None),
+    )
+    .unwrap();
     let (mut sender, _) = Sender::attach(&name).unwrap();
     sender.begin(sender.remote().status().unwrap().start(), JobKind::Program).unwrap();
     let tap = Tap { bottom: Vec3::z() * -DEPTH, pitch: PITCH, peck: Some(0.6 * DEPTH), dwell_seconds: 0.0 };

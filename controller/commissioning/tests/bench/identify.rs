@@ -97,7 +97,7 @@ fn error_at_full_speed(machine: &Machine, index: usize) -> f64 {
 }
 
 #[test]
-fn recovers_random_plants_and_suggests_gains_that_do_well() {
+fn recovers_random_plants_on_which_the_default_gains_then_do_well() {
     // Of inertia, and of Coulomb friction, viscous friction and weight as shares of the torque at the limits.
     let (mut worst, mut worst_error, mut least_margin) = ([[0.0_f64; 4]; 3], 0.0_f64, 90.0_f64);
     for seed in 0..PLANTS {
@@ -105,6 +105,7 @@ fn recovers_random_plants_and_suggests_gains_that_do_well() {
         let machine = plant.machine(plant.mode, &plant.guess);
         let fit =
             identify(&machine, plant.joint, plant.travel).unwrap_or_else(|error| panic!("{seed}: {error}"));
+        assert_eq!(fit.resonances, [], "{seed}");
         let joint = &machine.joints[plant.joint];
         let (truth, radians) = (joint.simulation, joint.actuator.radians_per_unit());
         let torque = truth.inertia * joint.max_acceleration * radians;
@@ -119,15 +120,15 @@ fn recovers_random_plants_and_suggests_gains_that_do_well() {
             *worst = worst.max(error.abs());
         }
 
-        let suggestion = Suggestion::new(&machine, plant.joint, &fit).unwrap();
+        let suggestion = Suggestion::new(&machine, plant.joint, &fit);
         assert_eq!(suggestion.warning, None, "{seed}");
-        let tuned = plant.machine("torque", &suggestion.toml);
+        let tuned = plant.machine("torque", &suggestion.toml());
         let error = error_at_full_speed(&tuned, plant.joint);
         assert!(error < 0.5, "{seed}: {error}");
-        // Only torque mode shows the current lag, so the suggestion says to identify again once it is in use.
+        // Only torque mode shows the current lag, so a joint is identified again once that is in use.
         let again =
             Suggestion::new(&tuned, plant.joint, &identify(&tuned, plant.joint, plant.travel).unwrap());
-        let retuned = plant.machine("torque", &again.unwrap().toml);
+        let retuned = plant.machine("torque", &again.toml());
         let tuned = if plant.mode == "torque" { tuned } else { retuned };
         let (_, margin) = crossover(&tuned, plant.joint);
         assert!(margin > 30.0, "{seed}: {margin}");
@@ -147,7 +148,7 @@ fn recovers_random_plants_and_suggests_gains_that_do_well() {
 fn finds_a_slow_current_loop_and_lowers_the_gains_for_it() {
     let machine =
         mill("torque", 1000, 0, &format!("{LIMITS}{MOTOR}[joint.simulation]\ncurrent_lag_us = 900"));
-    let toml = Suggestion::new(&machine, 0, &identify(&machine, 0, 20.0).unwrap()).unwrap().toml;
+    let toml = Suggestion::new(&machine, 0, &identify(&machine, 0, 20.0).unwrap()).toml();
     let tuned = &mill("torque", 1000, 0, &format!("{LIMITS}{toml}")).joints[0];
     assert!((tuned.actuator.mechanics.current_lag_seconds - 900e-6).abs() < 20e-6, "{toml}");
     // 1 / (2 D), with two cycles, the lag and a quarter cycle's filter.
@@ -169,9 +170,8 @@ fn a_gantry_is_fitted_per_motor() {
 fn says_what_acceleration_a_heavier_joint_can_have() {
     let truth = "[joint.simulation]\ninertia = 0.012";
     let machine = mill("position", 1000, 0, &format!("{LIMITS}{MOTOR}{truth}"));
-    let Suggestion { toml, warning } =
-        Suggestion::new(&machine, 0, &identify(&machine, 0, 20.0).unwrap()).unwrap();
-    let warning = warning.unwrap();
+    let suggestion = Suggestion::new(&machine, 0, &identify(&machine, 0, 20.0).unwrap());
+    let (toml, warning) = (suggestion.toml(), suggestion.warning.unwrap());
     let (_, acceleration) = warning.split_once("lower `max_acceleration` to ").unwrap();
     let slower = mill(
         "torque",

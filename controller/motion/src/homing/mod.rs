@@ -1,6 +1,7 @@
 //! Homing: the joints find their marks group by group, and each group ends at `home`. `docs/operate/homing.md`
 //! explains it.
 
+mod calm;
 mod seeker;
 
 use dmac_config::Machine;

@@ -5,6 +5,7 @@ use dmac_config::{Gantry, Homing, HomingMethod, Machine};
 use dmac_drivers::{DriveFeedback, DriveHoming, Inputs};
 use dmac_servo::{Fault, Servo};
 
+use super::calm::Calm;
 use crate::{Motion, Pace, Profile};
 
 /// The share of the joint's limits that homing uses. The rest is left for compensation.
@@ -33,6 +34,7 @@ pub(super) struct Seeker {
     units_per_turn: f64,
     counts_per_turn: f64,
     pace: Pace,
+    calm: Calm,
     cycle_seconds: f64,
     profile: Profile,
     step: SearchStep,
@@ -46,6 +48,7 @@ enum SearchStep {
     Begin,
     Search { found: bool },
     Leave { give_up_at: f64, open: bool },
+    Settle { seconds_left: f64 },
     Approach { last: Marks, found: [Option<i64>; 2] },
     Index { switches: Option<Marks>, found: Option<Marks> },
     ByDrive { seconds_left: f64, halt: bool },
@@ -65,16 +68,18 @@ impl Seeker {
             jerk: SHARE_OF_LIMITS * joint.max_jerk,
         };
         let lag = |gantry: Gantry| gantry.max_skew + (gantry.homing_position - homing.position).abs();
+        let calm = Calm::new(joint, pace);
         Self {
             joint: index,
             motors: [index, machine.second_motor(index).unwrap_or(index)],
             homing,
             home: joint.home,
-            clearance: RUN_UP_SECONDS * homing.latch_velocity + joint.compensation.backlash,
+            clearance: RUN_UP_SECONDS * homing.latch_velocity + joint.compensation.backlash + calm.run_up,
             max_lag: joint.gantry.map_or(0.0, lag),
             units_per_turn: joint.actuator.units_per_turn(),
             counts_per_turn: joint.actuator.counts_per_turn,
             pace,
+            calm,
             cycle_seconds,
             profile: Profile::new(joint.home, pace, cycle_seconds),
             step: SearchStep::Idle,
@@ -144,6 +149,7 @@ impl Seeker {
             SearchStep::Begin => self.choose_method(servo, motors)?,
             SearchStep::Search { found } => self.search(found, motors)?,
             SearchStep::Leave { give_up_at, open } => self.leave(give_up_at, open, motors)?,
+            SearchStep::Settle { seconds_left } => self.settle(seconds_left, motors),
             SearchStep::Approach { last, found } => self.approach(last, found, servo, motors)?,
             SearchStep::Index { switches, found } => self.await_index(switches, found, servo, motors)?,
             SearchStep::ByDrive { seconds_left, halt } => {
@@ -249,10 +255,22 @@ impl Seeker {
         if self.profile.is_moving() {
             return Ok(SearchStep::Leave { give_up_at, open });
         }
+        Ok(self.settle(self.calm.settling_seconds, motors))
+    }
+
+    fn settle(&mut self, seconds_left: f64, motors: [&DriveFeedback; 2]) -> SearchStep {
+        if seconds_left > 0.0 {
+            return SearchStep::Settle { seconds_left: seconds_left - self.cycle_seconds };
+        }
+        if self.on_switch(motors) {
+            return self.start_leaving();
+        }
         let distance =
             self.clearance + MAX_HYSTERESIS + 3.0 * self.homing.search_velocity * self.cycle_seconds;
-        self.head_for(self.ahead(distance), self.homing.latch_velocity);
-        Ok(SearchStep::Approach { last: motors.map(|motor| motor.counts), found: [None; 2] })
+        let gently = Pace { velocity: self.homing.latch_velocity, jerk: self.calm.jerk, ..self.pace };
+        self.profile = Profile::new(self.position(), gently, self.cycle_seconds);
+        self.profile.aim(self.ahead(distance));
+        SearchStep::Approach { last: motors.map(|motor| motor.counts), found: [None; 2] }
     }
 
     fn approach(

@@ -74,7 +74,13 @@ mod tests {
             ..Command::default()
         };
         let state = State::Faulted(JointFault::SetPoint);
-        let joint = JointReport { index_position: Some(1.0), torque: Some(1.0), state, ..Default::default() };
+        let joint = JointReport {
+            index_position: Some(1.0),
+            torque: Some(1.0),
+            scale_counts: Some(i32::MIN),
+            state,
+            ..Default::default()
+        };
         let report = Report {
             module: Module { loaded_ns: u64::MAX, joints: 6, signals: 32 },
             time_ns: u64::MAX,
@@ -86,6 +92,7 @@ mod tests {
             spindle_revs: Some(1.0),
             digital: u32::MAX,
             handwheel_counts: i32::MIN,
+            accelerometer: Some(1.0),
             ..Report::default()
         };
         let board = board();

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub const VERSION: u64 = 3;
+pub const VERSION: u64 = 4;
 pub const MAX_JOINTS: usize = 6;
 pub const MAX_SIGNALS: usize = 32;
 
@@ -115,6 +115,8 @@ pub struct Report {
     pub spindle_revs: Option<f64>,
     pub digital: u32,
     pub handwheel_counts: i32,
+    /// The accelerometer's reading, or `None` if the pin is not connected.
+    pub accelerometer: Option<f64>,
 }
 
 /// What is fixed when the module is loaded.
@@ -141,6 +143,8 @@ pub struct Interlocks {
 pub struct JointReport {
     /// `motor-pos-fb`, without its steps at index pulses.
     pub position: f64,
+    /// The count of the joint's scale, or `None` if the pin is not connected.
+    pub scale_counts: Option<i32>,
     pub encoder_lost: bool,
     pub index_position: Option<f64>,
     pub state: State,

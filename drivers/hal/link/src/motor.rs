@@ -129,6 +129,7 @@ impl Motor {
                 Phase::Stopping(_) => State::Stopping,
                 Phase::Faulted(fault) => State::Faulted(fault),
             },
+            scale_counts: pins.scale_counts,
             torque: pins.torque.filter(|torque| torque.is_finite()),
             on_home_switch: pins.home_switch,
             on_limit: pins.limit_switches,

@@ -12,11 +12,15 @@ pub struct PinInputs {
     pub spindle_revs: Option<f64>,
     pub digital: u32,
     pub handwheel_counts: i32,
+    /// The accelerometer's reading, or `None` if the pin is not connected.
+    pub accelerometer: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct JointInputs {
     pub position: f64,
+    /// The count of the joint's scale, or `None` if the pin is not connected.
+    pub scale_counts: Option<i32>,
     /// The motor's torque, or `None` if the pin is not connected.
     pub torque: Option<f64>,
     pub amplifier_fault: bool,

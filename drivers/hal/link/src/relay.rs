@@ -83,6 +83,7 @@ impl Relay {
             spindle_revs: pins.spindle_revs,
             digital: pins.digital,
             handwheel_counts: pins.handwheel_counts,
+            accelerometer: pins.accelerometer,
             ..self.report
         };
         self.cycle += 1;

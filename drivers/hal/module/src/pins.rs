@@ -23,6 +23,7 @@ pub(crate) struct Pins {
     coolant_mist: Bit,
     tool_number: Pin<i32>,
     handwheel_counts: Pin<i32>,
+    accelerometer: Pin<f64>,
     missed_cycles: Pin<i32>,
     card_watchdog: Bit,
     card_error: Bit,
@@ -48,6 +49,7 @@ impl Pins {
             coolant_mist: hal.pin("iocontrol.0.coolant-mist", Out)?,
             tool_number: hal.pin("iocontrol.0.tool-number", Out)?,
             handwheel_counts: hal.pin("dmac.handwheel-counts", In)?,
+            accelerometer: hal.pin("dmac.accelerometer", In)?,
             missed_cycles: hal.pin("dmac.missed-cycles", Out)?,
             card_watchdog: hal.pin("dmac.card-watchdog", Both)?,
             card_error: hal.pin("dmac.card-error", In)?,
@@ -72,6 +74,7 @@ impl Pins {
             spindle_revs: self.spindle.revs.is_connected().then(|| self.spindle.revs.get()),
             digital: self.digital_in.iter().rev().fold(0, |bits, pin| bits << 1 | u32::from(pin.is_on())),
             handwheel_counts: self.handwheel_counts.get(),
+            accelerometer: self.accelerometer.is_connected().then(|| self.accelerometer.get()),
         }
     }
 
@@ -110,6 +113,7 @@ impl Pins {
 struct Joint {
     motor_pos_cmd: Pin<f64>,
     motor_pos_fb: Pin<f64>,
+    scale_counts: Pin<i32>,
     vel_cmd: Pin<f64>,
     torque_cmd: Pin<f64>,
     torque_fb: Pin<f64>,
@@ -128,6 +132,7 @@ impl Joint {
         Ok(Self {
             motor_pos_cmd: hal.pin(&name("motor-pos-cmd"), Out)?,
             motor_pos_fb: hal.pin(&name("motor-pos-fb"), In)?,
+            scale_counts: hal.pin(&name("scale-counts"), In)?,
             vel_cmd: hal.pin(&name("vel-cmd"), Out)?,
             torque_cmd: hal.pin(&name("torque-cmd"), Out)?,
             torque_fb: hal.pin(&name("torque-fb"), In)?,
@@ -144,6 +149,7 @@ impl Joint {
     fn read(&self) -> JointInputs {
         JointInputs {
             position: self.motor_pos_fb.get(),
+            scale_counts: self.scale_counts.is_connected().then(|| self.scale_counts.get()),
             torque: self.torque_fb.is_connected().then(|| self.torque_fb.get()),
             amplifier_fault: self.amp_fault_in.is_on(),
             encoder_fault: self.encoder_fault_in.is_on(),

@@ -3,12 +3,9 @@ use std::time::Duration;
 use std::{io, thread};
 
 use clap::Args;
-use dmac_controller::{Controller, Startup, Trace};
-use dmac_host::{Keeper, StateFolder, spawn_small};
-use dmac_job::files::{keep_apart, keep_out_of};
-use dmac_job::{Error, Result, machine};
-use dmac_protocol::MachineFile;
-use dmac_store::Progress;
+use dmac::controller::Builder;
+use dmac_host::spawn_small;
+use dmac_job::{Error, Result};
 
 use super::{faulted, worse};
 use crate::signals::Interrupt;
@@ -19,7 +16,7 @@ const NAP: Duration = Duration::from_millis(2);
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// A machine file, or a preset: mill, rotary, trunnion, nutating or hexapod
+    /// A machine file, or a preset: mill, router, rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M", default_value = "mill")]
     machine: String,
     /// The name that clients attach to
@@ -44,9 +41,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    let Arguments { name, trace, tethered, .. } = arguments;
-    let (machine, file) = machine::load(&arguments.machine)?;
-    keep_apart(&[("machine file", machine::path(&file))], &[("trace", trace.as_deref())])?;
+    let Arguments { name, tethered, .. } = arguments;
+    let mut builder =
+        Builder::new(&arguments.machine)?.for_command(*tethered, |warning| tell("warning", warning));
+    builder = arguments.state.iter().fold(builder, Builder::state);
+    builder = arguments.trace.iter().fold(builder, Builder::trace);
+    builder = if arguments.cold { builder.cold() } else { builder };
+    let machine = builder.machine().clone();
     let interrupt = Interrupt::for_controller();
     if *tethered {
         let interrupt = interrupt.clone();
@@ -55,38 +56,16 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             interrupt.raise();
         });
     }
-    let default = (arguments.state.is_none() && machine.drives.are_real())
-        .then(|| machine::default_state_folder(&machine));
-    let mut folder = StateFolder::claim(default.transpose()?.as_deref().or(arguments.state.as_deref()))?;
-    keep_out_of(&folder.store, &[("trace", trace.as_deref())])?;
-    let state_folder = folder.store.folder().to_str().map(String::from);
-    let state_folder =
-        state_folder.ok_or(Error::refused("the state folder's path is not UTF-8; choose another"))?;
-    let file = MachineFile { state_folder, ..file };
-    let cold = arguments.cold || machine.drives.are_real() || folder.was_used && !tethered;
-    let Progress { tool, tool_is_unknown, tool_length, .. } =
-        folder.progress.at_startup(&machine, &folder.store.setup()?);
-    let startup = Startup { cold, tool, tool_is_unknown, tool_length };
-    log::start(Some((folder.store.folder(), "controller")));
-    tracing::info!(
-        name,
-        machine = machine.name,
-        drives = machine.drives.to_string(),
-        cold,
-        version = env!("CARGO_PKG_VERSION"),
-        "starting"
-    );
-    let (drives, panel) = dmac_host::open_drives(&machine, cold).map_err(faulted)?;
+    let mut controller = builder.start_after(name, |folder, cold| {
+        log::start(Some((folder, "controller")));
+        let (drives, version) = (machine.drives.to_string(), env!("CARGO_PKG_VERSION"));
+        tracing::info!(name, machine = machine.name, drives, cold, version, "starting");
+    })?;
     if let Some(pipe) = &arguments.inject {
         let nothing = "this machine has nothing simulated; leave out --inject, or give it to `dmac emulate`";
-        injection::listen(pipe, &machine, panel.ok_or(Error::refused(nothing))?)?;
+        injection::listen(pipe, &machine, controller.panel.clone().ok_or(Error::refused(nothing))?)?;
     }
-    let unfinished = folder.store.last_job()?.filter(|job| !job.finished && !job.is_stale && !tethered);
-    let open_trace = || trace.as_deref().map(|path| Trace::create(path, &machine)).transpose();
-    let alarms = Some(folder.store.folder().join(log::FOLDER));
-    let mut controller = Controller::start(name, &machine, &file, drives, startup, alarms, open_trace)?;
-    let remote = controller.remote().expect("it has only just started");
-    let keeper = Keeper::start(remote.clone(), &mut folder, |warning| tell("warning", warning));
+    let unfinished = controller.store().last_job()?.filter(|job| !job.finished && !job.is_stale && !tethered);
 
     // A blocked terminal must not keep a signal from stopping the machine, so another thread watches for it.
     let stopper = controller.stopper();
@@ -106,17 +85,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     }
     let mut told = None;
     while !controller.is_ending() {
-        let alarm = remote.status().ok().and_then(|status| status.alarm);
+        let alarm = controller.remote.status().ok().and_then(|status| status.alarm);
         if let Some(alarm) = alarm.as_ref().filter(|_| !tethered && alarm != told) {
             tell("machine fault", &alarm.message);
         }
         told = alarm;
         thread::sleep(10 * NAP);
     }
-    let (ended, kept) = (controller.shut_down().map_err(Into::into), keeper.finish().map_err(Into::into));
+    let ended = controller.shut_down();
     let verdict = match controller.fault() {
         Some(fault) if !tethered => Err(faulted(format!("the machine faulted: {fault}"))),
         _ => Ok(()),
     };
-    worse(verdict, worse(ended, kept))
+    worse(verdict, ended)
 }

@@ -17,7 +17,7 @@ const NAP: Duration = Duration::from_millis(20);
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// A machine file, or a preset: mill, rotary, trunnion, nutating or hexapod
+    /// A machine file, or a preset: mill, router, rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M", default_value = "mill")]
     machine: String,
     /// The network interface that the master's cable leads to

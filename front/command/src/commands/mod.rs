@@ -137,7 +137,7 @@ enum Purpose {
 
 #[derive(Args)]
 struct ShopArguments {
-    /// A machine file, or a preset: mill (the default), rotary, trunnion, nutating or hexapod
+    /// A machine file, or a preset: mill (the default), router, rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M")]
     machine: Option<String>,
     /// Take work offsets and tools from this state folder. Real drives have one under ~/.local/state/dmac
@@ -334,19 +334,21 @@ impl RecordingArguments {
         [("trace", self.trace.as_deref()), ("plot", self.plot.as_deref())]
     }
 
-    fn create(&self, job: &CheckedJob) -> Result<Recording> {
+    fn create(&self, job: &mut CheckedJob, is_simulated: bool) -> Result<Recording> {
+        let gauge = job.gauge_tool(is_simulated);
         let machine = &job.machine;
         let circles = self.circles.map(|seconds| Circles::new(seconds, machine, job.diameters.clone()));
         let plot = self.plot.as_deref().map(|path| Plot::new(path, machine, circles)).transpose()?;
-        let trace = self.trace.as_deref().map(|path| Trace::create(path, machine)).transpose()?;
-        Ok(Recording { trace, plot })
+        let trace =
+            self.trace.as_deref().map(|path| Trace::create(path, machine, is_simulated)).transpose()?;
+        Ok(Recording { trace, plot, gauge })
     }
 }
 
 /// Ends `run` and `sim`: prints the summary, finishes the files, and gives the worse of what went wrong.
 fn wrap_up(machine: &Machine, report: &Report, recording: Recording, verdict: Result<()>) -> Result<()> {
     if report.summary.cycles > 0 {
-        let summary = Summary::new(machine, report.summary);
+        let summary = Summary::new(machine, report.summary).with_tool_error(recording.largest_tool_error());
         json::record("summary", summary.to_json());
         print(summary);
     }

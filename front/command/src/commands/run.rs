@@ -117,8 +117,8 @@ fn run_alone(
         )));
     }
     let situation = Situation::at_home(&machine, store.clone())?;
-    let Some(job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
-    let recording = recording.create(&job.0)?;
+    let Some(mut job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
+    let recording = recording.create(&mut job.0, !machine.drives.are_real())?;
     let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder), false)?;
     let (session, samples) = Session::attach(&controller.name)?;
     if session.remote().machine_file()?.text != file.text {
@@ -179,8 +179,8 @@ fn run_attached(
     }
     let store = Store::open(file.state_folder.as_ref())?;
     let situation = session.situation(&machine, store)?;
-    let Some(job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
-    let recording = recording.create(&job.0)?;
+    let Some(mut job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
+    let recording = recording.create(&mut job.0, !machine.drives.are_real())?;
     let status = session.remote().status()?;
     let overrides = [
         ("feed", status.feed_override_percent),

@@ -13,7 +13,7 @@ use crate::terminal::{print, tell};
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// A machine file, or a preset: mill (the default), rotary, trunnion, nutating or hexapod
+    /// A machine file, or a preset: mill (the default), router, rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M")]
     machine: Option<String>,
     /// Keep offsets, tools and the last job in this folder. If it has been used before, the start is cold

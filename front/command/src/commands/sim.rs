@@ -37,7 +37,7 @@ fn simulate(
 ) -> Result<()> {
     let (mut job, notices) = input.check(Purpose::Looking, events_file.as_deref(), cam_session)?;
     let events = events_file.as_deref().map(|path| events::read(path, &job.machine)).transpose()?;
-    let mut recording = recording.create(&job)?;
+    let mut recording = recording.create(&mut job, true)?;
     let mut simulator = Simulator::new(&job, events)?;
     let (interrupt, mut progress, last_place) =
         (Interrupt::for_client(), Progress::new("Simulating"), job.last_place);

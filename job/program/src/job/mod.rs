@@ -326,15 +326,16 @@ impl Job {
                 .end_search(Some(self.output.pose().tip))
                 .map_err(|message| self.reader.locate(message))?;
         }
-        self.cycle = match self.cycle.take() {
-            None => {
-                self.reader.step(&mut self.output)?;
-                self.reader.take_cycle()
+        // A cycle is large, so it is moved only where there is one.
+        if let Some(cycle) = self.cycle.take_if(|_| true) {
+            self.cycle =
+                cycle.assume_touch(&mut self.output).map_err(|message| self.reader.locate(message))?;
+        } else {
+            self.reader.step(&mut self.output)?;
+            if let Some(cycle) = self.reader.take_cycle() {
+                self.cycle = Some(cycle);
             }
-            Some(cycle) => {
-                cycle.assume_touch(&mut self.output).map_err(|message| self.reader.locate(message))?
-            }
-        };
+        }
         self.collect_warnings();
         self.bytes_read = self.bytes_read.max(self.reader.bytes_consumed());
         if !self.is_scouted && self.reader.repeats_much() { self.scout() } else { Ok(()) }

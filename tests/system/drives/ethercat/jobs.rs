@@ -213,3 +213,25 @@ pub(super) fn assert_taps_rigidly(text: &str) {
     });
     tapping::assert_one_thread(&seen);
 }
+
+#[test]
+#[ignore = "run by make test-ethercat"]
+fn a_scale_on_a_terminal_corrects_the_screw_and_an_accelerometer_is_read() {
+    let wired =
+        "[[drives.device]]\nname = 'glass'\nprofile = 'el5151'\n[drives.wiring]\naccelerometer = 'meter.2'";
+    let scale = "scale = { counts_per_unit = -2000 }\nsimulation = { pitch_error = [[-50, -0.4], [50, 0.4]] }\nhoming =";
+    let text = edit(&edit(&homeless_mill("position"), "[drives.wiring]", wired), "homing =", scale);
+    let text = edit(&text, "joint = \"X\"\n", "joint = \"X\"\nscale = 'glass.count'\n");
+    let Some(emulator) = emulate(&machine(&text), Options::default()) else { return };
+    let folder = Folder::with(&[("machine.toml", &text), ("job.ngc", "G21 G0 X10\nG4 P2\nM2\n")]);
+    let start = emulator.panel().true_position()[0];
+    watch(&emulator, &folder, "run job.ngc --home --machine machine.toml");
+    assert_near(&[emulator.panel().true_position()[0] - start], &[10.0], 0.003);
+
+    folder.dmac(
+        "bench step --joint Y --size 1 --feed-forward --travel 3 --yes --machine machine.toml --trace t.csv",
+        0,
+    );
+    let most = folder.trace("t.csv").column("accelerometer").into_iter().fold(0.0, f64::max);
+    assert!((100.0..1000.0).contains(&most), "{most}");
+}

@@ -94,6 +94,8 @@ pub(super) fn trunnion(mode: &str) -> String {
             max_jerk = {jerk}
             max_following_error = 2
             actuator = {{ {gearing}, counts_per_turn = 1048576, inertia = 0.002, max_torque = 1 }}
+            pid = {{ derivative = 27.5 }}
+            velocity_pid = {{ lag_us = 1000 }}
             homing = {{ method = "in_place" }}
             "#
         )

@@ -141,3 +141,16 @@ fn a_rigid_tap_follows_the_spindles_revs() {
     let seen = |row: &Vec<f64>| (START - row[column::POSITION + 2], row[column::POSITION]);
     tapping::assert_one_thread(&hal.samples().iter().map(seen).collect::<Vec<_>>());
 }
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn a_step_generator_leads_a_mode_by_its_deflection() {
+    let Some((mill, machine)) = Mill::with(Drive::Stepgen) else { return };
+    let flexible =
+        machine.replacen("simulation =", "mode = [{ frequency_hz = 8, damping = 0.1 }]\nsimulation =", 1);
+    folder_with(&flexible, "G21 M3 S3000\nG2 I10 P2 F1500\nM5\nM2\n").dmac(RUN, 0);
+    // X's tool swings wider than its motor, so the motor must go less far.
+    let furthest = mill.hal.samples().iter().map(|row| row[column::COMMAND]).fold(0.0, f64::max);
+    let deflection = 25f64.powi(2) / 10.0 / (std::f64::consts::TAU * 8.0).powi(2);
+    assert_near(&[furthest + START], &[20.0 - deflection], 0.3 * deflection);
+}

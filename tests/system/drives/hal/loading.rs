@@ -106,6 +106,7 @@ fn the_pins_are_those_of_linuxcnc() {
             "bit OUT TRUE spindle.0.brake",
             "float IN 0 joint.0.torque-fb",
             "float OUT 0 joint.0.torque-cmd",
+            "s32 IN 0 joint.0.scale-counts",
         ]
     );
 }

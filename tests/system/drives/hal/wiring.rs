@@ -73,4 +73,14 @@ fn each_pin_carries_its_own_signal() {
         hal.ask(&format!("setp {pin} {value}"));
         until(pin, &shows);
     }
+    // These two count only once a signal is connected.
+    until("no sensor", &|inputs| inputs.accelerometer.is_none() && inputs.drives[1].scale_counts.is_none());
+    for line in
+        ["net glass joint.1.scale-counts", "sets glass -40", "net shake dmac.accelerometer", "sets shake 1.5"]
+    {
+        hal.ask(line);
+    }
+    until("a sensor", &|inputs| {
+        inputs.accelerometer == Some(1.5) && inputs.drives[1].scale_counts == Some(-40)
+    });
 }

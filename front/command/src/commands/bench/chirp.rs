@@ -5,7 +5,7 @@ use dmac_plots::bench::draw_bode;
 
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
-use super::{failure, figure, positive, row};
+use super::{failure, figure, positive, row, tell_of_resonances};
 
 const UNSEEN: &str = "not within the frequencies that could be measured";
 
@@ -49,6 +49,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             row("Phase margin", at("degrees", bode.phase_margin_degrees));
             row("Gain margin", at("dB", bode.gain_margin_decibels));
         }
+        Some(NoMargins::Oscillates(hertz)) => {
+            row("Margins", format_args!("none: the joint oscillates at about {hertz:.0} Hz"))
+        }
         Some(NoMargins::PartFeedForward) => row("Margins", "they show only with `velocity_feed_forward = 1`"),
         Some(NoMargins::LoopIsInTheDrive) => {
             let Figure { value, hertz } = bode.delay_seconds;
@@ -60,6 +63,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             row("Margins", "they do not show in position mode, where the loop is the drive's own");
         }
     }
+    tell_of_resonances(&machine.joints[joint].name, &bode.resonances);
     let title = trial.title(&format!("frequency response of {}", machine.joints[joint].name));
     trial.files.write(|| table(&bode), || draw_bode(&title, &bode))
 }

@@ -55,6 +55,15 @@ impl FileArguments {
 }
 
 impl Files {
+    /// Refuses a further file of this `name` that is one of these.
+    pub(super) fn keep_off(&self, name: &'static str, path: Option<&Path>) -> Result<()> {
+        let plot = self.plot.as_ref().map(PlotFile::path);
+        keep_apart(
+            &[(name, path)],
+            &[("plot", plot), ("table", self.csv.as_deref()), ("trace", self.trace.as_deref())],
+        )
+    }
+
     pub(super) fn write_trace(&self, machine: &Machine, record: &Record) -> Result<()> {
         let Some(path) = self.trace.as_deref().filter(|_| record.cycles() > 0) else { return Ok(()) };
         let microseconds = (0..record.cycles()).map(|cycle| cycle as f64 * f64::from(machine.cycle_us));
@@ -66,6 +75,7 @@ impl Files {
         }
         if let [joint] = record.joints().collect::<Vec<_>>()[..] {
             table.push(column(&format!("{}.torque", machine.joints[joint].name), record.torque()));
+            table.push(column("accelerometer", record.accelerations()));
         }
         save(path, &table)
     }
@@ -96,7 +106,7 @@ fn save(path: &Path, table: &Table) -> Result<()> {
     write().map_err(|error| unwritable(path, &error).into())
 }
 
-fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {
+pub(super) fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {
     Diagnostic::in_file(
         path,
         format!("cannot write it: {error}; choose a file in a folder that you can write to"),

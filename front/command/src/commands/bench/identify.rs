@@ -6,7 +6,7 @@ use dmac_plots::bench::draw_fit;
 
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
-use super::{failure, row};
+use super::{failure, row, tell_of_resonances};
 use crate::terminal::{print, tell};
 
 /// Below this share of the torque's variance, the joint is not the rigid load that the model takes it for.
@@ -48,10 +48,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         row(label, format!("{estimate:32}{before}").trim_end());
     }
     let (explained, residual) = (100.0 * fit.explained, fit.residual);
+    let motion = if fit.resonances.is_empty() { "" } else { " in slow strokes" };
     row(
         "Fit",
-        format_args!("explains {explained:.2} % of the torque's variance, and leaves {residual:.1e} N m rms"),
+        format_args!(
+            "explains {explained:.2} % of the torque's variance{motion}, and leaves {residual:.1e} N m rms"
+        ),
     );
+    tell_of_resonances(name, &fit.resonances);
     if fit.explained < WELL_EXPLAINED {
         tell("warning", "the fit is poor; look at the plot for binding, play or resonance before you use it");
     }
@@ -64,9 +68,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
     let title = trial.title(&format!("mechanics of {name}"));
     let written = trial.files.write(|| table(&fit), || draw_fit(&title, &fit));
-    let Suggestion { toml, warning } = Suggestion::new(machine, joint, &fit).map_err(failure)?;
-    print(format_args!("\n# In place of these tables of joint {name}:\n{}", toml.trim_end()));
-    warning.into_iter().for_each(|warning| tell("warning", warning));
+    let suggestion = Suggestion::new(machine, joint, &fit);
+    print(format_args!(
+        "\n# In place of this table of joint {name}. `dmac bench tune` finds its gains.\n{}",
+        suggestion.toml().trim()
+    ));
+    suggestion.warning.into_iter().for_each(|warning| tell("warning", warning));
     written
 }
 

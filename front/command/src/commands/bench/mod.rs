@@ -7,16 +7,17 @@ mod identify;
 mod latency;
 mod step;
 mod trial;
+mod tune;
 
 use std::fmt::Display;
 
 use clap::{Args, Subcommand};
-use dmac_commissioning::{self as commissioning, Stop};
+use dmac_commissioning::{self as commissioning, Resonance, Stop};
 use dmac_job::{Error, ErrorKind, Result};
 
 use super::values::number;
 use crate::signals::Interrupt;
-use crate::terminal::print;
+use crate::terminal::{print, tell};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -32,8 +33,10 @@ enum Test {
     Step(step::Arguments),
     /// Sweep a sine through one joint: Bode plot, bandwidth and margins
     Chirp(chirp::Arguments),
-    /// Find one joint's inertia, friction and weight, and suggest its gains
+    /// Find one joint's inertia, friction and weight
     Identify(identify::Arguments),
+    /// Measure one joint and its modes, then design and prove its gains and filters
+    Tune(tune::Arguments),
     /// Run a circle both ways round: radial deviation and polar plot
     Circle(circle::Arguments),
 }
@@ -44,6 +47,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         Test::Step(arguments) => step::run(arguments),
         Test::Chirp(arguments) => chirp::run(arguments),
         Test::Identify(arguments) => identify::run(arguments),
+        Test::Tune(arguments) => tune::run(arguments),
         Test::Circle(arguments) => circle::run(arguments),
     }
 }
@@ -51,7 +55,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 fn failure(error: commissioning::Error) -> Error {
     let kind = match error {
         commissioning::Error::Refused(_) => ErrorKind::Refused,
-        commissioning::Error::Faulted(_) => ErrorKind::Faulted,
+        commissioning::Error::Faulted(_) | commissioning::Error::Oscillated(_) => ErrorKind::Faulted,
         commissioning::Error::Stopped => ErrorKind::Stopped,
     };
     Error::new(kind, error)
@@ -65,6 +69,25 @@ fn stop_on(interrupt: &Interrupt) -> Stop {
 /// One line of a table of results.
 fn row(label: &str, text: impl Display) {
     print(format_args!("{label:19}{text}"));
+}
+
+/// Says that a joint is not the rigid load that a test takes it for, if its motor feels any modes.
+fn tell_of_resonances(name: &str, resonances: &[Resonance]) {
+    for Resonance { hertz, damping, share } in resonances {
+        let (damping, share) = (100.0 * damping, 100.0 * share);
+        row(
+            "Not rigid",
+            format_args!(
+                "a mode at {hertz:.1} Hz, with {damping:.1} % of damping and {share:.0} % of the inertia"
+            ),
+        );
+    }
+    if !resonances.is_empty() {
+        tell(
+            "warning",
+            format_args!("a rigid model does not fit joint {name}; run `dmac bench tune` for its gains"),
+        );
+    }
 }
 
 /// Writes a number to four significant digits, with no power of ten.

@@ -1,5 +1,6 @@
 //! What all tests that move have in common: the machine, the question, the run and its files.
 
+use std::cell::Cell;
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -9,10 +10,11 @@ use clap::Args;
 use dmac_commissioning::{self as commissioning, Excursion, Plan, Record, Rig, Room, unit};
 use dmac_config::Machine;
 use dmac_job::{Error, Result, machine};
+use dmac_protocol::MachineFile;
 
 use super::files::{FileArguments, Files};
 use super::{failure, figure, positive, row, stop_on};
-use crate::commands::{faulted, worse};
+use crate::commands::worse;
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, tell};
 
@@ -20,7 +22,7 @@ const NAP: Duration = Duration::from_millis(20);
 
 #[derive(Args)]
 pub(super) struct TrialArguments {
-    /// A machine file, or a preset: mill, rotary, trunnion, nutating or hexapod
+    /// A machine file, or a preset: mill, router, rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M", default_value = "mill")]
     machine: String,
     /// How far each joint may go to either side of where it stands, in mm or degrees
@@ -33,24 +35,33 @@ pub(super) struct TrialArguments {
     files: FileArguments,
 }
 
+const UNTUNED_LEEWAY: f64 = 2.5;
+
 pub(super) struct Trial {
     pub(super) machine: Machine,
+    pub(super) file: MachineFile,
     pub(super) files: Files,
-    travel: f64,
-    must_ask: bool,
+    pub(super) travel: f64,
+    /// Whether the operator is still to be asked before real drives move.
+    must_ask: Cell<bool>,
+    interrupt: Interrupt,
 }
 
 impl Trial {
     /// Loads the machine, and refuses what can be refused without touching the drives.
     pub(super) fn prepare(arguments: &TrialArguments) -> Result<Self> {
-        let (machine, file) = machine::load(&arguments.machine)?;
+        let (mut machine, file) = machine::load(&arguments.machine)?;
+        // Low gains trail far behind friction that is yet to be measured. The fence guards the travel.
+        let untuned = machine.joints.iter_mut().filter(|joint| joint.has_cautious_gains);
+        untuned.for_each(|joint| joint.max_following_error *= UNTUNED_LEEWAY);
         let files = arguments.files.check(machine::path(&file))?;
         let must_ask = machine.drives.are_real() && !arguments.yes;
         if must_ask && !(io::stdin().is_terminal() && io::stderr().is_terminal()) {
             let message = "this test moves real drives, and there is no terminal to ask at; run it in one, or give --yes";
             return Err(Error::refused(message));
         }
-        Ok(Self { machine, files, travel: arguments.travel, must_ask })
+        let (travel, interrupt) = (arguments.travel, Interrupt::for_controller());
+        Ok(Self { machine, file, files, travel, must_ask: must_ask.into(), interrupt })
     }
 
     pub(super) fn joint(&self, name: &str) -> Result<usize> {
@@ -74,29 +85,42 @@ impl Trial {
         plan_test: impl FnOnce(&Room) -> Result<Test, commissioning::Error>,
         plan_of: fn(&Test) -> &Plan,
     ) -> Result<(Test, Record)> {
-        let (machine, interrupt) = (&self.machine, Interrupt::for_controller());
-        let (drives, _) = dmac_host::open_drives(machine, machine.drives.are_real()).map_err(faulted)?;
-        let rig = Rig::start(machine, drives, stop_on(&interrupt)).map_err(failure)?;
+        let (test, record) = self.run_as(&self.machine, plan_test, plan_of).map_err(failure)?;
+        worse(record.ending().map_err(failure), self.files.write_trace(&self.machine, &record))?;
+        plan_of(&test).excursions().iter().for_each(|excursion| row("Motion", self.describe(excursion)));
+        Ok((test, record))
+    }
+
+    /// Runs a test with the gains of `tuned`, which is this machine in all else. Its record tells how it ended.
+    pub(super) fn run_as<Test>(
+        &self,
+        tuned: &Machine,
+        plan_test: impl FnOnce(&Room) -> Result<Test, commissioning::Error>,
+        plan_of: fn(&Test) -> &Plan,
+    ) -> Result<(Test, Record), commissioning::Error> {
+        let is_real = self.machine.drives.are_real();
+        let (drives, _) =
+            dmac_host::open_drives(&self.machine, is_real).map_err(commissioning::Error::Faulted)?;
+        let rig = Rig::start(tuned, drives, stop_on(&self.interrupt))?;
         rig.notes().iter().for_each(|note| tell("note", note));
-        let test = plan_test(&rig.room(self.travel)).map_err(failure)?;
+        let test = plan_test(&rig.room(self.travel))?;
         let plan = plan_of(&test);
-        if machine.drives.are_real() {
+        if is_real {
             self.announce(plan);
         }
-        if self.must_ask && !is_agreed(&interrupt)? {
-            return Err(Error::refused("nothing was moved; answer `yes` to run the test"));
+        if self.must_ask.take() && !is_agreed(&self.interrupt)? {
+            return Err(commissioning::Error::Refused(
+                "nothing was moved; answer `yes` to run the test".into(),
+            ));
         }
 
         let mut progress = Progress::new("Testing");
-        let record = rig
-            .run(plan, |done| match machine.drives.are_real() {
-                true => progress.show(done as u64, plan.cycles() as u64),
-                false => progress.advance(done as u64, plan.cycles() as u64),
-            })
-            .map_err(failure)?;
+        let record = rig.run(plan, |done| match is_real {
+            true => progress.show(done as u64, plan.cycles() as u64),
+            false => progress.advance(done as u64, plan.cycles() as u64),
+        })?;
         drop(progress);
-        worse(record.ending().map_err(failure), self.files.write_trace(machine, &record))?;
-        if record.missed_cycles() > 0 {
+        if record.missed_cycles() > 0 && record.ending().is_ok() {
             let (missed, all) = (record.missed_cycles(), record.cycles());
             tell(
                 "warning",
@@ -105,7 +129,6 @@ impl Trial {
                 ),
             );
         }
-        plan.excursions().iter().for_each(|excursion| row("Motion", self.describe(excursion)));
         Ok((test, record))
     }
 
@@ -138,7 +161,7 @@ impl Trial {
 }
 
 /// Asks the operator whether to move. A signal does not end a read, so another thread waits for the answer.
-fn is_agreed(interrupt: &Interrupt) -> Result<bool> {
+fn is_agreed(interrupt: &Interrupt) -> Result<bool, commissioning::Error> {
     _ = io::stderr().write_all(b"Stand clear, with the E-stop in reach. Move? [yes/no] ");
     let (answered, answer) = mpsc::channel();
     thread::spawn(move || answered.send(io::stdin().lines().next().and_then(Result::ok).unwrap_or_default()));
@@ -150,5 +173,5 @@ fn is_agreed(interrupt: &Interrupt) -> Result<bool> {
             }
         }
     }
-    Err(failure(commissioning::Error::Stopped))
+    Err(commissioning::Error::Stopped)
 }
