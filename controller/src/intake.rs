@@ -31,7 +31,7 @@ pub(crate) enum Item {
         bytes: usize,
     },
     /// A probing move, and the stop after it. The intake waits for [`Verdict::GoOn`].
-    Probe([Checked; 2], Seek),
+    Probe(Box<[Checked; 2]>, Seek),
 }
 
 pub(crate) enum Verdict {
@@ -146,7 +146,7 @@ impl Intake {
             let stop = Entry { source: entry.source, command: Command::Dwell { seconds: 0.0 } };
             let (before, probe) = (checker.check(stop.clone())?, checker.check(entry)?);
             self.pass_on(Item::Entry { checked: before, bytes: 0 });
-            self.pass_on(Item::Probe([probe, checker.check(stop)?], seek));
+            self.pass_on(Item::Probe(Box::new([probe, checker.check(stop)?]), seek));
             self.mode = Mode::Probing(checker);
             return Ok(());
         }

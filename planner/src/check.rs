@@ -13,7 +13,7 @@ use dmac_protocol::{
 use crate::JointVector;
 use crate::circle::steady_feed;
 use crate::limits::{Limits, pose_at};
-use crate::sample::{Parabola, Stroke, Walk};
+use crate::sample::{Line, Parabola, Stops, Stroke, Terms, Walk};
 use crate::tap::{self, Untappable};
 use crate::track::Event;
 use crate::turning::Turning;
@@ -108,6 +108,7 @@ pub struct Checked(pub(crate) Work);
 #[derive(Debug)]
 pub(crate) enum Work {
     Stroke(Box<Stroke>),
+    Line(Line),
     Event(Event, Source),
     /// A change of mode, which the strokes after it carry.
     Nothing,
@@ -173,6 +174,11 @@ impl Checker {
     /// Admits or refuses the job's next entry. A refused entry changes nothing.
     pub fn check(&mut self, entry: Entry) -> Result<Checked, Refusal> {
         let source = entry.source;
+        if let Command::Move(step @ Move { shape: Shape::Line { .. }, .. }) = &entry.command
+            && let Some((ends, feed)) = self.pass_plainly(step)
+        {
+            return Ok(Checked(Work::Line(Line { ends, terms: self.terms(feed, source) })));
+        }
         self.admit(entry.command, source).map(Checked).map_err(|cause| Refusal { source, cause })
     }
 
@@ -244,15 +250,11 @@ impl Checker {
 
     /// Walks the move just as the planner will, so that the planner meets nothing new.
     fn admit_move(&mut self, motion: Move, source: Source) -> Result<Box<Stroke>, Cause> {
-        let feed = match motion.feed {
-            Feed::Rapid => f64::INFINITY,
-            Feed::PerMinute(feed) => within(feed, LEAST_FEED_PER_MINUTE, f64::MAX, Cause::Feed)? / 60.0,
-            _ => return Err(Cause::Unknown),
-        };
+        let feed = speed_of(motion.feed)?;
         let mut stroke = self.stroke(Curve::new(&self.pose, motion.shape, motion.axis)?, feed, source);
         self.joints = self.walk(&stroke)?;
         if feed.is_finite() {
-            stroke.feed = steady_feed(&stroke, &self.limits).map_or(feed, |steady| steady.min(feed));
+            stroke.terms.feed = steady_feed(&stroke, &self.limits).map_or(feed, |steady| steady.min(feed));
         }
         self.pose = stroke.curve.end();
         Ok(stroke)
@@ -294,7 +296,7 @@ impl Checker {
             None => f64::INFINITY,
         };
         let mut stroke = self.stroke(curve, feed.max(LEAST_FEED_PER_MINUTE / 60.0), source);
-        stroke.turning = Some(turning);
+        (stroke.turning, stroke.terms.is_timed) = (Some(turning), feed.is_finite());
         self.joints = self.walk(&stroke)?;
         self.pose = kinematics.forward(self.joints.as_ref(), self.tool_length, &start).unwrap_or(start);
         Ok(stroke)
@@ -315,6 +317,11 @@ impl Checker {
     }
 
     fn stroke(&self, curve: Curve, feed: f64, source: Source) -> Box<Stroke> {
+        let terms = self.terms(feed, source);
+        Box::new(Stroke { curve, turning: None, start: self.joints, tool_length: self.tool_length, terms })
+    }
+
+    fn terms(&self, feed: f64, source: Source) -> Terms {
         let tolerance = match self.mode {
             PathMode::BlendWithin(tolerance) => tolerance,
             _ => self.machine_tolerance,
@@ -322,18 +329,19 @@ impl Checker {
         let tolerance = tolerance.max(LEAST_TOLERANCE_MM);
         let spare_tolerance = self.limits.spare_tolerance(tolerance);
         let flex_tolerance = self.limits.flex.map_or(0.0, |flex| flex.reserve(tolerance - spare_tolerance));
-        Box::new(Stroke {
-            curve,
-            turning: None,
-            start: self.joints,
-            tool_length: self.tool_length,
+        Terms {
             feed,
+            is_timed: false,
             tolerance: tolerance - spare_tolerance - flex_tolerance,
             spare_tolerance,
             flex_tolerance,
-            mode: self.mode,
+            stops: match self.mode {
+                PathMode::ExactStop => Stops::AtBothEnds,
+                PathMode::ExactPath => Stops::AtCorners,
+                _ => Stops::Nowhere,
+            },
             source,
-        })
+        }
     }
 
     /// Checks the travel and the firmness all along a stroke, and gives the joints at its end.
@@ -384,6 +392,15 @@ impl Checker {
         };
         let digits = if excess(position) < 1e-3 { 7 } else { 3 };
         Cause::Travel { joint: self.names[joint].clone(), position, digits, min, max, remedy }
+    }
+}
+
+/// The feed in millimetres per second.
+fn speed_of(feed: Feed) -> Result<f64, Cause> {
+    match feed {
+        Feed::Rapid => Ok(f64::INFINITY),
+        Feed::PerMinute(feed) => Ok(within(feed, LEAST_FEED_PER_MINUTE, f64::MAX, Cause::Feed)? / 60.0),
+        _ => Err(Cause::Unknown),
     }
 }
 

@@ -33,7 +33,7 @@ pub(crate) fn steady_feed(stroke: &Stroke, limits: &Limits) -> Option<f64> {
         let bend = before.angle(&after);
         let radius = chord.norm() / (2.0 * bend.sin());
         let is_round = (radius / *first_radius.get_or_insert(radius) - 1.0).abs() < ROUNDNESS;
-        if !(is_round && radius > LEAST_RADIUS * stroke.tolerance && (b.axis - axis).norm() < 1e-9) {
+        if !(is_round && radius > LEAST_RADIUS * stroke.terms.tolerance && (b.axis - axis).norm() < 1e-9) {
             return None;
         }
         turn += 2.0 * bend.to_degrees();

@@ -4,7 +4,7 @@ use dmac_protocol::Source;
 
 use crate::JointVector;
 use crate::limits::{Limits, reach};
-use crate::sample::{Parabola, Stroke, grain};
+use crate::sample::{Parabola, Terms, grain};
 
 const MOST_PIECES: usize = 1 << 16;
 /// Shorter than this is rounding, not a move.
@@ -88,13 +88,13 @@ impl Path {
     }
 
     /// Adds a parabola to the path. A last piece that is too small to matter becomes part of the new one.
-    pub(crate) fn push(&mut self, mut parabola: Parabola, stroke: &Stroke, limits: &Limits) {
+    pub(crate) fn push(&mut self, mut parabola: Parabola, terms: &Terms, limits: &Limits) {
         parabola.start = self.end;
         if (parabola.end - parabola.start).norm() < NO_LENGTH {
             return;
         }
         if let Some(tiny) =
-            self.pieces.pop_if(|last| last.length < grain(last.tolerance.min(stroke.tolerance), limits))
+            self.pieces.pop_if(|last| last.length < grain(last.tolerance.min(terms.tolerance), limits))
         {
             parabola.start = tiny.parabola.start;
             parabola.tip_length += tiny.parabola.tip_length;
@@ -106,10 +106,10 @@ impl Path {
             return;
         }
         if self.pieces.is_empty() {
-            self.knot_seconds = limits.knot_seconds(stroke.tolerance);
+            self.knot_seconds = limits.knot_seconds(terms.tolerance);
         }
         let direction = (parabola.end - parabola.start) / length;
-        let speed = reach(&direction, &limits.per_velocity).min(stroke.feed * length / parabola.tip_length);
+        let speed = reach(&direction, &limits.per_velocity).min(terms.feed * length / parabola.tip_length);
         self.pieces.push(Piece {
             parabola,
             from: self.length(),
@@ -118,12 +118,12 @@ impl Path {
             acceleration: reach(&direction, &limits.per_acceleration),
             jerk: reach(&direction, &limits.per_jerk),
             ceiling: None,
-            feed: stroke.feed,
-            is_timed: stroke.turning.is_some() && stroke.feed.is_finite(),
-            tolerance: stroke.tolerance,
-            spare_tolerance: stroke.spare_tolerance,
-            flex_tolerance: stroke.flex_tolerance,
-            source: stroke.source,
+            feed: terms.feed,
+            is_timed: terms.is_timed,
+            tolerance: terms.tolerance,
+            spare_tolerance: terms.spare_tolerance,
+            flex_tolerance: terms.flex_tolerance,
+            source: terms.source,
             cruised_seconds: self.pieces.last().map_or(0.0, |last| last.cruised_seconds) + length / speed,
         });
         self.end = parabola.end;

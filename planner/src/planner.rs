@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 
 use dmac_config::Machine;
 use dmac_kinematics::Joints;
-use dmac_protocol::PathMode;
 
+use crate::JointVector;
 use crate::check::{Checked, Work};
 use crate::flex::{Damper, Inverse, Lead};
 use crate::follower::{Follower, Tick};
 use crate::limits::{Limits, pose_at};
 use crate::path::{Path, Piece};
-use crate::sample::{Parabola, Stroke, Walk, grain};
+use crate::sample::{Line, Parabola, Stops, Stroke, Terms, Walk, grain};
 use crate::schedule::{RestPosition, Scheduler};
 use crate::smooth::{Deviation, Smoother};
 use crate::track::{Event, Item, Place, Track};
@@ -247,6 +247,7 @@ impl Planner {
                 Some(Work::Stroke(stroke)) => {
                     sample_stroke(stroke, &mut self.sampling, &mut self.path, &self.limits)
                 }
+                Some(Work::Line(line)) => add_line(line, &mut self.path, &self.limits),
                 Some(_) if !self.path.pieces.is_empty() => return self.path.close(),
                 Some(&Work::Event(event, source)) => {
                     if let Event::ToolLength(length) = event {
@@ -280,57 +281,77 @@ fn parts(work: &Work) -> usize {
 
 /// Adds one parabola to the path, and tells whether the stroke is finished.
 fn sample_stroke(stroke: &Stroke, state: &mut Option<Sampling>, path: &mut Path, limits: &Limits) -> bool {
+    let terms = &stroke.terms;
     let sampling = state.get_or_insert_with(|| {
-        assert!((stroke.start - path.end).amax() < 1e-6, "a move starts where the last one ended");
+        assert_joined(&stroke.start, path);
         Sampling { walk: Walk::new(stroke), held: None, begun: false }
     });
     let next = || sampling.walk.next(stroke, limits).expect("the checker has walked this stroke");
     let Some(parabola) = sampling.held.take().or_else(next) else {
-        if stroke.mode == PathMode::ExactStop {
+        if terms.stops == Stops::AtBothEnds {
             path.close();
         }
         *state = None;
         return true;
     };
-    if !sampling.begun && (parabola.end - parabola.start).norm() > grain(stroke.tolerance, limits) {
+    if !sampling.begun && (parabola.end - parabola.start).norm() > grain(terms.tolerance, limits) {
         sampling.begun = true;
-        if path.pieces.last().is_some_and(|last| stops_between(last, &parabola, stroke, path, limits)) {
+        if path.pieces.last().is_some_and(|last| stops_between(last, &parabola, terms, path, limits)) {
             path.close();
             sampling.held = Some(parabola);
             return false;
         }
     }
-    path.push(parabola, stroke, limits);
+    path.push(parabola, terms, limits);
     false
 }
 
-/// Whether the machine comes to rest before `stroke`, which begins with `parabola`.
-fn stops_between(last: &Piece, parabola: &Parabola, stroke: &Stroke, path: &Path, limits: &Limits) -> bool {
-    let by_mode = match stroke.mode {
-        PathMode::ExactPath => {
+/// Adds a line to the path, unless the section before it must be finished first. Tells whether it did.
+fn add_line(line: &Line, path: &mut Path, limits: &Limits) -> bool {
+    let (parabola, terms) = (line.parabola(), &line.terms);
+    assert_joined(&parabola.start, path);
+    let waits = parabola.tip_length > grain(terms.tolerance, limits)
+        && path.pieces.last().is_some_and(|last| stops_between(last, &parabola, terms, path, limits));
+    if !waits {
+        path.push(parabola, terms, limits);
+    }
+    if waits || terms.stops == Stops::AtBothEnds {
+        path.close();
+    }
+    !waits
+}
+
+fn assert_joined(start: &JointVector, path: &Path) {
+    assert!((start - path.end).amax() < 1e-6, "a move starts where the last one ended");
+}
+
+/// Whether the machine comes to rest before a move that begins with `parabola`.
+fn stops_between(last: &Piece, parabola: &Parabola, terms: &Terms, path: &Path, limits: &Limits) -> bool {
+    let by_mode = match terms.stops {
+        Stops::AtCorners => {
             last.parabola.derivative(1.0).angle(&parabola.derivative(0.0)).to_degrees() > TANGENT_DEGREES
         }
-        mode => mode == PathMode::ExactStop,
+        stops => stops == Stops::AtBothEnds,
     };
     // A section keeps its knot spacing, which would hold a much tighter tolerance only at a crawl.
     let for_closer_knots =
-        stroke.tolerance < last.tolerance && limits.knot_seconds(stroke.tolerance) < 0.6 * path.knot_seconds;
+        terms.tolerance < last.tolerance && limits.knot_seconds(terms.tolerance) < 0.6 * path.knot_seconds;
     // A span has one feed. From a creep, stopping is quicker than creeping through that span's fast part.
-    let (slow, fast) = (last.feed.min(stroke.feed), last.feed.max(stroke.feed));
+    let (slow, fast) = (last.feed.min(terms.feed), last.feed.max(terms.feed));
     let for_a_creep = fast > 10.0 * slow && slow < limits.creep_speed(path.knot_seconds);
     // The ringing that a wider tolerance allowed must die away first.
-    let for_calm = stroke.flex_tolerance < 0.9 * last.flex_tolerance;
+    let for_calm = terms.flex_tolerance < 0.9 * last.flex_tolerance;
     by_mode
         || for_calm
         || for_closer_knots
         || for_a_creep
-        || is_quicker_to_stop(last, parabola, stroke, limits)
+        || is_quicker_to_stop(last, parabola, terms, limits)
 }
 
 /// Where the cycle is long for the tolerance, the slides must accelerate gently all round a corner. A stop falls on a
 /// cycle and cuts nothing off, so it may take less time.
-fn is_quicker_to_stop(last: &Piece, parabola: &Parabola, stroke: &Stroke, limits: &Limits) -> bool {
-    if limits.chord_sag <= stroke.spare_tolerance {
+fn is_quicker_to_stop(last: &Piece, parabola: &Parabola, terms: &Terms, limits: &Limits) -> bool {
+    if limits.chord_sag <= terms.spare_tolerance {
         return false;
     }
     let (cycle, turn) =
@@ -338,10 +359,10 @@ fn is_quicker_to_stop(last: &Piece, parabola: &Parabola, stroke: &Stroke, limits
     let length =
         last.length.min((parabola.end - parabola.start).norm()).min(GENTLE_CYCLES * cycle * last.speed);
     let (gentle, passing) =
-        (limits.acceleration_for_sag(stroke.spare_tolerance), stroke.spare_tolerance / (cycle * turn.sin()));
+        (limits.acceleration_for_sag(terms.spare_tolerance), terms.spare_tolerance / (cycle * turn.sin()));
     let blending = 2.0 * length / ((passing * passing + gentle * length).sqrt() + passing);
     let stopping =
         (32.0 * length / last.jerk).cbrt().max(2.0 * (length / last.acceleration).sqrt()) + 0.5 * cycle;
     // A kink that lies within the tolerance is smoothed away.
-    length * turn.sin() > 2.0 * stroke.tolerance && stopping < blending
+    length * turn.sin() > 2.0 * terms.tolerance && stopping < blending
 }

@@ -2,7 +2,7 @@
 
 use dmac_geometry::{Curve, Pose, Vec3, angle_between};
 use dmac_kinematics::Unreachable;
-use dmac_protocol::{PathMode, Source};
+use dmac_protocol::Source;
 
 use crate::JointVector;
 use crate::limits::Limits;
@@ -29,14 +29,47 @@ pub(crate) struct Stroke {
     pub(crate) turning: Option<Turning>,
     pub(crate) start: JointVector,
     pub(crate) tool_length: f64,
+    pub(crate) terms: Terms,
+}
+
+/// A checked line on a three-axis machine. A job may hold millions, so it is small and needs no walk.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Line {
+    /// The slides before and after it.
+    pub(crate) ends: [Vec3; 2],
+    pub(crate) terms: Terms,
+}
+
+impl Line {
+    pub(crate) fn parabola(&self) -> Parabola {
+        let [start, end] =
+            self.ends.map(|slides| JointVector::new(slides.x, slides.y, slides.z, 0.0, 0.0, 0.0));
+        let tip_length = (self.ends[1] - self.ends[0]).norm();
+        Parabola { start, end, bulge: JointVector::zeros(), tip_length, tilts: false, drawn_degrees: 0.0 }
+    }
+}
+
+/// What holds all along a move.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Terms {
     /// In millimetres per second, and infinite for a rapid.
     pub(crate) feed: f64,
+    /// The feed bounds the progress of a move that names its angles, and not the tip's speed.
+    pub(crate) is_timed: bool,
     /// The parts of the tolerance for sampling and smoothing, for the chords between set points, and for flexing.
     pub(crate) tolerance: f64,
     pub(crate) spare_tolerance: f64,
     pub(crate) flex_tolerance: f64,
-    pub(crate) mode: PathMode,
+    pub(crate) stops: Stops,
     pub(crate) source: Source,
+}
+
+/// Where the path mode brings the machine to rest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stops {
+    Nowhere,
+    AtCorners,
+    AtBothEnds,
 }
 
 /// How far the parabolas may stray, which they do to the outside as well.
@@ -257,7 +290,7 @@ impl Sampler<'_> {
         parabola.drawn_degrees =
             (drawn.into_iter().fold(0.0, f64::max) + change.fold(0.0, f64::max)).min(most);
         let offsets = quarters.map(|station| station.joints - parabola.start);
-        let grain = grain(self.stroke.tolerance, self.limits);
+        let grain = grain(self.stroke.terms.tolerance, self.limits);
         if offsets.iter().all(|offset| offset.norm() <= grain) {
             return Some(parabola);
         }
@@ -280,7 +313,7 @@ impl Sampler<'_> {
     fn is_close(&self, joints: &JointVector, pose: &Pose) -> bool {
         let placed = self.limits.kinematics.place(joints.as_ref(), self.stroke.tool_length, pose);
         placed.is_some_and(|placed| {
-            (placed.pose.tip - pose.tip).norm() <= sampling_error(self.stroke.tolerance, self.limits)
+            (placed.pose.tip - pose.tip).norm() <= sampling_error(self.stroke.terms.tolerance, self.limits)
                 && (self.limits.is_cartesian()
                     || angle_between(&placed.pose.axis, &pose.axis)
                         <= SAMPLING_SHARE * self.limits.angular_tolerance)

@@ -6,6 +6,8 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use crate::Garbage;
 use crate::word::{WORD_BYTES, Word, load_bytes, store_bytes};
 
@@ -45,11 +47,7 @@ fn frame_words(length: usize) -> u64 {
 
 /// Gives a frame's checksum. It covers the position, so that a frame from an earlier lap does not pass for a new one.
 fn checksum(position: u64, label: u32, bytes: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(&position.to_le_bytes());
-    hasher.update(&label.to_le_bytes());
-    hasher.update(bytes);
-    hasher.finalize()
+    xxh3_64_with_seed(bytes, xxh3_64_with_seed(&label.to_le_bytes(), position)) as u32
 }
 
 pub(crate) struct Writer {

@@ -5,6 +5,8 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use crate::Garbage;
 use crate::word::{WORD_BYTES, Word, load_bytes, store_bytes};
 
@@ -20,10 +22,7 @@ pub(crate) struct Slot<'a, W> {
 
 /// Gives an order's checksum. It covers the ticket, so that a damaged `state` cannot bring an old order back.
 fn checksum(ticket: u64, bytes: &[u8]) -> u64 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(&ticket.to_le_bytes());
-    hasher.update(bytes);
-    hasher.finalize().into()
+    xxh3_64_with_seed(bytes, ticket) >> 32
 }
 
 impl<W: Word> Slot<'_, W> {

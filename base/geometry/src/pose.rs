@@ -24,5 +24,11 @@ impl Pose {
 
 /// The angle between two directions in degrees, accurate to rounding at every angle.
 pub fn angle_between(a: &Vec3, b: &Vec3) -> f64 {
-    a.cross(b).norm().atan2(a.dot(b)).to_degrees()
+    let (across, along) = (a.cross(b).norm(), a.dot(b));
+    if across >= 0.01 * along {
+        return across.atan2(along).to_degrees();
+    }
+    // Most angles are small, and there the series is as exact and much quicker.
+    let (tangent, square) = (across / along, (across / along).powi(2));
+    (tangent * (1.0 - square * (1.0 / 3.0 - square * (0.2 - square * (1.0 / 7.0))))).to_degrees()
 }

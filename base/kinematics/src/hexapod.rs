@@ -30,23 +30,13 @@ impl Hexapod {
     pub fn forward(&self, legs: &Joints, near: &Placement) -> Option<Placement> {
         let (mut tip, mut turn) = (near.pose.tip, turn_of(near));
         let (mut factors, mut last_error) = (Factors::default(), f64::INFINITY);
-        let per_leg = legs.map(|leg| 0.5 / leg);
         for _ in 0..MAX_NEWTON_STEPS {
-            let rotation = turn.to_rotation_matrix();
-            let arms: [Vec3; 6] = std::array::from_fn(|leg| rotation * self.platform[leg]);
-            let struts: [Vec3; 6] = std::array::from_fn(|leg| tip + arms[leg] - self.base[leg]);
-            // Squared lengths need no roots. Near the solution these are the legs' errors.
-            let errors =
-                std::array::from_fn(|leg| (legs[leg].powi(2) - struts[leg].norm_squared()) * per_leg[leg]);
+            let errors = leg_errors(self, legs, &tip, &turn);
             let error = errors.iter().map(|error: &f64| error.abs()).sum::<f64>();
             if error >= LEG_ERROR_MM || error.is_nan() {
                 // Factoring is most of the cost, and after a short step the old factors do as well.
                 if last_error > SHORT_STEP_MM {
-                    factors.factor(std::array::from_fn(|leg| {
-                        let along = struts[leg] * (2.0 * per_leg[leg]);
-                        let about = arms[leg].cross(&along);
-                        [along.x, along.y, along.z, about.x, about.y, about.z]
-                    }));
+                    factors.factor(rates(self, legs, &tip, &turn));
                 }
                 let [x, y, z, half @ ..] = factors.solve(&errors);
                 tip += Vec3::new(x, y, z);
@@ -58,15 +48,15 @@ impl Hexapod {
                     continue;
                 }
             }
-            let pose = Pose { tip, axis: turn * Vec3::z() };
-            return Some(Placement { pose, twist_radians: 2.0 * turn.k / turn.w });
+            return Some(placement(tip, &turn));
         }
         None
     }
 
     /// As [`Kinematics::firmness`](crate::Kinematics::firmness), for a platform that may be twisted.
     pub fn firmness(&self, nose: &Placement) -> f64 {
-        self.jacobian(&nose.pose.tip, &turn_of(nose)).determinant()
+        let legs = self.struts(nose).map(|strut| strut.norm());
+        Matrix6::from(rates(self, &legs, &nose.pose.tip, &turn_of(nose))).determinant()
     }
 
     /// Each leg as a vector from the base to the platform.
@@ -74,22 +64,41 @@ impl Hexapod {
         let turn = turn_of(nose);
         std::array::from_fn(|leg| nose.pose.tip + turn * self.platform[leg] - self.base[leg])
     }
+}
 
-    /// How the legs' lengths change as the platform shifts and turns.
-    fn jacobian(&self, tip: &Vec3, turn: &UnitQuaternion<f64>) -> Matrix6<f64> {
-        let (rotation, mut jacobian) = (turn.to_rotation_matrix(), Matrix6::zeros());
-        for leg in 0..6 {
-            let arm = rotation * self.platform[leg];
-            let along = (tip + arm - self.base[leg]).normalize();
-            jacobian.fixed_view_mut::<1, 3>(leg, 0).tr_copy_from(&along);
-            jacobian.fixed_view_mut::<1, 3>(leg, 3).tr_copy_from(&arm.cross(&along));
-        }
-        jacobian
-    }
+/// How much each leg must grow, if the platform is near the place that `legs` give it. Squared lengths need no roots.
+#[inline]
+pub(crate) fn leg_errors(hexapod: &Hexapod, legs: &Joints, tip: &Vec3, turn: &UnitQuaternion<f64>) -> Joints {
+    let rotation = turn.to_rotation_matrix();
+    std::array::from_fn(|leg| {
+        let strut = tip + rotation * hexapod.platform[leg] - hexapod.base[leg];
+        (legs[leg].powi(2) - strut.norm_squared()) * (0.5 / legs[leg])
+    })
+}
+
+/// How each leg's error falls as the platform shifts and turns.
+#[inline]
+pub(crate) fn rates(
+    hexapod: &Hexapod,
+    legs: &Joints,
+    tip: &Vec3,
+    turn: &UnitQuaternion<f64>,
+) -> [[f64; 6]; 6] {
+    let rotation = turn.to_rotation_matrix();
+    std::array::from_fn(|leg| {
+        let arm = rotation * hexapod.platform[leg];
+        let along = (tip + arm - hexapod.base[leg]) * legs[leg].recip();
+        let about = arm.cross(&along);
+        [along.x, along.y, along.z, about.x, about.y, about.z]
+    })
+}
+
+pub(crate) fn placement(tip: Vec3, turn: &UnitQuaternion<f64>) -> Placement {
+    Placement { pose: Pose { tip, axis: turn * Vec3::z() }, twist_radians: 2.0 * turn.k / turn.w }
 }
 
 /// The platform's rotation: the twist about Z, and then the shortest turn to the tool axis.
-fn turn_of(placement: &Placement) -> UnitQuaternion<f64> {
+pub(crate) fn turn_of(placement: &Placement) -> UnitQuaternion<f64> {
     let twist = Quaternion::new(1.0, 0.0, 0.0, 0.5 * placement.twist_radians);
     UnitQuaternion::from_quaternion(shortest_turn(&placement.pose.axis) * twist)
 }

@@ -7,6 +7,7 @@ mod firmness;
 mod hexapod;
 mod nutating;
 mod rotary;
+mod tracker;
 mod turn;
 
 use dmac_geometry::{MAX_GAP_DEGREES, Pose, Vec3, angle_between};
@@ -15,6 +16,7 @@ pub use hexapod::Hexapod;
 use nalgebra::{Isometry3, Unit, UnitQuaternion};
 pub use nutating::Nutating;
 pub use rotary::Rotary;
+pub use tracker::Tracker;
 
 pub const MAX_JOINTS: usize = 6;
 

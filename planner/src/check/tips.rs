@@ -3,17 +3,23 @@
 use dmac_geometry::Vec3;
 
 use super::{Checked, Checker, Work};
-use crate::sample::Walk;
+use crate::sample::{Line, Terms, Walk};
 
 /// The chords sag by about this much at most.
 const SAG_MM: f64 = 5e-5;
 
 impl Checker {
-    /// Gives each chord of an entry that this checker has admitted, with the tolerance that holds along it.
+    /// Gives each chord of the entry that this checker has just admitted, with the tolerance that holds along it.
     pub fn chords(&self, Checked(work): &Checked, mut chord: impl FnMut([Vec3; 2], f64)) {
-        let Work::Stroke(stroke) = work else { return };
-        let (mut walk, tolerance) =
-            (Walk::new(stroke), stroke.tolerance + stroke.spare_tolerance + stroke.flex_tolerance);
+        let whole = |terms: &Terms| terms.tolerance + terms.spare_tolerance + terms.flex_tolerance;
+        let stroke = match work {
+            Work::Stroke(stroke) => stroke,
+            Work::Line(Line { ends, terms }) => {
+                return chord(ends.map(|slides| slides - Vec3::z() * self.tool_length), whole(terms));
+            }
+            _ => return,
+        };
+        let (mut walk, tolerance) = (Walk::new(stroke), whole(&stroke.terms));
         while let Ok(Some(parabola)) = walk.next(stroke, &self.limits) {
             let near = walk.pose();
             let tip = |share: f64| {

@@ -1,34 +1,30 @@
-//! The check before a job, which needs only the verdict on each entry.
+//! A short cut for the lines and arcs of a three-axis machine that are certain to be admitted.
 
 use dmac_geometry::{AxisMotion, Curve, MAX_COORDINATE_MM, MAX_GAP_MM, Shape, Vec3};
-use dmac_protocol::{Command, Entry, Feed, Move};
+use dmac_protocol::{Command, Entry, Move};
 
-use super::{Checker, LEAST_FEED_PER_MINUTE, Refusal};
+use super::{Checker, Refusal, speed_of};
 
 impl Checker {
-    /// Gives the verdict of [`check`](Self::check), several times as fast for lines and arcs on a three-axis machine.
+    /// Gives only the verdict of [`check`](Self::check), which is quicker.
     pub fn vet(&mut self, entry: &Entry) -> Result<(), Refusal> {
-        if let Command::Move(step) = &entry.command
-            && let Some(tip) = self.plain_end(step)
-        {
-            self.pose.tip = tip;
-            self.joints.fixed_rows_mut::<3>(0).copy_from(&(tip + Vec3::z() * self.tool_length));
-            return Ok(());
+        match &entry.command {
+            Command::Move(step) if self.pass_plainly(step).is_some() => Ok(()),
+            _ => self.check(entry.clone()).map(drop),
         }
-        self.check(entry.clone()).map(drop)
     }
 
-    /// The end of a move that is certain to be admitted.
+    /// Follows a move if that needs no walk, and then gives the slides at its ends, and its feed.
+    pub(super) fn pass_plainly(&mut self, step: &Move) -> Option<([Vec3; 2], f64)> {
+        let (feed, tip) = (speed_of(step.feed).ok()?, self.plain_end(step)?);
+        let ends = [self.joints.xyz(), tip + Vec3::z() * self.tool_length];
+        self.pose.tip = tip;
+        self.joints.fixed_rows_mut::<3>(0).copy_from(&ends[1]);
+        Some((ends, feed))
+    }
+
     fn plain_end(&self, step: &Move) -> Option<Vec3> {
-        let has_feed = match step.feed {
-            Feed::PerMinute(feed) => (LEAST_FEED_PER_MINUTE..=f64::MAX).contains(&feed),
-            feed => feed == Feed::Rapid,
-        };
-        if !(has_feed
-            && self.limits.is_cartesian()
-            && step.axis == AxisMotion::Keep
-            && self.pose.axis == Vec3::z())
-        {
+        if !(self.limits.is_cartesian() && step.axis == AxisMotion::Keep && self.pose.axis == Vec3::z()) {
             return None;
         }
         match &step.shape {

@@ -4,7 +4,7 @@
 //! path cuts no wrong shape, so it is the path itself that the box is measured against.
 
 use dmac_geometry::{Pose, Vec3, way_from_chord};
-use dmac_kinematics::{Kinematics, MAX_JOINTS};
+use dmac_kinematics::{Kinematics, MAX_JOINTS, Tracker};
 
 use super::forecast::{Mark, Prospect};
 use crate::JointVector;
@@ -79,8 +79,9 @@ impl Course {
         self.tool_length = tool_length;
         self.levers.at = JointVector::repeat(f64::INFINITY);
         self.stations.clear();
+        let mut tracker = Tracker::new(&self.kinematics, tool_length);
         for &mark in marks {
-            pose = self.kinematics.forward(mark.position.as_ref(), tool_length, &pose).unwrap_or(pose);
+            pose = tracker.place(mark.position.as_ref(), &pose).map_or(pose, |placed| placed.pose);
             let along =
                 self.stations.last().map_or(0.0, |last| last.along + (pose.tip - last.pose.tip).norm());
             self.stations.push(Station { pose, along, mark });

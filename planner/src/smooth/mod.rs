@@ -12,6 +12,7 @@ use std::collections::BTreeSet;
 
 use clock::{Clock, ClockState};
 use dmac_geometry::{Pose, Vec3};
+use dmac_kinematics::Tracker;
 use fit::Fit;
 use outline::OUTLINE_SHARE;
 pub(crate) use window::Deviation;
@@ -157,6 +158,7 @@ impl Smoother {
             frozen: frontier.frozen,
             pose: self.pose,
             ends_still: finished,
+            tracker: Tracker::new(&limits.kinematics, path.tool_length).into(),
         };
         let spans = self.clock.states.len() / STEPS_PER_SPAN;
         let verdict = match begun {
@@ -356,8 +358,7 @@ impl Smoother {
         let (near, third) = (self.fit.pose_at(index), seconds / 3.0);
         let [a, b, c, d]: [Vec3; 4] = [0.0, 1.0, 2.0, 3.0].map(|thirds| {
             let [position, ..] = joints.at(thirds * third);
-            let pose = window.limits.kinematics.forward(position.as_ref(), window.path.tool_length, &near);
-            pose.unwrap_or(near).tip
+            window.place(&position, &near).map_or(near, |placed| placed.pose).tip
         });
         let (first, second, last) = (b - a, c - b - (b - a), d - a - (c - b) * 3.0);
         Cubic([

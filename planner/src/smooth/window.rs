@@ -1,7 +1,9 @@
 //! The clocked path that a spline is fitted to, and how far a spline is from it.
 
+use std::cell::RefCell;
+
 use dmac_geometry::{Pose, Vec3, angle_between};
-use dmac_kinematics::Placement;
+use dmac_kinematics::{Placement, Tracker};
 
 use super::STEPS_PER_SPAN;
 use super::clock::ClockState;
@@ -99,9 +101,14 @@ pub(super) struct Window<'a> {
     /// A pose near the start.
     pub(super) pose: Pose,
     pub(super) ends_still: bool,
+    pub(super) tracker: RefCell<Tracker<'a>>,
 }
 
 impl Window<'_> {
+    pub(super) fn place(&self, joints: &JointVector, near: &Pose) -> Option<Placement> {
+        self.tracker.borrow_mut().place(joints.as_ref(), near)
+    }
+
     /// The vertices past `from` and before `to`, which lie within one step of the clock.
     pub(super) fn vertices(&self, from: Station, to: Station) -> impl ExactSizeIterator<Item = Station> {
         let pace = (to.parameter - from.parameter) / (to.distance - from.distance);
@@ -122,11 +129,9 @@ impl Window<'_> {
             }
             false => (piece.point(station.distance), piece.tolerance),
         };
-        let placed = match &self.limits.kinematics {
-            kinematics if kinematics.joints_are_xyz() => {
-                Some(Pose::upright(joints.xyz()).raised(-self.path.tool_length).into())
-            }
-            kinematics => kinematics.place(joints.as_ref(), self.path.tool_length, near),
+        let placed = match self.limits.is_cartesian() {
+            true => Some(Pose::upright(joints.xyz()).raised(-self.path.tool_length).into()),
+            false => self.place(&joints, near),
         };
         let Placement { pose, twist_radians } = placed.unwrap_or((*near).into());
         // A platform may start out twisted, and no spline could undo that at once.
@@ -160,16 +165,17 @@ impl Window<'_> {
     ) -> Miss {
         let point = combine(&points[target.span..], &target.basis);
         let miss = target.joints - point;
-        let (offset, axis_degrees, other_share) = match &self.limits.kinematics {
-            kinematics if kinematics.joints_are_xyz() => (-miss.xyz(), 0.0, 0.0),
-            kinematics => kinematics
-                .place((point + self.origin).as_ref(), self.path.tool_length, &target.pose)
-                .map_or((Vec3::repeat(f64::NAN), 0.0, 0.0), |placed| {
+        let (offset, axis_degrees, other_share) = match self.limits.is_cartesian() {
+            true => (-miss.xyz(), 0.0, 0.0),
+            false => self.place(&(point + self.origin), &target.pose).map_or(
+                (Vec3::repeat(f64::NAN), 0.0, 0.0),
+                |placed| {
                     let degrees = angle_between(&placed.pose.axis, &target.pose.axis);
                     let share = (degrees / target.angular_tolerance)
                         .max(placed.twist_radians.abs() / target.most_twist_radians);
                     (placed.pose.tip - target.pose.tip, degrees, share)
-                }),
+                },
+            ),
         };
         let (tip, tip_mm) = (target.pose.tip + offset, offset.norm());
         let share =

@@ -1,7 +1,7 @@
 use std::ops::RangeInclusive;
 
 use dmac_geometry::{Pose, Vec3, angle_between};
-use dmac_kinematics::{Hexapod, Joints, Kinematics, Nutating, Unreachable};
+use dmac_kinematics::{Hexapod, Joints, Kinematics, Nutating, Tracker, Unreachable};
 use nalgebra::{Rotation3, Unit};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -181,6 +181,28 @@ fn hexapod_legs_agree_with_euler_angles_both_ways() {
         assert_same_pose(&found.pose, &pose);
         assert!(found.twist_radians.abs() < 1e-9);
     }
+}
+
+#[test]
+fn a_tracker_finds_the_poses_that_gave_the_legs_whatever_its_steps() {
+    let (machine, mut random) = (Kinematics::Hexapod(Box::new(hexapod())), ChaCha8Rng::seed_from_u64(3));
+    let (mut tracker, mut last) = (Tracker::new(&machine, 40.0), Pose::upright(Vec3::zeros()));
+    for _ in 0..20_000 {
+        let step = 10f64.powf(random.random_range(-7.0..1.5));
+        let pose = Pose {
+            tip: (last.tip + random_point(&mut random, step)).cap_magnitude(100.0),
+            axis: (last.axis.xy() + random_point(&mut random, step / 200.0).xy())
+                .cap_magnitude(0.5)
+                .push(1.0)
+                .normalize(),
+        };
+        let found = tracker.place(&machine.inverse(&pose, 40.0, &[0.0; 6]).unwrap(), &last).unwrap();
+        assert_near(found.pose.tip.as_slice(), pose.tip.as_slice(), 1e-6);
+        assert_near(found.pose.axis.as_slice(), pose.axis.as_slice(), 1e-8);
+        assert!(found.twist_radians.abs() < 1e-8);
+        last = pose;
+    }
+    assert_eq!(tracker.place(&[f64::NAN; 6], &last), None);
 }
 
 #[test]

@@ -112,9 +112,10 @@ impl Signs {
 }
 
 fn has_last_point(line: &str) -> bool {
-    let code = line.split(['(', ';']).next().unwrap_or_default().as_bytes();
-    let is_digit = |index: usize| code.get(index).is_some_and(u8::is_ascii_digit);
-    (1..code.len()).any(|index| code[index] == b'.' && is_digit(index - 1) && !is_digit(index + 1))
+    let bytes = line.as_bytes();
+    let is_digit = |index: usize| bytes.get(index).is_some_and(u8::is_ascii_digit);
+    let mut code = (0..bytes.len()).take_while(|&index| !matches!(bytes[index], b'(' | b';'));
+    code.any(|index| bytes[index] == b'.' && !is_digit(index + 1) && is_digit(index.wrapping_sub(1)))
 }
 
 /// Whether a line is a move by G0 to G3, as nearly every line of a long program is.
