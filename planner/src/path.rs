@@ -44,6 +44,7 @@ impl Piece {
     }
 
     /// Gives the joints at `distance` along the path. The piece runs on straight past either end.
+    #[inline]
     pub(crate) fn point(&self, distance: f64) -> JointVector {
         let share = (distance - self.from) / self.length;
         if (0.0..=1.0).contains(&share) {

@@ -11,7 +11,7 @@ mod verify;
 use cells::{Cell, Cells, Ramp};
 use cruise::Cruise;
 pub(crate) use lanes::{LANES, Lanes};
-use rows::{Block, SPEED_ROWS};
+use rows::{Block, JOINT_ROWS, SPEED_ROWS};
 use solver::Solver;
 
 use crate::flex::Curb;
@@ -145,7 +145,7 @@ impl Feeder {
     fn pose_problem(&mut self, request: &Request<'_>, margin: f64, limits: &Limits) {
         let Self { layout: Cells { opening, cells, closing, .. }, solver, caps, .. } = self;
         let last = cells.len() - 1;
-        solver.reset(cells.len(), margin);
+        solver.reset(cells.len(), SPEED_ROWS + JOINT_ROWS * limits.count, margin);
         caps.clear();
         self.cruise.last_cell = None;
         for (index, group) in cells.chunks(LANES).enumerate() {

@@ -12,6 +12,8 @@ use crate::limits::Limits;
 /// The largest `b`, for where the joints stand nearly still and nothing else bounds it.
 const FASTEST: f64 = 100.0;
 pub(super) const SPEED_ROWS: usize = 7;
+/// A joint that moves has three rows for its acceleration and three for its jerk, in each direction.
+pub(super) const JOINT_ROWS: usize = 12;
 
 /// The share of a limit that is used, as a linear function of a cell's coefficients.
 pub(super) type Form = [Lanes; 3];

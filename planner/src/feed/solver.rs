@@ -120,7 +120,7 @@ struct Survey {
 }
 
 impl Solver {
-    pub(super) fn reset(&mut self, cells: usize, margin: f64) {
+    pub(super) fn reset(&mut self, cells: usize, rows_per_group: usize, margin: f64) {
         self.x.clear();
         self.x.resize(cells.next_multiple_of(LANES) + 2, 1.0);
         self.costs.clear();
@@ -131,6 +131,11 @@ impl Solver {
         self.groups.clear();
         self.rows.clear();
         self.jerks.clear();
+        // Growing would copy the rows, as they are aligned, and touch twice the memory.
+        let rows = cells.div_ceil(LANES) * rows_per_group;
+        if self.rows.capacity() < rows {
+            self.rows = Vec::with_capacity(rows + rows / 4);
+        }
     }
 
     /// Begins a group. The rows that are added next go to it, the linear ones first.
