@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures dmac beside LinuxCNC, cyclictest and OpenCAMLib, and prints one table. Takes about twenty minutes."""
+"""Measures dmac beside LinuxCNC, cyclictest and OpenCAMLib, and prints one table. Takes about fifteen minutes."""
 
 import argparse
 import platform
