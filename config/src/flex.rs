@@ -4,6 +4,8 @@ use std::f64::consts::TAU;
 
 /// The most modes of one joint.
 pub const MOST_MODES: usize = 4;
+/// A mode moves with the joint's position and load. This much is assumed, unless the file says otherwise.
+pub const USUAL_UNCERTAINTY: f64 = 0.05;
 
 /// One way in which a joint vibrates. With the motor at `u`, the tool is at `u - sum(share z)`, where each mode obeys
 /// `z'' + 2 damping w z' + w² z = u''`.
@@ -28,6 +30,11 @@ impl FlexMode {
     /// How far the tool trails the motor for each unit of steady acceleration, in s².
     pub fn compliance(&self) -> f64 {
         self.share.abs() / self.rate().powi(2)
+    }
+
+    /// The rate at which the ringing dies away at the lowest frequency that the mode may have, per second.
+    pub fn slowest_decay(&self) -> f64 {
+        self.damping * self.rate() * (1.0 - self.uncertainty)
     }
 }
 

@@ -21,7 +21,7 @@ pub use axis::{Actuator, Brake, Mechanics, Mode, Pid, ScrewError, VelocityPid};
 pub use bus::{Bus, Device, Drive, MOST_DEVICES, SpindleDrive, SpindleMark, Wire, Wiring};
 pub use drives::{BackEnd, DriveSetup, MAX_POSITION_DELAY_CYCLES};
 pub use equipment::{Probe, Spindle, Tapping};
-pub use flex::{Filters, FlexMode, MOST_MODES, Notch, Scale};
+pub use flex::{Filters, FlexMode, MOST_MODES, Notch, Scale, USUAL_UNCERTAINTY};
 pub use gcode::{Dialect, Gcode, MCode};
 pub use homing::{Gantry, Homing, HomingMethod};
 pub use machine::{Joint, Machine, Realtime};

@@ -1,10 +1,9 @@
 //! The tables of a joint that flexes: `[[joint.mode]]`, `[joint.filter]` and `[joint.scale]`.
 
 use crate::table::{Result, Table};
-use crate::{Filters, FlexMode, MOST_MODES, Notch, Scale, ScrewError, defaults};
+use crate::{Filters, FlexMode, MOST_MODES, Notch, Scale, ScrewError, USUAL_UNCERTAINTY, defaults};
 
 const MOST_NOTCHES: usize = 4;
-const USUAL_UNCERTAINTY: f64 = 0.05;
 /// The motor's own rotor and screw are never less than a twentieth of the inertia.
 const MOST_INERTIA_SHARE: f64 = 0.95;
 /// A filter must lie below this share of the servo's rate.

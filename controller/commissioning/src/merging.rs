@@ -2,13 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use dmac_config::{FlexMode, Joint};
+use dmac_config::{FlexMode, Joint, MOST_MODES, USUAL_UNCERTAINTY};
 
 use crate::modal::{ModalFit, Resonance};
 use crate::suggestion::rounded;
 
-/// A mode moves with the joint's position and load. This much is assumed, unless the file says otherwise.
-const USUAL_UNCERTAINTY: f64 = 0.05;
 /// Two frequencies within this share of each other are the same mode.
 const SAME_MODE: f64 = 0.08;
 /// A mode with this share of the inertia or more is the screw's, behind which the whole tool swings.
@@ -74,6 +72,6 @@ pub(crate) fn merged(joint: &Joint, loads: &[Resonance], sensed: Option<&ModalFi
             .collect(),
     };
     modes.sort_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
-    modes.truncate(dmac_config::MOST_MODES);
+    modes.truncate(MOST_MODES);
     modes
 }

@@ -11,13 +11,12 @@
 
 use std::f64::consts::{PI, TAU};
 
-use dmac_config::Mode;
+use dmac_config::{MOST_MODES, Mode};
 use nalgebra::{Complex, DMatrix, DVector};
 
 use crate::spectrum::Reading;
 use crate::survey::Findings;
 
-const MOST_MODES: usize = 4;
 const LOWEST_MODE_HERTZ: f64 = 7.0;
 /// Above this share of the servo's rate, sampling blurs the response.
 const HIGHEST_SHARE: f64 = 0.27;

@@ -30,7 +30,7 @@ pub(super) fn steepest_jerk(joint: &Joint) -> f64 {
     joint.max_acceleration * WIDEST_BLUR / (REVERSAL_PEAK * compliance(joint) * lowest_rate(joint))
 }
 
-fn compliance(joint: &Joint) -> f64 {
+pub(super) fn compliance(joint: &Joint) -> f64 {
     joint.modes.iter().map(FlexMode::compliance).sum()
 }
 

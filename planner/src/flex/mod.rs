@@ -65,7 +65,7 @@ fn lever(machine: &Machine, joint: usize) -> f64 {
 
 /// How far the tip trails for each unit of a joint's steady acceleration, if nothing makes up for it.
 fn give(machine: &Machine, joint: usize) -> f64 {
-    lever(machine, joint) * machine.joints[joint].modes.iter().map(FlexMode::compliance).sum::<f64>()
+    lever(machine, joint) * inverse::compliance(&machine.joints[joint])
 }
 
 /// How much of that may remain with the inverse.
@@ -77,15 +77,8 @@ fn miss(machine: &Machine, joint: usize) -> f64 {
 
 /// The rate at which the slowest ringing dies away, per second.
 fn slowest_decay(machine: &Machine) -> f64 {
-    machine.joints.iter().map(decay).fold(f64::INFINITY, f64::min)
-}
-
-fn decay(joint: &Joint) -> f64 {
-    joint
-        .modes
-        .iter()
-        .map(|mode| mode.damping * mode.rate() * (1.0 - mode.uncertainty))
-        .fold(f64::INFINITY, f64::min)
+    let modes = machine.joints.iter().flat_map(|joint| &joint.modes);
+    modes.map(FlexMode::slowest_decay).fold(f64::INFINITY, f64::min)
 }
 
 /// Gives the machine with the limits that no plan could exceed for long. Its tool axis has a narrower tolerance.

@@ -24,9 +24,7 @@ pub(super) struct Calm {
 impl Calm {
     pub(super) fn new(joint: &Joint, search: Pace) -> Self {
         let ringing = |mode: &FlexMode| WORST_RINGING * search.acceleration * mode.compliance();
-        let settling = |mode: &FlexMode| {
-            (ringing(mode) / STILL).ln() / (mode.damping * mode.rate() * (1.0 - mode.uncertainty))
-        };
+        let settling = |mode: &FlexMode| (ringing(mode) / STILL).ln() / mode.slowest_decay();
         // Each of a start's steps in jerk rings by that jerk times this.
         let per_jerk = joint.modes.iter().fold(0.0, |sum, mode| sum + mode.compliance() / mode.rate());
         let velocity = joint.homing.latch_velocity;
