@@ -13,7 +13,7 @@ use dmac_protocol::{
 use crate::JointVector;
 use crate::circle::steady_feed;
 use crate::limits::{Limits, pose_at};
-use crate::sample::{Line, Parabola, Stops, Stroke, Terms, Walk};
+use crate::sample::{Line, POLE_SHARE, Parabola, Stops, Stroke, Terms, Walk};
 use crate::tap::{self, Untappable};
 use crate::track::Event;
 use crate::turning::Turning;
@@ -23,6 +23,8 @@ const LEAST_TOLERANCE_MM: f64 = 1e-4;
 const LEAST_FEED_PER_MINUTE: f64 = 1e-3;
 const LONGEST_DWELL_SECONDS: f64 = 1e6;
 const LONGEST_TOOL_MM: f64 = 1e4;
+/// A joint that leans towards the pole turns by up to this many degrees for each that the tool axis tilts.
+const TILT_PER_LEAN: f64 = 2.5;
 /// How much further a move that has left the travel is followed, to say how far it goes.
 const MOST_PARABOLAS_OUTSIDE: usize = 10_000;
 
@@ -274,7 +276,7 @@ impl Checker {
                 return Err(Cause::NoSuchAngle);
             }
             // Near its pole, a tool axis may have left the table this far from the angle that it stands for.
-            let slack = 2.25 * self.limits.angular_tolerance;
+            let slack = TILT_PER_LEAN * POLE_SHARE * self.limits.angular_tolerance;
             if !(-slack..=slack).contains(&(expected - actual)) {
                 return Err(Cause::AngleGap {
                     joint: self.names[3 + index].clone(),

@@ -1,7 +1,5 @@
 //! The programmed path in joint space, from one rest to the next: a section.
 
-use dmac_protocol::Source;
-
 use crate::JointVector;
 use crate::limits::{Limits, reach};
 use crate::sample::{Parabola, Terms, grain};
@@ -22,13 +20,7 @@ pub(crate) struct Piece {
     pub(crate) jerk: f64,
     /// The speed at which the piece's start can be passed, once that is known for good.
     pub(crate) ceiling: Option<f64>,
-    pub(crate) feed: f64,
-    /// The feed bounds the progress of a move that names its angles, and not the tip's speed.
-    pub(crate) is_timed: bool,
-    pub(crate) tolerance: f64,
-    pub(crate) spare_tolerance: f64,
-    pub(crate) flex_tolerance: f64,
-    pub(crate) source: Source,
+    pub(crate) terms: Terms,
     /// The time at full speed from the path's start to this piece's end.
     pub(crate) cruised_seconds: f64,
 }
@@ -40,7 +32,7 @@ impl Piece {
 
     /// The speed through joint space that the feed allows.
     pub(crate) fn joint_feed(&self) -> f64 {
-        self.feed * self.length / self.parabola.tip_length
+        self.terms.feed * self.length / self.parabola.tip_length
     }
 
     /// Gives the joints at `distance` along the path. The piece runs on straight past either end.
@@ -95,7 +87,7 @@ impl Path {
             return;
         }
         if let Some(tiny) =
-            self.pieces.pop_if(|last| last.length < grain(last.tolerance.min(terms.tolerance), limits))
+            self.pieces.pop_if(|last| last.length < grain(last.terms.tolerance.min(terms.tolerance), limits))
         {
             parabola.start = tiny.parabola.start;
             parabola.tip_length += tiny.parabola.tip_length;
@@ -119,12 +111,7 @@ impl Path {
             acceleration: reach(&direction, &limits.per_acceleration),
             jerk: reach(&direction, &limits.per_jerk),
             ceiling: None,
-            feed: terms.feed,
-            is_timed: terms.is_timed,
-            tolerance: terms.tolerance,
-            spare_tolerance: terms.spare_tolerance,
-            flex_tolerance: terms.flex_tolerance,
-            source: terms.source,
+            terms: *terms,
             cruised_seconds: self.pieces.last().map_or(0.0, |last| last.cruised_seconds) + length / speed,
         });
         self.end = parabola.end;

@@ -334,13 +334,13 @@ fn stops_between(last: &Piece, parabola: &Parabola, terms: &Terms, path: &Path, 
         stops => stops == Stops::AtBothEnds,
     };
     // A section keeps its knot spacing, which would hold a much tighter tolerance only at a crawl.
-    let for_closer_knots =
-        terms.tolerance < last.tolerance && limits.knot_seconds(terms.tolerance) < 0.6 * path.knot_seconds;
+    let for_closer_knots = terms.tolerance < last.terms.tolerance
+        && limits.knot_seconds(terms.tolerance) < 0.6 * path.knot_seconds;
     // A span has one feed. From a creep, stopping is quicker than creeping through that span's fast part.
-    let (slow, fast) = (last.feed.min(terms.feed), last.feed.max(terms.feed));
+    let (slow, fast) = (last.terms.feed.min(terms.feed), last.terms.feed.max(terms.feed));
     let for_a_creep = fast > 10.0 * slow && slow < limits.creep_speed(path.knot_seconds);
     // The ringing that a wider tolerance allowed must die away first.
-    let for_calm = terms.flex_tolerance < 0.9 * last.flex_tolerance;
+    let for_calm = terms.flex_tolerance < 0.9 * last.terms.flex_tolerance;
     by_mode
         || for_calm
         || for_closer_knots

@@ -12,7 +12,7 @@ use crate::turning::Turning;
 pub(crate) const SAMPLING_SHARE: f64 = 0.005;
 /// A tool axis within this share of the angular tolerance of a table's pole is taken to be on it, so that the table need
 /// not spin. Smoothing has the rest.
-const POLE_SHARE: f64 = 0.9;
+pub(crate) const POLE_SHARE: f64 = 0.9;
 /// An axis as near as this to the cone of those that a single rotary joint can reach is taken to be on that.
 const CONE_SHARE: f64 = 0.4;
 /// How far a hexapod's platform may turn about the tool.

@@ -18,7 +18,8 @@ const MOST_RUNGS: i32 = 24;
 pub(super) fn ceiling(path: &Path, index: usize, scale: &mut Scale, limits: &Limits) -> (f64, bool) {
     let piece = &path.pieces[index];
     let Some(previous) = path.pieces[..index].last() else { return (piece.speed, false) };
-    let (fastest, tolerance) = (piece.speed.min(previous.speed), piece.tolerance.min(previous.tolerance));
+    let (fastest, tolerance) =
+        (piece.speed.min(previous.speed), piece.terms.tolerance.min(previous.terms.tolerance));
     let blend = scale.blend_seconds(tolerance, limits);
     // Rotary joints have a tolerance of their own, and so their own time to round a corner in.
     let rotary = JointVector::from_fn(|joint, _| {

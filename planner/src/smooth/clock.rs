@@ -34,7 +34,7 @@ impl ClockState {
     /// Nears `target`, which changes by `slope` per second, as fast as it can without passing it.
     fn approach(&mut self, target: f64, slope: f64, piece: &Piece, scale: &Scale) {
         let (step, caution) = (scale.step_seconds(), scale.caution);
-        let followable = STEEPEST_JERK * piece.tolerance / scale.knot_seconds.powi(3);
+        let followable = STEEPEST_JERK * piece.terms.tolerance / scale.knot_seconds.powi(3);
         let jerk = piece.jerk.min(followable) * caution.powi(3);
         let gap = (target - self.speed - slope * step).max(0.0);
         let half_step = 0.5 * jerk * step;

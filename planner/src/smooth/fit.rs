@@ -220,7 +220,7 @@ impl Fit {
             if !piece.parabola.is_straight() {
                 continue;
             }
-            let blend = scale.blend_seconds(piece.tolerance, window.limits);
+            let blend = scale.blend_seconds(piece.terms.tolerance, window.limits);
             let spans_per_blend = scale.useful_seconds(blend, piece) / scale.knot_seconds;
             let (first, last) = (samples[0].station.parameter, samples[samples.len() - 1].station.parameter);
             for sample in samples.iter_mut().filter(|sample| !sample.station.is_vertex) {
@@ -244,7 +244,7 @@ impl Fit {
                     (sample.station, &pieces[sample.station.piece]);
                 if is_vertex {
                     let before = &pieces[sample.station.piece - 1].parabola;
-                    let blend = scale.blend_seconds(piece.tolerance, limits);
+                    let blend = scale.blend_seconds(piece.terms.tolerance, limits);
                     let jerk_share = corner_jerk_share(before, &piece.parabola, sample.speed, blend, limits);
                     if (before.tilts || piece.parabola.tilts) && jerk_share > SLIGHTEST_CORNER {
                         corner = parameter;

@@ -131,7 +131,7 @@ impl Smoother {
         path.pieces.first()?;
         let distance = self.frontier.as_ref().map_or(0.0, |frontier| frontier.state.distance);
         let knot_seconds = path.knot_seconds;
-        let tolerance = path.pieces[path.find(distance, 0)].tolerance;
+        let tolerance = path.pieces[path.find(distance, 0)].terms.tolerance;
         let knots_per_blend = (limits.blend_seconds(tolerance).max(limits.tilt_blend_seconds) / knot_seconds)
             .clamp(3.0, MOST_KNOTS_PER_BLEND);
         let overlap = (5.0 * knots_per_blend) as usize;
@@ -280,9 +280,9 @@ impl Smoother {
         let first = path.find(distance(0), 0);
         let touched = &path.pieces[first..=path.find(distance(STEPS_PER_SPAN), first)];
         let least = |feed: fn(&Piece) -> f64| touched.iter().map(feed).fold(f64::INFINITY, f64::min);
-        let (tip, feed) = match touched.iter().any(|piece| piece.is_timed) {
+        let (tip, feed) = match touched.iter().any(|piece| piece.terms.is_timed) {
             true => (headway(&joints, seconds), least(Piece::joint_feed)),
-            false => (self.tip(index, &joints, window, seconds), least(|piece| piece.feed)),
+            false => (self.tip(index, &joints, window, seconds), least(|piece| piece.terms.feed)),
         };
         Span {
             room: self.room_to_flex(index, touched, window.limits),
@@ -293,7 +293,7 @@ impl Smoother {
             seconds,
             feed,
             slide_acceleration: self.slide_acceleration(index, &touched[0], seconds, window.limits),
-            source: path.pieces[path.find(distance(STEPS_PER_SPAN / 2), first)].source,
+            source: path.pieces[path.find(distance(STEPS_PER_SPAN / 2), first)].terms.source,
             move_end: last_move_end(touched, &window.states[index * STEPS_PER_SPAN..][..=STEPS_PER_SPAN]),
             starts_still: false,
             ends_still: false,
@@ -308,14 +308,14 @@ impl Smoother {
         let used = self.fit.deviations[index].tip_mm;
         let unused = |piece: &Piece| {
             // Where the cycle is long, the lines between set points get what smoothing leaves.
-            let for_chords = (limits.chord_sag - piece.spare_tolerance).max(0.0);
-            ((1.0 - 3.0 * SAMPLING_SHARE) * piece.tolerance - used - for_chords).max(0.0)
+            let for_chords = (limits.chord_sag - piece.terms.spare_tolerance).max(0.0);
+            ((1.0 - 3.0 * SAMPLING_SHARE) * piece.terms.tolerance - used - for_chords).max(0.0)
         };
-        let left = least(&|piece| piece.flex_tolerance + unused(piece));
+        let left = least(&|piece| piece.terms.flex_tolerance + unused(piece));
         track::Room {
-            tolerance_mm: left + used - 2.0 * OUTLINE_SHARE * least(&|piece| piece.tolerance),
+            tolerance_mm: left + used - 2.0 * OUTLINE_SHARE * least(&|piece| piece.terms.tolerance),
             sure_mm: left.min(flex.most_mm),
-            calm_mm: SETTLED_SHARE * least(&|piece| piece.flex_tolerance),
+            calm_mm: SETTLED_SHARE * least(&|piece| piece.terms.flex_tolerance),
         }
     }
 
@@ -323,8 +323,8 @@ impl Smoother {
     /// between two set points could otherwise cut a bend by more than was set aside for it.
     fn slide_acceleration(&self, index: usize, piece: &Piece, seconds: f64, limits: &Limits) -> f64 {
         // While the tool axis turns, that line can also carry the tip outside the path.
-        let swings = piece.parabola.tilts && piece.tolerance > limits.swing_tolerance();
-        let spare = if swings { limits.spare_tolerance(MOST_SWING_MM) } else { piece.spare_tolerance };
+        let swings = piece.parabola.tilts && piece.terms.tolerance > limits.swing_tolerance();
+        let spare = if swings { limits.spare_tolerance(MOST_SWING_MM) } else { piece.terms.spare_tolerance };
         if limits.chord_sag <= spare {
             return f64::INFINITY;
         }
@@ -333,7 +333,7 @@ impl Smoother {
         let used =
             self.fit.deviations[near.clone()].iter().copied().fold(Deviation::default(), Deviation::max);
         let left = |tolerance: f64, used: f64| ((1.0 - 3.0 * SAMPLING_SHARE) * tolerance - used).max(0.0);
-        let mut room = piece.spare_tolerance + left(piece.tolerance, used.tip_mm);
+        let mut room = piece.terms.spare_tolerance + left(piece.terms.tolerance, used.tip_mm);
         if swings {
             room =
                 room.min(spare + left(limits.swing_tolerance(), used.swing_share * limits.swing_tolerance()));
@@ -378,7 +378,7 @@ fn headway(joints: &Cubic<6>, seconds: f64) -> Cubic<3> {
 
 /// The share of a span at which the last of its pieces' moves begins. `states` are the span's own.
 fn last_move_end(pieces: &[Piece], states: &[ClockState]) -> Option<f64> {
-    let distance = pieces.windows(2).rfind(|pair| pair[0].source != pair[1].source)?[1].from;
+    let distance = pieces.windows(2).rfind(|pair| pair[0].terms.source != pair[1].terms.source)?[1].from;
     let step = states.windows(2).position(|pair| distance <= pair[1].distance)?;
     let share = (distance - states[step].distance) / (states[step + 1].distance - states[step].distance);
     Some(next_stop((step as f64 + share) / STEPS_PER_SPAN as f64).min(1.0))

@@ -124,10 +124,11 @@ impl Window<'_> {
         let span = (station.parameter as usize).min(self.states.len() / STEPS_PER_SPAN - 1);
         let piece = &self.path.pieces[station.piece];
         let (joints, tolerance) = match station.is_vertex {
-            true => {
-                (piece.parabola.start, piece.tolerance.min(self.path.pieces[station.piece - 1].tolerance))
-            }
-            false => (piece.point(station.distance), piece.tolerance),
+            true => (
+                piece.parabola.start,
+                piece.terms.tolerance.min(self.path.pieces[station.piece - 1].terms.tolerance),
+            ),
+            false => (piece.point(station.distance), piece.terms.tolerance),
         };
         let placed = match self.limits.is_cartesian() {
             true => Some(Pose::upright(joints.xyz()).raised(-self.path.tool_length).into()),
