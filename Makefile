@@ -62,6 +62,7 @@ test-example: linker opencascade
 # These try the dmac that `cargo build` or `cargo test` has left.
 test-judged: judges
 	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --within 1.05
+	$(PYTHON) tests/bench/run.py $(TARGET)/debug/dmac --cases tests/bench/chain_cases.tsv
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/tool_error.py $(TARGET)/debug/dmac
 	$(PYTHON) tests/bench/interrupt.py $(TARGET)/debug/dmac 0 tests/bench/flexible_cases.tsv
@@ -80,7 +81,7 @@ test-panel: front/panel/node_modules/.package-lock.json
 
 test-ethercat: linker nextest $(VENV)/installed
 	@packaging/install-packages iproute2 util-linux tshark
-	$(REAL_TIME_TESTS) --filterset 'test(drives::ethercat::) | test(on_the_wire)'
+	PYTHON=$(abspath $(PYTHON)) $(REAL_TIME_TESTS) --filterset 'test(drives::ethercat::) | test(on_the_wire)'
 	$(PYTHON) tests/peers/pysoem_check.py $(TARGET)/debug/dmac
 
 test-hal: linker nextest

@@ -112,6 +112,8 @@ pub struct Wiring {
     pub inputs: Vec<Wire>,
     /// A wire for each of the machine file's outputs.
     pub outputs: Vec<Wire>,
+    pub analogue_inputs: Vec<Wire>,
+    pub analogue_outputs: Vec<Wire>,
 }
 
 pub const MOST_DEVICES: usize = 32;
@@ -153,6 +155,8 @@ impl Bus {
             accelerometer,
             inputs,
             outputs,
+            analogue_inputs,
+            analogue_outputs,
             drives_latch_probe: _,
             spindle_bipolar: _,
             spindle_counts_per_turn: _,
@@ -167,7 +171,8 @@ impl Bus {
                 &mut drive.scale,
             ])
         });
-        switched.into_iter().chain(sensed).chain(of_drives).flatten().chain(inputs).chain(outputs)
+        let named = [inputs, outputs, analogue_inputs, analogue_outputs].into_iter().flatten();
+        switched.into_iter().chain(sensed).chain(of_drives).flatten().chain(named)
     }
 
     /// Gives a terminal that had no profile the one that it describes, and joins its wires to the channels that they

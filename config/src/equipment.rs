@@ -2,6 +2,8 @@
 
 use dmac_geometry::Vec3;
 
+use crate::Contact;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Spindle {
@@ -24,6 +26,30 @@ pub struct Spindle {
     pub rpm_per_second: f64,
     /// How far the command may be from the thread of a rigid tap, in millimetres.
     pub max_tapping_error: f64,
+    /// For how long a spindle that does not tell its speed runs down, before a gear is shifted.
+    pub run_down_seconds: f64,
+    /// The analogue input that gives the load in percent, in place of the spindle's drive.
+    pub load_input: Option<u8>,
+    pub easing: Option<Easing>,
+}
+
+/// Above this share of the spindle's rated load, the feed eases off to no less than `least_feed` of itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Easing {
+    pub load: f64,
+    pub least_feed: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gear {
+    pub name: String,
+    pub min_rpm: f64,
+    /// The spindle's speed in this gear with its motor at full speed.
+    pub max_rpm: f64,
+    /// The output that shifts into it. Without one, the operator does.
+    pub output: Option<u8>,
+    pub engaged: Option<Contact>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

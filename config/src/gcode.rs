@@ -68,4 +68,8 @@ pub enum MCode {
     ToolTip(bool),
     /// Lines of G-code, or none.
     Blocks(String),
+    /// A subroutine, which is given these words of the block.
+    Macro { name: String, words: Vec<u8> },
+    /// An outside program with its arguments, in which `{P}` stands for the value of that word.
+    Program { command: Vec<String>, words: Vec<u8>, timeout_seconds: f64 },
 }

@@ -10,7 +10,10 @@ mod equipment;
 mod flex;
 mod gcode;
 mod homing;
+mod io;
 mod machine;
+mod macros;
+mod modbus;
 mod profile;
 mod read;
 pub mod table;
@@ -20,14 +23,20 @@ mod world;
 pub use axis::{Actuator, Brake, Mechanics, Mode, Pid, ScrewError, VelocityPid};
 pub use bus::{Bus, Device, Drive, MOST_DEVICES, SpindleDrive, SpindleMark, Wire, Wiring};
 pub use drives::{BackEnd, DriveSetup, MAX_POSITION_DELAY_CYCLES};
-pub use equipment::{Probe, Spindle, Tapping};
+pub use equipment::{Easing, Gear, Probe, Spindle, Tapping};
 pub use flex::{Filters, FlexMode, MOST_MODES, Notch, Scale, USUAL_UNCERTAINTY};
 pub use gcode::{Dialect, Gcode, MCode};
 pub use homing::{Gantry, Homing, HomingMethod};
+pub use io::{
+    Analogue, Contact, Controls, Effect, HandAxis, Handwheel, Interlock, Io, Knob, MOST_ANALOGUE,
+    MOST_DIGITAL, Pulse, Shown, bit,
+};
 pub use machine::{Joint, Machine, Realtime};
+pub use macros::{Changer, ChangerKind, LONGEST_KEPT_NAME, MOST_POCKETS, Macros};
+pub use modbus::{Inverter, InverterProfile, ModbusLine, ModbusWrite, Register};
 pub use profile::{
     AXIS_STRIDE, AccelerationUnit, CycleRule, Download, Emulation, Gearing, Identity, Maps, Object, Pdo,
     Profile, Reset, Signal, SignalKind, Startup, SyncManager, Traffic, Units, VelocityUnit,
 };
 pub use tool::{Cutter, Rating, Section, Tool, ToolShape};
-pub use world::{Block, Bore, JointWorld, World};
+pub use world::{Block, Bore, JointWorld, Magazine, Sensor, SimulatedChanger, World};

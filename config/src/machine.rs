@@ -2,8 +2,9 @@ use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::{Joints, Kinematics};
 
 use crate::{
-    Actuator, Brake, DriveSetup, Filters, FlexMode, Gantry, Gcode, Homing, JointWorld, Mechanics, Pid, Probe,
-    Scale, ScrewError, Spindle, Tool, VelocityPid, World, defaults,
+    Actuator, Brake, Changer, Controls, DriveSetup, Filters, FlexMode, Gantry, Gcode, Gear, Homing,
+    Interlock, Inverter, Io, JointWorld, MCode, Macros, Mechanics, Pid, Probe, Scale, ScrewError, Spindle,
+    Tool, VelocityPid, World, bit, defaults,
 };
 
 /// A machine file that has passed its checks.
@@ -29,10 +30,14 @@ pub struct Machine {
     pub drives: DriveSetup,
     pub spindle: Spindle,
     pub probe: Option<Probe>,
-    /// The names of the digital inputs, at most 32.
-    pub inputs: Vec<String>,
-    /// The names of the digital outputs, at most 32.
-    pub outputs: Vec<String>,
+    /// The spindle's gears, the slowest first.
+    pub gears: Vec<Gear>,
+    pub inverter: Option<Inverter>,
+    pub io: Io,
+    pub controls: Controls,
+    pub interlocks: Vec<Interlock>,
+    pub macros: Macros,
+    pub changer: Changer,
     pub world: World,
 }
 
@@ -139,6 +144,32 @@ impl Machine {
         } else {
             self.joints.iter().all(|joint| joint.scale.is_some())
         }
+    }
+
+    /// The outputs that the controller switches by itself.
+    pub fn automatic_outputs(&self) -> u64 {
+        let (lamps, pulses) =
+            (self.io.lamps.iter().map(|lamp| lamp.0), self.io.pulses.iter().map(|it| it.output));
+        lamps
+            .chain(pulses)
+            .chain(self.gears.iter().filter_map(|gear| gear.output))
+            .map(bit)
+            .fold(0, |a, b| a | b)
+    }
+
+    /// Whether a tool change is more than a wait for the operator.
+    pub fn changes_tools(&self) -> bool {
+        self.macros.tool_change.is_some() || self.changer.handshake
+    }
+
+    /// Lists the names of all macros that the file binds.
+    pub fn macro_names(&self) -> impl Iterator<Item = &String> {
+        let Macros { tool_change, tool_prepare, job_start, job_end, homed, .. } = &self.macros;
+        let codes = self.gcode.m_codes.values().filter_map(|code| match code {
+            MCode::Macro { name, .. } => Some(name),
+            _ => None,
+        });
+        [tool_change, tool_prepare, job_start, job_end, homed].into_iter().flatten().chain(codes)
     }
 
     pub fn tool(&self, number: u32) -> Option<&Tool> {

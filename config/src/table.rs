@@ -123,14 +123,15 @@ impl<'a> Table<'a> {
 
     /// The entries of an optional table whose keys the user chooses.
     pub fn named_values(&self, key: &'static str) -> Result<Vec<(&'a str, Value<'a>)>> {
-        let Some(table) = self.get(key).map(|value| value.table()).transpose()? else {
-            return Ok(Vec::new());
-        };
+        self.get(key).map_or(Ok(Vec::new()), |value| Ok(value.table()?.entries()))
+    }
+
+    pub fn entries(&self) -> Vec<(&'a str, Value<'a>)> {
         let named = |(key, value): (&'a Spanned<DeString<'a>>, _)| {
             let key = key.get_ref().as_ref();
-            (key, Value { file: self.file, value, key, path: format!("{}.{key}", table.name) })
+            (key, Value { file: self.file, value, key, path: format!("{}.{key}", self.name) })
         };
-        Ok(table.entries.into_iter().flatten().map(named).collect())
+        self.entries.into_iter().flatten().map(named).collect()
     }
 
     /// An optional table with only `known` keys.

@@ -19,6 +19,8 @@ pub struct Tool {
     pub has_length: bool,
     /// Whether anyone has given the diameter. If not, it reads as zero.
     pub has_diameter: bool,
+    /// Its pocket in the changer. In a random changer the tool in the spindle has none.
+    pub pocket: Option<u32>,
     pub shape: Option<ToolShape>,
     /// The radius of a mill's corner.
     pub corner: f64,
@@ -117,6 +119,7 @@ impl Default for Tool {
             diameter_wear: 0.0,
             has_length: false,
             has_diameter: false,
+            pocket: None,
             shape: None,
             corner: 0.0,
             point: 0.0,

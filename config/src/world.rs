@@ -1,13 +1,17 @@
 //! What is true of the simulated machine. The controller is told none of it.
 
 use dmac_geometry::Vec3;
+use dmac_kinematics::Kinematics;
 
-use crate::{FlexMode, ScrewError, Tool};
+use crate::{Contact, FlexMode, ScrewError, Tool};
 
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct World {
+    pub kinematics: Kinematics,
     pub blocks: Vec<Block>,
+    /// Balls for the probe to touch, each as its centre and its diameter.
+    pub spheres: Vec<(Vec3, f64)>,
     /// Tools whose true size differs from the machine file's, or that it does not list.
     pub tools: Vec<Tool>,
     pub probe_bounce_seconds: f64,
@@ -18,6 +22,43 @@ pub struct World {
     pub spindle_counts_per_turn: u32,
     /// The root mean square of the accelerometer's noise, in mm/s².
     pub accelerometer_noise: f64,
+    /// The digital inputs' levels at the start.
+    pub inputs: u64,
+    pub sensors: Vec<Sensor>,
+    pub changer: Option<SimulatedChanger>,
+}
+
+impl World {
+    /// Whether the file describes what the machine's macros work and wait for.
+    pub fn answers_macros(&self) -> bool {
+        self.changer.is_some() || !self.sensors.is_empty()
+    }
+}
+
+/// An input that is worked a while after an output has come on, and let go a while after it has gone off.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sensor {
+    pub contact: Contact,
+    pub output: u8,
+    pub delay_seconds: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SimulatedChanger {
+    pub magazine: Magazine,
+    /// The output that makes the spindle let go of its tool.
+    pub release: u8,
+    /// The input that is worked while a tool is in the spindle.
+    pub tool_present: Option<Contact>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Magazine {
+    /// Where the slides stand at each pocket.
+    Rack(Vec<Vec3>),
+    /// A carousel that turns to the pocket on an analogue output, and an arm that swaps its tool with the spindle's.
+    Carousel { place: Vec3, pocket: u8, ready: Contact, swap: u8, swapped: Contact },
 }
 
 /// Something for the probe to touch, in machine coordinates.

@@ -7,9 +7,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use dmac_kinematics::{Joints, MAX_JOINTS};
 use dmac_motion::{Rail, Route, Thread};
-use dmac_protocol::{Coolant, CutShort, JobId, JobKind, Sample, Source, Spindle, Summary, Tap, Wait};
+use dmac_protocol::{
+    Coolant, CutShort, JobId, JobKind, Reading, Sample, Signals, Source, Spindle, Summary, Tap, Wait,
+};
 use dmac_servo::Fault;
 use rtrb::{Consumer, Producer, RingBuffer};
+
+use crate::cycle::Contacts;
 
 /// Room for instructions. The supervisor takes on nothing new while one is outstanding, so only a few ever are.
 const INSTRUCTIONS: usize = 32;
@@ -55,8 +59,8 @@ pub(crate) enum Instruction {
 pub(crate) enum Manual {
     /// A jog to this offset along the rail. An infinite one needs a lease.
     Jog(Rail, f64),
-    /// Motion along the rail by handwheel, with this distance per count.
-    Handwheel(Rail, f64),
+    /// Motion along the rail by handwheel, with this distance per count, and from this count of the wheel if that is past.
+    Handwheel(Rail, f64, Option<i64>),
     Route(Route),
     Home(Option<usize>),
 }
@@ -83,6 +87,10 @@ pub(crate) struct Knobs {
     pub(crate) rapid: Share,
     pub(crate) spindle: Share,
     optional_stop: AtomicU64,
+    /// The outputs that show a state, and are on.
+    pub(crate) lamps: AtomicU64,
+    /// Rises while a jog key is held.
+    pub(crate) jog_renewals: AtomicU64,
     /// A counter that rises for as long as the supervisor lives.
     pulse: AtomicU64,
 }
@@ -138,6 +146,15 @@ pub(crate) enum Objection {
     SpindleWithProbe,
     ProbeTouched,
     InputTimedOut,
+    ChangerTimedOut,
+}
+
+/// What keeps a job from going on, by its place in the machine file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Hindrance {
+    Interlock(u8),
+    /// The operator must shift into this gear.
+    Gear(u8),
 }
 
 /// The servo cycle's whole state. Each repeats all that still holds, so none is missed by being dropped.
@@ -154,7 +171,15 @@ pub(crate) struct Snapshot {
     pub(crate) homed: [bool; MAX_JOINTS],
     pub(crate) on_limit: [[bool; 2]; MAX_JOINTS],
     pub(crate) equipment: Equipment,
-    pub(crate) inputs: u32,
+    pub(crate) signals: Signals,
+    pub(crate) reading: Reading,
+    pub(crate) contacts: Contacts,
+    pub(crate) handwheel_counts: i64,
+    /// A bit for each interlock in force, and how often one has asked for a hold.
+    pub(crate) interlocks: u32,
+    pub(crate) trips: u32,
+    pub(crate) hindrance: Option<Hindrance>,
+    pub(crate) gear: Option<u8>,
     pub(crate) spindle_rpm: Option<f64>,
     pub(crate) spindle_load: Option<f64>,
     pub(crate) probe_touching: bool,
@@ -185,9 +210,10 @@ pub(crate) struct Equipment {
     /// The spindle was told a speed that it has not reached yet.
     pub(crate) spinning_up: bool,
     pub(crate) coolant: Coolant,
-    pub(crate) outputs: u32,
     pub(crate) tool: u32,
     pub(crate) tool_is_unknown: bool,
+    /// Whether a macro or the handshake has begun a change, and not ended it.
+    pub(crate) is_changing: bool,
     /// What the job's last action waits for.
     pub(crate) wait: Option<Wait>,
 }

@@ -19,8 +19,20 @@ pub fn describe_drive_error(machine: &Machine, motor: usize, code: u16) -> Strin
 
 /// Does the same for the spindle's drive.
 pub fn describe_spindle_error(machine: &Machine, error: SpindleError) -> String {
-    let SpindleError::Stopped(code) = error else {
-        return "the spindle turned much faster than it was told to; check its drive's `units` and its gearing".into();
+    let code = match error {
+        SpindleError::Stopped(code) => code,
+        SpindleError::RunsAway => {
+            return "the spindle turned much faster than it was told to; check its drive's `units` and its gearing".into();
+        }
+        SpindleError::Silent => {
+            return "the spindle's inverter does not answer on Modbus, and may still be turning; check its power, its cable, \
+                    and `unit`, `baud`, `parity` and the profile's registers. The log has the last cause".into();
+        }
+        SpindleError::Tripped(code) => {
+            return format!(
+                "the spindle's inverter has tripped with code {code} ({code:#X}); look that up in its manual"
+            );
+        }
     };
     let device = machine.drives.bus().and_then(|bus| Some(&bus.devices[bus.spindle()?.0]));
     describe("the spindle's drive", device.map(|device| &device.profile), code)

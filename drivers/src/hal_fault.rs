@@ -49,7 +49,7 @@ impl HalFault {
             Self::Signals(signals) => format!(
                 "HAL's dmac module has {signals} digital inputs and outputs, too few for [io]; load it with \
                  `num_dio={}`",
-                machine.inputs.len().max(machine.outputs.len())
+                machine.io.inputs.len().max(machine.io.outputs.len())
             ),
             Self::MotionDisabled => {
                 "HAL's pin motion.enable is false; put right what it is connected to, and reset".into()

@@ -12,6 +12,7 @@ mod health;
 mod link;
 
 pub use bus_fault::*;
+use dmac_config::MOST_ANALOGUE;
 use dmac_kinematics::{Joints, MAX_JOINTS};
 use dmac_realtime::Metronome;
 pub use drive_error::{describe_drive_error, describe_spindle_error};
@@ -88,7 +89,11 @@ pub struct Inputs {
     pub spindle_rpm: Option<f64>,
     pub spindle_error: Option<SpindleError>,
     /// One bit for each of the machine file's inputs, the first lowest.
-    pub digital: u32,
+    pub digital: u64,
+    pub analogue: [f64; MOST_ANALOGUE],
+    /// The tool changer's answers to a [`ChangerRequest`].
+    pub tool_prepared: bool,
+    pub tool_changed: bool,
     /// The handwheel's count, which never wraps.
     pub handwheel_counts: i64,
     /// The reading of an accelerometer at the tool, in any unit.
@@ -101,6 +106,10 @@ pub enum SpindleError {
     Stopped(u16),
     /// It turns much faster than it was told to.
     RunsAway,
+    /// Its inverter on Modbus does not answer, or refuses a request.
+    Silent,
+    /// That inverter reports a fault, by its maker's code.
+    Tripped(u16),
 }
 
 /// A spindle that turns no faster than this is at rest.
@@ -204,8 +213,20 @@ pub struct Auxiliaries {
     pub flood: bool,
     pub mist: bool,
     /// One bit for each of the machine file's outputs, the first lowest.
-    pub digital: u32,
+    pub digital: u64,
+    pub analogue: [f64; MOST_ANALOGUE],
+    pub changer: ChangerRequest,
     pub arm_probe: bool,
     /// The tool in the spindle, or 0. The simulated probe needs it to know where the tip is.
     pub tool: u32,
+}
+
+/// What a tool changer with a handshake is asked for. A request lasts until it is answered.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ChangerRequest {
+    pub prepare: bool,
+    pub change: bool,
+    /// The tool that is being prepared, or has been, and its pocket.
+    pub tool: u32,
+    pub pocket: u32,
 }

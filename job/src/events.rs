@@ -27,7 +27,11 @@ pub enum WorldEvent {
     Fault(Injection),
     Clear,
     Input { index: u8, on: bool },
+    StuckInput { index: u8, on: bool },
+    Analogue { index: u8, value: f64 },
     Handwheel(i32),
+    ToolBreak(f64),
+    PutTool { pocket: u32, tool: u32 },
 }
 
 #[derive(Deserialize)]
@@ -42,6 +46,9 @@ struct Written {
     name: Option<String>,
     on: Option<bool>,
     counts: Option<i32>,
+    value: Option<f64>,
+    number: Option<u32>,
+    pocket: Option<u32>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -55,6 +62,10 @@ enum Verb {
     RapidOverride,
     SpindleOverride,
     Input,
+    StuckInput,
+    AnalogueInput,
+    ToolBreak,
+    PutTool,
     Handwheel,
     EstopButton,
     DriveFault,
@@ -122,10 +133,29 @@ impl Written {
             Verb::FeedOverride => order(Urgent::FeedOverride { percent: percent()? })?,
             Verb::RapidOverride => order(Urgent::RapidOverride { percent: percent()? })?,
             Verb::SpindleOverride => order(Urgent::SpindleOverride { percent: percent()? })?,
-            Verb::Input => {
-                let index = find("input", &take(&mut self.name, "name")?, machine.inputs.iter());
+            Verb::AnalogueInput => {
+                let names = machine.io.analogue_inputs.iter().map(|signal| &signal.name);
+                let index = find("analogue input", &take(&mut self.name, "name")?, names)
+                    .map_err(|error| error.to_string())?;
+                Event::World(WorldEvent::Analogue { index, value: take(&mut self.value, "value")? })
+            }
+            Verb::ToolBreak => Event::World(WorldEvent::ToolBreak(take(&mut self.distance, "distance")?)),
+            Verb::PutTool => match self.pocket.take().unwrap_or(0) {
+                pocket if pocket > machine.changer.pockets => {
+                    return Err(format!("there is no pocket {pocket}; correct it"));
+                }
+                pocket => {
+                    Event::World(WorldEvent::PutTool { pocket, tool: take(&mut self.number, "number")? })
+                }
+            },
+            Verb::Input | Verb::StuckInput => {
+                let index = find("input", &take(&mut self.name, "name")?, machine.io.inputs.iter());
                 let index = index.map_err(|error| error.to_string())?;
-                Event::World(WorldEvent::Input { index, on: take(&mut self.on, "on")? })
+                let on = take(&mut self.on, "on")?;
+                Event::World(match self.verb {
+                    Verb::Input => WorldEvent::Input { index, on },
+                    _ => WorldEvent::StuckInput { index, on },
+                })
             }
             Verb::Handwheel => Event::World(WorldEvent::Handwheel(take(&mut self.counts, "counts")?)),
             Verb::EstopButton => fault(Injection::EStop),
@@ -149,6 +179,9 @@ impl Written {
             ("distance", self.distance.is_some()),
             ("name", self.name.is_some()),
             ("on", self.on.is_some()),
+            ("value", self.value.is_some()),
+            ("number", self.number.is_some()),
+            ("pocket", self.pocket.is_some()),
             ("counts", self.counts.is_some()),
         ];
         match unused.into_iter().find(|&(_, is_left)| is_left) {
@@ -163,7 +196,11 @@ impl WorldEvent {
         match self {
             Self::Fault(injection) => panel.inject(injection),
             Self::Clear => panel.clear(),
-            Self::Input { index, on } => panel.set_input(index.into(), on),
+            Self::Input { index, on } => panel.set_input(index, on),
+            Self::StuckInput { index, on } => panel.stick_input(index, on),
+            Self::Analogue { index, value } => panel.set_analogue_input(index, value),
+            Self::ToolBreak(length) => panel.break_tool(length),
+            Self::PutTool { pocket, tool } => panel.put_tool(pocket, tool),
             Self::Handwheel(counts) => panel.turn_handwheel(counts.into()),
         }
     }

@@ -19,6 +19,15 @@ pub fn load(file_or_preset: &str) -> Result<(Machine, MachineFile)> {
     }
     let text = dmac_text::read_to_string(path)?;
     let machine = Machine::from_toml(&text, path)?;
+    if let Some(file) =
+        machine.macro_names().map(|name| machine.macros.file_of(name)).find(|file| !file.is_file())
+    {
+        let message = format!(
+            "its macro {} is missing; put it there, or correct `folder` under [macros]",
+            file.display()
+        );
+        return Err(dmac_text::Diagnostic::in_file(path, message).into());
+    }
     // A client may be in another folder.
     let origin = path::absolute(path).map_or(file_or_preset.into(), |path| path.display().to_string());
     Ok((machine, MachineFile { origin, text, state_folder: String::new() }))

@@ -50,10 +50,15 @@ impl Probing {
         Self::of(Feature::Bore { center: center.map(Into::into), diameter, distance: None })
     }
 
+    /// Makes a cycle that finds where the rotary axes truly are, from a ball of this diameter just below the probe.
+    pub fn rotary_axes(diameter: f64) -> Self {
+        Self::of(Feature::Sphere { diameter, distance: EDGE_DISTANCE_MM })
+    }
+
     /// Sets how far each touch may search.
     pub fn distance(mut self, most: f64) -> Self {
         match &mut self.0.feature {
-            Feature::Edge { distance, .. } => *distance = most,
+            Feature::Edge { distance, .. } | Feature::Sphere { distance, .. } => *distance = most,
             Feature::Tool { distance } | Feature::Bore { distance, .. } => *distance = Some(most),
         }
         self
@@ -126,10 +131,12 @@ impl Measurement {
         self.0.source.line()
     }
 
-    /// The point touched on an edge, or a bore's centre.
+    /// The point touched on an edge, a bore's centre, or a point on a rotary axis.
     pub fn point(&self) -> Option<[f64; 3]> {
         match self.0.found {
-            Found::Edge { point, .. } | Found::Bore { center: point, .. } => Some(point.into()),
+            Found::Edge { point, .. }
+            | Found::Bore { center: point, .. }
+            | Found::Axis { through: point, .. } => Some(point.into()),
             Found::Tool { .. } => None,
         }
     }
@@ -138,15 +145,13 @@ impl Measurement {
     pub fn size(&self) -> Option<f64> {
         match self.0.found {
             Found::Tool { length: size, .. } | Found::Bore { diameter: size, .. } => Some(size),
-            Found::Edge { .. } => None,
+            Found::Edge { .. } | Found::Axis { .. } => None,
         }
     }
 
-    /// How much longer the tool, wider the bore or further out the face is than it should be.
+    /// How much longer the tool, wider the bore or further out the face is than it should be, or how far an axis is off.
     pub fn excess(&self) -> f64 {
-        let (Found::Tool { excess, .. } | Found::Edge { excess, .. } | Found::Bore { excess, .. }) =
-            self.0.found;
-        excess
+        self.0.found.excess()
     }
 }
 

@@ -3,11 +3,10 @@
 use dmac_config::{Machine, Tapping};
 use dmac_planner::Checker;
 use dmac_program::{Context, Modes, SpindleDuty};
-use dmac_protocol::{Outcome, Remote, State, Status};
+use dmac_protocol::{Outcome, Remote, Signals, State, Status};
 use dmac_store::{Change, LastJob, Progress, Setup, Store};
 
 use crate::machine::pose_at;
-use crate::pipeline::Expansion;
 use crate::{Error, ErrorKind, Result};
 
 /// The machine and its stored state, as a job will find them. The stored setup is read once, when this is made.
@@ -23,13 +22,14 @@ pub struct Situation {
     pub pretends_to_tap: bool,
     /// Whether the job is written to a file, which another controller may cut.
     pub posts: bool,
+    /// Whether the job is written to any file, and not run.
+    pub writes: bool,
     /// Whether the written file can hold a doubt, so that what rests on assumptions is noted and does not fail the job.
     pub notes_doubts: bool,
     /// Whether the job is tried in the air, with spindle and coolant left off.
     pub is_dry_run: bool,
     /// Whether the job is only shown, so what fails its verification is kept for the caller, not told as a warning.
     pub is_preview: bool,
-    pub expansion: Option<Expansion>,
     pub setup: Setup,
     remote: Option<Remote>,
 }
@@ -40,8 +40,15 @@ impl Situation {
         let left = store.as_ref().map(Store::progress).transpose()?.unwrap_or_default();
         let setup = store.as_ref().map(Store::setup).transpose()?.unwrap_or_default();
         let Progress { tool, tool_is_unknown, tool_length, .. } = left.at_startup(machine, &setup);
-        let status =
-            Status { position: machine.home(), tool, tool_is_unknown, tool_length, ..Status::default() };
+        let signals = Signals { inputs: machine.world.inputs, ..Signals::default() };
+        let status = Status {
+            position: machine.home(),
+            tool,
+            tool_is_unknown,
+            tool_length,
+            signals,
+            ..Status::default()
+        };
         Ok(Self::new(machine, status, setup, store))
     }
 
@@ -60,10 +67,10 @@ impl Situation {
             modes: Modes::default(),
             pretends_to_tap: false,
             posts: false,
+            writes: false,
             notes_doubts: false,
             is_dry_run: false,
             is_preview: false,
-            expansion: None,
             setup,
             remote: None,
         }
@@ -131,10 +138,13 @@ impl Situation {
             tool_length: status.tool_length,
             tool: status.tool,
             setup: self.setup.clone(),
-            tool_is_unknown: status.tool_is_unknown && !assume_zero,
+            tool_is_unknown: status.tool_is_unknown && (!assume_zero || self.setup.exchange().is_some()),
             assume_zero,
             is_strict: self.is_strict(),
             is_exported: self.posts,
+            is_written: self.writes,
+            signals: status.signals,
+            pretends_signals: !self.is_real && machine.drives.are_real() && !machine.world.answers_macros(),
             spindle_duty,
             spindle: status.spindle,
             coolant: status.coolant,

@@ -66,6 +66,12 @@ impl Display for Summary {
         }
         if let Some(error) = tool_error_mm {
             write!(out, "\nTool error         at most {error:.4} mm")?;
+            if figures.deviation_mm <= machine.tolerance && *error > machine.tolerance {
+                write!(
+                    out,
+                    ", which is over the tolerance; tune the joints, shorten the cycle, or go slower"
+                )?;
+            }
         }
         writeln!(out, "\nPlanner fallbacks  {}", figures.planner_fallbacks)?;
         writeln!(out, "Late cycles        {} of {}", figures.late_cycles, figures.cycles)?;
@@ -93,7 +99,8 @@ impl Display for Summary {
             )?;
             if top_speeds[index] < joint.max_velocity {
                 let percent = 100.0 * top_speeds[index] / joint.max_velocity;
-                write!(out, "; at this tolerance its modes allow {percent:.0} % of its velocity")?;
+                let digits = usize::from(percent < 10.0);
+                write!(out, "; at this tolerance its modes allow {percent:.digits$} % of its velocity")?;
             }
             if joint.has_cautious_gains {
                 write!(out, "; it has cautious gains until `dmac bench tune` has run")?;

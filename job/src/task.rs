@@ -24,6 +24,7 @@ pub(crate) enum TaskKind {
     File(PathBuf, Option<Place>),
     LastJob,
     Typed(String),
+    Homed,
     Cycle(dmac_program::Probing),
 }
 
@@ -47,6 +48,8 @@ pub enum Notice {
     Note(String),
     /// A probing cycle's result.
     Measured(Measurement),
+    /// What a program or a macro tells the operator, as the machine comes to it.
+    Message(String),
     /// Which job is resumed, what has been made of a CAM job, and what its verification has found.
     News(String),
 }
@@ -76,6 +79,11 @@ impl Task {
     /// Makes a task of one probing cycle, from where the tool stands.
     pub fn probing(cycle: Probing) -> Self {
         Self::of(TaskKind::Cycle(cycle.0))
+    }
+
+    #[doc(hidden)]
+    pub fn after_homing() -> Self {
+        Self::of(TaskKind::Homed)
     }
 
     /// Reads G-code in this dialect, whatever the machine file says. The last job keeps its own.
@@ -142,7 +150,9 @@ impl FromStr for Place {
 impl Display for Notice {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Warning(text) | Self::Note(text) | Self::News(text) => text.fmt(formatter),
+            Self::Warning(text) | Self::Note(text) | Self::News(text) | Self::Message(text) => {
+                text.fmt(formatter)
+            }
             Self::Measured(measurement) => write!(formatter, "measured {measurement}"),
         }
     }

@@ -95,6 +95,13 @@ enum Cause {
     Unknown,
 }
 
+impl Refusal {
+    /// Whether a joint would leave its travel, which other angles for the same tool axis might avoid.
+    pub fn is_overtravel(&self) -> bool {
+        matches!(self.cause, Cause::Travel { .. })
+    }
+}
+
 impl std::fmt::Display for Refusal {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.cause.fmt(formatter)
@@ -143,8 +150,8 @@ impl Checker {
             machine_tolerance: machine.tolerance,
             spindle: machine.spindle,
             turning: None,
-            inputs: machine.inputs.len(),
-            outputs: machine.outputs.len(),
+            inputs: machine.io.inputs.len(),
+            outputs: machine.io.outputs.len(),
             firmness: FirmnessRule::new(&machine.kinematics, &machine.home_pose),
             mode: PathMode::default(),
             joints: (*joints).into(),
@@ -228,10 +235,13 @@ impl Checker {
                     Action::Output { index, .. } if usize::from(index) >= self.outputs => {
                         return Err(Cause::NoSignal("output", index));
                     }
-                    Action::AwaitInput { index, .. } if usize::from(index) >= self.inputs => {
+                    Action::AwaitInput { index, .. } | Action::PollInput { index, .. }
+                        if usize::from(index) >= self.inputs =>
+                    {
                         return Err(Cause::NoSignal("input", index));
                     }
-                    Action::AwaitInput { timeout_seconds, .. } => {
+                    Action::AwaitInput { timeout_seconds, .. }
+                    | Action::PollInput { timeout_seconds, .. } => {
                         within(timeout_seconds, 0.0, f64::MAX, Cause::Timeout)?;
                     }
                     Action::End => self.mode = PathMode::default(),
@@ -389,7 +399,7 @@ impl Checker {
             true if self.limits.kinematics.is_confined_to_cone() => {
                 "change the tool axis, or turn it back on the way"
             }
-            true => "change the tool axis, or bring the tool upright on the way so that the table can unwind",
+            true => "change the tool axis, or add a rapid retract on the way, at which the joint can unwind",
             false => "change the move or place the work elsewhere",
         };
         let digits = if excess(position) < 1e-3 { 7 } else { 3 };

@@ -68,9 +68,11 @@ impl Limits {
             per_velocity: machine.per_joint(|joint| top_speed(joint).recip()).into(),
             per_acceleration: machine.per_joint(|joint| joint.max_acceleration.recip()).into(),
             per_jerk: machine.per_joint(|joint| joint.max_jerk.recip()).into(),
-            plunge_speed: match machine.kinematics.legs() {
-                Some(_) => least(&mut joints().map(|joint| joint.max_velocity)),
-                None => machine.joints[2].max_velocity,
+            plunge_speed: match (machine.kinematics.legs(), machine.kinematics.chain()) {
+                (None, chain) if chain.is_none_or(|chain| chain.head().is_empty()) => {
+                    machine.joints[2].max_velocity
+                }
+                _ => least(&mut slides().map(|(_, joint)| joint.max_velocity)),
             },
             angular_tolerance: machine.angular_tolerance,
             cycle_seconds: machine.cycle_seconds(),

@@ -326,7 +326,7 @@ impl Sampler<'_> {
             |pose: &Pose| self.limits.kinematics.inverse(pose, self.stroke.tool_length, near.as_ref());
         let (programmed, tolerance) = (pose, self.limits.angular_tolerance.to_radians());
         if self.limits.kinematics.has_pole() {
-            pose.axis = drawn_to_pole(pose.axis, POLE_SHARE * tolerance);
+            pose.axis = self.limits.kinematics.drawn_to_pole(pose.axis, POLE_SHARE * tolerance);
         } else if let Some(axis) = self.limits.kinematics.nearest_on_cone(&pose.axis) {
             pose.axis = axis;
             if (pose.axis - programmed.axis).norm() > CONE_SHARE * tolerance {
@@ -358,18 +358,5 @@ impl Sampler<'_> {
             pose: kinematics.forward(joints.as_ref(), tool_length, &to.pose).unwrap_or(to.pose),
             ..*to
         }
-    }
-}
-
-/// Rounding in a near-vertical axis would spin C about. This moves the axis continuously, by at most
-/// `radius` radians, so that all within that radius lands on the pole.
-fn drawn_to_pole(axis: Vec3, radius: f64) -> Vec3 {
-    let lean = axis.xy().norm();
-    if axis.z < 0.0 || lean >= 2.0 * radius {
-        axis
-    } else if lean <= radius {
-        Vec3::z()
-    } else {
-        (axis.xy() * (2.0 * (lean - radius) / lean)).push(axis.z).normalize()
     }
 }

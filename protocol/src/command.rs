@@ -193,6 +193,36 @@ pub enum Action {
         on: bool,
         timeout_seconds: f64,
     },
+    /// Waits as `AwaitInput` does, but goes on when the time is up. The next reading says so.
+    PollInput {
+        index: u8,
+        on: bool,
+        timeout_seconds: f64,
+    },
+    /// Publishes the inputs in [`Status::reading`](crate::Status::reading). It shows a sender that all before it is done.
+    Read,
+    AnalogueOutput {
+        index: u8,
+        value: f64,
+    },
+    Changer(ChangeStep),
+}
+
+/// A step of a tool change that a macro or a handshake makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ChangeStep {
+    /// From here the tool counts as unknown. It stays so if the job ends before `End`.
+    Begin,
+    /// Has the handshake fetch a tool, while the job goes on.
+    Prepare {
+        tool: u32,
+        pocket: u32,
+    },
+    /// Has the handshake put the prepared tool in, and waits for that.
+    Exchange,
+    /// This tool is now in the spindle.
+    Holds(u32),
+    End,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

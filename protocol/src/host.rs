@@ -123,6 +123,11 @@ pub struct OrderPort {
 }
 
 impl OrderPort {
+    /// Counts a hold or a stop from the machine's own buttons, as [`Remote::halts`] does a client's.
+    pub fn count_halt(&self) {
+        Remote { segment: Arc::clone(&self.segment) }.count_halt();
+    }
+
     pub fn take_urgent(&mut self) -> Result<Option<Urgent>, Garbage> {
         self.segment.layout().urgent.take()
     }

@@ -9,7 +9,7 @@ use crate::slot::Slot;
 use crate::urgent::UrgentLane;
 
 /// The protocol's version, which changes whenever the layout or any message's encoding does.
-pub const VERSION: u64 = 7;
+pub const VERSION: u64 = 8;
 
 pub(crate) const MAGIC: u64 = u64::from_le_bytes(*b"dmac shm");
 

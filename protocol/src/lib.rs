@@ -28,7 +28,7 @@ mod wire;
 mod word;
 
 pub use command::{
-    Action, Command, Coolant, Entry, Feed, Frame, JointMove, Move, PathMode, Source, Spindle, Tap,
+    Action, ChangeStep, Command, Coolant, Entry, Feed, Frame, JointMove, Move, PathMode, Source, Spindle, Tap,
 };
 pub use error::{Error, Garbage};
 pub use figure::Figure;
@@ -45,7 +45,7 @@ pub use remote::{Pending, Remote};
 pub use scribble::Part;
 pub use segment::remove_stale;
 pub use sender::{SampleReader, Sender};
-pub use status::{Alarm, CutShort, Obstacle, Probed, State, Status, Wait};
+pub use status::{Alarm, CutShort, Obstacle, Probed, Reading, Signals, State, Status, Wait};
 pub use urgent::{MAX_FEED_OVERRIDE_PERCENT, URGENT_KINDS, Urgent};
 #[doc(hidden)]
 pub use wire::{request_bytes, request_of};

@@ -115,6 +115,8 @@ pub enum StopCause {
     InputTimedOut,
     #[error("the probe was not touching before its move away began")]
     ProbeNotTouching,
+    #[error("the tool changer did not answer in time")]
+    ChangerTimedOut,
 }
 
 /// What was measured over one job.

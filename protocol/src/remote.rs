@@ -59,7 +59,7 @@ impl Remote {
         self.segment.layout().halts.load(Relaxed)
     }
 
-    fn count_halt(&self) {
+    pub(crate) fn count_halt(&self) {
         self.segment.layout().halts.fetch_add(1, Relaxed);
         // Pairs with the fence in `halts`: the count changes before the order can be taken.
         fence(SeqCst);

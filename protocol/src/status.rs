@@ -37,6 +37,8 @@ pub enum Wait {
     Pause,
     SpindleSpeed,
     Input(u8),
+    /// The job waits for the tool changer's handshake.
+    Changer,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -55,6 +57,25 @@ pub struct Probed {
     pub contact: Option<Joints>,
     /// Where the job goes on from.
     pub stopped: Joints,
+}
+
+/// The signals as the last [`Action::Read`](crate::Action::Read) found them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Reading {
+    /// A count that rises by one with each reading.
+    pub count: u64,
+    pub signals: Signals,
+    /// Whether a poll has run out of time since the reading before.
+    pub has_timed_out: bool,
+}
+
+/// The machine file's inputs and outputs. A digital one is a bit, the first lowest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Signals {
+    pub inputs: u64,
+    pub outputs: u64,
+    pub analogue_inputs: [f64; 8],
+    pub analogue_outputs: [f64; 8],
 }
 
 /// The last time that a motion by hand went less far than was asked, with no stop ordered.
@@ -109,9 +130,22 @@ pub struct Status {
     pub tool: u32,
     /// The tool may have been changed: a tool change was begun and not confirmed, or a record of it was lost.
     pub tool_is_unknown: bool,
-    /// One bit for each of the machine file's digital inputs and outputs, the first lowest.
-    pub inputs: u32,
-    pub outputs: u32,
+    /// Whether a macro or the handshake is in the middle of a tool change.
+    pub is_changing_tool: bool,
+    pub signals: Signals,
+    pub reading: Reading,
+    /// One bit for each of the machine file's interlocks that is in force.
+    pub interlocks: u32,
+    /// Why the held job cannot go on, with the remedy.
+    pub hindrance: Option<String>,
+    /// The spindle's gear, if one is known to be in.
+    pub gear: Option<u8>,
+    /// The share of the feed that the spindle's load leaves, while it eases it.
+    pub eased_to_percent: Option<f64>,
+    /// How often the start button has been pressed with no job open.
+    pub starts: u64,
+    /// Why one of the machine's own controls did nothing, for a few seconds after it was worked.
+    pub refusal: Option<String>,
     pub probe_touching: bool,
     pub probed: Probed,
     pub cut_short: Option<CutShort>,

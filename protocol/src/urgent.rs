@@ -45,6 +45,15 @@ impl Urgent {
         }
     }
 
+    /// Brings an override into its range.
+    #[must_use]
+    pub fn clamped(self) -> Self {
+        let (place, _) = self.encoded();
+        self.knob().map_or(self, |(_, percent, range)| {
+            Self::kinds(percent.clamp(*range.start(), *range.end()))[place]
+        })
+    }
+
     fn knob(self) -> Option<(&'static str, f64, RangeInclusive<f64>)> {
         match self {
             Self::FeedOverride { percent } => Some(("feed", percent, 0.0..=MAX_FEED_OVERRIDE_PERCENT)),

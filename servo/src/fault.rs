@@ -74,6 +74,9 @@ pub enum Fault {
     },
     Link(LinkFault),
     EStop,
+    /// One of the machine file's interlocks, by its place there.
+    Interlock(u8),
+    GearNotEngaged(u8),
     LateCycles,
     PlannerSilent,
     SpindleNotAtSpeed,
@@ -111,6 +114,8 @@ impl Fault {
             | Self::IndexMissing { joint } => Some(joint),
             Self::Link(_)
             | Self::EStop
+            | Self::Interlock(_)
+            | Self::GearNotEngaged(_)
             | Self::LateCycles
             | Self::PlannerSilent
             | Self::SpindleNotAtSpeed
@@ -242,6 +247,11 @@ impl Fault {
             Self::EStop => {
                 "there was an E-stop; release its button if that is pressed, then reset".to_owned()
             }
+            Self::Interlock(index) => machine.interlocks[usize::from(index)].message.clone(),
+            Self::GearNotEngaged(index) => format!(
+                "the spindle's gear \"{}\" is not engaged; check its shifter and its sensor",
+                machine.gears[usize::from(index)].name
+            ),
             Self::LateCycles => format!(
                 "over {} servo cycles in a row were late; free the servo's CPU of other work, or lengthen `cycle_us`",
                 machine.realtime.max_late_cycles

@@ -39,6 +39,7 @@ pub struct Servo {
     motor_count: usize,
     /// The joint that a test disturbs, and with what.
     nudge: Option<(usize, Motion)>,
+    lasting_outputs: u64,
     phase: Phase,
     /// Whether the operator last asked for the drives to be on. A fault takes that back.
     enabled: bool,
@@ -97,6 +98,7 @@ impl Servo {
             law,
             motor_count: machine.motors().count(),
             nudge: None,
+            lasting_outputs: machine.io.lasting(),
             phase: Phase::Off,
             enabled: false,
             fault: None,
@@ -175,7 +177,7 @@ impl Servo {
     }
 
     /// Runs one cycle, and gives the outputs for the drives. Spindle and coolant are passed on only while the servo is
-    /// enabled, and digital outputs while it has no fault.
+    /// enabled, and digital outputs while it has no fault, unless they are to last.
     pub fn cycle(&mut self, inputs: &Inputs, set_point: &SetPoint, auxiliaries: Auxiliaries) -> Outputs {
         self.watch(inputs, set_point);
         self.latch_probe(inputs, auxiliaries.arm_probe);
@@ -190,7 +192,8 @@ impl Servo {
         if self.fault.is_some() || matches!(self.phase, Phase::Stopping(_)) {
             outputs = Outputs { drives: [DriveCommand::QuickStop; MAX_MOTORS], ..Outputs::default() };
         }
-        let digital = if self.fault.is_none() { auxiliaries.digital } else { 0 };
+        let digital =
+            auxiliaries.digital & if self.fault.is_none() { u64::MAX } else { self.lasting_outputs };
         let idle = Auxiliaries { digital, tool: auxiliaries.tool, ..Auxiliaries::default() };
         outputs.auxiliaries = if self.enabled { auxiliaries } else { idle };
         outputs

@@ -9,6 +9,8 @@ use dmac_servo::{ControlLaw, Fault, Motion, MotorState, PidLaw, Servo, SetPoint}
 
 const CUTTING: Auxiliaries = Auxiliaries { spindle_rpm: 9000.0, flood: true, digital: 5, ..NOTHING };
 const NOTHING: Auxiliaries = Auxiliaries {
+    analogue: [0.0; 8],
+    changer: dmac_drivers::ChangerRequest { prepare: false, change: false, tool: 0, pocket: 0 },
     spindle_rpm: 0.0,
     hold_spindle: false,
     arm_spindle_mark: false,

@@ -4,6 +4,7 @@
 
 mod accelerometer;
 mod axis;
+mod changer;
 mod drive;
 mod drives;
 mod firmware;
@@ -16,9 +17,11 @@ mod physics;
 mod probe;
 mod reference;
 mod rotor;
+mod sensors;
 mod shaft;
 mod spindle;
 
+pub use changer::Mishap;
 pub use drive::{Demand, MotorDemand};
 pub use drives::SimulatedDrives;
 pub use homing::{HomingLimits, HomingPlan, HomingSearch};

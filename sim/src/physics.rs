@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_drivers::{Auxiliaries, Inputs, MAX_MOTORS};
+use dmac_geometry::Vec3;
 use dmac_kinematics::Joints;
 
 use crate::Reference;
 use crate::accelerometer::Accelerometer;
 use crate::axis::Axis;
+use crate::changer::Changer;
 use crate::drive::MotorDemand;
 use crate::injection::{Injection, Troubles};
 use crate::panel::Panel;
 use crate::probe::Probe;
+use crate::sensors::Sensors;
 use crate::spindle::Spindle;
 
 /// The simulated mechanics. They have no bus delay, and their counts are the encoders' own.
@@ -25,6 +28,8 @@ pub struct Physics {
     probe: Probe,
     probe_counts: Option<[i64; MAX_MOTORS]>,
     spindle: Spindle,
+    sensors: Sensors,
+    changer: Option<Changer>,
     panel: Arc<Panel>,
 }
 
@@ -59,7 +64,10 @@ impl Physics {
             let second = machine.joints[joint].world.racking_hz.and(machine.second_motor(joint))?;
             Some(Beam { motors: [joint, second], middle: Reference::default(), step_seconds: cycle_seconds })
         };
+        let panel = Arc::new(Panel::new(machine));
         let physics = Self {
+            sensors: Sensors::new(machine, &panel),
+            changer: Changer::of(machine),
             beams: (0..machine.joints.len()).filter_map(beam).collect(),
             accelerometer: Accelerometer::new(machine.world.accelerometer_noise),
             axes: machine.motors().enumerate().map(axis).collect(),
@@ -67,7 +75,7 @@ impl Physics {
             probe: Probe::new(machine),
             probe_counts: None,
             spindle: Spindle::new(&machine.world),
-            panel: Arc::new(Panel::new(machine.joints.len())),
+            panel,
         };
         physics.panel.set_probe_bounce(machine.world.probe_bounce_seconds);
         physics.show(&physics.per_motor(|axis| axis.position), &Auxiliaries::default());
@@ -97,13 +105,14 @@ impl Physics {
     #[inline]
     pub(crate) fn read_into(&mut self, inputs: &mut Inputs) {
         let (panel, troubles) = (&*self.panel, self.panel.troubles());
-        inputs.estop = troubles.has(Injection::EStop);
+        inputs.estop = troubles.has(Injection::EStop) || panel.mishap().is_some();
         inputs.probe_touching = self.probe.is_touching(panel.probe_bounce_seconds());
         inputs.probe_counts = self.probe_counts;
         inputs.spindle_at_speed = self.spindle.is_at_speed();
         inputs.spindle_turns = Some(self.spindle.encoder());
         inputs.spindle_mark = self.spindle.mark;
-        inputs.digital = panel.inputs();
+        (inputs.digital, inputs.analogue) = (panel.inputs(), panel.analogue_inputs());
+        [inputs.tool_prepared, inputs.tool_changed] = self.sensors.handshake();
         inputs.handwheel_counts = panel.handwheel_counts();
         inputs.accelerometer = Some(self.accelerometer.reading);
         for (motor, (feedback, axis)) in inputs.drives.iter_mut().zip(&mut self.axes).enumerate() {
@@ -136,13 +145,28 @@ impl Physics {
         let positions = self.per_motor(|axis| axis.position);
         let mut joints = positions;
         joints.iter_mut().skip(self.joint_count).for_each(|second_side| *second_side = 0.0);
-        let touch = self.probe.advance(&joints, probing, troubles.has(Injection::ProbeTouch), seconds);
+        self.sensors.advance(auxiliaries, &self.panel, seconds);
+        match &mut self.changer {
+            Some(changer) => changer.advance(
+                (Vec3::from_row_slice(&joints[..3]), &self.spindle),
+                auxiliaries,
+                &self.panel,
+                seconds,
+            ),
+            None => self.panel.put_tool(0, probing.tool),
+        }
+        let touch = self.probe.advance(
+            &joints,
+            (probing.arm_probe, &self.panel),
+            troubles.has(Injection::ProbeTouch),
+            seconds,
+        );
         if !probing.arm_probe {
             self.probe_counts = None;
         } else if let (Some(share), None) = (touch, self.probe_counts) {
             self.probe_counts = Some(self.counts_between(&before, share));
         }
-        self.spindle.advance(auxiliaries, troubles, seconds);
+        self.spindle.advance(auxiliaries, self.sensors.gearing(auxiliaries, &self.panel), troubles, seconds);
         self.show(&positions, auxiliaries);
     }
 

@@ -1,9 +1,10 @@
-//! The tool's end as a ball among blocks and the tool-length setter, all on one contact.
+//! The tool's end as a ball among blocks, spheres and the tool-length setter, all on one contact.
 
 use dmac_config::{Block, Machine, Tool};
-use dmac_drivers::Auxiliaries;
 use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::{Joints, Kinematics};
+
+use crate::Panel;
 
 const SETTER_RADIUS: f64 = 10.0;
 const SETTER_HEIGHT: f64 = 20.0;
@@ -12,6 +13,7 @@ const SETTER_HEIGHT: f64 = 20.0;
 pub(crate) struct Probe {
     kinematics: Kinematics,
     blocks: Vec<Block>,
+    spheres: Vec<(Vec3, f64)>,
     setter: Option<Vec3>,
     probe_tool: Option<u32>,
     /// The known tools. Of two with one number, the first is the true one.
@@ -27,7 +29,8 @@ pub(crate) struct Probe {
 impl Probe {
     pub(crate) fn new(machine: &Machine) -> Self {
         Self {
-            kinematics: machine.kinematics.clone(),
+            kinematics: machine.world.kinematics.clone(),
+            spheres: machine.world.spheres.clone(),
             blocks: machine.world.blocks.clone(),
             setter: machine.probe.and_then(|probe| probe.setter),
             probe_tool: machine.probe.and_then(|probe| probe.tool),
@@ -44,13 +47,13 @@ impl Probe {
     pub(crate) fn advance(
         &mut self,
         joints: &Joints,
-        auxiliaries: &Auxiliaries,
+        (is_armed, panel): (bool, &Panel),
         forced: bool,
         seconds: f64,
     ) -> Option<f64> {
-        let before = self.clearance.take();
-        if auxiliaries.arm_probe || self.probe_tool == Some(auxiliaries.tool) || self.touching_cycles > 0 {
-            self.clearance = self.clearance_at(joints, auxiliaries.tool);
+        let (before, tool) = (self.clearance.take(), panel.tool_in(0));
+        if is_armed || self.probe_tool == Some(tool) || self.touching_cycles > 0 {
+            self.clearance = self.clearance_at(joints, tool, panel.missing_length(tool));
         }
         let share = match (before, self.clearance) {
             (Some(before), Some(now)) if before > 0.0 && now <= 0.0 => Some(before / (before - now)),
@@ -67,14 +70,17 @@ impl Probe {
         self.touching_cycles > 0 && !(bouncing && self.touching_cycles.is_multiple_of(2))
     }
 
-    fn clearance_at(&mut self, joints: &Joints, tool: u32) -> Option<f64> {
+    fn clearance_at(&mut self, joints: &Joints, tool: u32, missing: f64) -> Option<f64> {
         let tool = self.tools.iter().find(|known| known.number == tool);
-        let (length, radius) = tool.map_or((0.0, 0.0), |tool| (tool.length, 0.5 * tool.diameter));
+        let (length, radius) = tool.map_or((0.0, 0.0), |tool| (tool.length - missing, 0.5 * tool.diameter));
         self.near = self.kinematics.forward(joints, 0.0, &self.near)?;
         let center = self.near.raised(radius - length).tip;
         let blocks = self.blocks.iter().map(|block| distance_to_block(block, &center));
-        let nearest =
-            blocks.chain(self.setter.map(|top| distance_to_setter(&top, &center))).reduce(f64::min)?;
+        let spheres = self.spheres.iter().map(|(middle, diameter)| (center - middle).norm() - 0.5 * diameter);
+        let nearest = blocks
+            .chain(spheres)
+            .chain(self.setter.map(|top| distance_to_setter(&top, &center)))
+            .reduce(f64::min)?;
         Some(nearest - radius)
     }
 }

@@ -47,8 +47,8 @@ impl Spindle {
         (self.counted * self.counts_per_turn).round() / self.counts_per_turn
     }
 
-    pub(crate) fn advance(&mut self, wanted: &Auxiliaries, troubles: Troubles, seconds: f64) {
-        let (wanted_rpm, whole_turns) = (wanted.spindle_rpm, self.turns.floor());
+    pub(crate) fn advance(&mut self, wanted: &Auxiliaries, gearing: f64, troubles: Troubles, seconds: f64) {
+        let (wanted_rpm, whole_turns) = (gearing * wanted.spindle_rpm, self.turns.floor());
         let (before, step) = (self.rpm, self.rpm_per_second * seconds);
         let mut aim = if troubles.has(Injection::SpindleStall) { 0.0 } else { wanted_rpm };
         if self.lag_seconds > 0.0 && (before - aim).abs() > NEGLIGIBLE_RPM {

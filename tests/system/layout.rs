@@ -48,7 +48,7 @@ fn a_client_needs_no_server_font_or_emulator() {
 #[test]
 fn only_kinematics_and_config_know_the_kinds_of_machine() {
     let folders = "base cam clients config controller drivers front job planner protocol servo sim";
-    let pattern = r"Kinematics::(Cartesian|Rotary|Nutating|Hexapod)";
+    let pattern = r"Kinematics::(Cartesian|Chain|Hexapod)";
     let found = output(
         "grep",
         &format!("-rlE --include=*.rs --exclude-dir=tests --exclude-dir=node_modules {pattern} {folders}"),

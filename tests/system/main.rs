@@ -7,3 +7,4 @@ mod drives;
 mod layout;
 mod manual;
 mod rig;
+mod shop;

@@ -22,10 +22,11 @@ impl Turn {
 
 /// The same angle, give or take whole turns, that is nearest to `near`.
 pub(crate) fn nearest_turn(degrees: f64, near: f64) -> f64 {
-    degrees + 360.0 * ((near - degrees) / 360.0).round()
+    degrees + 360.0 * ((near - degrees) / 360.0).round_ties_even()
 }
 
-/// The unit vector along `direction`, if turning about it tilts the work.
-pub(crate) fn tilting_axis(direction: Vec3) -> Option<Vec3> {
-    direction.try_normalize(1e-12).filter(|axis| axis.xy().norm() > 1e-3)
+/// The right-handed turn about the unit vector `axis` that takes `from` nearest to `to`, in degrees.
+pub(crate) fn angle_about(axis: &Vec3, from: &Vec3, to: &Vec3) -> f64 {
+    let (from, to) = (axis.cross(from), axis.cross(to));
+    from.cross(&to).dot(axis).atan2(from.dot(&to)).to_degrees()
 }

@@ -24,6 +24,7 @@ pub(crate) struct TableTurn {
     pub(crate) frame: Frame,
     pub(crate) from: Angles,
     pub(crate) to: Angles,
+    pub(crate) tool_length: f64,
 }
 
 impl Motion {
@@ -45,14 +46,15 @@ impl Motion {
 
     fn pose(&self, part: usize, share: f64, kinematics: &Kinematics) -> Pose {
         let pose = self.curve.pose(part, share);
-        let Some(TableTurn { frame, from, to }) = &self.table else { return pose };
+        let Some(TableTurn { frame, from, to, tool_length }) = &self.table else { return pose };
         let left = 1.0 - (part as f64 + share) / self.curve.part_count() as f64;
-        let table = kinematics.table_at([0, 1].map(|joint| to[joint] + (from[joint] - to[joint]) * left));
+        let angles = [0, 1].map(|joint| to[joint] + (from[joint] - to[joint]) * left);
+        let table = kinematics.slides_at(angles, *tool_length);
         let tip = match frame {
             Frame::Table => pose.tip,
             Frame::Slides => table.inverse_transform_point(&pose.tip.into()).coords,
         };
-        Pose { tip, axis: table.inverse_transform_vector(&Vec3::z()) }
+        Pose { tip, axis: table.inverse_transform_vector(&kinematics.spindle_axis(angles)) }
     }
 
     /// Samples the move. `chord_error` holds for the tool from its tip up to the height `lever`.

@@ -161,9 +161,18 @@ impl Verifier {
     fn joint_motion(&self, motion: &JointMove) -> Result<Motion, String> {
         let start = match motion.frame {
             Frame::Table => self.pose,
-            Frame::Slides => Pose::upright(self.simulation.kinematics.on_slides(&self.pose.tip, motion.from)),
+            Frame::Slides => Pose::upright(self.simulation.kinematics.on_slides(
+                &self.pose.tip,
+                motion.from,
+                self.tool_length,
+            )),
         };
-        let table = TableTurn { frame: motion.frame, from: motion.from, to: motion.to };
+        let table = TableTurn {
+            frame: motion.frame,
+            from: motion.from,
+            to: motion.to,
+            tool_length: self.tool_length,
+        };
         Ok(Motion { curve: curve(&start, &motion.shape, &AxisMotion::Keep)?, table: Some(table) })
     }
 

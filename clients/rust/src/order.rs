@@ -70,6 +70,11 @@ pub enum Order {
         length_wear: Option<f64>,
         diameter_wear: Option<f64>,
     },
+    /// Says which pocket of the changer a tool is in, if any.
+    Pocket {
+        tool: u32,
+        pocket: Option<u32>,
+    },
     ForgetTool {
         number: u32,
     },
@@ -118,6 +123,7 @@ pub enum Cycle {
     Tool,
     Edge { way: Way, reading: f64 },
     Bore { diameter: f64, center: Option<[f64; 2]> },
+    Axes { diameter: f64 },
 }
 
 /// The way that the probe moves to an edge.

@@ -90,6 +90,22 @@ pub struct Status {
     pub inputs: BTreeMap<String, bool>,
     /// The digital outputs, by name.
     pub outputs: BTreeMap<String, bool>,
+    /// The analogue inputs, by name.
+    pub analogue_inputs: BTreeMap<String, f64>,
+    /// The analogue outputs, by name.
+    pub analogue_outputs: BTreeMap<String, f64>,
+    /// The message of each interlock that is in force.
+    pub interlocks: Vec<String>,
+    /// Why the job that is held, or waits for the operator, cannot be resumed.
+    pub hindrance: Option<String>,
+    /// Why one of the machine's own controls did nothing, for a few seconds after it was worked.
+    pub button_refusal: Option<String>,
+    /// How to go on, while the tool in the spindle is not known and no job is open.
+    pub tool_recovery: Option<String>,
+    /// The spindle's gear that is in.
+    pub gear: Option<String>,
+    /// The percentage to which the spindle's load has eased the feed, while it does.
+    pub eased_feed: Option<f64>,
     /// Whether the probe or the tool setter is touched.
     pub probe_touching: bool,
     /// The client that has control.

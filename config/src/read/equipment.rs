@@ -1,12 +1,9 @@
-//! The `[spindle]`, `[probe]`, `[places]` and `[io]` tables.
+//! The `[spindle]`, `[probe]` and `[places]` tables.
 
 use dmac_geometry::Vec3;
 
 use crate::table::{Result, Table};
-use crate::{Probe, Spindle, SpindleDrive, Tapping};
-
-/// The most inputs, and the most outputs. Each is one bit in a word.
-const MAX_SIGNALS: usize = 32;
+use crate::{Easing, Gear, Io, Probe, Spindle, SpindleDrive, Tapping};
 
 const SPINDLE_KEYS: &[&str] = &[
     "max_rpm",
@@ -19,9 +16,15 @@ const SPINDLE_KEYS: &[&str] = &[
     "tapping",
     "rpm_per_second",
     "max_tapping_error",
+    "run_down",
+    "gear",
+    "modbus",
+    "load_input",
+    "ease_above_percent",
+    "ease_to_percent",
 ];
 
-pub(super) fn spindle(top: &Table) -> Result<Spindle> {
+pub(super) fn spindle(top: &Table, io: &Io) -> Result<Spindle> {
     let table = top.table_or_empty("spindle", SPINDLE_KEYS)?;
     let max_rpm = table.number_or("max_rpm", 1.0..=1e6, f64::INFINITY)?;
     let by_hand = table.flag_or("by_hand", false)?;
@@ -32,7 +35,12 @@ pub(super) fn spindle(top: &Table) -> Result<Spindle> {
             angle.error("orientation needs `by_hand = false` and `wait_for_speed = true`; set those".into())
         );
     }
+    let least_feed = table.number_or("ease_to_percent", 1.0..=100.0, 20.0)? / 100.0;
+    let eases_above = table.get("ease_above_percent").map(|load| load.number(1.0..=300.0)).transpose()?;
     Ok(Spindle {
+        run_down_seconds: table.number_or("run_down", 0.0..=600.0, 10.0)?,
+        load_input: table.get("load_input").map(|name| io.analogue_input(&name)).transpose()?,
+        easing: eases_above.map(|percent| Easing { load: percent / 100.0, least_feed }),
         mark_angle: table.get("mark_angle").map(|angle| angle.number(-360.0..=360.0)).transpose()?,
         max_rpm,
         by_hand,
@@ -61,6 +69,17 @@ pub(super) fn check_real_spindle(top: &Table, spindle: &Spindle, drive: Option<S
         table
             .require("rpm_per_second", "a change of speed that the spindle can follow, while it taps too")?;
     }
+    if drive.is_none() && table.get("modbus").is_none() && table.get("ease_above_percent").is_some() {
+        table.require(
+            "load_input",
+            "the analogue input that gives the load, since no drive on the bus does",
+        )?;
+    }
+    if let Some(gear) =
+        table.each("gear")?.first().filter(|_| drive.is_some_and(|drive| drive.counts_per_turn.is_some()))
+    {
+        return Err(gear.error("a servo on the bus has one `gear_ratio`; remove the gears".into()));
+    }
     match table.get("mark_angle") {
         Some(angle) if drive.and_then(|drive| drive.mark).is_none() => Err(angle.error(
             "only a servo on the bus can be oriented; give its `spindle` a `mark`, or remove this".into(),
@@ -83,29 +102,36 @@ pub(super) fn places(top: &Table) -> Result<[Option<Vec3>; 2]> {
     Ok([place("g28")?, place("g30")?])
 }
 
-/// The names of the digital inputs, and those of the outputs.
-pub(super) fn signals(top: &Table) -> Result<(Vec<String>, Vec<String>)> {
-    let table = top.table_or_empty("io", &["inputs", "outputs"])?;
-    Ok((names(&table, "inputs")?, names(&table, "outputs")?))
-}
-
-fn names(table: &Table, key: &'static str) -> Result<Vec<String>> {
-    let mut names: Vec<String> = Vec::new();
-    let Some(list) = table.get(key) else { return Ok(names) };
-    for value in list.list("a list of names, as in [\"door\", \"air\"]")? {
-        let name = value.text()?;
-        // A name that began with a digit could be taken for a signal's number.
-        let fault = if !name.starts_with(char::is_alphabetic) || !super::is_plain_name(name) {
-            format!("{name:?} cannot name a signal; begin with a letter, then use letters, digits, _ and -")
-        } else if names.iter().any(|earlier| earlier.eq_ignore_ascii_case(name)) {
-            format!("two {key} are named {name:?}; rename one")
-        } else if names.len() == MAX_SIGNALS {
-            format!("there are over {MAX_SIGNALS} {key}; remove some")
+pub(super) fn gears(top: &Table, io: &Io, spindle: &Spindle) -> Result<Vec<Gear>> {
+    let mut gears: Vec<Gear> = Vec::new();
+    for table in top.table_or_empty("spindle", SPINDLE_KEYS)?.each("gear")? {
+        table.allow_only(&["name", "min_rpm", "max_rpm", "output", "engaged"])?;
+        let slower = gears.last().map_or(0.0, |gear| gear.max_rpm);
+        let top_speed = table.require("max_rpm", "the spindle's top speed in this gear")?;
+        let max_rpm = top_speed.number(1.0..=1e6)?;
+        let gear = Gear {
+            name: table.require("name", "one, as in `name = \"low\"`")?.text()?.to_owned(),
+            min_rpm: table.number_or("min_rpm", 0.0..=max_rpm, 0.0)?,
+            max_rpm,
+            output: table.get("output").map(|name| io.output(&name)).transpose()?,
+            engaged: io.contact_at(&table, "engaged")?,
+        };
+        let fault = if max_rpm <= slower || max_rpm > spindle.max_rpm || spindle.max_rpm.is_infinite() {
+            "list the gears from the slowest to the fastest, and give [spindle] the `max_rpm` of that one"
+        } else if gear.output.is_none() && gear.engaged.is_none() {
+            "nothing tells that this gear is in; give its `output`, its `engaged` input, or both"
+        } else if gears.first().is_some_and(|first| first.output.is_some() != gear.output.is_some()) {
+            "some gears are shifted by an output and some by hand; give all an `output`, or none"
         } else {
-            names.push(name.to_owned());
+            gears.push(gear);
             continue;
         };
-        return Err(value.error(fault));
+        return Err(table.error(fault.into()));
     }
-    Ok(names)
+    if gears.last().is_some_and(|gear| gear.max_rpm != spindle.max_rpm) {
+        return Err(top
+            .require("spindle", "it")?
+            .error("`max_rpm` is not that of the fastest gear; make the two agree".into()));
+    }
+    Ok(gears)
 }

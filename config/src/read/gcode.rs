@@ -2,7 +2,7 @@
 
 use super::kinematics::Kind;
 use crate::table::{Result, Table};
-use crate::{Dialect, Gcode, Joint, MCode};
+use crate::{Dialect, Gcode, Joint, MCode, Macros};
 
 const KEYS: &[&str] = &[
     "dialect",
@@ -16,14 +16,21 @@ const KEYS: &[&str] = &[
 ];
 
 /// The M-codes that cannot be redefined. They decide which line comes next, or what the tool and the spindle do.
-const FIXED_M_CODES: [u32; 11] = [0, 1, 2, 3, 4, 5, 6, 30, 97, 98, 99];
+const FIXED_M_CODES: [u32; 10] = [0, 1, 2, 3, 4, 5, 30, 97, 98, 99];
 
-pub(super) fn gcode(top: &Table, joints: &[Joint], kind: Kind) -> Result<Gcode> {
+pub(super) fn gcode(top: &Table, joints: &[Joint], kind: Kind, macros: &Macros) -> Result<Gcode> {
     let letters = [3, 4].map(|joint| {
         let role = kind.roles().get(joint).filter(|_| kind.is_rotary(joint))?;
         let name = joints[joint].name.to_ascii_uppercase();
         Some(if matches!(name.as_str(), "A" | "B" | "C") { &name } else { *role }.as_bytes()[0])
     });
+    if let [Some(first), Some(second)] = letters
+        && first == second
+    {
+        let message =
+            format!("both rotary joints would be {} in G-code; name them A, B or C", char::from(first));
+        return Err(top.require("joint", "it")?.error(message));
+    }
     let table = top.table_or_empty("gcode", KEYS)?;
     let mut gcode = Gcode {
         letters,
@@ -48,13 +55,15 @@ pub(super) fn gcode(top: &Table, joints: &[Joint], kind: Kind) -> Result<Gcode> 
         }
     }
     for (key, value) in table.named_values("m_codes")? {
-        let meaning = match value.text()? {
-            "tool tip on" => MCode::ToolTip(true),
-            "tool tip off" => MCode::ToolTip(false),
-            blocks => MCode::Blocks(blocks.into()),
+        let meaning = match (value.table(), value.text()) {
+            (Ok(table), _) => super::macros::m_code(&table, macros)?,
+            (_, Ok("tool tip on")) => MCode::ToolTip(true),
+            (_, Ok("tool tip off")) => MCode::ToolTip(false),
+            (_, blocks) => MCode::Blocks(blocks?.into()),
         };
         let fault = match key.strip_prefix(['M', 'm']).and_then(|digits| digits.parse().ok()) {
             None => format!("`{}` is not an M-code; write it as in M428", key.escape_debug()),
+            Some(6) => "M6 has its own key; name a `tool_change` under [macros]".to_owned(),
             Some(code) if FIXED_M_CODES.contains(&code) => format!("M{code} has a fixed meaning; remove it"),
             Some(code) if gcode.m_codes.insert(code, meaning).is_some() => {
                 format!("M{code} is given twice; remove one")

@@ -82,7 +82,7 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], servo: &Servo) -> Result<
     let Servo { mode, cycle_seconds, top } = *servo;
     table.allow_only(KEYS)?;
     let index = earlier.len();
-    let name = name(table, kind.roles(), earlier)?;
+    let name = name(table, kind, earlier)?;
     let (min, max, home) = travel(table)?;
     let limit =
         |key| table.require(key, "this limit, in millimetres or degrees and seconds")?.number(POSITIVE);
@@ -165,7 +165,8 @@ fn brake(joint: &Table) -> Result<Option<Brake>> {
     }))
 }
 
-fn name(table: &Table, roles: &[&str], earlier: &[Joint]) -> Result<String> {
+fn name(table: &Table, kind: Kind, earlier: &[Joint]) -> Result<String> {
+    let roles = kind.roles();
     let role = roles[earlier.len()];
     let value = table.require("name", &format!("one, as in `name = \"{role}\"`"))?;
     let name = value.text()?;
@@ -176,7 +177,7 @@ fn name(table: &Table, roles: &[&str], earlier: &[Joint]) -> Result<String> {
         format!("the trace has a column {name:?} of its own; give the joint another name")
     } else if earlier.iter().any(|joint| same(&joint.name)) {
         format!("two joints are named {name:?}; rename one")
-    } else if !same(role) && roles.iter().any(|other| same(other)) {
+    } else if !same(role) && kind.fixed_roles().iter().any(|other| same(other)) {
         format!(
             "joint {name:?} stands in the place of {role}; list the joints in the order {}",
             roles.join(", ")

@@ -1,19 +1,21 @@
 //! The `[kinematics]` table, and the pose that it gives at home.
 
 use dmac_geometry::{MAX_GAP_MM, Pose, Vec3};
-use dmac_kinematics::{Hexapod, Joints, Kinematics, Nutating, Rotary};
+use dmac_kinematics::{Chain, ChainError, Hexapod, Joints, Kinematics, Link};
 
 use crate::Joint;
 use crate::table::{Result, Table, Value};
 
-const B: usize = 3;
-const C: usize = 4;
+/// The place of the first rotary joint.
+const ROTARY: usize = 3;
 const TYPES: &str =
-    "\"cartesian\", \"rotary\", \"trunnion_ac\", \"trunnion_bc\", \"nutating\" or \"hexapod\"";
+    "\"cartesian\", \"chain\", \"rotary\", \"trunnion_ac\", \"trunnion_bc\", \"nutating\" or \"hexapod\"";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Cartesian,
+    /// A chain of this many rotary joints. The next four are short ways to write common ones.
+    Chain(usize),
     Rotary,
     TrunnionAc,
     TrunnionBc,
@@ -23,10 +25,14 @@ pub(super) enum Kind {
 
 impl Kind {
     pub(super) fn read(table: &Table) -> Result<Self> {
-        table.allow_only(&["type", "rotary_axis", "b_axis", "pivot", "base", "platform"])?;
+        table.allow_only(&["type", "rotary_axis", "b_axis", "pivot", "base", "platform", "head", "table"])?;
         let value = table.require("type", &format!("`type = ` with {TYPES}"))?;
         let (kind, keys): (_, &[_]) = match value.text()? {
             "cartesian" => (Self::Cartesian, &["type"]),
+            "chain" => match table.each("head")?.len() + table.each("table")?.len() {
+                count @ (1 | 2) => (Self::Chain(count), &["type", "head", "table"]),
+                _ => return Err(table.error(ChainError::Count.to_string())),
+            },
             "rotary" => (Self::Rotary, &["type", "rotary_axis", "pivot"]),
             "trunnion_ac" => (Self::TrunnionAc, &["type", "pivot"]),
             "trunnion_bc" => (Self::TrunnionBc, &["type", "pivot"]),
@@ -42,15 +48,20 @@ impl Kind {
     pub(super) fn roles(self) -> &'static [&'static str] {
         match self {
             Self::Cartesian => &["X", "Y", "Z"],
-            Self::Rotary => &["X", "Y", "Z", "A"],
-            Self::TrunnionAc => &["X", "Y", "Z", "A", "C"],
+            Self::Rotary | Self::Chain(1) => &["X", "Y", "Z", "A"],
+            Self::TrunnionAc | Self::Chain(_) => &["X", "Y", "Z", "A", "C"],
             Self::TrunnionBc | Self::Nutating => &["X", "Y", "Z", "B", "C"],
             Self::Hexapod => &["L1", "L2", "L3", "L4", "L5", "L6"],
         }
     }
 
+    /// The names that say which joint is which, so that no other joint may bear them.
+    pub(super) fn fixed_roles(self) -> &'static [&'static str] {
+        if matches!(self, Self::Chain(_)) { &self.roles()[..ROTARY] } else { self.roles() }
+    }
+
     pub(super) fn is_rotary(self, joint: usize) -> bool {
-        self != Self::Hexapod && joint >= B
+        self != Self::Hexapod && joint >= ROTARY
     }
 
     /// The sign of the torque that holds a joint up: a hexapod's platform hangs, so its legs would lengthen.
@@ -63,32 +74,38 @@ impl Kind {
     }
 
     pub(super) fn build(self, table: &Table, joints: &[Joint]) -> Result<Kinematics> {
-        let tilting_table = |direction: Vec3| {
-            let meaning = "the point where the two rotary axes cross, as in `pivot = [0, 0, -60]`";
-            let pivot = table.require("pivot", meaning)?.point()?;
-            let travel = |joint: usize| joints[joint].min..=joints[joint].max;
-            Ok(Nutating::new(direction, pivot, travel(B), travel(C)).map(Kinematics::Nutating))
+        let turning_the_work = |axes: &[Vec3], meaning: &str, key: &'static str| {
+            let through = table.require("pivot", meaning)?.point()?;
+            let links = axes.iter().enumerate().map(|(angle, &axis)| link(joints, angle, axis, through));
+            let chain = Chain::new(Vec::new(), links.collect()).map_err(|_| {
+                let message =
+                    format!("`{key}` cannot tilt the table; give a direction that leans away from Z");
+                table
+                    .get(key)
+                    .map_or_else(|| table.error(message.clone()), |value| value.error(message.clone()))
+            });
+            Ok(Kinematics::Chain(Box::new(chain?)))
         };
-        let upright = |value: &Value, key: &str| {
-            value.error(format!("`{key}` cannot tilt the table; give a direction that leans away from Z"))
-        };
+        let crossing = "the point where the two rotary axes cross, as in `pivot = [0, 0, -60]`";
         match self {
             Self::Cartesian => Ok(Kinematics::Cartesian),
+            Self::Chain(_) => {
+                let chain = Chain::new(links(table, "head", joints)?, links(table, "table", joints)?);
+                Ok(Kinematics::Chain(Box::new(chain.map_err(|error| table.error(error.to_string()))?)))
+            }
             Self::Rotary => {
                 let axis = table.require(
                     "rotary_axis",
                     "the direction of the fourth joint, as in `rotary_axis = [1, 0, 0]`",
                 )?;
-                let pivot =
-                    table.require("pivot", "a point on the rotary axis, as in `pivot = [0, 0, -30]`")?;
-                let rotary = Rotary::new(axis.point()?, pivot.point()?);
-                rotary.map(Kinematics::Rotary).ok_or_else(|| upright(&axis, "rotary_axis"))
+                let meaning = "a point on the rotary axis, as in `pivot = [0, 0, -30]`";
+                turning_the_work(&[axis.point()?], meaning, "rotary_axis")
             }
-            Self::TrunnionAc => Ok(tilting_table(Vec3::x())?.expect("X leans away from Z")),
-            Self::TrunnionBc => Ok(tilting_table(Vec3::y())?.expect("Y leans away from Z")),
+            Self::TrunnionAc => turning_the_work(&[Vec3::x(), Vec3::z()], crossing, "type"),
+            Self::TrunnionBc => turning_the_work(&[Vec3::y(), Vec3::z()], crossing, "type"),
             Self::Nutating => {
-                let b_axis = table.require("b_axis", "the direction of B, as in `b_axis = [0, -1, 1]`")?;
-                tilting_table(b_axis.point()?)?.ok_or_else(|| upright(&b_axis, "b_axis"))
+                let axis = table.require("b_axis", "the direction of B, as in `b_axis = [0, -1, 1]`")?;
+                turning_the_work(&[axis.point()?, Vec3::z()], crossing, "b_axis")
             }
             Self::Hexapod => {
                 let base =
@@ -100,6 +117,32 @@ impl Kind {
             }
         }
     }
+}
+
+fn link(joints: &[Joint], angle: usize, axis: Vec3, through: Vec3) -> Link {
+    Link { angle, axis, through, travel: joints[ROTARY + angle].min..=joints[ROTARY + angle].max }
+}
+
+fn links(layout: &Table, key: &'static str, joints: &[Joint]) -> Result<Vec<Link>> {
+    let read = |table: &Table| {
+        table.allow_only(&["joint", "axis", "through"])?;
+        let angle = table.require("joint", "the name of a rotary joint")?.joint(&joints[ROTARY..])?;
+        let axis = table.require("axis", "its direction, as in `axis = [1, 0, 0]`")?.point()?;
+        let through =
+            table.require("through", "a point on its axis, as in `through = [0, 0, 150]`")?.point()?;
+        Ok(link(joints, angle, axis, through))
+    };
+    layout.each(key)?.iter().map(read).collect()
+}
+
+/// Reads `[simulation.kinematics]`, which says where the simulated machine's rotary axes truly are.
+pub(super) fn truth(simulation: &Table, stated: &Kinematics, joints: &[Joint]) -> Result<Kinematics> {
+    let Some(table) = simulation.table("kinematics", &["head", "table"])? else { return Ok(stated.clone()) };
+    let count = table.each("head")?.len() + table.each("table")?.len();
+    if stated.chain().is_none() || ROTARY + count != joints.len() {
+        return Err(table.error("this does not fit the machine; list each of its rotary joints once".into()));
+    }
+    Kind::Chain(count).build(&table, joints)
 }
 
 fn six_points(value: &Value) -> Result<[Vec3; 6]> {
@@ -115,9 +158,11 @@ fn six_points(value: &Value) -> Result<[Vec3; 6]> {
 pub(super) fn settle_home(kinematics: &Kinematics, joints: &mut [Joint], tables: &[Table]) -> Result<Pose> {
     let home: Joints = std::array::from_fn(|index| joints.get(index).map_or(0.0, |joint| joint.home));
     let home_of = |joint: usize| tables[joint].require("home", "it");
-    if matches!(kinematics, Kinematics::Nutating(_)) && home[B].abs() > 180.0 {
-        let message = format!("{} is at home beyond half a turn; count it from -180 to 180", joints[B].name);
-        return Err(home_of(B)?.error(message));
+    let tilt = ROTARY + kinematics.tilt_angle();
+    if kinematics.has_pole() && home[tilt].abs() > 180.0 {
+        let message =
+            format!("{} is at home beyond half a turn; count it from -180 to 180", joints[tilt].name);
+        return Err(home_of(tilt)?.error(message));
     }
     let Kinematics::Hexapod(hexapod) = kinematics else {
         let pose = kinematics.forward(&home, 0.0, &Pose::upright(Vec3::zeros()));

@@ -1,14 +1,18 @@
 //! Reads the text of a machine file into a checked [`Machine`].
 
 mod bus;
+mod controls;
 mod drives;
 mod equipment;
 mod flex;
 mod gains;
 mod gcode;
 mod homing;
+mod io;
 mod joint;
 mod kinematics;
+mod macros;
+mod modbus;
 mod profile;
 mod screw;
 mod spindle;
@@ -23,7 +27,7 @@ use dmac_text::Diagnostic;
 
 use self::kinematics::Kind;
 use crate::table::{File, Result, Table};
-use crate::{Machine, Realtime, Tool, ToolShape};
+use crate::{Changer, Controls, Machine, Realtime, Tool, ToolShape, bit};
 
 const PRESETS: [(&str, &str); 6] = [
     ("mill", include_str!("../../presets/mill.toml")),
@@ -51,6 +55,10 @@ const KEYS: &[&str] = &[
     "spindle",
     "probe",
     "io",
+    "controls",
+    "interlock",
+    "macros",
+    "changer",
     "places",
     "gcode",
     "simulation",
@@ -60,23 +68,42 @@ fn is_plain_name(name: &str) -> bool {
     !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-')
 }
 
-fn tools(top: &Table) -> Result<Vec<Tool>> {
+fn tools(top: &Table, pockets: u32) -> Result<Vec<Tool>> {
     let mut tools: Vec<Tool> = Vec::new();
     for table in top.each("tool")? {
-        table.allow_only(&["number", "length", "diameter", "shape"])?;
+        table.allow_only(&["number", "length", "diameter", "shape", "pocket"])?;
         let value = table.require("number", "the number by which programs call this tool")?;
         let number = value.whole(1..=u32::MAX)?;
         if tools.iter().any(|tool| tool.number == number) {
             return Err(value.error(format!("tool {number} is listed twice; remove or renumber one")));
         }
-        let length = table.require("length", "the tool's length in millimetres")?.number(-1e4..=1e4)?;
+        let pocket = match table.get("pocket") {
+            Some(value) if pockets == 0 => {
+                return Err(value.error("the machine has no pockets; give `pockets` under [changer]".into()));
+            }
+            Some(value)
+                if tools
+                    .iter()
+                    .any(|tool| tool.pocket == value.whole(1..=pockets).ok() && tool.pocket.is_some()) =>
+            {
+                return Err(value.error("another tool is in this pocket; move one".into()));
+            }
+            value => value.map(|value| value.whole(1..=pockets)).transpose()?,
+        };
+        // A tool may be listed for its pocket alone, and be measured later.
+        let length = match pocket {
+            Some(_) => table.get("length"),
+            None => Some(table.require("length", "the tool's length in millimetres")?),
+        };
+        let length = length.map(|length| length.number(-1e4..=1e4)).transpose()?;
         let shape = table.get("shape").map(|value| value.choice(ToolShape::NAMES)).transpose()?;
         let diameter = table.get("diameter").map(|value| value.number(0.0..=1e4)).transpose()?;
         let (has_diameter, diameter) = (diameter.is_some(), diameter.unwrap_or(0.0));
         tools.push(Tool {
             number,
-            length,
-            has_length: true,
+            length: length.unwrap_or(0.0),
+            has_length: length.is_some(),
+            pocket,
             diameter,
             has_diameter,
             shape,
@@ -140,29 +167,42 @@ impl Machine {
         let home_pose = kinematics::settle_home(&kinematics, &mut joints, &joint_tables)?;
         homing::check_together(&joints, &joint_tables, matches!(kinematics, Kinematics::Hexapod(_)))?;
 
-        let (inputs, outputs) = equipment::signals(&top)?;
-        let spindle = equipment::spindle(&top)?;
+        let (io, macros) = (io::io(&top)?, macros::macros(&top)?);
+        let mut spindle = equipment::spindle(&top, &io)?;
+        let inverter = modbus::inverter(&top, &mut spindle)?;
         let mut machine = Machine {
             name,
             cycle_us,
             tolerance,
             angular_tolerance,
-            gcode: gcode::gcode(&top, &joints, kind)?,
+            gcode: gcode::gcode(&top, &joints, kind, &macros)?,
+            world: world::world(&top, &spindle, &kinematics, &joints, &io)?,
             kinematics,
             joints,
-            tools: tools(&top)?,
+            tools: Vec::new(),
             home_pose,
             places: equipment::places(&top)?,
             // Two seconds' worth: a busy computer stalls for long, and simulated drives do not mind.
             realtime: Realtime { priority: 80, cpu: None, max_late_cycles: 2_000_000 / cycle_us },
             drives,
+            gears: equipment::gears(&top, &io, &spindle)?,
             spindle,
             probe: equipment::probe(&top)?,
-            inputs,
-            outputs,
-            world: world::world(&top, &spindle)?,
+            interlocks: controls::interlocks(&top, &io)?,
+            controls: Controls::default(),
+            inverter,
+            io,
+            macros,
+            changer: Changer::default(),
         };
         drives::connect(&top, &joint_tables, &mut machine)?;
+        // A gear must not shift under a spindle that runs down after an alarm.
+        machine.io.kept_on |=
+            machine.gears.iter().filter_map(|gear| gear.output).fold(0, |bits, output| bits | bit(output));
+        machine.controls = controls::controls(&top, &machine)?;
+        machine.changer = macros::changer(&top, &machine)?;
+        machine.tools = tools(&top, machine.changer.pockets)?;
+        machine.world.inputs |= world::inputs_at_rest(&machine);
         if machine.drives.are_real() {
             machine.realtime.max_late_cycles = machine.drives.max_missed_cycles;
         }

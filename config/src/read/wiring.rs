@@ -1,5 +1,6 @@
 //! The `[drives.wiring]` table: which signal of which device serves what.
 
+use super::io::names;
 use crate::table::{Result, Table, Value};
 use crate::{Device, Machine, Object, Signal, SignalKind, SpindleDrive, Tapping, Wire, Wiring};
 
@@ -22,6 +23,8 @@ const KEYS: &[&str] = &[
     "accelerometer",
     "inputs",
     "outputs",
+    "analogue_inputs",
+    "analogue_outputs",
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -159,8 +162,22 @@ pub(super) fn wiring(drives: &Table, board: &mut Switchboard, machine: &mut Mach
         mist: wire("mist", Need::DigitalOutput)?,
         handwheel: wire("handwheel", Need::Counter)?,
         accelerometer: wire("accelerometer", Need::AnalogueInput)?,
-        inputs: named(&table, "inputs", &machine.inputs, board, Need::DigitalInput)?,
-        outputs: named(&table, "outputs", &machine.outputs, board, Need::DigitalOutput)?,
+        inputs: named(&table, "inputs", &machine.io.inputs, board, Need::DigitalInput)?,
+        outputs: named(&table, "outputs", &machine.io.outputs, board, Need::DigitalOutput)?,
+        analogue_inputs: named(
+            &table,
+            "analogue_inputs",
+            &names(&machine.io.analogue_inputs),
+            board,
+            Need::AnalogueInput,
+        )?,
+        analogue_outputs: named(
+            &table,
+            "analogue_outputs",
+            &names(&machine.io.analogue_outputs),
+            board,
+            Need::AnalogueOutput,
+        )?,
     };
     if wiring.spindle_bipolar
         && wiring.spindle_speed.is_some_and(|wire| board.devices[wire.device].profile.is_unipolar)
@@ -170,7 +187,7 @@ pub(super) fn wiring(drives: &Table, board: &mut Switchboard, machine: &mut Mach
     }
     let drive = board.devices.iter().find_map(|device| device.spindle);
     check_equipment(&wiring, machine, drive).map_err(|message| table.error(message.into()))?;
-    machine.spindle.by_hand |= drive.is_none() && !drives_spindle(&wiring);
+    machine.spindle.by_hand |= drive.is_none() && machine.inverter.is_none() && !drives_spindle(&wiring);
     if drives_spindle(&wiring) && wiring.spindle_reverse.is_none() && !wiring.spindle_bipolar {
         machine.spindle.reversible = false;
     }
@@ -211,6 +228,8 @@ fn check_equipment(
     let answers = wiring.spindle_at_speed.or(wiring.spindle_feedback).is_some();
     if (machine.probe.is_some() || wiring.drives_latch_probe) && wiring.probe.is_none() {
         Err("the probe is not wired; add `probe`, with its input")
+    } else if machine.inverter.is_some() && (drive.is_some() || drives_spindle(wiring) || answers) {
+        Err("the spindle's inverter is on Modbus; remove the spindle's wires and its device from the bus")
     } else if drive.is_some() && (drives_spindle(wiring) || answers)
         || is_servo && wiring.spindle_encoder.is_some()
     {

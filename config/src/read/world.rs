@@ -1,10 +1,17 @@
 //! The `[simulation]` table, and the keys of `[joint.simulation]` that are not mechanics.
 
+use dmac_geometry::Vec3;
+use dmac_kinematics::Kinematics;
+
 use super::homing::Travel;
+use super::io::listed;
 use super::joint::seconds;
 use super::screw::screw_error;
 use crate::table::{COORDINATE, Result, Table};
-use crate::{Block, Bore, FlexMode, Gantry, Homing, HomingMethod, JointWorld, ScrewError, Spindle, World};
+use crate::{
+    Block, Bore, FlexMode, Gantry, Homing, HomingMethod, Io, Joint, JointWorld, Machine, Magazine,
+    ScrewError, Sensor, SimulatedChanger, Spindle, World, bit,
+};
 
 pub(super) const JOINT_KEYS: &[&str] = &[
     "start",
@@ -17,8 +24,19 @@ pub(super) const JOINT_KEYS: &[&str] = &[
     "velocity_lag_us",
 ];
 
-pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
+pub(super) fn world(
+    top: &Table,
+    spindle: &Spindle,
+    kinematics: &Kinematics,
+    joints: &[Joint],
+    io: &Io,
+) -> Result<World> {
     let keys = [
+        "kinematics",
+        "sphere",
+        "inputs_on",
+        "sensor",
+        "changer",
         "block",
         "tool",
         "probe_bounce_ms",
@@ -32,13 +50,66 @@ pub(super) fn world(top: &Table, spindle: &Spindle) -> Result<World> {
     let (ramp, lag_ms) =
         if spindle.tapping.is_some() { (1.25 * spindle.rpm_per_second, 20.0) } else { (f64::INFINITY, 0.0) };
     Ok(World {
+        kinematics: super::kinematics::truth(&table, kinematics, joints)?,
+        spheres: table.each("sphere")?.iter().map(sphere).collect::<Result<_>>()?,
         blocks: table.each("block")?.iter().map(block).collect::<Result<_>>()?,
-        tools: super::tools(&table)?,
+        tools: super::tools(&table, 0)?,
+        inputs: (listed(&table, "inputs_on")?.iter().map(|name| io.contact(name)))
+            .try_fold(0, |bits, contact| contact.map(|contact| bits | bit(contact.input)))?,
+        sensors: table.each("sensor")?.iter().map(|table| sensor(table, io)).collect::<Result<_>>()?,
+        changer: table.get("changer").map(|value| changer(&value.table()?, io)).transpose()?,
         probe_bounce_seconds: table.number_or("probe_bounce_ms", 0.0..=1e3, 0.0)? / 1e3,
         spindle_rpm_per_second: table.number_or("spindle_rpm_per_second", 1.0..=1e9, ramp)?,
         spindle_lag_seconds: table.number_or("spindle_lag_ms", 0.0..=1e4, lag_ms)? / 1e3,
         spindle_counts_per_turn: table.whole_or("spindle_counts_per_turn", 1..=u32::MAX, 4096)?,
         accelerometer_noise: table.number_or("accelerometer_noise", 0.0..=1e6, 20.0)?,
+    })
+}
+
+/// The levels at which no button is pressed and no interlock is in force, and the first gear is in.
+pub(super) fn inputs_at_rest(machine: &Machine) -> u64 {
+    let resting =
+        machine.controls.buttons().chain(machine.interlocks.iter().map(|interlock| interlock.contact));
+    let gears = machine.gears.iter().enumerate().filter_map(|(index, gear)| {
+        gear.engaged.filter(|contact| contact.inverted != (index == 0 && gear.output.is_none()))
+    });
+    resting.filter(|contact| contact.inverted).chain(gears).fold(0, |bits, contact| bits | bit(contact.input))
+}
+
+fn sensor(table: &Table, io: &Io) -> Result<Sensor> {
+    table.allow_only(&["input", "follows", "delay_ms"])?;
+    Ok(Sensor {
+        contact: io.contact(
+            &table.require("input", "the sensor's input, with ! if it goes off as the output comes on")?,
+        )?,
+        output: io.output(&table.require("follows", "the output that works it")?)?,
+        delay_seconds: table.number_or("delay_ms", 0.0..=1e6, 100.0)? / 1e3,
+    })
+}
+
+fn changer(table: &Table, io: &Io) -> Result<SimulatedChanger> {
+    let keys = ["places", "type", "release", "tool_present", "place", "pocket", "ready", "swap", "swapped"];
+    let is_rack =
+        table.require("type", "\"rack\" or \"carousel\"")?.choice(&[("rack", true), ("carousel", false)])?;
+    table.allow_only(if is_rack { &keys[..4] } else { &keys[1..] })?;
+    let magazine = if is_rack {
+        let places =
+            table.require("places", "where the slides stand at each pocket")?.list("a list of points")?;
+        Magazine::Rack(places.iter().map(|place| place.point()).collect::<Result<_>>()?)
+    } else {
+        Magazine::Carousel {
+            place: table.require("place", "where the slides stand for the arm")?.point()?,
+            pocket: io
+                .analogue_output(&table.require("pocket", "the analogue output that names the pocket")?)?,
+            ready: io.contact(&table.require("ready", "the input that says that the pocket has come")?)?,
+            swap: io.output(&table.require("swap", "the output that swings the arm")?)?,
+            swapped: io.contact(&table.require("swapped", "the input that says that the arm has swung")?)?,
+        }
+    };
+    Ok(SimulatedChanger {
+        magazine,
+        release: io.output(&table.require("release", "the output that opens the drawbar")?)?,
+        tool_present: io.contact_at(table, "tool_present")?,
     })
 }
 
@@ -51,6 +122,12 @@ fn block(table: &Table) -> Result<Block> {
         return Err(max_value.error("the block has no size; put `max` above `min` in X, Y and Z".into()));
     }
     Ok(Block { min, max, bores: table.each("bore")?.iter().map(bore).collect::<Result<_>>()? })
+}
+
+fn sphere(table: &Table) -> Result<(Vec3, f64)> {
+    table.allow_only(&["center", "diameter"])?;
+    let center = table.require("center", "the ball's centre, as in `center = [60, 0, 20]`")?.point()?;
+    Ok((center, table.require("diameter", "the ball's diameter")?.number(1e-3..=1e6)?))
 }
 
 fn bore(table: &Table) -> Result<Bore> {

@@ -3,12 +3,14 @@
 #![forbid(unsafe_code)]
 
 mod file;
+mod pockets;
 mod progress;
 mod setup;
 mod store;
 mod touch_off;
 mod work_offset;
 
+pub use pockets::Exchange;
 pub use progress::{LastJob, Progress};
 pub use setup::{Change, Setup};
 pub use store::Store;

@@ -30,7 +30,9 @@ impl Progress {
     #[must_use]
     pub fn at_startup(self, machine: &Machine, setup: &Setup) -> Self {
         let tool_length = setup.length_of(machine, self.tool).unwrap_or(0.0);
-        Self { tool_is_unknown: self.tool_is_unknown && !machine.drives.assume_zero, tool_length, ..self }
+        let tool_is_unknown =
+            self.tool_is_unknown && !machine.drives.assume_zero || setup.exchange().is_some();
+        Self { tool_is_unknown, tool_length, ..self }
     }
 }
 

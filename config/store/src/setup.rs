@@ -1,13 +1,14 @@
 //! What the operator has measured: work offsets and tools.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use dmac_config::{Machine, Tool, ToolShape};
+use arrayvec::ArrayString;
+use dmac_config::{LONGEST_KEPT_NAME, Machine, Tool, ToolShape};
 use dmac_geometry::{MAX_COORDINATE_MM, Vec3};
 use serde::{Deserialize, Serialize};
 
-use crate::WorkOffset;
 use crate::file::{Stored, Version};
+use crate::{Exchange, WorkOffset};
 
 /// The largest size of a tool that the planner takes.
 const LARGEST_TOOL_MM: f64 = 1e4;
@@ -20,6 +21,11 @@ pub struct Setup {
     active_offset: WorkOffset,
     work_offsets: Vec<OffsetRow>,
     tools: Vec<ToolRow>,
+    /// The tool change that has been begun, and is not known to have ended.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    exchange: Option<Exchange>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    parameters: BTreeMap<String, f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,6 +63,9 @@ struct ToolRow {
     length_wear: f64,
     #[serde(default)]
     diameter_wear: f64,
+    /// Its pocket, or 0 for none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pocket: Option<u32>,
 }
 
 /// Refuses `null`, which is what many programs write for a number that has gone wrong.
@@ -97,15 +106,29 @@ pub enum Change {
         tool: u32,
         value: f64,
     },
-    /// Goes back to what the machine file says of the tool.
+    /// Goes back to the sizes that the machine file gives the tool. It stays in its pocket.
     ForgetTool(u32),
+    /// Says where a tool is kept, with 0 for nowhere in the changer.
+    Pocket {
+        tool: u32,
+        pocket: u32,
+    },
+    Exchange(Option<Exchange>),
+    /// One of the parameters that the machine file keeps.
+    Parameter {
+        name: ArrayString<LONGEST_KEPT_NAME>,
+        value: f64,
+    },
 }
 
 impl Change {
     /// Whether nothing is left of `earlier` after this.
     pub fn replaces(self, earlier: Self) -> bool {
+        if let (Self::Parameter { name, .. }, Self::Parameter { name: other, .. }) = (self, earlier) {
+            return name == other;
+        }
         let target = |change| match change {
-            Self::ActiveOffset(_) => (0, 0),
+            Self::ActiveOffset(_) | Self::Exchange(_) | Self::Parameter { .. } => (0, 0),
             Self::Origin { offset, axis, .. } | Self::Turned { offset, axis } => {
                 (axis as u32, offset.index() as u32)
             }
@@ -113,6 +136,7 @@ impl Change {
             | Self::Diameter { tool, .. }
             | Self::LengthWear { tool, .. }
             | Self::DiameterWear { tool, .. }
+            | Self::Pocket { tool, .. }
             | Self::ForgetTool(tool) => (tool, 0),
         };
         std::mem::discriminant(&self) == std::mem::discriminant(&earlier) && target(self) == target(earlier)
@@ -153,10 +177,20 @@ impl Setup {
             corner: if listed.shape == Some(ToolShape::Ball) { 0.5 * diameter } else { listed.corner },
             has_length: row.length.is_some() || listed.has_length,
             has_diameter: row.diameter.is_some() || listed.has_diameter,
+            pocket: row.pocket.or(listed.pocket).filter(|&pocket| pocket != 0),
             length_wear: row.length_wear,
             diameter_wear: row.diameter_wear,
             ..listed
         })
+    }
+
+    pub fn exchange(&self) -> Option<Exchange> {
+        self.exchange
+    }
+
+    /// Gives a parameter's value, if it is one that the machine file keeps.
+    pub fn parameter(&self, machine: &Machine, name: &str) -> Option<f64> {
+        machine.macros.kept.get(name).map(|first| *self.parameters.get(name).unwrap_or(first))
     }
 
     /// A tool's length with its wear, or `None` if nobody has given it.
@@ -214,7 +248,14 @@ impl Setup {
             }
             Change::LengthWear { tool, value } => self.tool_row(tool).length_wear = value,
             Change::DiameterWear { tool, value } => self.tool_row(tool).diameter_wear = value,
-            Change::ForgetTool(tool) => self.tools.retain(|row| row.number != tool),
+            Change::ForgetTool(number) => {
+                let pocket = self.tools.iter().find(|row| row.number == number).and_then(|row| row.pocket);
+                self.tools.retain(|row| row.number != number);
+                pocket.into_iter().for_each(|pocket| self.tool_row(number).pocket = Some(pocket));
+            }
+            Change::Pocket { tool, pocket } => self.tool_row(tool).pocket = Some(pocket),
+            Change::Exchange(exchange) => self.exchange = exchange,
+            Change::Parameter { name, value } => _ = self.parameters.insert(name.to_string(), value),
         }
     }
 
@@ -242,7 +283,10 @@ impl Stored for Setup {
             }
             row.check()?;
         }
-        Ok(())
+        match self.parameters.iter().find(|(_, value)| !value.is_finite()) {
+            Some((name, value)) => Err(format!("the parameter {name} is {value}")),
+            None => Ok(()),
+        }
     }
 }
 

@@ -146,7 +146,10 @@ fn every_key_of_homing_and_equipment_is_read() {
     let (spindle, probe) = (machine.spindle, machine.probe.unwrap());
     assert_eq!((spindle.max_rpm, spindle.wait_for_speed, spindle.timeout_seconds), (12000.0, false, 7.0));
     assert_eq!((probe.tool, probe.setter), (Some(30), Some(Vec3::new(1.0, 2.0, 3.0))));
-    assert_eq!((machine.inputs.join(" "), machine.outputs.join(" ")), ("door air".into(), "clamp".into()));
+    assert_eq!(
+        (machine.io.inputs.join(" "), machine.io.outputs.join(" ")),
+        ("door air".into(), "clamp".into())
+    );
     assert_eq!((machine.realtime.max_late_cycles, world.probe_bounce_seconds), (3, 0.005));
     assert_eq!((world.spindle_rpm_per_second, world.tools[0].length, machine.tools.len()), (800.0, 31.0, 0));
     let (block, bore) = (&world.blocks[0], world.blocks[0].bores[0]);
@@ -157,7 +160,7 @@ fn every_key_of_homing_and_equipment_is_read() {
 fn bad_homing_and_equipment_are_refused_at_their_line() {
     let switch =
         |more| format!("[joint.homing]\nmethod = \"switch\"\ndirection = \"max\"\nposition = 490\n{more}");
-    let many = (0..33).map(|n| format!("\"in{n}\"")).collect::<Vec<_>>().join(", ");
+    let many = (0..65).map(|n| format!("\"in{n}\"")).collect::<Vec<_>>().join(", ");
     for (tail, culprit, advice) in [
         ("[joint.homing]\nmethod = \"Switch\"".into(), "method", "\"switch_and_index\""),
         (
@@ -187,7 +190,7 @@ fn bad_homing_and_equipment_are_refused_at_their_line() {
         ("[joint.simulation]\nlimit_switches = [5, -5]".into(), "limit", "lower one first"),
         ("[io]\ninputs = [\"door\", \"Door\"]".into(), "inputs", "rename"),
         ("[io]\noutputs = [\"3\"]".into(), "outputs", "begin with a letter"),
-        (format!("[io]\ninputs = [{many}]"), "inputs", "over 32"),
+        (format!("[io]\ninputs = [{many}]"), "inputs", "over 64"),
         ("[probe]\ntool = 0".into(), "tool", "whole number"),
         ("[spindle]\nmax_rmp = 9000".into(), "max_rmp", "write `max_rpm`"),
         ("[[simulation.block]]\nmin = [0, 0, 0]\nmax = [1, 1, 0]".into(), "max", "no size"),

@@ -24,6 +24,8 @@ const HIGHEST_SHARE: f64 = 0.27;
 const MODEL_ERROR: f64 = 0.02;
 /// A mode must remove this share of what is unexplained, and this much of it in squared standard errors.
 const LEAST_GAIN: [f64; 2] = [0.15, 60.0];
+/// A mode with this many times the damping of one that is known there may be two.
+const BROADER: f64 = 1.3;
 const LEAST_SHARE: f64 = 0.03;
 /// Larger shares come in pairs that all but cancel, and fit only the model's error.
 const MOST_SHARE: f64 = 2.5;
@@ -102,11 +104,12 @@ impl Findings {
             let factor = (half_turn.sin() / half_turn).powi(if self.mode == Mode::Torque { 1 } else { -1 });
             Reading { value: reading.value * factor, noise: reading.noise * factor }
         };
-        self.modes_of(&self.hertz.iter().zip(self.torque.as_ref()?).map(held).collect::<Vec<_>>())
+        self.modes_of(&self.hertz.iter().zip(self.torque.as_ref()?).map(held).collect::<Vec<_>>(), &[])
     }
 
-    /// Fits the modes of `output`, which is a torque or an acceleration. Gives `None` if it is all noise.
-    pub(crate) fn modes_of(&self, output: &[Reading]) -> Option<ModalFit> {
+    /// Fits the modes of `output`, which is a torque or an acceleration. Gives `None` if it is all noise. The `known`
+    /// ones were found in a clearer signal.
+    pub(crate) fn modes_of(&self, output: &[Reading], known: &[Resonance]) -> Option<ModalFit> {
         let problem = Problem::new(self, output)?;
         let mut best = problem.refine(Vec::new(), problem.delay_seconds)?;
         let mut last = best.clone();
@@ -125,6 +128,7 @@ impl Findings {
                 best = last.clone();
             }
         }
+        let best = known.iter().fold(best, |best, known| problem.parted(&best, known).unwrap_or(best));
         let Model { modes, delay_seconds, terms, .. } = best;
         let resonance = |([rate, damping], size): ([f64; 2], &f64)| Resonance {
             hertz: rate / TAU,
@@ -241,6 +245,20 @@ impl Problem {
         }
         let (terms, cost) = self.solve(&self.columns(&modes), delay_seconds)?;
         cost.is_finite().then_some(Model { modes, delay_seconds, terms, cost })
+    }
+
+    /// Parts a broad mode into a `known` one within it and another, if that fits clearly better. In noise, two close
+    /// modes pass for one between them.
+    fn parted(&self, model: &Model, known: &Resonance) -> Option<Model> {
+        let rate = TAU * known.hertz;
+        let hides = |&[broad, damping]: &[f64; 2]| {
+            damping > BROADER * known.damping && (rate / broad - 1.0).abs() < 2.0 * damping
+        };
+        let mut modes = model.modes.clone();
+        let [broad, _] = modes.remove(modes.iter().position(hides).filter(|_| modes.len() < MOST_MODES)?);
+        modes.extend([rate, 2.0 * broad - rate].map(|rate| [rate, known.damping]));
+        self.refine(modes, model.delay_seconds)
+            .filter(|it| it.is_plausible() && model.cost - it.cost > LEAST_GAIN[1])
     }
 
     /// Adds the mode that explains most. The delay is sought with it, since a mode that is missing passes for one.

@@ -141,7 +141,7 @@ pub fn tune(
         }
     };
     let noise = || Error::Refused(format!("the sensor shows only noise; {remedy}"));
-    let seen = at_tool.as_ref().map(|readings| findings.modes_of(readings).ok_or_else(noise));
+    let seen = at_tool.as_ref().map(|readings| findings.modes_of(readings, &loads).ok_or_else(noise));
     let seen = seen.transpose()?;
     let mut joint = tuner.machine.joints.swap_remove(index);
     joint.modes = merged(original, &loads, seen.as_ref());

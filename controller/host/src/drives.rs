@@ -21,16 +21,24 @@ pub fn open_drives(machine: &Machine, cold: bool) -> Result<Opened, String> {
         }
         BackEnd::Simulated => None,
     };
-    Ok(with_simulated_joints(machine, real, cold))
+    with_simulated_joints(machine, real, cold)
 }
 
-/// Simulates the joints that the `real` drives do not move.
-pub fn with_simulated_joints(machine: &Machine, real: Option<Box<dyn Drives>>, cold: bool) -> Opened {
+/// Simulates the joints that the `real` drives do not move. Only a real machine works its inverter.
+pub fn with_simulated_joints(
+    machine: &Machine,
+    real: Option<Box<dyn Drives>>,
+    cold: bool,
+) -> Result<Opened, String> {
     let simulated = if cold { SimulatedDrives::cold(machine) } else { SimulatedDrives::new(machine) };
     let panel = simulated.panel();
-    let Some(real) = real else { return (Box::new(simulated), Some(panel)) };
-    match machine.drives.simulated_joints[..] {
+    let Some(real) = real else { return Ok((Box::new(simulated), Some(panel))) };
+    let real = match &machine.inverter {
+        Some(inverter) => dmac_modbus::open(machine, inverter, real)?,
+        None => real,
+    };
+    Ok(match machine.drives.simulated_joints[..] {
         [] => (real, None),
         _ => (Box::new(Mixed::new(machine, real, simulated)), Some(panel)),
-    }
+    })
 }

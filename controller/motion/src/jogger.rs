@@ -3,7 +3,7 @@
 use dmac_config::Machine;
 use dmac_servo::SetPoint;
 
-use crate::route::Stretch;
+use crate::route::{STRETCHES, Stretch};
 use crate::smoothing::Smoothing;
 use crate::{Profile, Rail, Route};
 
@@ -16,7 +16,7 @@ pub struct Jogger {
     /// The motion is braking for a touch, which cannot wait for the smoothing.
     stops_short: bool,
     /// The stretches yet to begin. `None` in a jog.
-    route: Option<std::array::IntoIter<Stretch, 4>>,
+    route: Option<std::array::IntoIter<Stretch, STRETCHES>>,
     feed_share: f64,
     rapid_share: f64,
 }

@@ -22,10 +22,12 @@ const CLEARANCE_MM: f64 = 25.0;
 /// The shares of its headroom at which a hexapod tries to cross, since the top may be nearly singular.
 const LIFT_SHARES: [f64; 4] = [1.0, 0.9, 0.75, 0.5];
 
+pub(crate) const STRETCHES: usize = 6;
+
 /// A few straight moves, each from rest to rest. Building one takes too long for the servo thread.
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
-    pub(crate) stretches: [Stretch; 4],
+    pub(crate) stretches: [Stretch; STRETCHES],
 }
 
 /// A move between two offsets of a rail.
@@ -81,20 +83,35 @@ impl Route {
         let (up, down) = (along_tool(from)?, along_tool(to)?);
         let platform_at = |joints| Platform::find(machine, joints).transpose();
         let platforms = platform_at(from)?.zip(platform_at(to)?);
-        let above = platforms.map_or(from[Z] - to[Z], |(start, end)| {
+        let spindle_axis = |joints| machine.kinematics.spindle_axis(machine.kinematics.angles(joints));
+        let along_spindle = (0..=Z).map(|slide| (from[slide] - to[slide]) * spindle_axis(to)[slide]).sum();
+        let above = platforms.map_or(along_spindle, |(start, end)| {
             (start.pose(0.0).tip - end.pose(0.0).tip).dot(&end.pose(0.0).axis)
         });
         let above = above.max(down.bounds()[0]).min(down.bounds()[1]);
         let headroom = [up.bounds()[1], down.bounds()[1]];
         let turns = (Z + 1..MAX_JOINTS).any(|joint| (from[joint] - to[joint]).abs() > IN_LINE);
+        let leans = [from, to].iter().any(|joints| spindle_axis(joints).xy().norm() > IN_LINE);
+        let is_in_line = distance(from, &down.at(above)) <= IN_LINE;
         let [rise, fall] = match (platforms, goal) {
-            _ if distance(from, &down.at(above)) <= IN_LINE => [0.0, above],
+            _ if is_in_line => [0.0, above],
             (Some((start, end)), _) => platform_lifts([start, end], headroom, &down, goal)?,
-            (None, Goal::Reference) if !turns => [(to[Z] - from[Z]).max(0.0), above.max(0.0)],
+            (None, Goal::Reference) if !turns && !leans => [(to[Z] - from[Z]).max(0.0), above.max(0.0)],
             (None, _) => headroom,
         };
 
-        let over = Rail::between(machine, &up.at(rise), &down.at(fall));
+        // A head that leans is not at the top yet when it has come out along its tool.
+        let [out, back] = [up.at(rise), down.at(fall)];
+        let [high, other_high] = [out, back].map(|mut joints| {
+            if leans && !is_in_line {
+                joints[Z] = joints[Z].max(machine.joints[Z].max);
+            }
+            joints
+        });
+        let straight = |from: &Joints, to: &Joints| {
+            let rail = Rail::between(machine, from, to);
+            Stretch { rail, from: rail.bounds()[1], to: 0.0, feed: None }
+        };
         let approach = match goal {
             Goal::Reference => 0.0,
             Goal::Held { .. } => fall.min(APPROACH_MM),
@@ -102,7 +119,9 @@ impl Route {
         let stretch = |rail, from, to, feed| Stretch { rail, from, to, feed };
         let stretches = [
             stretch(up, 0.0, rise, None),
-            stretch(over, over.bounds()[1], 0.0, None),
+            straight(&out, &high),
+            straight(&high, &other_high),
+            straight(&other_high, &back),
             stretch(down, fall, approach, None),
             stretch(down, approach, 0.0, Some(APPROACH_MM_PER_SECOND)),
         ];

@@ -1,11 +1,13 @@
 //! Spindle, coolant, outputs and tool, and what a job's actions wait for.
 
-use dmac_config::Machine;
+use dmac_config::{MOST_ANALOGUE, Machine, bit};
 use dmac_drivers::{Auxiliaries, Inputs, STANDSTILL_RPM};
 use dmac_motion::TapEnding;
-use dmac_protocol::{Action, Coolant, Spindle, Wait};
+use dmac_protocol::{Action, ChangeStep, Coolant, Spindle, Wait};
 use dmac_servo::Fault;
 
+use super::gearbox::Gearbox;
+use super::handshake::Handshake;
 use super::orientation::Orientation;
 use crate::link::{Equipment, Objection, Startup, Switch};
 
@@ -17,6 +19,13 @@ const LONGEST_STALL_SECONDS: f64 = 0.25;
 pub(super) struct AuxiliaryState {
     pub(super) state: Equipment,
     pub(super) tool_length: f64,
+    /// The outputs that a job or the operator has set.
+    pub(super) outputs: u64,
+    pub(super) analogue: [f64; MOST_ANALOGUE],
+    pub(super) automatic_outputs: u64,
+    kept_on: u64,
+    pub(super) gearbox: Gearbox,
+    pub(super) handshake: Handshake,
     /// What the job last asked for, which the operator may override during a hold.
     programmed: (Spindle, Coolant),
     /// A cold machine takes every job to be attended.
@@ -28,6 +37,9 @@ pub(super) struct AuxiliaryState {
     /// How long the spindle may take to reach its speed. `None` if it does not tell when it is at speed.
     spindle_patience_seconds: Option<f64>,
     spinning_up_cycles: u32,
+    /// How fast a spindle that does not tell gains speed, and how long it still needs after a resume.
+    untold_rpm_per_second: Option<f64>,
+    untold_seconds: f64,
     /// For how long a spindle that was at speed has not been.
     stalled_seconds: f64,
     spindle_share: f64,
@@ -40,8 +52,9 @@ pub(super) struct AuxiliaryState {
     /// An orientation to 0 degrees that has not begun, and the one in force.
     fresh_orientation: Option<Orientation>,
     orientation: Option<Orientation>,
-    /// The level that an input must reach, and the time left for it.
-    awaited: (bool, f64),
+    /// The level that an input must reach, the time left for it, and whether the job goes on without it.
+    awaited: (bool, f64, bool),
+    pub(super) has_timed_out: bool,
     cycle_seconds: f64,
 }
 
@@ -54,6 +67,12 @@ impl AuxiliaryState {
                 ..Equipment::default()
             },
             tool_length: startup.tool_length,
+            outputs: 0,
+            analogue: Default::default(),
+            automatic_outputs: machine.automatic_outputs(),
+            kept_on: machine.io.kept_on,
+            gearbox: Gearbox::new(machine),
+            handshake: Handshake::new(machine),
             programmed: Default::default(),
             started_cold: startup.cold,
             attended: startup.cold,
@@ -64,6 +83,9 @@ impl AuxiliaryState {
                 .wait_for_speed
                 .then_some(machine.spindle.timeout_seconds),
             spinning_up_cycles: 0,
+            untold_rpm_per_second: (!machine.spindle.wait_for_speed && !machine.spindle.by_hand)
+                .then_some(machine.spindle.rpm_per_second),
+            untold_seconds: 0.0,
             stalled_seconds: 0.0,
             spindle_share: 1.0,
             is_moving: false,
@@ -71,20 +93,24 @@ impl AuxiliaryState {
             tapping_rpm: None,
             fresh_orientation: Orientation::of(machine),
             orientation: None,
-            awaited: (false, 0.0),
+            awaited: (false, 0.0, false),
+            has_timed_out: false,
             cycle_seconds: machine.cycle_seconds(),
         }
     }
 
-    fn holds_probe(&self) -> bool {
-        self.probe_tool == Some(self.state.tool)
+    /// Whether the probe is in the way of this setting. A changer needs the spindle oriented whatever it holds.
+    fn would_spin_probe(&self, spindle: Spindle) -> bool {
+        let is_needed = spindle == Spindle::Off || self.state.is_changing && spindle.angle().is_some();
+        self.probe_tool == Some(self.state.tool) && !is_needed
     }
 
     pub(super) fn switch(&mut self, switch: Switch) {
         match switch {
             Switch::Spindle(spindle) if spindle == self.state.spindle => {}
             Switch::Spindle(spindle) => {
-                let may_turn = !self.holds_probe() && !matches!(self.state.wait, Some(Wait::ToolChange(_)));
+                let may_turn =
+                    !self.would_spin_probe(spindle) && !matches!(self.state.wait, Some(Wait::ToolChange(_)));
                 self.state.spindle = if may_turn { spindle } else { Spindle::Off };
                 self.orientation = self
                     .fresh_orientation
@@ -94,8 +120,8 @@ impl AuxiliaryState {
             }
             Switch::Coolant(coolant) => self.state.coolant = coolant,
             Switch::Output { index, on } => {
-                let bit = 1u32.checked_shl(index.into()).unwrap_or(0);
-                self.state.outputs = if on { self.state.outputs | bit } else { self.state.outputs & !bit };
+                let bit = bit(index) & !self.automatic_outputs;
+                self.outputs = if on { self.outputs | bit } else { self.outputs & !bit };
             }
             Switch::Tool { number, length } => {
                 self.switch(Switch::Spindle(Spindle::Off));
@@ -105,7 +131,9 @@ impl AuxiliaryState {
     }
 
     fn expect_new_speed(&mut self) {
-        self.state.spinning_up = self.is_turning() && self.spindle_patience_seconds.is_some();
+        let takes_time =
+            self.spindle_patience_seconds.is_some() || self.untold_seconds > 0.0 || self.lacks_gear();
+        self.state.spinning_up = self.is_turning() && takes_time;
         self.spinning_up_cycles = 0;
     }
 
@@ -134,6 +162,37 @@ impl AuxiliaryState {
         self.state.spindle != Spindle::Off
     }
 
+    fn lacks_gear(&self) -> bool {
+        self.gearbox.lacks(self.state.spindle.rpm()).is_some()
+    }
+
+    pub(super) fn programmed_spindle(&self) -> Spindle {
+        self.programmed.0
+    }
+
+    /// Stops the spindle until the job is resumed.
+    pub(super) fn suspend_spindle(&mut self) {
+        self.switch(Switch::Spindle(Spindle::Off));
+    }
+
+    pub(super) fn forget_spindle(&mut self) {
+        self.programmed.0 = Spindle::Off;
+        self.suspend_spindle();
+    }
+
+    /// Switches all off but the outputs that the machine file keeps on.
+    pub(super) fn switch_off(&mut self) {
+        self.stop_spindle_and_coolant();
+        self.handshake.cancel();
+        self.gearbox.forget_failure();
+        (self.outputs, self.analogue) = (self.outputs & self.kept_on, Default::default());
+    }
+
+    pub(super) fn close_job(&mut self) {
+        self.state.tool_is_unknown |= std::mem::take(&mut self.state.is_changing);
+        (self.state.wait, self.has_timed_out) = (None, false);
+    }
+
     /// Stops the spindle and the coolant, and forgets what the job had on, so that nothing can bring it back.
     pub(super) fn stop_spindle_and_coolant(&mut self) {
         self.switch(Switch::Spindle(Spindle::Off));
@@ -154,7 +213,9 @@ impl AuxiliaryState {
             (self.state.tool, self.state.tool_is_unknown) = (tool, false);
         }
         let (spindle, coolant) = self.programmed;
-        if spindle != Spindle::Off {
+        if spindle != Spindle::Off && spindle != self.state.spindle {
+            let rpm = (spindle.rpm() - self.state.spindle.rpm()).abs() * self.spindle_share;
+            self.untold_seconds = self.untold_rpm_per_second.map_or(0.0, |ramp| rpm / ramp);
             self.switch(Switch::Spindle(spindle));
         }
         self.state.coolant.flood |= coolant.flood;
@@ -164,13 +225,15 @@ impl AuxiliaryState {
     /// Carries out a job's action. The job may go on once `state.wait` is `None`.
     pub(super) fn act(&mut self, action: Action, optional_stop: bool) -> Result<(), Objection> {
         match action {
-            Action::Spindle(spindle) if spindle != Spindle::Off && self.holds_probe() => {
+            Action::Spindle(spindle) if self.would_spin_probe(spindle) => {
                 return Err(Objection::SpindleWithProbe);
             }
+            // The macro has put this tool in, and may still need the spindle at its angle.
+            Action::ToolChange(tool)
+                if self.state.is_changing && tool == self.state.tool && !self.state.tool_is_unknown => {}
             // Nobody may be asked to touch a tool that still turns, and a boring bar must not leave its hole so.
             Action::Spindle(Spindle::Off) | Action::ToolChange(_) if self.is_moving => {
-                self.programmed.0 = Spindle::Off;
-                self.switch(Switch::Spindle(Spindle::Off));
+                self.forget_spindle();
                 (self.state.wait, self.after_rest) = (Some(Wait::SpindleSpeed), Some((action, 0.0)));
             }
             Action::Spindle(spindle) => {
@@ -180,8 +243,7 @@ impl AuxiliaryState {
             }
             Action::Coolant(coolant) => (self.programmed.1, self.state.coolant) = (coolant, coolant),
             Action::ToolChange(tool) => {
-                self.programmed.0 = Spindle::Off;
-                self.switch(Switch::Spindle(Spindle::Off));
+                self.forget_spindle();
                 self.state.wait = Some(Wait::ToolChange(tool));
                 if !self.attended || tool == self.state.tool && !self.state.tool_is_unknown {
                     self.operator_is_done();
@@ -193,9 +255,24 @@ impl AuxiliaryState {
                 self.state.wait = Some(Wait::Pause);
             }
             Action::Output { index, on } => self.switch(Switch::Output { index, on }),
-            Action::AwaitInput { index, on, timeout_seconds } => {
-                (self.state.wait, self.awaited) = (Some(Wait::Input(index)), (on, timeout_seconds));
+            Action::AwaitInput { index, on, timeout_seconds }
+            | Action::PollInput { index, on, timeout_seconds } => {
+                let may_lapse = matches!(action, Action::PollInput { .. });
+                self.awaited = (on, timeout_seconds, may_lapse);
+                self.state.wait = (!self.has_timed_out).then_some(Wait::Input(index));
             }
+            Action::AnalogueOutput { index, value } if value.is_finite() => {
+                self.analogue.get_mut(usize::from(index)).into_iter().for_each(|output| *output = value);
+            }
+            Action::Changer(ChangeStep::Begin) => self.state.is_changing = true,
+            Action::Changer(ChangeStep::Prepare { tool, pocket }) => self.handshake.prepare(tool, pocket),
+            Action::Changer(ChangeStep::Exchange) => {
+                (self.handshake.wants_change, self.state.wait) = (true, Some(Wait::Changer));
+            }
+            Action::Changer(ChangeStep::Holds(tool)) => {
+                (self.state.tool, self.state.tool_is_unknown) = (tool, false)
+            }
+            Action::Changer(ChangeStep::End) => self.state.is_changing = false,
             _ => {}
         }
         Ok(())
@@ -222,10 +299,18 @@ impl AuxiliaryState {
         self.state.wait.take_if(|wait| matches!(wait, Wait::ToolChange(_) | Wait::Pause));
     }
 
-    /// Ends the waits that are over.
-    pub(super) fn listen(&mut self, inputs: &Inputs) -> Result<(), Objection> {
-        let is_there = self.orientation.as_mut().map_or(inputs.spindle_at_speed, |it| it.advance(inputs));
-        if self.state.spinning_up {
+    /// Ends the waits that are over. None runs out while an interlock has the job `paused`.
+    pub(super) fn listen(&mut self, inputs: &Inputs, paused: bool) -> Result<(), Objection> {
+        self.handshake.advance(inputs, paused)?;
+        self.gearbox.advance(self.state.spindle.rpm(), self.spindle_rpm() != 0.0, inputs);
+        self.untold_seconds -= self.cycle_seconds;
+        let is_there = match self.spindle_patience_seconds {
+            Some(_) => self.orientation.as_mut().map_or(inputs.spindle_at_speed, |it| it.advance(inputs)),
+            None => self.untold_seconds <= 0.0,
+        };
+        if self.lacks_gear() {
+            self.expect_new_speed();
+        } else if self.state.spinning_up {
             self.spinning_up_cycles = self.spinning_up_cycles.saturating_add(1);
             self.state.spinning_up = self.spinning_up_cycles <= SPINDLE_ANSWER_CYCLES || !is_there;
         }
@@ -239,14 +324,15 @@ impl AuxiliaryState {
                 self.state.wait = None
             }
             Some(Wait::Input(index)) => {
-                let level = inputs.digital.checked_shr(index.into()).unwrap_or(0) & 1 == 1;
-                self.awaited.1 -= self.cycle_seconds;
-                if level == self.awaited.0 {
-                    self.state.wait = None;
-                } else if self.awaited.1 < 0.0 {
-                    return Err(Objection::InputTimedOut);
+                self.awaited.1 -= if paused { 0.0 } else { self.cycle_seconds };
+                match self.awaited {
+                    (on, ..) if on == (inputs.digital & bit(index) != 0) => self.state.wait = None,
+                    (_, 0.0.., _) => {}
+                    (.., true) => (self.state.wait, self.has_timed_out) = (None, true),
+                    (.., false) => return Err(Objection::InputTimedOut),
                 }
             }
+            Some(Wait::Changer) if !self.handshake.wants_change => self.state.wait = None,
             _ => {}
         }
         Ok(())
@@ -263,12 +349,14 @@ impl AuxiliaryState {
             true => Some(Fault::SpindleNotAtSpeed),
             false => (self.stalled_seconds > LONGEST_STALL_SECONDS).then_some(Fault::SpindleStalled),
         };
-        fault.map(|fault| if self.orientation.is_some() { Fault::SpindleNotOriented } else { fault })
+        let gear = self.gearbox.failure(self.state.spindle.rpm()).map(Fault::GearNotEngaged);
+        gear.or(fault.map(|fault| if self.orientation.is_some() { Fault::SpindleNotOriented } else { fault }))
     }
 
     /// What the spindle is told.
     pub(super) fn spindle_rpm(&self) -> f64 {
-        let overridden = (self.state.spindle.rpm() * self.spindle_share).max(-self.max_rpm).min(self.max_rpm);
+        let most = if self.lacks_gear() { 0.0 } else { self.max_rpm.min(self.gearbox.max_rpm()) };
+        let overridden = (self.state.spindle.rpm() * self.spindle_share).max(-most).min(most);
         let own = self.orientation.map(|orientation| orientation.rpm).or(self.tapping_rpm);
         own.filter(|_| self.is_turning()).unwrap_or(overridden)
     }
@@ -276,12 +364,14 @@ impl AuxiliaryState {
     pub(super) fn auxiliaries(&self, arm_probe: bool) -> Auxiliaries {
         let Coolant { flood, mist } = self.state.coolant;
         Auxiliaries {
-            spindle_rpm: self.spindle_rpm(),
+            spindle_rpm: self.spindle_rpm() * self.gearbox.reduction(),
             hold_spindle: self.orientation.is_some() || self.tapping_rpm.is_some() && self.is_turning(),
             arm_spindle_mark: self.orientation.is_some_and(|orientation| orientation.seeks_mark()),
             flood,
             mist,
-            digital: self.state.outputs,
+            digital: self.outputs | self.gearbox.outputs(),
+            analogue: self.analogue,
+            changer: self.handshake.request,
             arm_probe,
             tool: self.state.tool,
         }

@@ -1,23 +1,36 @@
 //! The servo cycle. Nothing that [`Cycle::run`] reaches may allocate, free, lock, log or panic.
 
 mod auxiliary;
+mod buttons;
+mod gearbox;
+mod handshake;
+mod interlocks;
 mod motion;
 mod orientation;
+mod pulses;
 mod release;
 mod reset;
 mod shared_limits;
 mod stylus;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use auxiliary::AuxiliaryState;
+use buttons::Buttons;
+pub(crate) use buttons::Contacts;
 use dmac_config::Machine;
 use dmac_drivers::{DriveCommand, DriveState, Drives, Inputs};
 use dmac_kinematics::Joints;
 use dmac_motion::{Tapper, Thread};
 use dmac_planner::Follower;
-use dmac_protocol::{Action, JobId, JobKind, Lifeline, Obstacle, Sample, Source, Tap};
+use dmac_protocol::{Action, JobId, JobKind, Lifeline, Obstacle, Reading, Sample, Signals, Source, Tap};
 use dmac_realtime::Metronome;
 use dmac_servo::{Fault, Servo, SetPoint};
+pub(crate) use gearbox::gear_for;
+pub(crate) use interlocks::in_force;
+use interlocks::{Interlocks, Pause};
 use motion::Motion;
+use pulses::Pulses;
 use release::Release;
 use reset::Reset;
 use shared_limits::SharedLimits;
@@ -55,6 +68,10 @@ pub(crate) struct Cycle {
     servo: Servo,
     motion: Motion,
     auxiliary: AuxiliaryState,
+    interlocks: Interlocks,
+    buttons: Buttons,
+    pulses: Pulses,
+    load_input: Option<u8>,
     meter: Meter,
     link: ServoEnd,
     lifeline: Lifeline,
@@ -97,6 +114,10 @@ impl Cycle {
             servo,
             motion: Motion::new(machine, follower),
             auxiliary: AuxiliaryState::new(machine, startup),
+            interlocks: Interlocks::new(machine),
+            buttons: Buttons::new(machine),
+            pulses: Pulses::new(machine),
+            load_input: machine.spindle.load_input,
             meter: Meter::new(machine),
             link,
             lifeline,
@@ -130,7 +151,9 @@ impl Cycle {
         self.shared_limits.resolve(&mut inputs, &self.motion.command.velocity, self.next_cycle);
         self.obey();
         self.guard(&inputs, late);
-        let renewals = self.lifeline.jog_renewals();
+        self.buttons.watch(inputs.digital);
+        self.heed_interlocks(&inputs);
+        let renewals = self.lifeline.jog_renewals().wrapping_add(self.link.knobs.jog_renewals.load(Relaxed));
         self.motion.jogger.set_overrides(self.link.knobs.feed.get(), self.link.knobs.rapid.get());
         let (last, mover) = (self.motion.command, self.motion.mover);
         let tick = *self.motion.advance(&mut self.servo, &inputs, renewals, self.next_cycle);
@@ -144,7 +167,11 @@ impl Cycle {
         self.stylus.follow(&last, &self.motion.command, self.next_cycle);
         self.carry_out(tick.action, &inputs);
         self.auxiliary.set_spindle_share(self.link.knobs.spindle.get());
-        let auxiliaries = self.auxiliary.auxiliaries(self.seek == Some(Seek::Touch));
+        let mut auxiliaries = self.auxiliary.auxiliaries(self.seek == Some(Seek::Touch));
+        auxiliaries.digital |= self.link.knobs.lamps.load(Relaxed);
+        if self.servo.is_ready() {
+            auxiliaries.digital |= self.pulses.advance(&self.motion.command.velocity);
+        }
         self.state.sample.lead = self.motion.lead(&mut self.servo);
         let mut outputs = self.servo.cycle(&inputs, &self.motion.command, auxiliaries);
         self.release.watch(&inputs, self.servo.actual());
@@ -161,8 +188,13 @@ impl Cycle {
             _ => inputs.drives[joint].torque.unwrap_or(0.0),
         });
         (self.state.sample.cycle, self.state.sample.job) = (self.next_cycle, self.job.map(|job| job.id));
-        (self.state.inputs, self.state.probe_touching) = (inputs.digital, inputs.probe_touching);
-        (self.state.spindle_rpm, self.state.spindle_load) = (inputs.spindle_rpm, inputs.spindle_load);
+        (self.state.signals.inputs, self.state.signals.analogue_inputs) = (inputs.digital, inputs.analogue);
+        (self.state.probe_touching, self.state.handwheel_counts) =
+            (inputs.probe_touching, inputs.handwheel_counts);
+        self.state.signals.outputs = outputs.auxiliaries.digital;
+        self.state.spindle_rpm = inputs.spindle_rpm.map(|rpm| rpm / self.auxiliary.gearbox.reduction());
+        let wired_load = self.load_input.and_then(|input| inputs.analogue.get(usize::from(input)));
+        self.state.spindle_load = wired_load.map(|percent| percent / 100.0).or(inputs.spindle_load);
         self.state.link_lost = inputs.link_fault.is_some();
         self.state.late_cycles += u64::from(late);
         self.next_cycle += 1;
@@ -190,14 +222,19 @@ impl Cycle {
 
     /// Switches everything off, and tells whether the drives are off yet. The brakes may need some more cycles first.
     pub(crate) fn switch_off(&mut self) -> bool {
-        self.auxiliary.stop_spindle_and_coolant();
-        self.auxiliary.state.outputs = 0;
+        self.auxiliary.switch_off();
         self.servo.disable();
         self.servo.is_parked()
     }
 
     fn publish(&mut self) {
-        let Self { state, servo, motion, auxiliary, reset, .. } = self;
+        self.state.hindrance = self.job.and_then(|_| self.hindrance());
+        let Self { state, servo, motion, auxiliary, reset, interlocks, buttons, .. } = self;
+        (state.interlocks, state.trips, state.contacts) =
+            (interlocks.active, interlocks.trips, buttons.contacts);
+        (state.gear, state.signals.analogue_outputs) = (auxiliary.gearbox.engaged, auxiliary.analogue);
+        // An order's effect must show before the next cycle has run.
+        state.signals.outputs = state.signals.outputs & auxiliary.automatic_outputs | auxiliary.outputs;
         (state.sample.position, state.sample.actual) = (motion.command.position, *servo.actual());
         (state.sample.tool_length, state.equipment) = (auxiliary.tool_length, auxiliary.state);
         (state.at_rest, state.mover) = (motion.is_at_rest(), motion.mover);
@@ -245,11 +282,18 @@ impl Cycle {
             }
             Instruction::Close => {
                 self.auxiliary.stop_spindle_and_coolant();
+                self.auxiliary.handshake.cancel();
                 self.close();
             }
-            Instruction::Restore if self.is_open() => self.auxiliary.restore(),
+            Instruction::Restore if self.is_open() => {
+                if self.interlocks.pause != Pause::None {
+                    self.interlocks.pause = Pause::Ending;
+                }
+                self.auxiliary.restore();
+            }
             Instruction::Rejoin if self.is_open() && self.motion.follow_job() => {
-                self.auxiliary.operator_is_done()
+                self.interlocks.pause = Pause::None;
+                self.auxiliary.operator_is_done();
             }
             Instruction::ArmProbe(seek) => (self.seek, self.state.probe_contact) = (seek, None),
             Instruction::Tap(thread) if self.is_open() && self.state.tap.is_some() => self.begin_tap(thread),
@@ -277,7 +321,8 @@ impl Cycle {
     }
 
     fn begin_tap(&mut self, thread: Thread) {
-        if self.motion.mover == Mover::Job && self.motion.is_at_rest() {
+        if self.motion.mover == Mover::Job && self.motion.is_at_rest() && !self.interlocks.keeps_job_waiting()
+        {
             self.motion.tapper = Some(Tapper::new(thread, self.auxiliary.spindle_rpm()));
         }
     }
@@ -372,20 +417,32 @@ impl Cycle {
     /// Does the job's action. A stopping job stays at its action until closed, so that no move follows a skipped one.
     fn carry_out(&mut self, action: Option<Action>, inputs: &Inputs) {
         let due = self.auxiliary.take_due_action(inputs);
-        let outcome = match action.or(due) {
+        let outcome = match self.admit(action.or(due)) {
             Some(Action::End) => {
                 if self.job.is_some_and(|job| job.kind == JobKind::Program) {
                     self.auxiliary.stop_spindle_and_coolant();
                 }
                 return self.close();
             }
+            Some(Action::Read) if self.is_open() => {
+                let has_timed_out = std::mem::take(&mut self.auxiliary.has_timed_out);
+                let signals = Signals {
+                    inputs: inputs.digital,
+                    analogue_inputs: inputs.analogue,
+                    ..self.state.signals
+                };
+                self.state.reading = Reading { count: self.state.reading.count + 1, signals, has_timed_out };
+                Ok(())
+            }
             Some(action) if self.is_open() => self.auxiliary.act(action, self.link.knobs.optional_stop()),
-            _ => self.auxiliary.listen(inputs),
+            _ => self.auxiliary.listen(inputs, self.interlocks.pause != Pause::None),
         };
         if let Err(objection) = outcome {
             self.object(objection);
         }
-        let waits = self.auxiliary.state.wait.is_some() || self.state.tap.is_some();
+        let waits = self.auxiliary.state.wait.is_some()
+            || self.state.tap.is_some()
+            || self.interlocks.keeps_job_waiting();
         if self.is_open() && !waits && self.motion.mover == Mover::Job {
             self.motion.follower.proceed();
         }
@@ -399,7 +456,9 @@ impl Cycle {
     }
 
     fn close(&mut self) {
-        (self.auxiliary.state.wait, self.seek, self.state.tap) = (None, None, None);
+        (self.seek, self.state.tap) = (None, None);
+        self.auxiliary.close_job();
+        self.interlocks.close_job();
         self.motion.close_job();
         if let Some(Job { phase: phase @ (Phase::Open | Phase::WindingDown), .. }) = &mut self.job {
             *phase = Phase::Settling(SETTLING_CYCLES);
@@ -412,8 +471,7 @@ impl Cycle {
             Some(fault) => {
                 if self.state.fault.is_none() {
                     self.meter.record_following_error(self.servo.following_error());
-                    self.auxiliary.stop_spindle_and_coolant();
-                    self.auxiliary.state.outputs = 0;
+                    self.auxiliary.switch_off();
                     self.motion.halt();
                 }
                 let source = self.state.fault.map_or(self.state.sample.source, |(_, source)| source);

@@ -36,6 +36,8 @@ pub(super) struct Motion {
     pub(super) tapper: Option<Tapper>,
     lease: Watchdog,
     leased: bool,
+    /// The top speed of the motion by hand, per second.
+    pub(super) hand_speed: f64,
     handwheel: Option<Handwheel>,
     wheel_counts: Option<i64>,
     pub(super) cut_short: Option<CutShort>,
@@ -56,6 +58,7 @@ impl Motion {
             tapper: None,
             lease: Watchdog::new(LEASE_SECONDS, machine.cycle_seconds()),
             leased: false,
+            hand_speed: 0.0,
             handwheel: None,
             wheel_counts: None,
             cut_short: None,
@@ -100,6 +103,10 @@ impl Motion {
             return;
         }
         (self.leased, self.handwheel) = (false, None);
+        self.hand_speed = match manual {
+            Manual::Jog(rail, _) | Manual::Handwheel(rail, ..) => rail.speed(),
+            Manual::Route(_) | Manual::Home(_) => f64::INFINITY,
+        };
         self.mover = match manual {
             Manual::Jog(rail, offset) => {
                 self.jogger.start(rail);
@@ -108,7 +115,8 @@ impl Motion {
                 self.lease.restart(cycle);
                 Mover::Jog
             }
-            Manual::Handwheel(rail, per_count) => {
+            Manual::Handwheel(rail, per_count, since) => {
+                self.wheel_counts = since.or(self.wheel_counts);
                 self.jogger.start(rail);
                 let longest_lag = (rail.speed() * LONGEST_WHEEL_LAG_SECONDS).max(per_count.abs());
                 self.handwheel =

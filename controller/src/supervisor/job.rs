@@ -1,5 +1,6 @@
 //! Takes each job from its opening to its report, and turns every reason to stop into the same stop on the path.
 
+use dmac_config::Effect;
 use dmac_kinematics::Joints;
 use dmac_motion::{Route, Thread};
 use dmac_planner::Checker;
@@ -9,6 +10,7 @@ use dmac_protocol::{
 use dmac_servo::Fault;
 
 use super::Supervisor;
+use super::easing::Easer;
 use crate::intake::{Item, Verdict};
 use crate::link::{Instruction, Manual, Mover, Seek};
 
@@ -119,6 +121,7 @@ impl Supervisor {
             return;
         }
         tracing::info!(job = id.0, ?kind, "job begun");
+        self.apply_feed();
         self.planner.reset_stats();
         self.planner.set_single_step(self.single_step && kind == JobKind::Program);
         self.planner.reseat(&self.machine, &start.joints, start.tool_length);
@@ -150,9 +153,16 @@ impl Supervisor {
         }
     }
 
-    fn check_start(&self, start: &Start) -> Result<(), String> {
+    /// Refuses unless a job could start now.
+    pub(super) fn check_readiness(&self) -> Result<(), String> {
         self.require(&[State::Idle])?;
         self.require_homed()?;
+        self.require_buttons_released()?;
+        self.require_none_of(&[Effect::Door, Effect::Hold, Effect::Inhibit])
+    }
+
+    fn check_start(&self, start: &Start) -> Result<(), String> {
+        self.check_readiness()?;
         let servo = &self.servo.snapshot;
         for ((joint, position), on_limit) in
             self.machine.joints.iter().zip(servo.sample.position).zip(servo.on_limit)
@@ -302,6 +312,7 @@ impl Supervisor {
             return;
         }
         let Some(job) = self.job.take() else { return };
+        self.easer = Easer::new();
         self.planner.resume();
         let stats = self.planner.stats();
         let summary = Summary {

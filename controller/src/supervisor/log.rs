@@ -25,8 +25,8 @@ pub(super) fn changes(before: &Status, after: &Status) {
     if before.homed != after.homed {
         info!(cycle, joints = ?after.homed, "homed");
     }
-    if before.outputs != after.outputs {
-        info!(cycle, line, lowest_last = format_args!("{:b}", after.outputs), "outputs");
+    if before.signals.outputs != after.signals.outputs {
+        info!(cycle, line, lowest_last = format_args!("{:b}", after.signals.outputs), "outputs");
     }
     if (before.spindle, before.coolant) != (after.spindle, after.coolant) {
         info!(

@@ -1,16 +1,22 @@
 //! The planner thread's work: knows the machine's state, and decides what may happen in it.
 
+mod controls;
+mod easing;
 mod job;
 mod log;
 mod operator;
 
-use dmac_config::Machine;
+use std::sync::Arc;
+
+use controls::Desk;
+use dmac_config::{Controls, Machine};
 use dmac_drivers::HealthReports;
 use dmac_planner::Planner;
 use dmac_protocol::{
     Alarm, Coolant, Order, OrderPort, Outcome, Probed, Spindle, State, Status, StopCause, URGENT_KINDS,
     Urgent, Wait,
 };
+use easing::Easer;
 use job::{Job, Phase, Resuming};
 
 use crate::intake::Supply;
@@ -45,6 +51,12 @@ pub(crate) struct Supervisor {
     job: Option<Job>,
     sender: Watchdog,
     overrides: Overrides,
+    easer: Easer,
+    /// The machine's own controls, if it has any, and what they have been seen to do.
+    controls: Option<Arc<Controls>>,
+    desk: Desk,
+    /// How many of the interlocks' calls for a hold have been heeded.
+    trips: u32,
     single_step: bool,
     requests: Requests,
     /// An order that has been carried out, and is answered once the servo cycle has obeyed.
@@ -73,6 +85,10 @@ impl Supervisor {
             job: None,
             sender: Watchdog::new(SENDER_PATIENCE_SECONDS, machine.cycle_seconds()),
             overrides: Overrides { feed: 100.0, rapid: 100.0, spindle: 100.0 },
+            easer: Easer::new(),
+            controls: (machine.controls != Controls::default()).then(|| machine.controls.clone().into()),
+            desk: Desk::default(),
+            trips: 0,
             single_step: false,
             requests: Requests::default(),
             unanswered: None,
@@ -111,9 +127,29 @@ impl Supervisor {
                 self.stop(Outcome::Stopped(StopCause::SenderGone));
             }
         }
+        self.controls.clone().inspect(|controls| self.serve_controls(controls));
+        self.ease_feed();
         self.pass_on_requests();
         self.advance_job();
         self.serve_operator();
+        self.light_lamps();
+    }
+
+    fn seconds(&self) -> f64 {
+        self.servo.snapshot.sample.cycle as f64 * self.machine.cycle_seconds()
+    }
+
+    fn ease_feed(&mut self) {
+        let (Some(easing), servo) = (self.machine.spindle.easing, &self.servo.snapshot) else { return };
+        // A spindle that gains speed draws a high load too.
+        let cuts = self.job.is_some() && !servo.equipment.spinning_up && !servo.at_rest;
+        if self.easer.follow(easing, servo.spindle_load.filter(|_| cuts), self.seconds()) {
+            self.apply_feed();
+        }
+    }
+
+    fn apply_feed(&mut self) {
+        self.planner.set_feed_override(self.easer.share * self.overrides.feed / 100.0);
     }
 
     /// Stops all motion, and takes no other job. Gives `true` once the machine is at rest.
@@ -200,9 +236,19 @@ impl Supervisor {
             homed: servo.homed,
             on_limit: servo.on_limit,
             tool: equipment.tool,
-            tool_is_unknown: equipment.tool_is_unknown,
-            inputs: servo.inputs,
-            outputs: equipment.outputs,
+            tool_is_unknown: equipment.tool_is_unknown || equipment.is_changing,
+            is_changing_tool: equipment.is_changing,
+            signals: servo.signals,
+            reading: servo.reading,
+            interlocks: servo.interlocks,
+            hindrance: self
+                .require_unhindered()
+                .err()
+                .filter(|_| matches!(self.state(), State::Held | State::Waiting)),
+            gear: servo.gear,
+            eased_to_percent: (self.easer.share < 1.0).then_some(100.0 * self.easer.share),
+            starts: self.desk.starts,
+            refusal: self.desk.refusal.as_ref().map(|(cause, _)| cause.clone()),
             probe_touching: servo.probe_touching,
             probed: self.probed,
             cut_short: servo.cut_short,
@@ -218,6 +264,9 @@ impl Supervisor {
     }
 
     fn watch_servo(&mut self) {
+        if std::mem::replace(&mut self.trips, self.servo.snapshot.trips) != self.trips {
+            self.hold();
+        }
         let Some(job) = &mut self.job else { return };
         let servo = &self.servo.snapshot;
         let objection = servo.objection.filter(|_| servo.sample.job == Some(job.id));
@@ -232,6 +281,7 @@ impl Supervisor {
             }
             (None, Some((Objection::ProbeTouched, _))) => Outcome::Stopped(StopCause::ProbeTouched),
             (None, Some((Objection::InputTimedOut, _))) => Outcome::Stopped(StopCause::InputTimedOut),
+            (None, Some((Objection::ChangerTimedOut, _))) => Outcome::Stopped(StopCause::ChangerTimedOut),
             (None, None) => return,
         };
         self.stop(outcome);
@@ -249,7 +299,7 @@ impl Supervisor {
             Urgent::EndJog => self.requests.end_jog = true,
             Urgent::FeedOverride { percent } => {
                 self.overrides.feed = percent;
-                self.planner.set_feed_override(percent / 100.0);
+                self.apply_feed();
                 self.servo.knobs.feed.set(percent / 100.0);
             }
             Urgent::RapidOverride { percent } => {

@@ -1,11 +1,13 @@
 //! Carries out the operator's orders, or says why not.
 
+use dmac_config::{Effect, bit};
 use dmac_motion::{Rail, Route};
 use dmac_protocol::{Answer, Figure, JogAxis, Order, Spindle, State, StopCause, Wait};
 
 use super::Supervisor;
 use super::job::Resuming;
-use crate::link::{Instruction, Manual, Mover, Switch};
+use crate::cycle::{gear_for, in_force};
+use crate::link::{Hindrance, Instruction, Manual, Mover, Switch};
 
 pub(super) const SPINDLE_WITH_PROBE: &str =
     "the spindle cannot start with the probe loaded; change the tool first";
@@ -70,7 +72,7 @@ impl Supervisor {
             Order::Step { axis, distance, per_minute } => self.step(axis, distance, per_minute)?,
             Order::Jog { axis, per_minute } => self.jog(axis, per_minute)?,
             Order::GoToReference => self.go_to_reference()?,
-            Order::Handwheel { axis: Some(axis), per_count } => self.handwheel(axis, per_count)?,
+            Order::Handwheel { axis: Some(axis), per_count } => self.handwheel(axis, per_count, None)?,
             Order::Handwheel { axis: None, .. } if self.servo.snapshot.mover == Mover::Handwheel => {
                 Instruction::Halt
             }
@@ -81,12 +83,7 @@ impl Supervisor {
             Order::Turn { .. } => return Err("the handwheel has no axis; give it one first".into()),
             Order::Resume => return self.resume(),
             Order::SingleStep(on) => {
-                // Leaving this mode must not itself start the machine.
-                if self.planner.has_stepped() {
-                    self.hold();
-                }
-                self.single_step = on;
-                self.planner.set_single_step(on);
+                self.set_single_step(on);
                 return Ok(());
             }
             Order::OptionalStop(on) => {
@@ -94,22 +91,68 @@ impl Supervisor {
                 return Ok(());
             }
             Order::Spindle(spindle) => self.spindle(spindle)?,
+            Order::Coolant(coolant) if coolant.flood || coolant.mist => {
+                self.require_none_of(&[Effect::Door]).and_then(|()| self.switch(Switch::Coolant(coolant)))?
+            }
             Order::Coolant(coolant) => self.switch(Switch::Coolant(coolant))?,
-            Order::Output { index, .. } if usize::from(index) >= self.machine.outputs.len() => {
+            Order::Output { index, .. } if self.machine.automatic_outputs() & bit(index) != 0 => {
+                return Err("the controller switches this output by itself; choose another".into());
+            }
+            Order::Output { .. } if self.servo.snapshot.equipment.is_changing => {
+                return Err("a tool change is under way; let it end, or stop it first".into());
+            }
+            Order::Output { index, .. } if usize::from(index) >= self.machine.io.outputs.len() => {
                 return Err(format!(
                     "the machine has {} outputs; name more in its file",
-                    self.machine.outputs.len()
+                    self.machine.io.outputs.len()
                 ));
             }
             Order::Output { index, on } => self.switch(Switch::Output { index, on })?,
             Order::SetTool { number, length } => self.set_tool(number, length)?,
         };
+        self.carry_out(instruction);
+        Ok(())
+    }
+
+    pub(super) fn carry_out(&mut self, instruction: Instruction) {
         if let (Instruction::Move(here, _), Some(job)) = (&instruction, &mut self.job) {
             job.left_at.get_or_insert(*here);
             self.hold();
         }
         self.servo.instruct(instruction);
-        Ok(())
+    }
+
+    pub(super) fn set_single_step(&mut self, on: bool) {
+        // Leaving this mode must not itself start the machine.
+        if self.planner.has_stepped() {
+            self.hold();
+        }
+        self.single_step = on;
+        self.planner.set_single_step(on);
+    }
+
+    /// Refuses with the builder's text, if an interlock with one of these effects is in force.
+    pub(super) fn require_none_of(&self, effects: &[Effect]) -> Answer {
+        let first = in_force(&self.machine.interlocks, self.servo.snapshot.interlocks, effects).next();
+        first.map_or(Ok(()), |(_, interlock)| Err(interlock.message.clone()))
+    }
+
+    /// Refuses if the open job may not go on.
+    pub(super) fn require_unhindered(&self) -> Answer {
+        match self.servo.snapshot.hindrance {
+            Some(Hindrance::Interlock(index)) => {
+                Err(self.machine.interlocks[usize::from(index)].message.clone())
+            }
+            Some(Hindrance::Gear(index)) => Err(self.ask_for_gear(index)),
+            None => self.require_buttons_released(),
+        }
+    }
+
+    fn ask_for_gear(&self, index: u8) -> String {
+        format!(
+            "this speed needs the spindle's gear \"{}\"; shift into it once the spindle stands",
+            self.machine.gears[usize::from(index)].name
+        )
     }
 
     /// Refuses unless the machine is in one of `states`, and says what leads out of its present one.
@@ -147,7 +190,7 @@ impl Supervisor {
         self.state() == State::Faulted && self.servo.snapshot.mover != Mover::Nobody
     }
 
-    fn waits_for_operator(&self) -> bool {
+    pub(super) fn waits_for_operator(&self) -> bool {
         matches!(self.servo.snapshot.equipment.wait, Some(Wait::ToolChange(_) | Wait::Pause))
     }
 
@@ -169,7 +212,10 @@ impl Supervisor {
 
     /// Requires a standstill, and no tool change: a longer tool could not come back to the joints that the job left.
     fn require_freedom_to_move(&self) -> Answer {
-        if matches!(self.servo.snapshot.equipment.wait, Some(Wait::ToolChange(_))) {
+        self.require_buttons_released()?;
+        self.require_none_of(&[Effect::Hold])?;
+        let equipment = &self.servo.snapshot.equipment;
+        if equipment.is_changing || matches!(equipment.wait, Some(Wait::ToolChange(_))) {
             return Err("the machine stays put during a tool change; to make room, stop, move, and resume the job from here".into());
         }
         self.require_standstill()
@@ -181,6 +227,8 @@ impl Supervisor {
 
     fn home(&self, joint: Option<u8>) -> Result<Instruction, String> {
         self.require(&[State::Idle])?;
+        self.require_buttons_released()?;
+        self.require_none_of(&[Effect::Door, Effect::Hold])?;
         if joint.is_some_and(|joint| usize::from(joint) >= self.machine.joints.len()) {
             return Err(format!("the machine has {} joints; name one of them", self.machine.joints.len()));
         }
@@ -197,6 +245,13 @@ impl Supervisor {
             return Err(
                 "one leg alone would twist the platform under the held job; jog along the workpiece".into()
             );
+        }
+        let mut per_minute = per_minute;
+        for (_, door) in in_force(&self.machine.interlocks, servo.interlocks, &[Effect::Door]) {
+            per_minute = per_minute.min(door.jog_per_minute);
+            if per_minute == 0.0 {
+                return Err(door.message.clone());
+            }
         }
         Rail::along(&self.machine, &servo.sample.position, axis, per_minute, &servo.homed)
             .map_err(|error| error.to_string())
@@ -256,7 +311,12 @@ impl Supervisor {
         Ok(self.by_hand(Manual::Jog(self.rail(axis, per_minute.abs())?, f64::INFINITY.copysign(per_minute))))
     }
 
-    fn handwheel(&self, axis: JogAxis, per_count: f64) -> Result<Instruction, String> {
+    pub(super) fn handwheel(
+        &self,
+        axis: JogAxis,
+        per_count: f64,
+        since: Option<i64>,
+    ) -> Result<Instruction, String> {
         let servo = &self.servo.snapshot;
         if !(self.state() == State::Jogging && servo.mover == Mover::Handwheel && servo.at_rest) {
             self.require_freedom_to_move()?;
@@ -268,12 +328,13 @@ impl Supervisor {
             ));
         }
         self.require_off_limits(axis, 0.0)?;
-        Ok(self.by_hand(Manual::Handwheel(self.rail(axis, AS_FAST_AS_IT_GOES)?, per_count)))
+        Ok(self.by_hand(Manual::Handwheel(self.rail(axis, AS_FAST_AS_IT_GOES)?, per_count, since)))
     }
 
     fn go_to_reference(&self) -> Result<Instruction, String> {
         self.require_freedom_to_move()?;
         self.require_homed()?;
+        self.require_none_of(&[Effect::Door])?;
         self.require_off_limits(JogAxis::Tool, 0.0)?;
         let sample = &self.servo.snapshot.sample;
         let route = Route::to_reference(&self.machine, &sample.position);
@@ -286,6 +347,7 @@ impl Supervisor {
             State::Waiting if !self.waits_for_operator() => return Ok(()),
             _ => self.require(&[State::Held, State::Waiting])?,
         }
+        self.require_unhindered()?;
         let (sample, Some(job)) = (&self.servo.snapshot.sample, &mut self.job) else { return Ok(()) };
         if let Some(left_at) = job.left_at.filter(|left_at| *left_at != sample.position) {
             Route::back_to(&self.machine, &sample.position, &left_at, sample.tool_length)
@@ -308,14 +370,22 @@ impl Supervisor {
         if !by_hand {
             self.require_standstill()?;
         }
-        let most = self.machine.spindle.max_rpm;
+        self.require_none_of(&[Effect::Door, Effect::InhibitSpindle])?;
+        let (most, gears, engaged) =
+            (self.machine.spindle.max_rpm, &self.machine.gears, self.servo.snapshot.gear);
+        let by_lever =
+            gear_for(gears, engaged, rpm).filter(|&gear| Some(gear) != engaged && gears[0].output.is_none());
         if !(rpm.is_finite() && rpm > 0.0 && rpm <= most) {
             Err(format!("the speed is {} rpm; give one above 0 and at most {most}", Figure(rpm)))
         } else if matches!(spindle, Spindle::CounterClockwise { .. }) && !self.machine.spindle.reversible {
             Err("this spindle cannot turn counter-clockwise; start it clockwise".into())
         } else if self.machine.probe.as_ref().is_some_and(|probe| probe.tool == Some(equipment.tool)) {
             Err(SPINDLE_WITH_PROBE.into())
-        } else if matches!(equipment.wait, Some(Wait::ToolChange(_))) {
+        } else if let Some(gear) = by_lever {
+            Err(self.ask_for_gear(gear))
+        } else if equipment.tool_is_unknown && self.machine.changer.is_automatic() {
+            Err("it is not known which tool is in the spindle; say so with `set-tool`".into())
+        } else if equipment.is_changing || matches!(equipment.wait, Some(Wait::ToolChange(_))) {
             Err("the spindle cannot start during a tool change; resume first".into())
         } else {
             Ok(Instruction::Switch(Switch::Spindle(spindle)))

@@ -1,6 +1,6 @@
 //! Switches, E-stop, spindle, coolant and the rest, as the machine file wires them.
 
-use dmac_config::{Machine, SignalKind, Wire};
+use dmac_config::{Analogue, Machine, SignalKind, Wire};
 use dmac_drivers::{Inputs, Outputs};
 
 use crate::image::{Field, Layout};
@@ -82,6 +82,9 @@ pub(crate) struct Harness {
     mist: Pin,
     inputs: Vec<Pin>,
     outputs: Vec<Pin>,
+    /// Each pin, with the value that its full scale stands for.
+    analogue_inputs: Vec<(Pin, f64)>,
+    analogue_outputs: Vec<(Pin, f64)>,
     handwheel: Tally,
     accelerometer: Pin,
     spindle_encoder: Tally,
@@ -93,6 +96,9 @@ impl Harness {
     pub(crate) fn new(machine: &Machine, layout: Layout) -> Self {
         let (wiring, pin) = (&layout.0.wiring, |wire| Pin::new(layout, wire));
         let pins = |wires: &[Wire]| wires.iter().map(|&wire| pin(Some(wire))).collect();
+        let scaled = |wires: &[Wire], signals: &[Analogue]| {
+            wires.iter().zip(signals).map(|(&wire, signal)| (pin(Some(wire)), signal.full_scale)).collect()
+        };
         let motors = layout.0.drives().map(|(_, drive)| MotorPins {
             motor: drive.motor,
             home: pin(drive.home_switch),
@@ -108,6 +114,8 @@ impl Harness {
             mist: pin(wiring.mist),
             inputs: pins(&wiring.inputs),
             outputs: pins(&wiring.outputs),
+            analogue_inputs: scaled(&wiring.analogue_inputs, &machine.io.analogue_inputs),
+            analogue_outputs: scaled(&wiring.analogue_outputs, &machine.io.analogue_outputs),
             handwheel: Tally::new(pin(wiring.handwheel)),
             accelerometer: pin(wiring.accelerometer),
             spindle_encoder: Tally::new(pin(wiring.spindle_encoder)),
@@ -145,7 +153,11 @@ impl Harness {
         inputs.probe_touching = self.probe.is_on(image);
         inputs.spindle_at_speed = self.spindle.is_at_speed(image);
         inputs.digital =
-            self.inputs.iter().rev().fold(0, |bits, pin| bits << 1 | u32::from(pin.is_on(image)));
+            self.inputs.iter().rev().fold(0, |bits, pin| bits << 1 | u64::from(pin.is_on(image)));
+        for (value, (pin, full)) in inputs.analogue.iter_mut().zip(&self.analogue_inputs) {
+            *value =
+                pin.field.map_or(0.0, |field| f64::from(field.get_signed(image)) / pin.full_scale * full);
+        }
         inputs.handwheel_counts = self.handwheel.read(image).unwrap_or(0);
         inputs.accelerometer = self.accelerometer.field.map(|field| field.get_signed(image).into());
         inputs.spindle_turns =
@@ -159,8 +171,12 @@ impl Harness {
         let wanted = &outputs.auxiliaries;
         self.flood.switch(image, wanted.flood);
         self.mist.switch(image, wanted.mist);
-        for (bit, pin) in (0..u32::BITS).zip(&self.outputs) {
+        for (bit, pin) in (0..u64::BITS).zip(&self.outputs) {
             pin.switch(image, wanted.digital >> bit & 1 != 0);
+        }
+        for (value, (pin, full)) in wanted.analogue.iter().zip(&self.analogue_outputs) {
+            pin.field
+                .inspect(|field| field.set_number(image, (value / full).clamp(-1.0, 1.0) * pin.full_scale));
         }
         self.spindle.write(if wanted.spindle_rpm.is_finite() { wanted.spindle_rpm } else { 0.0 }, image);
     }

@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_drivers::{Drives, Inputs, MAX_MOTORS, Outputs};
-use dmac_hal_link::{Auxiliaries, Channel, Command, Demand, Report, SETTLING_SECONDS, VERSION};
+use dmac_hal_link::{Channel, Command, Demand, Report, SETTLING_SECONDS, VERSION};
 use dmac_realtime::{Metronome, now_ns};
 
 use crate::health::Health;
@@ -72,10 +72,10 @@ impl HalDrives {
                 joint.demand = Demand::QuickStop;
             }
         }
-        self.barred_auxiliaries =
-            (self.barred_auxiliaries || faulted) && command.auxiliaries != Auxiliaries::default();
+        let lasting = command.auxiliaries.reduced_to(command.setup.lasting_outputs);
+        self.barred_auxiliaries = (self.barred_auxiliaries || faulted) && command.auxiliaries != lasting;
         if self.barred_auxiliaries {
-            command.auxiliaries = Auxiliaries::default();
+            command.auxiliaries = lasting;
         }
     }
 }

@@ -23,7 +23,7 @@ impl Fit {
         Self {
             period_ns: u64::from(machine.cycle_us) * 1000,
             joints: real.last().map_or(0, |(motor, _)| motor + 1)..=machine.motors().count(),
-            signals: machine.inputs.len().max(machine.outputs.len()),
+            signals: machine.io.inputs.len().max(machine.io.outputs.len()),
             taps_rigidly: machine.spindle.tapping == Some(Tapping::Rigid),
         }
     }

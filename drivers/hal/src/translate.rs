@@ -19,7 +19,7 @@ const LOOP_SETTLING_SECONDS: f64 = 0.02;
 pub(crate) struct Translator {
     /// Each motor's scale, or `None` for one that is simulated, or not there.
     counts_per_unit: [Option<f64>; MAX_MOTORS],
-    input_mask: u32,
+    input_mask: u64,
     setup: Setup,
 }
 
@@ -30,10 +30,11 @@ impl Translator {
         let joints: [_; MAX_MOTORS] = std::array::from_fn(|motor| Some(&machine.joints[real(motor)?]));
         Self {
             counts_per_unit: joints.map(|joint| Some(joint?.actuator.counts_per_unit())),
-            input_mask: ((1_u64 << machine.inputs.len()) - 1) as u32,
+            input_mask: ((1_u128 << machine.io.inputs.len()) - 1) as u64,
             setup: Setup {
                 max_missed_cycles: drives.max_missed_cycles,
                 watchdog_seconds: drives.watchdog_seconds,
+                lasting_outputs: machine.io.lasting(),
                 joints: joints
                     .map(|joint| joint.map(|joint| joint_setup(machine, joint)).unwrap_or_default()),
             },
@@ -58,6 +59,9 @@ impl Translator {
             spindle_turns: report.spindle_revs.filter(|revs| revs.is_finite()),
             accelerometer: report.accelerometer.filter(|reading| reading.is_finite()),
             digital: report.digital & self.input_mask,
+            analogue: report.analogue.map(|value| if value.is_finite() { value } else { 0.0 }),
+            tool_prepared: report.tool_prepared,
+            tool_changed: report.tool_changed,
             ..Inputs::default()
         }
     }
@@ -75,12 +79,30 @@ impl Translator {
                 arm_index: outputs.arm_index[motor],
             })
         };
-        let dmac_drivers::Auxiliaries { spindle_rpm, flood, mist, digital, arm_probe, tool, .. } =
-            outputs.auxiliaries;
+        let dmac_drivers::Auxiliaries {
+            spindle_rpm,
+            flood,
+            mist,
+            digital,
+            analogue,
+            changer,
+            arm_probe,
+            tool,
+            ..
+        } = outputs.auxiliaries;
         Command {
             acknowledge: outputs.acknowledge,
             joints: std::array::from_fn(|motor| joint(motor).unwrap_or_default()),
-            auxiliaries: Auxiliaries { spindle_rpm, flood, mist, digital },
+            auxiliaries: Auxiliaries {
+                spindle_rpm,
+                flood,
+                mist,
+                digital,
+                analogue,
+                tool_prepare: changer.prepare,
+                tool_change: changer.change,
+                next_tool: [changer.tool, changer.pocket],
+            },
             arm_probe,
             tool,
             setup: self.setup,

@@ -132,7 +132,7 @@ impl Builder {
         let situation = Situation::at_home(&self.machine, store)?.read_only();
         let mut job =
             CheckedJob::open(task, situation, &mut CamSession::default(), mpsc::channel().0, |_, _| {})?;
-        let drives = self.drives.take().unwrap_or_else(|| Box::new(SimulatedDrives::new(&self.machine)));
+        let drives = self.drives.take().unwrap_or_else(|| Box::new(Simulator::drives_for(&job)));
         let is_simulated = drives.true_joints().is_some();
         let gauge = job.gauge_tool(is_simulated);
         let mut trace =
@@ -174,16 +174,18 @@ impl Builder {
         self.file.state_folder =
             state_folder.ok_or(Error::refused("the state folder's path is not UTF-8; choose another"))?;
         let cold = self.is_cold || is_real || folder.was_used && !self.is_tethered;
+        let setup = folder.store.setup()?;
         let Progress { tool, tool_is_unknown, tool_length, .. } =
-            folder.progress.at_startup(&self.machine, &folder.store.setup()?);
+            folder.progress.at_startup(&self.machine, &setup);
         let startup = Startup { cold, tool, tool_is_unknown, tool_length };
         claimed(folder.store.folder(), cold);
 
         let (drives, panel) = match self.drives.take() {
-            None => dmac_host::open_drives(&self.machine, cold)
-                .map_err(|cause| Error::new(ErrorKind::Faulted, cause))?,
+            None => dmac_host::open_drives(&self.machine, cold),
             own => dmac_host::with_simulated_joints(&self.machine, own, cold),
-        };
+        }
+        .map_err(|cause| Error::new(ErrorKind::Faulted, cause))?;
+        panel.iter().for_each(|panel| panel.stock(tool, &setup.tools(&self.machine)));
         let (hardware, alarms) = (self.hardware(drives), Some(folder.store.folder().join(LOG_FOLDER)));
         let open_trace =
             || self.trace.as_deref().map(|path| Trace::create(path, &self.machine, !is_real)).transpose();

@@ -37,6 +37,7 @@ pub(crate) fn announce(notice: &Notice) {
     match notice {
         Notice::Warning(warning) => tell("warning", warning),
         Notice::Note(note) => tell("note", note),
+        Notice::Message(message) => tell("message", message),
         Notice::Measured(found) => {
             let (line, point, size, excess) = (found.line(), found.point(), found.size(), found.excess());
             json::record(
@@ -61,8 +62,14 @@ pub(crate) struct WaitAnnouncer {
 impl WaitAnnouncer {
     pub(crate) fn news(&mut self, status: &Status) -> Option<String> {
         let need = match (status.state(), status.wait()) {
+            // A macro's waits are many and short.
+            (State::Waiting, Some(Wait::Input(_))) if status.inner.is_changing_tool => return None,
             (State::Waiting, Some(wait)) if wait != Wait::SpindleSpeed => wait.to_string(),
-            (State::Held, _) if status.is_at_rest() => "the job is held; resume or stop it".into(),
+            (State::Held, _) if status.is_at_rest() => {
+                status.hindrance().map_or("the job is held; resume or stop it".into(), |cause| {
+                    format!("the job is held: {cause}")
+                })
+            }
             (State::Running, _) => return self.told.take().and(None),
             _ => return None,
         };

@@ -13,9 +13,15 @@ export interface ApiError {
 
 export type Order = { do: string } & Record<string, unknown>;
 
+export interface Link {
+  joint: number;
+  axis: Triple;
+  through: Triple;
+}
+
 export type Kinematics =
   | { type: "cartesian" }
-  | { type: "rotary" | "tilting"; pivot: Triple; axis: Triple }
+  | { type: "chain"; head: Link[]; table: Link[] }
   | { type: "hexapod"; base: Triple[]; platform: Triple[] };
 
 export interface Machine {
@@ -95,7 +101,7 @@ export interface Scene {
 }
 
 export function hasTable({ kinematics }: Machine): boolean {
-  return kinematics.type === "rotary" || kinematics.type === "tilting";
+  return kinematics.type === "chain";
 }
 
 /** The length in force is not that of the tool in the spindle. */

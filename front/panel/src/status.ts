@@ -157,6 +157,38 @@ inputs: { [key in string]: boolean },
  */
 outputs: { [key in string]: boolean }, 
 /**
+ * The analogue inputs, by name.
+ */
+analogue_inputs: { [key in string]: number }, 
+/**
+ * The analogue outputs, by name.
+ */
+analogue_outputs: { [key in string]: number }, 
+/**
+ * The message of each interlock that is in force.
+ */
+interlocks: Array<string>, 
+/**
+ * Why the job that is held, or waits for the operator, cannot be resumed.
+ */
+hindrance: string | null, 
+/**
+ * Why one of the machine's own controls did nothing, for a few seconds after it was worked.
+ */
+button_refusal: string | null, 
+/**
+ * How to go on, while the tool in the spindle is not known and no job is open.
+ */
+tool_recovery: string | null, 
+/**
+ * The spindle's gear that is in.
+ */
+gear: string | null, 
+/**
+ * The percentage to which the spindle's load has eased the feed, while it does.
+ */
+eased_feed: number | null, 
+/**
  * Whether the probe or the tool setter is touched.
  */
 probe_touching: boolean, 

@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, TrySendError};
 use std::time::{Duration, Instant};
 
 use dmac_api::{ErrorKind as Kind, RunKind};
-use dmac_job::pipeline::{self, Expander, Source};
+use dmac_job::pipeline::{self, Source};
 use dmac_planner::{Checker, LEAST_FEED_SHARE};
 use dmac_program::{CurveStream, Whereabouts};
 use dmac_protocol::{Command, Entry, JobKind, Outcome, State, Status};
@@ -29,7 +29,6 @@ struct Stream<'a> {
     handle: &'a RunHandle,
     batches: Receiver<(Batch, Reply)>,
     reader: CurveStream,
-    expander: Expander,
     checker: Checker,
     /// What is left of the batch that is being sent, and who waits to hear that it has gone.
     ready: VecDeque<(Entry, Whereabouts)>,
@@ -98,7 +97,6 @@ fn run(
         batches,
         reader: CurveStream::new(&situation.machine, &situation.context()),
         checker: situation.checker(),
-        expander: Expander::new(situation.expansion),
         ready: VecDeque::new(),
         waiting: None,
         has_ended: false,
@@ -187,8 +185,8 @@ impl Stream<'_> {
                 Some(json) => self.reader.read(json.get()),
                 None => self.reader.end(),
             };
-            let (number, mut entries) = (self.reader.moves_read(), entries?.into_iter().map(Ok::<_, String>));
-            while let Some(entry) = self.expander.next(&mut entries).transpose()? {
+            let number = self.reader.moves_read();
+            for entry in entries? {
                 self.checker.vet(&entry).map_err(|refusal| format!("move {number}: {refusal}"))?;
                 if let Command::Dwell { seconds } = entry.command {
                     self.dwells.insert(number, seconds);

@@ -29,6 +29,7 @@ mod trail;
 
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -63,6 +64,8 @@ struct Server {
     runs: runs::Runs,
     setup: setup::KnownSetup,
     log: log::Log,
+    /// How many presses of the machine's start button have been seen.
+    starts: AtomicU64,
 }
 
 /// Serves the panel and the API. Returns once it `is_interrupted`, or when the controller has ended.
@@ -77,6 +80,7 @@ pub fn serve(
     _ = rayon::ThreadPoolBuilder::new().start_handler(|_| give_way()).build_global();
     client.is_attended = true;
     let server = Arc::new(Server {
+        starts: client.status()?.inner.starts.into(),
         client,
         access,
         folder,
@@ -91,6 +95,9 @@ pub fn serve(
     });
     server.read_setup();
     repeat(&server, gauges::PERIOD, |server| server.read_gauges());
+    if server.client.machine.controls.start.is_some() {
+        repeat(&server, NAP, Server::heed_start_button);
+    }
     repeat(&server, SETUP_NAP, Server::read_setup);
 
     let failed = |error| Error::new(ErrorKind::Unavailable, format!("cannot serve: {error}"));
@@ -115,7 +122,7 @@ impl Server {
     /// Stops what this server's clients have set going, as nobody is left to. Another sender's job is left alone.
     fn bring_to_rest(&self) {
         let is_foreign = self.client.status().is_ok_and(|status| status.has_job()) && !self.runs.is_busy();
-        if self.control.was_ever_taken() && !is_foreign {
+        if self.runs.is_busy() || self.control.was_ever_taken() && !is_foreign {
             _ = self.client.remote.order(Urgent::Stop);
         }
         let deadline = Instant::now() + LONGEST_FAREWELL;

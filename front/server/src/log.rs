@@ -15,6 +15,7 @@ const KEPT: usize = 200;
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Level {
     News,
+    Message,
     Measurement,
     Warning,
     Error,
@@ -52,6 +53,7 @@ impl Server {
         let level = match notice {
             Notice::Warning(_) => Level::Warning,
             Notice::Measured(_) => Level::Measurement,
+            Notice::Message(_) => Level::Message,
             _ => Level::News,
         };
         self.say(level, &notice.to_string());

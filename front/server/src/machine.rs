@@ -11,14 +11,17 @@ use crate::refusal::Answer;
 impl Server {
     pub(crate) fn describe_machine(&self) -> Value {
         let machine = &self.client.machine;
-        let kinematics = match (machine.kinematics.legs(), machine.kinematics.hinge()) {
-            (Some(legs), _) => {
-                json!({"type": "hexapod", "base": legs.base, "platform": legs.platform})
+        let kinematics = match (machine.kinematics.legs(), machine.kinematics.chain()) {
+            (Some(legs), _) => json!({"type": "hexapod", "base": legs.base, "platform": legs.platform}),
+            (_, Some(chain)) => {
+                let [head, table] = [chain.head(), chain.table()].map(|links| {
+                    let links = links
+                        .iter()
+                        .map(|it| json!({"joint": 3 + it.angle, "axis": it.axis, "through": it.through}));
+                    links.collect::<Value>()
+                });
+                json!({"type": "chain", "head": head, "table": table})
             }
-            (_, Some((pivot, axis))) if machine.kinematics.is_confined_to_cone() => {
-                json!({"type": "rotary", "pivot": pivot, "axis": axis})
-            }
-            (_, Some((pivot, axis))) => json!({"type": "tilting", "pivot": pivot, "axis": axis}),
             (_, None) => json!({"type": "cartesian"}),
         };
         let joint = |(index, joint): (usize, &dmac_config::Joint)| {
@@ -36,6 +39,7 @@ impl Server {
             "joints": machine.joints.iter().enumerate().map(joint).collect::<Value>(),
             "max_jog_feeds": top_feeds(machine),
             "probe_tool": machine.probe.as_ref().and_then(|probe| probe.tool),
+            "pockets": machine.changer.pockets,
             "max_upload": self.folder.most_bytes(),
         })
     }
@@ -50,7 +54,7 @@ pub(crate) fn top_feed(machine: &Machine, axis: &Axis) -> Answer<f64> {
         Axis::X if is_direct => vec![0],
         Axis::Y if is_direct => vec![1],
         Axis::Z if is_direct => vec![2],
-        Axis::Tool => vec![2],
+        Axis::Tool if machine.kinematics.chain().is_none_or(|chain| chain.head().is_empty()) => vec![2],
         _ => vec![0, 1, 2],
     };
     Ok(60.0 * joints.into_iter().map(|joint| machine.joints[joint].max_velocity).fold(0.0, f64::max))

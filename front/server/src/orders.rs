@@ -154,7 +154,7 @@ impl Server {
         }
     }
 
-    fn at_once(&self, order: Order) -> Answer<()> {
+    fn at_once(self: &Arc<Self>, order: Order) -> Answer<()> {
         let client = &self.client;
         let given = |values: [Option<f64>; 3]| {
             let given: Vec<_> = [Axis::X, Axis::Y, Axis::Z]
@@ -173,8 +173,9 @@ impl Server {
             Order::Reset => client.reset(),
             Order::Enable => client.enable(),
             Order::Disable => client.disable(),
-            Order::Home { joint: None } => client.home(),
-            Order::Home { joint: Some(joint) } => client.home_joint(&joint),
+            Order::Home { joint } => {
+                client.begin_homing(joint.as_deref()).map(|halts| self.follow_homing(halts))
+            }
             Order::Step { axis, distance, feed } => client.step(&self.jog_axis(&axis, feed)?, distance, feed),
             Order::Reference => client.go_to_reference(),
             Order::SingleStep { on } => client.set_single_step(on),
@@ -193,6 +194,7 @@ impl Server {
             Order::TouchOffTool { z } => client.touch_off_tool(z).map(drop),
             Order::Tool { number, length, diameter, length_wear, diameter_wear } => client
                 .set_tool_sizes(number, &ToolSize::given([length, diameter, length_wear, diameter_wear])),
+            Order::Pocket { tool, pocket } => client.set_pocket(tool, pocket),
             Order::ForgetTool { number } => client.forget_tool(number),
             Order::SetTool { number } => client.load_tool(number),
             Order::Open { job } => return self.open_job(job).map(drop),
@@ -207,6 +209,7 @@ fn probing(cycle: Cycle) -> Answer<Probing> {
         Cycle::Edge { way, reading } => {
             Probing::edge_along(way as usize / 2, matches!(way, Way::XUp | Way::YUp), reading)
         }
+        Cycle::Axes { diameter } => Probing::rotary_axes(diameter),
         Cycle::Bore { diameter, center } => Probing::bore(diameter, center.map(|[x, y]| [x, y, 0.0])),
         _ => return Err(Refusal::bug()),
     })

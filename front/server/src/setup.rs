@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use dmac_config::Machine;
 use dmac_geometry::Vec3;
-use dmac_job::{Offset, Tool};
+use dmac_job::client::recovery;
+use dmac_job::{Offset, Status, Tool};
 use dmac_store::{Setup, WorkOffset};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
@@ -29,6 +30,10 @@ impl KnownSetup {
     /// Gives a tool's length with its wear, if the table has one.
     pub(crate) fn length_of(&self, machine: &Machine, tool: u32) -> Option<f64> {
         self.known.lock().1.as_ref()?.length_of(machine, tool)
+    }
+
+    pub(crate) fn recovery(&self, machine: &Machine, status: &Status) -> Option<String> {
+        recovery(machine, status, self.known.lock().1.as_ref()?)
     }
 
     pub(crate) fn active(&self) -> (u64, Option<(WorkOffset, Vec3)>) {
@@ -59,7 +64,7 @@ impl Server {
             json!({
                 "number": tool.number, "length": tool.has_length.then_some(tool.length),
                 "diameter": tool.has_diameter.then_some(tool.diameter),
-                "length_wear": tool.length_wear, "diameter_wear": tool.diameter_wear,
+                "length_wear": tool.length_wear, "diameter_wear": tool.diameter_wear, "pocket": tool.pocket,
             })
         };
         let unfinished = self.client.unfinished_job()?.filter(|(_, line)| line.is_some());

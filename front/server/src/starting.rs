@@ -1,8 +1,10 @@
 //! Puts jobs, typed G-code and probing cycles on the machine.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
 
-use dmac_api::RunKind;
+use dmac_api::{JobState, RunKind};
 use dmac_job::client::StartOptions;
 use dmac_job::pipeline::CheckedJob;
 use dmac_job::{Place, Task};
@@ -10,6 +12,7 @@ use dmac_job::{Place, Task};
 use crate::Server;
 use crate::jobs::{Job, idle_spindle};
 use crate::last_seen::LastSeen;
+use crate::log::Level;
 use crate::refusal::{Answer, Refusal};
 use crate::runs::Launch;
 
@@ -46,6 +49,44 @@ impl Server {
             self.open_job(self.prepare_job(file, false)?.id)?;
         }
         self.launch_open_job(Task::last_job(), last_seen)
+    }
+
+    /// Starts the open job if the machine's own start button has been pressed since the last call.
+    pub(crate) fn heed_start_button(self: &Arc<Self>) {
+        let (last_seen, Ok(status)) = (LastSeen::now(self), self.client.status()) else { return };
+        if self.starts.swap(status.inner.starts, Relaxed) == status.inner.starts {
+            return;
+        }
+        let start = || {
+            let busy = || Refusal::refused("another order is being carried out; press it again");
+            let _turn = self.runs.take_turn_if_free().ok_or_else(busy)?;
+            let job = self
+                .jobs
+                .open_job()
+                .ok_or_else(|| Refusal::refused("no job is open; choose one in the panel"))?;
+            // A start that came only after a long check would surprise the operator.
+            if job.outline().state == JobState::Checking {
+                return Err(Refusal::refused("the job is being checked; press it again when that is done"));
+            }
+            self.start_job(job.id, None, false, last_seen)
+        };
+        if let Err(refusal) = start() {
+            self.say(Level::Warning, &format!("the start button did nothing: {}", refusal.0.message));
+        }
+    }
+
+    /// Runs the machine's macro once homing is over, if it has one.
+    pub(crate) fn follow_homing(self: &Arc<Self>, halts: u64) {
+        let (server, last_seen) = (self.clone(), LastSeen::now(self));
+        thread::spawn(move || {
+            let Ok(Some(task)) = server.client.macro_after_homing(halts) else { return };
+            if let Err(refusal) =
+                server.runs.take_turn().and_then(|_turn| server.launch(RunKind::Gcode, None, task, last_seen))
+            {
+                server
+                    .say(Level::Error, &format!("the macro after homing was not run: {}", refusal.0.message));
+            }
+        });
     }
 
     fn launch_open_job(self: &Arc<Self>, task: Task, last_seen: LastSeen) -> Answer<Launch> {

@@ -38,8 +38,11 @@ impl Server {
             .map_or_else(|| is_tilted || self.client.modes.lock().moves_slides(), |angles| angles.is_some());
         let framed = if is_on_slides { slides } else { tip };
         let end = readings.waypoint.and_then(|waypoint| waypoint.end);
-        let end = end
-            .map(|end| job_angles.flatten().map_or(end, |angles| machine.kinematics.on_slides(&end, angles)));
+        let end = end.map(|end| {
+            job_angles
+                .flatten()
+                .map_or(end, |angles| machine.kinematics.on_slides(&end, angles, status.tool_length()))
+        });
         let joint = |(index, joint): (usize, dmac_job::Joint)| Joint {
             name: joint.name,
             position: joint.position,
@@ -52,6 +55,9 @@ impl Server {
         };
         let levels =
             |signals: Vec<(&str, bool)>| signals.into_iter().map(|(name, on)| (name.into(), on)).collect();
+        let values = |signals: Vec<(&str, f64)>| {
+            signals.into_iter().map(|(name, value)| (name.into(), value)).collect()
+        };
         Ok(Status {
             instance: self.instance.clone(),
             stamp: last_seen.stamp(),
@@ -97,6 +103,14 @@ impl Server {
             face: source.face(),
             inputs: levels(status.inputs()),
             outputs: levels(status.outputs()),
+            analogue_inputs: values(status.analogue_inputs()),
+            analogue_outputs: values(status.analogue_outputs()),
+            interlocks: status.interlocks().into_iter().map(String::from).collect(),
+            hindrance: status.hindrance().map(String::from),
+            button_refusal: status.inner.refusal.clone(),
+            tool_recovery: self.setup.recovery(machine, &status),
+            gear: status.gear().map(String::from),
+            eased_feed: status.eased_feed(),
             probe_touching: status.is_probe_touching(),
             control: self.control.describe(key),
             job: self.jobs.open_job().map(|job| job.outline()),

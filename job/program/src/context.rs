@@ -1,7 +1,7 @@
 use dmac_config::Machine;
 use dmac_geometry::Pose;
 use dmac_kinematics::Angles;
-use dmac_protocol::{Action, Command, Coolant, Entry, Source, Spindle};
+use dmac_protocol::{Action, Command, Coolant, Entry, Signals, Source, Spindle};
 use dmac_store::Setup;
 
 use crate::tool_state::ToolState;
@@ -25,10 +25,16 @@ pub struct Context {
     pub is_strict: bool,
     /// Whether the moves are written to a file, and so are cut as they are resolved here.
     pub is_exported: bool,
+    /// Whether they are written to a file at all, so that no macro runs and no machine answers.
+    pub is_written: bool,
     pub spindle_duty: SpindleDuty,
     pub spindle: Spindle,
     /// The coolant that is on. Only a typed command looks at this: a job file starts afresh.
     pub coolant: Coolant,
+    /// The inputs and outputs, which a check takes to stay as they are.
+    pub signals: Signals,
+    /// Whether macros go on as in a check, since a simulation has nothing that would answer them.
+    pub pretends_signals: bool,
 }
 
 /// What a job owes the spindle before it feeds. A typed command owes it nothing.
@@ -56,9 +62,12 @@ impl Context {
             assume_zero: true,
             is_strict: false,
             is_exported: false,
+            is_written: false,
             spindle_duty: SpindleDuty::None,
             spindle: Spindle::Off,
             coolant: Coolant::default(),
+            signals: Signals::default(),
+            pretends_signals: false,
         }
     }
 

@@ -103,6 +103,10 @@ impl Coordinates {
         &self.changes
     }
 
+    pub(crate) fn forget(&mut self, stored: &[Change]) {
+        self.changes.retain(|change| !stored.contains(change));
+    }
+
     pub(crate) fn take_changes(&mut self) -> Vec<Change> {
         std::mem::take(&mut self.changes)
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use dmac_kinematics::Angles;
 use dmac_text::{Decoder, Diagnostic};
 
-use crate::gcode::{Modes, Notation};
+use crate::gcode::{Modes, Notation, Parameters};
 use crate::output::Output;
 use crate::probing::Cycle;
 use crate::snapshot::Pass;
@@ -18,6 +18,11 @@ pub(crate) trait Reader: Send {
 
     /// Takes the probing cycle that the last step has begun.
     fn take_cycle(&mut self) -> Option<Cycle> {
+        None
+    }
+
+    /// Gives the parameters, if this reads G-code. Macros share them.
+    fn parameters(&mut self) -> Option<&mut Parameters> {
         None
     }
 

@@ -22,6 +22,7 @@ mod script;
 mod signals;
 mod snapshot;
 mod tool_state;
+mod unwinding;
 mod writer;
 
 pub use context::{Context, SpindleDuty};
@@ -30,7 +31,7 @@ pub use job::{Job, Whereabouts, locate};
 pub use json::CurveStream;
 pub use measurement::{Found, Measurement};
 pub use note::Note;
-pub use output::UNSPUN;
+pub use output::{Due, Errand, UNSPUN};
 pub use post::Splines;
 pub use probing::{Correction, Feature, Probing};
 pub use restart::Place;

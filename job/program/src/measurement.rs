@@ -18,6 +18,18 @@ pub enum Found {
     Edge { point: Vec3, excess: f64 },
     /// A bore, with its centre at the height of the tip. `excess` is over the diameter that it should have.
     Bore { center: Vec3, diameter: f64, excess: f64 },
+    /// A point on the rotary axis of this letter, as the machine file counts. `excess` is how far that has it from there.
+    Axis { letter: char, through: Vec3, excess: f64 },
+}
+
+impl Found {
+    pub fn excess(&self) -> f64 {
+        let (Self::Tool { excess, .. }
+        | Self::Edge { excess, .. }
+        | Self::Bore { excess, .. }
+        | Self::Axis { excess, .. }) = *self;
+        excess
+    }
 }
 
 impl Display for Measurement {
@@ -27,6 +39,10 @@ impl Display for Measurement {
         let place = |at: Vec3| format!("X {:.4} Y {:.4} Z {:.4}", tidy(at.x), tidy(at.y), tidy(at.z));
         let (what, excess) = match self.found {
             Found::Tool { number, length, excess } => (format!("tool {number}, length {length:.4}"), excess),
+            Found::Axis { letter, through, excess } => {
+                let [x, y, z] = through.map(tidy).into();
+                (format!("axis {letter}, through = [{x:.4}, {y:.4}, {z:.4}]"), excess)
+            }
             Found::Edge { point, excess } => (format!("edge at {}", place(point)), excess),
             Found::Bore { center, diameter, excess } => {
                 (format!("bore at {}, diameter {diameter:.4}", place(center)), excess)

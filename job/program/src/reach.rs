@@ -1,10 +1,15 @@
 //! Keeps the moves that we add to a job within the joints' travel. The planner's check has the last word.
 
 use dmac_config::Machine;
-use dmac_geometry::Pose;
+use dmac_geometry::{Pose, Vec3};
+use dmac_kinematics::Angles;
+
+use crate::tool_state::ToolState;
 
 /// The length that is left unused at the end of the travel.
 pub(crate) const SPARE_MM: f64 = 0.01;
+/// How far a swivelled head comes out along its tool before it goes up, if the travel allows.
+const WITHDRAWAL_MM: f64 = 100.0;
 const HALVINGS: u32 = 40;
 const STEP_DEGREES: f64 = 2.0;
 
@@ -16,6 +21,17 @@ pub(crate) fn is_within_travel(machine: &Machine, pose: &Pose, tool_length: f64)
             .zip(positions)
             .all(|(joint, position)| (joint.min..=joint.max).contains(&position))
     })
+}
+
+/// Gives two corners in the frame of the slides: the tool drawn back along itself, and the top of Z above that.
+pub(crate) fn way_to_the_top(machine: &Machine, tool: &ToolState, angles: Angles) -> [Vec3; 2] {
+    let (here, axis) = (tool.on_slides(angles, &machine.kinematics), machine.kinematics.spindle_axis(angles));
+    let fits = |length: f64| {
+        let slides = here + axis * length + Vec3::z() * tool.length;
+        machine.joints.iter().zip(&slides).all(|(joint, place)| (joint.min..=joint.max).contains(place))
+    };
+    let withdrawn = if axis == Vec3::z() { here } else { here + axis * furthest(0.0, WITHDRAWAL_MM, fits) };
+    [withdrawn, withdrawn.xy().push(withdrawn.z.max(machine.joints[2].max - SPARE_MM - tool.length))]
 }
 
 /// Finds the greatest length from `least` to `most` that `fits`, or `least` if none is found.

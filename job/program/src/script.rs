@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
 use dmac_planner::MOST_SWING_MM;
-use dmac_protocol::{Action, Command, Coolant, Feed, Move, PathMode, Source, Spindle};
+use dmac_protocol::{Command, Coolant, Feed, Move, PathMode, Source, Spindle};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
 use nalgebra::Isometry3;
 
 use crate::coordinates::Anchor;
 use crate::format::Reader;
-use crate::output::{LengthBasis, Output};
+use crate::output::{NewLength, Output};
 use crate::reach::{furthest, is_within_travel};
 use crate::tool_state::is_tilted;
 
@@ -152,11 +152,16 @@ impl ScriptReader {
         let (place, length) = (output.pose().tip.xy(), output.tool_length());
         let fits = |z: f64| is_within_travel(output.machine(), &Pose::upright(place.push(z)), length);
         rise(furthest(least, least + room, fits), output)?;
-        output.interrupt(Action::ToolChange(number))?;
         // The job has its tools' shapes, so one that is in no table needs no warning in a bare simulation.
         let is_bare = output.assume_zero && !output.machine().drives.are_real();
         let is_listed = !(is_made_up || is_bare) || output.tool(number).is_some();
-        output.set_length(new_length, if is_listed { LengthBasis::Table(number) } else { LengthBasis::Given })
+        output.change_tool(number, if is_listed { NewLength::Table } else { NewLength::Unlisted })?;
+        let next = self.script.cues[self.cues_read..].iter().find_map(|(_, cue)| match cue {
+            Cue::Tool { number, .. } => Some(number.map(ToolNumber::get)),
+            _ => None,
+        });
+        next.flatten().into_iter().for_each(|next| output.prepare_tool(next));
+        Ok(())
     }
 }
 

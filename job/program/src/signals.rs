@@ -1,23 +1,34 @@
-//! The machine's digital inputs and outputs, as jobs name them.
+//! The machine's inputs and outputs, as jobs name them.
 
 use dmac_config::Machine;
 
 pub(crate) struct Signals<'a> {
-    names: &'a [String],
+    names: Vec<&'a String>,
     kind: &'static str,
 }
 
 impl<'a> Signals<'a> {
     pub(crate) fn inputs(machine: &'a Machine) -> Self {
-        Self { names: &machine.inputs, kind: "input" }
+        Self { names: machine.io.inputs.iter().collect(), kind: "input" }
     }
 
     pub(crate) fn outputs(machine: &'a Machine) -> Self {
-        Self { names: &machine.outputs, kind: "output" }
+        Self { names: machine.io.outputs.iter().collect(), kind: "output" }
+    }
+
+    pub(crate) fn analogue_inputs(machine: &'a Machine) -> Self {
+        Self { names: machine.io.analogue_inputs.iter().map(|it| &it.name).collect(), kind: "analogue input" }
+    }
+
+    pub(crate) fn analogue_outputs(machine: &'a Machine) -> Self {
+        Self {
+            names: machine.io.analogue_outputs.iter().map(|it| &it.name).collect(),
+            kind: "analogue output",
+        }
     }
 
     pub(crate) fn named(&self, name: &str) -> Result<u8, String> {
-        let index = self.names.iter().position(|known| known == name);
+        let index = self.names.iter().position(|known| known.to_lowercase() == name.to_lowercase());
         index.map(|index| index as u8).ok_or_else(|| self.absent(&format!("{name:?}")))
     }
 
@@ -27,7 +38,10 @@ impl<'a> Signals<'a> {
     }
 
     pub(crate) fn name(&self, number: u32) -> Result<&'a str, String> {
-        self.names.get(number as usize).map(String::as_str).ok_or_else(|| self.absent(&number.to_string()))
+        self.names
+            .get(number as usize)
+            .map(|name| name.as_str())
+            .ok_or_else(|| self.absent(&number.to_string()))
     }
 
     fn absent(&self, wanted: &str) -> String {

@@ -63,12 +63,13 @@ impl ToolState {
     fn follow_joint_move(&mut self, step: &JointMove, kinematics: &Kinematics) -> Result<(), String> {
         step.seconds.map_or(Ok(()), |seconds| positive("the move's time", seconds))?;
         let end = end_of(&self.start_of(step, kinematics), &step.shape, &AxisMotion::Keep)?.tip;
-        let back = kinematics.table_at(step.to).inverse();
+        let back = kinematics.slides_at(step.to, self.length).inverse();
         let tip = match step.frame {
             Frame::Table => end,
             Frame::Slides => back.transform_point(&end.into()).coords,
         };
-        (self.pose, self.angles) = (Pose { tip, axis: back * Vec3::z() }, Some(step.to));
+        (self.pose, self.angles) =
+            (Pose { tip, axis: back * kinematics.spindle_axis(step.to) }, Some(step.to));
         Ok(())
     }
 
@@ -76,8 +77,13 @@ impl ToolState {
     pub(crate) fn start_of(&self, step: &JointMove, kinematics: &Kinematics) -> Pose {
         match step.frame {
             Frame::Table => self.pose,
-            Frame::Slides => Pose::upright(kinematics.on_slides(&self.pose.tip, step.from)),
+            Frame::Slides => Pose::upright(self.on_slides(step.from, kinematics)),
         }
+    }
+
+    /// Gives the tip in the frame of the slides, with the rotary joints at `angles`.
+    pub(crate) fn on_slides(&self, angles: Angles, kinematics: &Kinematics) -> Vec3 {
+        kinematics.on_slides(&self.pose.tip, angles, self.length)
     }
 }
 

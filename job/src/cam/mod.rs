@@ -10,6 +10,7 @@ use dmac_cad::Stock;
 use dmac_cam::plan::{Holding, ToolTable};
 use dmac_cam::{Generator, Moves, Prepared};
 use dmac_config::{Machine, Tool, ToolShape};
+use dmac_kinematics::Chain;
 use dmac_program::{Context, Job, locate};
 use dmac_text::Diagnostic;
 use dmac_verify::{Conditions, Finding, Kind, Report, Setup, Severity, Verifier};
@@ -236,9 +237,10 @@ fn expect_length(machine: &Machine, listed: &Tool, tool: &Tool) -> Result<(), St
 
 /// Whether the stock is a bar that lies along the machine's only rotary joint, and so is in its chuck.
 fn turns_on_its_axis(stock: &Stock, machine: &Machine) -> bool {
-    let (Stock::Bar { axis: axis @ (0 | 1), .. }, Some((_, joint))) = (stock, machine.kinematics.hinge())
+    let (Stock::Bar { axis: axis @ (0 | 1), .. }, Some([link])) =
+        (stock, machine.kinematics.chain().map(Chain::table))
     else {
         return false;
     };
-    machine.kinematics.is_confined_to_cone() && joint[*axis].abs() > 0.999
+    machine.kinematics.is_confined_to_cone() && link.axis[*axis].abs() > 0.999
 }

@@ -34,6 +34,6 @@ impl Client {
 
     /// Switches one of the digital outputs that the machine file names.
     pub fn set_output(&self, name: &str, on: bool) -> Result<(), Error> {
-        self.operate(Order::Output { index: find("output", name, self.machine.outputs.iter())?, on })
+        self.operate(Order::Output { index: find("output", name, self.machine.io.outputs.iter())?, on })
     }
 }

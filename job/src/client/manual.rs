@@ -3,7 +3,7 @@
 use dmac_protocol::{JogAxis, Order, Remote, Urgent};
 
 use super::{Client, find_joint};
-use crate::Error;
+use crate::{Error, State, Task};
 
 /// What to move by hand.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,14 +60,41 @@ impl std::fmt::Debug for Jog {
 }
 
 impl Client {
-    /// Homes every joint, in the machine file's homing order.
+    /// Homes every joint, in the machine file's homing order. If that names a `homed` macro, this waits for both.
     pub fn home(&self) -> Result<(), Error> {
-        self.operate(Order::Home { joint: None })
+        self.home_with(None)
     }
 
-    /// Homes one joint.
+    /// Homes one joint. If that leaves all homed, a `homed` macro is run and waited for.
     pub fn home_joint(&self, name: &str) -> Result<(), Error> {
-        self.operate(Order::Home { joint: Some(find_joint(&self.machine, name)?) })
+        self.home_with(Some(name))
+    }
+
+    fn home_with(&self, joint: Option<&str>) -> Result<(), Error> {
+        let halts = self.begin_homing(joint)?;
+        match self.macro_after_homing(halts)? {
+            Some(task) => self.start(&task)?.wait().map(drop),
+            None => Ok(()),
+        }
+    }
+
+    /// Starts to home, and gives the count of halts before that.
+    #[doc(hidden)]
+    pub fn begin_homing(&self, joint: Option<&str>) -> Result<u64, Error> {
+        let (joint, halts) =
+            (joint.map(|name| find_joint(&self.machine, name)).transpose()?, self.remote.halts());
+        self.operate(Order::Home { joint }).map(|()| halts)
+    }
+
+    /// Waits for homing to end if a macro is to follow it, and gives that unless homing has fallen short.
+    #[doc(hidden)]
+    pub fn macro_after_homing(&self, halts: u64) -> Result<Option<Task>, Error> {
+        if self.machine.macros.homed.is_none() {
+            return Ok(None);
+        }
+        let status = self.wait_for_rest()?;
+        Ok((status.is_homed() && status.state() == State::Idle && halts == self.remote.halts())
+            .then(Task::after_homing))
     }
 
     /// Moves by a signed distance. A step that would leave the travel is refused.

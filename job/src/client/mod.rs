@@ -19,7 +19,7 @@ pub use equipment::Spindle;
 pub use jobs::{RunningJob, StartOptions};
 pub use manual::{Axis, Jog};
 use parking_lot::Mutex;
-pub use setup::{Offset, ToolSize};
+pub use setup::{Offset, ToolSize, recovery};
 pub use status::{Alarm, Joint, State, Status, Wait, explain};
 
 use crate::{Error, Result, machine};
@@ -124,7 +124,7 @@ impl Client {
         self.operate(Order::Enable)
     }
 
-    /// Switches the drives, the spindle, the coolant and the outputs off. The machine must be idle.
+    /// Switches the drives, the spindle, the coolant and the outputs off, but for those in `kept_on`. The machine must be idle.
     pub fn disable(&self) -> Result<(), Error> {
         self.operate(Order::Disable)
     }

@@ -1,9 +1,9 @@
 //! Work offsets and the tool table, which live in the controller's state folder.
 
-use dmac_config::Tool;
+use dmac_config::{ChangerKind, Machine, Tool};
 use dmac_geometry::Pose;
 use dmac_protocol::{Figure, Order};
-use dmac_store::{Change, WorkOffset};
+use dmac_store::{Change, Setup, WorkOffset};
 
 use super::{Axis, Client, Status};
 use crate::{Error, Result};
@@ -50,6 +50,12 @@ fn offset_named(name: &str) -> Result<WorkOffset> {
 fn expect_known_tool(status: &Status) -> Result<()> {
     let message = "it is not known which tool is in the spindle; say so first, as `set-tool` does";
     if status.is_tool_known() { Ok(()) } else { Err(Error::refused(message)) }
+}
+
+pub fn recovery(machine: &Machine, status: &Status, setup: &Setup) -> Option<String> {
+    let usual = || "it is not known which tool is in the spindle; say so with `set-tool`".to_owned();
+    (!status.is_tool_known() && !status.has_job())
+        .then(|| setup.exchange().map_or_else(usual, |it| it.recovery(machine)))
 }
 
 fn coordinate(axis: &Axis) -> Result<usize> {
@@ -152,7 +158,59 @@ impl Client {
 
     /// Gives the tool table, by number.
     pub fn tools(&self) -> Result<Vec<Tool>, Error> {
-        Ok(self.store.setup()?.tools(&self.machine))
+        Ok(self.settled_setup()?.tools(&self.machine))
+    }
+
+    /// Says which pocket of the changer a tool is in, or with `None` that it is in none.
+    pub fn set_pocket(&self, tool: u32, pocket: Option<u32>) -> Result<(), Error> {
+        let (status, setup, changer) = (self.without_job()?, self.settled_setup()?, self.machine.changer);
+        if let Some(exchange) = setup.exchange() {
+            return Err(Error::refused(exchange.recovery(&self.machine)));
+        }
+        let other = pocket
+            .and_then(|pocket| setup.tools_in(&self.machine, pocket).into_iter().find(|&it| it != tool));
+        let fault = match (pocket, other) {
+            _ if changer.pockets == 0 => {
+                "the machine has no pockets; give `pockets` under [changer] in its file".into()
+            }
+            (Some(pocket), _) if !(1..=changer.pockets).contains(&pocket) => {
+                format!("there is no pocket {pocket}; give one from 1 to {}", changer.pockets)
+            }
+            (Some(pocket), Some(other)) => format!(
+                "tool {other} is in pocket {pocket}; take it out first, with `tool {other} --pocket 0`"
+            ),
+            (Some(_), _) if changer.kind == ChangerKind::Random && status.tool() == tool => {
+                format!("tool {tool} is in the spindle; say first which one is there now, with `set-tool`")
+            }
+            _ => {
+                return self
+                    .settle(&status)
+                    .and_then(|()| self.change(&[Change::Pocket { tool, pocket: pocket.unwrap_or(0) }]));
+            }
+        };
+        Err(Error::refused(fault))
+    }
+
+    /// Says how to go on, if the tool in the spindle is not known and no change is under way. It reads a file.
+    pub fn tool_recovery(&self, status: &Status) -> Result<Option<String>, Error> {
+        Ok(recovery(&self.machine, status, &self.store.setup()?))
+    }
+
+    /// Gives the setup with what follows from the tool that the controller knows to be in the spindle.
+    fn settled_setup(&self) -> Result<Setup> {
+        let mut setup = self.store.setup()?;
+        if setup.exchange().is_some() {
+            let status = self.status()?;
+            let changes = setup.settle(&self.machine, status.tool()).ok().filter(|_| status.is_tool_known());
+            changes.into_iter().flatten().for_each(|change| setup.apply(change));
+        }
+        Ok(setup)
+    }
+
+    /// Stores that.
+    fn settle(&self, status: &Status) -> Result<()> {
+        let changes = self.store.setup()?.settle(&self.machine, status.tool()).map_err(Error::refused)?;
+        if changes.is_empty() { Ok(()) } else { self.change(&changes) }
     }
 
     /// Changes or adds a tool. If it is the one in the spindle, its length is put in force.
@@ -175,10 +233,17 @@ impl Client {
     }
 
     /// Says which tool is in the spindle (0 for none), and puts its length with wear in force. One that is not
-    /// in the table has no length. Nothing moves, and the spindle stops.
+    /// in the table has no length. Nothing moves, and the spindle stops. It also ends a tool change that was cut short.
     pub fn load_tool(&self, number: u32) -> Result<(), Error> {
-        let tool = self.store.setup()?.tool(&self.machine, number);
-        self.operate(Order::SetTool { number, length: tool.map_or(0.0, |tool| tool.worn_length()) })
+        let status = self.status()?;
+        if status.is_tool_known() && !status.has_job() {
+            self.settle(&status)?;
+        }
+        let setup = self.store.setup()?;
+        setup.settle(&self.machine, number).map_err(Error::refused)?;
+        let length = setup.tool(&self.machine, number).map_or(0.0, |tool| tool.worn_length());
+        self.operate(Order::SetTool { number, length })?;
+        self.settle(&self.status()?)
     }
 
     fn change_tool(&self, tool: u32, changes: &[Change]) -> Result<()> {

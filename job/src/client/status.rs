@@ -1,7 +1,7 @@
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
-use dmac_config::Machine;
+use dmac_config::{Analogue, MOST_ANALOGUE, Machine};
 use dmac_geometry::{Pose, Vec3};
 use dmac_protocol::Obstacle;
 
@@ -46,6 +46,8 @@ pub enum Wait {
     SpindleSpeed,
     /// The job waits for the digital input of this name.
     Input(String),
+    /// The job waits for the tool changer's answer.
+    Changer,
 }
 
 /// Why the machine is faulted.
@@ -120,7 +122,8 @@ impl Status {
             Inner::ToolChange(tool) => Wait::ToolChange(tool),
             Inner::Pause => Wait::ProgramStop,
             Inner::SpindleSpeed => Wait::SpindleSpeed,
-            Inner::Input(index) => Wait::Input(self.machine.inputs.get(usize::from(index))?.clone()),
+            Inner::Changer => Wait::Changer,
+            Inner::Input(index) => Wait::Input(self.machine.io.inputs.get(usize::from(index))?.clone()),
         })
     }
 
@@ -217,7 +220,7 @@ impl Status {
         self.inner.true_rpm
     }
 
-    /// The spindle's torque in percent of the rated one, if its drive is on the bus and says.
+    /// The spindle's torque in percent of the rated one, if its drive or an input says.
     pub fn spindle_load(&self) -> Option<f64> {
         self.inner.spindle_load_percent
     }
@@ -259,12 +262,46 @@ impl Status {
 
     /// Each digital input's name and level.
     pub fn inputs(&self) -> Vec<(&str, bool)> {
-        levels(&self.machine.inputs, self.inner.inputs)
+        levels(&self.machine.io.inputs, self.inner.signals.inputs)
     }
 
     /// Each digital output's name and level.
     pub fn outputs(&self) -> Vec<(&str, bool)> {
-        levels(&self.machine.outputs, self.inner.outputs)
+        levels(&self.machine.io.outputs, self.inner.signals.outputs)
+    }
+
+    /// Each analogue input's name and value.
+    pub fn analogue_inputs(&self) -> Vec<(&str, f64)> {
+        values(&self.machine.io.analogue_inputs, self.inner.signals.analogue_inputs)
+    }
+
+    /// Each analogue output's name and value.
+    pub fn analogue_outputs(&self) -> Vec<(&str, f64)> {
+        values(&self.machine.io.analogue_outputs, self.inner.signals.analogue_outputs)
+    }
+
+    /// The message of each interlock that is in force.
+    pub fn interlocks(&self) -> Vec<&str> {
+        let interlocks = self.machine.interlocks.iter().enumerate();
+        interlocks
+            .filter(|(bit, _)| self.inner.interlocks >> bit & 1 == 1)
+            .map(|(_, it)| it.message.as_str())
+            .collect()
+    }
+
+    /// Why the job that is held, or waits for the operator, cannot be resumed.
+    pub fn hindrance(&self) -> Option<&str> {
+        self.inner.hindrance.as_deref()
+    }
+
+    /// The name of the spindle's gear that is in.
+    pub fn gear(&self) -> Option<&str> {
+        Some(&self.machine.gears.get(usize::from(self.inner.gear?))?.name)
+    }
+
+    /// The percentage to which the spindle's load has eased the feed, while it does.
+    pub fn eased_feed(&self) -> Option<f64> {
+        self.inner.eased_to_percent
     }
 
     /// Whether the probe or the tool setter is touched.
@@ -281,14 +318,20 @@ impl Status {
     #[doc(hidden)]
     pub fn tip_on_slides(&self) -> Option<Vec3> {
         let kinematics = &self.machine.kinematics;
-        Some(kinematics.on_slides(&self.pose()?.tip, kinematics.angles(&self.inner.position)))
+        Some(kinematics.on_slides(
+            &self.pose()?.tip,
+            kinematics.angles(&self.inner.position),
+            self.tool_length(),
+        ))
     }
 
     /// The spindle's nose as the slides have it, which is what G53 places.
     #[doc(hidden)]
     pub fn nose(&self) -> Option<Vec3> {
-        let (kinematics, nose) = (&self.machine.kinematics, self.pose()?.raised(self.tool_length()).tip);
-        Some(kinematics.on_slides(&nose, kinematics.angles(&self.inner.position)))
+        let nose = self.pose()?.raised(self.tool_length()).tip;
+        Some(
+            self.machine.kinematics.chain().map_or(nose, |_| Vec3::from_row_slice(&self.inner.position[..3])),
+        )
     }
 
     /// Whether a turned table makes X (0), Y or Z of the work point another way than that slide.
@@ -310,8 +353,12 @@ impl Status {
     }
 }
 
-fn levels(names: &[String], bits: u32) -> Vec<(&str, bool)> {
-    names.iter().zip(0..u32::BITS).map(|(name, bit)| (name.as_str(), bits >> bit & 1 == 1)).collect()
+fn values(signals: &[Analogue], values: [f64; MOST_ANALOGUE]) -> Vec<(&str, f64)> {
+    signals.iter().map(|signal| signal.name.as_str()).zip(values).collect()
+}
+
+fn levels(names: &[String], bits: u64) -> Vec<(&str, bool)> {
+    names.iter().zip(0..u64::BITS).map(|(name, bit)| (name.as_str(), bits >> bit & 1 == 1)).collect()
 }
 
 impl fmt::Debug for Status {
@@ -333,6 +380,7 @@ impl Display for Wait {
             Self::ToolChange(tool) => write!(formatter, "load tool {tool}, then resume"),
             Self::ProgramStop => write!(formatter, "the program has stopped; resume to go on"),
             Self::SpindleSpeed => write!(formatter, "the spindle is changing speed"),
+            Self::Changer => write!(formatter, "the tool changer is at work"),
             Self::Input(name) => write!(formatter, "the job waits for input {name}"),
         }
     }

@@ -5,15 +5,16 @@ use std::fmt::Display;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 
-use dmac_config::{Joint, Machine};
-use dmac_program::{Job, Modes, Note, UNSPUN, locate};
+use dmac_config::{Joint, Machine, Tool};
+use dmac_program::{Due, Job, Modes, Note, UNSPUN, locate};
 use dmac_protocol::{Action, Command, Entry, JobId, JobKind, Outcome, Report, Status};
 use dmac_store::{Change, LastJob, Store};
 use dmac_text::Diagnostic;
 use dmac_verify::Verifier;
 use parking_lot::Mutex;
 
-use super::{Expander, Source, ToolGauge, Waypoints};
+use super::errand::RunningErrand;
+use super::{Source, ToolGauge, Waypoints};
 use crate::cam::{CamJob, CamSession, Verified};
 use crate::machine::pose_at;
 use crate::situation::Situation;
@@ -21,19 +22,25 @@ use crate::task::TaskKind;
 use crate::{Error, ErrorKind, Measurement, Notice, Place, Result, Task};
 
 /// Gives the job's entries by reading it a second time, so memory does not grow with the job. If that reading
-/// fails the entries end early, and [`conclude`](Self::conclude) says why. After a probing move they pause,
+/// fails the entries end early, and [`conclude`](Self::conclude) says why. After a probing move or a reading they pause,
 /// until [`follow`](Source::follow) has seen its result.
 pub struct CheckedJob {
     pub reader: Job,
-    expander: Expander,
     pub machine: Machine,
     /// The machine as it was when the job was checked.
     pub found: Status,
+    /// The tool table as it was then.
+    pub tools: Vec<Tool>,
     /// The state folder, or `None` if the job must leave no trace.
     store: Option<Store>,
     notify: mpsc::Sender<Notice>,
-    probe_results: u64,
-    awaits_probe: bool,
+    /// How many probing results and readings the machine has given.
+    answers: [u64; 2],
+    awaits: Option<Awaited>,
+    /// Whether outside programs are run, which they are not in a simulation.
+    runs_errands: bool,
+    /// The source of the last entry that was handed out.
+    source: dmac_protocol::Source,
     failure: Option<Diagnostic>,
     unstored: Option<Diagnostic>,
     /// What the next typed command starts with, once this has ended. `None` leaves the modes as they were.
@@ -51,6 +58,12 @@ pub struct CheckedJob {
     /// The waypoints, which are told of each entry that is handed out.
     pub waypoints: Option<Arc<Mutex<Waypoints>>>,
     gauge: Option<Arc<Mutex<ToolGauge>>>,
+}
+
+enum Awaited {
+    Probe,
+    Reading,
+    Errand(RunningErrand),
 }
 
 impl CheckedJob {
@@ -72,14 +85,15 @@ impl CheckedJob {
         let cam_job = cam_session.prepare(path, &situation, &notify)?;
         let reader = open_reader(&situation, task, last.as_ref(), cam_job.as_ref())?;
         let (Some(cam_job), Some(path)) = (cam_job, path) else {
-            return Self::read(reader, &situation, notify, None, None, &mut progress);
+            let mut job = Self::new(reader, &situation, notify);
+            return job.check(&situation, None, || Ok(None), &mut progress).map(|_| job);
         };
         let mut verify = |reader, situation: Situation, notify, start_is_real| -> Result<Self> {
             let setup = cam_job.setup(&situation);
-            let mut verifier = cam_job.verifier(setup.clone(), &situation)?;
-            let job =
-                Self::read(reader, &situation, notify, Some(&cam_job), Some(&mut verifier), &mut progress)?;
-            let (report, path) = (verifier.finish(), job.reader.path());
+            let mut job = Self::new(reader, &situation, notify);
+            let fresh = || cam_job.verifier(setup.clone(), &situation).map(Some);
+            let verifier = job.check(&situation, Some(&cam_job), fresh, &mut progress)?;
+            let (report, path) = (verifier.expect("one was given").finish(), job.reader.path());
             let (failures, doubt) =
                 cam_job.judge(&report, path, &situation, start_is_real, task.is_forced)?;
             Ok(Self { verified: Some(Verified { setup, failures }), doubt, ..job })
@@ -92,30 +106,22 @@ impl CheckedJob {
         let afresh = situation.afresh(last.as_ref());
         let whole = open_reader(&afresh, &task.whole(path), None, Some(&cam_job))?;
         verify(whole, afresh, mpsc::channel().0, false)?;
-        Self::read(reader, &situation, notify, Some(&cam_job), None, &mut progress)
+        let mut job = Self::new(reader, &situation, notify);
+        job.check(&situation, Some(&cam_job), || Ok(None), &mut progress).map(|_| job)
     }
 
-    fn read(
-        reader: Job,
-        situation: &Situation,
-        notify: mpsc::Sender<Notice>,
-        cam_job: Option<&CamJob>,
-        mut verifier: Option<&mut Verifier>,
-        progress: &mut impl FnMut(u64, u64),
-    ) -> Result<Self> {
-        let diameter = |number: u32| {
-            let listed = || situation.setup.tool(&situation.machine, number).map(|tool| tool.worn_diameter());
-            cam_job.and_then(|cam_job| cam_job.diameter_of(number)).or_else(listed).unwrap_or(0.0)
-        };
-        let mut job = Self {
+    fn new(reader: Job, situation: &Situation, notify: mpsc::Sender<Notice>) -> Self {
+        Self {
             reader,
-            expander: Expander::new(situation.expansion.clone()),
             machine: situation.running_machine(),
             store: situation.store.clone().filter(|_| situation.is_real),
             notify,
-            probe_results: situation.status.probed.count,
+            answers: [situation.status.probed.count, situation.status.reading.count],
+            runs_errands: situation.is_real,
+            source: dmac_protocol::Source::Unknown,
+            tools: situation.setup.tools(&situation.machine),
             found: situation.status.clone(),
-            awaits_probe: false,
+            awaits: None,
             failure: None,
             unstored: None,
             modes: None,
@@ -123,48 +129,90 @@ impl CheckedJob {
             doubt: None,
             moves: 0,
             last_place: 0,
-            diameters: BTreeMap::from([(0, diameter(situation.status.tool))]),
+            diameters: BTreeMap::new(),
             verified: None,
             waypoints: None,
             gauge: None,
-        };
-        let (mut checker, mut must_warn_of_tap) = (situation.checker(), situation.pretends_to_tap);
-        while let Some(entry) = job.expander.next(&mut job.reader) {
-            job.pass_on_warnings();
-            let entry = entry?;
-            job.moves += u64::from(entry.command.is_motion());
-            job.last_place = job.last_place.max(entry.source.place());
-            if let Command::Act(Action::ToolChange(number)) = entry.command {
-                job.diameters.insert(entry.source.place(), diameter(number));
-            }
-            if matches!(entry.command, Command::Tap(_)) && std::mem::take(&mut must_warn_of_tap) {
-                let message = "this taps, which `run` refuses on this machine; set `tapping` under [spindle] in its file";
-                job.warn(locate(job.reader.path(), entry.source, message));
-            }
-            checker.vet(&entry).map_err(|refusal| locate(job.reader.path(), refusal.source, refusal))?;
-            if let Some(verifier) = &mut verifier {
-                verifier
-                    .follow(&entry)
-                    .map_err(|message| locate(job.reader.path(), entry.source, message))?;
-            }
-            let (done, total) = job.reader.progress();
-            progress(done, total);
         }
-        let is_loose =
-            |&(index, joint): &(usize, &Joint)| joint.has_cautious_gains && job.machine.drives.is_real(index);
+    }
+
+    /// Reads the job to its end, and gives the verifier that has followed it, if `new_verifier` makes one.
+    fn check(
+        &mut self,
+        situation: &Situation,
+        cam_job: Option<&CamJob>,
+        new_verifier: impl Fn() -> Result<Option<Verifier>>,
+        progress: &mut impl FnMut(u64, u64),
+    ) -> Result<Option<Verifier>> {
+        let mut verifier = new_verifier()?;
+        while let Err((error, is_overtravel)) = self.read(situation, cam_job, verifier.as_mut(), progress) {
+            if !(is_overtravel && self.reader.look_ahead()?) {
+                return Err(error.into());
+            }
+            verifier = new_verifier()?;
+        }
+        let is_loose = |&(index, joint): &(usize, &Joint)| {
+            joint.has_cautious_gains && self.machine.drives.is_real(index)
+        };
         let loose: Vec<_> =
-            job.machine.joints.iter().enumerate().filter(is_loose).map(|it| it.1.name.as_str()).collect();
-        if !loose.is_empty() && job.kind() == JobKind::Program {
-            job.warn(format_args!(
+            self.machine.joints.iter().enumerate().filter(is_loose).map(|it| it.1.name.as_str()).collect();
+        if !loose.is_empty() && self.kind() == JobKind::Program {
+            self.warn(format_args!(
                 "the machine file has no gains for {}, so the tool may leave the path by tenths of a millimetre; run `dmac bench tune`",
                 loose.join(", ")
             ));
         }
-        if job.reader.feeds_unspun() {
-            _ = job.notify.send(Notice::Note(Diagnostic::in_file(job.reader.path(), UNSPUN).to_string()));
+        if situation.context().pretends_signals
+            && !situation.writes
+            && self.machine.macro_names().next().is_some()
+        {
+            let note = "the machine file describes no simulated changer or sensor, so macros find what they wait for, and measure nothing";
+            _ = self.notify.send(Notice::Note(note.into()));
         }
-        job.reader.rewind()?;
-        Ok(job)
+        if self.reader.feeds_unspun() {
+            _ = self.notify.send(Notice::Note(Diagnostic::in_file(self.reader.path(), UNSPUN).to_string()));
+        }
+        self.reader.rewind()?;
+        Ok(verifier)
+    }
+
+    /// Checks every entry. An error comes with whether a joint would leave its travel.
+    fn read(
+        &mut self,
+        situation: &Situation,
+        cam_job: Option<&CamJob>,
+        mut verifier: Option<&mut Verifier>,
+        progress: &mut impl FnMut(u64, u64),
+    ) -> Result<(), (Diagnostic, bool)> {
+        let diameter = |number: u32| {
+            let listed = || situation.setup.tool(&situation.machine, number).map(|tool| tool.worn_diameter());
+            cam_job.and_then(|cam_job| cam_job.diameter_of(number)).or_else(listed).unwrap_or(0.0)
+        };
+        (self.moves, self.diameters) = (0, BTreeMap::from([(0, diameter(situation.status.tool))]));
+        let (mut checker, mut must_warn_of_tap) = (situation.checker(), situation.pretends_to_tap);
+        while let Some(entry) = self.reader.next() {
+            self.pass_on_warnings();
+            let entry = entry.map_err(|error| (error, self.reader.has_overtravelled()))?;
+            let path = self.reader.path();
+            self.moves += u64::from(entry.command.is_motion());
+            self.last_place = self.last_place.max(entry.source.place());
+            if let Command::Act(Action::ToolChange(number)) = entry.command {
+                self.diameters.insert(entry.source.place(), diameter(number));
+            }
+            if matches!(entry.command, Command::Tap(_)) && std::mem::take(&mut must_warn_of_tap) {
+                let message = "this taps, which `run` refuses on this machine; set `tapping` under [spindle] in its file";
+                self.warn(locate(path, entry.source, message));
+            }
+            checker.vet(&entry).map_err(|refusal| {
+                (self.reader.locate_entry(refusal.source, &refusal), refusal.is_overtravel())
+            })?;
+            if let Some(verifier) = &mut verifier {
+                verifier.follow(&entry).map_err(|message| (locate(path, entry.source, message), false))?;
+            }
+            let (done, total) = self.reader.progress();
+            progress(done, total);
+        }
+        Ok(())
     }
 
     /// Gives a gauge that will be told of each entry, if the machine shows where its tool is.
@@ -197,6 +245,7 @@ impl CheckedJob {
 
     /// Keeps the offsets, lengths and modes that the machine has moved under, of a job that ended early.
     pub fn note_end(&mut self, report: &Report, status: &Status) {
+        self.awaits = None;
         if report.outcome == Outcome::Done {
             self.modes = Some(self.reader.modes());
             return;
@@ -235,7 +284,8 @@ impl CheckedJob {
         self.store(changes);
     }
 
-    fn store(&mut self, changes: Vec<Change>) {
+    /// Gives `false` if the disk has not taken the changes.
+    fn store(&mut self, changes: Vec<Change>) -> bool {
         changes.iter().for_each(|change| tracing::info!(?change, "setup changed by a job"));
         if let Some(store) = self.store.as_ref().filter(|_| !changes.is_empty())
             && let Err(error) =
@@ -243,7 +293,44 @@ impl CheckedJob {
         {
             self.warn(&error);
             self.unstored = Some(error);
+            return false;
         }
+        true
+    }
+
+    fn take_probe(&mut self, status: &Status) {
+        let pose = |joints| pose_at(&self.machine, &joints, self.reader.tool_length());
+        let (contact, stopped) = (status.probed.contact.map(pose), pose(status.probed.stopped));
+        self.reader.probed(contact, stopped);
+        self.gauge.iter().for_each(|gauge| gauge.lock().stop_at(&status.probed.stopped));
+        self.pass_on_findings();
+        self.store_changes();
+    }
+
+    fn pass_on_findings(&mut self) {
+        self.pass_on_warnings();
+        for measurement in self.reader.take_measurements() {
+            _ = self.notify.send(Notice::Measured(Measurement(measurement)));
+        }
+    }
+
+    fn take_reading(&mut self, status: &Status) -> Result<(), String> {
+        let Due { changes, message, errand } = self.reader.has_read(&status.reading);
+        let begins_change = changes.iter().any(|change| matches!(change, Change::Exchange(Some(_))));
+        if !self.store(changes) && begins_change {
+            return Err("the tool is not changed, as that cannot be recorded; see to the state folder".into());
+        }
+        message.into_iter().for_each(|message| _ = self.notify.send(Notice::Message(message)));
+        match errand {
+            Some(errand) if self.runs_errands => {
+                self.awaits = Some(Awaited::Errand(RunningErrand::start(errand)?))
+            }
+            Some(errand) => {
+                _ = self.notify.send(Notice::Note(format!("a simulation does not run {}", errand.command[0])))
+            }
+            None => {}
+        }
+        Ok(())
     }
 
     fn pass_on_warnings(&mut self) {
@@ -257,26 +344,27 @@ impl CheckedJob {
 
 impl Source for CheckedJob {
     fn needs_status(&self) -> bool {
-        self.awaits_probe
+        self.awaits.is_some()
     }
 
-    /// Takes the probe's result, if `status` has it.
+    /// Takes what the job waits for, if `status` has it.
     fn follow(&mut self, status: Option<&Status>) {
-        let Some(status) = status else { return self.awaits_probe = false };
-        if status.probed.count == self.probe_results {
-            return;
+        let Some(status) = status else { return self.awaits = None };
+        let (answers, mut outcome) = ([status.probed.count, status.reading.count], Ok(()));
+        let before = std::mem::replace(&mut self.answers, answers);
+        match self.awaits.take() {
+            Some(Awaited::Probe) if answers[0] != before[0] => self.take_probe(status),
+            Some(Awaited::Reading) if answers[1] != before[1] => outcome = self.take_reading(status),
+            Some(Awaited::Errand(mut errand)) => {
+                outcome = errand
+                    .is_done()
+                    .map(|is_done| self.awaits = (!is_done).then_some(Awaited::Errand(errand)));
+            }
+            awaited => self.awaits = awaited,
         }
-        self.awaits_probe = false;
-        self.probe_results = status.probed.count;
-        let pose = |joints| pose_at(&self.machine, &joints, self.reader.tool_length());
-        let (contact, stopped) = (status.probed.contact.map(pose), pose(status.probed.stopped));
-        self.reader.probed(contact, stopped);
-        self.gauge.iter().for_each(|gauge| gauge.lock().stop_at(&status.probed.stopped));
-        self.pass_on_warnings();
-        for measurement in self.reader.take_measurements() {
-            _ = self.notify.send(Notice::Measured(Measurement(measurement)));
+        if let Err(message) = outcome {
+            self.failure = Some(self.reader.locate_entry(self.source, message));
         }
-        self.store_changes();
     }
 
     fn has_failed(&self) -> bool {
@@ -292,12 +380,20 @@ impl Iterator for CheckedJob {
     type Item = Entry;
 
     fn next(&mut self) -> Option<Entry> {
-        if self.awaits_probe {
+        if self.awaits.is_some() || self.failure.is_some() {
             return None;
         }
-        let entry =
-            self.expander.next(&mut self.reader)?.map_err(|failure| self.failure = Some(failure)).ok()?;
-        self.awaits_probe = entry.command.is_probe();
+        let entry = self.reader.next()?;
+        // The cycle on a ball has its result only after its last move.
+        if entry.as_ref().is_ok_and(|entry| entry.command == Command::Act(Action::End)) || entry.is_err() {
+            self.pass_on_findings();
+        }
+        let entry = entry.map_err(|failure| self.failure = Some(failure)).ok()?;
+        self.source = entry.source;
+        self.awaits = match entry.command {
+            Command::Act(Action::Read) => Some(Awaited::Reading),
+            _ => entry.command.is_probe().then_some(Awaited::Probe),
+        };
         if let Some(waypoints) = &self.waypoints {
             waypoints.lock().push(&entry, self.reader.whereabouts());
         }
@@ -336,6 +432,7 @@ fn open_reader(
             tracing::info!(text, "typed");
             Job::typed(text, machine, context, situation.modes.clone())
         }
+        TaskKind::Homed => Job::after_homing(machine, context, situation.modes.clone()),
         TaskKind::Cycle(cycle) => Job::probing(*cycle, machine, context, situation.modes.clone()),
     })
 }

@@ -1,14 +1,13 @@
-//! The one way of a job's entries: read, expanded, checked, and run on a target.
+//! The one way of a job's entries: read, checked, and run on a target.
 
 mod checked;
-mod expansion;
+mod errand;
 mod gauge;
 mod waypoints;
 
 pub use checked::CheckedJob;
 use dmac_program::Note;
 use dmac_protocol::{Entry, Report, Status};
-pub use expansion::{Expander, Expansion};
 pub use gauge::ToolGauge;
 pub use waypoints::{Waypoint, Waypoints};
 

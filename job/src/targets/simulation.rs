@@ -13,6 +13,7 @@ use crate::pipeline::{CheckedJob, Source, Target};
 
 /// How long a machine that nothing will resume is watched, in case its job ends without further motion.
 const PARKED_SECONDS: f64 = 0.25;
+const CYCLES_PER_LOOK: u64 = 256;
 
 /// A target that simulates the machine. One call of [`advance`](Target::advance) is one servo cycle.
 pub struct Simulator {
@@ -32,10 +33,17 @@ pub struct Simulator {
 
 impl Simulator {
     pub fn new(job: &CheckedJob, events: Option<Vec<(f64, Event)>>) -> Result<Self> {
-        let drives = SimulatedDrives::new(&job.machine);
+        let drives = Self::drives_for(job);
         let panel = Some(drives.panel());
         let simulator = Self::on(job, Hardware::new(&job.machine, Box::new(drives)))?;
         Ok(Self { panel, events: events.map(VecDeque::from), ..simulator })
+    }
+
+    /// Makes a simulated machine whose tools are where the job takes them to be.
+    pub fn drives_for(job: &CheckedJob) -> SimulatedDrives {
+        let drives = SimulatedDrives::new(&job.machine);
+        drives.panel().stock(job.found.tool, &job.tools);
+        drives
     }
 
     /// Simulates with drives or a control law of the caller's. The drives must stand at home.
@@ -62,7 +70,16 @@ impl Simulator {
     }
 
     fn apply_events(&mut self) -> Result<()> {
-        let Some(events) = &mut self.events else { return Ok(()) };
+        let Some(events) = &mut self.events else {
+            // With no operator, a job that is hindered would wait for ever.
+            if self.cycles.is_multiple_of(CYCLES_PER_LOOK)
+                && let Some(cause) = self.simulation.status().hindrance
+            {
+                self.warnings.push(format!("the job is stopped, as nobody is there to see to this: {cause}"));
+                self.stop()?;
+            }
+            return Ok(());
+        };
         // The margin keeps an event that falls on a cycle from slipping to the next by rounding.
         let now = (self.cycles as f64 + 1e-6) * self.cycle_seconds;
         while let Some(&(seconds, event)) = events.front().filter(|(seconds, _)| *seconds <= now) {
@@ -90,6 +107,9 @@ impl Target for Simulator {
     fn advance(&mut self, source: &mut impl Source) -> Result<Option<Report>> {
         self.apply_events()?;
         let report = self.simulation.prepare(source)?;
+        if let Some(mishap) = report.as_ref().and(self.panel.as_ref()).and_then(|panel| panel.mishap()) {
+            self.warnings.push(format!("the simulated changer has opened the E-stop chain, as {mishap}"));
+        }
         if report.is_none() {
             self.sample = Some(*self.simulation.cycle());
             self.cycles += 1;

@@ -20,6 +20,8 @@ const MARGIN: f64 = 2e-3;
 const SAME_BREACH_SECONDS: f64 = 0.01;
 /// Each crawl that still shakes the tool is followed by one with this share of its squared speed.
 const SLOWER_CRAWL: f64 = 0.4;
+/// The widths of dip that are tried when the usual ones fail, in periods of the slowest mode.
+const WIDER_DIPS: [f64; 2] = [4.0, 16.0];
 const MOST_CRAWLS: i32 = 16;
 
 pub(crate) struct Damper {
@@ -85,14 +87,20 @@ impl Damper {
         }
         // The curbs that serve a passage at speed may leave too little for braking.
         let may_hinder = !request.cut_short.is_empty() && known != none;
-        may_hinder && self.curb(none, feeder, request, old, limits)
-            || self.curb(known, feeder, request, old, limits)
+        // A lightly damped mode rings on from every narrow dip, and adds them up. A stop has no time for wide ones.
+        let may_widen = request.cut_short.is_empty();
+        may_hinder && self.curb((none, 1.0), feeder, request, old, limits)
+            || self.curb((known.clone(), 1.0), feeder, request, old, limits)
+            || may_widen
+                && WIDER_DIPS
+                    .iter()
+                    .any(|&width| self.curb((known.clone(), width), feeder, request, old, limits))
     }
 
-    /// Plans with `curbs`, and tightens them until the plan holds.
+    /// Plans with `curbs`, and tightens them until the plan holds, by dips of `width` times the usual.
     fn curb(
         &mut self,
-        mut curbs: Vec<Curb>,
+        (mut curbs, width): (Vec<Curb>, f64),
         feeder: &mut Feeder,
         request: &Request<'_>,
         (old, passed, splice): (&Plan, u64, Moment),
@@ -117,7 +125,7 @@ impl Damper {
             if is_moving && round > 1 && self.breaches[0].seconds < 0.25 * BEYOND_CURBS_SECONDS {
                 return false;
             }
-            let curber = Curber { limits, periods: &self.periods, round };
+            let curber = Curber { limits, periods: &(self.periods * width), round };
             before.clone_from(&curbs);
             curber.tighten(&mut curbs, &feeder.steps, &self.breaches);
         }

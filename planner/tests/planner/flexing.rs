@@ -153,6 +153,21 @@ fn the_tool_holds_the_tolerance_at_nearly_the_rigid_speed() {
 }
 
 #[test]
+fn a_mode_that_rings_on_for_long_causes_no_stop_in_mid_path() {
+    for_seeds(1, |dice| {
+        let mut machine = flexible_mill();
+        let ringing = |hertz, share| FlexMode { damping: 0.01, uncertainty: 0.15, ..mode(hertz, share) };
+        machine.joints[0].modes = vec![ringing(32.0, 1.0)];
+        machine.joints[1].modes = vec![ringing(24.0, 0.8), ringing(70.0, 0.2)];
+        let mut job = vec![line([20.0, 0.0, 0.0], 6000.0), arc([20.0, 0.0, 0.0], [0.0; 3], 360.0, 6000.0)];
+        job.extend([[20.0, 20.0], [-20.0, 20.0], [-20.0, -20.0]].map(|[x, y]| line([x, y, 0.0], 6000.0)));
+        let bench = Bench::machined(&machine, &job);
+        assert_tool_holds(&bench, &job, dice);
+        assert_eq!(bench.planner.stats().fallbacks, 0);
+    });
+}
+
+#[test]
 fn a_steady_acceleration_is_led_by_its_deflection() {
     let mut machine = flexible_mill();
     machine.joints[0].modes =

@@ -2,7 +2,7 @@
 
 use dmac_config::Machine;
 use dmac_geometry::{Arc, AxisMotion, Shape, Vec3};
-use dmac_kinematics::{Kinematics, Rotary};
+use dmac_kinematics::{Chain, Kinematics, Link};
 use dmac_protocol::Command;
 
 use crate::bench::{Bench, RAPID, checker_at_home, cut, entry, preset, tilted_line};
@@ -53,7 +53,8 @@ fn a_tool_axis_out_of_reach_is_refused_with_its_worst_angle() {
 fn a_leaning_joint_follows_its_cone_in_small_steps_but_cannot_cut_across_it() {
     let mut machine = preset("rotary");
     let direction = Vec3::new(1.0, 0.0, 1.0);
-    machine.kinematics = Kinematics::Rotary(Rotary::new(direction, Vec3::new(5.0, 0.0, -30.0)).unwrap());
+    let link = Link { angle: 0, axis: direction, through: Vec3::new(5.0, 0.0, -30.0), travel: -36e3..=36e3 };
+    machine.kinematics = Kinematics::Chain(Box::new(Chain::new(vec![], vec![link]).unwrap()));
     let step = |degrees: i32| {
         let (sin, cos) = f64::from(degrees).to_radians().sin_cos();
         let axis = [0.5 - 0.5 * cos, sin * 0.5_f64.sqrt(), 0.5 + 0.5 * cos];

@@ -149,7 +149,7 @@ pub(crate) fn programmed(machine: &Machine, job: &[Command]) -> Vec<Mark> {
 fn turning(machine: &Machine, motion: &JointMove, start: Vec3) -> impl Fn(f64) -> Pose {
     let JointMove { frame, from, to, .. } = *motion;
     let table = move |share: f64| {
-        machine.kinematics.table_at([0, 1].map(|joint| from[joint] + share * (to[joint] - from[joint])))
+        machine.kinematics.slides_at([0, 1].map(|joint| from[joint] + share * (to[joint] - from[joint])), 0.0)
     };
     let start = if frame == Frame::Slides { table(0.0).transform_point(&start.into()).coords } else { start };
     let track = Curve::new(&Pose::upright(start), motion.shape.clone(), AxisMotion::Keep).unwrap();

@@ -46,7 +46,7 @@ fn curve() -> (Request, Vec<u8>) {
 
 #[test]
 fn requests_have_their_golden_bytes() {
-    assert_eq!(VERSION, 7);
+    assert_eq!(VERSION, 8);
     let dwell = Entry { source: Source::Line(258), command: Command::Dwell { seconds: 1.0 } };
     assert_golden(Request::Entry(dwell), b"\x01\0\0\0\x01\0\0\0\x02\x01\0\0\x01\0\0\0\0\0\0\0\0\0\xf0\x3f");
     let begin: Request = Request::Begin {
@@ -159,20 +159,21 @@ fn answers_have_their_golden_bytes() {
         on_limit: [[false, true]; 6],
         tool: 2,
         tool_is_unknown: true,
-        inputs: 5,
-        outputs: 6,
+        signals: crate::Signals { inputs: 5, outputs: 6, ..Default::default() },
         probe_touching: true,
         probed: Probed { count: 1, contact: Some(JOINTS), stopped: [0.0; 6] },
         cut_short: Some(crate::CutShort { count: 11, by: crate::Obstacle::Lease }),
         orders_taken: 12,
         ..Status::default()
     };
+    let analogue = "f0 ".repeat(16);
     assert_golden(
         status,
         &spelled(&format!(
             "t2 b1 n7 n8 n9 {SPELLED_JOINTS} {ZEROS} {SPELLED_JOINTS} f50 t1 t4 b1 t0 b0 b1 f30 b0 b0 \
              f40 f50 f60 b1 b0 b1 t0 t3 \
-             b1 n2 sno b1 b1 b1 b0 b0 b0 b0 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 t2 b1 t5 t6 b1 \
+             b1 n2 sno b1 b1 b1 b0 b0 b0 b0 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 b0 b1 t2 b1 \
+             b0 n5 n6 {analogue} n0 n0 n0 {analogue} b0 t0 b0 b0 b0 n0 b0 b1 \
              n1 b1 {SPELLED_JOINTS} {ZEROS} b1 n11 t2 n12"
         )),
     );

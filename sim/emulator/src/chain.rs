@@ -179,8 +179,9 @@ impl Chain {
     }
 
     fn move_machine(&mut self, seconds: f64) {
-        let mut auxiliaries = wiring::auxiliaries(&self.bus, &self.devices, self.machine.spindle.max_rpm);
-        let (mut motors, mut feels) = ([MotorDemand::default(); MAX_MOTORS], self.tool != 0);
+        let mut auxiliaries = wiring::auxiliaries(&self.bus, &self.devices, &self.machine);
+        let (mut motors, mut feels) =
+            ([MotorDemand::default(); MAX_MOTORS], self.tool != 0 || self.machine.world.changer.is_some());
         for (place, wired) in self.bus.drives() {
             let release_brake = wiring::is_on(&self.devices, wired.release_brake);
             let drive = &mut self.devices[place].drives[usize::from(wired.axis)];
@@ -222,7 +223,7 @@ impl Chain {
 
     fn show_machine(&mut self) {
         let spindle_share = self.panel.spindle_rpm() / self.machine.spindle.max_rpm;
-        wiring::show(&self.bus, &mut self.devices, &self.sensed, spindle_share);
+        wiring::show(&self.bus, &mut self.devices, &self.machine.io, &self.sensed, spindle_share);
     }
 }
 

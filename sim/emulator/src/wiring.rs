@@ -1,6 +1,6 @@
 //! The wires between the devices' signals and the simulated machine.
 
-use dmac_config::{Bus, Identity, Object, Pdo, Profile, SignalKind, Wire};
+use dmac_config::{Bus, Identity, Io, Machine, Object, Pdo, Profile, SignalKind, Wire};
 use dmac_drivers::{Auxiliaries, Inputs};
 
 use crate::coe::Key;
@@ -35,7 +35,8 @@ fn full_scale(wire: Wire) -> f64 {
 }
 
 /// What the outputs ask of the machine.
-pub(crate) fn auxiliaries(bus: &Bus, devices: &[Device], max_rpm: f64) -> Auxiliaries {
+pub(crate) fn auxiliaries(bus: &Bus, devices: &[Device], machine: &Machine) -> Auxiliaries {
+    let max_rpm = machine.spindle.max_rpm;
     let (wiring, on) = (&bus.wiring, |wire| is_on(devices, wire));
     let switches = [wiring.spindle_on, wiring.spindle_forward, wiring.spindle_reverse];
     let [enabled, forward, reverse] = switches.map(on);
@@ -56,13 +57,20 @@ pub(crate) fn auxiliaries(bus: &Bus, devices: &[Device], max_rpm: f64) -> Auxili
         },
         flood: on(wiring.flood),
         mist: on(wiring.mist),
-        digital: wiring.outputs.iter().rfold(0, |bits, &wire| bits << 1 | u32::from(on(Some(wire)))),
+        digital: wiring.outputs.iter().rfold(0, |bits, &wire| bits << 1 | u64::from(on(Some(wire)))),
+        analogue: std::array::from_fn(|index| {
+            let signal = wiring.analogue_outputs.get(index).zip(machine.io.analogue_outputs.get(index));
+            signal.map_or(0.0, |(&wire, signal)| {
+                devices[wire.device].dictionary.signed(key(wire)) as f64 / full_scale(wire)
+                    * signal.full_scale
+            })
+        }),
         ..Auxiliaries::default()
     }
 }
 
 /// Shows the machine on the inputs. `spindle_share` is the spindle's speed over its `max_rpm`.
-pub(crate) fn show(bus: &Bus, devices: &mut [Device], machine: &Inputs, spindle_share: f64) {
+pub(crate) fn show(bus: &Bus, devices: &mut [Device], io: &Io, machine: &Inputs, spindle_share: f64) {
     let wiring = &bus.wiring;
     let switches = bus.drives().flat_map(|(_, drive)| {
         let (sensed, [lower, upper]) = (&machine.drives[drive.motor], drive.limit_switches);
@@ -90,6 +98,12 @@ pub(crate) fn show(bus: &Bus, devices: &mut [Device], machine: &Inputs, spindle_
         devices[wire.device]
             .dictionary
             .set(key(wire), (turns * wiring.spindle_counts_per_turn).round() as i64);
+    }
+    for ((&wire, signal), value) in
+        wiring.analogue_inputs.iter().zip(&io.analogue_inputs).zip(machine.analogue)
+    {
+        let share = (value / signal.full_scale).clamp(-1.0, 1.0);
+        devices[wire.device].dictionary.set(key(wire), (share * full_scale(wire)).round() as i64);
     }
     if let Some(wire) = wiring.handwheel {
         devices[wire.device].dictionary.set(key(wire), machine.handwheel_counts);

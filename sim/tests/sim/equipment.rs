@@ -113,13 +113,13 @@ fn the_spindle_is_at_speed_only_after_its_run_up() {
 #[test]
 fn signals_and_handwheel_pass_through_and_a_fault_clears_the_outputs() {
     let mut rig = Rig::enabled(&mill_with(""));
-    for (index, on) in [(0, true), (31, true), (3, true), (0, false), (32, true)] {
+    for (index, on) in [(0, true), (63, true), (3, true), (0, false), (64, true)] {
         rig.panel.set_input(index, on);
     }
     [7, -10].into_iter().for_each(|counts| rig.panel.turn_handwheel(counts));
     rig.auxiliaries.digital = 6;
     rig.rest(1);
-    assert_eq!((rig.inputs.digital, rig.inputs.handwheel_counts, rig.panel.outputs()), (0x8000_0008, -3, 6));
+    assert_eq!((rig.inputs.digital, rig.inputs.handwheel_counts, rig.panel.outputs()), (1 << 63 | 8, -3, 6));
     rig.panel.inject(Injection::EStop);
     rig.rest(1);
     assert_eq!(rig.panel.outputs(), 0);

@@ -108,6 +108,23 @@ fn a_frames_mode_is_found_by_a_scale_an_input_or_a_loggers_file() {
 }
 
 #[test]
+fn two_close_modes_are_not_taken_for_one_between_them() {
+    let mode = |hertz, inertia_share| {
+        format!(
+            "[[joint.simulation.mode]]\nfrequency_hz = {hertz}\ndamping = 0.03\nshare = 0.5\ninertia_share = {inertia_share}\n"
+        )
+    };
+    let folder =
+        Folder::with(&[("m.toml", &mill(&format!("{MOTOR}{}{}", mode(22.0, 0.0), mode(24.2, 0.3))))]);
+    let said = folder.dmac("bench tune --joint X --travel 30 --machine m.toml --accelerometer", 0);
+    let mut found: Vec<f64> =
+        said.output.lines().filter_map(|line| line.strip_prefix("frequency_hz = ")?.parse().ok()).collect();
+    found.sort_by(f64::total_cmp);
+    assert_eq!(found.len(), 2, "{}", said.output);
+    assert_near(&found, &[22.0, 24.2], 0.4);
+}
+
+#[test]
 fn tuning_finds_the_true_axis_through_play_a_long_cycle_and_a_poor_guess() {
     let plain = mill(&format!("{MOTOR}{SCREW}"));
     for text in [

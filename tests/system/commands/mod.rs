@@ -2,7 +2,10 @@
 
 mod bad_input;
 mod bench;
+mod chains;
+mod changers;
 mod console;
+mod controls;
 mod direct;
 mod everyday;
 mod files;
@@ -10,7 +13,7 @@ mod flexing;
 mod inspect;
 mod log;
 mod lost_clients;
-mod pipeline;
+mod macros;
 mod probing;
 mod programs;
 mod real_time;

@@ -1,2 +1,3 @@
+mod chains;
 mod poses;
 mod rotary;

@@ -1,7 +1,7 @@
 use std::ops::RangeInclusive;
 
 use dmac_geometry::{Pose, Vec3, angle_between};
-use dmac_kinematics::{Hexapod, Joints, Kinematics, Nutating, Tracker, Unreachable};
+use dmac_kinematics::{Chain, Hexapod, Joints, Kinematics, Link, Tracker, Unreachable};
 use nalgebra::{Rotation3, Unit};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -10,8 +10,15 @@ const PIVOT: Vec3 = Vec3::new(15.0, -10.0, -60.0);
 const LEANING: Vec3 = Vec3::new(0.0, -1.0, 1.0);
 const ENDLESS: RangeInclusive<f64> = -36000.0..=36000.0;
 
+fn links(b_axis: Vec3, b_travel: RangeInclusive<f64>, c_travel: RangeInclusive<f64>) -> Vec<Link> {
+    vec![
+        Link { angle: 0, axis: b_axis, through: PIVOT, travel: b_travel },
+        Link { angle: 1, axis: Vec3::z(), through: PIVOT, travel: c_travel },
+    ]
+}
+
 fn table(b_axis: Vec3, b_travel: RangeInclusive<f64>, c_travel: RangeInclusive<f64>) -> Kinematics {
-    Kinematics::Nutating(Nutating::new(b_axis, PIVOT, b_travel, c_travel).unwrap())
+    Kinematics::Chain(Box::new(Chain::new(vec![], links(b_axis, b_travel, c_travel)).unwrap()))
 }
 
 fn table_at(b: f64, c: f64) -> Joints {
@@ -99,11 +106,10 @@ fn any_table_agrees_with_its_matrices_both_ways() {
 
 #[test]
 fn on_the_pole_c_stays_where_it_is_and_may_turn_about_the_tip() {
-    let nutating = Nutating::new(LEANING, PIVOT, 0.0..=180.0, ENDLESS).unwrap();
-    let (machine, pose) = (Kinematics::Nutating(nutating.clone()), Pose::upright(Vec3::new(40.0, 5.0, -3.0)));
+    let (machine, pose) = (table(LEANING, 0.0..=180.0, ENDLESS), Pose::upright(Vec3::new(40.0, 5.0, -3.0)));
     for c in [0.0, 123.0, -725.0] {
         let joints = machine.inverse(&pose, 80.0, &table_at(3.0, c)).unwrap();
-        assert_eq!(joints, nutating.with_table_at(&pose.tip, 80.0, 0.0, c));
+        assert_eq!(joints[3..5], [0.0, c]);
         assert_same_pose(&machine.forward(&joints, 80.0, &pose).unwrap(), &pose);
     }
 }
@@ -145,7 +151,7 @@ fn a_table_reaches_twice_the_lean_of_its_b_axis() {
     };
     assert_near(&[most, actual], &[90.0, 91.0], 1e-9);
     for useless in [Vec3::zeros(), -Vec3::z(), Vec3::repeat(f64::NAN)] {
-        assert_eq!(Nutating::new(useless, PIVOT, ENDLESS, ENDLESS), None);
+        assert!(Chain::new(vec![], links(useless, ENDLESS, ENDLESS)).is_err());
     }
 }
 

@@ -1,15 +1,19 @@
 //! A fourth joint, against rotation matrices.
 
 use dmac_geometry::{Pose, Vec3};
-use dmac_kinematics::{Kinematics, Rotary, Unreachable};
+use dmac_kinematics::{Chain, ChainError, Kinematics, Link, Unreachable};
 use nalgebra::{Rotation3, Unit};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 const PIVOT: Vec3 = Vec3::new(4.0, 2.0, -30.0);
 
+fn chain(axis: Vec3) -> Result<Chain, ChainError> {
+    Chain::new(vec![], vec![Link { angle: 0, axis, through: PIVOT, travel: -1e6..=1e6 }])
+}
+
 fn rotary(direction: Vec3) -> Kinematics {
-    Kinematics::Rotary(Rotary::new(direction, PIVOT).unwrap())
+    Kinematics::Chain(Box::new(chain(direction).unwrap()))
 }
 
 #[test]
@@ -63,6 +67,6 @@ fn a_tool_axis_off_the_cone_is_refused_unless_by_rounding() {
 #[test]
 fn a_joint_along_z_is_of_no_use() {
     for useless in [Vec3::zeros(), Vec3::z(), -Vec3::z()] {
-        assert_eq!(Rotary::new(useless, PIVOT), None);
+        assert!(chain(useless).is_err());
     }
 }

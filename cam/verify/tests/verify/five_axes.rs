@@ -25,7 +25,7 @@ fn leaning(degrees: f64) -> Vec3 {
 #[test]
 fn a_turning_bar_gets_a_groove_all_round() {
     // The joint's axis runs along X, through this point.
-    let table = Machine::preset("rotary").unwrap().kinematics.table_at([180.0, 0.0]);
+    let table = Machine::preset("rotary").unwrap().kinematics.slides_at([180.0, 0.0], 0.0);
     let origin = 0.5 * table.translation.vector;
     let stock = Stock::Bar { axis: 0, center: Vec3::zeros(), diameter: 30.0, length: 20.0 };
     let job = || {

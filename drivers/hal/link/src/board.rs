@@ -68,9 +68,13 @@ mod tests {
         let demand = Demand::Follow(SetPoint::Position { position: 1.0, velocity: 2.0 });
         let command = Command {
             joints: [JointCommand { demand, ..JointCommand::default() }; MAX_JOINTS],
-            auxiliaries: Auxiliaries { digital: u32::MAX, ..Auxiliaries::default() },
+            auxiliaries: Auxiliaries {
+                digital: u64::MAX,
+                next_tool: [u32::MAX; 2],
+                ..Auxiliaries::default()
+            },
             tool: u32::MAX,
-            setup: Setup { max_missed_cycles: u32::MAX, ..Setup::default() },
+            setup: Setup { max_missed_cycles: u32::MAX, lasting_outputs: u64::MAX, ..Setup::default() },
             ..Command::default()
         };
         let state = State::Faulted(JointFault::SetPoint);
@@ -90,7 +94,7 @@ mod tests {
             probe_positions: Some([1.0; MAX_JOINTS]),
             spindle_reached_rpm: Some(1.0),
             spindle_revs: Some(1.0),
-            digital: u32::MAX,
+            digital: u64::MAX,
             handwheel_counts: i32::MIN,
             accelerometer: Some(1.0),
             ..Report::default()

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-pub const VERSION: u64 = 4;
+pub const VERSION: u64 = 5;
 pub const MAX_JOINTS: usize = 6;
-pub const MAX_SIGNALS: usize = 32;
+pub const MAX_SIGNALS: usize = 64;
+pub const ANALOGUE_SIGNALS: usize = 8;
 
 /// The message from the controller to the module.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -58,7 +59,20 @@ pub struct Auxiliaries {
     pub spindle_rpm: f64,
     pub flood: bool,
     pub mist: bool,
-    pub digital: u32,
+    pub digital: u64,
+    pub analogue: [f64; ANALOGUE_SIGNALS],
+    /// The requests to prepare a tool and to change it, and that tool with its pocket.
+    pub tool_prepare: bool,
+    pub tool_change: bool,
+    pub next_tool: [u32; 2],
+}
+
+impl Auxiliaries {
+    /// Switches all off but the digital outputs in `lasting`.
+    #[must_use]
+    pub fn reduced_to(self, lasting: u64) -> Self {
+        Self { digital: self.digital & lasting, ..Self::default() }
+    }
 }
 
 /// What the module must know to stop the machine without the controller.
@@ -66,6 +80,8 @@ pub struct Auxiliaries {
 pub struct Setup {
     pub max_missed_cycles: u32,
     pub watchdog_seconds: f64,
+    /// The digital outputs that follow the controller through an E-stop, for as long as it answers.
+    pub lasting_outputs: u64,
     pub joints: [JointSetup; MAX_JOINTS],
 }
 
@@ -113,7 +129,10 @@ pub struct Report {
     pub spindle_reached_rpm: Option<f64>,
     /// The spindle's position in turns, or `None` if the pin is not connected.
     pub spindle_revs: Option<f64>,
-    pub digital: u32,
+    pub digital: u64,
+    pub analogue: [f64; ANALOGUE_SIGNALS],
+    pub tool_prepared: bool,
+    pub tool_changed: bool,
     pub handwheel_counts: i32,
     /// The accelerometer's reading, or `None` if the pin is not connected.
     pub accelerometer: Option<f64>,

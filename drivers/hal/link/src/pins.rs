@@ -1,6 +1,6 @@
 //! The values of the module's pins in one cycle. `docs/machine/hal.md` gives their names.
 
-use crate::{Auxiliaries, Interlocks, MAX_JOINTS};
+use crate::{ANALOGUE_SIGNALS, Auxiliaries, Interlocks, MAX_JOINTS};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct PinInputs {
@@ -10,7 +10,10 @@ pub struct PinInputs {
     pub spindle_at_speed: bool,
     /// The spindle's position in turns, or `None` if the pin is not connected.
     pub spindle_revs: Option<f64>,
-    pub digital: u32,
+    pub digital: u64,
+    pub analogue: [f64; ANALOGUE_SIGNALS],
+    pub tool_prepared: bool,
+    pub tool_changed: bool,
     pub handwheel_counts: i32,
     /// The accelerometer's reading, or `None` if the pin is not connected.
     pub accelerometer: Option<f64>,

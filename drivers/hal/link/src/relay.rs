@@ -82,6 +82,9 @@ impl Relay {
             probe_touching: pins.probe,
             spindle_revs: pins.spindle_revs,
             digital: pins.digital,
+            analogue: pins.analogue,
+            tool_prepared: pins.tool_prepared,
+            tool_changed: pins.tool_changed,
             handwheel_counts: pins.handwheel_counts,
             accelerometer: pins.accelerometer,
             ..self.report
@@ -160,6 +163,9 @@ impl Relay {
         self.auxiliaries = match order {
             Order::Obey if self.command.auxiliaries.spindle_rpm.is_finite() => self.command.auxiliaries,
             Order::RideThrough => self.auxiliaries,
+            Order::Stop if !self.report.halted => {
+                self.command.auxiliaries.reduced_to(self.command.setup.lasting_outputs)
+            }
             Order::Obey | Order::Stop | Order::Cut => Auxiliaries::default(),
         };
         if self.auxiliaries.spindle_rpm != rpm {

@@ -1,6 +1,8 @@
 //! The pins. Those that LinuxCNC's `motmod` or `io` has too bear its names, types and defaults.
 
-use dmac_hal_link::{Interlocks, JointInputs, JointOutputs, PinInputs, PinOutputs};
+use dmac_hal_link::{
+    ANALOGUE_SIGNALS, Auxiliaries, Interlocks, JointInputs, JointOutputs, PinInputs, PinOutputs,
+};
 
 use crate::hal::Direction::{Both, In, Out};
 use crate::hal::{Pin, Registration};
@@ -13,6 +15,9 @@ pub(crate) struct Pins {
     spindle: Spindle,
     digital_in: Vec<Bit>,
     digital_out: Vec<Bit>,
+    analog_in: Vec<Pin<f64>>,
+    analog_out: Vec<Pin<f64>>,
+    changer: Changer,
     enable: Bit,
     motion_enabled: Bit,
     probe_input: Bit,
@@ -34,7 +39,15 @@ impl Pins {
         let digital = |name: &str, direction| -> Result<_> {
             (0..signals).map(|signal| hal.pin(&format!("motion.{name}-{signal:02}"), direction)).collect()
         };
+        let analog = |name: &str, direction| -> Result<_> {
+            (0..ANALOGUE_SIGNALS)
+                .map(|signal| hal.pin(&format!("motion.{name}-{signal:02}"), direction))
+                .collect()
+        };
         let pins = Self {
+            analog_in: analog("analog-in", In)?,
+            analog_out: analog("analog-out", Out)?,
+            changer: Changer::new(hal)?,
             joints: (0..joints).map(|joint| Joint::new(hal, joint)).collect::<Result<_>>()?,
             spindle: Spindle::new(hal)?,
             digital_in: digital("digital-in", In)?,
@@ -72,7 +85,10 @@ impl Pins {
             probe: self.probe_input.is_on(),
             spindle_at_speed: self.spindle.at_speed.is_on(),
             spindle_revs: self.spindle.revs.is_connected().then(|| self.spindle.revs.get()),
-            digital: self.digital_in.iter().rev().fold(0, |bits, pin| bits << 1 | u32::from(pin.is_on())),
+            digital: self.digital_in.iter().rev().fold(0, |bits, pin| bits << 1 | u64::from(pin.is_on())),
+            analogue: std::array::from_fn(|signal| self.analog_in.get(signal).map_or(0.0, |pin| pin.get())),
+            tool_prepared: self.changer.prepared.is_on(),
+            tool_changed: self.changer.changed.is_on(),
             handwheel_counts: self.handwheel_counts.get(),
             accelerometer: self.accelerometer.is_connected().then(|| self.accelerometer.get()),
         }
@@ -85,6 +101,8 @@ impl Pins {
         for (bit, pin) in self.digital_out.iter().enumerate() {
             pin.set(outputs.auxiliaries.digital >> bit & 1 == 1);
         }
+        self.analog_out.iter().zip(outputs.auxiliaries.analogue).for_each(|(pin, value)| pin.set(value));
+        self.changer.write(&outputs.auxiliaries);
         self.spindle.write(outputs.auxiliaries.spindle_rpm);
         let is_enabled = outputs.joints.iter().any(|joint| joint.enable);
         self.motion_enabled.set(is_enabled);
@@ -107,6 +125,35 @@ impl Pins {
             (outputs.position, outputs.index_enable) = (pins.motor_pos_cmd.get(), Some(false));
         }
         self.write(&outputs);
+    }
+}
+
+struct Changer {
+    prepare: Bit,
+    prepared: Bit,
+    change: Bit,
+    changed: Bit,
+    prep_number: Pin<i32>,
+    prep_pocket: Pin<i32>,
+}
+
+impl Changer {
+    fn new(hal: &Registration) -> Result<Self> {
+        Ok(Self {
+            prepare: hal.pin("iocontrol.0.tool-prepare", Out)?,
+            prepared: hal.pin("iocontrol.0.tool-prepared", In)?,
+            change: hal.pin("iocontrol.0.tool-change", Out)?,
+            changed: hal.pin("iocontrol.0.tool-changed", In)?,
+            prep_number: hal.pin("iocontrol.0.tool-prep-number", Out)?,
+            prep_pocket: hal.pin("iocontrol.0.tool-prep-pocket", Out)?,
+        })
+    }
+
+    fn write(&self, wanted: &Auxiliaries) {
+        self.prep_number.set(wanted.next_tool[0] as i32);
+        self.prep_pocket.set(wanted.next_tool[1] as i32);
+        self.prepare.set(wanted.tool_prepare);
+        self.change.set(wanted.tool_change);
     }
 }
 

@@ -274,6 +274,7 @@ impl JobArguments {
         )?;
         let mut situation = Situation::at_home(&machine, store)?.read_only();
         situation.posts = matches!(purpose, Purpose::Posting(_));
+        situation.writes = situation.posts || purpose == Purpose::Converting;
         situation.pretends_to_tap = purpose != Purpose::Running && machine.spindle.tapping.is_none();
         if let Purpose::Posting(Some(tool)) = purpose {
             situation.status.tool = tool;

@@ -118,8 +118,15 @@ fn run_alone(
     }
     let situation = Situation::at_home(&machine, store.clone())?;
     let Some(mut job) = arguments.check(&file, situation, cam_session, cause)? else { return Ok(()) };
+    let start = || ChildController::start(shop.machine(), store.as_ref().map(Store::folder), false);
+    if arguments.home && machine.macros.homed.is_some() {
+        // The macro may move the machine, so the job is checked again from there.
+        let controller = start()?;
+        enable_and_home(&controller.name, &Interrupt::for_client().with_ctrl_z())?;
+        return run_attached(arguments, &controller.name, cam_session, cause);
+    }
     let recording = recording.create(&mut job.0, !machine.drives.are_real())?;
-    let controller = ChildController::start(shop.machine(), store.as_ref().map(Store::folder), false)?;
+    let controller = start()?;
     let (session, samples) = Session::attach(&controller.name)?;
     if session.remote().machine_file()?.text != file.text {
         return Err(Error::refused(format!("{}: the file has just changed; run the job again", file.origin)));
@@ -138,7 +145,8 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
         client.reset().map_err(|cause| faulted(format!("the machine is at fault: {cause}")))?;
         tell("note", format_args!("an alarm from before the start was reset: {}", alarm.message));
     }
-    for order in [Client::enable, Client::home] {
+    let halts = client.remote.halts();
+    for order in [Client::enable, |client: &Client| client.begin_homing(None).map(drop)] {
         let mut answer = Ok(());
         if !interrupt.is_raised() {
             answer = order(&client);
@@ -150,6 +158,16 @@ fn enable_and_home(name: &str, interrupt: &Interrupt) -> Result<()> {
             return Err(faulted(format!("the machine faulted: {}", alarm.message)));
         }
         answer?;
+    }
+    if !interrupt.is_raised()
+        && let Some(task) = client.macro_after_homing(halts)?
+    {
+        let job = client.start(&task)?;
+        while !job.is_over() && !interrupt.is_raised() {
+            job.take_notices().iter().for_each(announce);
+            thread::sleep(NAP);
+        }
+        job.is_over().then(|| job.wait_with(|notice| announce(&notice))).transpose()?;
     }
     if interrupt.is_raised() {
         return Err(Error::new(ErrorKind::Stopped, "interrupted; the job was not started"));

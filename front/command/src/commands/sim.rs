@@ -51,6 +51,12 @@ fn simulate(
         !interrupt.is_raised() && !simulator.is_parked()
     })?;
     drop(progress);
+    simulator
+        .warnings
+        .drain(..)
+        .map(Notice::Warning)
+        .chain(notices.try_iter())
+        .for_each(|notice| announce(&notice));
 
     let verdict = match events_file {
         Some(path) if simulator.is_parked() => {

@@ -166,8 +166,11 @@ pub(super) struct Sizes {
     /// Added to the diameter
     #[arg(long, value_parser = number)]
     pub(super) diameter_wear: Option<f64>,
-    /// Go back to what the machine file says of the tool
-    #[arg(long, conflicts_with_all = ["length", "diameter", "length_wear", "diameter_wear"])]
+    /// Its pocket in the changer, or 0 for none
+    #[arg(long)]
+    pub(super) pocket: Option<u32>,
+    /// Go back to the sizes that the machine file gives the tool
+    #[arg(long, conflicts_with_all = ["length", "diameter", "length_wear", "diameter_wear", "pocket"])]
     pub(super) forget: bool,
 }
 

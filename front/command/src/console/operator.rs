@@ -96,8 +96,11 @@ impl Operator {
     fn carry_out(&mut self, command: Command) -> Result<(), Error> {
         let client = self.client.clone();
         match command {
-            Command::Home { joint: None } => self.move_by_hand(|_| client.home()),
-            Command::Home { joint: Some(joint) } => self.move_by_hand(|_| client.home_joint(&joint)),
+            Command::Home { joint } => {
+                let halts = client.remote.halts();
+                self.move_by_hand(|_| client.begin_homing(joint.as_deref()).map(drop))?;
+                client.macro_after_homing(halts)?.map_or(Ok(()), |task| self.start(&task, false))
+            }
             Command::Step { axis, distance, feed } => {
                 self.move_by_hand(|_| client.step(&axis.axis(), distance, feed))
             }
@@ -266,7 +269,14 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
         Command::Tool { number, sizes: Sizes { forget: true, .. } } => client.forget_tool(*number),
         Command::Tool { number, sizes } => {
             let values = [sizes.length, sizes.diameter, sizes.length_wear, sizes.diameter_wear];
-            client.set_tool_sizes(*number, &ToolSize::given(values))
+            sizes
+                .pocket
+                .map_or(Ok(()), |pocket| client.set_pocket(*number, Some(pocket).filter(|&it| it != 0)))?;
+            if values == [None; 4] {
+                Ok(())
+            } else {
+                client.set_tool_sizes(*number, &ToolSize::given(values))
+            }
         }
         Command::SetTool { number } => client.load_tool(*number),
         _ => unreachable!("the operator waits for {command:?}"),

@@ -32,6 +32,13 @@ pub(crate) enum Probe {
         #[command(flatten)]
         options: Options,
     },
+    /// The rotary axes' true places, from a ball just below the probe: probe axes 25
+    Axes {
+        #[arg(value_parser = positive)]
+        diameter: f64,
+        #[command(flatten)]
+        options: Options,
+    },
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq)]
@@ -85,6 +92,7 @@ impl Probe {
     pub(crate) fn task(&self) -> Result<Task, Error> {
         let (cycle, options) = match self {
             Self::Tool { options } => (Probing::tool(), options),
+            Self::Axes { diameter, options } => (Probing::rotary_axes(*diameter), options),
             Self::Edge { way, reading, options } => {
                 let is_up = matches!(way, EdgeDirection::XUp | EdgeDirection::YUp);
                 (Probing::edge_along(*way as usize / 2, is_up, *reading), options)

@@ -24,11 +24,20 @@ fn levels(signals: &[(&str, bool)]) -> String {
     signals.iter().map(|(name, on)| format!("{name} {}", on_or_off(*on))).collect::<Vec<_>>().join(", ")
 }
 
+fn values(signals: &[(&str, f64)]) -> String {
+    signals.iter().map(|(name, value)| format!("{name} {}", rounded(*value))).collect::<Vec<_>>().join(", ")
+}
+
 fn doubt_of_tool(client: &Client, status: &Status) -> String {
     let listed = client.store.setup().ok().and_then(|setup| setup.length_of(&client.machine, status.tool()));
     match listed {
         _ if !status.is_tool_known() => {
-            "; which tool is loaded is not known, so say it with `set-tool`".into()
+            let recovery = client.tool_recovery(status).ok().flatten();
+            format!(
+                "; {}",
+                recovery
+                    .unwrap_or("it is not known which tool is in the spindle, as it is being changed".into())
+            )
         }
         Some(length) if rounded(length) != rounded(status.tool_length()) => {
             format!(", which is not its own of {length:.4}")
@@ -71,6 +80,9 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
         ("State", status.state().to_string()),
         ("Alarm", status.alarm().map(|alarm| alarm.message).unwrap_or_default()),
         ("Waiting", status.wait().map(|wait| wait.to_string()).unwrap_or_default()),
+        ("Interlocks", status.interlocks().join("; ")),
+        ("Cannot go on", status.hindrance().unwrap_or_default().into()),
+        ("Button", status.inner.refusal.clone().unwrap_or_default()),
         ("Line", of_job(status.line())),
         ("Operation", of_job(status.operation())),
         ("Face", of_job(status.face())),
@@ -90,6 +102,8 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
             ),
         ),
         ("Spindle", spindle),
+        ("Gear", status.gear().unwrap_or_default().into()),
+        ("Eased feed", status.eased_feed().map(|percent| format!("{percent:.0} %")).unwrap_or_default()),
         ("True speed", status.spindle_speed().map(|rpm| format!("{:.0} rpm", rpm.abs())).unwrap_or_default()),
         ("Spindle load", status.spindle_load().map(|load| format!("{load:.0} %")).unwrap_or_default()),
         ("Coolant", levels(&[("flood", status.flood()), ("mist", status.mist())])),
@@ -102,6 +116,8 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
         ("Probe", if status.is_probe_touching() { "touching".into() } else { String::new() }),
         ("Inputs", levels(&status.inputs())),
         ("Outputs", levels(&status.outputs())),
+        ("Analogue in", values(&status.analogue_inputs())),
+        ("Analogue out", values(&status.analogue_outputs())),
     ];
     let rows =
         rows.iter().filter(|(_, text)| !text.is_empty()).map(|(label, text)| format!("{label:13}{text}"));
@@ -116,7 +132,8 @@ pub(super) fn offsets(client: &Client) -> Result<String, Error> {
 }
 
 pub(super) fn tools(client: &Client) -> Result<String, Error> {
-    let loaded = client.status()?.tool();
+    let status = client.status()?;
+    let loaded = Some(status.tool()).filter(|_| status.is_tool_known());
     let mut table = format!("Tool{:>11}{:>11}{:>11}{:>11}", "Length", "Wear", "Diameter", "Wear");
     for tool in client.tools()? {
         _ = write!(table, "\n{:<4}", tool.number);
@@ -128,7 +145,8 @@ pub(super) fn tools(client: &Client) -> Result<String, Error> {
             let size = if is_known { format!("{:.4}", rounded(size)) } else { "unknown".into() };
             _ = write!(table, "{size:>11}{:11.4}", rounded(wear));
         }
-        table.push_str(if tool.number == loaded { "  loaded" } else { "" });
+        _ = tool.pocket.map(|pocket| write!(table, "  pocket {pocket}"));
+        table.push_str(if Some(tool.number) == loaded { "  loaded" } else { "" });
     }
     Ok(table)
 }

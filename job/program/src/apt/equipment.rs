@@ -6,7 +6,7 @@ use super::record::Argument::{Number, Word};
 use super::record::{Fault, Record};
 use super::units::Rate;
 use crate::coordinates::Anchor;
-use crate::output::Output;
+use crate::output::{NewLength, Output};
 use crate::tool_state::line_to;
 
 const FLOOD: Coolant = Coolant { flood: true, mist: false };
@@ -113,7 +113,7 @@ impl Equipment {
             output.push_unguarded(Command::Move(line_to(output.pose().raised(longer).tip, Feed::Rapid)))?;
         }
         self.is_turning = false;
-        Ok(output.load_tool(number)?)
+        Ok(output.change_tool(number, NewLength::Table)?)
     }
 }
 

@@ -3,6 +3,7 @@ use dmac_geometry::MAX_COORDINATE_MM;
 use super::codes::{Codes, Transfer};
 use super::cursor::Cursor;
 use super::expression::Evaluator;
+use super::messages::heed;
 use super::parameters::Parameter;
 use super::scope::Scope;
 use super::words::{Word, whole};
@@ -73,7 +74,10 @@ impl Block {
             b'G' => self.codes.add(word),
             b'M' if !is_argument() => {
                 let builders = &scope.output.machine().gcode.m_codes;
-                match whole(word.value).and_then(|code| builders.get_key_value(&code)) {
+                match whole(word.value)
+                    .filter(|&code| !scope.output.is_in_code(code))
+                    .and_then(|code| builders.get_key_value(&code))
+                {
                     Some((&code, meaning)) => self.codes.add_builders(code, meaning, word),
                     None => self.codes.add(word),
                 }
@@ -170,14 +174,4 @@ fn setting(cursor: &mut Cursor, scope: &mut Scope) -> Result<(Parameter, f64), F
 /// Whether a `;` comment hides a block. A Fanuc ends each block with `;`, so a listing may read `G1 X1.;Y5.;`.
 fn hides_a_block(rest: &str) -> bool {
     matches!(rest[1..].trim().as_bytes(), [letter, b'0'..=b'9' | b'-' | b'.', .., b';'] if letter.is_ascii_alphabetic())
-}
-
-/// Keeps a comment as a remark, or fails at `(ABORT, why)`, where LinuxCNC stops.
-fn heed(comment: &str, mark: char, scope: &mut Scope) -> Result<(), String> {
-    let mut cursor = Cursor::new(comment, 0);
-    if mark == '(' && cursor.accept_text("abort") && cursor.accept(',') {
-        return Err(format!("the program aborts itself ({}); see to the cause", cursor.rest().trim()));
-    }
-    scope.output.remark(comment);
-    Ok(())
 }

@@ -58,6 +58,10 @@ pub(super) enum OneShot {
     MachineCoordinates,
     /// G31, a probing move.
     Skip,
+    /// G37, which measures the tool, or G37.1, which only checks it.
+    Measure {
+        is_check: bool,
+    },
     Frame(FrameChange),
 }
 
@@ -79,6 +83,7 @@ pub(super) enum Signal {
     WithNextMove { on: bool },
     Now { on: bool },
     Wait,
+    Analogue { is_now: bool },
 }
 
 /// A main plane, numbered by the index of the axis that is normal to it.
@@ -253,6 +258,7 @@ impl Codes {
             (code @ (20 | 21), 0) => set(&mut self.inches, code == 20, word),
             (code @ (28 | 30), 0) => set(&mut self.one_shot, OneShot::Home(usize::from(code == 30)), word),
             (31, 0) => set(&mut self.one_shot, OneShot::Skip, word),
+            (37, tenth @ (0 | 1)) => set(&mut self.one_shot, OneShot::Measure { is_check: tenth == 1 }, word),
             (40, 0) => set(&mut self.side, Side::Off, word),
             (code @ (41 | 42), tenth @ (0 | 1)) => {
                 set(&mut self.side, Side::Beside { left: code == 41, is_given: tenth == 1 }, word)
@@ -307,6 +313,7 @@ impl Codes {
             62 | 63 => set(&mut self.signal, Signal::WithNextMove { on: code == 62 }, word),
             64 | 65 => set(&mut self.signal, Signal::Now { on: code == 64 }, word),
             66 => set(&mut self.signal, Signal::Wait, word),
+            67 | 68 => set(&mut self.signal, Signal::Analogue { is_now: code == 68 }, word),
             70 | 73 => set(&mut self.memory, Memory::Save { until_return: code == 73 }, word),
             71 => set(&mut self.memory, Memory::Forget, word),
             72 => set(&mut self.memory, Memory::Restore, word),

@@ -5,11 +5,12 @@ use dmac_geometry::Vec3;
 use dmac_protocol::{Action, Coolant, Spindle};
 
 use super::block::Block;
-use super::codes::{CoolantSwitch, Length, Rotation, Side};
+use super::codes::{CoolantSwitch, Length, OneShot, Rotation, Side};
 use super::interpreter::{Interpreter, update};
 use super::{Fault, at};
 use crate::compensation::{Compensation, LeadIn};
-use crate::output::{LengthBasis, Output};
+use crate::output::{LengthBasis, NewLength, Output};
+use crate::probing::{Correction, Cycle, Feature, Probing};
 
 impl Interpreter {
     pub(super) fn change_tool(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
@@ -22,7 +23,10 @@ impl Interpreter {
         {
             output.meant_tool = selected;
         }
-        let Some((letter, offset)) = block.codes.tool_change else { return Ok(()) };
+        let Some((letter, offset)) = block.codes.tool_change else {
+            selected.into_iter().for_each(|tool| output.prepare_tool(tool));
+            return Ok(());
+        };
         let tool = match letter {
             b'T' => {
                 state.selected_tool.ok_or_else(|| Fault::at(offset, "M6 has no tool; select one with T"))?
@@ -46,8 +50,46 @@ impl Interpreter {
         if std::mem::take(&mut state.rotation) != Rotation::Off {
             output.set_spindle(Spindle::Off).map_err(at(offset))?;
         }
-        output.interrupt(Action::ToolChange(tool)).map_err(at(offset))?;
-        self.follow_table(output).map_err(at(offset))
+        match letter {
+            b'T' => output
+                .change_tool(tool, if self.sets_lengths() { NewLength::Keep } else { NewLength::Follow }),
+            _ if output.changing.is_some() => output.name_tool(tool),
+            _ if output.machine().changer.is_automatic() && !output.is_written => {
+                Err("M61 would leave the pockets in doubt; use M6, or say which tool is in with `set-tool`"
+                    .into())
+            }
+            _ => output.interrupt(Action::ToolChange(tool)).and_then(|()| self.follow_table(output)),
+        }
+        .map_err(at(offset))
+    }
+
+    /// Runs G37, which measures the loaded tool on the setter and applies its length, or G37.1, which only checks it.
+    pub(super) fn measure_tool(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
+        let Some((OneShot::Measure { is_check }, offset)) = block.codes.one_shot else { return Ok(()) };
+        if block.has_any(b"XYZABC") {
+            return Err(Fault::at(
+                offset,
+                "this code goes to the setter of the machine file; give it no position",
+            ));
+        }
+        let mut length = |letter| block.take(letter).map(|word| word.value * self.state.notation.scale());
+        let (limit, distance, number) = (length(b'P'), length(b'Q'), output.loaded_tool());
+        let is_known = output.tool(number).is_some_and(|tool| tool.has_length)
+            || output.coordinates.unmeasured.contains(&number);
+        let fault = match (is_check, limit) {
+            _ if number == 0 => return Ok(()),
+            (true, None) => "G37.1 has no tolerance; give P",
+            (true, _) if !is_known => "the tool has no length to compare with; measure it first, as G37 does",
+            _ => {
+                let correction = (!is_check).then_some(Correction::ToolLength(None));
+                let probing = Probing { correction, limit, ..Probing::of(Feature::Tool { distance }) };
+                output.expect_machine("measures a tool").map_err(at(offset))?;
+                (self.state.rotation, output.is_measuring) = (Rotation::Off, true);
+                self.cycle = Some(Box::new(Cycle::begin(probing, output).map_err(at(offset))?));
+                return Ok(());
+            }
+        };
+        Err(Fault::at(offset, fault))
     }
 
     /// Applies the loaded tool's length at once in a program with no G43, which leaves lengths to the controller.
@@ -200,6 +242,10 @@ impl Interpreter {
                 };
                 output.expect_own_length().map_err(at(offset))?;
                 (output.tool_length() + more, LengthBasis::Given)
+            }
+            Length::Given if output.is_macro_guessing() => {
+                self.given_length(offset, block)?;
+                (output.length_of(output.loaded_tool()), LengthBasis::Given)
             }
             Length::Given => (self.given_length(offset, block)?, LengthBasis::Given),
         };

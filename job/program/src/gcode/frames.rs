@@ -117,6 +117,14 @@ impl Interpreter {
             return Err(Fault::at(offset, "the origin cannot be shifted under G68; put G69 before this"));
         }
         match change {
+            FrameChange::Data if output.is_macro_guessing() => {
+                let [kind, row, length, ..] = b"LPZXYRABC".map(|letter| block.take(letter));
+                if let (Some(Word { value: 1.0 | 10.0 | 11.0, .. }), Some(row), Some(_)) = (kind, row, length)
+                {
+                    output.assume_measured(tool_named(row)?);
+                }
+                return Ok(());
+            }
             FrameChange::Data => {
                 let listed = output.length_of(output.loaded_tool());
                 self.set_data(offset, block, output)?;
@@ -128,7 +136,8 @@ impl Interpreter {
                 if listed != output.length_of(output.loaded_tool()) {
                     self.follow_table(output).map_err(at(offset))?;
                 }
-                return Ok(());
+                // A stop could not tell which of a macro's changes the machine had come to.
+                return if output.is_in_macro() { output.catch_up().map_err(at(offset)) } else { Ok(()) };
             }
             FrameChange::Rotate => return self.rotate(offset, block, output),
             FrameChange::Local | FrameChange::Preset => return self.shift(change, offset, block, output),

@@ -20,8 +20,9 @@ use super::signals::PendingOutputs;
 use super::splines::OpenSpline;
 use super::words::Word;
 use super::{Fault, at};
+use crate::MM_PER_INCH;
 use crate::output::Output;
-use crate::{Context, MM_PER_INCH};
+use crate::probing::Cycle;
 
 /// The settings that say how a block's numbers are read.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -78,24 +79,19 @@ pub(super) struct State {
     /// Where the last probing move ended as the program counts, and whether it touched.
     pub(super) touch: Option<Vec3>,
     pub(super) has_touched: bool,
+    /// Whether #5599 has switched DEBUG off.
+    pub(super) is_quiet: bool,
 }
 
 impl State {
-    /// Gives the state for a typed command. The operator may have switched spindle and coolant since the last one.
-    pub(super) fn resumed(self, context: &Context) -> Self {
-        let (rotation, rpm) = match context.spindle {
+    /// Gives the state after the operator or a macro has had the machine, and may have switched spindle and coolant.
+    pub(super) fn resumed(self, (spindle, coolant): (Spindle, Coolant)) -> Self {
+        let (rotation, rpm) = match spindle {
             Spindle::Clockwise { rpm } => (Rotation::Clockwise, rpm),
             Spindle::CounterClockwise { rpm } => (Rotation::CounterClockwise, rpm),
             _ => (Rotation::Off, self.rpm),
         };
-        Self {
-            rotation,
-            rpm,
-            coolant: context.coolant,
-            drilling: self.drilling.moved(),
-            cubic_tail: None,
-            ..self
-        }
+        Self { rotation, rpm, coolant, drilling: self.drilling.moved(), cubic_tail: None, ..self }
     }
 }
 
@@ -115,6 +111,16 @@ pub(super) struct Interpreter {
     pub(super) named: [bool; 3],
     /// Whether the signs have been searched for whether a number without a point is in doubt.
     pub(super) has_judged_bare_numbers: bool,
+    /// The probing cycle that the last block has begun.
+    pub(super) cycle: Option<Box<Cycle>>,
+    /// What is left of a block that waits for its tool change.
+    pub(super) rest: Option<Rest>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Rest {
+    AfterChange(Late),
+    AfterLateChange,
 }
 
 impl Interpreter {
@@ -135,6 +141,8 @@ impl Interpreter {
             saved: vec![None],
             named: [false; 3],
             has_judged_bare_numbers: false,
+            cycle: None,
+            rest: None,
         }
     }
 
@@ -150,20 +158,45 @@ impl Interpreter {
         self.set_motion(block)?;
         self.set_feed(block, scale, output)?;
         if block.codes.has_more || block.has_any(b"DHST") {
-            self.run_with_codes(block, output)?;
-        } else {
-            self.travel(block, output)?;
+            let late = self.late_codes(block);
+            self.change_tool(block, output)?;
+            return self.go_on(Rest::AfterChange(late), block, output);
+        }
+        self.travel(block, output)?;
+        block.expect_all_taken()
+    }
+
+    /// Runs the rest of a block, unless a call must be made first.
+    pub(super) fn go_on(&mut self, rest: Rest, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
+        match rest {
+            _ if !output.calls.is_empty() => {
+                self.rest = Some(rest);
+                return Ok(());
+            }
+            Rest::AfterChange(late) => {
+                self.run_with_codes(block, output)?;
+                if late != Late::default() {
+                    (block.codes.tool_change, block.codes.rotation, block.codes.coolant) = late;
+                    self.change_tool(block, output)?;
+                    return self.go_on(Rest::AfterLateChange, block, output);
+                }
+            }
+            Rest::AfterLateChange => {
+                self.switch_spindle(block, output)?;
+                self.switch_coolant(block, output)?;
+            }
+        }
+        if let Some((Stop::Pause { optional }, offset)) = block.codes.stop {
+            output.interrupt(Action::Pause { optional }).map_err(at(offset))?;
         }
         block.expect_all_taken()
     }
 
     fn run_with_codes(&mut self, block: &mut Block, output: &mut Output) -> Result<(), Fault> {
-        let late = self.late_codes(block);
-        self.change_tool(block, output)?;
         self.switch_spindle(block, output)?;
         self.switch_coolant(block, output)?;
         check_overrides(block, output)?;
-        self.state.outputs.run(block, output)?;
+        self.run_signal(block, output)?;
         match block.codes.memory {
             Some((Memory::Restore, offset)) => self.restore_modes(output).map_err(at(offset))?,
             Some((memory, _)) => self.save_modes(memory, output),
@@ -176,25 +209,11 @@ impl Interpreter {
         self.set_length_and_side(block, output)?;
         self.set_path_mode(block, output)?;
         self.change_frames(block, output)?;
+        self.measure_tool(block, output)?;
         match block.codes.stop_once {
-            Some(((), offset)) => {
-                self.in_path_mode(PathMode::ExactStop, offset, output, |this, output| {
-                    this.travel(block, output)
-                })?
-            }
-            None => self.travel(block, output)?,
-        }
-        if late != Late::default() {
-            (block.codes.tool_change, block.codes.rotation, block.codes.coolant) = late;
-            self.change_tool(block, output)?;
-            self.switch_spindle(block, output)?;
-            self.switch_coolant(block, output)?;
-        }
-        match block.codes.stop {
-            Some((Stop::Pause { optional }, offset)) => {
-                output.interrupt(Action::Pause { optional }).map_err(at(offset))
-            }
-            _ => Ok(()),
+            Some(((), offset)) => self
+                .in_path_mode(PathMode::ExactStop, offset, output, |this, output| this.travel(block, output)),
+            None => self.travel(block, output),
         }
     }
 
@@ -309,7 +328,7 @@ impl Interpreter {
     }
 }
 
-type Late = (Group<u8>, Group<Rotation>, Group<CoolantSwitch>);
+pub(super) type Late = (Group<u8>, Group<Rotation>, Group<CoolantSwitch>);
 
 /// Takes a G5 or G5.1 with no control point as smoothing, not a spline. In `G05.1 Q2 X0 Y0 Z0` words only name axes.
 fn take_fanucs_smoothing(kind: Spline, block: &mut Block) {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
+use dmac_config::Machine;
 use dmac_text::Lines;
 
 use super::cursor::Cursor;
@@ -25,11 +26,15 @@ pub(super) type Input = Lines<Box<dyn Read + Send>>;
 enum Origin {
     File(Arc<Snapshot>),
     Typed(String),
+    /// The call of a macro.
+    Macro(String),
 }
 
 pub(crate) struct Library {
     pub(super) path: PathBuf,
     origin: Origin,
+    /// Where the machine's own subroutines are.
+    macro_folder: Option<PathBuf>,
     skips_optional: bool,
     signs: OnceLock<Signs>,
     scripts: Mutex<BTreeMap<PathBuf, Arc<Script>>>,
@@ -42,19 +47,25 @@ pub(crate) struct Library {
 }
 
 impl Library {
-    pub(crate) fn of_file(path: &Path, snapshot: Arc<Snapshot>, skips_optional: bool) -> Arc<Self> {
-        Self::new(path, Origin::File(snapshot), skips_optional)
+    pub(crate) fn of_file(path: &Path, snapshot: Arc<Snapshot>, machine: &Machine) -> Arc<Self> {
+        Self::new(path, Origin::File(snapshot), machine)
     }
 
-    pub(crate) fn of_typed(name: &str, text: &str, skips_optional: bool) -> Arc<Self> {
-        Self::new(Path::new(name), Origin::Typed(text.into()), skips_optional)
+    pub(crate) fn of_typed(name: &str, text: &str, machine: &Machine) -> Arc<Self> {
+        Self::new(Path::new(name), Origin::Typed(text.into()), machine)
     }
 
-    fn new(path: &Path, origin: Origin, skips_optional: bool) -> Arc<Self> {
+    pub(crate) fn of_macro(name: &str, machine: &Machine) -> Arc<Self> {
+        Self::new(Path::new("<macros>"), Origin::Macro(format!("o<{name}> call\n")), machine)
+    }
+
+    fn new(path: &Path, origin: Origin, machine: &Machine) -> Arc<Self> {
         Arc::new(Self {
             path: path.into(),
+            // The operator's switch is for programs, and must not take a line out of a tool change.
+            skips_optional: machine.gcode.block_delete && !matches!(origin, Origin::Macro(_)),
             origin,
-            skips_optional,
+            macro_folder: machine.macros.folder.clone(),
             signs: OnceLock::new(),
             scripts: Mutex::default(),
             digests: Mutex::default(),
@@ -76,6 +87,10 @@ impl Library {
         matches!(self.origin, Origin::Typed(_))
     }
 
+    pub(super) fn is_macro(&self) -> bool {
+        matches!(self.origin, Origin::Macro(_))
+    }
+
     pub(super) fn skips(&self, head: &Head) -> bool {
         head.is_optional && self.skips_optional
     }
@@ -83,7 +98,7 @@ impl Library {
     pub(super) fn lines(&self) -> Input {
         Lines::new(match &self.origin {
             Origin::File(snapshot) => Box::new(snapshot.pass()),
-            Origin::Typed(text) => Box::new(io::Cursor::new(text.clone())),
+            Origin::Typed(text) | Origin::Macro(text) => Box::new(io::Cursor::new(text.clone())),
         })
     }
 
@@ -138,10 +153,13 @@ impl Library {
     }
 
     pub(super) fn script_beside(&self, label: &Label) -> Result<Option<Arc<Script>>, String> {
-        let mut paths = self.file_names(label).into_iter().map(|name| self.path.with_file_name(name));
+        let (names, own) =
+            (self.file_names(label), self.path.parent().filter(|_| matches!(self.origin, Origin::File(_))));
+        let folders = own.into_iter().chain(self.macro_folder.as_deref());
+        let mut paths = folders.flat_map(|folder| names.iter().map(|name| folder.join(name)));
         let known = |path: &PathBuf| locked(&self.scripts).contains_key(path);
         let found = paths.clone().find(known).or_else(|| paths.find(|path| path.is_file()));
-        let Some(path) = found.filter(|_| !self.is_typed()) else { return Ok(None) };
+        let Some(path) = found else { return Ok(None) };
         let open = || {
             if self.is_sealed.load(Ordering::Relaxed) {
                 return Err(format!(

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dmac_config::MCode;
-use dmac_protocol::{Command, PathMode};
+use dmac_protocol::{Command, Coolant, PathMode, Spindle};
 
 use super::block::Block;
 use super::codes::{Stop, Transfer};
@@ -14,10 +14,11 @@ use super::interpreter::Interpreter;
 use super::library::Library;
 use super::parameters::{LOCALS, or_zero};
 use super::scope::Scope;
+use super::signals::reads_signals;
 use super::statement::{Head, Keyword, Statement};
 use super::words::whole;
 use super::{Fault, at};
-use crate::output::Output;
+use crate::output::{Call, Errand, Output};
 
 /// The letter of G65 that gives #1, #2 and so on.
 const ARGUMENT_LETTERS: &[u8; 26] = b"ABCIJKDEF H M   QRSTUVWXYZ";
@@ -39,11 +40,20 @@ pub(super) struct Runner {
     pub(super) flow: Option<Flow>,
     pub(super) stage: Stage,
     has_title: bool,
+    /// Spindle and coolant as a builder's macro has found them, while the rest of its block waits.
+    before_macro: Option<(Spindle, Coolant)>,
 }
 
 impl Runner {
     pub(super) fn new(interpreter: Interpreter) -> Self {
-        Self { block: Block::default(), interpreter, flow: None, stage: Stage::Heading, has_title: false }
+        Self {
+            block: Block::default(),
+            interpreter,
+            flow: None,
+            stage: Stage::Heading,
+            has_title: false,
+            before_macro: None,
+        }
     }
 
     pub(super) fn run(&mut self, text: &str, number: u32, output: &mut Output) -> Result<(), Fault> {
@@ -157,6 +167,21 @@ impl Runner {
                 Fault::at(offset, format!("in M{code} of the machine file, {}", fault.message))
             })?;
         }
+        if self.before_macro.is_some() { Ok(()) } else { self.run_own_codes(number, output) }
+    }
+
+    /// Runs what is left of a block that has waited for a call, if anything is.
+    pub(super) fn go_on(&mut self, number: u32, output: &mut Output) -> Option<Result<(), Fault>> {
+        if let Some(before) = self.before_macro.take() {
+            if before != output.running() {
+                self.interpreter.state = self.interpreter.state.resumed(output.running());
+            }
+            return Some(self.run_own_codes(number, output));
+        }
+        self.interpreter.rest.take().map(|rest| self.interpreter.go_on(rest, &mut self.block, output))
+    }
+
+    fn run_own_codes(&mut self, number: u32, output: &mut Output) -> Result<(), Fault> {
         match (self.block.codes.transfer, self.block.codes.stop) {
             (Some((_, offset)), Some((Stop::End, _))) => Err(Fault::at(
                 offset,
@@ -164,8 +189,16 @@ impl Runner {
             )),
             (Some((transfer, offset)), _) => self.run_and_transfer(transfer, offset, number, output),
             (None, stop) => {
-                if let Some((Stop::End, _)) = stop {
-                    self.stage = Stage::Ended(number);
+                match stop {
+                    Some((Stop::End, _)) if output.is_macro_guessing() => {}
+                    Some((Stop::End, offset)) if output.is_in_macro() => {
+                        return Err(Fault::at(
+                            offset,
+                            "the macro ends the job here; see its last message for the cause",
+                        ));
+                    }
+                    Some((Stop::End, _)) => self.stage = Stage::Ended(number),
+                    _ => {}
                 }
                 self.interpreter.run(&mut self.block, output)
             }
@@ -174,8 +207,29 @@ impl Runner {
 
     /// Runs a machine builder's M-code. It comes before the rest of its block, as the coolant does.
     fn run_builders(&mut self, code: u32, output: &mut Output) -> Result<(), Fault> {
-        let Some(MCode::Blocks(text)) = output.machine().gcode.m_codes.get(&code).cloned() else {
-            return Ok(());
+        let text = match output.machine().gcode.m_codes.get(&code).cloned() {
+            Some(MCode::Blocks(text)) => text,
+            Some(MCode::Macro { name, words }) => {
+                let given = words.iter().filter_map(|&letter| self.block.take(letter));
+                let arguments =
+                    given.map(|word| (word.name().to_ascii_lowercase().into(), word.value)).collect();
+                output.calls.push_back(Call::Code(code, name, arguments));
+                self.before_macro = Some(output.running());
+                return Ok(());
+            }
+            Some(MCode::Program { mut command, words, timeout_seconds }) => {
+                for letter in words {
+                    // LinuxCNC passes -1 for a word that is left out.
+                    let value = self.block.take(letter).map_or(-1.0, |word| word.value).to_string();
+                    let mark = format!("{{{}}}", char::from(letter));
+                    command
+                        .iter_mut()
+                        .skip(1)
+                        .for_each(|argument| *argument = argument.replace(&mark, &value));
+                }
+                return output.run_errand(Errand { command, timeout_seconds }).map_err(at(0));
+            }
+            _ => return Ok(()),
         };
         let mut block = Block::default();
         for line in text.lines() {
@@ -192,8 +246,9 @@ impl Runner {
                 ));
             }
             self.interpreter.run(&mut block, output)?;
-            if output.is_searching() {
-                return Err(Fault::at(0, "a move probes; put that in a subroutine"));
+            if output.is_searching() || output.is_measuring || !output.calls.is_empty() || reads_signals(line)
+            {
+                return Err(Fault::at(0, "a block probes, reads or works the changer; put that in a macro"));
             }
         }
         Ok(())

@@ -14,7 +14,9 @@ mod frames;
 mod interpreter;
 mod library;
 mod line;
+mod macros;
 mod memory;
+mod messages;
 mod modes;
 mod parameters;
 mod scope;
@@ -36,14 +38,18 @@ use dmac_store::Change;
 use dmac_text::Diagnostic;
 pub(crate) use interpreter::Notation;
 pub(crate) use library::Library;
+pub(crate) use macros::MacroReader;
 pub use modes::Modes;
+pub(crate) use parameters::Parameters;
 
 use self::interpreter::{Interpreter, State};
 use self::library::Input;
 use self::line::{Runner, Stage};
+use self::signals::reads_signals;
 use crate::Context;
 use crate::format::Reader;
 use crate::output::Output;
+use crate::probing::Cycle;
 
 /// What stands for a file's name in the errors of a typed command.
 pub(crate) const TYPED_NAME: &str = "<typed>";
@@ -72,41 +78,73 @@ pub(crate) struct GcodeReader {
     library: Arc<Library>,
     lines: Input,
     runner: Runner,
+    /// Whether the line that has been come to waits for the signals to be read.
+    awaits_signals: bool,
 }
 
 impl GcodeReader {
     pub(crate) fn new(library: &Arc<Library>, machine: &Machine, context: &Context, modes: &Modes) -> Self {
         let (state, parameters) = match library.is_typed() {
-            true => (modes.state.resumed(context), modes.parameters.clone()),
+            true => (modes.state.resumed((context.spindle, context.coolant)), modes.parameters.clone()),
             false => Default::default(),
         };
-        let interpreter = Interpreter::new(state, parameters, library, machine.gcode.dialect);
-        Self { library: Arc::clone(library), lines: library.lines(), runner: Runner::new(interpreter) }
+        Self::of(Interpreter::new(state, parameters, library, machine.gcode.dialect))
     }
 
-    /// Runs the next line. Gives `false` at the end of the text.
-    fn run_next_line(&mut self, output: &mut Output) -> Result<bool, Diagnostic> {
-        let outcome = if let Some(flow) = &mut self.runner.flow {
+    fn of(interpreter: Interpreter) -> Self {
+        let library = Arc::clone(&interpreter.library);
+        Self { lines: library.lines(), library, runner: Runner::new(interpreter), awaits_signals: false }
+    }
+
+    /// Runs what is left of the last line, or else the next. Gives `false` at the end of the text.
+    fn run_next(&mut self, output: &mut Output) -> Result<bool, Diagnostic> {
+        if output.touch.is_some() {
+            self.runner.interpreter.take_touch(output).map_err(|message| self.locate(message))?;
+        }
+        let number = self.runner.flow.as_ref().map_or(self.lines.number(), |flow| flow.here.line);
+        if let Some(outcome) = self.runner.go_on(number, output) {
+            return outcome.map(|()| true).map_err(|fault| self.diagnose(fault));
+        }
+        let has_signals = std::mem::take(&mut self.awaits_signals);
+        if !has_signals && (self.runner.stage == Stage::Over || !self.advance(output)?) {
+            return Ok(false);
+        }
+        let (here, made) = (self.runner.flow.as_ref().map(|flow| flow.here.clone()), output.entries_made());
+        let (text, number) = here.as_ref().map_or((self.lines.text(), self.lines.number()), |here| {
+            (here.script.line(here.line), here.line)
+        });
+        self.awaits_signals =
+            !has_signals && reads_signals(text) && !matches!(self.runner.stage, Stage::Ended(_));
+        let outcome = if self.awaits_signals {
+            output.begin_line();
+            output.read_signals(None).map_err(at(0))
+        } else {
+            self.runner.run(text, number, output)
+        };
+        let flow = self
+            .runner
+            .flow
+            .as_mut()
+            .filter(|_| here.is_some() && !matches!(self.runner.stage, Stage::Ended(_)));
+        let counted = flow.map_or(Ok(()), |flow| flow.account(output.entries_made() - made)).map_err(at(0));
+        outcome.and(counted).map(|()| true).map_err(|fault| self.diagnose(fault))
+    }
+
+    fn advance(&mut self, output: &mut Output) -> Result<bool, Diagnostic> {
+        if let Some(flow) = &mut self.runner.flow {
             if !flow.advance() {
                 flow.here.line -= 1;
                 return Ok(false);
             }
-            let (here, made) = (flow.here.clone(), output.entries_made());
             output.reach(flow.main_line(), flow.is_in_main_file());
-            self.runner.run(here.script.line(here.line), here.line, output).and_then(|()| {
-                let flow =
-                    self.runner.flow.as_mut().filter(|_| !matches!(self.runner.stage, Stage::Ended(_)));
-                flow.map_or(Ok(()), |flow| flow.account(output.entries_made() - made)).map_err(at(0))
-            })
         } else {
             let next = self.lines.number().saturating_add(1);
             if !self.lines.advance().map_err(|error| Diagnostic::at_line(&self.library.path, next, error))? {
                 return Ok(false);
             }
             output.reach(next, true);
-            self.runner.run(self.lines.text(), next, output)
-        };
-        outcome.map(|()| true).map_err(|fault| self.diagnose(fault))
+        }
+        Ok(true)
     }
 
     fn close(&mut self, output: &mut Output) -> Result<(), String> {
@@ -121,7 +159,9 @@ impl GcodeReader {
             output.expect_whole(self.library.signs().open_line, "M2 or M30")?;
             output.warn("the program has no M2 or M30; check that the file is complete");
         } else if !interpreter.state.outputs.is_empty() {
-            output.warn("no move follows the last M62 or M63, so its output is not set; use M64 or M65");
+            output.warn(
+                "no move follows the last M62, M63 or M67, so its output is not set; use M64, M65 or M68",
+            );
         }
         output.end()
     }
@@ -164,10 +204,7 @@ impl GcodeReader {
 
 impl Reader for GcodeReader {
     fn step(&mut self, output: &mut Output) -> Result<(), Diagnostic> {
-        if output.touch.is_some() {
-            self.runner.interpreter.take_touch(output).map_err(|message| self.locate(message))?;
-        }
-        if self.runner.stage != Stage::Over && self.run_next_line(output)? {
+        if self.run_next(output)? {
             return Ok(());
         }
         let in_file = |message: String| Diagnostic::in_file(&self.library.path, message);
@@ -184,12 +221,20 @@ impl Reader for GcodeReader {
         self.close(output).map_err(|message| self.locate(message))
     }
 
+    fn take_cycle(&mut self) -> Option<Cycle> {
+        self.runner.interpreter.cycle.take().map(|cycle| *cycle)
+    }
+
+    fn parameters(&mut self) -> Option<&mut Parameters> {
+        Some(&mut self.runner.interpreter.parameters)
+    }
+
     fn repeats_much(&self) -> bool {
         self.runner.flow.as_ref().is_some_and(|flow| flow.repeats_much())
     }
 
     fn slide_angles(&self, output: &Output) -> Option<dmac_kinematics::Angles> {
-        output.machine().kinematics.hinge()?;
+        output.machine().kinematics.chain()?;
         output.angles().ok().filter(|_| self.runner.interpreter.state.moves_slides())
     }
 

@@ -25,7 +25,7 @@ impl Display for Parameter {
 type Names = BTreeMap<String, f64>;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Parameters {
+pub(crate) struct Parameters {
     /// The numbered parameters, as far as any has been set.
     numbered: Vec<Option<f64>>,
     global: Names,

@@ -2,12 +2,13 @@
 
 use dmac_config::Dialect;
 use dmac_protocol::{Action, PathMode};
-use dmac_store::WorkOffset;
+use dmac_store::{Change, WorkOffset};
 
 use super::codes::{FeedMode, Plane, Rotation};
 use super::dialect::Dialects;
 use super::interpreter::Interpreter;
 use super::parameters::{Parameter, or_zero};
+use super::signals::signal_named;
 use crate::output::Output;
 
 /// LinuxCNC has every number up to this, set or not.
@@ -36,7 +37,9 @@ impl Scope<'_> {
     }
 
     pub(super) fn read(&mut self, parameter: &Parameter) -> Result<f64, String> {
-        if let Some(value) = self.interpreter.parameters.get(parameter) {
+        if let Some(value) =
+            self.kept(parameter).map(|(_, value)| value).or(self.interpreter.parameters.get(parameter))
+        {
             return Ok(value);
         }
         let unset = || format!("{parameter} has no value; set it earlier in the program");
@@ -57,6 +60,9 @@ impl Scope<'_> {
     }
 
     pub(super) fn write(&mut self, parameter: Parameter, value: f64, comment: &str) -> Result<(), String> {
+        if let Some((name, old)) = self.kept(&parameter) {
+            return self.keep(&name, old, or_zero(value));
+        }
         let is_fanuc = |this: &Self| this.dialects().is_fanuc(&parameter.to_string());
         match parameter {
             Parameter::Name(ref name)
@@ -67,8 +73,10 @@ impl Scope<'_> {
             Parameter::Number(FIRST_FANUC_SYSTEM..=LAST_FREE) if !is_fanuc(self)? => {
                 return self.interpreter.parameters.set(parameter, value);
             }
-            // It switches LinuxCNC's debugging comments, which print nothing here.
-            Parameter::Number(5599) => return Ok(()),
+            Parameter::Number(5599) => {
+                self.interpreter.state.is_quiet = or_zero(value) == 0.0;
+                return Ok(());
+            }
             Parameter::Number(number @ 5211..=5213) => {
                 self.interpreter.state.frames.kept[number as usize - 5211] = or_zero(value);
                 return Ok(());
@@ -96,6 +104,29 @@ impl Scope<'_> {
             }
         }
         Err(format!("{parameter} cannot be set; use another parameter"))
+    }
+
+    /// Gives the name and the value of a parameter that the machine file keeps.
+    fn kept(&self, parameter: &Parameter) -> Option<(String, f64)> {
+        let machine = self.output.machine();
+        let name = match parameter {
+            _ if machine.macros.kept.is_empty() => return None,
+            Parameter::Name(name) => name.clone(),
+            Parameter::Number(number) => number.to_string(),
+        };
+        self.output.coordinates.setup().parameter(machine, &name).map(|value| (name, value))
+    }
+
+    fn keep(&mut self, name: &str, old: f64, value: f64) -> Result<(), String> {
+        self.interpreter.parameters.changes += 1;
+        // What a skipped part has counted is in the store already.
+        if old == value || self.output.is_rehearsing {
+            return Ok(());
+        }
+        let name = name.try_into().map_err(|_| "this name is too long to be kept; shorten it")?;
+        self.output.coordinates.change(Change::Parameter { name, value });
+        self.output.begin_line();
+        self.output.catch_up()
     }
 
     /// Gives the millimetres per unit of a stored length: the machine's unit in LinuxCNC, and the program's on a Fanuc.
@@ -138,6 +169,10 @@ impl Scope<'_> {
             5210 => state.frames.is_shifted().into(),
             5211..=5213 => state.frames.kept[axis],
             5220 => self.offset_number(),
+            5399 => {
+                self.output.questions.is_lapse_unheeded = false;
+                self.output.questions.result
+            }
             5400 => self.output.loaded_tool().into(),
             5401 | 5402 => 0.0,
             5403 | 5410 => {
@@ -162,6 +197,23 @@ impl Scope<'_> {
     }
 
     fn named(&mut self, name: &str) -> Result<Option<f64>, String> {
+        if let Some(constant) = name.strip_prefix("_ini")
+            && constant.starts_with('[')
+        {
+            let missing =
+                || format!("the machine file has no constant {constant}; add it under [macros.constants]");
+            return self
+                .output
+                .machine()
+                .macros
+                .constants
+                .get(constant)
+                .copied()
+                .map(Some)
+                .ok_or_else(missing);
+        } else if name.ends_with(']') {
+            return signal_named(name, self.output);
+        }
         let Some(name) = name.strip_prefix('_') else { return Ok(None) };
         let state = &self.interpreter.state;
         let notation = state.notation;
@@ -197,6 +249,15 @@ impl Scope<'_> {
             "rpm" => state.rpm,
             "current_tool" => self.output.loaded_tool().into(),
             "selected_tool" => state.selected_tool.unwrap_or(0).into(),
+            "current_pocket" | "selected_pocket" => {
+                let (index, tool) = if name == "current_pocket" {
+                    (0, Some(self.output.loaded_tool()))
+                } else {
+                    (1, state.selected_tool)
+                };
+                let listed = || self.output.coordinates.setup().pocket_of(self.output.machine(), tool?);
+                self.output.changing.map(|it| it.exchange.pockets[index]).or_else(listed).unwrap_or(0).into()
+            }
             "call_level" => self.interpreter.call_level() as f64,
             "task" | "metric_machine" | "lathe_radius_mode" | "spindle_rpm_mode" => 1.0,
             "speed_override" | "feed_override" | "feed_hold" => 1.0,

@@ -21,6 +21,8 @@ pub(super) struct Signs {
     /// Whether a number ends in its point, as only a Fanuc needs.
     pub(super) has_last_point: bool,
     pub(super) probes: bool,
+    /// Whether it looks at #5399, and so may deal with a wait that runs out.
+    pub(super) heeds_waits: bool,
     sets_tools: bool,
     /// The last line, if it has no line end.
     pub(super) open_line: Option<u32>,
@@ -46,6 +48,7 @@ impl Signs {
         if is_everyday(line) {
             return;
         }
+        self.heeds_waits |= line.contains("5399");
         let Ok(head) = Head::read(line) else { return };
         match head.statement {
             Statement::Title(Label::Number(1..)) => self.habit = true,

@@ -3,8 +3,8 @@
 //! In tool-tip programming that is the table, as in every other format. Plain words move the slides, so their
 //! origin stays where it is when the table turns.
 
-use dmac_config::Dialect;
-use dmac_geometry::{AxisMotion, Pose, Shape, Vec3, angle_between};
+use dmac_config::{Dialect, Machine};
+use dmac_geometry::{AxisMotion, Pose, Shape, Vec3};
 use dmac_kinematics::Angles;
 use dmac_protocol::{Command, Feed, Frame, JointMove, Move};
 use nalgebra::Isometry3;
@@ -40,7 +40,10 @@ impl Space {
     }
 
     pub(super) fn nose(&self, output: &Output) -> Vec3 {
-        self.of(output.pose().raised(output.tool_length()).tip)
+        match self {
+            Self::Table => output.pose().raised(output.tool_length()).tip,
+            Self::Slides(_) => self.tip(output) + Vec3::z() * output.tool_length(),
+        }
     }
 
     pub(super) fn point_on_table(&self, point: Vec3) -> Vec3 {
@@ -114,7 +117,7 @@ impl Interpreter {
     pub(super) fn machine_space(&self, output: &Output) -> Result<Space, String> {
         let kinematics = &output.machine().kinematics;
         Ok(if kinematics.is_rotary(3) {
-            Space::Slides(kinematics.table_at(output.angles()?))
+            Space::Slides(kinematics.slides_at(output.angles()?, output.tool_length()))
         } else {
             Space::Table
         })
@@ -126,6 +129,9 @@ impl Interpreter {
             Space::Table if is_tilted(output.pose().axis) => Err(format!(
                 "{what} needs the tool along Z, and it leans; end tool-tip programming, or write the moves out"
             )),
+            Space::Slides(slides) if is_tilted(slides * output.pose().axis) => {
+                Err(format!("{what} needs the tool along Z, and the head is swivelled; write the moves out"))
+            }
             _ => Ok(()),
         }
     }
@@ -209,10 +215,11 @@ impl Interpreter {
 }
 
 /// Whether a move that keeps the tool axis keeps these angles too. Next to the pole, the planner may turn them.
-fn tool_axis_holds([tilt, _]: Angles, output: &Output) -> bool {
-    let machine = output.machine();
-    !machine.kinematics.has_pole()
+fn tool_axis_holds(angles: Angles, output: &Output) -> bool {
+    let (Machine { kinematics, angular_tolerance, .. }, axis) = (output.machine(), output.pose().axis);
+    let tilt = kinematics.from_pole(angles);
+    !kinematics.has_pole()
         || tilt == 0.0
         || tilt.abs() < STEEPEST_DEGREES
-            && angle_between(&output.pose().axis, &Vec3::z()) > machine.angular_tolerance
+            && kinematics.drawn_to_pole(axis, angular_tolerance.to_radians()) == axis
 }

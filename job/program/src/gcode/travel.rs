@@ -96,7 +96,7 @@ impl Interpreter {
         let Some(motion @ (Motion::Rapid | Motion::Line | Motion::Arc { .. })) = self.state.motion else {
             return Err(Fault::at(offset, "no kind of move is in force; add G0, G1, G2 or G3"));
         };
-        let axis = self.take_tool_axis(axes, offset, block, output)?;
+        let axis = self.take_tool_axis(axes, block, output)?;
         let space = self.space(output).map_err(at(offset))?;
         let from = space.tip(output);
         let to = self.target(axes, from, output)?;
@@ -116,7 +116,6 @@ impl Interpreter {
     fn take_tool_axis(
         &mut self,
         axes: &Axes,
-        offset: usize,
         block: &mut Block,
         output: &mut Output,
     ) -> Result<AxisMotion, Fault> {
@@ -131,7 +130,7 @@ impl Interpreter {
         }
         self.state.turns_table = true;
         output.coordinates.given_angles = [true; 2];
-        output.follow_angles(self.state.path_mode).map_err(at(offset))?;
+        output.winding.is_followed |= output.machine().kinematics.is_rotary(3);
         let direction = b"IJK".map(|letter| block.take(letter).map_or(0.0, |word| word.value));
         Ok(AxisMotion::To(self.state.frames.placement(output).turn(direction.into())))
     }

@@ -4,10 +4,7 @@ use dmac_text::Diagnostic;
 
 use crate::format::Reader;
 use crate::output::Output;
-use crate::probing::{Cycle, Probing};
-
-/// What stands for a file's name in the errors of a lone cycle.
-pub(super) const LONE_CYCLE_NAME: &str = "<probing>";
+use crate::probing::{Cycle, LONE_CYCLE_NAME, Probing};
 
 /// A job of one probing cycle.
 pub(super) struct LoneCycle {

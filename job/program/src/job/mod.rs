@@ -1,4 +1,5 @@
 mod lone_cycle;
+mod macros;
 mod stages;
 mod start;
 
@@ -9,18 +10,19 @@ use std::sync::Arc;
 use dmac_config::Machine;
 use dmac_geometry::{Pose, Vec3};
 use dmac_kinematics::Angles;
-use dmac_protocol::{Entry, Source};
+use dmac_protocol::{Action, Command, Entry, Source};
 use dmac_store::{Change, WorkOffset};
 use dmac_text::Diagnostic;
 
-use self::lone_cycle::{LONE_CYCLE_NAME, LoneCycle};
+use self::lone_cycle::LoneCycle;
+use self::macros::Macros;
 use self::stages::Stage;
 use crate::apt::AptReader;
 use crate::format::{Format, Reader};
 use crate::gcode::{GcodeReader, Library, Modes, TYPED_NAME};
 use crate::json::ToolPathReader;
-use crate::output::{LengthBasis, Output};
-use crate::probing::{Cycle, Probing};
+use crate::output::{Call, LengthBasis, Output};
+use crate::probing::{Cycle, Feature, LONE_CYCLE_NAME, Probing, SphereReader};
 use crate::restart::Restart;
 use crate::script::{Script, ScriptReader};
 use crate::snapshot::Snapshot;
@@ -48,6 +50,12 @@ pub struct Job {
     reader: Box<dyn Reader>,
     /// The probing cycle under way. While there is one, it makes the entries, and the reader waits.
     cycle: Option<Cycle>,
+    macros: Macros,
+    /// The macro that the job begins with, and whether that has been seen to in this reading.
+    first_macro: Option<String>,
+    has_begun: bool,
+    /// Whether an error in a macro waits for the machine to come to it. That is so once the job has been checked.
+    defers_failure: bool,
     output: Output,
     note: Note,
     restart: Option<Restart>,
@@ -101,6 +109,10 @@ enum Text {
 }
 
 impl Text {
+    fn is_program(&self) -> bool {
+        matches!(self, Self::File { .. } | Self::Script(_))
+    }
+
     fn reader(&self, path: &Path, machine: &Machine, context: &Context, modes: &Modes) -> Box<dyn Reader> {
         match self {
             Self::File { snapshot, format: Format::ToolPath, .. } => {
@@ -112,6 +124,9 @@ impl Text {
             Self::File { library, .. } | Self::Typed { library, .. } => {
                 Box::new(GcodeReader::new(library, machine, context, modes))
             }
+            &Self::Cycle(probing @ Probing { feature: Feature::Sphere { diameter, distance }, .. }) => {
+                Box::new(SphereReader::new(probing, diameter, distance))
+            }
             Self::Cycle(probing) => Box::new(LoneCycle::new(*probing)),
             Self::Script(script) => Box::new(ScriptReader::new(path, script)),
         }
@@ -122,14 +137,14 @@ impl Job {
     pub fn open(path: &Path, machine: &Machine, context: Context) -> Result<Self, Diagnostic> {
         let snapshot = Arc::new(Snapshot::take(path).map_err(|error| Diagnostic::unreadable(path, &error))?);
         let format = Format::detect(path, snapshot.pass())?;
-        let library = Library::of_file(path, Arc::clone(&snapshot), machine.gcode.block_delete);
+        let library = Library::of_file(path, Arc::clone(&snapshot), machine);
         Ok(Self::new(path, Text::File { snapshot, format, library }, machine, context, Modes::default()))
     }
 
     /// Makes a job of G-code that the operator has typed, to be run as `JobKind::Typed`. Afterwards keep its
     /// [`modes`](Self::modes) for the next, and store its [changes](Self::take_changes).
     pub fn typed(text: &str, machine: &Machine, context: Context, modes: Modes) -> Self {
-        let library = Library::of_typed(TYPED_NAME, text, machine.gcode.block_delete);
+        let library = Library::of_typed(TYPED_NAME, text, machine);
         Self::new(
             Path::new(TYPED_NAME),
             Text::Typed { library, length: text.len() as u64 },
@@ -137,6 +152,11 @@ impl Job {
             context,
             modes,
         )
+    }
+
+    /// Makes a job of the macro that follows homing, to be run as `JobKind::Typed`.
+    pub fn after_homing(machine: &Machine, context: Context, modes: Modes) -> Self {
+        Self { first_macro: machine.macros.homed.clone(), ..Self::typed("", machine, context, modes) }
     }
 
     /// Makes a job of one probing cycle, to be run as `JobKind::Typed`.
@@ -169,6 +189,10 @@ impl Job {
             path: path.into(),
             reader: text.reader(path, machine, &context, &modes),
             cycle: None,
+            macros: Macros::default(),
+            first_macro: machine.macros.job_start.clone().filter(|_| text.is_program()),
+            has_begun: false,
+            defers_failure: false,
             modes,
             text,
             output,
@@ -219,10 +243,41 @@ impl Job {
                     .map_err(|error| Diagnostic::unreadable(&path, &error))?;
             }
         }
-        self.is_scouted = true;
+        (self.is_scouted, self.defers_failure) = (true, true);
         self.read_again(self.restart.is_some());
         self.output.put_first(&self.lead);
         Ok(())
+    }
+
+    /// Whether the reading has failed as a joint would leave its travel.
+    pub fn has_overtravelled(&self) -> bool {
+        self.output.winding.has_overtravelled
+    }
+
+    /// Reads the whole job to choose among the angles for each tool axis, and starts it again with those. That is slow,
+    /// so it is for when a joint would leave its travel. Gives `false` if there is nothing more to choose.
+    pub fn look_ahead(&mut self) -> Result<bool, Diagnostic> {
+        let place = self.restart.as_ref().map(|restart| restart.place);
+        if !self.choose_angles(place.is_some())? {
+            return Ok(false);
+        }
+        place.map_or(Ok(()), |place| self.start_at(place))?;
+        self.rewind().map(|()| true)
+    }
+
+    fn choose_angles(&mut self, is_from_home: bool) -> Result<bool, Diagnostic> {
+        if !self.machine().kinematics.has_pole() || self.output.winding.unwinds.is_some() {
+            return Ok(false);
+        }
+        self.read_again(false);
+        if is_from_home {
+            self.rehearse();
+        }
+        self.is_scouted = true;
+        (self.output.winding.is_followed, self.output.winding.looks_ahead) = (true, true);
+        self.try_for_each(|entry| entry.map(drop))?;
+        self.output.winding.conclude();
+        Ok(true)
     }
 
     /// Says how the `Command::Probe` that was handed out last has ended, before the next entry is asked for.
@@ -240,7 +295,8 @@ impl Job {
             Some(cycle) => cycle.go_on(contact, &mut self.output).map(|rest| self.cycle = rest),
             None => self.output.end_search(contact),
         };
-        self.failure = outcome.err().map(|message| self.reader.locate(message));
+        self.output.is_measuring = self.cycle.is_some();
+        self.failure = outcome.err().map(|message| self.locate_here(message));
         self.collect_warnings();
     }
 
@@ -310,7 +366,8 @@ impl Job {
 
     fn read_again(&mut self, must_skip: bool) {
         self.reader = self.text.reader(&self.path, self.output.machine(), &self.context, &self.modes);
-        self.cycle = None;
+        (self.cycle, self.has_begun) = (None, false);
+        self.macros.restart();
         self.output.restart(&self.context);
         self.approach_left = 0;
         self.output.begin_with(self.first_basis, matches!(self.text, Text::Typed { .. }));
@@ -318,27 +375,50 @@ impl Job {
     }
 
     fn step(&mut self) -> Result<(), Diagnostic> {
-        if self.must_skip {
-            return self.skip_to_start();
+        if !std::mem::replace(&mut self.has_begun, true) {
+            self.begin().map_err(|message| self.reader.locate(message))?;
         }
         if self.output.is_searching() {
+            self.output.is_guess = true;
+            self.output.questions.has_guessed |= self.output.is_in_macro();
             self.output
                 .end_search(Some(self.output.pose().tip))
-                .map_err(|message| self.reader.locate(message))?;
+                .map_err(|message| self.locate_here(message))?;
         }
+        let made = self.output.entries_made();
         // A cycle is large, so it is moved only where there is one.
         if let Some(cycle) = self.cycle.take_if(|_| true) {
-            self.cycle =
-                cycle.assume_touch(&mut self.output).map_err(|message| self.reader.locate(message))?;
+            self.cycle = cycle.assume_touch(&mut self.output).map_err(|message| self.locate_here(message))?;
+            self.output.is_measuring = self.cycle.is_some();
+        } else if self.has_macro_work() {
+            self.step_macros()?;
+        } else if self.must_skip {
+            return self.skip_to_start();
         } else {
             self.reader.step(&mut self.output)?;
             if let Some(cycle) = self.reader.take_cycle() {
                 self.cycle = Some(cycle);
             }
         }
+        if self.output.questions.is_lapse_unheeded
+            && self.output.entries_made() > made
+            && !self.output.only_reads()
+        {
+            self.expect_lapse_heeded()?;
+        }
         self.collect_warnings();
         self.bytes_read = self.bytes_read.max(self.reader.bytes_consumed());
         if !self.is_scouted && self.reader.repeats_much() { self.scout() } else { Ok(()) }
+    }
+
+    /// Calls what comes before the job's first line.
+    fn begin(&mut self) -> Result<(), String> {
+        if self.output.is_written || self.output.is_rehearsing {
+            return Ok(());
+        }
+        self.output.last_macro = self.machine().macros.job_end.clone().filter(|_| self.text.is_program());
+        self.output.calls.extend(self.first_macro.clone().map(Call::Event));
+        if self.must_skip { self.prepare_start() } else { Ok(()) }
     }
 
     /// Reads to the end alone. That finds an endless loop far sooner than a caller who checks each of its moves.
@@ -358,7 +438,9 @@ impl Job {
 
     fn collect_warnings(&mut self) {
         if self.output.has_warnings() {
-            self.warnings.extend(self.output.take_warnings().map(|message| self.reader.locate(message)));
+            let messages: Vec<_> = self.output.take_warnings().collect();
+            let warnings: Vec<_> = messages.into_iter().map(|message| self.locate_here(message)).collect();
+            self.warnings.extend(warnings);
         }
     }
 }
@@ -367,6 +449,9 @@ impl Iterator for Job {
     type Item = Result<Entry, Diagnostic>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if let Some(question) = self.macros.asked.take_if(|_| true) {
+            self.output.answer(question, None);
+        }
         // The entries of a step that failed halfway are never handed out.
         while !self.failed {
             if let Some(noted) = self.output.pop() {
@@ -374,12 +459,22 @@ impl Iterator for Job {
                     self.note = *note;
                 }
                 self.note_stage(noted.entry.source);
+                if matches!(noted.entry.command, Command::Act(Action::Read)) {
+                    self.macros.asked = self.output.take_question();
+                }
                 return Some(Ok(noted.entry));
             }
             if self.output.has_ended() {
                 break;
             }
             if let Err(error) = self.failure.take().map_or_else(|| self.step(), Err) {
+                // The reader runs ahead, and a macro's refusal must not stop the cut before it.
+                if self.output.is_in_macro() && std::mem::take(&mut self.defers_failure) {
+                    self.output.discard();
+                    self.failure = Some(error);
+                    _ = self.output.catch_up();
+                    continue;
+                }
                 self.failed = true;
                 let earlier = self.output.blamed.take();
                 return Some(Err(earlier.map_or(error, |(source, cause)| locate(&self.path, source, cause))));

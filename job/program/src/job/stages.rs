@@ -67,9 +67,14 @@ impl Job {
             notation: self.reader.notation(),
             typed_line: source.line().filter(|_| matches!(self.text, Text::Typed { .. })),
         };
-        if stages.last().is_none_or(|stage| stage.marks != marks) {
-            let (changes, modes) =
-                (coordinates.changes().into(), self.reader.modes(&self.output).map(Box::new));
+        // A macro's changes, and a changer's, are stored when the machine has come to them.
+        let is_own = |change: &&Change| {
+            !self.output.is_in_macro()
+                && !matches!(change, Change::Exchange(_) | Change::Pocket { .. } | Change::Parameter { .. })
+        };
+        if stages.last().is_none_or(|stage| stage.marks != marks && !self.output.is_in_macro()) {
+            let changes = coordinates.changes().iter().filter(is_own).copied().collect();
+            let modes = self.reader.modes(&self.output).map(Box::new);
             stages.push(Stage {
                 marks,
                 changes,

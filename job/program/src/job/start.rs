@@ -9,6 +9,7 @@ use dmac_text::Diagnostic;
 use super::{Job, Text};
 use crate::Context;
 use crate::format::Format;
+use crate::output::NewLength;
 use crate::restart::{Clearance, Place, Rehearsal, Restart, approach};
 use crate::tool_state::{ToolState, is_tilted};
 
@@ -55,7 +56,9 @@ impl Job {
             return Err(changed("a subprogram of the file"));
         }
         let other = last.tool.filter(|&tool| tool != job.context.tool);
-        if let (Some(tool), Some(Restart { names_tool: false, .. })) = (other, &job.restart) {
+        if let Some(tool) =
+            other.filter(|_| job.restart.as_ref().is_some_and(|it| it.rehearsal.tool_number.is_none()))
+        {
             return Err(refusal(&format!(
                 "the job was cutting with tool {tool}, and tool {} is loaded now; load that one again, \
                  or run the job from {place} if this one is to take its place",
@@ -97,7 +100,10 @@ impl Job {
     /// the way there, with tool, outputs, spindle and coolant as the skipped part would have left them.
     /// After an error the job gives no entries.
     pub fn start_at(&mut self, place: Place) -> Result<(), Diagnostic> {
-        let restart = self.plan_restart(place);
+        let mut restart = self.plan_restart(place);
+        if restart.is_err() && self.has_overtravelled() && self.choose_angles(true)? {
+            restart = self.plan_restart(place);
+        }
         self.failed = restart.is_err();
         self.restart = Some(restart?);
         self.read_again(true);
@@ -166,7 +172,7 @@ impl Job {
                            began, and that is no longer known; run it from its start, or take that part out";
             return Err(refusal(message.into()));
         }
-        let (tilt_is_given, wanted_line) = (self.output.coordinates.given_angles[0], self.output.wanted_line);
+        let (given_angles, wanted_line) = (self.output.coordinates.given_angles, self.output.wanted_line);
         let mut clearance = Clearance::new(self.rehearse(), self.context.pose.axis, &rehearsal.tool);
         self.output.wanted_line = wanted_line;
         let (mut has_tapped, mut taps_there) = (None, false);
@@ -179,8 +185,11 @@ impl Job {
             taps_there |= is_there && has_tapped == Some(true);
             clearance.follow(&entry.command, &self.note, &kinematics).map_err(refusal)?;
         }
-        if clearance.names_angles && !tilt_is_given && self.context.angles[0].abs() > MAX_GAP_DEGREES {
-            let name = &self.machine().joints[3].name;
+        let (angles, upright) = (self.context.angles, kinematics.upright_angles(self.context.angles));
+        let is_open =
+            |&angle: &usize| !given_angles[angle] && (angles[angle] - upright[angle]).abs() > MAX_GAP_DEGREES;
+        if let Some(angle) = (0..2).find(is_open).filter(|_| clearance.names_angles) {
+            let name = &self.machine().joints[3 + angle].name;
             return Err(refusal(format!(
                 "the job has not yet given {name}; turn that to zero first, or choose a later place"
             )));
@@ -190,9 +199,12 @@ impl Job {
                 format!("the job comes to {place} {} times, and starts at the first", self.output.visits);
             self.warnings.push(Diagnostic::in_file(&path, warning));
         }
-        let commands = approach(self.machine(), &self.context, &rehearsal, &clearance).map_err(refusal)?;
-        for name in
-            rehearsal.lapsed.iter().filter_map(|&input| self.output.machine().inputs.get(usize::from(input)))
+        let (approach, way_out) =
+            approach(self.machine(), &self.context, &rehearsal, &clearance).map_err(refusal)?;
+        for name in rehearsal
+            .lapsed
+            .iter()
+            .filter_map(|&input| self.output.machine().io.inputs.get(usize::from(input)))
         {
             let warning = format!(
                 "before {place} is a wait for input {name}, which may no longer apply, so the job stops in its place; \
@@ -206,35 +218,67 @@ impl Job {
             self.warnings.push(Diagnostic::in_file(&path, warning));
         }
         let source = rehearsal.source.unwrap_or_default();
-        let approach = commands.into_iter().map(|command| Entry { source, command }).collect();
-        Ok(Restart {
-            skipped: rehearsal.skipped,
-            approach,
-            source,
-            taps_there,
-            names_tool: rehearsal.tool_number.is_some(),
-        })
+        Ok(Restart { place, rehearsal, clearance, approach, way_out, source, taps_there })
     }
 
     /// Reads from the top as if from home, since where the machine stands now says nothing of the skipped part.
-    fn rehearse(&mut self) -> ToolState {
+    pub(super) fn rehearse(&mut self) -> ToolState {
         self.read_again(false);
         let length = self.context.tool_length;
         let pose = Pose::upright(self.machine().home_pose.tip).raised(-length);
-        let tool = ToolState { pose, length, angles: Some([0.0, self.context.angles[1]]) };
+        let tool = ToolState {
+            pose,
+            length,
+            angles: Some(self.machine().kinematics.upright_angles(self.context.angles)),
+        };
         self.output.begin_at(tool);
+        self.output.is_rehearsing = true;
         tool
     }
 
-    pub(super) fn skip_to_start(&mut self) -> Result<(), Diagnostic> {
-        self.rehearse();
-        let stages = self.stages.take();
-        for _ in 0..self.restart.as_ref().map_or(0, |restart| restart.skipped) {
-            self.next().transpose()?;
+    /// Before the macros that a start in the middle needs, takes the tool out of the work.
+    pub(super) fn prepare_start(&mut self) -> Result<(), String> {
+        let Some(restart) = &self.restart else { return Ok(()) };
+        let is_other = |&tool: &u32| tool != self.context.tool || self.context.tool_is_unknown;
+        let tool =
+            restart.rehearsal.tool_number.filter(is_other).filter(|_| self.output.machine().changes_tools());
+        if tool.is_none() && self.output.calls.is_empty() {
+            return Ok(());
         }
-        let approach = self.restart.as_ref().map_or(&[][..], |restart| &restart.approach);
-        self.output.put_first(approach);
-        (self.stages, self.approach_left) = (stages, approach.len());
+        self.output.set_source(restart.source);
+        for command in &restart.approach[..restart.way_out] {
+            self.output.push_unguarded(command.clone())?;
+        }
+        tool.map_or(Ok(()), |tool| self.output.change_tool(tool, NewLength::Table))
+    }
+
+    pub(super) fn skip_to_start(&mut self) -> Result<(), Diagnostic> {
+        // Macros may have moved the machine, and measured the tool anew.
+        let found = (self.output.entries_made() > 0).then(|| self.output.context(&self.context));
+        let (first_setup, last_macro) = (self.context.setup.clone(), self.output.last_macro.take());
+        found.iter().for_each(|found| self.context.setup = found.setup.clone());
+        let (mut tool, stages) = (self.rehearse(), self.stages.take());
+        self.context.setup = first_setup;
+        for _ in 0..self.restart.as_ref().map_or(0, |restart| restart.rehearsal.skipped) {
+            if let Some(entry) = self.next().transpose()?.filter(|_| found.is_some()) {
+                tool.follow(&entry.command, &self.machine().kinematics)
+                    .map_err(|message| self.locate_here(message))?;
+            }
+        }
+        let Some(restart) = &mut self.restart else { return Ok(()) };
+        let mut commands = restart.approach.clone();
+        if let Some(found) = found {
+            restart.rehearsal.tool = ToolState { angles: restart.rehearsal.tool.angles, ..tool };
+            (commands, _) = approach(self.output.machine(), &found, &restart.rehearsal, &restart.clearance)
+                .map_err(|message| {
+                Diagnostic::in_file(&self.path, format!("cannot start at {}: {message}", restart.place))
+            })?;
+        }
+        let entries: Vec<_> =
+            commands.into_iter().map(|command| Entry { source: restart.source, command }).collect();
+        self.output.put_first(&entries);
+        (self.output.is_rehearsing, self.output.last_macro, self.has_begun) = (false, last_macro, true);
+        (self.stages, self.approach_left) = (stages, entries.len());
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use dmac_protocol::{Action, Command, Coolant, Feed, Frame, JointMove, Move, Path
 use serde::{Deserialize, Serialize};
 
 use crate::coordinates::Anchor;
-use crate::output::{LengthBasis, Output};
+use crate::output::{LengthBasis, NewLength, Output};
 use crate::probing::{Cycle, Feature};
 use crate::signals::Signals;
 
@@ -227,7 +227,9 @@ impl Record {
             carry.owes_length = keep_length;
         }
         match command {
-            Command::Act(Action::ToolChange(number)) if !keep_length => output.load_tool(number),
+            Command::Act(Action::ToolChange(number)) => {
+                output.change_tool(number, if keep_length { NewLength::Keep } else { NewLength::Table })
+            }
             Command::ToolLength(length) => {
                 let tool = output.loaded_tool();
                 let listed = output.coordinates.setup().length_of(output.machine(), tool);
@@ -351,7 +353,9 @@ impl Record {
         if let Some(from) = self.from.take() {
             let tip = output.pose().tip;
             let here = match self.frame {
-                Some(Frame::Slides) => output.machine().kinematics.on_slides(&tip, output.angles()?),
+                Some(Frame::Slides) => {
+                    output.machine().kinematics.on_slides(&tip, output.angles()?, output.tool_length())
+                }
                 _ => tip,
             };
             origin = Vec3::from_fn(|axis, _| from[axis].map_or(origin[axis], |from| here[axis] - from));

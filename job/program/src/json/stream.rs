@@ -75,6 +75,11 @@ impl CurveStream {
         }
         self.output.set_source(record.take_source(self.moves_read, self.moves_read)?);
         record.run(&mut self.carry, &mut self.output)?;
+        if !self.output.calls.is_empty() {
+            return Err(
+                "a stream cannot work the tool changer; change the tool before it, as `T1 M6` does".into()
+            );
+        }
         self.output.settle_low_move()
     }
 

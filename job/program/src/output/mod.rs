@@ -1,7 +1,11 @@
 //! What every reader writes into.
 
+mod angles;
+mod calls;
+mod changer;
 mod heights;
 mod notes;
+mod questions;
 mod setup;
 mod spindle;
 mod stroke;
@@ -10,13 +14,19 @@ mod touches;
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
-use dmac_config::Machine;
+use dmac_config::{Machine, bit};
 use dmac_geometry::{Pose, Vec3};
-use dmac_kinematics::Angles;
-use dmac_planner::Checker;
 use dmac_protocol::{Action, Command, Coolant, Entry, PathMode, Source, Spindle};
 
+use self::angles::Winding;
+pub(crate) use self::calls::Call;
+use self::calls::Outer;
+use self::changer::Changing;
+pub(crate) use self::changer::NewLength;
 use self::heights::Heights;
+use self::questions::Questions;
+pub use self::questions::{Due, Errand};
+pub(crate) use self::questions::{Question, Sought};
 pub use self::spindle::UNSPUN;
 use self::spindle::{Turning, dried};
 pub(crate) use self::tools::LengthBasis;
@@ -62,6 +72,7 @@ pub(crate) struct Output {
     pub(crate) assume_zero: bool,
     pub(crate) is_strict: bool,
     pub(crate) is_exported: bool,
+    pub(crate) is_written: bool,
     pub(crate) coordinates: Coordinates,
     pub(crate) measurements: Vec<Measurement>,
     /// The diameters that the moves were made for, by the tools' numbers. 0 is the one in the spindle at the start.
@@ -75,15 +86,31 @@ pub(crate) struct Output {
     pub(crate) next_note: Note,
     /// Holds entries back, from the start of cutter compensation to the move that leaves it.
     compensator: Option<Box<Compensator>>,
-    /// Finds the angles that the planner will choose for a tool axis.
-    shadow: Option<Box<Checker>>,
+    pub(crate) winding: Winding,
+    pub(crate) path_mode: PathMode,
     /// The spindle and the coolant that were last sent, or `None` while the machine's state is unknown.
     spindle: Option<Spindle>,
     coolant: Option<Coolant>,
+    flowing: Coolant,
+    pub(crate) questions: Questions,
+    pub(crate) calls: VecDeque<Call>,
+    /// One for each macro that is running, the innermost last.
+    outers: Vec<Outer>,
+    /// The macro that must run before the job ends.
+    pub(crate) last_macro: Option<String>,
+    pub(crate) changing: Option<Changing>,
+    prepared: Option<u32>,
+    /// Whether a probing cycle is under way.
+    pub(crate) is_measuring: bool,
+    /// Whether this part of the job is skipped, so that it changes no tool and hears nothing from the machine.
+    pub(crate) is_rehearsing: bool,
+    pretends_signals: bool,
     /// Whether a lone probing move must touch, while one is under way.
     search: Option<bool>,
     /// Where the last lone probing move ended, and whether it touched.
     pub(crate) touch: Option<(Vec3, bool)>,
+    /// Whether no machine has given the last result, so that it was made up for the check.
+    pub(crate) is_guess: bool,
     line: u32,
     /// The line to start at, and how often the G-code has come to it.
     pub(crate) wanted_line: Option<u32>,
@@ -96,7 +123,17 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn new(machine: &Machine, context: &Context) -> Self {
-        Self {
+        let mut output = Self {
+            flowing: context.coolant,
+            questions: Questions::new(context.signals),
+            calls: VecDeque::new(),
+            outers: Vec::new(),
+            last_macro: None,
+            changing: None,
+            prepared: None,
+            is_measuring: false,
+            is_rehearsing: false,
+            pretends_signals: context.pretends_signals,
             machine: machine.clone(),
             start: context.tool_state(),
             tool: context.tool_state(),
@@ -119,6 +156,7 @@ impl Output {
             equips_first: None,
             is_strict: context.is_strict,
             is_exported: context.is_exported,
+            is_written: context.is_written || context.is_exported,
             assume_zero: context.assume_zero,
             coordinates: Coordinates::new(context.setup.clone()),
             measurements: Vec::new(),
@@ -130,11 +168,13 @@ impl Output {
             remark_bytes: 0,
             next_note: Note::default(),
             compensator: None,
-            shadow: None,
+            winding: Winding::default(),
+            path_mode: PathMode::default(),
             spindle: None,
             coolant: None,
             search: None,
             touch: None,
+            is_guess: false,
             line: 0,
             wanted_line: None,
             visits: 0,
@@ -142,13 +182,22 @@ impl Output {
             ended: false,
             warnings: Vec::new(),
             warned: HashSet::new(),
+        };
+        // A change that was stopped before it began, or after it ended, has left its record behind.
+        if context.setup.exchange().is_some() && !context.tool_is_unknown {
+            output.tool_is_unknown = output.settle_pockets().is_err();
         }
+        // A macro's moves are made on the slides, which takes the angles.
+        output.winding.is_followed =
+            machine.kinematics.is_rotary(3) && machine.macro_names().next().is_some();
+        output
     }
 
     pub(crate) fn restart(&mut self, context: &Context) {
         let fresh = Self::new(&self.machine, context);
         let earlier = std::mem::replace(self, fresh);
         self.warned = earlier.warned;
+        self.winding = earlier.winding.again(self.winding.is_followed);
         self.diameters = earlier.diameters;
         self.keeps_remarks = earlier.keeps_remarks;
         self.keeps_notes = earlier.keeps_notes;
@@ -159,6 +208,19 @@ impl Output {
 
     pub(crate) fn begin_at(&mut self, tool: ToolState) {
         (self.start, self.tool) = (tool, tool);
+    }
+
+    /// Gives the machine as the entries so far leave it. The rest is as in `first`.
+    pub(crate) fn context(&self, first: &Context) -> Context {
+        Context {
+            pose: self.tool.pose,
+            angles: self.tool.angles.unwrap_or(first.angles),
+            tool_length: self.tool.length,
+            tool: self.loaded_tool,
+            tool_is_unknown: self.tool_is_unknown,
+            setup: self.coordinates.setup().clone(),
+            ..first.clone()
+        }
     }
 
     pub(crate) fn start(&self) -> ToolState {
@@ -175,25 +237,6 @@ impl Output {
         compensator.switch(compensation)?;
         self.entries.extend(compensator.ready.drain(..));
         Ok(())
-    }
-
-    /// Keeps the [angles](Self::angles) known from here on, even where a tool axis turns the table.
-    pub(crate) fn follow_angles(&mut self, path_mode: PathMode) -> Result<(), String> {
-        let (None, Some([first, second])) = (&self.shadow, self.tool.angles) else { return Ok(()) };
-        let (ToolState { pose, length, .. }, angles) = (self.tool, [0.0, 0.0, 0.0, first, second, 0.0]);
-        if let Some(joints) = self.machine.kinematics.with_angles(&pose.tip, length, &angles) {
-            let mut shadow = Checker::new(&self.machine, &joints, length);
-            let entry = Entry { source: self.source, command: Command::PathMode(path_mode) };
-            shadow.check(entry).map_err(|refusal| refusal.to_string())?;
-            self.shadow = Some(Box::new(shadow));
-        }
-        Ok(())
-    }
-
-    pub(crate) fn angles(&self) -> Result<Angles, String> {
-        self.tool
-            .angles
-            .ok_or_else(|| "it is not known how the table stands; run the job from its start".into())
     }
 
     pub(crate) fn is_compensating(&self) -> bool {
@@ -243,6 +286,12 @@ impl Output {
         if let (Command::Tap(tap), true) = (&command, self.turning.is_dry()) {
             return self.push_dry_tap(*tap);
         }
+        if self.changing.is_some() {
+            self.begin_change_for(&command)?;
+        }
+        if self.winding.is_followed && self.unwind_for(&command)? {
+            return Ok(());
+        }
         let (before, from) = (self.tool, self.tool.pose.tip);
         self.tool.follow(&command, &self.machine.kinematics)?;
         if let Some(stroke) = self.stroke(&command, &before) {
@@ -257,19 +306,23 @@ impl Output {
         }
         match command {
             Command::Act(action) => self.follow_action(action)?,
+            Command::PathMode(mode) => self.path_mode = mode,
             Command::ToolLength(_) if !self.length_is_given => {
                 self.length_is_given = true;
                 loosen_for_first_length(&mut self.coordinates.anchors);
             }
             _ => {}
         }
-        if let Some(shadow) = self.shadow.as_mut().filter(|_| !matches!(command, Command::Tap(_))) {
-            shadow
-                .check(Entry { source: self.source, command: command.clone() })
-                .map_err(|refusal| refusal.to_string())?;
-            self.tool.angles = Some(self.machine.kinematics.angles(&shadow.joints()));
+        if self.winding.is_followed {
+            self.follow_angles(&command, &before)?;
         }
-        let command = if self.turning.is_dry() { dried(command) } else { command };
+        // A changer needs its spindle, even in a dry run.
+        let is_needed = self.changing.is_some() && matches!(command, Command::Act(Action::Spindle(_)));
+        let mut command = if self.turning.is_dry() && !is_needed { dried(command) } else { command };
+        if self.is_in_macro() {
+            self.note_height();
+            command = if self.is_pretending() { Self::pretended(command) } else { command };
+        }
         let (source, note) = (self.source, self.note());
         let Some(compensator) = &mut self.compensator else {
             self.entries.push_back(Noted { entry: Entry { source, command }, note });
@@ -283,15 +336,20 @@ impl Output {
 
     /// Adds a move that needs neither a turning spindle nor a known length, such as a probing cycle's.
     pub(crate) fn push_unguarded(&mut self, command: Command) -> Result<(), String> {
-        self.is_unguarded = true;
+        let was_unguarded = std::mem::replace(&mut self.is_unguarded, true);
         let pushed = self.push(command);
-        self.is_unguarded = false;
+        self.is_unguarded = was_unguarded;
         pushed
     }
 
     fn follow_action(&mut self, action: Action) -> Result<(), String> {
+        self.questions.follow(action);
         match action {
             Action::Spindle(spindle) => self.note_spindle(spindle)?,
+            Action::Coolant(coolant) => self.flowing = coolant,
+            Action::Output { index, .. } if self.machine.automatic_outputs() & bit(index) != 0 => {
+                return Err("the controller switches this output by itself; choose another".into());
+            }
             Action::ToolChange(number) => {
                 self.note_tool_change(number)?;
                 self.has_changed_tool = true;
@@ -323,6 +381,10 @@ impl Output {
         self.settle_low_move()?;
         self.settle_probing_feeds()?;
         self.compensate(None)?;
+        if let Some(name) = self.last_macro.take() {
+            self.calls.extend([Call::Event(name), Call::End]);
+            return Ok(());
+        }
         let end = Noted {
             entry: Entry { source: self.source, command: Command::Act(Action::End) },
             note: self.note(),

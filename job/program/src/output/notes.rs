@@ -29,13 +29,18 @@ impl Output {
 
     /// Notes that the G-code reader has come to a line of the main file, or is in a file that this line has called.
     pub(crate) fn reach(&mut self, line: u32, is_itself: bool) {
+        if self.is_in_macro() {
+            return;
+        }
         self.line = line;
         self.visits += u64::from(is_itself && self.wanted_line == Some(line));
     }
 
     /// Makes the next entries belong to the line that was reached, which has something to run.
     pub(crate) fn begin_line(&mut self) {
-        self.source = Source::Line(self.line);
+        if !self.is_in_macro() {
+            self.source = Source::Line(self.line);
+        }
     }
 
     pub(super) fn note(&mut self) -> Option<Box<Note>> {

@@ -18,9 +18,10 @@ const MOST_PROBING_FEEDS: u32 = 4;
 const OTHER_WAYS: &str = "ask for a dry run, or set `by_hand = true` under [spindle] in the machine file";
 
 /// What the spindle really does, which a pause leaves as it is.
+#[derive(Clone, Copy)]
 pub(super) struct Turning {
     duty: SpindleDuty,
-    spindle: Spindle,
+    pub(super) spindle: Spindle,
     has_started: bool,
     /// The first feed of a job that may turn out never to start the spindle.
     early_feed: Option<Source>,
@@ -33,6 +34,15 @@ pub(super) struct Turning {
 impl Turning {
     pub(super) fn new(duty: SpindleDuty, spindle: Spindle) -> Self {
         Self { duty, spindle, has_started: false, early_feed: None, has_probed: false, probing_feeds: None }
+    }
+
+    /// Keeps a macro's use of the spindle from being held against the job.
+    pub(super) fn set_aside(&mut self) -> Self {
+        std::mem::replace(self, Self { early_feed: None, ..*self })
+    }
+
+    pub(super) fn take_back(&mut self, outer: &Self) {
+        *self = Self { spindle: self.spindle, has_started: outer.has_started || self.is_on(), ..*outer };
     }
 
     pub(super) fn stop(&mut self) {
@@ -97,7 +107,7 @@ impl Output {
 
     pub(super) fn note_spindle(&mut self, spindle: Spindle) -> Result<(), String> {
         if spindle != Spindle::Off {
-            if self.holds_probe() {
+            if self.holds_probe() && !(self.changing.is_some() && spindle.angle().is_some()) {
                 return Err(format!(
                     "the spindle would start with the probe (tool {}) in it; load a cutter first",
                     self.loaded_tool

@@ -1,7 +1,7 @@
 //! Positions mean the tip of the tool in the spindle, so a move is refused if the length in force is not known to
 //! be that tool's.
 
-use dmac_protocol::{Action, Command, Figure};
+use dmac_protocol::{Command, Figure};
 
 use super::Output;
 use super::stroke::Stroke;
@@ -46,7 +46,8 @@ impl Output {
 
     /// Does what [`set_length`](Self::set_length) does, with no entry if the length stays.
     pub(crate) fn keep_or_set_length(&mut self, length: f64, basis: LengthBasis) -> Result<(), String> {
-        if length != self.tool_length() {
+        // A start in the middle counts the entries that it skips, and may measure a tool in between.
+        if length != self.tool_length() || self.is_rehearsing && self.machine.changes_tools() {
             return self.set_length(length, basis);
         }
         (self.length_basis, self.length_fault, self.length_is_left_over) = (basis, None, false);
@@ -57,13 +58,6 @@ impl Output {
     pub(crate) fn follow_table(&mut self) -> Result<(), String> {
         let length = self.length_of(self.loaded_tool);
         self.keep_or_set_length(length, LengthBasis::Table(self.loaded_tool))
-    }
-
-    /// Changes the tool and applies its length.
-    pub(crate) fn load_tool(&mut self, number: u32) -> Result<(), String> {
-        self.interrupt(Action::ToolChange(number))?;
-        let length = self.length_of(number);
-        self.set_length(length, LengthBasis::Table(number))
     }
 
     pub(super) fn note_tool_change(&mut self, number: u32) -> Result<(), String> {
@@ -139,7 +133,9 @@ impl Output {
         if self.tool_is_unknown {
             let message = "it is not known which tool is in the spindle, and so its length; \
                            say so with `set-tool`, or begin the job with a tool change";
-            return Some(LengthFault::Unknown(message.into()));
+            let recovery =
+                self.coordinates.setup().exchange().map(|exchange| exchange.recovery(&self.machine));
+            return Some(LengthFault::Unknown(recovery.unwrap_or(message.into())));
         }
         let is_second = self.machine.gcode.second_h.get(&number) == Some(&row) && !self.length_is_left_over;
         // A simulation is often not told what is loaded.

@@ -31,7 +31,9 @@ impl Output {
 
     /// Puts the tip where a probing move has ended early.
     pub(crate) fn stop_at(&mut self, tip: Vec3) {
-        (self.tool.pose.tip, self.shadow) = (tip, None);
+        self.tool.pose.tip = tip;
+        self.is_guess = false;
+        self.winding.lose_place();
     }
 
     /// Whether every entry so far has been handed out.

@@ -46,7 +46,9 @@ impl Post {
                 return Ok(());
             }
             Action::Pause { optional } => String::from(if optional { "M1" } else { "M0" }),
-            Action::Output { .. } | Action::AwaitInput { .. } if self.printer.is_fanuc() => {
+            Action::Output { .. } | Action::AnalogueOutput { .. } | Action::AwaitInput { .. }
+                if self.printer.is_fanuc() =>
+            {
                 return Err("a Fanuc's codes for inputs and outputs are its builder's; \
                             take this out, or write for LinuxCNC"
                     .into());
@@ -55,6 +57,7 @@ impl Post {
             Action::AwaitInput { index, on, timeout_seconds } => {
                 format!("M66 P{index} L{} Q{}", if on { 3 } else { 4 }, number(timeout_seconds.max(1e-6)))
             }
+            Action::AnalogueOutput { index, value } => format!("M68 E{index} Q{value:.4}"),
             Action::End => {
                 self.retract(length);
                 self.printer.end();
@@ -68,7 +71,8 @@ impl Post {
 
     /// Writes a tap. Each peck is a cycle of its own, since the controllers differ in what Q does.
     pub(super) fn write_tap(&mut self, tap: &Tap, start: &ToolState) -> Result<(), String> {
-        let stroke = self.machine.kinematics.table_at(self.angles) * (tap.bottom - start.pose.tip);
+        let stroke =
+            self.machine.kinematics.slides_at(self.angles, start.length) * (tap.bottom - start.pose.tip);
         let depth = -stroke.z;
         // A tilted table may miss the tool axis by a share of the angular tolerance.
         let slack = self.printer.resolution().max(depth * self.machine.angular_tolerance.to_radians());

@@ -65,14 +65,16 @@ impl Post {
             Some((_, named)) => named == [false; 3],
             None => self.axes.reach_the_work() || !axes.is_empty(),
         });
-        let exact = kinematics.table_at(self.angles);
+        let exact = kinematics.slides_at(self.angles, start.length);
         if let Shape::Line { to } = step.shape {
             let block = straight(self.on_slides(&to), angles, pace);
             return self.write_line(block, differing(exact * (to - start.pose.tip)), note);
         }
-        let varies =
-            extent(&kinematics.on_slides(&start.pose.tip, self.angles), &step.shape.clone().placed(&exact));
-        let shape = step.shape.clone().placed(&kinematics.table_at(self.printer.rounded_angles(self.angles)));
+        let varies = extent(&start.on_slides(self.angles, kinematics), &step.shape.clone().placed(&exact));
+        let shape = step
+            .shape
+            .clone()
+            .placed(&kinematics.slides_at(self.printer.rounded_angles(self.angles), start.length));
         self.write_curve(self.on_slides(&start.pose.tip), shape, varies, angles, pace)
     }
 
@@ -139,9 +141,10 @@ impl Post {
         if (0..2).all(|joint| (to[joint] - self.angles[joint]).abs() <= self.printer.resolution()) {
             return Ok(());
         }
-        if (to[0] - self.angles[0]).abs().max(to[0].abs().min((to[1] - self.angles[1]).abs()))
-            > self.machine.angular_tolerance
-        {
+        let kinematics = &self.machine.kinematics;
+        let [tilt, turn] =
+            [kinematics.tilt_angle(), 1 - kinematics.tilt_angle()].map(|it| (to[it] - self.angles[it]).abs());
+        if tilt.max(kinematics.from_pole(to).abs().min(turn)) > self.machine.angular_tolerance {
             return Err(
                 "the table is not at the angles at which this move begins; set the tool upright before it"
                     .into(),
@@ -248,7 +251,11 @@ impl Post {
     /// Gives where a point on the work is with the table at the angles as they are written, so that their rounding does
     /// not move the tip.
     pub(super) fn on_slides(&self, tip: &Vec3) -> Vec3 {
-        self.machine.kinematics.on_slides(tip, self.printer.rounded_angles(self.angles))
+        self.machine.kinematics.on_slides(
+            tip,
+            self.printer.rounded_angles(self.angles),
+            self.printer.tool_length(),
+        )
     }
 
     fn fitting_tolerance(&self) -> f64 {
@@ -257,7 +264,12 @@ impl Post {
 
     fn divider(&self) -> Divider<'_> {
         let (kinematics, angular_tolerance) = (&self.machine.kinematics, self.machine.angular_tolerance);
-        Divider { kinematics, tolerance: self.fitting_tolerance(), angular_tolerance }
+        Divider {
+            kinematics,
+            tool_length: self.printer.tool_length(),
+            tolerance: self.fitting_tolerance(),
+            angular_tolerance,
+        }
     }
 
     /// Gives the time that the joints' top speeds need, so that a block in which the tip stands still has one.

@@ -71,7 +71,7 @@ impl Printer {
             angle_decimals: decimals_for(machine.angular_tolerance, is_fanuc),
             plane: 2,
             tool_length: context.tool_length,
-            tip: machine.kinematics.on_slides(&context.pose.tip, context.angles),
+            tip: machine.kinematics.on_slides(&context.pose.tip, context.angles, context.tool_length),
             angles: context.angles,
             ..Self::default()
         }

@@ -1,7 +1,4 @@
 //! Divides a move that turns the table into steps in which every joint can move evenly.
-//!
-//! The kinematics is that of a tool of no length throughout, so the first three joints are the tip in the frame
-//! of the slides.
 
 use dmac_geometry::{Curve, Pose, Vec3, angle_between};
 use dmac_kinematics::{Angles, Joints, Kinematics};
@@ -51,6 +48,7 @@ pub(super) fn joints_with([first, second]: Angles) -> Joints {
 
 pub(super) struct Divider<'a> {
     pub(super) kinematics: &'a Kinematics,
+    pub(super) tool_length: f64,
     /// The tolerance for the steps alone.
     pub(super) tolerance: f64,
     /// The machine's whole angular tolerance.
@@ -74,15 +72,14 @@ impl Divider<'_> {
         };
         let (mut steps, mut end) = walk(None)?;
         // First the side, then the whole turns.
+        let (tilt, side) = (self.kinematics.tilt_angle(), |angles| self.kinematics.from_pole(angles));
         for _ in 0..2 {
-            let Some(Exit { number, angles: [tilt, turn] }) = end.exit.filter(|_| planned[0] != 0.0) else {
-                break;
-            };
-            let angles = match ((planned[1] - end.joints[4]) / 360.0).round() {
-                _ if planned[0] * tilt < 0.0 => [-tilt, turn],
+            let Some(Exit { number, mut angles }) = end.exit.filter(|_| side(planned) != 0.0) else { break };
+            match ((planned[1 - tilt] - end.joints[4 - tilt]) / 360.0).round() {
+                _ if side(planned) * side(angles) < 0.0 => angles[tilt] -= 2.0 * side(angles),
                 0.0 => break,
-                turns => [tilt, turn + 360.0 * turns],
-            };
+                turns => angles[1 - tilt] += 360.0 * turns,
+            }
             (steps, end) = walk(Some(Exit { number, angles }))?;
         }
         Ok(steps)
@@ -95,7 +92,12 @@ impl Divider<'_> {
             let (angles, tip) = (between(step.from, step.to, place / end), pose_at(track, place).tip);
             let tip = match step.frame {
                 Frame::Table => tip,
-                Frame::Slides => self.kinematics.table_at(angles).inverse_transform_point(&tip.into()).coords,
+                Frame::Slides => {
+                    self.kinematics
+                        .slides_at(angles, self.tool_length)
+                        .inverse_transform_point(&tip.into())
+                        .coords
+                }
             };
             self.placed(&tip, angles)
         };
@@ -157,7 +159,7 @@ impl Divider<'_> {
         };
         let is_near = |station: &Station| {
             let joints = start + chord * share_of(station);
-            self.kinematics.forward(joints.as_ref(), 0.0, &station.pose).is_some_and(|pose| {
+            self.kinematics.forward(joints.as_ref(), self.tool_length, &station.pose).is_some_and(|pose| {
                 (pose.tip - station.pose.tip).norm() <= SAMPLED_SHARE * self.tolerance
                     && angle_between(&pose.axis, &station.pose.axis) <= STEP_SHARE * self.angular_tolerance
             })
@@ -166,22 +168,24 @@ impl Divider<'_> {
     }
 
     fn placed(&self, tip: &Vec3, angles: Angles) -> Station {
-        let table = self.kinematics.table_at(angles);
-        let slides = table.transform_point(&(*tip).into());
+        let slides = self.kinematics.on_slides(tip, angles, self.tool_length);
         Station {
-            joints: Vector6::new(slides.x, slides.y, slides.z, angles[0], angles[1], 0.0),
-            pose: Pose { tip: *tip, axis: table.inverse_transform_vector(&Vec3::z()) },
+            joints: Vector6::new(slides.x, slides.y, slides.z + self.tool_length, angles[0], angles[1], 0.0),
+            pose: Pose { tip: *tip, axis: self.kinematics.axis_at(angles) },
             exit: None,
         }
     }
 
     fn reaching(&self, mut pose: Pose, near: &Station, forced: Option<Exit>) -> Result<Station, String> {
-        let off_pole = || off_the_pole(pose.axis, (POLE_SHARE * self.angular_tolerance).to_radians());
+        let off_pole =
+            || self.kinematics.drawn_to_pole(pose.axis, (POLE_SHARE * self.angular_tolerance).to_radians());
         pose.axis = self.kinematics.nearest_on_cone(&pose.axis).unwrap_or_else(off_pole);
-        let inverse =
-            |near: &Joints| self.kinematics.inverse(&pose, 0.0, near).map_err(|error| error.to_string());
+        let inverse = |near: &Joints| {
+            self.kinematics.inverse(&pose, self.tool_length, near).map_err(|error| error.to_string())
+        };
         let (mut joints, mut exit) = (inverse(near.joints.as_ref())?, near.exit);
-        if self.kinematics.has_pole() && near.joints[3] == 0.0 && joints[3] != 0.0 {
+        let is_on_pole = |joints: &Joints| self.kinematics.from_pole(self.kinematics.angles(joints)) == 0.0;
+        if self.kinematics.has_pole() && is_on_pole(near.joints.as_ref()) && !is_on_pole(&joints) {
             let number = exit.map_or(0, |last| last.number + 1);
             if let Some(forced) = forced.filter(|forced| forced.number == number) {
                 joints = inverse(&joints_with(forced.angles))?;
@@ -194,14 +198,4 @@ impl Divider<'_> {
 
 pub(super) fn between(from: Angles, to: Angles, share: f64) -> Angles {
     [0, 1].map(|joint| to[joint] + (from[joint] - to[joint]) * (1.0 - share))
-}
-
-/// Sets an axis upright if it leans by less than `radius`, so that rounding does not spin the table. The ring up to
-/// twice that is stretched over the hole.
-fn off_the_pole(axis: Vec3, radius: f64) -> Vec3 {
-    match axis.xy().norm() / radius {
-        lean if lean >= 2.0 || axis.z < 0.0 => axis,
-        lean if lean > 1.0 => (axis.xy() * (2.0 - 2.0 / lean)).push(axis.z).normalize(),
-        _ => Vec3::z(),
-    }
 }

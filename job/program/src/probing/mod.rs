@@ -1,12 +1,18 @@
 //! Probing cycles. `plan` checks one against the machine, `cycle` makes its touches and `verdict` turns them
-//! into a measure and a correction. `docs/operate/probing.md` describes them.
+//! into a measure and a correction. `sphere` finds the rotary axes.
+//! `docs/operate/probing.md` describes them.
 
 mod cycle;
 mod plan;
+mod sphere;
 mod verdict;
 
 pub(crate) use cycle::Cycle;
 use dmac_geometry::Vec3;
+pub(crate) use sphere::SphereReader;
+
+/// What stands for a file's name in the errors of a lone cycle.
+pub(crate) const LONE_CYCLE_NAME: &str = "<probing>";
 
 /// A probing cycle. It begins where the tool stands, and its positions are in the work offset in force.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,6 +38,8 @@ pub enum Feature {
     /// A bore along the tool axis, with the probe inside it. Each touch travels at most `distance`, which
     /// defaults to the diameter.
     Bore { center: Option<Vec3>, diameter: f64, distance: Option<f64> },
+    /// The rotary axes, from a ball on the table whose top is at most `distance` below the probe. It is a job by itself.
+    Sphere { diameter: f64, distance: f64 },
 }
 
 /// What a cycle sets. A tool of `None` is the one in the spindle.

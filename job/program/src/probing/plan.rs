@@ -55,6 +55,9 @@ impl Plan {
                 let face = Target::Face { at: finite(at)? + origin, normal: outward(finite(normal)?, axis)? };
                 (face, distance, probe(output)?)
             }
+            Feature::Sphere { .. } => {
+                return Err("the rotary axes cannot be probed within a job; probe them by themselves".into());
+            }
             Feature::Bore { center, diameter, distance } => {
                 let probe = probe(output)?;
                 positive("the bore's diameter", diameter)?;
@@ -146,7 +149,7 @@ fn tool_to_measure(output: &Output) -> Result<Tool, String> {
     }
 }
 
-fn probe(output: &Output) -> Result<Tool, String> {
+pub(super) fn probe(output: &Output) -> Result<Tool, String> {
     let number = output.machine().probe.and_then(|probe| probe.tool);
     let number =
         number.ok_or("the machine has no touch probe; give `tool` under [probe] in the machine file")?;

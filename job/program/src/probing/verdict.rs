@@ -94,13 +94,17 @@ impl Verdict {
     }
 
     fn check_deviation(&self, limit: Option<f64>) -> Result<(), String> {
-        let (Found::Tool { excess, .. } | Found::Edge { excess, .. } | Found::Bore { excess, .. }) =
-            self.found;
-        let size = excess.abs().max(self.errors.origin.norm());
+        let size = self.found.excess().abs().max(self.errors.origin.norm());
+        let (what, remedy) = match self.found {
+            Found::Tool { number, .. } => {
+                (format!("the length of tool {number}"), "it may be broken, so check it and what it has cut")
+            }
+            _ => ("the measure".into(), "check the tool and the work"),
+        };
         match limit.filter(|&limit| size > limit) {
-            Some(limit) => Err(format!(
-                "the measure is off by {size:.4} mm, and the tolerance is {limit}; check the tool and the work"
-            )),
+            Some(limit) => {
+                Err(format!("{what} is off by {size:.4} mm, and the tolerance is {limit}; {remedy}"))
+            }
             None => Ok(()),
         }
     }

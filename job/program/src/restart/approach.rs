@@ -15,8 +15,8 @@ use super::rehearsal::FEED_BEFORE_ANY;
 use super::swing::{beyond, swing};
 use super::{Clearance, Rehearsal};
 use crate::Context;
-use crate::reach::{SPARE_MM, furthest, is_within_travel};
-use crate::tool_state::ToolState;
+use crate::reach::{furthest, is_within_travel, way_to_the_top};
+use crate::tool_state::{ToolState, is_tilted};
 
 /// The distance that is kept from a furthest point of the job that may be in a cut.
 const CUT_CLEARANCE_MM: f64 = 10.0;
@@ -68,6 +68,7 @@ struct Route<'a> {
     machine: &'a Machine,
     tool: ToolState,
     commands: Vec<Command>,
+    way_out: usize,
 }
 
 impl Route<'_> {
@@ -93,7 +94,7 @@ impl Route<'_> {
     /// Takes the tip to a place in the frame of the slides, and the table to `angles`.
     fn slide(&mut self, to: Vec3, angles: Angles, feed: Option<f64>) -> Result<(), String> {
         let from = self.tool.angles.unwrap_or(angles);
-        let length = (to - self.machine.kinematics.on_slides(&self.tool.pose.tip, from)).norm();
+        let length = (to - self.tool.on_slides(from, &self.machine.kinematics)).norm();
         if length < 1e-9 && from == angles {
             return Ok(());
         }
@@ -102,12 +103,13 @@ impl Route<'_> {
     }
 }
 
+/// Gives the way in, and how many of its commands take the tool clear of the work.
 pub(crate) fn approach(
     machine: &Machine,
     context: &Context,
     job: &Rehearsal,
     clearance: &Clearance,
-) -> Result<Vec<Command>, String> {
+) -> Result<(Vec<Command>, usize), String> {
     let here = context.tool_state();
     // Between an M6 and its G43, the tool may be longer than the length in force.
     let listed = |number| context.setup.length_of(machine, number).unwrap_or(0.0);
@@ -117,7 +119,8 @@ pub(crate) fn approach(
         Approach { machine, context, job, clearance, overhang: next_length - job.tool.length, longest };
 
     let angles = job.tool.angles.filter(|_| clearance.names_angles);
-    let mut route = Route { machine, tool: here, commands: vec![Command::PathMode(PathMode::ExactStop)] };
+    let mut route =
+        Route { machine, tool: here, commands: vec![Command::PathMode(PathMode::ExactStop)], way_out: 0 };
     match angles {
         Some(angles) => approach.go_by_the_top(angles, &mut route)?,
         None if here.pose.axis.z.min(job.tool.pose.axis.z) < -1e-6 => approach.go_round(&mut route)?,
@@ -126,13 +129,11 @@ pub(crate) fn approach(
     start_cutting(job, &mut route)?;
     let feed = job.feed.unwrap_or(FEED_BEFORE_ANY);
     match angles {
-        Some(angles) => {
-            route.slide(machine.kinematics.on_slides(&job.tool.pose.tip, angles), angles, Some(feed))?
-        }
+        Some(angles) => route.slide(job.tool.on_slides(angles, &machine.kinematics), angles, Some(feed))?,
         None => route.go(job.tool.pose, Feed::PerMinute(feed))?,
     }
     route.push(Command::PathMode(job.path_mode))?;
-    Ok(route.commands)
+    Ok((route.commands, route.way_out))
 }
 
 struct Approach<'a> {
@@ -201,14 +202,16 @@ impl Approach<'_> {
 
     fn go_by_the_top(&self, angles: Angles, route: &mut Route) -> Result<(), String> {
         let Self { machine, context, job, clearance, .. } = *self;
-        let at_top =
-            |place: Vec3, length: f64| Vec3::new(place.x, place.y, machine.joints[2].max - SPARE_MM - length);
-        let here = machine.kinematics.on_slides(&route.tool.pose.tip, context.angles);
-        route.slide(at_top(here, route.tool.length).sup(&here), context.angles, None)?;
+        let [withdrawn, top] = way_to_the_top(machine, &route.tool, context.angles);
+        route.slide(withdrawn, context.angles, None)?;
+        route.slide(top, context.angles, None)?;
         equip(context, job, route)?;
-        let arrival = machine.kinematics.on_slides(&job.tool.pose.tip, angles);
-        let top = at_top(arrival, job.tool.length);
+        let (arrival, [withdrawn, top]) =
+            (job.tool.on_slides(angles, &machine.kinematics), way_to_the_top(machine, &job.tool, angles));
         route.slide(top, angles, None)?;
+        if is_tilted(machine.kinematics.spindle_axis(angles)) {
+            return route.slide(withdrawn, angles, None);
+        }
         // The job's highest point may be in a cut, and the work may be higher at these angles.
         let level = clearance.highest_on_slides.max(arrival.z) + CUT_CLEARANCE_MM + self.overhang;
         route.slide(Vec3::new(top.x, top.y, level.min(top.z)), angles, None)
@@ -231,6 +234,7 @@ impl Approach<'_> {
 
 /// Sets the job's tool, length and outputs, with the tool clear of the work and the spindle still.
 fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), String> {
+    route.way_out = route.commands.len();
     if let Some(number) = job.tool_number.filter(|&number| number != context.tool || context.tool_is_unknown)
     {
         route.act(Action::ToolChange(number))?;
@@ -239,6 +243,9 @@ fn equip(context: &Context, job: &Rehearsal, route: &mut Route) -> Result<(), St
         route.push(Command::ToolLength(job.tool.length))?;
     }
     job.outputs.iter().try_for_each(|(&index, &on)| route.act(Action::Output { index, on }))?;
+    job.analogue
+        .iter()
+        .try_for_each(|(&index, &value)| route.act(Action::AnalogueOutput { index, value }))?;
     job.waits.values().try_for_each(|&(_, wait)| route.act(wait))?;
     if !job.lapsed.is_empty() {
         route.act(Action::Pause { optional: false })?;

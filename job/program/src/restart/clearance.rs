@@ -58,7 +58,7 @@ impl Clearance {
         self.names_angles |= note.angles.is_some() && note.angles != angles;
         let is_programmed = height == Anchor::Work && self.tool.length == self.arrival_length;
         if let (Some(angles), true) = (note.angles, is_programmed && command.is_motion()) {
-            let tip = kinematics.on_slides(&self.tool.pose.tip, angles);
+            let tip = self.tool.on_slides(angles, kinematics);
             self.highest_on_slides = self.highest_on_slides.max(tip.z);
         }
         let (Command::Move(step), false) = (command, height == Anchor::Start) else { return Ok(()) };

@@ -10,7 +10,7 @@ use std::fmt::{self, Display};
 
 pub(crate) use approach::approach;
 pub(crate) use clearance::Clearance;
-use dmac_protocol::{Entry, Source};
+use dmac_protocol::{Command, Source};
 pub(crate) use rehearsal::Rehearsal;
 
 /// Where in a job to start.
@@ -46,11 +46,13 @@ impl Display for Place {
 
 /// The entries that take the place of a job's first ones.
 pub(crate) struct Restart {
-    pub(crate) skipped: u64,
-    pub(crate) approach: Vec<Entry>,
+    pub(crate) place: Place,
+    pub(crate) rehearsal: Rehearsal,
+    pub(crate) clearance: Clearance,
+    pub(crate) approach: Vec<Command>,
+    /// How many commands of the approach take the tool clear of the work.
+    pub(crate) way_out: usize,
     pub(crate) source: Source,
     /// Whether a hole is tapped between the first entry of the place and its last.
     pub(crate) taps_there: bool,
-    /// Whether the job has said by that place which tool it cuts with.
-    pub(crate) names_tool: bool,
 }

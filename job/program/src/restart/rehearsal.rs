@@ -38,6 +38,7 @@ pub(crate) struct Rehearsal {
     pub(super) coolant: Coolant,
     pub(super) path_mode: PathMode,
     pub(super) outputs: BTreeMap<u8, bool>,
+    pub(super) analogue: BTreeMap<u8, f64>,
     last_output: Option<u8>,
     /// The last wait for each input, with the output that was set before it. It lapses when that one changes.
     pub(super) waits: BTreeMap<u8, (Option<u8>, Action)>,
@@ -130,6 +131,7 @@ impl Rehearsal {
                 }
                 self.last_output = Some(index);
             }
+            Command::Act(Action::AnalogueOutput { index, value }) => _ = self.analogue.insert(index, value),
             Command::Act(wait @ Action::AwaitInput { index, .. }) => {
                 self.lapsed.remove(&index);
                 self.waits.insert(index, (self.last_output, wait));

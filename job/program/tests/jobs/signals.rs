@@ -66,7 +66,7 @@ fn unknown_signals_and_endless_waits_are_refused() {
         ("M64", "give P"),
         ("M66 P0 L3", "time-out"),
         ("M66 P0 L3 Q0", "time-out is 0"),
-        ("M66 P0 L0", "can only wait"),
+        ("M66 P0 L5 Q1", "L0 to read"),
     ] {
         failure(job("job.nc", text, &machine, &context), cause);
     }

@@ -57,7 +57,7 @@ impl Shop {
         let folder = tempfile::tempdir().unwrap();
         let (input, output) = (folder.path().join(name), folder.path().join("out.ngc"));
         std::fs::write(&input, text).unwrap();
-        let mut job = Job::open(&input, &self.machine, self.context.clone())?;
+        let mut job = Job::open(&input, &self.machine, Context { is_written: true, ..self.context.clone() })?;
         job.try_for_each(|entry| entry.map(drop))?;
         job.rewind()?;
         job.keep_remarks();

@@ -9,7 +9,7 @@ pub(super) const MAX_MISSED: u32 = 25;
 pub(super) const UNITS: &str = "units = { velocity = \"counts/s\", acceleration = \"counts/s2\" }\n";
 
 /// The keys under `[drives]`, and a generic drive for each joint. Y's is reversed.
-fn drives(mode: &str, joints: &[&str]) -> String {
+pub(super) fn drives(mode: &str, joints: &[&str]) -> String {
     let units = if mode == "velocity" { UNITS } else { "" };
     let drive = |&joint: &&str| {
         format!(

@@ -1,8 +1,10 @@
 //! The EtherCAT back end against the emulator, over a veth pair in a network namespace of each test's own.
 
+mod changers;
 mod cycle;
 mod diagnosis;
 mod faults;
+mod inverter;
 mod jobs;
 mod machines;
 mod quirks;

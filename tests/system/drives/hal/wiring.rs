@@ -1,6 +1,6 @@
 //! The pins that the conformance suite's mill has no use for.
 
-use dmac_drivers::{Auxiliaries, DriveCommand, HalFault, Inputs, LinkFault, Outputs};
+use dmac_drivers::{Auxiliaries, ChangerRequest, DriveCommand, HalFault, Inputs, LinkFault, Outputs};
 use dmac_realtime::Metronome;
 
 use super::halrun::{self, Halrun};
@@ -10,7 +10,10 @@ use crate::plant::{self, CYCLE_US};
 /// A pin, its new value, and how that must show.
 type Input = (&'static str, &'static str, fn(&Inputs) -> bool);
 
-const INPUTS: [Input; 5] = [
+const INPUTS: [Input; 8] = [
+    ("motion.analog-in-03", "2.5", |inputs| inputs.analogue[3] == 2.5),
+    ("iocontrol.0.tool-prepared", "1", |inputs| inputs.tool_prepared),
+    ("iocontrol.0.tool-changed", "1", |inputs| inputs.tool_changed),
     ("joint.1.neg-lim-sw-in", "1", |inputs| inputs.drives[1].on_limit == [true, false]),
     ("dmac.handwheel-counts", "-7", |inputs| inputs.handwheel_counts == -7),
     ("joint.2.encoder-fault-in", "1", |inputs| inputs.drives[2].encoder_lost),
@@ -20,7 +23,12 @@ const INPUTS: [Input; 5] = [
     }),
 ];
 
-const OUTPUTS: [(&str, f64); 15] = [
+const OUTPUTS: [(&str, f64); 20] = [
+    ("motion.analog-out-01", 1.0),
+    ("iocontrol.0.tool-prepare", 0.0),
+    ("iocontrol.0.tool-change", 1.0),
+    ("iocontrol.0.tool-prep-number", 9.0),
+    ("iocontrol.0.tool-prep-pocket", 4.0),
     ("joint.0.brake-release-out", 0.0),
     ("joint.2.brake-release-out", 1.0),
     ("spindle.0.forward", 0.0),
@@ -53,6 +61,8 @@ fn each_pin_carries_its_own_signal() {
             mist: true,
             digital: 4,
             tool: 12,
+            analogue: std::array::from_fn(|index| index as f64),
+            changer: ChangerRequest { prepare: false, change: true, tool: 9, pocket: 4 },
             ..Default::default()
         },
         acknowledge: true,

@@ -171,7 +171,7 @@ fn describe(machine: &Machine, emulator: &Emulator, report: &Report) -> Value {
         "spindle_rpm": panel.spindle_rpm(),
         "flood": flood,
         "mist": mist,
-        "outputs": machine.outputs.iter().zip(0..).map(|(name, bit)| (name, outputs >> bit & 1 != 0)).collect::<Value>(),
+        "outputs": machine.io.outputs.iter().zip(0..).map(|(name, bit)| (name, outputs >> bit & 1 != 0)).collect::<Value>(),
         "frames": report.frames,
         "devices": report.devices,
     })

@@ -1,7 +1,7 @@
-// The machine: a bed, a table that turns the work, or a hexapod's legs. Only its joints' places are true.
+// The machine: a bed, a table that turns the work (a head shows by its tool), or a hexapod's legs. Only its joints' places are true.
 
 import { AxesHelper, Box3, GridHelper, Group, MathUtils, type Mesh, Quaternion, Vector3 } from "three";
-import type { Kinematics, ToolShape, Triple } from "../../api";
+import type { Kinematics, Link, ToolShape, Triple } from "../../api";
 import type { Stance } from "../messages";
 import { UP, discard, rod, stretch } from "./parts";
 import { toolMesh } from "./tool";
@@ -43,7 +43,9 @@ export class Rig {
     const [middle, reach] = [box.getCenter(new Vector3()), Math.max(10, box.getSize(new Vector3()).length() / 2)];
     const floor = box.min.z - 0.02 * reach;
     this.zero.scale.setScalar(0.3 * reach);
-    if (this.kinematics.type === "cartesian" || this.kinematics.type === "hexapod") {
+    const table = this.kinematics.type === "chain" ? this.kinematics.table : [];
+    const [last, carrier] = [table.at(-1), table.at(-2)];
+    if (!last) {
       const pitch = 10 ** Math.round(Math.log10(reach / 4));
       const cells = 2 * Math.ceil((1.4 * reach) / pitch);
       const grid = new GridHelper(cells * pitch, cells, 0x3a4554, 0x3a4554).rotateX(Math.PI / 2);
@@ -51,24 +53,28 @@ export class Rig {
       fixed.add(grid);
       return;
     }
-    const [pivot, axis] = [new Vector3(...this.kinematics.pivot), new Vector3(...this.kinematics.axis)];
+    const [pivot, axis] = [new Vector3(...last.through), new Vector3(...(carrier ?? last).axis)];
+    const isUpright = Math.abs(last.axis[2]) > 0.9;
+    if (isUpright && carrier) pivot.z = carrier.through[2];
+    if (!isUpright) axis.set(...last.axis);
     const along = (way: Vector3, length: number): Vector3 => pivot.clone().addScaledVector(way, length);
     const drum = (way: Vector3, from: number, to: number, radius: number, colour: number): Mesh =>
       stretch(rod(radius, colour), along(way, from), along(way, to));
-    if (this.kinematics.type === "rotary") {
+    if (!isUpright) {
       const face = middle.clone().sub(pivot).dot(axis) - reach;
       turning.add(
         drum(axis, face - 0.3 * reach, face, 0.7 * reach, TABLE),
         ...slots(along(axis, face), axis, 0.7 * reach),
       );
-      fixed.add(drum(axis, face - reach, face - 0.3 * reach, 0.8 * reach, IRON));
+      (carrier ? tilting : fixed).add(drum(axis, face - reach, face - 0.3 * reach, 0.8 * reach, IRON));
       return;
     }
     const radius = Math.hypot(middle.x - pivot.x, middle.y - pivot.y) + reach;
     const top = floor - pivot.z;
     const underside = Math.min(top - 0.2 * radius, 0);
     turning.add(drum(UP, top - 0.12 * radius, top, radius, TABLE), ...slots(along(UP, top), UP, radius));
-    tilting.add(drum(UP, underside - 0.3 * radius, top - 0.12 * radius, 0.7 * radius, IRON));
+    (carrier ? tilting : fixed).add(drum(UP, underside - 0.3 * radius, top - 0.12 * radius, 0.7 * radius, IRON));
+    if (!carrier) return;
     const isLevel = Math.abs(axis.z) < 0.1;
     for (const side of isLevel ? [-1, 1] : [-Math.sign(axis.z)]) {
       const near = isLevel ? 1.25 * radius : Math.max(0.6 * radius, radius * 0.6 - underside / Math.abs(axis.z));
@@ -95,17 +101,19 @@ export class Rig {
     this.spindle.quaternion.setFromUnitVectors(UP, new Vector3(...stance.axis).normalize());
     const { kinematics } = this;
     if (kinematics.type === "hexapod") this.placeLegs(kinematics, stance.toolLength);
-    else if (kinematics.type !== "cartesian")
-      this.turnTable(new Vector3(...kinematics.pivot), new Vector3(...kinematics.axis), stance.angles);
+    else if (kinematics.type === "chain") this.turnTable(kinematics.table, stance.angles);
   }
 
-  private turnTable(pivot: Vector3, axis: Vector3, [tilt = 0, turn = 0]: number[]): void {
-    this.cradle.quaternion.setFromAxisAngle(axis, MathUtils.degToRad(tilt));
-    this.work.quaternion
-      .copy(this.cradle.quaternion)
-      .multiply(new Quaternion().setFromAxisAngle(UP, MathUtils.degToRad(turn)));
-    for (const { position, quaternion } of [this.cradle, this.work])
-      position.copy(pivot).sub(pivot.clone().applyQuaternion(quaternion));
+  private turnTable(table: Link[], angles: number[]): void {
+    for (const [group, links] of [[this.cradle, table.slice(0, -1)], [this.work, table]] as const) {
+      group.position.set(0, 0, 0);
+      group.quaternion.identity();
+      for (const { joint, axis, through } of links.toReversed()) {
+        const turn = new Quaternion().setFromAxisAngle(new Vector3(...axis), MathUtils.degToRad(angles[joint - 3]));
+        group.position.sub(new Vector3(...through)).applyQuaternion(turn).add(new Vector3(...through));
+        group.quaternion.premultiply(turn);
+      }
+    }
   }
 
   private placeLegs({ base, platform }: { base: Triple[]; platform: Triple[] }, toolLength: number): void {

@@ -8,7 +8,7 @@ use crate::gcode::expression::Evaluator;
 use crate::gcode::library::Script;
 use crate::gcode::parameters::{Parameter, or_zero};
 use crate::gcode::scope::Scope;
-use crate::gcode::statement::Label;
+use crate::gcode::statement::{Keyword, Label};
 use crate::gcode::words::whole;
 use crate::gcode::{Fault, at};
 
@@ -95,7 +95,7 @@ impl Flow {
 
     pub(super) fn return_from_sub(
         &mut self,
-        label: &Label,
+        (label, keyword): (&Label, Keyword),
         start: usize,
         cursor: &mut Cursor,
         scope: &mut Scope,
@@ -108,6 +108,13 @@ impl Flow {
         }
         let value = (!cursor.is_spent()?).then(|| Evaluator::new(cursor, scope).bracketed()).transpose()?;
         cursor.expect_end()?;
+        // The check goes past a refusal that rests on a guess, to see the moves after it.
+        if keyword == Keyword::Return
+            && value.is_some_and(|value| value < 0.0)
+            && scope.output.is_macro_guessing()
+        {
+            return Ok(());
+        }
         set_result(value, scope).and_then(|()| self.leave(scope)).map(|_| ()).map_err(at(start))
     }
 

@@ -184,7 +184,7 @@ impl Flow {
                     .and_then(|call| call.label.clone())
                     .filter(|_| keyword != EndSub)
                     .unwrap_or(label.clone());
-                return self.return_from_sub(&label, start, cursor, scope);
+                return self.return_from_sub((&label, keyword), start, cursor, scope);
             }
             If | ElseIf | Else => {
                 let is_open = keyword == If || opener(&[If, ElseIf]).map(|_| self.is_choosing)?;
@@ -202,7 +202,7 @@ impl Flow {
             Do => _ = next(&[While])?,
             While => {
                 let is_bare = matches!(label, Label::Loop(_)) && cursor.peek() != Some('[');
-                let goes_on = is_bare || condition(cursor, scope)?;
+                let goes_on = (is_bare || condition(cursor, scope)?) && scope.output.questions.allows_pass();
                 match (last, goes_on) {
                     (Some((top, Do)), true) => self.go_back(top + 1, changes(scope)).map_err(at(start))?,
                     (Some((_, Do)), false) => self.leave_loop(self.here.line),
