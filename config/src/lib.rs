@@ -11,6 +11,7 @@ mod flex;
 mod gcode;
 mod homing;
 mod io;
+mod length;
 mod machine;
 mod macros;
 mod modbus;
@@ -31,6 +32,7 @@ pub use io::{
     Analogue, Contact, Controls, Effect, HandAxis, Handwheel, Interlock, Io, Knob, MOST_ANALOGUE,
     MOST_DIGITAL, Pulse, Shown, bit,
 };
+pub use length::{Length, LengthUnit, Written};
 pub use machine::{Joint, Machine, Realtime};
 pub use macros::{Changer, ChangerKind, LONGEST_KEPT_NAME, MOST_POCKETS, Macros};
 pub use modbus::{Inverter, InverterProfile, ModbusLine, ModbusWrite, Register};

@@ -3,8 +3,8 @@ use dmac_kinematics::{Joints, Kinematics};
 
 use crate::{
     Actuator, Brake, Changer, Controls, DriveSetup, Filters, FlexMode, Gantry, Gcode, Gear, Homing,
-    Interlock, Inverter, Io, JointWorld, MCode, Macros, Mechanics, Pid, Probe, Scale, ScrewError, Spindle,
-    Tool, VelocityPid, World, bit, defaults,
+    Interlock, Inverter, Io, JointWorld, LengthUnit, MCode, Macros, Mechanics, Pid, Probe, Scale, ScrewError,
+    Spindle, Tool, VelocityPid, World, bit, defaults,
 };
 
 /// A machine file that has passed its checks.
@@ -12,6 +12,8 @@ use crate::{
 #[non_exhaustive]
 pub struct Machine {
     pub name: String,
+    /// The unit in which its file is written and its operator works. The fields here are in millimetres all the same.
+    pub units: LengthUnit,
     pub cycle_us: u32,
     /// How far the commanded tip may be from the programmed path, in millimetres.
     pub tolerance: f64,
@@ -107,6 +109,15 @@ pub struct Realtime {
 impl Machine {
     pub fn cycle_seconds(&self) -> f64 {
         f64::from(self.cycle_us) * 1e-6
+    }
+
+    /// Gives the size in millimetres or degrees of the unit in which a joint is shown, and that unit's symbol.
+    pub fn joint_unit(&self, joint: usize) -> (f64, &'static str) {
+        if self.kinematics.is_rotary(joint) {
+            (1.0, "degrees")
+        } else {
+            (self.units.mm(), self.units.symbol())
+        }
     }
 
     pub fn per_joint(&self, value: impl Fn(&Joint) -> f64) -> Joints {

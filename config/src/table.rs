@@ -8,6 +8,8 @@ use dmac_text::Diagnostic;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
+use crate::{LengthUnit, Written};
+
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
 pub const COORDINATE: RangeInclusive<f64> = -MAX_COORDINATE_MM..=MAX_COORDINATE_MM;
@@ -25,6 +27,8 @@ pub struct Table<'a> {
     offset: usize,
     /// The table's name as it is written between brackets; empty at the top of the file.
     name: String,
+    /// The unit of a bare length. `None` within a rotary joint, where degrees take the place of lengths.
+    unit: Option<LengthUnit>,
 }
 
 /// A key's value, or an item of it.
@@ -34,6 +38,7 @@ pub struct Value<'a> {
     key: &'a str,
     /// The key with those of the tables around it.
     path: String,
+    unit: Option<LengthUnit>,
 }
 
 impl<'a> File<'a> {
@@ -63,7 +68,34 @@ impl<'a> File<'a> {
 
 impl<'a> Table<'a> {
     pub fn root(file: File<'a>, entries: &'a DeTable<'a>) -> Self {
-        Self { file, entries: Some(entries), offset: 0, name: String::new() }
+        Self {
+            file,
+            entries: Some(entries),
+            offset: 0,
+            name: String::new(),
+            unit: Some(LengthUnit::Millimetre),
+        }
+    }
+
+    /// The same table, with the lengths in it and below it in `unit`, or in degrees if that is `None`.
+    #[must_use]
+    pub fn measured_in(&self, unit: Option<LengthUnit>) -> Self {
+        Self { unit, name: self.name.clone(), ..*self }
+    }
+
+    /// Reads the unit that `key` names. It is millimetres if the key is left out.
+    pub fn unit_at(&self, key: &'static str) -> Result<LengthUnit> {
+        self.get(key).map_or(Ok(LengthUnit::Millimetre), |value| value.choice(&LengthUnit::NAMES))
+    }
+
+    /// The size of this table's unit, in millimetres or degrees.
+    pub fn unit_size(&self) -> f64 {
+        self.unit.map_or(1.0, LengthUnit::mm)
+    }
+
+    /// Writes millimetres or degrees in this table's unit.
+    pub fn show(&self, length: f64) -> String {
+        self.unit.map_or_else(|| format!("{length} degrees"), |unit| unit.show(length).to_string())
     }
 
     pub fn error(&self, message: String) -> Diagnostic {
@@ -101,7 +133,7 @@ impl<'a> Table<'a> {
 
     pub fn get(&self, key: &'static str) -> Option<Value<'a>> {
         let path = if self.name.is_empty() { key.to_owned() } else { format!("{}.{key}", self.name) };
-        self.entries?.get(key).map(|value| Value { file: self.file, value, key, path })
+        self.entries?.get(key).map(|value| Value { file: self.file, value, key, path, unit: self.unit })
     }
 
     /// The value of a key that must be there. If it is missing, `meaning` tells the user what to add.
@@ -111,6 +143,14 @@ impl<'a> Table<'a> {
 
     pub fn number_or(&self, key: &'static str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
         self.get(key).map_or(Ok(default), |value| value.number(range))
+    }
+
+    pub fn length_or(&self, key: &'static str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
+        self.get(key).map_or(Ok(default), |value| value.length(range))
+    }
+
+    pub fn feed_or(&self, key: &'static str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
+        self.get(key).map_or(Ok(default), |value| value.feed(range))
     }
 
     pub fn whole_or(&self, key: &'static str, range: RangeInclusive<u32>, default: u32) -> Result<u32> {
@@ -129,7 +169,10 @@ impl<'a> Table<'a> {
     pub fn entries(&self) -> Vec<(&'a str, Value<'a>)> {
         let named = |(key, value): (&'a Spanned<DeString<'a>>, _)| {
             let key = key.get_ref().as_ref();
-            (key, Value { file: self.file, value, key, path: format!("{}.{key}", self.name) })
+            (
+                key,
+                Value { file: self.file, value, key, path: format!("{}.{key}", self.name), unit: self.unit },
+            )
         };
         self.entries.into_iter().flatten().map(named).collect()
     }
@@ -168,6 +211,39 @@ impl<'a> Value<'a> {
     pub fn number(&self, range: RangeInclusive<f64>) -> Result<f64> {
         self.as_number().filter(|number| range.contains(number)).ok_or_else(|| {
             self.mismatch(&format!("a number from {} to {}", short(*range.start()), short(*range.end())))
+        })
+    }
+
+    /// Reads a length, or a length per some time, into millimetres, which are the unit of `range` too.
+    pub fn length(&self, range: RangeInclusive<f64>) -> Result<f64> {
+        self.measure(range, Written::parse)
+    }
+
+    /// Reads a length per minute into millimetres per minute.
+    pub fn feed(&self, range: RangeInclusive<f64>) -> Result<f64> {
+        self.measure(range, Written::parse_feed)
+    }
+
+    fn measure(&self, range: RangeInclusive<f64>, parse: fn(&str) -> Option<Written>) -> Result<f64> {
+        let Some(unit) = self.unit else { return self.number(range) };
+        let text = self.value.get_ref().as_str();
+        let written = match text {
+            Some(text) => parse(text).filter(|written| written.unit.is_some()),
+            None => self.as_number().map(|number| Written { number, unit: None }),
+        };
+        written.map(|written| written.mm(unit)).filter(|mm| range.contains(mm)).ok_or_else(|| {
+            let [least, most] = [range.start(), range.end()].map(|mm| match unit {
+                LengthUnit::Millimetre => short(*mm),
+                LengthUnit::Inch => short(format!("{:.4e}", mm / unit.mm()).parse().unwrap_or(f64::NAN)),
+            });
+            let expected = format!("a number from {least} to {most} ({})", unit.symbol());
+            match (text, written) {
+                (Some(text), Some(_)) => self.error(format!("`{}` is {text:?}; give {expected}", self.key)),
+                (Some(_), None) => {
+                    self.mismatch(&format!("{expected}, or one with its unit, as in \"0.5in\" or \"12mm\""))
+                }
+                (None, _) => self.mismatch(&expected),
+            }
         })
     }
 
@@ -217,6 +293,11 @@ impl<'a> Value<'a> {
 
     pub fn point(&self) -> Result<Vec3> {
         let [x, y, z] = self.items("three numbers, as in [0, 0, 1]")?;
+        Ok(Vec3::new(x.length(COORDINATE)?, y.length(COORDINATE)?, z.length(COORDINATE)?))
+    }
+
+    pub fn direction(&self) -> Result<Vec3> {
+        let [x, y, z] = self.items("three numbers, as in [0, 0, 1]")?;
         Ok(Vec3::new(x.number(COORDINATE)?, y.number(COORDINATE)?, z.number(COORDINATE)?))
     }
 
@@ -228,7 +309,13 @@ impl<'a> Value<'a> {
         let entries @ Some(_) = self.value.get_ref().as_table() else {
             return Err(self.mismatch(&format!("a table headed [{}]", self.path)));
         };
-        Ok(Table { file: self.file, entries, offset: self.value.span().start, name: self.path.clone() })
+        Ok(Table {
+            file: self.file,
+            entries,
+            offset: self.value.span().start,
+            name: self.path.clone(),
+            unit: self.unit,
+        })
     }
 
     pub fn tables(&self) -> Result<Vec<Table<'a>>> {

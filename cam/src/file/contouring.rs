@@ -22,9 +22,9 @@ pub(super) fn profile(table: &Table, cutter: &Cutter) -> Result<Strategy> {
     Ok(Strategy::Profile(Profile {
         side,
         climbs: climbs(table)?,
-        step_down: table.number_or("step_down", LENGTH, cutter.radius)?,
+        step_down: table.length_or("step_down", LENGTH, cutter.radius)?,
         ramp_angle: table.get("ramp_angle").map(|value| value.number(0.1..=89.0)).transpose()?,
-        lead_length: table.number_or(
+        lead_length: table.length_or(
             "lead_length",
             0.0..=1000.0,
             if side == Side::On { 0.0 } else { cutter.radius },
@@ -41,8 +41,8 @@ pub(super) fn pocket(table: &Table, cutter: &Cutter) -> Result<Strategy> {
 pub(super) fn drill(table: &Table, cutter: &Cutter) -> Result<Strategy> {
     let diameters = |value: Value| {
         let [least, most] = value.items("the least and the greatest, as in [5, 8]")?;
-        let least = least.number(0.0..=1e4)?;
-        Ok([least, most.number(least..=1e4)?])
+        let least = least.length(0.0..=1e4)?;
+        Ok([least, most.length(least..=1e4)?])
     };
     if let Some(value) = table.get("allowance") {
         return Err(value
@@ -50,7 +50,7 @@ pub(super) fn drill(table: &Table, cutter: &Cutter) -> Result<Strategy> {
     }
     Ok(Strategy::Drill(Drill {
         diameters: table.get("diameters").map(diameters).transpose()?,
-        peck: table.number_or("peck", 0.01..=1e4, 2.0 * cutter.radius)?,
+        peck: table.length_or("peck", 0.01..=1e4, 2.0 * cutter.radius)?,
         breaks_chips: table
             .get("retract")
             .map_or(Ok(false), |value| value.choice(&[("full", false), ("short", true)]))?,
@@ -60,7 +60,7 @@ pub(super) fn drill(table: &Table, cutter: &Cutter) -> Result<Strategy> {
 fn finish(table: &Table, cutter: &Cutter) -> Result<Finish> {
     Ok(Finish {
         roughness: table.get("roughness").map(|value| value.number(ROUGHNESS)).transpose()?,
-        skin: table.number_or(
+        skin: table.length_or(
             "finish_allowance",
             0.01..=cutter.radius.max(0.01),
             (0.1 * cutter.radius).min(0.2),
@@ -80,16 +80,16 @@ fn tabs(value: &Value, cutter: &Cutter) -> Result<Tabs> {
             Some(("count", value)) => count(&value)?,
             Some((_, value)) => TabPlaces::At(places(&value)?),
         },
-        width: table.number_or("width", 0.1..=1000.0, 2.0 * cutter.radius)?,
-        height: table.get("height").map(|value| value.number(0.01..=1000.0)).transpose()?,
+        width: table.length_or("width", 0.1..=1000.0, 2.0 * cutter.radius)?,
+        height: table.get("height").map(|value| value.length(0.01..=1000.0)).transpose()?,
     })
 }
 
 pub(super) fn steps(table: &Table, cutter: &Cutter) -> Result<Steps> {
     let diameter = 2.0 * cutter.radius;
     Ok(Steps {
-        step_down: table.number_or("step_down", 1e-3..=1000.0, 0.25 * diameter)?,
-        step_over: table.number_or("step_over", 1e-3..=diameter, 0.4 * diameter)?,
+        step_down: table.length_or("step_down", 1e-3..=1000.0, 0.25 * diameter)?,
+        step_over: table.length_or("step_over", 1e-3..=diameter, 0.4 * diameter)?,
         ramp_angle: table.number_or("ramp_angle", 0.1..=90.0, 3.0)?,
         climbs: climbs(table)?,
     })

@@ -42,7 +42,7 @@ pub(super) fn read(table: &Table) -> Result<Entity> {
 pub(super) fn places(value: &Value) -> Result<Vec<Vec2>> {
     let place = |item: &Value| {
         let [x, y] = item.items("X and Y, as in [20, 10]")?;
-        Ok(Vec2::new(x.number(COORDINATE)?, y.number(COORDINATE)?))
+        Ok(Vec2::new(x.length(COORDINATE)?, y.length(COORDINATE)?))
     };
     value.list("a list of points, as in [[0, 0], [20, 10]]")?.iter().map(place).collect()
 }

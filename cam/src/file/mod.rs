@@ -23,6 +23,7 @@ const KEYS: &[&str] = &[
     "version",
     "model",
     "units",
+    "lengths",
     "patch",
     "curve",
     "gap",
@@ -65,6 +66,7 @@ impl Plan {
         }
         top.check_version("CAM job", FORMAT_VERSION)?;
         top.allow_only(KEYS)?;
+        let top = top.measured_in(Some(top.unit_at("lengths")?));
 
         let (mut warnings, mut tools) = (Vec::new(), tool::listed(&top)?);
         let geometry = geometry(&top, &mut warnings)?;
@@ -86,13 +88,13 @@ impl Plan {
         let work_offset =
             |value: Value| value.text()?.parse().map_err(|message: String| value.error(message));
         Ok(Self {
-            gap: top.number_or("gap", 1e-3..=10.0, usual.gap)?,
+            gap: top.length_or("gap", 1e-3..=10.0, usual.gap)?,
             rotation,
             datum: Datum::read(&top)?,
             blank: Blank::read(&top, usual.geometry.is_some())?,
             work_offset: top.get("work_offset").map(work_offset).transpose()?,
-            tolerance: top.get("tolerance").map(|value| value.number(0.001..=1.0)).transpose()?,
-            clearance: top.number_or("clearance", 0.5..=1000.0, usual.clearance)?,
+            tolerance: top.get("tolerance").map(|value| value.length(0.001..=1.0)).transpose()?,
+            clearance: top.length_or("clearance", 0.5..=1000.0, usual.clearance)?,
             program,
             tools,
             roughnesses,
@@ -157,7 +159,7 @@ fn geometry(top: &Table, warnings: &mut Vec<Diagnostic>) -> Result<Option<Geomet
     let Some(model) = top.get("model") else {
         if let Some(value) = units.filter(|_| unit != Some(1.0)) {
             return Err(value
-                .error("`units` is for an STL model or a drawing; write this file in millimetres".into()));
+                .error(r#"`units` is for an STL model or a drawing; for this file's own numbers, write `lengths = "inch"`"#.into()));
         }
         if !curves.is_empty() {
             return Ok(Some(Geometry::Curves(curves.iter().map(curve::read).collect::<Result<_>>()?)));

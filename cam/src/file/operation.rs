@@ -41,7 +41,7 @@ impl Operation {
         )?;
         let cutter = tools[tool].cutter();
         let (strategy, feed) =
-            (reader(table, &cutter)?, table.require("feed", "it in millimetres a minute")?.number(FEED)?);
+            (reader(table, &cutter)?, table.require("feed", "it, per minute")?.feed(FEED)?);
         if tools[tool].point > 0.0 && !matches!(strategy, Strategy::Drill(_)) {
             return Err(kind.error(r#"a drill cannot mill; use a "flat", "bull" or "ball" tool"#.into()));
         }
@@ -57,11 +57,11 @@ impl Operation {
         Ok(Self {
             faces: table.get("faces").map(|value| faces(&value)).transpose()?,
             layers: table.get("layers").map(|value| layers(&value)).transpose()?,
-            depth: table.get("depth").map(|value| value.number(1e-3..=1e4)).transpose()?,
-            overcut: table.get("overcut").map(|value| value.number(0.0..=1e4)).transpose()?,
+            depth: table.get("depth").map(|value| value.length(1e-3..=1e4)).transpose()?,
+            overcut: table.get("overcut").map(|value| value.length(0.0..=1e4)).transpose()?,
             gives_side: table.get("side").is_some(),
-            allowance: table.number_or("allowance", 0.0..=100.0, usual.allowance)?,
-            plunge_feed: table.number_or("plunge_feed", FEED, usual.plunge_feed)?,
+            allowance: table.length_or("allowance", 0.0..=100.0, usual.allowance)?,
+            plunge_feed: table.feed_or("plunge_feed", FEED, usual.plunge_feed)?,
             rpm: table.get("rpm").map(|value| value.number(1.0..=1e6)).transpose()?,
             coolant: Coolant { flood, mist },
             ..usual
@@ -74,7 +74,7 @@ fn check_fit(table: &Table, kind: &Value, strategy: &Strategy, is_drawn: bool) -
     let refuse = |key, message: &str| table.get(key).map_or(Ok(()), |value| Err(value.error(message.into())));
     match (is_drawn, strategy) {
         (true, Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_)) => {
-            table.require("depth", "how far below the drawing to cut, in millimetres")?;
+            table.require("depth", "how far below the drawing to cut")?;
             refuse("faces", "a drawing has no faces; choose `layers`")
         }
         (true, _) => {
@@ -118,16 +118,16 @@ fn faces(value: &Value) -> Result<Vec<FaceName>> {
 fn finishing(table: &Table, cutter: &Cutter) -> Result<Finishing> {
     let spacing = match one_of(table, &["scallop", "roughness", "step_over"])? {
         None => Spacing::Scallop(USUAL_SCALLOP_MM, Vec::new()),
-        Some(("scallop", value)) => Spacing::Scallop(value.number(1e-4..=cutter.radius)?, Vec::new()),
+        Some(("scallop", value)) => Spacing::Scallop(value.length(1e-4..=cutter.radius)?, Vec::new()),
         Some(("roughness", value)) => Spacing::Scallop(scallop_of(value.number(ROUGHNESS)?), Vec::new()),
-        Some((_, value)) => Spacing::Step(value.number(1e-3..=2.0 * cutter.radius)?),
+        Some((_, value)) => Spacing::Step(value.length(1e-3..=2.0 * cutter.radius)?),
     };
     let linkings = [("lace", Linking::Lace), ("box", Linking::Box)];
     Ok(Finishing {
         faces: None,
         spacing,
         linking: table.get("linking").map_or(Ok(Linking::Lace), |value| value.choice(&linkings))?,
-        lead_length: table.number_or("lead_length", 0.0..=1000.0, cutter.radius)?,
+        lead_length: table.length_or("lead_length", 0.0..=1000.0, cutter.radius)?,
     })
 }
 

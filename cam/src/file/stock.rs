@@ -1,5 +1,6 @@
 //! The keys of the stock and the datum.
 
+use dmac_config::Written;
 use dmac_config::table::{COORDINATE, Result, Table, Value};
 use dmac_geometry::{Bounds, Vec3};
 
@@ -28,7 +29,7 @@ impl Blank {
         let holdings = [("edges", Holding::Edges), ("below", Holding::Below), ("chuck", Holding::Chuck)];
         Ok(Self {
             form,
-            under: get("under").map(|value| value.number(MARGIN)).transpose()?,
+            under: get("under").map(|value| value.length(MARGIN)).transpose()?,
             holding: get("held").map(|value| value.choice(&holdings)).transpose()?,
             place,
         })
@@ -42,7 +43,7 @@ impl Form {
             Some(("margin", value)) if value.list("").is_ok() => {
                 (Self::Margin(Some(triple(&value, MARGIN)?)), &["margin"])
             }
-            Some(("margin", value)) => (Self::Margin(Some(Vec3::repeat(value.number(MARGIN)?))), &["margin"]),
+            Some(("margin", value)) => (Self::Margin(Some(Vec3::repeat(value.length(MARGIN)?))), &["margin"]),
             Some(("size", value)) => (Self::Size(triple(&value, SIZE)?), &["size"]),
             Some(("min", min)) => {
                 let max = table.require("max", "the stock's opposite corner")?;
@@ -59,8 +60,8 @@ impl Form {
                     axis: table
                         .get("axis")
                         .map_or(Ok(2), |value| value.choice(&[("x", 0), ("y", 1), ("z", 2)]))?,
-                    diameter: diameter.number(SIZE)?,
-                    length: table.require("length", "the bar's length")?.number(SIZE)?,
+                    diameter: diameter.length(SIZE)?,
+                    length: table.require("length", "the bar's length")?.length(SIZE)?,
                     center: table.get("center").map(|value| value.point()).transpose()?,
                 };
                 (bar, &["diameter", "length", "axis", "center"])
@@ -77,7 +78,7 @@ impl Form {
 
 fn triple(value: &Value, range: std::ops::RangeInclusive<f64>) -> Result<Vec3> {
     let [x, y, z] = value.items("three lengths, along X, Y and Z")?;
-    Ok(Vec3::new(x.number(range.clone())?, y.number(range.clone())?, z.number(range)?))
+    Ok(Vec3::new(x.length(range.clone())?, y.length(range.clone())?, z.length(range)?))
 }
 
 impl Datum {
@@ -86,8 +87,10 @@ impl Datum {
         let [x, y, z] =
             value.items(r#"three numbers or sides of the stock, as in ["min", "center", "max"]"#)?;
         let zero = |value: Value| match value.text() {
-            Ok(_) => value.choice(&[("min", 0.0), ("center", 0.5), ("max", 1.0)]).map(Zero::InStock),
-            Err(_) => value.number(COORDINATE).map(Zero::At),
+            Ok(text) if Written::parse(text).is_none() => {
+                value.choice(&[("min", 0.0), ("center", 0.5), ("max", 1.0)]).map(Zero::InStock)
+            }
+            _ => value.length(COORDINATE).map(Zero::At),
         };
         Ok(Self([zero(x)?, zero(y)?, zero(z)?]))
     }

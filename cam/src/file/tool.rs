@@ -71,7 +71,7 @@ fn read(table: &Table) -> Result<Tool> {
     let (cutter, point) = end(table)?;
     let least = cutter.corner.max(point) + if point > 0.0 { *SIZE.start() } else { 0.0 };
     let length =
-        |key| table.get(key).map(|value| value.number(least.max(*SIZE.start())..=*SIZE.end())).transpose();
+        |key| table.get(key).map(|value| value.length(least.max(*SIZE.start())..=*SIZE.end())).transpose();
     let (flutes, stickout) = (length("flute_length")?, length("stickout")?);
     if let Some(value) = table.get("stickout").filter(|_| flutes > stickout) {
         return Err(value.error("`stickout` is less than `flute_length`; both count from the tip".into()));
@@ -80,7 +80,7 @@ fn read(table: &Table) -> Result<Tool> {
         table.require("flute_length", "how far up the tool cuts, since the shank begins there")?;
     }
     let (flute_length, top) = (flutes.unwrap_or(f64::INFINITY), stickout.unwrap_or(f64::INFINITY));
-    let radius = 0.5 * table.number_or("shank_diameter", SIZE, 2.0 * cutter.radius)?;
+    let radius = 0.5 * table.length_or("shank_diameter", SIZE, 2.0 * cutter.radius)?;
     let shank = (flute_length < top).then_some(Section { radius, from: flute_length, to: top });
     let holder = match (table.get("holder"), stickout) {
         (None, None) => Vec::new(),
@@ -102,8 +102,8 @@ fn rating(table: &Table) -> Result<Rating> {
     Ok(Rating {
         is_left_handed: table.get("hand").map_or(Ok(false), |value| value.choice(&hands))?,
         flutes: table.get("flutes").map(|value| value.whole(1..=200)).transpose()?,
-        max_chip: table.get("max_chip").map(|value| value.number(1e-4..=100.0)).transpose()?,
-        max_depth: table.get("max_depth").map(|value| value.number(SIZE)).transpose()?,
+        max_chip: table.get("max_chip").map(|value| value.length(1e-4..=100.0)).transpose()?,
+        max_depth: table.get("max_depth").map(|value| value.length(SIZE)).transpose()?,
     })
 }
 
@@ -111,7 +111,7 @@ fn rating(table: &Table) -> Result<Rating> {
 fn end(table: &Table) -> Result<(Cutter, f64)> {
     let shapes = &ToolShape::NAMES[..ToolShape::NAMES.len() - 1];
     let shape = table.require("shape", r#""ball", "flat", "bull" or "drill""#)?.choice(shapes)?;
-    let radius = 0.5 * table.require("diameter", "it in millimetres")?.number(SIZE)?;
+    let radius = 0.5 * table.require("diameter", "it")?.length(SIZE)?;
     for (key, owner, name) in
         [("corner_radius", ToolShape::Bull, "bull"), ("point_angle", ToolShape::Drill, "drill")]
     {
@@ -120,7 +120,7 @@ fn end(table: &Table) -> Result<(Cutter, f64)> {
         }
     }
     let (corner, point) = match shape {
-        ToolShape::Bull => (table.require("corner_radius", "it in millimetres")?.number(0.0..=radius)?, 0.0),
+        ToolShape::Bull => (table.require("corner_radius", "it")?.length(0.0..=radius)?, 0.0),
         ToolShape::Ball => (radius, 0.0),
         ToolShape::Drill => {
             let angle = table.number_or("point_angle", 30.0..=179.0, USUAL_POINT_DEGREES)?;
@@ -135,8 +135,8 @@ fn holder_from(value: &Value, mut height: f64) -> Result<Vec<Section>> {
     let tables = value.table().map(|table| vec![table]).or_else(|_| value.tables())?;
     let section = |table: &Table| {
         table.allow_only(&["diameter", "length"])?;
-        let (radius, from) = (0.5 * table.require("diameter", "it in millimetres")?.number(SIZE)?, height);
-        height += table.require("length", "it in millimetres")?.number(SIZE)?;
+        let (radius, from) = (0.5 * table.require("diameter", "it")?.length(SIZE)?, height);
+        height += table.require("length", "it")?.length(SIZE)?;
         Ok(Section { radius, from, to: height })
     };
     tables.iter().map(section).collect()

@@ -64,7 +64,7 @@ pub(super) fn interlocks(top: &Table, io: &Io) -> Result<Vec<Interlock>> {
                 0.0..=if effect == Effect::Door { 0.1 } else { 3600.0 },
                 0.0,
             )?,
-            jog_per_minute: table.number_or("jog_feed", 0.0..=SET_UP_SPEED, SET_UP_SPEED)?,
+            jog_per_minute: table.feed_or("jog_feed", 0.0..=SET_UP_SPEED, SET_UP_SPEED)?,
         })
     };
     tables.iter().map(interlock).collect()
@@ -72,7 +72,7 @@ pub(super) fn interlocks(top: &Table, io: &Io) -> Result<Vec<Interlock>> {
 
 pub(super) fn controls(top: &Table, machine: &Machine) -> Result<Controls> {
     let (table, io) = (top.table_or_empty("controls", KEYS)?, &machine.io);
-    let speed = table.number_or("jog_feed", 1.0..=1e6, 1000.0)?;
+    let speed = table.feed_or("jog_feed", 1.0..=1e6, 1000.0)?;
     let jog_key = |(key, input): (&str, Value)| {
         let (name, sign) = match (key.strip_suffix('+'), key.strip_suffix('-')) {
             (Some(name), _) => (name, 1.0),
@@ -121,11 +121,10 @@ fn axis(name: &str, machine: &Machine, value: &Value) -> Result<HandAxis> {
 fn selector(
     table: &Table,
     key: &'static str,
-    range: RangeInclusive<f64>,
+    read: impl Fn(&Value) -> Result<f64>,
     io: &Io,
 ) -> Result<Vec<(Contact, f64)>> {
-    let position =
-        |(name, value): (&str, Value)| Ok((io.contact_named(name, &value)?, value.number(range.clone())?));
+    let position = |(name, value): (&str, Value)| Ok((io.contact_named(name, &value)?, read(&value)?));
     table.named_values(key)?.into_iter().map(position).collect()
 }
 
@@ -149,7 +148,7 @@ fn knob(controls: &Table, key: &'static str, range: RangeInclusive<f64>, io: &Io
         Knob::Smooth { input: io.analogue_input(&input)?, readings, percent }
     } else if table.get("positions").is_some() {
         table.allow_only(&["positions"])?;
-        Knob::Selector(selector(&table, "positions", range, io)?)
+        Knob::Selector(selector(&table, "positions", |value| value.number(range.clone()), io)?)
     } else {
         let button =
             |key| io.contact(&table.require(key, "the buttons `up` and `down`, a `knob`, or `positions`")?);
@@ -175,11 +174,11 @@ fn handwheel(controls: &Table, machine: &Machine) -> Result<Option<Handwheel>> {
     }
     let position = |(name, input): (&str, Value)| Ok((io.contact(&input)?, axis(name, machine, &input)?));
     let (counts, range) = (f64::from(table.whole_or("counts_per_click", 1..=64, 1)?), 1e-5..=1.0);
-    let steps = selector(&table, "steps", range.clone(), io)?;
+    let steps = selector(&table, "steps", |step| step.length(range.clone()), io)?;
     Ok(Some(Handwheel {
         axes: table.named_values("axes")?.into_iter().map(position).collect::<Result<_>>()?,
         steps: steps.into_iter().map(|(contact, step)| (contact, step / counts)).collect(),
-        step: table.get("step").map(|step| step.number(range)).transpose()?.map(|step| step / counts),
+        step: table.get("step").map(|step| step.length(range)).transpose()?.map(|step| step / counts),
         enable: io.contact_at(&table, "enable")?,
     }))
 }

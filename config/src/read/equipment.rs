@@ -50,7 +50,7 @@ pub(super) fn spindle(top: &Table, io: &Io) -> Result<Spindle> {
         timeout_seconds: table.number_or("timeout", 0.01..=600.0, 20.0)?,
         tapping: table.get("tapping").map(|kind| kind.choice(&kinds)).transpose()?,
         rpm_per_second: table.number_or("rpm_per_second", 10.0..=1e6, 2000.0)?,
-        max_tapping_error: table.number_or("max_tapping_error", 0.005..=10.0, 0.1)?,
+        max_tapping_error: table.length_or("max_tapping_error", 0.005..=10.0, 0.1)?,
     })
 }
 

@@ -85,17 +85,17 @@ pub(super) fn scale(joint: &Table, compensation: &ScrewError, deflection: f64) -
             table.error("a scale measures what `pitch_error` would correct; remove one of them".into())
         );
     }
-    let value = table.require("counts_per_unit", "the scale's counts per millimetre or degree")?;
-    let counts_per_unit = value.number(-1e9..=1e9)?;
+    let value = table.require("counts_per_unit", "the scale's counts per millimetre, inch or degree")?;
+    let counts_per_unit = value.number(-1e9..=1e9)? / table.unit_size();
     if counts_per_unit.abs() < 1.0 {
-        return Err(
-            value.error("the scale would measure nothing; give its counts per millimetre or degree".into())
-        );
+        return Err(value.error(
+            "the scale would measure nothing; give its counts per millimetre, inch or degree".into(),
+        ));
     }
     let usual_difference = USUAL_SCALE_DIFFERENCE + compensation.backlash + 2.0 * deflection;
     Ok(Some(Scale {
         counts_per_unit,
         filter_hz: table.number_or("filter_hz", 0.1..=50.0, defaults::SCALE_HZ)?,
-        max_difference: table.number_or("max_difference", 1e-3..=100.0, usual_difference)?,
+        max_difference: table.length_or("max_difference", 1e-3..=100.0, usual_difference)?,
     }))
 }

@@ -89,7 +89,7 @@ pub(super) fn homing(joint: &Table, travel: &Travel) -> Result<Homing> {
         HomingMethod::InPlace => travel.home,
         _ => table
             .require("position", "the joint's coordinate at the switch, index pulse or encoder's zero")?
-            .number(mark_range(homing.method, travel))?,
+            .length(mark_range(homing.method, travel))?,
     };
     if let HomingMethod::Drive(number) = &mut homing.method {
         let value =
@@ -116,12 +116,12 @@ fn search(table: &Table, travel: &Travel, homing: &mut Homing) -> Result<()> {
     homing.direction = table
         .require("direction", "the end to search towards, as in `direction = \"max\"`")?
         .choice(&[("min", -1.0), ("max", 1.0)])?;
-    let search = table.number_or("search_velocity", 1e-6..=travel.max_velocity, homing.search_velocity)?;
+    let search = table.length_or("search_velocity", 1e-6..=travel.max_velocity, homing.search_velocity)?;
     homing.search_velocity = search;
-    homing.latch_velocity = table.number_or("latch_velocity", 1e-6..=search, search / 20.0)?;
+    homing.latch_velocity = table.length_or("latch_velocity", 1e-6..=search, search / 20.0)?;
     let overtravel = (travel.min - homing.position).max(homing.position - travel.max).max(0.0);
     homing.search_distance =
-        table.number_or("search_distance", 1e-3..=1e7, homing.search_distance + overtravel)?;
+        table.length_or("search_distance", 1e-3..=1e7, homing.search_distance + overtravel)?;
     if let Some(value) = table.get("use_limit_switch") {
         homing.use_limit_switch = value.flag()?;
         let reach = if homing.method == HomingMethod::Switch { 0.0 } else { travel.units_per_turn };
@@ -129,7 +129,7 @@ fn search(table: &Table, travel: &Travel, homing: &mut Homing) -> Result<()> {
             return Err(value.error(format!(
                 "with `position` at {}, this limit switch would close within the travel; \
                  correct `position`, or shorten the travel",
-                homing.position
+                table.show(homing.position)
             )));
         }
     }
@@ -147,8 +147,8 @@ pub(super) fn gantry(joint: &Table, travel: &Travel, homing: &Homing) -> Result<
     }
     let range = mark_range(homing.method, travel);
     Ok(Some(Gantry {
-        homing_position: table.number_or("homing_position", range, homing.position)?,
-        max_skew: table.number_or("max_skew", 1e-3..=100.0, 2.0)?,
+        homing_position: table.length_or("homing_position", range, homing.position)?,
+        max_skew: table.length_or("max_skew", 1e-3..=100.0, 2.0)?,
     }))
 }
 

@@ -73,7 +73,8 @@ pub(super) fn all(tables: &[Table], layout: &Table, kind: Kind, servo: &Servo) -
     }
     let mut joints = Vec::new();
     for table in tables {
-        joints.push(joint(table, kind, &joints, servo)?);
+        let in_degrees = kind.is_rotary(joints.len()).then(|| table.measured_in(None));
+        joints.push(joint(in_degrees.as_ref().unwrap_or(table), kind, &joints, servo)?);
     }
     Ok(joints)
 }
@@ -84,8 +85,9 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], servo: &Servo) -> Result<
     let index = earlier.len();
     let name = name(table, kind, earlier)?;
     let (min, max, home) = travel(table)?;
-    let limit =
-        |key| table.require(key, "this limit, in millimetres or degrees and seconds")?.number(POSITIVE);
+    let limit = |key| {
+        table.require(key, "this limit, in the file's `units` or degrees, and seconds")?.length(POSITIVE)
+    };
     let (max_velocity, max_acceleration, max_jerk) =
         (limit("max_velocity")?, limit("max_acceleration")?, limit("max_jerk")?);
 
@@ -108,7 +110,7 @@ fn joint(table: &Table, kind: Kind, earlier: &[Joint], servo: &Servo) -> Result<
         && simulated.get("racking_hz").is_none();
     let gains = gains::read(table, &actuator, is_known_rigid, servo)?;
     let usual_error = defaults::max_following_error(&actuator, demand, cycle_seconds, gains.cautious);
-    let max_following_error = table.number_or("max_following_error", POSITIVE, usual_error)?;
+    let max_following_error = table.length_or("max_following_error", POSITIVE, usual_error)?;
 
     let travel =
         Travel { min, max, home, max_velocity, units_per_turn: actuator.units_per_turn(), rotary, up };
@@ -189,20 +191,21 @@ fn name(table: &Table, kind: Kind, earlier: &[Joint]) -> Result<String> {
 }
 
 fn travel(table: &Table) -> Result<(f64, f64, f64)> {
-    let min = table.require("min", "the lower end of the joint's travel")?.number(COORDINATE)?;
+    let min = table.require("min", "the lower end of the joint's travel")?.length(COORDINATE)?;
     let max_value = table.require("max", "the upper end of the joint's travel")?;
-    let max = max_value.number(COORDINATE)?;
+    let max = max_value.length(COORDINATE)?;
+    let (lower, upper) = (table.show(min), table.show(max));
     if max <= min {
-        return Err(
-            max_value.error(format!("`max` is {max}, which leaves no travel; raise it above `min`, {min}"))
-        );
+        return Err(max_value
+            .error(format!("`max` is {upper}, which leaves no travel; raise it above `min`, {lower}")));
     }
     let home_value = table.require("home", "the joint's position when the machine is homed")?;
-    match home_value.number(COORDINATE)? {
+    match home_value.length(COORDINATE)? {
         home if (min..=max).contains(&home) => Ok((min, max, home)),
-        home => {
-            Err(home_value.error(format!("`home` is {home}, outside the travel; put it from {min} to {max}")))
-        }
+        home => Err(home_value.error(format!(
+            "`home` is {}, outside the travel; put it from {lower} to {upper}",
+            table.show(home)
+        ))),
     }
 }
 
@@ -215,7 +218,7 @@ fn gearing(table: &Table, rotary: bool) -> Result<Gearing> {
             );
         }
         None if rotary => None,
-        _ => Some(table.require("screw_lead", "the millimetres per turn of the screw")?.number(1e-3..=1e6)?),
+        _ => Some(table.require("screw_lead", "the travel per turn of the screw")?.length(1e-3..=1e6)?),
     };
     let counts = table.require("counts_per_turn", "the encoder's counts per turn of the motor")?;
     Ok(Gearing {
@@ -258,7 +261,7 @@ fn mechanics(table: &Table, usual: &Mechanics) -> Result<Mechanics> {
         coulomb_friction: table.number_or("coulomb_friction", NOT_NEGATIVE, usual.coulomb_friction)?,
         viscous_friction: table.number_or("viscous_friction", NOT_NEGATIVE, usual.viscous_friction)?,
         stiction: table.number_or("stiction", NOT_NEGATIVE, usual.stiction)?,
-        presliding: table.number_or("presliding", 0.0..=1.0, usual.presliding)?,
+        presliding: table.length_or("presliding", 0.0..=1.0, usual.presliding)?,
         gravity_torque: table.number_or("gravity_torque", -1e15..=1e15, usual.gravity_torque)?,
         current_lag_seconds: seconds(table, "current_lag_us", usual.current_lag_seconds)?,
     })

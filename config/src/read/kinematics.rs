@@ -99,13 +99,13 @@ impl Kind {
                     "the direction of the fourth joint, as in `rotary_axis = [1, 0, 0]`",
                 )?;
                 let meaning = "a point on the rotary axis, as in `pivot = [0, 0, -30]`";
-                turning_the_work(&[axis.point()?], meaning, "rotary_axis")
+                turning_the_work(&[axis.direction()?], meaning, "rotary_axis")
             }
             Self::TrunnionAc => turning_the_work(&[Vec3::x(), Vec3::z()], crossing, "type"),
             Self::TrunnionBc => turning_the_work(&[Vec3::y(), Vec3::z()], crossing, "type"),
             Self::Nutating => {
                 let axis = table.require("b_axis", "the direction of B, as in `b_axis = [0, -1, 1]`")?;
-                turning_the_work(&[axis.point()?, Vec3::z()], crossing, "b_axis")
+                turning_the_work(&[axis.direction()?, Vec3::z()], crossing, "b_axis")
             }
             Self::Hexapod => {
                 let base =
@@ -127,7 +127,7 @@ fn links(layout: &Table, key: &'static str, joints: &[Joint]) -> Result<Vec<Link
     let read = |table: &Table| {
         table.allow_only(&["joint", "axis", "through"])?;
         let angle = table.require("joint", "the name of a rotary joint")?.joint(&joints[ROTARY..])?;
-        let axis = table.require("axis", "its direction, as in `axis = [1, 0, 0]`")?.point()?;
+        let axis = table.require("axis", "its direction, as in `axis = [1, 0, 0]`")?.direction()?;
         let through =
             table.require("through", "a point on its axis, as in `through = [0, 0, 150]`")?.point()?;
         Ok(link(joints, angle, axis, through))
@@ -194,7 +194,7 @@ pub(super) fn settle_home(kinematics: &Kinematics, joints: &mut [Joint], tables:
         if correction > MAX_GAP_MM || !(joint.min..=joint.max).contains(&joint.home) {
             return Err(place.error(format!(
                 "the legs' `home` lengths twist the platform about the tool; use {}, if that is within travel",
-                legs.map(|leg| format!("{leg:.6}")).join(", ")
+                legs.map(|leg| format!("{:.7}", leg / tables[0].unit_size())).join(", ")
             )));
         }
     }

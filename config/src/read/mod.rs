@@ -44,6 +44,7 @@ const FORMAT_VERSION: u32 = 1;
 const KEYS: &[&str] = &[
     "version",
     "name",
+    "units",
     "cycle_us",
     "tolerance",
     "angular_tolerance",
@@ -93,11 +94,11 @@ fn tools(top: &Table, pockets: u32) -> Result<Vec<Tool>> {
         // A tool may be listed for its pocket alone, and be measured later.
         let length = match pocket {
             Some(_) => table.get("length"),
-            None => Some(table.require("length", "the tool's length in millimetres")?),
+            None => Some(table.require("length", "the tool's length")?),
         };
-        let length = length.map(|length| length.number(-1e4..=1e4)).transpose()?;
+        let length = length.map(|length| length.length(-1e4..=1e4)).transpose()?;
         let shape = table.get("shape").map(|value| value.choice(ToolShape::NAMES)).transpose()?;
-        let diameter = table.get("diameter").map(|value| value.number(0.0..=1e4)).transpose()?;
+        let diameter = table.get("diameter").map(|value| value.length(0.0..=1e4)).transpose()?;
         let (has_diameter, diameter) = (diameter.is_some(), diameter.unwrap_or(0.0));
         tools.push(Tool {
             number,
@@ -146,6 +147,8 @@ impl Machine {
         // A newer file has keys that we do not know, and its version is the real complaint.
         top.check_version("machine file", FORMAT_VERSION)?;
         top.allow_only(KEYS)?;
+        let units = top.unit_at("units")?;
+        let top = top.measured_in(Some(units));
 
         let name = match top.get("name") {
             Some(name) => name.text()?.to_owned(),
@@ -154,7 +157,7 @@ impl Machine {
         let cycle_us =
             top.require("cycle_us", "the servo cycle, as in `cycle_us = 1000`")?.whole(100..=10_000)?;
         let tolerance =
-            top.require("tolerance", "it in millimetres, as in `tolerance = 0.01`")?.number(1e-4..=100.0)?;
+            top.require("tolerance", "it, as in `tolerance = \"0.01mm\"`")?.length(1e-4..=100.0)?;
         let angular_tolerance = top.number_or("angular_tolerance", 1e-4..=45.0, 0.05)?;
 
         let layout = top.require("kinematics", "a [kinematics] table with its `type`")?.table()?;
@@ -172,6 +175,7 @@ impl Machine {
         let inverter = modbus::inverter(&top, &mut spindle)?;
         let mut machine = Machine {
             name,
+            units,
             cycle_us,
             tolerance,
             angular_tolerance,

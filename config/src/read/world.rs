@@ -62,7 +62,7 @@ pub(super) fn world(
         spindle_rpm_per_second: table.number_or("spindle_rpm_per_second", 1.0..=1e9, ramp)?,
         spindle_lag_seconds: table.number_or("spindle_lag_ms", 0.0..=1e4, lag_ms)? / 1e3,
         spindle_counts_per_turn: table.whole_or("spindle_counts_per_turn", 1..=u32::MAX, 4096)?,
-        accelerometer_noise: table.number_or("accelerometer_noise", 0.0..=1e6, 20.0)?,
+        accelerometer_noise: table.length_or("accelerometer_noise", 0.0..=1e6, 20.0)?,
     })
 }
 
@@ -127,7 +127,7 @@ fn block(table: &Table) -> Result<Block> {
 fn sphere(table: &Table) -> Result<(Vec3, f64)> {
     table.allow_only(&["center", "diameter"])?;
     let center = table.require("center", "the ball's centre, as in `center = [60, 0, 20]`")?.point()?;
-    Ok((center, table.require("diameter", "the ball's diameter")?.number(1e-3..=1e6)?))
+    Ok((center, table.require("diameter", "the ball's diameter")?.length(1e-3..=1e6)?))
 }
 
 fn bore(table: &Table) -> Result<Bore> {
@@ -135,8 +135,8 @@ fn bore(table: &Table) -> Result<Bore> {
     let center = table.require("center", "the bore's X and Y, as in `center = [30, 20]`")?;
     let [x, y] = center.items("two numbers, as in [30, 20]")?;
     Ok(Bore {
-        center: [x.number(COORDINATE)?, y.number(COORDINATE)?],
-        diameter: table.require("diameter", "the bore's diameter")?.number(1e-3..=1e6)?,
+        center: [x.length(COORDINATE)?, y.length(COORDINATE)?],
+        diameter: table.require("diameter", "the bore's diameter")?.length(1e-3..=1e6)?,
     })
 }
 
@@ -155,8 +155,8 @@ pub(super) struct Design<'a> {
 
 pub(super) fn joint(table: &Table, design: &Design) -> Result<JointWorld> {
     let mut world = usual_joint(design);
-    world.start = table.number_or("start", COORDINATE, world.start)?;
-    world.homing_position = table.number_or("homing_position", COORDINATE, world.homing_position)?;
+    world.start = table.length_or("start", COORDINATE, world.start)?;
+    world.homing_position = table.length_or("homing_position", COORDINATE, world.homing_position)?;
     world.screw_error = screw_error(table, design.compensation)?;
     // A load with no friction of its own would drift about in its backlash.
     let usual_share = if world.screw_error.backlash > 0.0 { 0.5 } else { 0.0 };
@@ -173,11 +173,11 @@ pub(super) fn joint(table: &Table, design: &Design) -> Result<JointWorld> {
         if design.gantry.is_none() {
             return Err(skew.error("one motor has no `skew`; remove it, or add [joint.gantry]".into()));
         }
-        world.skew = skew.number(-100.0..=100.0)?;
+        world.skew = skew.length(-100.0..=100.0)?;
     }
     if let Some(value) = table.get("limit_switches") {
         let [lower, upper] = value.items("two positions, as in [-305, 305]")?;
-        world.limit_switches = [lower.number(COORDINATE)?, upper.number(COORDINATE)?];
+        world.limit_switches = [lower.length(COORDINATE)?, upper.length(COORDINATE)?];
         if world.limit_switches[0] >= world.limit_switches[1] {
             return Err(value.error("both limit switches would be closed; give the lower one first".into()));
         }

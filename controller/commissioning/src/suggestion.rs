@@ -90,7 +90,7 @@ impl Suggestion {
         }
         if let Some(scale) = scale {
             tables["scale"] = Item::Table(table([
-                ("counts_per_unit", scale.counts_per_unit),
+                ("counts_per_unit", in_unit(scale.counts_per_unit * machine.joint_unit(index).0)),
                 ("filter_hz", scale.filter_hz),
             ]));
         }
@@ -129,9 +129,10 @@ impl Suggestion {
             )
         });
 
+        let (unit, _) = machine.joint_unit(index);
         let mut own = table([
             ("gear_ratio", actuator.gear_ratio),
-            ("screw_lead", actuator.screw_lead.unwrap_or(0.0)),
+            ("screw_lead", in_unit(actuator.screw_lead.unwrap_or(0.0) / unit)),
             ("counts_per_turn", actuator.counts_per_turn),
             ("inertia", found.inertia),
             ("max_torque", max_torque),
@@ -139,7 +140,7 @@ impl Suggestion {
             ("coulomb_friction", found.coulomb_friction),
             ("viscous_friction", found.viscous_friction),
             ("stiction", found.stiction),
-            ("presliding", found.presliding),
+            ("presliding", in_unit(found.presliding / unit)),
             ("gravity_torque", found.gravity_torque),
         ]);
         own.retain(|key, _| key != "screw_lead" || actuator.screw_lead.is_some());
@@ -195,6 +196,11 @@ impl Suggestion {
 /// Rounds to four significant digits.
 pub(crate) fn rounded(value: f64) -> f64 {
     format!("{value:.3e}").parse().unwrap_or(value)
+}
+
+/// Rounds to fourteen digits, which takes out only what a change of unit has left.
+fn in_unit(value: f64) -> f64 {
+    format!("{value:.13e}").parse().unwrap_or(value)
 }
 
 /// Rounds to eight digits, which leaves what a user wrote as it is, and shortens what was worked out.

@@ -1,6 +1,6 @@
-//! Between the drive interface's counts and the pins' millimetres or degrees.
+//! Between the drive interface's counts and the pins' units, which are the machine file's.
 
-use dmac_config::{Joint, Machine, Mode};
+use dmac_config::{Machine, Mode};
 use dmac_drivers::{DriveCommand, DriveFeedback, DriveState, Inputs, MAX_MOTORS, Outputs};
 use dmac_hal_link::{
     Auxiliaries, Command, Demand, JointCommand, JointFault, JointReport, JointSetup, MAX_JOINTS, Report,
@@ -27,9 +27,11 @@ impl Translator {
     pub(crate) fn new(machine: &Machine) -> Self {
         let drives = &machine.drives;
         let real = |motor| machine.motors().nth(motor).filter(|&joint| drives.is_real(joint));
-        let joints: [_; MAX_MOTORS] = std::array::from_fn(|motor| Some(&machine.joints[real(motor)?]));
+        let joints: [_; MAX_MOTORS] = std::array::from_fn(real);
         Self {
-            counts_per_unit: joints.map(|joint| Some(joint?.actuator.counts_per_unit())),
+            counts_per_unit: joints.map(|joint| {
+                Some(machine.joints[joint?].actuator.counts_per_unit() * machine.joint_unit(joint?).0)
+            }),
             input_mask: ((1_u128 << machine.io.inputs.len()) - 1) as u64,
             setup: Setup {
                 max_missed_cycles: drives.max_missed_cycles,
@@ -57,7 +59,10 @@ impl Translator {
             probe_touching: report.probe_touching,
             probe_counts: report.probe_positions.map(probe_counts),
             spindle_turns: report.spindle_revs.filter(|revs| revs.is_finite()),
-            accelerometer: report.accelerometer.filter(|reading| reading.is_finite()),
+            accelerometer: report
+                .accelerometer
+                .filter(|reading| reading.is_finite())
+                ,
             digital: report.digital & self.input_mask,
             analogue: report.analogue.map(|value| if value.is_finite() { value } else { 0.0 }),
             tool_prepared: report.tool_prepared,
@@ -151,7 +156,8 @@ fn demand(command: DriveCommand, counts_per_unit: f64) -> Demand {
     }
 }
 
-fn joint_setup(machine: &Machine, joint: &Joint) -> JointSetup {
+fn joint_setup(machine: &Machine, index: usize) -> JointSetup {
+    let (joint, (unit, _)) = (&machine.joints[index], machine.joint_unit(index));
     let (cycle, load) = (machine.cycle_seconds(), &joint.actuator.mechanics);
     let inertia = load.inertia * joint.actuator.radians_per_unit();
     // A cycle each for differencing the position and for holding the torque, at the most.
@@ -164,14 +170,15 @@ fn joint_setup(machine: &Machine, joint: &Joint) -> JointSetup {
     };
     JointSetup {
         // A stepper stalls if it is asked for more, and nothing else is known to be safe.
-        deceleration: joint.max_acceleration,
+        deceleration: joint.max_acceleration / unit,
         settling_seconds: known_delay + LOOP_SETTLING_SECONDS,
         brake_seconds: joint.brake.map_or(0.0, |brake| brake.engage_seconds + cycle),
-        max_step_at_enable: joint.max_following_error + 1.0 / joint.actuator.counts_per_unit(),
-        standstill_velocity: STANDSTILL_VELOCITY.max(1.5 * one_count),
-        damping: joint.rotor_share() * inertia / (2.0 * delay),
+        max_step_at_enable: (joint.max_following_error + 1.0 / joint.actuator.counts_per_unit()) / unit,
+        standstill_velocity: STANDSTILL_VELOCITY.max(1.5 * one_count) / unit,
+        damping: joint.rotor_share() * inertia / (2.0 * delay) * unit,
         gravity_torque: load.gravity_torque,
         max_torque: load.max_torque,
-        max_speed_gain: (load.max_torque + load.gravity_torque.abs()) / inertia * delay + 2.0 * one_count,
+        max_speed_gain: ((load.max_torque + load.gravity_torque.abs()) / inertia * delay + 2.0 * one_count)
+            / unit,
     }
 }

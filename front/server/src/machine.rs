@@ -32,6 +32,7 @@ impl Server {
         };
         json!({
             "name": machine.name,
+            "units": machine.units.name(),
             "dmac": env!("CARGO_PKG_VERSION"),
             "drives": machine.drives.to_string(),
             "simulated": !machine.drives.are_real(),

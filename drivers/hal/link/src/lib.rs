@@ -1,7 +1,7 @@
 //! What crosses between the controller and its HAL module, and what the module does with it.
 //!
 //! In each HAL cycle the module takes the [`Command`] that answers its last [`Report`], sets its pins, and
-//! posts the next report. Values are in the pins' terms: millimetres or degrees, seconds and newton metres.
+//! posts the next report. Values are in the pins' terms: the machine file's unit or degrees, seconds and newton metres.
 
 mod board;
 mod channel;
