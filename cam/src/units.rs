@@ -1,11 +1,10 @@
 //! Drawings and meshes that do not say what their numbers mean.
 
+use dmac_config::LengthUnit;
 use dmac_geometry::Vec3;
 use dmac_text::Diagnostic;
 
 use crate::plan::ModelFile;
-
-const INCH_MM: f64 = 25.4;
 
 /// Reports a file that states no units. `size` is in the file's own numbers, and has no height for a drawing.
 pub(crate) fn unsettled(ModelFile { path, place, .. }: &ModelFile, size: Vec3) -> Diagnostic {
@@ -19,6 +18,6 @@ pub(crate) fn unsettled(ModelFile { path, place, .. }: &ModelFile, size: Vec3) -
          add `units = \"mm\"` or `units = \"inch\"` beside `model`",
         path.file_name().unwrap_or_default().display(),
         in_mm(1.0),
-        in_mm(INCH_MM)
+        in_mm(LengthUnit::Inch.mm())
     ))
 }

@@ -18,10 +18,10 @@ pub struct Written {
 }
 
 /// Shows millimetres in a unit, with its symbol. A precision is that for millimetres, and inches get one digit more.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Length {
     mm: f64,
-    unit: LengthUnit,
+    unit: Option<LengthUnit>,
 }
 
 impl LengthUnit {
@@ -49,7 +49,21 @@ impl LengthUnit {
     }
 
     pub fn show(self, mm: f64) -> Length {
-        Length { mm, unit: self }
+        Length::new(mm, Some(self))
+    }
+
+    /// Writes an area or a volume, with `digits` decimals in millimetres and as many more as inches need.
+    pub fn show_power(self, amount: f64, power: u8, digits: usize) -> String {
+        let digits = digits + if self == Self::Inch { usize::from(power) + 1 } else { 0 };
+        format!("{:.digits$} {}{power}", amount / self.mm().powi(power.into()), self.symbol())
+    }
+
+    /// Writes millimetres in this unit with no symbol. Inches get one more than `digits` decimals.
+    pub fn bare(self, mm: f64, digits: usize) -> String {
+        let digits = digits + usize::from(self == Self::Inch);
+        let scale = 10_f64.powi(digits as i32);
+        // Rounded first, so that no zero has a sign.
+        format!("{:.digits$}", (mm / self.mm() * scale).round() / scale + 0.0)
     }
 }
 
@@ -87,12 +101,23 @@ fn fraction(text: &str) -> Option<f64> {
     Some(sign * (whole? + above? / below?))
 }
 
+impl Length {
+    /// With no unit it is a rotary joint's, in degrees.
+    pub fn new(mm: f64, unit: Option<LengthUnit>) -> Self {
+        Self { mm, unit }
+    }
+}
+
 impl Display for Length {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (number, symbol) = (self.mm / self.unit.mm(), self.unit.symbol());
-        match out.precision().map(|digits| digits + usize::from(self.unit == LengthUnit::Inch)) {
+        let (number, symbol) =
+            self.unit.map_or((self.mm, "degrees"), |unit| (self.mm / unit.mm(), unit.symbol()));
+        match out.precision().map(|digits| digits + usize::from(self.unit == Some(LengthUnit::Inch))) {
             Some(digits) if out.sign_plus() => write!(out, "{number:+.digits$} {symbol}"),
             Some(digits) => write!(out, "{number:.digits$} {symbol}"),
+            None if number.abs() >= 1e9 || number != 0.0 && number.abs() < 1e-6 => {
+                write!(out, "{number:e} {symbol}")
+            }
             // Rounding hides what the way through millimetres has left in the last digits.
             None => write!(out, "{} {symbol}", (number * 1e6).round() / 1e6 + 0.0),
         }

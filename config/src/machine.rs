@@ -111,13 +111,14 @@ impl Machine {
         f64::from(self.cycle_us) * 1e-6
     }
 
-    /// Gives the size in millimetres or degrees of the unit in which a joint is shown, and that unit's symbol.
-    pub fn joint_unit(&self, joint: usize) -> (f64, &'static str) {
-        if self.kinematics.is_rotary(joint) {
-            (1.0, "degrees")
-        } else {
-            (self.units.mm(), self.units.symbol())
-        }
+    /// Gives the unit in which a joint is shown and typed. A rotary joint has none, and keeps its degrees.
+    pub fn unit_of(&self, joint: usize) -> Option<LengthUnit> {
+        (!self.kinematics.is_rotary(joint)).then_some(self.units)
+    }
+
+    /// Gives the size of that unit, in millimetres or degrees.
+    pub fn unit_size(&self, joint: usize) -> f64 {
+        self.unit_of(joint).map_or(1.0, LengthUnit::mm)
     }
 
     pub fn per_joint(&self, value: impl Fn(&Joint) -> f64) -> Joints {

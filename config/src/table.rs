@@ -8,7 +8,7 @@ use dmac_text::Diagnostic;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
-use crate::{LengthUnit, Written};
+use crate::{Length, LengthUnit, Written};
 
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -94,8 +94,8 @@ impl<'a> Table<'a> {
     }
 
     /// Writes millimetres or degrees in this table's unit.
-    pub fn show(&self, length: f64) -> String {
-        self.unit.map_or_else(|| format!("{length} degrees"), |unit| unit.show(length).to_string())
+    pub fn show(&self, length: f64) -> Length {
+        Length::new(length, self.unit)
     }
 
     pub fn error(&self, message: String) -> Diagnostic {

@@ -2,6 +2,8 @@
 
 use dmac_geometry::Vec3;
 
+use crate::LengthUnit;
+
 /// The most wear that is believed. More is a slipped decimal point, or a size typed into the wrong column.
 const MOST_WEAR_MM: f64 = 2.0;
 
@@ -167,12 +169,14 @@ impl Tool {
     }
 
     /// Refuses a path that was made for another diameter, if the table has one.
-    pub fn expect_diameter(&self, diameter: f64) -> Result<(), String> {
+    #[doc(hidden)]
+    pub fn expect_diameter(&self, diameter: f64, unit: LengthUnit) -> Result<(), String> {
         const SLACK_MM: f64 = 0.02;
         let (number, listed) = (self.number, self.worn_diameter());
         if self.diameter > 0.0 && (listed - diameter).abs() > SLACK_MM {
+            let (diameter, listed) = (unit.show(diameter), unit.show(listed));
             return Err(format!(
-                "the job has a tool of {diameter} mm, and tool {number} has {listed:.3} mm in the tool table; \
+                "the job has a tool of {diameter}, and tool {number} has {listed:.3} in the tool table; \
                  correct the `diameter`, or give another `number`"
             ));
         }
@@ -185,27 +189,31 @@ impl Tool {
     }
 
     /// Refuses a length that is most likely a slip. Lengths that `are_relative` may be negative.
-    pub fn expect_likely_length(&self, are_relative: bool) -> Result<(), String> {
+    #[doc(hidden)]
+    pub fn expect_likely_length(&self, are_relative: bool, unit: LengthUnit) -> Result<(), String> {
         if self.length < 0.0 && !are_relative {
             return Err(format!(
-                "tool {} has a length of {:.3} mm, which puts its tip inside the spindle; correct that, or if \
+                "tool {} has a length of {:.3}, which puts its tip inside the spindle; correct that, or if \
                  lengths count from a reference tool, set `relative_lengths = true` under [spindle] in the machine file",
-                self.number, self.length
+                self.number,
+                unit.show(self.length)
             ));
         }
-        self.expect_likely_wear("length", self.length_wear, MOST_WEAR_MM)
+        self.expect_likely_wear("length", self.length_wear, MOST_WEAR_MM, unit)
     }
 
     /// Refuses a wear of the diameter that is most likely a slip.
-    pub fn expect_likely_diameter(&self) -> Result<(), String> {
+    #[doc(hidden)]
+    pub fn expect_likely_diameter(&self, unit: LengthUnit) -> Result<(), String> {
         let most = if self.diameter > 0.0 { MOST_WEAR_MM.min(0.5 * self.diameter) } else { MOST_WEAR_MM };
-        self.expect_likely_wear("diameter", self.diameter_wear, most)
+        self.expect_likely_wear("diameter", self.diameter_wear, most, unit)
     }
 
-    fn expect_likely_wear(&self, size: &str, wear: f64, most: f64) -> Result<(), String> {
+    fn expect_likely_wear(&self, size: &str, wear: f64, most: f64, unit: LengthUnit) -> Result<(), String> {
         if wear.abs() > most {
+            let (wear, most) = (unit.show(wear), unit.show(most));
             return Err(format!(
-                "tool {} has a {size} wear of {wear:.3} mm, and no tool wears by over {most} mm; \
+                "tool {} has a {size} wear of {wear:.3}, and no tool wears by over {most}; \
                  correct the wear, or give the {size} itself anew",
                 self.number
             ));

@@ -1,7 +1,7 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
-use dmac_config::Machine;
+use dmac_config::{Length, Machine};
 use serde_json::{Value, json};
 
 /// What was measured over one job. It displays as the table that `dmac run` prints.
@@ -60,12 +60,12 @@ impl Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { machine, figures, tool_error_mm } = self;
         writeln!(out, "Time               {:.3} s", self.duration().as_secs_f64())?;
-        write!(out, "Path deviation     at most {:.4} mm", figures.deviation_mm)?;
+        write!(out, "Path deviation     at most {:.4}", machine.units.show(figures.deviation_mm))?;
         if !machine.kinematics.joints_are_xyz() {
             write!(out, " and {:.4} degrees", figures.axis_deviation_degrees)?;
         }
         if let Some(error) = tool_error_mm {
-            write!(out, "\nTool error         at most {error:.4} mm")?;
+            write!(out, "\nTool error         at most {:.4}", machine.units.show(*error))?;
             if figures.deviation_mm <= machine.tolerance && *error > machine.tolerance {
                 write!(
                     out,
@@ -90,12 +90,11 @@ impl Display for Summary {
         write!(out, "\n{:width$}  Velocity  Acceleration     Jerk  Following error", "Joint")?;
         for (index, joint) in machine.joints.iter().enumerate() {
             let [velocity, acceleration, jerk] = figures.limit_use.map(|shares| 100.0 * shares[index]);
-            let error = figures.following_error[index];
-            let unit = if machine.kinematics.is_rotary(index) { "degrees" } else { "mm" };
+            let error = Length::new(figures.following_error[index], machine.unit_of(index));
             let name = &joint.name;
             write!(
                 out,
-                "\n{name:width$}  {velocity:6.1} %  {acceleration:10.1} %  {jerk:5.1} %  {error:.4} {unit}"
+                "\n{name:width$}  {velocity:6.1} %  {acceleration:10.1} %  {jerk:5.1} %  {error:.4}"
             )?;
             if top_speeds[index] < joint.max_velocity {
                 let percent = 100.0 * top_speeds[index] / joint.max_velocity;

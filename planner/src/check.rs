@@ -3,7 +3,7 @@
 mod tips;
 mod vet;
 
-use dmac_config::{Machine, Tapping};
+use dmac_config::{Length, LengthUnit, Machine, Tapping};
 use dmac_geometry::{AxisMotion, Curve, CurveError, MAX_COORDINATE_MM, Pose, Shape, Vec3};
 use dmac_kinematics::{FirmnessRule, Joints, Unreachable};
 use dmac_protocol::{
@@ -46,7 +46,7 @@ enum Cause {
     #[error(
         "this move takes joint {joint} to {position:.digits$}, outside its travel of {min} to {max}; {remedy}"
     )]
-    Travel { joint: String, position: f64, digits: usize, min: f64, max: f64, remedy: &'static str },
+    Travel { joint: String, position: Length, digits: usize, min: Length, max: Length, remedy: &'static str },
     #[error(
         "this move nears a singular pose, where the legs cannot hold the platform still; \
          tilt the tool less or place the work nearer the middle"
@@ -128,6 +128,7 @@ pub(crate) enum Work {
 pub struct Checker {
     limits: Limits,
     names: Vec<String>,
+    units: LengthUnit,
     machine_tolerance: f64,
     spindle: dmac_config::Spindle,
     /// What the spindle does, or `None` until that is known.
@@ -147,6 +148,7 @@ impl Checker {
         Self {
             limits: Limits::new(machine),
             names: machine.joints.iter().map(|joint| joint.name.clone()).collect(),
+            units: machine.units,
             machine_tolerance: machine.tolerance,
             spindle: machine.spindle,
             turning: None,
@@ -403,6 +405,8 @@ impl Checker {
             false => "change the move or place the work elsewhere",
         };
         let digits = if excess(position) < 1e-3 { 7 } else { 3 };
+        let unit = (!self.limits.kinematics.is_rotary(joint)).then_some(self.units);
+        let [position, min, max] = [position, min, max].map(|it| Length::new(it, unit));
         Cause::Travel { joint: self.names[joint].clone(), position, digits, min, max, remedy }
     }
 }

@@ -1,4 +1,4 @@
-use dmac_config::{Machine, Mode};
+use dmac_config::{Length, Machine, Mode};
 use dmac_drivers::{LinkFault, SpindleError, describe_drive_error, describe_spindle_error};
 
 /// Why the machine was stopped. Joints count from 0.
@@ -166,8 +166,8 @@ impl Fault {
     pub fn describe(&self, machine: &Machine) -> String {
         let joint = self.joint().and_then(|joint| machine.joints.get(joint));
         let name = joint.map_or("?", |joint| &joint.name);
-        let rotary = self.joint().is_some_and(|joint| machine.kinematics.is_rotary(joint));
-        let unit = if rotary { "degrees" } else { "mm" };
+        let unit = self.joint().map_or(Some(machine.units), |joint| machine.unit_of(joint));
+        let show = |distance: f64| Length::new(distance.abs(), unit);
         let the = if joint.is_some_and(|joint| joint.gantry.is_some()) { "one" } else { "the" };
         match *self {
             Self::FollowingError { error, limit, joint } => {
@@ -176,8 +176,7 @@ impl Fault {
                     false => "look for a jam, then check its limits, actuator and gains in the machine file",
                 };
                 format!(
-                    "joint {name} is {:.4} {unit} from its command, over its `max_following_error` of {limit:.4}; {remedy}",
-                    error.abs()
+                    "joint {name} is {:.4} from its command, over its `max_following_error` of {:.4}; {remedy}", show(error), show(limit)
                 )
             }
             Self::ScaleOscillation { hertz, .. } => {
@@ -195,9 +194,9 @@ impl Fault {
                 format!("nothing reads the scale of joint {name}; connect its counter, or remove [joint.scale]")
             }
             Self::ScaleDisagrees { distance, .. } => format!(
-                "the scale and the motor of joint {name} disagree by {:.4} {unit}, over its `max_difference`; \
+                "the scale and the motor of joint {name} disagree by {:.4}, over its `max_difference`; \
                  check the coupling, the scale's cable, and the size and sign of `counts_per_unit`",
-                distance.abs()
+show(distance)
             ),
             Self::DriveStopped { motor, code, .. } => describe_drive_error(machine, motor, code),
             Self::DriveNotOn { motor, .. } => format!(
@@ -216,8 +215,8 @@ impl Fault {
                 )
             }
             Self::EncoderJump { distance, .. } => format!(
-                "{the} encoder of joint {name} jumped by {:.4} {unit}; check its cable and shield",
-                distance.abs()
+                "{the} encoder of joint {name} jumped by {:.4}; check its cable and shield",
+show(distance)
             ),
             Self::EncoderLost { .. } => {
                 format!("{the} encoder of joint {name} gives no signal; check its cable and supply")
@@ -274,10 +273,9 @@ impl Fault {
                  by hand if it is in the hole, then check the spindle's drive, and the encoder's cable, scale and sign"
                 .to_owned(),
             Self::TapOutOfStep { error } => format!(
-                "the tap is {:.4} mm out of step with the spindle, over the `max_tapping_error` of {}; free it by \
+                "the tap is {:.4} out of step with the spindle, over the `max_tapping_error` of {}; free it by \
                  hand, check the spindle and its encoder, then lower the speed or `rpm_per_second` under [spindle]",
-                error.abs(),
-                machine.spindle.max_tapping_error
+                show(error), show(machine.spindle.max_tapping_error)
             ),
             Self::StillBraking => "the machine is still braking; reset when it stands still".to_owned(),
         }

@@ -1,7 +1,7 @@
 //! A pocket whose tool the machine does not have is cut with the next smaller one.
 
-use dmac_config::table::Result;
 use dmac_config::{Cutter, Machine, Rating, Section, Tool};
+use dmac_config::{LengthUnit, table::Result};
 use dmac_store::Setup;
 use dmac_text::Diagnostic;
 
@@ -35,7 +35,7 @@ impl ToolTable {
             self.0.iter().filter(|tool| shape_of(tool).is_none_or(|shape| Some(shape) == wanted.shape));
         let (is_there, name) = match wanted.number {
             0 => (
-                alike.clone().any(|tool| tool.expect_diameter(diameter).is_ok()),
+                alike.clone().any(|tool| tool.expect_diameter(diameter, LengthUnit::default()).is_ok()),
                 format!("such tool of {diameter} mm"),
             ),
             number => (self.0.iter().any(|tool| tool.number == number), format!("tool {number}")),
@@ -43,8 +43,9 @@ impl ToolTable {
         if is_there || self.0.is_empty() {
             return Ok(None);
         }
-        let fitting =
-            alike.filter(|tool| tool.worn_diameter() < diameter || tool.expect_diameter(diameter).is_ok());
+        let fitting = alike.filter(|tool| {
+            tool.worn_diameter() < diameter || tool.expect_diameter(diameter, LengthUnit::default()).is_ok()
+        });
         let Some(found) = fitting.min_by(|a, b| b.worn_diameter().total_cmp(&a.worn_diameter())) else {
             let message = format!("the tool table has no {name}, and none that is smaller; add it there");
             return Err(operation.place.error(message));

@@ -162,3 +162,28 @@ fn a_plan_that_code_builds_gives_the_moves_of_its_file() {
     });
     assert!(file.0 > 20 && file == built);
 }
+
+#[test]
+fn a_job_in_inches_makes_the_moves_of_its_twin_in_millimetres() {
+    let job = "tolerance = <0.001>; clearance = <0.25>; gap = <0.001>; datum = [<0.5>, 'min', 'max']
+        [stock]; margin = <0.5>; under = <0.125>
+        [[curve]]; kind = 'lines'; points = [[0, 0], [<2>, 0], [<2>, <1>], [0, <1>], [0, 0]]
+        [[tool]]; number = 7; shape = 'bull'; diameter = <0.25>; corner_radius = <0.03125>; flute_length = <1>
+        stickout = <1.5>; shank_diameter = <0.25>; holder = { diameter = <1>, length = <2> }; max_depth = <0.5>
+        [[operation]]; strategy = 'pocket'; tool = 7; feed = <40>; plunge_feed = <10>; depth = <0.125>
+        step_down = <0.0625>; step_over = <0.1>; allowance = <0.01>; ramp_angle = 5
+        [[operation]]; strategy = 'profile'; tool = 7; feed = <30>; depth = <0.25>; step_down = <0.125>
+        lead_length = <0.1>; tabs = { count = 2, width = <0.25>, height = <0.05> }"
+        .replace("; ", "\n");
+    let moves = |heading: &str, length: fn(f64) -> String| {
+        let part = |(index, part): (usize, &str)| {
+            if index % 2 == 0 { part.into() } else { length(part.parse().unwrap()) }
+        };
+        Shop::new()
+            .moves(&(heading.to_owned() + &job.split(['<', '>']).enumerate().map(part).collect::<String>()))
+    };
+    let metric = moves("", |inches| (inches * 25.4).to_string());
+    assert!(metric.len() > 20);
+    assert_eq!(moves("lengths = 'inch'\n", |inches| inches.to_string()), metric);
+    assert_eq!(moves("", |inches| format!("'{inches}in'")), metric);
+}

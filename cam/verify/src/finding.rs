@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use dmac_config::LengthUnit;
 use dmac_geometry::Vec3;
 use dmac_protocol::Source;
 
@@ -122,10 +123,16 @@ impl Finding {
 
 impl fmt::Display for Finding {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Adding zero turns a negative zero into a plain one.
-        let [x, y, z] = [0, 1, 2].map(|axis| (self.place[axis] * 1e3).round() / 1e3 + 0.0);
-        let (depth, at) = (format!("{:.3} mm", self.depth), format!("at X{x:.3} Y{y:.3} Z{z:.3}"));
-        let limit = format!("{:.3} mm", self.limit.unwrap_or(0.0));
+        formatter.write_str(&self.describe(LengthUnit::Millimetre))
+    }
+}
+
+impl Finding {
+    /// Gives the cause and the remedy, with lengths in `unit`.
+    pub fn describe(&self, unit: LengthUnit) -> String {
+        let [x, y, z] = [0, 1, 2].map(|axis| unit.bare(self.place[axis], 3));
+        let (depth, at) = (format!("{:.3}", unit.show(self.depth)), format!("at X{x} Y{y} Z{z}"));
+        let limit = format!("{:.3}", unit.show(self.limit.unwrap_or(0.0)));
         let (cause, remedy) = match self.kind {
             Kind::Gouge => (
                 format!("the tool cuts {depth} into the model {at}"),
@@ -184,14 +191,13 @@ impl fmt::Display for Finding {
                 "lower the feed or raise the speed, or give the `flutes` and `max_chip` of a tool that can take it",
             ),
             Kind::LoosePiece => (
-                format!("a piece of {:.0} mm2 is cut free {at}", self.depth),
+                format!("a piece of {} is cut free {at}", unit.show_power(self.depth, 2, 0)),
                 r#"leave tabs, or hold it from below and give `held = "below"` in [stock]"#,
             ),
             Kind::StartsInStock => {
                 let moves =
                     if self.count == 1 { "move is".into() } else { format!("{} moves are", self.count) };
-                return write!(
-                    formatter,
+                return format!(
                     "the tool starts in the stock or below it {at}, so its first {moves} not checked; \
                      on a real machine, start with it clear"
                 );
@@ -199,14 +205,14 @@ impl fmt::Display for Finding {
         };
         let (cause, remedy) = match self.blend {
             Some(tolerance) => (
-                format!("where blending may round a corner by {tolerance:.3} mm, {cause}"),
+                format!("where blending may round a corner by {:.3}, {cause}", unit.show(tolerance)),
                 "give a smaller tolerance there, as with G64 P, or keep further clear",
             ),
             None => (cause, remedy),
         };
         match self.count {
-            1 => write!(formatter, "{cause}; {remedy}"),
-            count => write!(formatter, "{cause}, the worst of {count} moves; {remedy}"),
+            1 => format!("{cause}; {remedy}"),
+            count => format!("{cause}, the worst of {count} moves; {remedy}"),
         }
     }
 }

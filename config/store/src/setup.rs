@@ -203,10 +203,10 @@ impl Setup {
         let row = |number| self.tool(machine, number).unwrap_or_default();
         changes.iter().try_for_each(|change| match *change {
             Change::Length { tool, .. } | Change::LengthWear { tool, .. } => {
-                row(tool).expect_likely_length(machine.spindle.relative_lengths)
+                row(tool).expect_likely_length(machine.spindle.relative_lengths, machine.units)
             }
             Change::Diameter { tool, .. } | Change::DiameterWear { tool, .. } => {
-                row(tool).expect_likely_diameter()
+                row(tool).expect_likely_diameter(machine.units)
             }
             _ => Ok(()),
         })

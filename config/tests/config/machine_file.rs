@@ -185,7 +185,7 @@ fn bad_homing_and_equipment_are_refused_at_their_line() {
         ("[joint.compensation]\nbacklash = 20".into(), "backlash", "from 0 to 2"),
         ("[joint.compensation]\npitch_error = [0, 0.01]".into(), "pitch", "[100, 0.012]"),
         ("[joint.compensation]\npitch_error = [\n[5, 0],\n[5.0, 0]]".into(), "5.0", "rising"),
-        ("[joint.compensation]\npitch_error = [\n[0, 0],\n[50, 2]]".into(), "50", "millimetres"),
+        ("[joint.compensation]\npitch_error = [\n[0, 0],\n[50, 2]]".into(), "50", "the joint's unit"),
         ("[joint.simulation]\nskew = 1".into(), "skew", "[joint.gantry]"),
         ("[joint.simulation]\nlimit_switches = [5, -5]".into(), "limit", "lower one first"),
         ("[io]\ninputs = [\"door\", \"Door\"]".into(), "inputs", "rename"),

@@ -1,4 +1,5 @@
 mod drives;
+mod inches;
 mod kinematics;
 mod machine_file;
 

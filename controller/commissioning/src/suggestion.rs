@@ -90,7 +90,7 @@ impl Suggestion {
         }
         if let Some(scale) = scale {
             tables["scale"] = Item::Table(table([
-                ("counts_per_unit", in_unit(scale.counts_per_unit * machine.joint_unit(index).0)),
+                ("counts_per_unit", in_unit(scale.counts_per_unit * machine.unit_size(index))),
                 ("filter_hz", scale.filter_hz),
             ]));
         }
@@ -129,7 +129,7 @@ impl Suggestion {
             )
         });
 
-        let (unit, _) = machine.joint_unit(index);
+        let unit = machine.unit_size(index);
         let mut own = table([
             ("gear_ratio", actuator.gear_ratio),
             ("screw_lead", in_unit(actuator.screw_lead.unwrap_or(0.0) / unit)),

@@ -1,6 +1,6 @@
 //! Carries out the operator's orders, or says why not.
 
-use dmac_config::{Effect, bit};
+use dmac_config::{Effect, Length, bit};
 use dmac_motion::{Rail, Route};
 use dmac_protocol::{Answer, Figure, JogAxis, Order, Spindle, State, StopCause, Wait};
 
@@ -257,6 +257,12 @@ impl Supervisor {
             .map_err(|error| error.to_string())
     }
 
+    /// Shows a distance along an axis in the operator's unit.
+    fn along(&self, axis: JogAxis, distance: f64) -> Length {
+        let joint = if let JogAxis::Joint(joint) = axis { joint.into() } else { 0 };
+        Length::new(distance, self.machine.unit_of(joint))
+    }
+
     fn require_off_limits(&self, axis: JogAxis, direction: f64) -> Answer {
         let switches = self.machine.joints.iter().zip(self.servo.snapshot.on_limit).enumerate();
         for (index, (joint, [lower, upper])) in switches.filter(|(_, (_, on))| on.contains(&true)) {
@@ -297,9 +303,9 @@ impl Supervisor {
         let [low, high] = rail.bounds();
         // A step that is cut short would leave the tool somewhere that the operator did not ask for.
         if !(low - 1e-9..=high + 1e-9).contains(&distance) {
+            let [distance, low, high] = [distance, low, high].map(|it| self.along(axis, it));
             return Err(format!(
-                "a step of {} would leave the travel; give one from {low:.4} to {high:.4}",
-                Figure(distance)
+                "a step of {distance} would leave the travel; give one from {low:.4} to {high:.4}"
             ));
         }
         Ok(self.by_hand(Manual::Jog(rail, distance)))
@@ -323,8 +329,9 @@ impl Supervisor {
         }
         if !(per_count != 0.0 && per_count.abs() <= LARGEST_WHEEL_STEP) {
             return Err(format!(
-                "a count of {} is no use; give up to {LARGEST_WHEEL_STEP} and not zero",
-                Figure(per_count)
+                "a count of {} is no use; give up to {} and not zero",
+                self.along(axis, per_count),
+                self.along(axis, LARGEST_WHEEL_STEP)
             ));
         }
         self.require_off_limits(axis, 0.0)?;

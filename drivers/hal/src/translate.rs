@@ -30,7 +30,7 @@ impl Translator {
         let joints: [_; MAX_MOTORS] = std::array::from_fn(real);
         Self {
             counts_per_unit: joints.map(|joint| {
-                Some(machine.joints[joint?].actuator.counts_per_unit() * machine.joint_unit(joint?).0)
+                Some(machine.joints[joint?].actuator.counts_per_unit() * machine.unit_size(joint?))
             }),
             input_mask: ((1_u128 << machine.io.inputs.len()) - 1) as u64,
             setup: Setup {
@@ -59,10 +59,7 @@ impl Translator {
             probe_touching: report.probe_touching,
             probe_counts: report.probe_positions.map(probe_counts),
             spindle_turns: report.spindle_revs.filter(|revs| revs.is_finite()),
-            accelerometer: report
-                .accelerometer
-                .filter(|reading| reading.is_finite())
-                ,
+            accelerometer: report.accelerometer.filter(|reading| reading.is_finite()),
             digital: report.digital & self.input_mask,
             analogue: report.analogue.map(|value| if value.is_finite() { value } else { 0.0 }),
             tool_prepared: report.tool_prepared,
@@ -157,7 +154,7 @@ fn demand(command: DriveCommand, counts_per_unit: f64) -> Demand {
 }
 
 fn joint_setup(machine: &Machine, index: usize) -> JointSetup {
-    let (joint, (unit, _)) = (&machine.joints[index], machine.joint_unit(index));
+    let (joint, unit) = (&machine.joints[index], machine.unit_size(index));
     let (cycle, load) = (machine.cycle_seconds(), &joint.actuator.mechanics);
     let inertia = load.inertia * joint.actuator.radians_per_unit();
     // A cycle each for differencing the position and for holding the torque, at the most.

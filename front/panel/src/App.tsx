@@ -10,6 +10,7 @@ import { Readout } from "./frame/Readout";
 import { TopBar } from "./frame/TopBar";
 import type { Jogger } from "./jogger";
 import type { Link } from "./link";
+import { Units } from "./units";
 import { Workspace } from "./Workspace";
 
 export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Element {
@@ -48,9 +49,10 @@ export function App({ link, jogger }: { link: Link; jogger: Jogger }): JSX.Eleme
   );
 
   if (!status || !machine) return <p class="waiting">{link.stale ?? "Loading."}</p>;
+  const units = new Units(machine.units);
   const order: Panel["order"] = (order) => attempt(() => link.order(typeof order === "function" ? order() : order));
   return (
-    <PanelContext.Provider value={{ link, jogger, machine, status, setup, messages, attempt, order, ask }}>
+    <PanelContext.Provider value={{ link, jogger, machine, units, status, setup, messages, attempt, order, ask }}>
       <div class={link.stale ? "panel stale" : "panel"}>
         <TopBar />
         <Readout />

@@ -26,11 +26,13 @@ export type Kinematics =
 
 export interface Machine {
   name: string;
+  units: "mm" | "inch";
   simulated: boolean;
   kinematics: Kinematics;
   joints: { name: string; rotary: boolean; max_velocity: number }[];
   max_jog_feeds: Record<string, number>;
   probe_tool: number | null;
+  pockets: number;
   max_upload: number;
 }
 
@@ -42,6 +44,7 @@ export interface ListedTool {
   diameter: number | null;
   length_wear: number;
   diameter_wear: number;
+  pocket: number | null;
 }
 
 export interface Offset {
@@ -58,7 +61,7 @@ export interface Setup {
 
 export interface Message {
   number: number;
-  level: "news" | "measurement" | "warning" | "error";
+  level: "news" | "message" | "measurement" | "warning" | "error";
   text: string;
 }
 

@@ -3,6 +3,7 @@ import { useContext, useEffect, useRef, useState } from "preact/hooks";
 import type { Machine, Message, Order, Setup, Status } from "./api";
 import type { Jogger } from "./jogger";
 import type { Link } from "./link";
+import type { Units } from "./units";
 
 /** Shown over the view, so that Stop stays within reach. */
 export interface Question {
@@ -15,6 +16,7 @@ export interface Panel {
   link: Link;
   jogger: Jogger;
   machine: Machine;
+  units: Units;
   status: Status;
   setup: Setup | null;
   messages: Message[];
@@ -31,8 +33,9 @@ export function usePanel(): Panel {
   return useContext(PanelContext) as Panel;
 }
 
-/** State that outlasts a reload of this tab. */
-export function useKept<T>(name: string, initial: T): [T, (value: T) => void] {
+/** State that outlasts a reload of this tab. Each unit has its own, since the next server here may have another. */
+export function useKept<T>(key: string, initial: T): [T, (value: T) => void] {
+  const name = `${key}-${usePanel().units.name}`;
   const [value, setValue] = useState(() => (JSON.parse(sessionStorage.getItem(name) ?? "null") as T | null) ?? initial);
   const keep = (next: T): void => {
     sessionStorage.setItem(name, JSON.stringify(next));

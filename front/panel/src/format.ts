@@ -3,11 +3,6 @@ export function fixed(value: number | null | undefined, digits = 3): string {
   return value == null ? "–" : (Number(value.toFixed(digits)) + 0).toFixed(digits);
 }
 
-/** A size that nobody has given is not zero. */
-export function size(value: number | null): string {
-  return value === null ? "unknown" : fixed(value);
-}
-
 export function duration(seconds: number): string {
   const whole = Math.round(seconds);
   const [hours, minutes, rest] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60];

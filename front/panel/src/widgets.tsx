@@ -112,7 +112,7 @@ export function Choice<T extends string>({ label, value, options, set }: ChoiceP
   );
 }
 
-export function Segments<T>({ label, value, options, set }: ChoiceProps<T>): JSX.Element {
+export function Segments<T>({ label, value, options, set, unit }: ChoiceProps<T> & { unit?: string }): JSX.Element {
   return (
     <div class="row segments" role="group" aria-label={label}>
       {options.map(([option, text]) => (
@@ -120,6 +120,7 @@ export function Segments<T>({ label, value, options, set }: ChoiceProps<T>): JSX
           {text}
         </Button>
       ))}
+      {unit && <small>{unit}</small>}
     </div>
   );
 }

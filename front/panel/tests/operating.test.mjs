@@ -2,14 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { Shop, TABLET, eventually, example } from "./rig.mjs";
-
-function assertNear(actual, expected, slack) {
-  assert.ok(
-    [actual].flat().every((value, index) => Math.abs(value - [expected].flat()[index]) <= slack),
-    `${actual} is not ${expected}`,
-  );
-}
+import { Shop, TABLET, assertNear, eventually, example } from "./rig.mjs";
 
 test("an operator homes, jogs, touches off, opens a model, runs, holds, resumes and finishes", async (t) => {
   const shop = await Shop.open(t, "mill", "--cold");
@@ -31,7 +24,7 @@ test("an operator homes, jogs, touches off, opens a model, runs, holds, resumes 
   await panel.shows("Machine X", zero[0].toFixed(3));
 
   await panel.press("Offsets", "Touch off X", "Touch off Y");
-  await panel.labelled("The tip is at").tap();
+  await panel.labelled("The tip is at, mm").tap();
   await panel.press("Clear", "2", "0", "Done", "Touch off Z");
   await panel.shows("Work Z", "20.000");
   await panel.shows("Work X", "0.000");
@@ -142,10 +135,10 @@ test("tools, typed G-code, probing and offsets agree with the console", async (t
   const panel = await shop.operator();
   await panel.press("Tools");
   await panel.labelled("Tool number").fill("7");
-  await panel.labelled("Length").fill("12,5");
+  await panel.labelled("Length, mm").fill("12,5");
   await panel.press("Save sizes");
   await panel.alerts("Length: give a number");
-  await panel.labelled("Length").fill("12.5");
+  await panel.labelled("Length, mm").fill("12.5");
   await panel.press("Save sizes", "T7");
   assert.match(shop.console("tools"), /7 +12.5000/);
 

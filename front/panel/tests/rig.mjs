@@ -38,6 +38,13 @@ export async function eventually(check) {
   }
 }
 
+export function assertNear(actual, expected, slack) {
+  assert.ok(
+    [actual].flat().every((value, index) => Math.abs(value - [expected].flat()[index]) <= slack),
+    `${actual} is not ${expected}`,
+  );
+}
+
 export class Shop {
   static count = 0;
   folder = mkdtempSync(join(tmpdir(), "dmac-panel-"));

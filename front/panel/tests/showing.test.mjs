@@ -35,7 +35,7 @@ test("a length in force that is not the loaded tool's is flagged, and an unknown
   shop.console("tool 3 --length 70", "set-tool 3");
   const panel = await operate(shop);
   await panel.type("G43.1 Z20");
-  await panel.alerts("T3 is 70.000 mm long, but 20.000 is in force");
+  await panel.alerts("T3 is 70.000 mm long, but 20.000 mm is in force");
   await panel.press("Tools");
   await panel.labelled("Tool number").fill("4");
   await panel.press("Is in the spindle");
@@ -47,9 +47,9 @@ test("a length in force that is not the loaded tool's is flagged, and an unknown
   await panel.alerts("load tool 3");
   await panel.press("Stop");
   await panel.shows("Tool now", "?");
-  await panel.alerts("It is not known which tool is in the spindle");
+  await panel.alerts("not known which tool is in the spindle");
   await panel.press("Tools", "T3", "Is in the spindle");
-  await panel.shows("Tool detail", "L 70.000");
+  await panel.shows("Tool detail", "L 70.000 mm");
 });
 
 test("MDI's modes are always in view, last through a reload, and do not pass to the next operator", async (t) => {
@@ -248,9 +248,9 @@ test("with no --state, offsets and tools outlast the server", async (t) => {
   const shop = await Shop.withoutController(t);
   const panel = await operate(shop);
   await panel.press("Offsets");
-  await panel.labelled("X").fill("12.5");
+  await panel.labelled("X, mm").fill("12.5");
   await panel.press("Set the zero", "Tools");
-  await panel.labelled("Length").fill("40");
+  await panel.labelled("Length, mm").fill("40");
   await panel.press("Save sizes");
   await panel.shows("T1", /40.000/);
   await shop.endLastProcess();

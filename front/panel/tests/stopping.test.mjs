@@ -96,7 +96,7 @@ test("a jog ends on release, on a loss of focus, with a frozen page and on a rel
   await finger("touchStart", "X+");
   await finger("touchMove", "Z+");
   await finger("touchEnd");
-  await panel.labelled("Speed, per min").focus();
+  await panel.labelled("Speed, mm/min").focus();
   await key();
   assert.deepEqual(await shop.rest(), rest);
 });

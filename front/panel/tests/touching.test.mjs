@@ -14,7 +14,7 @@ async function jogTab(t) {
 
 test("the keypad's first key replaces, the caret is obeyed, and a speed beyond the machine's is refused", async (t) => {
   const { shop, panel } = await jogTab(t);
-  const field = panel.labelled("Speed, per min");
+  const field = panel.labelled("Speed, mm/min");
   const key = async (...names) => {
     for (const name of names) await panel.labelled("Keypad").getByRole("button", { name, exact: true }).tap();
     return field.inputValue();
@@ -26,14 +26,14 @@ test("the keypad's first key replaces, the caret is obeyed, and a speed beyond t
   await key("Done");
 
   await panel.press("1", "X+");
-  await panel.alerts("a speed of 24100 a minute is more than X can do; give at most 12000");
+  await panel.alerts("a speed of 24100 mm a minute is more than X can do; give at most 12000");
   await panel.press("Cont.");
   await panel.holdDown("Y+");
   await panel.alerts("more than Y can do");
   await panel.page.mouse.up();
   assert.deepEqual(await shop.rest(), [0, 0, 0]);
 
-  await panel.page.getByText("Speed, per min").tap();
+  await panel.page.getByText("Speed, mm/min").tap();
   assert.equal(await key("9", "0", "0"), "900");
   await panel.press("Done", "10", "X+");
   await panel.shows("Machine X", "10.000");
@@ -42,7 +42,7 @@ test("the keypad's first key replaces, the caret is obeyed, and a speed beyond t
 test("the first click or touch selects a field's value, and the second places the caret in it", async (t) => {
   const { panel } = await jogTab(t);
   const { page } = panel;
-  const field = panel.labelled("Speed, per min");
+  const field = panel.labelled("Speed, mm/min");
   const typed = (text) => page.keyboard.type(text).then(() => field.inputValue());
   const afterFirstDigit = { position: { x: 20, y: 22 } };
   for (const how of ["click", "tap"]) {
@@ -57,7 +57,7 @@ test("the first click or touch selects a field's value, and the second places th
     assert.equal(await typed("1"), "6100", how);
   }
   await panel.press("Slow");
-  await page.getByText("Speed, per min").click();
+  await page.getByText("Speed, mm/min").click();
   assert.equal(await typed("70"), "70");
   await panel.press("Slow");
   await field.focus();
@@ -69,8 +69,8 @@ test("a touch-off's reading is used once", async (t) => {
   shop.console("tool 1 --length 30", "set-tool 1");
   const panel = await shop.operator();
   for (const [tab, label, first, axis, second] of [
-    ["Offsets", "The tip is at", "Touch off X", "X", "Touch off Z"],
-    ["Tools", "Its tip is at Z", "Set its length", "Z", "Set its length"],
+    ["Offsets", "The tip is at, mm", "Touch off X", "X", "Touch off Z"],
+    ["Tools", "Its tip is at Z, mm", "Set its length", "Z", "Set its length"],
   ]) {
     await panel.press(tab);
     await panel.labelled(label).fill("-3");
@@ -80,9 +80,9 @@ test("a touch-off's reading is used once", async (t) => {
     await panel.press(second);
     await panel.alerts(`${label}: give a number`);
   }
-  await panel.labelled("Its tip is at Z").fill("-4");
+  await panel.labelled("Its tip is at Z, mm").fill("-4");
   await panel.press("T99");
-  assert.equal(await panel.labelled("Its tip is at Z").inputValue(), "");
+  assert.equal(await panel.labelled("Its tip is at Z, mm").inputValue(), "");
 });
 
 test("a mouse may slip on a jog key", async (t) => {
@@ -201,11 +201,11 @@ test("what was typed for one offset or tool never reaches another", async (t) =>
   };
   await panel.press("Offsets");
   await select("G56");
-  await panel.labelled("X").fill("100");
+  await panel.labelled("X, mm").fill("100");
   await panel.labelled("Y").fill("200");
   await panel.press("Set the zero");
   await panel.shows("Work X", "-100.000");
-  assert.equal(await panel.labelled("X").inputValue(), "");
+  assert.equal(await panel.labelled("X, mm").inputValue(), "");
   await panel.labelled("Y").fill("300");
   await select("G55");
   await panel.labelled("Z").fill("-5");
@@ -214,9 +214,9 @@ test("what was typed for one offset or tool never reaches another", async (t) =>
   assert.match(shop.console("offsets"), /G55 +X 11.0000 +Y 12.0000 +Z -5.0000.*\nG56 +X 100.0000 +Y 200.0000/);
 
   await panel.press("Tools");
-  await panel.labelled("Length").fill("80");
+  await panel.labelled("Length, mm").fill("80");
   await panel.labelled("Tool number").fill("2");
-  await panel.labelled("Diameter").fill("6");
+  await panel.labelled("Diameter, mm").fill("6");
   await panel.press("Save sizes");
   await panel.shows("T2", /^T2unknown6.000/);
 });

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dmac_api::{Correct, Cycle, Knob, Order, RunKind, Way};
+use dmac_config::Length;
 use dmac_job::{Axis, Correction, Jog, Probing, Spindle, Task, ToolSize};
-use dmac_protocol::{Figure, Urgent};
+use dmac_protocol::Urgent;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -128,10 +129,11 @@ impl Server {
         let axis = axis_named(name);
         let most = top_feed(&self.client.machine, &axis)?;
         if feed.abs() > most {
-            let (feed, name) = (Figure(feed.abs()), name.trim_start_matches("joint:"));
+            let unit = axis.unit_on(&self.client.machine)?;
+            let (feed, name) = (Length::new(feed.abs(), unit), name.trim_start_matches("joint:"));
             return Err(Refusal::refused(format!(
                 "a speed of {feed} a minute is more than {name} can do; give at most {}",
-                Figure(most)
+                Length::new(most, unit)
             )));
         }
         Ok(axis)

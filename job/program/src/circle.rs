@@ -1,5 +1,6 @@
 //! Arcs that are given by their ends, as in G-code and APT.
 
+use dmac_config::{Length, LengthUnit};
 use dmac_geometry::{Arc, Vec3};
 
 /// Ends closer than this differ only by our own arithmetic.
@@ -14,8 +15,8 @@ pub(crate) struct ArcEnds {
     pub(crate) normal: Vec3,
     /// Ends this close, seen along the normal, make a full circle.
     pub(crate) closure: f64,
-    /// How far the radius may change for rounding in the file; see [`radius_slack`].
-    pub(crate) slack: f64,
+    /// Whether the file is in inches, which are rounded more coarsely.
+    pub(crate) inches: bool,
 }
 
 /// Gives the change of radius that LinuxCNC allows, so that every arc that runs there runs here.
@@ -24,12 +25,21 @@ pub(crate) fn radius_slack(inches: bool) -> f64 {
 }
 
 impl ArcEnds {
+    fn slack(&self) -> f64 {
+        radius_slack(self.inches)
+    }
+
+    /// Shows a length in the file's unit.
+    pub(crate) fn show(&self, mm: f64) -> Length {
+        if self.inches { LengthUnit::Inch } else { LengthUnit::Millimetre }.show(mm)
+    }
+
     pub(crate) fn flattened(&self, vector: Vec3) -> Vec3 {
         vector - self.normal * self.normal.dot(&vector)
     }
 
     pub(crate) fn radii_agree(&self, a: f64, b: f64) -> bool {
-        (a - b).abs() <= (1e-3 * a.max(b)).clamp(self.slack, 100.0 * self.slack)
+        (a - b).abs() <= (1e-3 * a.max(b)).clamp(self.slack(), 100.0 * self.slack())
     }
 
     /// Gives the arc about `center`, of at most one turn.
@@ -40,8 +50,9 @@ impl ArcEnds {
             return Err("the arc's centre lies on its start or its end; correct the centre".into());
         }
         if !self.radii_agree(start_radius, end_radius) {
+            let (start_radius, end_radius) = (self.show(start_radius), self.show(end_radius));
             return Err(format!(
-                "the arc starts {start_radius:.4} mm from its centre and ends {end_radius:.4} mm from it; \
+                "the arc starts {start_radius:.4} from its centre and ends {end_radius:.4} from it; \
                  correct the centre or the end"
             ));
         }
@@ -52,9 +63,9 @@ impl ArcEnds {
             360.0
         } else if ahead.abs() <= 0.5 * SAME_POINT_MM && start_radius + outward > 0.0 {
             return Err(format!(
-                "the arc ends {:.6} mm from its start, in line with the centre, so it may be a full circle or \
+                "the arc ends {:.6} from its start, in line with the centre, so it may be a full circle or \
                  none; make the ends equal, or use a straight move",
-                chord.norm()
+                self.show(chord.norm())
             ));
         } else {
             ahead.atan2(start_radius + outward).to_degrees().rem_euclid(360.0)
@@ -69,11 +80,11 @@ impl ArcEnds {
         if chord.norm() <= self.closure {
             return Err("a radius does not fix a full circle; give its centre with I, J or K".into());
         }
-        if radius == 0.0 || half - radius.abs() > 0.1 * self.slack {
+        if radius == 0.0 || half - radius.abs() > 0.1 * self.slack() {
             return Err(format!(
-                "the arc's ends are {:.4} mm apart, too far for a radius of {:.4} mm; correct R or the end",
-                2.0 * half,
-                radius.abs()
+                "the arc's ends are {:.4} apart, too far for a radius of {:.4}; correct R or the end",
+                self.show(2.0 * half),
+                self.show(radius.abs())
             ));
         }
         let depth = ((radius.abs() - half).max(0.0) * (radius.abs() + half)).sqrt().copysign(radius);

@@ -38,4 +38,4 @@ pub use restart::Place;
 pub use script::{Cue, Script, ToolNumber};
 pub use writer::Writer;
 
-const MM_PER_INCH: f64 = 25.4;
+const MM_PER_INCH: f64 = dmac_config::LengthUnit::Inch.mm();

@@ -1,5 +1,6 @@
 use std::fmt::{self, Display};
 
+use dmac_config::LengthUnit;
 use dmac_geometry::Vec3;
 use dmac_protocol::Source;
 
@@ -8,6 +9,8 @@ use dmac_protocol::Source;
 pub struct Measurement {
     pub source: Source,
     pub found: Found,
+    /// The unit of its text. `found` is in millimetres.
+    pub unit: LengthUnit,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,20 +37,20 @@ impl Found {
 
 impl Display for Measurement {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Rounded first, so that no zero has a sign.
-        let tidy = |value: f64| (value * 1e4).round() / 1e4 + 0.0;
-        let place = |at: Vec3| format!("X {:.4} Y {:.4} Z {:.4}", tidy(at.x), tidy(at.y), tidy(at.z));
-        let (what, excess) = match self.found {
-            Found::Tool { number, length, excess } => (format!("tool {number}, length {length:.4}"), excess),
-            Found::Axis { letter, through, excess } => {
-                let [x, y, z] = through.map(tidy).into();
-                (format!("axis {letter}, through = [{x:.4}, {y:.4}, {z:.4}]"), excess)
+        let number = |mm: f64| self.unit.bare(mm, 4);
+        let place = |at: Vec3| format!("X {} Y {} Z {}", number(at.x), number(at.y), number(at.z));
+        let what = match self.found {
+            Found::Tool { number: tool, length, .. } => format!("tool {tool}, length {}", number(length)),
+            Found::Axis { letter, through: at, .. } => {
+                format!("axis {letter}, through = [{}, {}, {}]", number(at.x), number(at.y), number(at.z))
             }
-            Found::Edge { point, excess } => (format!("edge at {}", place(point)), excess),
-            Found::Bore { center, diameter, excess } => {
-                (format!("bore at {}, diameter {diameter:.4}", place(center)), excess)
+            Found::Edge { point, .. } => format!("edge at {}", place(point)),
+            Found::Bore { center, diameter, .. } => {
+                format!("bore at {}, diameter {}", place(center), number(diameter))
             }
         };
-        write!(formatter, "{what} ({:+.4} mm)", tidy(excess))
+        let excess = number(self.found.excess());
+        let sign = if excess.starts_with('-') { "" } else { "+" };
+        write!(formatter, "{what} ({sign}{excess} {})", self.unit.symbol())
     }
 }

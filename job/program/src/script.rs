@@ -189,7 +189,7 @@ fn rise(height: f64, output: &mut Output) -> Result<(), String> {
 }
 
 fn expect_diameter(number: u32, diameter: f64, output: &Output) -> Result<(), String> {
-    output.tool(number).map_or(Ok(()), |tool| tool.expect_diameter(diameter))
+    output.tool(number).map_or(Ok(()), |tool| tool.expect_diameter(diameter, output.machine().units))
 }
 
 impl Reader for ScriptReader {

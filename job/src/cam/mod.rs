@@ -122,7 +122,7 @@ impl CamJob<'_> {
             };
             // A script checks its own, and can say where.
             if matches!(self.prepared.moves, Moves::Program(_)) {
-                listed.expect_diameter(tool.diameter).map_err(in_job)?;
+                listed.expect_diameter(tool.diameter, situation.machine.units).map_err(in_job)?;
             }
             expect_shape(&listed, tool).map_err(in_job)?;
             expect_length(&situation.machine, &listed, tool).map_err(in_job)?;
@@ -166,7 +166,11 @@ impl CamJob<'_> {
         };
         let findings = report.findings.iter().filter(|finding| !is_idle(finding)).map(|finding| {
             let fails = finding.severity == Severity::Failure;
-            (locate(path, finding.source, finding), fails, finding.kind.rests_on_assumptions())
+            (
+                locate(path, finding.source, finding.describe(situation.machine.units)),
+                fails,
+                finding.kind.rests_on_assumptions(),
+            )
         });
         let misses = "the job never cuts the stock; check where that lies, and the work offset";
         let misses = (report.removed_volume <= 0.0).then(|| Diagnostic::in_file(&self.path, misses));
@@ -184,7 +188,13 @@ impl CamJob<'_> {
             failures.extend(fails.then(|| diagnostic.to_string()));
         }
         let fails = !failures.is_empty();
-        for line in verdict::lines(&self.prepared, report, fails, situation.job_drives_spindle()) {
+        for line in verdict::lines(
+            &self.prepared,
+            report,
+            fails,
+            situation.job_drives_spindle(),
+            situation.machine.units,
+        ) {
             _ = self.notify.send(Notice::News(line));
         }
 
@@ -226,8 +236,9 @@ fn expect_length(machine: &Machine, listed: &Tool, tool: &Tool) -> Result<(), St
     let (key, size) =
         tool.holder.first().map_or(("flute_length", tool.flute_length), |nose| ("stickout", nose.from));
     if size.is_finite() && size > length + SLACK_MM {
+        let (size, length) = (machine.units.show(size), machine.units.show(length));
         return Err(format!(
-            "the job has a `{key}` of {size} mm, and tool {number} is only {length:.3} mm from the spindle's nose to its \
+            "the job has a `{key}` of {size}, and tool {number} is only {length:.3} from the spindle's nose to its \
              tip in the tool table; correct one of them, or if lengths count from a reference tool, set \
              `relative_lengths = true` under [spindle] in the machine file"
         ));

@@ -1,19 +1,26 @@
 //! What a verification has shown, what it has not, and what the job needs of its tools.
 
 use dmac_cam::{Moves, Prepared};
+use dmac_config::LengthUnit;
 use dmac_verify::{Kind, Left, Leftover, Needs, Report};
 
 /// Words the verdict, with a line for each topic.
-pub(super) fn lines(prepared: &Prepared, report: &Report, fails: bool, checks_spindle: bool) -> Vec<String> {
-    let mut lines = vec![headline(prepared, report, fails)];
-    lines.push(format!("not checked: {}", unchecked(prepared, report, checks_spindle).join("; ")));
-    lines.extend(report.needs.iter().map(needs));
-    lines.extend(report.left.iter().flat_map(left));
+pub(super) fn lines(
+    prepared: &Prepared,
+    report: &Report,
+    fails: bool,
+    checks_spindle: bool,
+    unit: LengthUnit,
+) -> Vec<String> {
+    let mut lines = vec![headline(prepared, report, fails, unit)];
+    lines.push(format!("not checked: {}", unchecked(prepared, report, checks_spindle, unit).join("; ")));
+    lines.extend(report.needs.iter().map(|tool| needs(tool, unit)));
+    lines.extend(report.left.iter().flat_map(|material| left(material, unit)));
     lines
 }
 
-fn headline(prepared: &Prepared, report: &Report, fails: bool) -> String {
-    let removed = format!("{:.0} mm3 removed", report.removed_volume);
+fn headline(prepared: &Prepared, report: &Report, fails: bool, unit: LengthUnit) -> String {
+    let removed = format!("{} removed", unit.show_power(report.removed_volume, 3, 0));
     if fails {
         return format!("FAILED verification; {removed}");
     }
@@ -36,7 +43,7 @@ fn headline(prepared: &Prepared, report: &Report, fails: bool) -> String {
 }
 
 /// Lists what was not checked, each with what is lacking for it.
-fn unchecked(prepared: &Prepared, report: &Report, checks_spindle: bool) -> Vec<String> {
+fn unchecked(prepared: &Prepared, report: &Report, checks_spindle: bool, unit: LengthUnit) -> Vec<String> {
     let of_tools = |what: &str, lack: &str, lacks: fn(&Needs) -> bool| {
         let names: Vec<String> = report.needs.iter().filter(|needs| lacks(needs)).map(name).collect();
         (!names.is_empty()).then(|| format!("the {what} of {} ({lack})", names.join(", ")))
@@ -44,7 +51,10 @@ fn unchecked(prepared: &Prepared, report: &Report, checks_spindle: bool) -> Vec<
     let is_program = matches!(prepared.moves, Moves::Program(_));
     let undescribed = report.undescribed.iter().map(|(number, diameter)| match diameter {
         Some(diameter) => {
-            format!("whatever of tool {number} is wider than {diameter:.3} mm (no [[tool]] in the job)")
+            format!(
+                "whatever of tool {number} is wider than {:.3} (no [[tool]] in the job)",
+                unit.show(*diameter)
+            )
         }
         None => format!(
             "all of tool {number} but its axis (no [[tool]] in the job, and no diameter in the tool table)"
@@ -70,38 +80,40 @@ fn name(needs: &Needs) -> String {
     needs.number.map_or("the tool".into(), |number| format!("tool {number}"))
 }
 
-fn needs(needs: &Needs) -> String {
+fn needs(needs: &Needs, unit: LengthUnit) -> String {
     // Rounded up, so that a tool of just these lengths will do.
-    let length = |length: f64| (10.0 * length - 0.01).ceil().max(1.0) / 10.0;
+    let steps_per_mm = if unit == LengthUnit::Inch { 100.0 / unit.mm() } else { 10.0 };
+    let length = |length: f64| unit.show((steps_per_mm * length - 0.01).ceil().max(1.0) / steps_per_mm);
     let (flutes, stickout) = (length(needs.flute_length), length(needs.stickout.max(needs.flute_length)));
     let holder = if needs.gives_holder { "its holder" } else { "an ordinary holder" };
-    let assumed = needs.assumed_reach.map(|reach| format!("; it is taken to have {reach:.1} mm"));
+    let assumed = needs.assumed_reach.map(|reach| format!("; it is taken to have {:.1}", unit.show(reach)));
     format!(
-        "{} needs a flute length of {flutes:.1} mm, and a stickout of {stickout:.1} mm for {holder} to clear the uncut stock{}",
+        "{} needs a flute length of {flutes:.1}, and a stickout of {stickout:.1} for {holder} to clear the uncut stock{}",
         name(needs),
         assumed.unwrap_or_default()
     )
 }
 
-fn left(left: &Left) -> Vec<String> {
+fn left(left: &Left, unit: LengthUnit) -> Vec<String> {
     let cut = left.percentile(50.0).zip(left.percentile(90.0)).map(|(half, nine_tenths)| {
-        let most = left.worst.first().map(|worst| format!("; the most is {:.3} mm {}", worst.thickness, whereabouts(worst)));
-        let most = most.unwrap_or_default();
-        format!("material left near the cuts: half is within {half:.3} mm, and nine tenths within {nine_tenths:.3} mm{most}")
+        let most = left.worst.first().map(|worst| format!("; the most is {:.3} {}", unit.show(worst.thickness), whereabouts(worst, unit)));
+        let (most, half, nine_tenths) = (most.unwrap_or_default(), unit.show(half), unit.show(nine_tenths));
+        format!("material left near the cuts: half is within {half:.3}, and nine tenths within {nine_tenths:.3}{most}")
     });
     let uncut = left.unreached.first().map(|example| {
         format!(
-            "not cut: {:.1} mm2 of the model besides its underside, as {}",
-            left.unreached_area,
-            whereabouts(example)
+            "not cut: {} of the model besides its underside, as {}",
+            unit.show_power(left.unreached_area, 2, 1),
+            whereabouts(example, unit)
         )
     });
     cut.into_iter().chain(uncut).collect()
 }
 
-fn whereabouts(Leftover { place, face, source, .. }: &Leftover) -> String {
+fn whereabouts(Leftover { place, face, source, .. }: &Leftover, unit: LengthUnit) -> String {
     let face = face.map(|face| format!(" on face {}", face + 1)).unwrap_or_default();
     let maker = source.operation().map(|operation| format!(", after operation {operation}"));
     let maker = maker.or(source.line().map(|line| format!(", near line {line}"))).unwrap_or_default();
-    format!("at X{:.2} Y{:.2} Z{:.2}{face}{maker}", place.x, place.y, place.z)
+    let [x, y, z] = [0, 1, 2].map(|axis| unit.bare(place[axis], 2));
+    format!("at X{x} Y{y} Z{z}{face}{maker}")
 }

@@ -56,7 +56,7 @@ impl Client {
 
     /// Gives the modes that typed G-code starts in, as words: `G1`, `G17`, `G21`, `G91`, `G94`, `F600`.
     pub fn modes(&self) -> Vec<String> {
-        self.modes.lock().words()
+        self.modes.lock().words(&self.machine)
     }
 
     /// Makes typed G-code start as a program does, and forgets its parameters.

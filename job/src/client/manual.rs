@@ -1,5 +1,6 @@
 //! Moving the machine by hand.
 
+use dmac_config::{LengthUnit, Machine};
 use dmac_protocol::{JogAxis, Order, Remote, Urgent};
 
 use super::{Client, find_joint};
@@ -31,6 +32,15 @@ impl Axis {
             "tool" => Self::Tool,
             _ => Self::Joint(name.into()),
         }
+    }
+
+    /// Gives the unit in which an operator moves it. A rotary joint has none.
+    #[doc(hidden)]
+    pub fn unit_on(&self, machine: &Machine) -> Result<Option<LengthUnit>, Error> {
+        Ok(match self {
+            Self::Joint(name) => machine.unit_of(super::find_joint(machine, name)?.into()),
+            _ => Some(machine.units),
+        })
     }
 }
 

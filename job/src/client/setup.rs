@@ -2,7 +2,7 @@
 
 use dmac_config::{ChangerKind, Machine, Tool};
 use dmac_geometry::Pose;
-use dmac_protocol::{Figure, Order};
+use dmac_protocol::Order;
 use dmac_store::{Change, Setup, WorkOffset};
 
 use super::{Axis, Client, Status};
@@ -119,10 +119,13 @@ impl Client {
         if let Some(tool) = tool
             && (tool.worn_length() - status.tool_length()).abs() > 1e-6
         {
-            let (number, length, in_force) =
-                (tool.number, Figure(tool.worn_length()), Figure(status.tool_length()));
+            let (number, length, in_force) = (
+                tool.number,
+                self.machine.units.show(tool.worn_length()),
+                self.machine.units.show(status.tool_length()),
+            );
             let message = format!(
-                "tool {number} is {length} mm long, but a length of {in_force} is in force; load the tool again first, or type G43"
+                "tool {number} is {length} long, but a length of {in_force} is in force; load the tool again first, or type G43"
             );
             return Err(Error::refused(message));
         }

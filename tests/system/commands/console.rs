@@ -21,8 +21,8 @@ fn a_cold_session_from_enabling_to_a_finished_job() {
          touch-off X0 Y0 Z0; tool 2 --length 3; status",
         0,
     );
-    assert_eq!(said.rows("Machine"), ["X 10.0000  Y 20.0000  Z -5.0000"]);
-    assert_eq!(said.rows("Work"), ["X 0.0000  Y 0.0000  Z 0.0000  in G54"]);
+    assert_eq!(said.rows("Machine"), ["X 10.0000  Y 20.0000  Z -5.0000 mm"]);
+    assert_eq!(said.rows("Work"), ["X 0.0000  Y 0.0000  Z 0.0000 mm  in G54"]);
 
     let run = folder.spawn(&format!("run job.ngc --attach {name} --trace t.csv"));
     eventually(|| client.status().unwrap().wait() == Some(Wait::ToolChange(2)));
@@ -77,7 +77,7 @@ fn a_script_steps_through_a_job_and_works_the_equipment() {
          handwheel Y 0.1; turn -3; handwheel off; status; stop; status",
         0,
     );
-    assert_eq!(said.rows("Joints"), ["X 7.0000  Y -0.3000  Z 0.0000"; 2]);
+    assert_eq!(said.rows("Joints"), ["X 7.0000 mm  Y -0.3000 mm  Z 0.0000 mm"; 2]);
     assert_eq!(said.rows("Spindle"), ["ccw at 800 rpm", "off"]);
     assert_eq!(said.rows("Coolant"), ["flood off, mist on", "flood off, mist off"]);
     assert_eq!(said.rows("Overrides")[0], "feed 80 %, rapid 50 %, spindle 120 %");
@@ -87,9 +87,9 @@ fn a_script_steps_through_a_job_and_works_the_equipment() {
         "offset G55 Z-40; offset G55; set-tool 4; touch-off-tool 15; tool 4 --length-wear -0.5; tools; offsets; status",
         0,
     );
-    assert_eq!(said.rows("G55"), ["X 0.0000  Y 0.0000  Z -40.0000  active"]);
+    assert_eq!(said.rows("G55"), ["X 0.0000  Y 0.0000  Z -40.0000 mm  active"]);
     assert_eq!(said.rows("4"), ["25.0000    -0.5000    unknown     0.0000  loaded"]);
-    assert_eq!(said.rows("Work"), ["X 7.0000  Y -0.3000  Z 15.5000  in G55"]);
+    assert_eq!(said.rows("Work"), ["X 7.0000  Y -0.3000  Z 15.5000 mm  in G55"]);
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn every_kinematics_jogs_along_the_workpiece() {
         );
         assert_eq!(
             said.rows("Work"),
-            ["X 1.0000  Y -2.0000  Z 3.0000  in G54", "X 0.0000  Y 0.0000  Z 0.0000  in G54"]
+            ["X 1.0000  Y -2.0000  Z 3.0000 mm  in G54", "X 0.0000  Y 0.0000  Z 0.0000 mm  in G54"]
         );
     }
 }

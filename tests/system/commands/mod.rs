@@ -10,6 +10,7 @@ mod direct;
 mod everyday;
 mod files;
 mod flexing;
+mod inches;
 mod inspect;
 mod log;
 mod lost_clients;

@@ -45,7 +45,7 @@ fn a_restart_after_a_crash_moves_nothing_and_can_resume_the_job() {
     let said = folder.console(&name, "wait 0.3; status; resume-job", 1);
     assert_eq!(
         [said.rows("State"), said.rows("Spindle"), said.rows("Tool")],
-        [["Off"], ["off"], ["2, length 30.0000"]]
+        [["Off"], ["off"], ["2, length 30.0000 mm"]]
     );
     assert!(said.messages.contains("enable"));
     controller.shut_down(0).tells(&["job.ngc was cut short"]);

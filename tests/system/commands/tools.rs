@@ -62,7 +62,7 @@ fn a_stop_at_a_tool_change_leaves_the_tool_in_doubt() {
         0,
     );
     let rows = said.rows("Tool");
-    assert!(rows[0].contains("not known") && rows[1] == "2, length 120.0000", "{rows:?}");
+    assert!(rows[0].contains("not known") && rows[1] == "2, length 120.0000 mm", "{rows:?}");
 }
 
 #[test]

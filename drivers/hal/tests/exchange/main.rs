@@ -2,6 +2,7 @@
 
 mod allocation;
 mod faults;
+mod inches;
 mod opening;
 mod rig;
 mod signals;

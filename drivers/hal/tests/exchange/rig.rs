@@ -123,6 +123,15 @@ impl Rig {
     pub(crate) fn with(mode: &'static str, drives: &str, prepare: impl FnOnce(&mut Hal)) -> Self {
         let channel = channel_name();
         let machine = mill(&channel, &format!("mode = '{mode}'\n{drives}"));
+        Self::of(machine, channel, mode, prepare)
+    }
+
+    pub(crate) fn of(
+        machine: Machine,
+        channel: String,
+        mode: &'static str,
+        prepare: impl FnOnce(&mut Hal),
+    ) -> Self {
         let mut hal = Hal::load(&channel, mode, (3, 4));
         prepare(&mut hal);
         let drives = hal.beside(|| dmac_hal::open(&machine)).unwrap();

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use clap::error::ErrorKind;
 use clap::{ArgAction, Args, CommandFactory, FromArgMatches, Parser, ValueEnum};
+use dmac_config::Written;
 use dmac_job::{Axis, Place};
 
 use super::probing::Probe;
-use super::values::{coordinate, number, positive};
+use super::values::{coordinate, length, number, positive, speed, velocity};
 
 const NOTES: &str = "An AXIS is X, Y or Z of the workpiece, `tool` for along the tool, or a joint's name.\n\
-Lengths are millimetres, angles degrees and feeds per minute.\nA line such as `G0 X10` is typed G-code. `help COMMAND` tells more.";
+Lengths are in the machine's unit, unless written as 0.5in or 12mm. Angles are degrees, and feeds per minute.\nA line such as `G0 X10` is typed G-code. `help COMMAND` tells more.";
 
 #[derive(Parser, Debug, PartialEq)]
 #[command(multicall = true, help_template = "{subcommands}{after-help}", after_help = NOTES)]
@@ -31,17 +32,18 @@ pub(super) enum Command {
     Step {
         #[command(flatten)]
         axis: AxisName,
-        #[arg(value_parser = number)]
-        distance: f64,
-        #[arg(long, value_parser = positive, default_value = "1000")]
-        feed: f64,
+        #[arg(value_parser = length, allow_hyphen_values = true)]
+        distance: Written,
+        /// By default 1000 mm or degrees a minute, or 40 inches
+        #[arg(long, value_parser = speed)]
+        feed: Option<Written>,
     },
     /// Move at a signed feed for a time: jog X -600 2
     Jog {
         #[command(flatten)]
         axis: AxisName,
-        #[arg(value_parser = number)]
-        feed: f64,
+        #[arg(value_parser = velocity, allow_hyphen_values = true)]
+        feed: Written,
         #[arg(value_parser = positive)]
         seconds: f64,
     },
@@ -51,8 +53,9 @@ pub(super) enum Command {
     Handwheel {
         #[command(flatten)]
         axis: AxisName,
-        #[arg(value_parser = number, default_value = "0.01")]
-        per_count: f64,
+        /// By default 0.01 mm or degrees, or 0.0005 inches
+        #[arg(value_parser = length, allow_hyphen_values = true)]
+        per_count: Option<Written>,
     },
     /// Turn the handwheel by some counts
     Turn { counts: i32 },
@@ -90,17 +93,17 @@ pub(super) enum Command {
     Offset {
         name: String,
         #[arg(value_parser = coordinate)]
-        origin: Vec<(Axis, f64)>,
+        origin: Vec<(Axis, Written)>,
     },
     /// Move the active offset so that the tip reads this: touch-off X0 Y0
     TouchOff {
         #[arg(value_parser = coordinate, required = true)]
-        readings: Vec<(Axis, f64)>,
+        readings: Vec<(Axis, Written)>,
     },
     /// Set the loaded tool's length so that its tip reads this Z: touch-off-tool 0
     TouchOffTool {
-        #[arg(value_parser = number)]
-        z: f64,
+        #[arg(value_parser = length, allow_hyphen_values = true)]
+        z: Written,
     },
     /// List the tool table
     Tools,
@@ -155,17 +158,17 @@ pub(super) struct AxisName {
 #[group(required = true)]
 pub(super) struct Sizes {
     /// Also clears the length's wear
-    #[arg(long, value_parser = number)]
-    pub(super) length: Option<f64>,
+    #[arg(long, value_parser = length, allow_hyphen_values = true)]
+    pub(super) length: Option<Written>,
     /// Also clears the diameter's wear
-    #[arg(long, value_parser = number)]
-    pub(super) diameter: Option<f64>,
+    #[arg(long, value_parser = length, allow_hyphen_values = true)]
+    pub(super) diameter: Option<Written>,
     /// Added to the length
-    #[arg(long, value_parser = number)]
-    pub(super) length_wear: Option<f64>,
+    #[arg(long, value_parser = length, allow_hyphen_values = true)]
+    pub(super) length_wear: Option<Written>,
     /// Added to the diameter
-    #[arg(long, value_parser = number)]
-    pub(super) diameter_wear: Option<f64>,
+    #[arg(long, value_parser = length, allow_hyphen_values = true)]
+    pub(super) diameter_wear: Option<Written>,
     /// Its pocket in the changer, or 0 for none
     #[arg(long)]
     pub(super) pocket: Option<u32>,
@@ -290,11 +293,15 @@ mod tests {
     #[test]
     fn lines_are_read_as_an_operator_types_them() {
         let gcode = |text: &str| Command::Gcode { words: vec![text.into()] };
+        let bare = |number| Written { number, unit: None };
         let axis = AxisName { name: "x".into(), joint: false };
         for (line, command) in [
-            ("  STEP x -0.5 # a little", Command::Step { axis, distance: -0.5, feed: 1000.0 }),
+            ("  STEP x -0.5 # a little", Command::Step { axis, distance: bare(-0.5), feed: None }),
             ("override Feed 80%", Command::Override { what: OverrideKind::Feed, percent: 80.0 }),
-            ("touch-off x0 Z-1.5", Command::TouchOff { readings: vec![(Axis::X, 0.0), (Axis::Z, -1.5)] }),
+            (
+                "touch-off x0 Z-1.5",
+                Command::TouchOff { readings: vec![(Axis::X, bare(0.0)), (Axis::Z, bare(-1.5))] },
+            ),
             (
                 "run 'my part.ngc' --from move:4",
                 Command::Run { job: "my part.ngc".into(), from: Some(Place::Move(4)), dry_run: false },

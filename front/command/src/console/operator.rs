@@ -11,9 +11,14 @@ use dmac_job::{Axis, Client, Error, ErrorKind, RunningJob, Spindle, State, Task,
 use dmac_protocol::Obstacle;
 
 use super::grammar::{Command, Coolant, Direction, Line, OverrideKind, Sizes, Switch};
+use super::values::{along, along_or, in_mm};
 use super::{NAP, show};
 use crate::signals::Interrupt;
 use crate::terminal::{WaitAnnouncer, announce, print, tell};
+
+/// The defaults in millimetres or degrees, and in inches.
+const STEP_FEEDS: [f64; 2] = [1000.0, 40.0];
+const HANDWHEEL_STEPS: [f64; 2] = [0.01, 0.0005];
 
 pub(super) struct Operator {
     client: Client,
@@ -102,9 +107,14 @@ impl Operator {
                 client.macro_after_homing(halts)?.map_or(Ok(()), |task| self.start(&task, false))
             }
             Command::Step { axis, distance, feed } => {
-                self.move_by_hand(|_| client.step(&axis.axis(), distance, feed))
+                let (machine, axis) = (&client.machine, axis.axis());
+                let (distance, feed) =
+                    (along(machine, &axis, distance)?, along_or(machine, &axis, feed, STEP_FEEDS)?);
+                self.move_by_hand(|_| client.step(&axis, distance, feed))
             }
-            Command::Jog { axis, feed, seconds } => self.jog(&axis.axis(), feed, seconds),
+            Command::Jog { axis, feed, seconds } => {
+                self.jog(&axis.axis(), along(&client.machine, &axis.axis(), feed)?, seconds)
+            }
             Command::Reference => self.move_by_hand(|_| {
                 client.go_to_reference()?;
                 if client.status()?.rapid_override() == 0.0 {
@@ -127,7 +137,7 @@ impl Operator {
             }
             Command::Estop => client.estop().map(|()| self.job = None),
             Command::Gcode { words } => self.start(&Task::typed(&words.join(" ")), false),
-            Command::Probe(probe) => self.start(&probe.task()?, false),
+            Command::Probe(probe) => self.start(&probe.task(client.machine.units)?, false),
             Command::Run { job, from, dry_run } => {
                 let task = from.map_or_else(|| Task::file(&job), |place| Task::file_from(&job, place));
                 self.start(&if dry_run { task.dry_run() } else { task }, true)
@@ -220,13 +230,17 @@ impl Operator {
 /// Carries out the commands that are over as soon as they are given.
 pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
     let is_on = |switch: &Switch| *switch == Switch::On;
+    let unit = client.machine.units;
     match command {
         Command::Status => show::status(client).map(print),
         Command::Estop => client.estop(),
         Command::Reset => client.reset(),
         Command::Enable => client.enable(),
         Command::Disable => client.disable(),
-        Command::Handwheel { axis, per_count } => client.engage_handwheel(&axis.axis(), *per_count),
+        Command::Handwheel { axis, per_count } => client.engage_handwheel(
+            &axis.axis(),
+            along_or(&client.machine, &axis.axis(), *per_count, HANDWHEEL_STEPS)?,
+        ),
         Command::Hold => client.hold(),
         Command::Resume => client.resume(),
         Command::Stop => client.stop(),
@@ -248,9 +262,9 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
         Command::Devices => show::devices(client).map(print),
         Command::Offsets => show::offsets(client).map(print),
         Command::Offset { name, origin } if origin.is_empty() => client.select_offset(name),
-        Command::Offset { name, origin } => client.set_offset(name, origin),
+        Command::Offset { name, origin } => client.set_offset(name, &in_mm(origin, unit)),
         Command::TouchOff { readings } => {
-            client.touch_off(readings)?;
+            client.touch_off(&in_mm(readings, unit))?;
             let status = client.status()?;
             let is_turned =
                 |(index, axis)| readings.iter().any(|(own, _)| *own == axis) && status.is_turned(index);
@@ -262,13 +276,14 @@ pub(super) fn at_once(client: &Client, command: &Command) -> Result<(), Error> {
             }
             Ok(())
         }
-        Command::TouchOffTool { z } => {
-            client.touch_off_tool(*z).map(|length| print(format_args!("length {length:.4}")))
-        }
+        Command::TouchOffTool { z } => client
+            .touch_off_tool(z.mm(unit))
+            .map(|length| print(format_args!("length {:.4}", unit.show(length)))),
         Command::Tools => show::tools(client).map(print),
         Command::Tool { number, sizes: Sizes { forget: true, .. } } => client.forget_tool(*number),
         Command::Tool { number, sizes } => {
-            let values = [sizes.length, sizes.diameter, sizes.length_wear, sizes.diameter_wear];
+            let values = [sizes.length, sizes.diameter, sizes.length_wear, sizes.diameter_wear]
+                .map(|size| size.map(|size| size.mm(unit)));
             sizes
                 .pocket
                 .map_or(Ok(()), |pocket| client.set_pocket(*number, Some(pocket).filter(|&it| it != 0)))?;

@@ -1,9 +1,10 @@
 //! The console's `probe` command.
 
 use clap::{Args, Subcommand, ValueEnum};
+use dmac_config::{LengthUnit, Written};
 use dmac_job::{Axis, Correction, Error, Probing, Task};
 
-use super::values::{coordinate, number, positive};
+use super::values::{coordinate, in_mm, length, size, speed};
 
 #[derive(Subcommand, Debug, PartialEq)]
 pub(crate) enum Probe {
@@ -17,25 +18,25 @@ pub(crate) enum Probe {
         /// The way that the probe moves
         way: EdgeDirection,
         /// What the face should read on that axis
-        #[arg(value_parser = number)]
-        reading: f64,
+        #[arg(value_parser = length, allow_hyphen_values = true)]
+        reading: Written,
         #[command(flatten)]
         options: Options,
     },
     /// A bore, from inside it: probe bore 30 X0 Y0 --set offset
     Bore {
-        #[arg(value_parser = positive)]
-        diameter: f64,
+        #[arg(value_parser = size)]
+        diameter: Written,
         /// What its centre should read
         #[arg(value_parser = coordinate)]
-        center: Vec<(Axis, f64)>,
+        center: Vec<(Axis, Written)>,
         #[command(flatten)]
         options: Options,
     },
     /// The rotary axes' true places, from a ball just below the probe: probe axes 25
     Axes {
-        #[arg(value_parser = positive)]
-        diameter: f64,
+        #[arg(value_parser = size)]
+        diameter: Written,
         #[command(flatten)]
         options: Options,
     },
@@ -72,33 +73,33 @@ pub(crate) struct Options {
     #[arg(long, requires = "set")]
     tool: Option<u32>,
     /// The largest correction or deviation allowed
-    #[arg(long, value_parser = positive)]
-    limit: Option<f64>,
+    #[arg(long, value_parser = size)]
+    limit: Option<Written>,
     /// How far each touch may search
-    #[arg(long, value_parser = positive)]
-    distance: Option<f64>,
+    #[arg(long, value_parser = size)]
+    distance: Option<Written>,
     /// Of the first touch
-    #[arg(long, value_parser = positive)]
-    feed: Option<f64>,
+    #[arg(long, value_parser = speed)]
+    feed: Option<Written>,
     /// Of the second touch
-    #[arg(long, value_parser = positive)]
-    slow_feed: Option<f64>,
+    #[arg(long, value_parser = speed)]
+    slow_feed: Option<Written>,
     /// How far to back off between the two
-    #[arg(long, value_parser = positive)]
-    retract: Option<f64>,
+    #[arg(long, value_parser = size)]
+    retract: Option<Written>,
 }
 
 impl Probe {
-    pub(crate) fn task(&self) -> Result<Task, Error> {
+    pub(crate) fn task(&self, unit: LengthUnit) -> Result<Task, Error> {
         let (cycle, options) = match self {
             Self::Tool { options } => (Probing::tool(), options),
-            Self::Axes { diameter, options } => (Probing::rotary_axes(*diameter), options),
+            Self::Axes { diameter, options } => (Probing::rotary_axes(diameter.mm(unit)), options),
             Self::Edge { way, reading, options } => {
                 let is_up = matches!(way, EdgeDirection::XUp | EdgeDirection::YUp);
-                (Probing::edge_along(*way as usize / 2, is_up, *reading), options)
+                (Probing::edge_along(*way as usize / 2, is_up, reading.mm(unit)), options)
             }
             Self::Bore { diameter, center, options } => {
-                let center = match center[..] {
+                let center = match in_mm(center, unit)[..] {
                     [] => None,
                     [(Axis::X, x), (Axis::Y, y)] => Some([x, y, 0.0]),
                     [(Axis::X, x), (Axis::Y, y), (Axis::Z, z)] => Some([x, y, z]),
@@ -108,15 +109,15 @@ impl Probe {
                         ));
                     }
                 };
-                (Probing::bore(*diameter, center), options)
+                (Probing::bore(diameter.mm(unit), center), options)
             }
         };
-        options.apply(cycle).map(Task::probing)
+        options.apply(cycle, unit).map(Task::probing)
     }
 }
 
 impl Options {
-    fn apply(&self, mut cycle: Probing) -> Result<Probing, Error> {
+    fn apply(&self, mut cycle: Probing, unit: LengthUnit) -> Result<Probing, Error> {
         let correction = match (self.set, self.tool) {
             (None, _) => None,
             (Some(CorrectionKind::Offset), None) => Some(Correction::WorkOffset),
@@ -127,10 +128,11 @@ impl Options {
             (Some(CorrectionKind::LengthWear), tool) => Some(Correction::LengthWear(tool)),
             (Some(CorrectionKind::DiameterWear), tool) => Some(Correction::DiameterWear(tool)),
         };
-        cycle = self.limit.into_iter().fold(cycle, Probing::limit);
-        cycle = self.distance.into_iter().fold(cycle, Probing::distance);
-        cycle = self.feed.into_iter().fold(cycle, Probing::feed);
-        cycle = self.slow_feed.into_iter().fold(cycle, Probing::slow_feed);
-        self.retract.into_iter().fold(cycle, Probing::retract).correcting(correction)
+        let in_mm = |length: Written| length.mm(unit);
+        cycle = self.limit.map(in_mm).into_iter().fold(cycle, Probing::limit);
+        cycle = self.distance.map(in_mm).into_iter().fold(cycle, Probing::distance);
+        cycle = self.feed.map(in_mm).into_iter().fold(cycle, Probing::feed);
+        cycle = self.slow_feed.map(in_mm).into_iter().fold(cycle, Probing::slow_feed);
+        self.retract.map(in_mm).into_iter().fold(cycle, Probing::retract).correcting(correction)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use dmac_config::LengthUnit;
 use dmac_drivers::{DeviceRemarks, device_label, remarks_on};
 use dmac_job::{Client, Error, Spindle, Status};
 use dmac_protocol::{DeviceHealth, Figure};
@@ -11,9 +12,9 @@ fn rounded(value: f64) -> f64 {
     (value * 1e4).round() / 1e4 + 0.0
 }
 
-fn point(point: [f64; 3]) -> String {
-    let [x, y, z] = point.map(rounded);
-    format!("X {x:.4}  Y {y:.4}  Z {z:.4}")
+fn point(point: [f64; 3], unit: LengthUnit) -> String {
+    let [x, y, z] = point.map(|mm| unit.bare(mm, 4));
+    format!("X {x}  Y {y}  Z {z} {}", unit.name())
 }
 
 fn on_or_off(on: bool) -> &'static str {
@@ -40,7 +41,7 @@ fn doubt_of_tool(client: &Client, status: &Status) -> String {
             )
         }
         Some(length) if rounded(length) != rounded(status.tool_length()) => {
-            format!(", which is not its own of {length:.4}")
+            format!(", which is not its own of {:.4}", client.machine.units.show(length))
         }
         None if status.tool() != 0 => "; its own is not known".into(),
         _ => String::new(),
@@ -50,11 +51,14 @@ fn doubt_of_tool(client: &Client, status: &Status) -> String {
 /// Writes the status as rows of text. A row that would be empty is left out.
 pub(super) fn status(client: &Client) -> Result<String, Error> {
     let status = client.status()?;
-    let joints = status.joints();
+    let (joints, unit) = (status.joints(), client.machine.units);
     let names = |chosen: fn(&dmac_job::Joint) -> bool| {
         joints.iter().filter(|joint| chosen(joint)).map(|joint| &joint.name[..]).collect::<Vec<_>>().join(" ")
     };
-    let positions = joints.iter().map(|joint| format!("{} {:.4}", joint.name, rounded(joint.position)));
+    let positions = joints.iter().enumerate().map(|(index, joint)| match client.machine.unit_of(index) {
+        Some(unit) => format!("{} {} {}", joint.name, unit.bare(joint.position, 4), unit.name()),
+        None => format!("{} {:.4} degrees", joint.name, rounded(joint.position)),
+    });
     // The controller is sent machine coordinates, so it cannot say which offset a job has chosen.
     let caveat = if status.has_job() { ", the active offset; the job may be in another" } else { "" };
     // A damaged file must not hide the rest.
@@ -62,7 +66,7 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
         let active = client.offsets()?.into_iter().find(|offset| offset.active);
         Ok(position
             .zip(active)
-            .map(|(position, offset)| format!("{}  in {}{caveat}", point(position), offset.name)))
+            .map(|(position, offset)| format!("{}  in {}{caveat}", point(position, unit), offset.name)))
     });
     let spindle = match status.spindle() {
         Spindle::Clockwise(rpm) => format!("cw at {} rpm", Figure(rpm)),
@@ -90,14 +94,14 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
         ("Lower limit", names(|joint| joint.on_lower_limit)),
         ("Upper limit", names(|joint| joint.on_upper_limit)),
         ("Joints", positions.collect::<Vec<_>>().join("  ")),
-        ("Machine", status.nose().map(|nose| point(nose.into())).unwrap_or_default()),
+        ("Machine", status.nose().map(|nose| point(nose.into(), unit)).unwrap_or_default()),
         ("Work", work.map_or_else(|error| error.to_string(), Option::unwrap_or_default)),
         (
             "Tool",
             format!(
                 "{}, length {:.4}{}",
                 status.tool(),
-                status.tool_length(),
+                unit.show(status.tool_length()),
                 doubt_of_tool(client, &status)
             ),
         ),
@@ -126,7 +130,12 @@ pub(super) fn status(client: &Client) -> Result<String, Error> {
 
 pub(super) fn offsets(client: &Client) -> Result<String, Error> {
     let row = |offset: dmac_job::Offset| {
-        format!("{:7}{}{}", offset.name, point(offset.origin), if offset.active { "  active" } else { "" })
+        format!(
+            "{:7}{}{}",
+            offset.name,
+            point(offset.origin, client.machine.units),
+            if offset.active { "  active" } else { "" }
+        )
     };
     Ok(client.offsets()?.into_iter().map(row).collect::<Vec<_>>().join("\n"))
 }
@@ -134,7 +143,9 @@ pub(super) fn offsets(client: &Client) -> Result<String, Error> {
 pub(super) fn tools(client: &Client) -> Result<String, Error> {
     let status = client.status()?;
     let loaded = Some(status.tool()).filter(|_| status.is_tool_known());
-    let mut table = format!("Tool{:>11}{:>11}{:>11}{:>11}", "Length", "Wear", "Diameter", "Wear");
+    let unit = client.machine.units;
+    let mut table =
+        format!("Tool{:>11}{:>11}{:>11}{:>11}  ({})", "Length", "Wear", "Diameter", "Wear", unit.name());
     for tool in client.tools()? {
         _ = write!(table, "\n{:<4}", tool.number);
         let sizes = [
@@ -142,8 +153,8 @@ pub(super) fn tools(client: &Client) -> Result<String, Error> {
             (tool.has_diameter, tool.diameter, tool.diameter_wear),
         ];
         for (is_known, size, wear) in sizes {
-            let size = if is_known { format!("{:.4}", rounded(size)) } else { "unknown".into() };
-            _ = write!(table, "{size:>11}{:11.4}", rounded(wear));
+            let size = if is_known { unit.bare(size, 4) } else { "unknown".into() };
+            _ = write!(table, "{size:>11}{:>11}", unit.bare(wear, 4));
         }
         _ = tool.pocket.map(|pocket| write!(table, "  pocket {pocket}"));
         table.push_str(if Some(tool.number) == loaded { "  loaded" } else { "" });

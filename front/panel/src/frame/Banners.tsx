@@ -4,7 +4,6 @@ import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { hasForeignLength } from "../api";
 import { type Question, usePanel } from "../context";
-import { fixed } from "../format";
 import { Unheard } from "../link";
 import { Button } from "../widgets";
 
@@ -21,6 +20,13 @@ interface Props {
 export function Banners({ complaint, question, read, dismiss }: Props): JSX.Element {
   const { link, status, messages, attempt } = usePanel();
   const news = messages.findLast(({ number, level }) => number > read && (level === "warning" || level === "error"));
+  const said = messages.findLast(({ number, level }) => number > read && level === "message");
+  const { alarm, hindrance, button_refusal } = status;
+  // Each cause is told once, though it may also be the alarm, or why a job cannot go on.
+  const causes = [...new Set([hindrance, button_refusal, ...status.interlocks])].filter((text) => text !== null);
+  const obstacles = causes.filter(
+    (text) => ![alarm?.message, ...causes.filter((other) => other !== text)].some((other) => other?.includes(text)),
+  );
   const isUnheard = complaint instanceof Unheard;
   const mayStillMove = isUnheard && (complaint.fate === "unheard" || (complaint.fate !== "late" && !status.settled));
   const dismissal = (
@@ -39,6 +45,12 @@ export function Banners({ complaint, question, read, dismiss }: Props): JSX.Elem
         <Banner level="stale" text={`${link.stale} Nothing on this page is live, and a job may still be running.`} />
       )}
       <NextStep />
+      {!link.stale && obstacles.map((text) => <Banner key={text} level="warning obstacle" text={text} />)}
+      {said && (
+        <Banner level="message" text={said.text}>
+          {!question && !(complaint ?? news) && dismissal}
+        </Banner>
+      )}
       {question ? (
         <Banner level="warning" text={question.text}>
           <Button free act={() => attempt(question.act)}>
@@ -61,7 +73,7 @@ export function Banners({ complaint, question, read, dismiss }: Props): JSX.Elem
 }
 
 function NextStep(): JSX.Element | null {
-  const { link, status, order } = usePanel();
+  const { link, units, status, order } = usePanel();
   const offer = (level: string, text: string, label: string, what: string): JSX.Element => (
     <Banner level={level} text={text}>
       <LateButton key={what} label={label} act={() => order({ do: what })} />
@@ -81,13 +93,12 @@ function NextStep(): JSX.Element | null {
   if (status.state === "held" && status.single_step) return <Banner level="info" text="Resume makes the next step." />;
   if (status.state === "off") return offer("info", "The drives are off.", "Enable", "enable");
   if (status.state === "idle" && !status.homed) return offer("info", "The machine is not homed.", "Home", "home");
-  if (!status.has_job && !status.tool_known) {
-    return <Banner level="warning" text="It is not known which tool is in the spindle. Say so under Tools." />;
-  }
+  if (status.tool_recovery) return <Banner level="warning obstacle" text={status.tool_recovery} />;
   if (!status.has_job && hasForeignLength(status)) {
     const { tool, tool_length, table_length } = status;
-    const own = tool ? `T${tool} is ${fixed(table_length)} mm long` : "No tool is loaded";
-    return <Banner level="warning" text={`${own}, but ${fixed(tool_length)} is in force. Work Z is not at the tip.`} />;
+    const own = tool ? `T${tool} is ${units.show(table_length)} ${units.symbol} long` : "No tool is loaded";
+    const inForce = `${units.show(tool_length)} ${units.symbol}`;
+    return <Banner level="warning" text={`${own}, but ${inForce} is in force. Work Z is not at the tip.`} />;
   }
   if (status.state === "running" && Math.min(status.overrides.feed, status.overrides.rapid) === 0) {
     return <Banner level="warning" text="An override is at 0 %. The job goes on when it is raised." />;

@@ -4,7 +4,7 @@ import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
 
 const KEYS = {
-  number: "7 8 9 ⌫ 4 5 6 Clear 1 2 3 - 0 . Done".split(" "),
+  number: "7 8 9 ⌫ Clear 4 5 6 - / 1 2 3 mm in 0 . Done".split(" "),
   gcode: "G M T S 7 8 9 ⌫ X Y Z F 4 5 6 Clear A B C H 1 2 3 - I J K R P 0 . Done D L Q Space".split(" "),
 };
 

@@ -11,10 +11,10 @@ const OVERRIDES: [Knob, string, number, number][] = [
 ];
 const OVERRIDE_STEP = 10;
 /** Any other changes what a typed number means, and is marked. */
-const USUAL_MODE = /^(G(0|1|17|21|61|61\.1|90|94)|G64 .*|F.*)$/;
+const USUAL_MODE = /^(G(0|1|17|61|61\.1|90|94)|G64 .*|F.*)$/;
 
 export function Readout(): JSX.Element {
-  const { status, machine, order } = usePanel();
+  const { status, machine, units, order } = usePanel();
   const { work, nose, to_go, spindle_angle, spindle_speed, spindle_load, overrides } = status;
   const told = (status.spindle * overrides.spindle) / 100;
   // A spindle that has been switched off is not shown as off until it stands.
@@ -25,12 +25,14 @@ export function Readout(): JSX.Element {
   // Slides are in the table above, once they are homed.
   const isNews = (joint: Joint, index: number): boolean =>
     machine.kinematics.type === "hexapod" || index > 2 || !status.homed || flaw(joint) !== "";
+  const position = (joint: Joint): string =>
+    machine.joints[status.joints.indexOf(joint)].rotary ? `${fixed(joint.position)}°` : units.show(joint.position);
   return (
     <section class="readout">
       <table>
         <thead>
           <tr>
-            <th />
+            <th aria-label="Unit">{units.symbol}</th>
             <th>
               {status.work_turns ? "On table" : "Work"} {status.offset}
             </th>
@@ -42,11 +44,11 @@ export function Readout(): JSX.Element {
           {["X", "Y", "Z"].map((axis, index) => (
             <tr key={axis}>
               <th>{axis}</th>
-              <td class={fixed(work?.[index]).length > 9 ? "work long" : "work"} aria-label={`Work ${axis}`}>
-                {fixed(work?.[index])}
+              <td class={units.show(work?.[index]).length > 9 ? "work long" : "work"} aria-label={`Work ${axis}`}>
+                {units.show(work?.[index])}
               </td>
-              <td aria-label={`Machine ${axis}`}>{fixed(nose?.[index])}</td>
-              <td aria-label={`To go ${axis}`}>{fixed(to_go?.[index])}</td>
+              <td aria-label={`Machine ${axis}`}>{units.show(nose?.[index])}</td>
+              <td aria-label={`To go ${axis}`}>{units.show(to_go?.[index])}</td>
             </tr>
           ))}
         </tbody>
@@ -54,19 +56,25 @@ export function Readout(): JSX.Element {
       <ul class={hasTable(machine) && status.joints.filter(isNews).length < 3 ? "joints angles" : "joints"}>
         {status.joints.filter(isNews).map((joint) => (
           <li key={joint.name} class={flaw(joint) && "flawed"}>
-            <b>{joint.name}</b> {flaw(joint) || fixed(joint.position)}
+            <b>{joint.name}</b> {flaw(joint) || position(joint)}
           </li>
         ))}
       </ul>
       <dl>
         <ToolFigure />
-        <Figure name="Feed" value={fixed(status.feed, 0)} unit="mm/min" />
+        <Figure name="Feed" value={units.show(status.feed, 0)} unit={units.feedSymbol} />
         <Figure
           name="Spindle"
           value={spindle ? fixed(rpm, 0) : spindle_angle === null ? "off" : `at ${fixed(spindle_angle, 0)}°`}
           unit={spindle ? `rpm ${spindle > 0 ? "cw" : "ccw"}${load}` : spindle_angle === null ? "rpm" : "held"}
         />
       </dl>
+      {(status.gear !== null || status.eased_feed !== null) && (
+        <p class="modes" aria-label="Gear and load">
+          {status.gear !== null && `Gear ${status.gear} `}
+          {status.eased_feed !== null && <b>Feed eased to {fixed(status.eased_feed, 0)} %</b>}
+        </p>
+      )}
       <Modes />
       {OVERRIDES.map(([what, name, least, most]) => {
         const set = (percent: number): void =>
@@ -98,24 +106,26 @@ function flaw(joint: Joint): string {
 }
 
 function ToolFigure(): JSX.Element {
-  const { status } = usePanel();
+  const { status, units } = usePanel();
   const { tool, tool_known, tool_length, table_length } = status;
   const isUnmeasured = !tool_known || (tool !== 0 && table_length === null && tool_length === 0);
   return (
     <Figure
       name="Tool"
       value={tool_known ? (tool ? `T${tool}` : "none") : "?"}
-      unit={`L ${isUnmeasured ? "unknown" : fixed(tool_length)}`}
+      unit={`L ${isUnmeasured ? "unknown" : `${units.show(tool_length)} ${units.symbol}`}`}
       isFlawed={isUnmeasured || hasForeignLength(status)}
     />
   );
 }
 
 function Modes(): JSX.Element {
-  const modes = usePanel().status.modes.map((word) => word.replace(/\d+\.\d{5,}/, (long) => fixed(Number(long), 4)));
+  const { status, units } = usePanel();
+  const isUsual = (word: string): boolean => USUAL_MODE.test(word) || word === (units.isInch ? "G20" : "G21");
+  const modes = status.modes.map((word) => word.replace(/\d+\.\d{5,}/, (long) => fixed(Number(long), 4)));
   return (
     <p class="modes" aria-label="MDI modes">
-      MDI {modes.flatMap((word) => [USUAL_MODE.test(word) ? word : <b key={word}>{word}</b>, " "])}
+      MDI {modes.flatMap((word) => [isUsual(word) ? word : <b key={word}>{word}</b>, " "])}
     </p>
   );
 }

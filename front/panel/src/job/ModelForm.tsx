@@ -1,18 +1,16 @@
 import type { JSX } from "preact";
 import { usePanel } from "../context";
-import { fixed } from "../format";
 import type { ModelFacts } from "../view/messages";
 import { Button, Choice, Field, Notes, Segments } from "../widgets";
 import {
   type Draft,
-  NUMBERS,
   type Operation,
   type Strategy,
-  TOOL_SIZES,
   TOOL_SIZE_KEYS,
   TURNS,
   changeOperation,
   isDrawing,
+  labelOf,
   newOperation,
   numberKeys,
 } from "./draft";
@@ -50,11 +48,14 @@ interface Props {
 }
 
 export function ModelForm({ draft, set, facts: known, opener }: Props & { opener: Opener }): JSX.Element {
+  const { units } = usePanel();
   const { model, operations, current } = draft;
   const facts = known?.name === model ? known : null;
   const bind = binder(draft, set);
   const add = (): void => {
-    const next = isDrawing(model) ? newOperation("profile") : { ...newOperation("planar"), shape: "ball" as const };
+    const next = isDrawing(model)
+      ? newOperation("profile", units)
+      : { ...newOperation("planar", units), shape: "ball" as const };
     set({ ...draft, operations: [...operations, next], current: operations.length });
   };
   const remove = (): void =>
@@ -64,7 +65,9 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
       <p class="verdict" aria-label="Model">
         <strong>{model}</strong>
         <span>
-          {facts ? facts.size && `${facts.size.map((length) => fixed(length, 1)).join(" × ")} mm` : "reading"}
+          {facts
+            ? facts.size && `${facts.size.map((length) => units.show(length, 1)).join(" × ")} ${units.symbol}`
+            : "reading"}
         </span>
       </p>
       <Notes level="error" texts={facts?.errors ?? []} />
@@ -108,8 +111,8 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
             ]}
           />
         )}
-        <Field label="Stock margin, mm" hint="auto" {...bind("margin")} />
-        <Field label="Stock under, mm" hint="auto" {...bind("under")} />
+        <Field label={units.label("Stock margin")} hint="auto" {...bind("margin")} />
+        <Field label={units.label("Stock under")} hint="auto" {...bind("under")} />
         <Choice
           label="Stock is held"
           {...bind("held")}
@@ -125,7 +128,7 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
         {TOOL_SIZE_KEYS.map((key) => (
           <Field
             key={key}
-            label={TOOL_SIZES[key]}
+            label={labelOf(key, units)}
             hint="unknown"
             value={operations[current][key] ?? ""}
             set={(text) => set(changeOperation(draft, { [key]: text }))}
@@ -145,7 +148,7 @@ export function ModelForm({ draft, set, facts: known, opener }: Props & { opener
 }
 
 function OperationFields({ draft, set, facts }: Props): JSX.Element {
-  const { setup, machine } = usePanel();
+  const { setup, machine, units } = usePanel();
   const operation = draft.operations[draft.current];
   const { strategy, shape, faces } = operation;
   const change = (change: Partial<Operation>): void => set(changeOperation(draft, change));
@@ -153,11 +156,11 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
   const tools = setup?.tools.filter((tool) => tool.number !== machine.probe_tool) ?? [];
   const chooseTool = (tool: string): void => {
     const diameter = tools.find((listed) => String(listed.number) === tool)?.diameter;
-    change(diameter ? { tool, diameter: String(diameter) } : { tool });
+    change(diameter ? { tool, diameter: units.plain(diameter) } : { tool });
   };
   const toolOptions = tools.map(({ number, diameter }): [string, string] => [
     String(number),
-    `T${number}, ⌀ ${diameter ?? "unknown"}`,
+    `T${number}, ⌀ ${diameter === null ? "unknown" : `${units.plain(diameter)} ${units.symbol}`}`,
   ]);
   // A simulated machine also takes tools that are not in its table.
   for (let number = 1; machine.simulated && number <= MOST_OPERATIONS; number++) {
@@ -179,13 +182,13 @@ function OperationFields({ draft, set, facts }: Props): JSX.Element {
           set={chooseTool}
         />
         <Choice label="Shape" {...bind("shape")} options={named(["flat", "ball", "bull", "drill"])} />
-        <Field label="Diameter, mm" {...bind("diameter")} />
-        {shape === "bull" && <Field label="Corner radius, mm" {...bind("corner")} />}
-        <Field label="Feed, mm/min" {...bind("feed")} />
+        <Field label={units.label("Diameter")} {...bind("diameter")} />
+        {shape === "bull" && <Field label={units.label("Corner radius")} {...bind("corner")} />}
+        <Field label={`Feed, ${units.feedSymbol}`} {...bind("feed")} />
         {numberKeys(operation, draft.model).map((key) => (
           <Field
             key={key}
-            label={NUMBERS[key]}
+            label={labelOf(key, units)}
             hint={
               key === "tabs" || key === "overcut"
                 ? "none"

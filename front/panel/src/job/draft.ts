@@ -1,7 +1,8 @@
 // A CAM job as the operator has filled it in so far. Fields stay text until the job is made.
 
 import type { Triple } from "../api";
-import { optional, positiveIn, wholeIn } from "../format";
+import { numberIn, optional, positiveIn, wholeIn } from "../format";
+import type { Units } from "../units";
 
 export type Strategy = "rough" | "planar" | "iso" | "pocket" | "profile" | "drill";
 
@@ -17,31 +18,39 @@ export const TURNS = {
 
 const DATUMS = { centre: ["center", "center", "max"], corner: ["min", "min", "max"], origin: undefined };
 
-export const NUMBERS = {
+const NUMBERS = {
   rpm: "Spindle, rpm",
-  step_down: "Step down, mm",
-  step_over: "Step over, mm",
-  allowance: "Allowance, mm",
-  scallop: "Scallop, mm",
-  depth: "Depth, mm",
+  step_down: "Step down",
+  step_over: "Step over",
+  allowance: "Allowance",
+  scallop: "Scallop",
+  depth: "Depth",
   tabs: "Tabs",
-  peck: "Peck, mm",
-  overcut: "Below the foot, mm",
+  peck: "Peck",
+  overcut: "Below the foot",
 };
 type NumberKey = keyof typeof NUMBERS;
 
 /** Where these are left out, a real machine takes the tool to be an ordinary one. */
-export const TOOL_SIZES = {
-  flute_length: "Flute length, mm",
+const TOOL_SIZES = {
+  flute_length: "Flute length",
   flutes: "Flutes",
-  stickout: "Stickout, mm",
-  max_depth: "Deepest slot, mm",
-  holder_diameter: "Holder ⌀, mm",
-  holder_length: "Holder length, mm",
-  max_chip: "Most a tooth, mm",
+  stickout: "Stickout",
+  max_depth: "Deepest slot",
+  holder_diameter: "Holder ⌀",
+  holder_length: "Holder length",
+  max_chip: "Most a tooth",
 };
 export type ToolSize = keyof typeof TOOL_SIZES;
 export const TOOL_SIZE_KEYS = Object.keys(TOOL_SIZES) as ToolSize[];
+
+/** Of the keys above, these are no lengths. */
+const isCount = (key: string): boolean => ["rpm", "tabs", "flutes"].includes(key);
+
+export const labelOf = (key: NumberKey | ToolSize, units: Units): string => {
+  const name = { ...NUMBERS, ...TOOL_SIZES }[key];
+  return isCount(key) ? name : units.label(name);
+};
 
 export interface Operation extends Partial<Record<NumberKey | ToolSize, string>> {
   strategy: Strategy;
@@ -77,13 +86,14 @@ export const isModel = (name: string): boolean => /\.(step|stp|iges|igs|stl|dxf)
 export const isDrawing = (name: string): boolean => /\.dxf$/i.test(name);
 export const jobFileOf = (draft: Draft): string => `${draft.model.replaceAll("/", "-")}.panel.toml`;
 
-export function newOperation(strategy: Strategy): Operation {
-  const tool = { tool: "", shape: "flat", diameter: "6", corner: "1" } as const;
-  return { strategy, ...tool, feed: "1000", side: "outside", axes: "3", coolant: "off", faces: [], layer: "" };
+export function newOperation(strategy: Strategy, { isInch }: Units): Operation {
+  const [diameter, corner, feed] = isInch ? ["0.25", "0.03", "40"] : ["6", "1", "1000"];
+  const tool = { tool: "", shape: "flat", diameter, corner } as const;
+  return { strategy, ...tool, feed, side: "outside", axes: "3", coolant: "off", faces: [], layer: "" };
 }
 
-export function newDraft(model: string): Draft {
-  const operations = [newOperation(isDrawing(model) ? "profile" : "rough")];
+export function newDraft(model: string, units: Units): Draft {
+  const operations = [newOperation(isDrawing(model) ? "profile" : "rough", units)];
   return {
     model,
     opened: 0,
@@ -125,27 +135,30 @@ export function toggleFace(draft: Draft, id: string): Draft {
 }
 
 /** With the keys of docs/parts/cam-jobs.md. Throws if a field is not a number. */
-export function camJobOf(draft: Draft, topFeed: number): object {
-  requireToolNumbers(draft.operations);
+export function camJobOf(draft: Draft, units: Units, topFeed: number): object {
+  requireToolNumbers(draft.operations, units);
   const stock = {
-    margin: optional(draft.margin, "Stock margin"),
-    under: optional(draft.under, "Stock under"),
+    margin: optional(draft.margin, "Stock margin", units.own),
+    under: optional(draft.under, "Stock under", units.own),
     held: draft.held === "edges" ? undefined : draft.held,
   };
   return {
     version: 1,
     model: draft.model,
     units: draft.units || undefined,
+    lengths: units.isInch ? units.name : undefined,
     rotate: draft.up === "+Z" ? undefined : TURNS[draft.up],
     datum: DATUMS[draft.datum],
     stock: Object.values(stock).some((value) => value !== undefined) ? stock : undefined,
-    operation: draft.operations.map((operation, index) => keysOf(operation, draft.model, topFeed, placeOf(index))),
+    operation: draft.operations.map((operation, index) =>
+      keysOf(operation, draft.model, units, topFeed, placeOf(index)),
+    ),
   };
 }
 
 /** "In the spindle" can mean only one tool. With several, dmac would make their numbers up. */
-function requireToolNumbers(operations: Operation[]): void {
-  const tools = operations.map((operation, index) => JSON.stringify(toolOf(operation, placeOf(index))));
+function requireToolNumbers(operations: Operation[], units: Units): void {
+  const tools = operations.map((operation, index) => JSON.stringify(toolOf(operation, units, placeOf(index))));
   const unnumbered = operations.findIndex(({ tool }) => tool === "");
   if (unnumbered >= 0 && new Set(tools).size > 1) {
     throw new Error(
@@ -156,32 +169,37 @@ function requireToolNumbers(operations: Operation[]): void {
 
 const placeOf = (index: number): string => `Operation ${index + 1}, `;
 
-function toolOf(operation: Operation, place: string): object {
+function toolOf(operation: Operation, units: Units, place: string): object {
   const { shape } = operation;
-  const sizes = TOOL_SIZE_KEYS.map((key) => [key, optional(operation[key] ?? "", place + TOOL_SIZES[key], positiveIn)]);
+  const sizes = TOOL_SIZE_KEYS.map((key) => [
+    key,
+    optional(operation[key] ?? "", place + TOOL_SIZES[key], isCount(key) ? positiveIn : units.ownSize),
+  ]);
   const { holder_diameter, holder_length, ...others } = Object.fromEntries(sizes) as Partial<Record<ToolSize, number>>;
   return {
     number: optional(operation.tool, `${place}Tool`, wholeIn),
     shape,
-    diameter: positiveIn(operation.diameter, `${place}Diameter`),
-    corner_radius: shape === "bull" ? positiveIn(operation.corner, `${place}Corner radius`) : undefined,
+    diameter: units.ownSize(operation.diameter, `${place}Diameter`),
+    corner_radius: shape === "bull" ? units.ownSize(operation.corner, `${place}Corner radius`) : undefined,
     holder: (holder_diameter ?? holder_length) && { diameter: holder_diameter, length: holder_length },
     ...others,
   };
 }
 
-function keysOf(operation: Operation, model: string, topFeed: number, place: string): object {
+function keysOf(operation: Operation, model: string, units: Units, topFeed: number, place: string): object {
   const { strategy, faces, layer } = operation;
-  if (isDrawing(model)) positiveIn(operation.depth ?? "", `${place}Depth`);
-  const feed = positiveIn(operation.feed, `${place}Feed`);
-  if (feed > topFeed) throw new Error(`${place}Feed: that is more than the machine can do; give at most ${topFeed}`);
+  if (isDrawing(model)) units.ownSize(operation.depth ?? "", `${place}Depth`);
+  const feed = units.ownFeed(operation.feed, `${place}Feed`);
+  const most = `${units.plain(topFeed)} ${units.feedSymbol}`;
+  if (feed > Number(units.plain(topFeed)))
+    throw new Error(`${place}Feed: that is more than the machine can do; give at most ${most}`);
   const numbers = numberKeys(operation, model).map((key) => [
     key,
-    optional(operation[key] ?? "", place + NUMBERS[key]),
+    optional(operation[key] ?? "", place + NUMBERS[key], isCount(key) ? numberIn : units.own),
   ]);
   return {
     strategy,
-    tool: toolOf(operation, place),
+    tool: toolOf(operation, units, place),
     feed,
     coolant: operation.coolant,
     side: strategy === "profile" ? operation.side : undefined,

@@ -18,7 +18,7 @@ export interface Opener {
 export const fileRoute = (name: string): string => `files/${encodeURIComponent(name)}`;
 
 export function useOpener(draft: Draft | null, setDraft: (draft: Draft | null) => void, show: () => void): Opener {
-  const { link, machine, attempt, ask } = usePanel();
+  const { link, machine, attempt, ask, units } = usePanel();
   const [sending, setSending] = useState<string | null>(null);
 
   const requireControl = (): void => {
@@ -28,7 +28,11 @@ export function useOpener(draft: Draft | null, setDraft: (draft: Draft | null) =
   const open = async (name: string, kept = draft, isDryRun = false): Promise<void> => {
     show();
     if (isModel(name))
-      return setDraft({ ...(kept?.model === name ? kept : newDraft(name)), isEditing: true, opened: Date.now() });
+      return setDraft({
+        ...(kept?.model === name ? kept : newDraft(name, units)),
+        isEditing: true,
+        opened: Date.now(),
+      });
     const job = await link.request<Job>("jobs", { method: "POST", body: { file: name, dry_run: isDryRun } });
     await link.order({ do: "open", job: job.id });
     setDraft(kept && { ...kept, isEditing: false });
@@ -69,7 +73,7 @@ export function useOpener(draft: Draft | null, setDraft: (draft: Draft | null) =
   };
 
   const make = async (made: Draft): Promise<void> => {
-    const body = camJobOf(made, Math.max(...["X", "Y", "Z"].map((axis) => machine.max_jog_feeds[axis])));
+    const body = camJobOf(made, units, Math.max(...["X", "Y", "Z"].map((axis) => machine.max_jog_feeds[axis])));
     await link.request(`${fileRoute(jobFileOf(made))}?replace=true`, { method: "PUT", body });
     await open(jobFileOf(made), made);
   };

@@ -2,13 +2,13 @@ import type { JSX } from "preact";
 import { useKept, usePanel } from "../context";
 import { positiveIn } from "../format";
 import { Button, Field } from "../widgets";
+import { Signals } from "./Signals";
 
 export function Equipment(): JSX.Element {
   const { status, order } = usePanel();
-  const { spindle, flood, mist, inputs, outputs } = status;
+  const { spindle, flood, mist, outputs } = status;
   const [rpm, setRpm] = useKept("rpm", "3000");
   const turn = (sign: number): void => order(() => ({ do: "spindle", rpm: sign && sign * positiveIn(rpm, "Spindle") }));
-  const levels = Object.entries(inputs).map(([name, on]) => `${name} ${on ? "on" : "off"}`);
   return (
     <>
       <h2>Spindle, coolant and outputs</h2>
@@ -37,7 +37,7 @@ export function Equipment(): JSX.Element {
           </Button>
         ))}
       </div>
-      {levels.length > 0 && <p class="hint">Inputs: {levels.join(", ")}</p>}
+      <Signals />
     </>
   );
 }

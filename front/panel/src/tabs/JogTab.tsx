@@ -2,7 +2,6 @@ import type { JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { type Machine, hasTable } from "../api";
 import { useKept, usePanel } from "../context";
-import { positiveIn } from "../format";
 import { Button, Field, Segments } from "../widgets";
 import { Equipment } from "./Equipment";
 import { JogKey } from "./JogKey";
@@ -19,26 +18,29 @@ const KEYS: Partial<Record<string, [string, number]>> = {
 /** Row by row, as they lie on the machine. */
 const PAD = ["", "ArrowUp", "", "PageUp", "ArrowLeft", "ArrowDown", "ArrowRight", "PageDown"];
 
-const SPEEDS: [feed: string, name: string][] = [
-  ["60", "Slow"],
-  ["600", "Mid"],
-  ["3000", "Fast"],
-];
+const SPEED_NAMES = ["Slow", "Mid", "Fast"];
+const SPEEDS = { mm: ["60", "600", "3000"], inch: ["2", "25", "120"] };
+/** A rotary joint takes the millimetres' steps as degrees, on any machine. */
+const STEPS = { mm: [0, 0.01, 0.1, 1, 10], inch: [0, 0.0001, 0.001, 0.01, 0.1] };
 
 type Move = (axis: string, sign: number) => void;
 
 export function JogTab(): JSX.Element {
-  const { link, jogger, machine, status, attempt, order } = usePanel();
+  const { link, jogger, machine, units, status, attempt, order } = usePanel();
+  const [steps, speeds] = [STEPS[units.name], SPEEDS[units.name]];
   /** 0 is for as long as the key is down. */
   const [step, setStep] = useKept("jog-step", 0);
-  const [feed, setFeed] = useKept("jog-feed", "600");
+  const [feed, setFeed] = useKept("jog-feed", speeds[1]);
+  const degrees = STEPS.mm[steps.indexOf(step)];
+  const rotary = machine.joints.filter((joint) => joint.rotary).map(({ name }) => `joint:${name}`);
   const move: Move = (axis, sign) => {
     if (!link.hasControl || jogger.isJogging) return;
     attempt(() => {
       // A speed that was keyed in is the server's to refuse. One of the keys' is as much of it as the axis can do.
-      const most = SPEEDS.some(([speed]) => speed === feed) ? machine.max_jog_feeds[axis] : Infinity;
-      const speed = Math.min(positiveIn(feed, "Speed"), most);
-      return step > 0 ? jogger.stepper.tap(axis, sign * step, speed) : jogger.begin(axis, sign * speed);
+      const most = speeds.includes(feed) ? machine.max_jog_feeds[axis] : Infinity;
+      const speed = Math.min(units.feed(feed, "Speed"), most);
+      const distance = rotary.includes(axis) ? degrees : step * units.mm;
+      return step > 0 ? jogger.stepper.tap(axis, sign * distance, speed) : jogger.begin(axis, sign * speed);
     });
   };
   const jogKey = (axis: string, sign: number, name: string, caption?: string): JSX.Element => (
@@ -61,13 +63,8 @@ export function JogTab(): JSX.Element {
       <Segments
         label="Step"
         value={step}
-        options={[
-          [0, "Cont."],
-          [0.01, "0.01"],
-          [0.1, "0.1"],
-          [1, "1"],
-          [10, "10"],
-        ]}
+        options={steps.map((size) => [size, size ? String(size) : "Cont."])}
+        unit={units.symbol}
         set={setStep}
       />
       <div class="pad">
@@ -77,8 +74,13 @@ export function JogTab(): JSX.Element {
         })}
       </div>
       <div class="row">
-        <Field label="Speed, per min" value={feed} set={setFeed} />
-        <Segments label="Speeds" value={feed} options={SPEEDS} set={setFeed} />
+        <Field label={`Speed, ${units.feedSymbol}`} value={feed} set={setFeed} />
+        <Segments
+          label="Speeds"
+          value={feed}
+          options={speeds.map((speed, index) => [speed, SPEED_NAMES[index]])}
+          set={setFeed}
+        />
       </div>
       <p class="hint">While this tab is open, the arrow keys move X and Y, and Page Up and Down move Z. Esc is Stop.</p>
       {others.length > 0 && (
@@ -87,6 +89,12 @@ export function JogTab(): JSX.Element {
           <div class="pad">
             {others.flatMap(([axis, name, caption]) => [-1, 1].map((sign) => jogKey(axis, sign, name, caption)))}
           </div>
+          {rotary.length > 0 && (
+            <p class="hint">
+              A rotary joint turns {step > 0 && `${degrees}° a step, at `}
+              {units.mm}°/min for each {units.feedSymbol} of speed.
+            </p>
+          )}
         </>
       )}
       <h2>Homing</h2>

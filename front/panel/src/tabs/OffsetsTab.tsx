@@ -2,14 +2,14 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { Offset } from "../api";
 import { usePanel } from "../context";
-import { fixed, optional } from "../format";
+import { optional } from "../format";
 import { Button, Field } from "../widgets";
 import { useReading } from "./reading";
 
 const AXES = ["x", "y", "z"];
 
 export function OffsetsTab(): JSX.Element {
-  const { status, setup, order } = usePanel();
+  const { units, status, setup, order } = usePanel();
   const active = setup?.offsets.find((offset) => offset.active);
   if (!setup || !active) return <p class="hint">The offsets have not been read.</p>;
   // What was typed is meant for one offset as it then was, so the keys drop it when that changes.
@@ -17,7 +17,7 @@ export function OffsetsTab(): JSX.Element {
     <>
       <TouchOff key={active.name} name={active.name} />
       <Zero key={[active.name, ...active.origin].join()} offset={active} />
-      <h2>The active offset</h2>
+      <h2>{units.label("The active offset")}</h2>
       {setup.offsets.map(({ name, origin, active }) => (
         <Button
           key={name}
@@ -29,7 +29,7 @@ export function OffsetsTab(): JSX.Element {
         >
           <b>{name}</b>
           {origin.map((value, axis) => (
-            <span key={axis}>{fixed(value)}</span>
+            <span key={axis}>{units.show(value)}</span>
           ))}
         </Button>
       ))}
@@ -62,11 +62,13 @@ function TouchOff({ name }: { name: string }): JSX.Element {
 }
 
 function Zero({ offset }: { offset: Offset }): JSX.Element {
-  const { link, status, attempt } = usePanel();
+  const { link, units, status, attempt } = usePanel();
   const blank = AXES.map(() => "");
   const [origin, setOrigin] = useState(blank);
   const save = async (): Promise<void> => {
-    const given = Object.fromEntries(AXES.map((axis, index) => [axis, optional(origin[index], axis.toUpperCase())]));
+    const given = Object.fromEntries(
+      AXES.map((axis, index) => [axis, optional(origin[index], axis.toUpperCase(), units.length)]),
+    );
     await link.order({ do: "set_offset", name: offset.name, ...given });
     setOrigin(blank);
   };
@@ -77,8 +79,8 @@ function Zero({ offset }: { offset: Offset }): JSX.Element {
         {AXES.map((axis, index) => (
           <Field
             key={axis}
-            label={axis.toUpperCase()}
-            hint={fixed(offset.origin[index])}
+            label={units.label(axis.toUpperCase())}
+            hint={units.show(offset.origin[index])}
             value={origin[index]}
             set={(text) => setOrigin(origin.with(index, text))}
           />

@@ -1,8 +1,9 @@
 import type { JSX } from "preact";
 import type { Order } from "../api";
 import { useKept, usePanel } from "../context";
-import { numberIn, optional, positiveIn, wholeIn } from "../format";
+import { optional, wholeIn } from "../format";
 import { isFree } from "../frame/Transport";
+import type { Units } from "../units";
 import { Button, Choice, Field, Notes, Segments } from "../widgets";
 
 const BLANK = {
@@ -44,7 +45,7 @@ const CORRECTIONS: Record<string, [string, string][]> = {
 const isWear = (form: Form): boolean => form.set.endsWith("wear");
 
 export function ProbeTab(): JSX.Element {
-  const { status, messages, order } = usePanel();
+  const { units, status, messages, order } = usePanel();
   const [form, setForm] = useKept("probe", BLANK);
   const field = (key: keyof Form, label: string, hint?: string): JSX.Element => (
     <Field key={key} label={label} hint={hint} value={form[key]} set={(text) => setForm({ ...form, [key]: text })} />
@@ -74,23 +75,23 @@ export function ProbeTab(): JSX.Element {
         />
       )}
       <div class="fields">
-        {form.type === "edge" && field("reading", "The face should read")}
+        {form.type === "edge" && field("reading", units.label("Face is to be"))}
         {form.type === "bore" && [
-          field("x", "Centre should read X"),
-          field("y", "Centre should read Y"),
-          field("diameter", "Diameter, about"),
+          field("x", units.label("Centre X is to be")),
+          field("y", units.label("Centre Y is to be")),
+          field("diameter", units.label("Diameter")),
         ]}
-        {field("distance", "Search, mm", "auto")}
+        {field("distance", units.label("Search"), "auto")}
         <Choice
           label="Correct"
           value={form.set}
           options={[["", "Nothing"], ...CORRECTIONS[form.type]]}
           set={(set) => setForm({ ...form, set })}
         />
-        {field("limit", "By at most, mm", isWear(form) ? "needed" : "any")}
+        {field("limit", units.label("By at most"), isWear(form) ? "needed" : "any")}
         {isWear(form) && form.type !== "tool" && field("tool", "Of tool number")}
       </div>
-      <Button class="primary" disabled={!isFree(status)} act={() => order(() => orderOf(form))}>
+      <Button class="primary" disabled={!isFree(status)} act={() => order(() => orderOf(form, units))}>
         Start probing
       </Button>
       <Notes level="measurement" texts={results.map((result) => result.text).reverse()} />
@@ -98,13 +99,13 @@ export function ProbeTab(): JSX.Element {
   );
 }
 
-function orderOf(form: Form): Order {
+function orderOf(form: Form, units: Units): Order {
   const { type, way } = form;
   const cycles: Record<string, () => object> = {
-    edge: () => ({ way, reading: numberIn(form.reading, "The face should read") }),
+    edge: () => ({ way, reading: units.length(form.reading, "Face is to be") }),
     bore: () => ({
-      diameter: positiveIn(form.diameter, "Diameter"),
-      center: [numberIn(form.x, "Centre X"), numberIn(form.y, "Centre Y")],
+      diameter: units.size(form.diameter, "Diameter"),
+      center: [units.length(form.x, "Centre X"), units.length(form.y, "Centre Y")],
     }),
     tool: () => ({}),
   };
@@ -113,7 +114,7 @@ function orderOf(form: Form): Order {
     cycle: { type, ...cycles[type]() },
     set: form.set || undefined,
     tool: isWear(form) && type !== "tool" ? wholeIn(form.tool, "Of tool number") : undefined,
-    limit: isWear(form) ? positiveIn(form.limit, "By at most") : optional(form.limit, "By at most", positiveIn),
-    distance: optional(form.distance, "Search", positiveIn),
+    limit: isWear(form) ? units.size(form.limit, "By at most") : optional(form.limit, "By at most", units.size),
+    distance: optional(form.distance, "Search", units.size),
   };
 }

@@ -24,16 +24,18 @@ export function useServoHistory(): Sample[] {
 }
 
 export function ServoTab({ history }: { history: Sample[] }): JSX.Element {
-  const { joints } = usePanel().machine;
-  const unit = joints.some((joint) => joint.rotary) ? "µm or 0.001°" : "µm";
+  const { machine, units } = usePanel();
+  const { joints } = machine;
+  const unit = (units.isInch ? "0.001 in" : "µm") + (joints.some((joint) => joint.rotary) ? " or 0.001°" : "");
+  const sizeOf = ({ name }: Joint): number => (joints.find((joint) => joint.name === name)?.rotary ? 1 : units.mm);
   return (
     <>
       <Chart
         title="Following error"
         unit={unit}
-        least={1}
+        least={1 / units.mm}
         history={history}
-        value={(joint) => 1000 * joint.following_error}
+        value={(joint) => (1000 * joint.following_error) / sizeOf(joint)}
       />
       <Chart title="Torque" unit="N m" least={0.1} history={history} value={(joint) => joint.torque} />
       <p class="legend">

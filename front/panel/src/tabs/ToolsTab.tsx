@@ -1,8 +1,9 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
 import { useKept, usePanel } from "../context";
-import { fixed, optional, size, wholeIn } from "../format";
+import { optional, wholeIn } from "../format";
 import { Button, Field } from "../widgets";
+import { Pockets } from "./Pockets";
 import { useReading } from "./reading";
 
 const SIZES = { length: "Length", diameter: "Diameter", length_wear: "Length wear", diameter_wear: "Diameter wear" };
@@ -10,7 +11,7 @@ type Size = keyof typeof SIZES;
 const KEYS = Object.keys(SIZES) as Size[];
 
 export function ToolsTab(): JSX.Element {
-  const { link, status, setup, attempt, order, ask } = usePanel();
+  const { link, machine, units, status, setup, attempt, order, ask } = usePanel();
   const [chosen, choose] = useKept("tool", "1");
   const [sizes, setSizes] = useState<Partial<Record<Size, string>>>({});
   const reading = useReading("Its tip is at Z");
@@ -20,7 +21,7 @@ export function ToolsTab(): JSX.Element {
   useLayoutEffect(() => setSizes({}), [chosen, JSON.stringify(listed)]);
   useLayoutEffect(reading.drop, [chosen, status.tool]);
   const save = async (): Promise<void> => {
-    const given = Object.fromEntries(KEYS.map((key) => [key, optional(sizes[key] ?? "", SIZES[key])]));
+    const given = Object.fromEntries(KEYS.map((key) => [key, optional(sizes[key] ?? "", SIZES[key], units.length)]));
     await link.order({ do: "tool", number: number(), ...given });
     setSizes({});
   };
@@ -43,8 +44,8 @@ export function ToolsTab(): JSX.Element {
         {KEYS.map((key) => (
           <Field
             key={key}
-            label={SIZES[key]}
-            hint={listed && size(listed[key])}
+            label={units.label(SIZES[key])}
+            hint={listed && units.showSize(listed[key])}
             value={sizes[key] ?? ""}
             set={(text) => setSizes({ ...sizes, [key]: text })}
           />
@@ -58,6 +59,7 @@ export function ToolsTab(): JSX.Element {
           Forget
         </Button>
       </div>
+      {machine.pockets > 0 && <Pockets key={chosen} chosen={chosen} choose={choose} />}
       <h2>Touch off the tool in the spindle</h2>
       <div class="row">
         <Field {...reading.field} />
@@ -70,7 +72,7 @@ export function ToolsTab(): JSX.Element {
         </Button>
       </div>
       <h2 class="cells">
-        <b>Tool</b>
+        <b>{units.symbol}</b>
         <span>Length</span>
         <span>Diameter</span>
         <span>Wear</span>
@@ -88,11 +90,11 @@ export function ToolsTab(): JSX.Element {
             T{tool.number}
             {status.tool_known && tool.number === status.tool && " ●"}
           </b>
-          <span>{size(tool.length)}</span>
-          <span>{size(tool.diameter)}</span>
+          <span>{units.showSize(tool.length)}</span>
+          <span>{units.showSize(tool.diameter)}</span>
           <small>
-            L {fixed(tool.length_wear)}
-            <br />⌀ {fixed(tool.diameter_wear)}
+            L {units.show(tool.length_wear)}
+            <br />⌀ {units.show(tool.diameter_wear)}
           </small>
         </Button>
       ))}

@@ -3,7 +3,6 @@
 import { useState } from "preact/hooks";
 import type { Order } from "../api";
 import { usePanel } from "../context";
-import { numberIn } from "../format";
 
 interface Reading {
   field: { label: string; value: string; set: (value: string) => void };
@@ -13,13 +12,13 @@ interface Reading {
 }
 
 export function useReading(label: string): Reading {
-  const { link, attempt } = usePanel();
+  const { link, units, attempt } = usePanel();
   const [value, set] = useState("0");
   // A 0 in its place would be set by a double tap, or by an operator who counts on the old value.
   const drop = (): void => set((now) => (now === value && Number(now) !== 0 ? "" : now));
   return {
-    field: { label, value, set },
-    touchOff: (order) => attempt(() => link.order(order(numberIn(value, label))).then(drop)),
+    field: { label: units.label(label), value, set },
+    touchOff: (order) => attempt(() => link.order(order(units.length(value, label))).then(drop)),
     drop,
   };
 }

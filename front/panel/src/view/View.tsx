@@ -2,7 +2,7 @@ import type { JSX } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { type Machine, type Status, isLive } from "../api";
 import { useKept, usePanel } from "../context";
-import { duration, fixed } from "../format";
+import { duration } from "../format";
 import { Button } from "../widgets";
 import { watchGestures } from "./gestures";
 import type { FromWorker, Layer, ModelFacts, Pick, Progress, ShownModel, Stance, ToWorker, Wish } from "./messages";
@@ -23,7 +23,7 @@ interface Props {
 }
 
 export function View(props: Props): JSX.Element {
-  const { link, machine, status, setup } = usePanel();
+  const { link, machine, status, setup, units } = usePanel();
   const { model, pick } = props;
   const [progress, setProgress] = useState<Progress>({ seconds: 0, total: 0, removed: null, isCarving: false });
   const [trouble, setTrouble] = useState<string | null>(null);
@@ -74,7 +74,7 @@ export function View(props: Props): JSX.Element {
 
   const toggle = (layer: Layer): void =>
     setHidden(hidden.includes(layer) ? hidden.filter((other) => other !== layer) : [...hidden, layer]);
-  const removed = progress.removed ? ` · ${fixed(progress.removed / 1000, 2)} cm³ removed` : "";
+  const removed = progress.removed ? ` · ${units.showVolume(progress.removed)} removed` : "";
   return (
     <main class="view">
       <div class="stage">

@@ -24,7 +24,7 @@ pub(super) struct Circle {
     normal: Vec3,
     radius: Option<f64>,
     turns: Option<f64>,
-    slack: f64,
+    inches: bool,
 }
 
 impl Circle {
@@ -71,7 +71,7 @@ impl Circle {
             normal: frame.direction(normal),
             radius: radius.map(|radius| radius * frame.units.scale(output)),
             turns: None,
-            slack: radius_slack(frame.units.inches),
+            inches: frame.units.inches,
         })
     }
 
@@ -82,11 +82,12 @@ impl Circle {
     }
 
     fn arc_closing_within(&self, closure: f64, from: Vec3, to: Vec3) -> Result<Arc, String> {
-        let ends = ArcEnds { from, to, normal: self.normal, closure, slack: self.slack };
+        let ends = ArcEnds { from, to, normal: self.normal, closure, inches: self.inches };
         let actual = ends.flattened(from - self.center).norm();
         if let Some(radius) = self.radius.filter(|&radius| !ends.radii_agree(radius, actual)) {
+            let (radius, actual) = (ends.show(radius), ends.show(actual));
             return Err(format!(
-                "the circle has a radius of {radius:.4} mm, but the tool is {actual:.4} mm from its centre; \
+                "the circle has a radius of {radius:.4}, but the tool is {actual:.4} from its centre; \
                  add a GOTO to the arc's start"
             ));
         }
@@ -153,7 +154,7 @@ pub(super) fn read_tlon(
     let (from, to) = (output.pose().tip, frame.point(end, output)?);
     let normal = record.direction(0, "the cylinder's axis", normal)?;
     let circle = Circle::new(center, normal, Some(radius), frame, output)?.heading(from, heading)?;
-    if circle.rise(from, to) > circle.slack {
+    if circle.rise(from, to) > radius_slack(circle.inches) {
         return Err("the circle's end is not level with the tool; add a GOTO to the arc's start".into());
     }
     if !is_second_crossing && (to - from).norm() <= ROUNDED_POINT_MM {

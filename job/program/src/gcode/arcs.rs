@@ -6,7 +6,7 @@ use super::Fault;
 use super::block::Block;
 use super::frames::Placement;
 use super::interpreter::Notation;
-use crate::circle::{ArcEnds, SAME_POINT_MM, radius_slack};
+use crate::circle::{ArcEnds, SAME_POINT_MM};
 
 const CENTER_LETTERS: [u8; 3] = *b"IJK";
 const MAX_TURNS: u32 = 10_000;
@@ -26,7 +26,7 @@ pub(super) fn arc(
         to,
         normal: placement.turn(Vec3::ith(across, if clockwise { -1.0 } else { 1.0 })),
         closure: SAME_POINT_MM,
-        slack: radius_slack(modes.inches),
+        inches: modes.inches,
     };
     // Some posts write all three letters, with a zero across the plane.
     if let Some(word) = block.take(CENTER_LETTERS[across]).filter(|word| word.value != 0.0) {

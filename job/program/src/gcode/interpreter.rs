@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use dmac_config::Dialect;
+use dmac_config::{Dialect, LengthUnit};
 use dmac_geometry::Vec3;
 use dmac_protocol::{Action, Command, Coolant, PathMode, Spindle};
 
@@ -29,6 +29,8 @@ use crate::probing::Cycle;
 pub(crate) struct Notation {
     pub(super) plane: Plane,
     pub(super) inches: bool,
+    /// Whether `inches` is beyond doubt. It is not while a program on an inch machine has had no G20 or G21.
+    pub(super) is_unit_settled: bool,
     pub(super) incremental: bool,
     pub(super) absolute_centers: bool,
     /// Whether X is a radius and Y an angle.
@@ -36,6 +38,16 @@ pub(crate) struct Notation {
 }
 
 impl Notation {
+    /// Takes the machine's unit, unless one has been chosen. A program `is_foreign`: it may be made for another machine.
+    pub(super) fn starting_in(self, unit: LengthUnit, is_foreign: bool) -> Self {
+        let inches = unit == LengthUnit::Inch;
+        if self.is_unit_settled {
+            self
+        } else {
+            Self { inches, is_unit_settled: !(inches && is_foreign), ..self }
+        }
+    }
+
     /// Gives the millimetres per unit.
     pub(super) fn scale(&self) -> f64 {
         if self.inches { MM_PER_INCH } else { 1.0 }
@@ -154,6 +166,9 @@ impl Interpreter {
         if block.codes.has_more {
             self.set_modes(block)?;
         }
+        if !self.state.notation.is_unit_settled {
+            self.question_unit(block, output)?;
+        }
         self.place_decimal_points(block, output)?;
         self.set_motion(block)?;
         self.set_feed(block, scale, output)?;
@@ -250,6 +265,7 @@ impl Interpreter {
         let before = *state;
         update(&mut state.notation.plane, codes.plane);
         update(&mut state.notation.inches, codes.inches);
+        state.notation.is_unit_settled |= codes.inches.is_some();
         update(&mut state.notation.incremental, codes.incremental);
         update(&mut state.notation.absolute_centers, codes.absolute_centers);
         update(&mut state.notation.polar, codes.polar);

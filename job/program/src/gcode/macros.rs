@@ -5,7 +5,7 @@ use std::sync::Arc;
 use dmac_config::Dialect;
 use dmac_text::Diagnostic;
 
-use super::interpreter::{Interpreter, State};
+use super::interpreter::{Interpreter, Notation, State};
 use super::parameters::Parameter;
 use super::{GcodeReader, Library, Parameters};
 use crate::format::Reader;
@@ -27,7 +27,9 @@ impl MacroReader {
         output: &Output,
     ) -> Self {
         let turns_table = output.machine().kinematics.is_rotary(3);
-        let state = State { selected_tool, turns_table, ..State::default() }.resumed(output.running());
+        let notation = Notation::default().starting_in(output.machine().units, false);
+        let state =
+            State { notation, selected_tool, turns_table, ..State::default() }.resumed(output.running());
         let mut interpreter = Interpreter::new(state, parameters, library, Some(Dialect::LinuxCnc));
         // As in LinuxCNC, only G43 and G49 change the length.
         (interpreter.has_set_length, interpreter.has_changed_tool) = (true, true);

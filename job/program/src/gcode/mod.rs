@@ -84,10 +84,11 @@ pub(crate) struct GcodeReader {
 
 impl GcodeReader {
     pub(crate) fn new(library: &Arc<Library>, machine: &Machine, context: &Context, modes: &Modes) -> Self {
-        let (state, parameters) = match library.is_typed() {
+        let (mut state, parameters) = match library.is_typed() {
             true => (modes.state.resumed((context.spindle, context.coolant)), modes.parameters.clone()),
             false => Default::default(),
         };
+        state.notation = state.notation.starting_in(machine.units, !library.is_typed());
         Self::of(Interpreter::new(state, parameters, library, machine.gcode.dialect))
     }
 

@@ -60,8 +60,9 @@ impl Modes {
 
     /// Gives the modes as a machinist would type them: the kind of move, plane, units, distances, feed, and whatever
     /// else is not as a program starts.
-    pub fn words(&self) -> Vec<String> {
+    pub fn words(&self, machine: &Machine) -> Vec<String> {
         let State { notation, motion, feed_mode, feed, path_mode, .. } = *self.state;
+        let notation = notation.starting_in(machine.units, false);
         let codes = [
             Some(["G19", "G18", "G17"][notation.plane as usize]),
             Some(if notation.inches { "G20" } else { "G21" }),
@@ -75,7 +76,7 @@ impl Modes {
             }),
             self.state.follows_tip().then_some("G43.4"),
         ];
-        let shown = |length: f64| Figure(length / notation.scale());
+        let shown = |length: f64| Figure((length / notation.scale() * 1e9).round() / 1e9);
         let corners = match path_mode {
             PathMode::BlendWithin(tolerance) => Some(format!("G64 P{}", shown(tolerance))),
             PathMode::ExactPath => Some("G61".into()),

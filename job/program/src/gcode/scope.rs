@@ -1,6 +1,6 @@
 //! What a parameter stands for: a value that the program has set, or something of the machine's state.
 
-use dmac_config::Dialect;
+use dmac_config::{Dialect, LengthUnit};
 use dmac_protocol::{Action, PathMode};
 use dmac_store::{Change, WorkOffset};
 
@@ -78,7 +78,8 @@ impl Scope<'_> {
                 return Ok(());
             }
             Parameter::Number(number @ 5211..=5213) => {
-                self.interpreter.state.frames.kept[number as usize - 5211] = or_zero(value);
+                self.interpreter.state.frames.kept[number as usize - 5211] =
+                    or_zero(value) * self.machine_unit();
                 return Ok(());
             }
             Parameter::Number(5070) => {
@@ -131,8 +132,12 @@ impl Scope<'_> {
 
     /// Gives the millimetres per unit of a stored length: the machine's unit in LinuxCNC, and the program's on a Fanuc.
     fn stored_unit(&self, what: &str) -> Result<f64, String> {
-        let notation = self.interpreter.state.notation;
-        Ok(if notation.inches && self.dialects().is_fanuc(what)? { notation.scale() } else { 1.0 })
+        let (programs, machines) = (self.interpreter.state.notation.scale(), self.machine_unit());
+        Ok(if programs != machines && self.dialects().is_fanuc(what)? { programs } else { machines })
+    }
+
+    fn machine_unit(&self) -> f64 {
+        self.output.machine().units.mm()
     }
 
     fn numbered(&mut self, number: u32) -> Result<Option<f64>, String> {
@@ -165,9 +170,11 @@ impl Scope<'_> {
             }
             5061..=5063 => state.touch.ok_or(NO_TOUCH)?[axis],
             5070 => state.has_touched.into(),
-            5161..=5163 | 5181..=5183 => state.frames.place(usize::from(number > 5180), self.output)?[axis],
+            5161..=5163 | 5181..=5183 => {
+                state.frames.place(usize::from(number > 5180), self.output)?[axis] / self.machine_unit()
+            }
             5210 => state.frames.is_shifted().into(),
-            5211..=5213 => state.frames.kept[axis],
+            5211..=5213 => state.frames.kept[axis] / self.machine_unit(),
             5220 => self.offset_number(),
             5399 => {
                 self.output.questions.is_lapse_unheeded = false;
@@ -189,7 +196,7 @@ impl Scope<'_> {
                 if number == 5410 {
                     self.output.rest_on_diameter(loaded);
                 }
-                size
+                size / self.machine_unit()
             }
             5420..=5425 => self.position(number as usize - 5420)?,
             _ => return Ok(None),
@@ -259,7 +266,8 @@ impl Scope<'_> {
                 self.output.changing.map(|it| it.exchange.pockets[index]).or_else(listed).unwrap_or(0).into()
             }
             "call_level" => self.interpreter.call_level() as f64,
-            "task" | "metric_machine" | "lathe_radius_mode" | "spindle_rpm_mode" => 1.0,
+            "metric_machine" => (self.output.machine().units == LengthUnit::Millimetre).into(),
+            "task" | "lathe_radius_mode" | "spindle_rpm_mode" => 1.0,
             "speed_override" | "feed_override" | "feed_hold" => 1.0,
             "lathe_diameter_mode" | "spindle_css_mode" | "adaptive_feed" | "value" | "value_returned" => 0.0,
             // The release whose language this is.

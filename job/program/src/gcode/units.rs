@@ -33,6 +33,17 @@ impl Interpreter {
         Ok(())
     }
 
+    /// Warns of or refuses the first length that comes before any G20 or G21. Millimetres that were read as inches
+    /// would cut 25 times too deep and too fast.
+    pub(super) fn question_unit(&mut self, block: &Block, output: &mut Output) -> Result<(), Fault> {
+        let mut lengths = b"XYZIJKRF".iter().filter_map(|&letter| block.get(letter));
+        let Some(word) = lengths.find(|word| word.value != 0.0) else { return Ok(()) };
+        self.state.notation.is_unit_settled = true;
+        let doubt = "no G20 or G21 has come yet, so this would be in inches, as the machine is; \
+                     begin the program with G20 for inches, or G21 for millimetres";
+        output.refuse_if_strict(doubt).map_err(at(word.offset))
+    }
+
     /// Settles whether `X10` is ten units or ten of the smallest steps, which is a setting of each Fanuc.
     pub(super) fn place_decimal_points(
         &mut self,

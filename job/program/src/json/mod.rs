@@ -94,8 +94,9 @@ impl ToolPathReader {
                 output.diameters = self.scanner.short_value()?;
                 let check = |(&number, &diameter): (&u32, &f64)| {
                     let listed = output.tool(if number == 0 { output.first_tool } else { number })?;
-                    listed.expect_diameter(diameter).is_err().then(|| format!(
-    "this path was made for a tool of {diameter} mm, and tool {} has {:.3} mm in the tool table; make the path again, or correct the table", listed.number, listed.worn_diameter()))
+                    let unit = output.machine().units;
+                    listed.expect_diameter(diameter, unit).is_err().then(|| format!(
+    "this path was made for a tool of {}, and tool {} has {:.3} in the tool table; make the path again, or correct the table", unit.show(diameter), listed.number, unit.show(listed.worn_diameter())))
                 };
                 output.diameters.iter().find_map(check)
             }

@@ -35,7 +35,7 @@ impl Output {
         let ([from, to], zero) = (stroke.heights, self.coordinates.origin().z);
         if self.heights.low_move.is_none() && !stroke.is_exempt {
             let clear = approach.map_or(zero, |approach| approach - SPARE_MM);
-            let at = |height: f64| format!("Z{:.3}", height - excess - zero);
+            let at = |height: f64| format!("Z{:.3}", self.machine.units.show(height - excess - zero));
             if stroke.descends
                 && excess > 0.0
                 && to - excess < clear

@@ -33,7 +33,9 @@ impl Output {
         }
         let tool = self.tool(number);
         let doubt = match &tool {
-            Some(tool) if tool.has_diameter || is_wear_only => tool.expect_likely_diameter().err(),
+            Some(tool) if tool.has_diameter || is_wear_only => {
+                tool.expect_likely_diameter(self.machine.units).err()
+            }
             Some(_) => Some(format!("tool {number} has no diameter in the tool table; give it one")),
             None => Some(format!(
                 "tool {number} is not in the tool table, so it has no diameter; give it one, or add it to the machine file"

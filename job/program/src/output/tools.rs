@@ -1,7 +1,7 @@
 //! Positions mean the tip of the tool in the spindle, so a move is refused if the length in force is not known to
 //! be that tool's.
 
-use dmac_protocol::{Command, Figure};
+use dmac_protocol::Command;
 
 use super::Output;
 use super::stroke::Stroke;
@@ -145,7 +145,9 @@ impl Output {
         }
         let tool = self.tool(owner).filter(|tool| tool.has_length);
         let doubt = match &tool {
-            Some(tool) => tool.expect_likely_length(self.machine.spindle.relative_lengths).err(),
+            Some(tool) => {
+                tool.expect_likely_length(self.machine.spindle.relative_lengths, self.machine.units).err()
+            }
             None => (owner != 0).then(|| self.no_length(owner)),
         };
         if let Err(message) = doubt.map_or(Ok(()), |doubt| self.question(doubt)) {
@@ -159,7 +161,7 @@ impl Output {
         }
         let loaded = match tool {
             _ if owner == 0 => "the spindle is empty".into(),
-            Some(_) => format!("tool {owner} is {} mm long", Figure(listed)),
+            Some(_) => format!("tool {owner} is {} long", self.machine.units.show(listed)),
             None => format!("tool {number} is loaded"),
         };
         let remedy = format!("apply its own first, as G43 H{owner} does");
@@ -169,7 +171,10 @@ impl Output {
                 format!("{loaded}, and the length of tool {row} is in force; load that tool first")
             }
             _ if row == owner => {
-                format!("{loaded}, and a length of {} is in force; {remedy}", Figure(in_force))
+                format!(
+                    "{loaded}, and a length of {} is in force; {remedy}",
+                    self.machine.units.show(in_force)
+                )
             }
             _ if self.length_is_left_over => {
                 format!("{loaded}, and the length of tool {row} is still in force; {remedy}")

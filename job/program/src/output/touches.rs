@@ -42,6 +42,6 @@ impl Output {
     }
 
     pub(crate) fn report(&mut self, found: Found) {
-        self.measurements.push(Measurement { source: self.source, found });
+        self.measurements.push(Measurement { source: self.source, found, unit: self.machine.units });
     }
 }

@@ -1,5 +1,6 @@
 //! A cycle's moves. Each touch is a fast search, a short retract, a slow search and the way back.
 
+use dmac_config::LengthUnit;
 use dmac_geometry::{Pose, Vec3};
 use dmac_protocol::{Command, Feed, Spindle};
 
@@ -78,7 +79,7 @@ impl Cycle {
         let Self { search, probing, .. } = self;
         match (&self.stage, contact) {
             (Stage::GivingUp(message), _) => return Err(message.clone()),
-            (_, None) => self.give_up(self.miss(), output)?,
+            (_, None) => self.give_up(self.miss(output.machine().units), output)?,
             (Stage::Fast, Some(contact)) => {
                 let travel = search.travel_to(contact);
                 go(search.at((travel - probing.retract).max(0.0)), Feed::PerMinute(probing.feed), output)?;
@@ -154,7 +155,7 @@ impl Cycle {
         let verdict = (!self.rehearsed).then(|| Verdict::new(&self.plan, &self.touches, output));
         if let Some(verdict) = &verdict {
             output.report(verdict.found);
-            verdict.check(self.probing.limit)?;
+            verdict.check(self.probing.limit, output.machine().units)?;
         } else if let Some(Effect::Length(tool)) = &self.plan.effect
             && !tool.has_length
         {
@@ -177,16 +178,16 @@ impl Cycle {
         probe(self.search.from, self.probing.feed, output)
     }
 
-    fn miss(&self) -> String {
-        let length = self.search.length;
+    fn miss(&self, unit: LengthUnit) -> String {
+        let length = unit.show(self.search.length);
         match (&self.stage, self.plan.target) {
             (Stage::Slow, _) => {
                 "the second touch found nothing where the first one did; check the probe, and that the work is held".into()
             }
             (_, Target::Setter { .. }) => format!(
-                "the tool did not touch the setter in {length:.3} mm; check that it is whole, or give a greater distance"
+                "the tool did not touch the setter in {length:.3}; check that it is whole, or give a greater distance"
             ),
-            _ => format!("the probe touched nothing in {length:.3} mm; start nearer, or give a greater distance"),
+            _ => format!("the probe touched nothing in {length:.3}; start nearer, or give a greater distance"),
         }
     }
 }

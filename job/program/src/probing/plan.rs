@@ -62,9 +62,10 @@ impl Plan {
                 let probe = probe(output)?;
                 positive("the bore's diameter", diameter)?;
                 if diameter <= probe.worn_diameter() {
-                    let stylus = probe.worn_diameter();
+                    let [stylus, diameter] =
+                        [probe.worn_diameter(), diameter].map(|it| output.machine().units.show(it));
                     return Err(format!(
-                        "a {stylus} mm stylus does not fit a {diameter} mm bore; use a smaller one"
+                        "a {stylus} stylus does not fit a {diameter} bore; use a smaller one"
                     ));
                 }
                 let center = center.map(finite).transpose()?.map(|center| center + origin);

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::path::Path;
 
-use dmac_config::Machine;
+use dmac_config::{LengthUnit, Machine};
 use dmac_geometry::{Shape, Vec3, angle_between};
 use dmac_kinematics::{Angles, Kinematics, Link};
 use dmac_protocol::{Command, Feed, Frame, JointMove, Spindle};
@@ -102,7 +102,7 @@ impl SphereReader {
         if self.touches.len() == TOUCHES {
             let touches = std::mem::take(&mut self.touches);
             if !output.is_guess {
-                center = self.center_of(&touches)?;
+                center = self.center_of(&touches, output.machine().units)?;
             }
             let angles = self.rounds.pop_front().filter(|_| !std::mem::take(&mut self.is_rough));
             self.centers.extend(angles.map(|angles| (angles, center)));
@@ -164,7 +164,7 @@ impl SphereReader {
     }
 
     /// Fits a sphere of any radius, since a probe trips a little late in every direction.
-    fn center_of(&self, touches: &[Vec3]) -> Result<Vec3, String> {
+    fn center_of(&self, touches: &[Vec3], unit: LengthUnit) -> Result<Vec3, String> {
         let near = touches[0];
         let rows =
             DMatrix::from_fn(TOUCHES, 4, |row, column| (2.0 * (touches[row] - near)).push(1.0)[column]);
@@ -175,8 +175,8 @@ impl SphereReader {
         match (radius - self.radius).abs() <= RADIUS_SLACK_MM {
             true => Ok(center),
             false => Err(format!(
-                "the touches lie on a ball of {:.3} mm; check its diameter, the stylus's, and that the probe starts over its middle",
-                2.0 * radius
+                "the touches lie on a ball of {:.3}; check its diameter, the stylus's, and that the probe starts over its middle",
+                unit.show(2.0 * radius)
             )),
         }
     }
@@ -204,7 +204,8 @@ impl SphereReader {
         }
         let misfit = (rows * fit - seen).amax();
         let doubt = format!(
-            "with these axes the ball still seems to move by {misfit:.4} mm; check their directions, the joints' zeros and backlash, and that the ball is held"
+            "with these axes the ball still seems to move by {:.4}; check their directions, the joints' zeros and backlash, and that the ball is held",
+            output.machine().units.show(misfit)
         );
         match self.probing.limit {
             Some(limit) if misfit > limit => return Err(doubt),

@@ -3,6 +3,7 @@
 //! The tip is the lowest point of the stylus, so the ball's centre lies one radius up the tool axis from it, and
 //! the face one radius from that.
 
+use dmac_config::LengthUnit;
 use dmac_geometry::Vec3;
 use dmac_store::Change;
 
@@ -72,7 +73,7 @@ impl Verdict {
         Self { found, center, effect: plan.effect.clone(), errors }
     }
 
-    pub(super) fn check(&self, limit: Option<f64>) -> Result<(), String> {
+    pub(super) fn check(&self, limit: Option<f64>, unit: LengthUnit) -> Result<(), String> {
         let Errors { origin, length, diameter } = self.errors;
         let (what, size) = match &self.effect {
             Some(Effect::Offset(offset)) => (offset.to_string(), origin.norm()),
@@ -82,18 +83,18 @@ impl Verdict {
             Some(Effect::DiameterWear(tool)) => {
                 (format!("the diameter of tool {}", tool.number), diameter.abs())
             }
-            None => return self.check_deviation(limit),
+            None => return self.check_deviation(limit, unit),
         };
-        match limit.filter(|&limit| size > limit) {
-            Some(limit) => Err(format!(
-                "{what} would change by {size:.4} mm, and at most {limit} is allowed, so it is left as it is; \
+        match limit.filter(|&limit| size > limit).map(|limit| (unit.show(size), unit.show(limit))) {
+            Some((size, limit)) => Err(format!(
+                "{what} would change by {size:.4}, and at most {limit} is allowed, so it is left as it is; \
                  check the tool, the work and the probe"
             )),
             None => Ok(()),
         }
     }
 
-    fn check_deviation(&self, limit: Option<f64>) -> Result<(), String> {
+    fn check_deviation(&self, limit: Option<f64>, unit: LengthUnit) -> Result<(), String> {
         let size = self.found.excess().abs().max(self.errors.origin.norm());
         let (what, remedy) = match self.found {
             Found::Tool { number, .. } => {
@@ -101,9 +102,9 @@ impl Verdict {
             }
             _ => ("the measure".into(), "check the tool and the work"),
         };
-        match limit.filter(|&limit| size > limit) {
-            Some(limit) => {
-                Err(format!("{what} is off by {size:.4} mm, and the tolerance is {limit}; {remedy}"))
+        match limit.filter(|&limit| size > limit).map(|limit| (unit.show(size), unit.show(limit))) {
+            Some((size, limit)) => {
+                Err(format!("{what} is off by {size:.4}, and the tolerance is {limit}; {remedy}"))
             }
             None => Ok(()),
         }

@@ -9,6 +9,7 @@ mod files;
 mod flow;
 mod frames;
 mod gcode;
+mod inches;
 mod offsets;
 mod probing;
 mod restart;

@@ -10,7 +10,7 @@ fn stopped(mut job: Job, line: u32, x: f64) -> (Vec<Change>, String) {
     job.keep_stages();
     commands(&mut job);
     let (changes, modes) = job.cut_short(Source::Line(line), Vec3::x() * x);
-    (changes, modes.unwrap().words().join(" "))
+    (changes, modes.unwrap().words(&crate::support::mill()).join(" "))
 }
 
 #[test]

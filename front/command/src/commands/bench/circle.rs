@@ -5,7 +5,7 @@ use dmac_plots::bench::draw_circle;
 
 use super::files::{Table, column};
 use super::trial::{Trial, TrialArguments};
-use super::{failure, positive, row};
+use super::{distance, failure, row};
 use crate::terminal::print;
 
 #[derive(Args)]
@@ -14,10 +14,10 @@ pub(super) struct Arguments {
     #[arg(long, num_args = 2, value_names = ["FIRST", "SECOND"], action = clap::ArgAction::Set)]
     joints: Vec<String>,
     /// In mm or degrees, about where the joints stand
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = distance, allow_negative_numbers = true)]
     radius: f64,
     /// In mm or degrees per minute
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = distance, allow_negative_numbers = true)]
     feed: f64,
     #[command(flatten)]
     trial: TrialArguments,

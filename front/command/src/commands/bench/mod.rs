@@ -13,6 +13,7 @@ use std::fmt::Display;
 
 use clap::{Args, Subcommand};
 use dmac_commissioning::{self as commissioning, Resonance, Stop};
+use dmac_config::{LengthUnit, Written};
 use dmac_job::{Error, ErrorKind, Result};
 
 use super::values::number;
@@ -101,6 +102,14 @@ fn positive(text: &str) -> Result<f64, String> {
     number(text, 1e-6..=1e6)
 }
 
+/// Reads a distance, or one per minute. A bare number is millimetres or degrees on any machine, as the results are.
+fn distance(text: &str) -> Result<f64, String> {
+    positive(
+        &Written::parse_feed(text)
+            .map_or(text.into(), |length| length.mm(LengthUnit::Millimetre).to_string()),
+    )
+}
+
 fn either_way(text: &str) -> Result<f64, String> {
-    text.strip_prefix('-').map_or_else(|| positive(text), |size| Ok(-positive(size)?))
+    text.strip_prefix('-').map_or_else(|| distance(text), |size| Ok(-distance(size)?))
 }

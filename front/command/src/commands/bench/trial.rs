@@ -13,7 +13,7 @@ use dmac_job::{Error, Result, machine};
 use dmac_protocol::MachineFile;
 
 use super::files::{FileArguments, Files};
-use super::{failure, figure, positive, row, stop_on};
+use super::{distance, failure, figure, row, stop_on};
 use crate::commands::worse;
 use crate::signals::Interrupt;
 use crate::terminal::{Progress, tell};
@@ -25,8 +25,8 @@ pub(super) struct TrialArguments {
     /// A machine file, or a preset: mill, router, rotary, trunnion, nutating or hexapod
     #[arg(long, value_name = "M", default_value = "mill")]
     machine: String,
-    /// How far each joint may go to either side of where it stands, in mm or degrees
-    #[arg(long, value_name = "DISTANCE", value_parser = positive, allow_negative_numbers = true)]
+    /// How far each joint may go to either side of where it stands, in mm or degrees, or as 0.5in
+    #[arg(long, value_name = "DISTANCE", value_parser = distance, allow_negative_numbers = true)]
     travel: f64,
     /// Move real drives without asking
     #[arg(long)]

@@ -105,12 +105,18 @@ export class Rig {
   }
 
   private turnTable(table: Link[], angles: number[]): void {
-    for (const [group, links] of [[this.cradle, table.slice(0, -1)], [this.work, table]] as const) {
+    for (const [group, links] of [
+      [this.cradle, table.slice(0, -1)],
+      [this.work, table],
+    ] as const) {
       group.position.set(0, 0, 0);
       group.quaternion.identity();
       for (const { joint, axis, through } of links.toReversed()) {
         const turn = new Quaternion().setFromAxisAngle(new Vector3(...axis), MathUtils.degToRad(angles[joint - 3]));
-        group.position.sub(new Vector3(...through)).applyQuaternion(turn).add(new Vector3(...through));
+        group.position
+          .sub(new Vector3(...through))
+          .applyQuaternion(turn)
+          .add(new Vector3(...through));
         group.quaternion.premultiply(turn);
       }
     }
