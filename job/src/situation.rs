@@ -138,7 +138,7 @@ impl Situation {
             tool_length: status.tool_length,
             tool: status.tool,
             setup: self.setup.clone(),
-            tool_is_unknown: status.tool_is_unknown && (!assume_zero || self.setup.exchange().is_some()),
+            tool_is_unknown: status.tool_is_unknown && (!assume_zero || machine.changer.is_automatic()),
             assume_zero,
             is_strict: self.is_strict(),
             is_exported: self.posts,

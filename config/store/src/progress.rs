@@ -30,8 +30,10 @@ impl Progress {
     #[must_use]
     pub fn at_startup(self, machine: &Machine, setup: &Setup) -> Self {
         let tool_length = setup.length_of(machine, self.tool).unwrap_or(0.0);
-        let tool_is_unknown =
-            self.tool_is_unknown && !machine.drives.assume_zero || setup.exchange().is_some();
+        // A real changer crashes on a wrong guess, even on a test bench.
+        let may_guess =
+            machine.drives.assume_zero && !(machine.drives.are_real() && machine.changer.is_automatic());
+        let tool_is_unknown = self.tool_is_unknown && !may_guess || setup.exchange().is_some();
         Self { tool_is_unknown, tool_length, ..self }
     }
 }

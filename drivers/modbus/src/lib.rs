@@ -32,6 +32,7 @@ struct WithInverter {
     wish: Wish,
     silent_seconds: f64,
     enabled_seconds: f64,
+    wanted_seconds: f64,
     longest_silence_seconds: f64,
     max_rpm: f64,
     cycle_seconds: f64,
@@ -58,6 +59,7 @@ pub fn open(
         wish: Wish::default(),
         silent_seconds: 0.0,
         enabled_seconds: 0.0,
+        wanted_seconds: 0.0,
         longest_silence_seconds: inverter.silence_seconds,
         max_rpm: machine.spindle.max_rpm,
         cycle_seconds: machine.cycle_seconds(),
@@ -76,6 +78,9 @@ impl Drives for WithInverter {
         }
         let (Heard { rpm, told_rpm, load, fault }, wanted) = (self.heard, self.wish.rpm);
         let is_silent = self.silent_seconds > self.longest_silence_seconds;
+        // An inverter that has just been mended may not have answered yet.
+        let is_needed =
+            self.wanted_seconds > self.longest_silence_seconds || self.enabled_seconds > WAKING_SECONDS;
         let is_near = |rpm: f64| {
             (rpm - wanted).abs() <= SPEED_TOLERANCE[0] * wanted.abs() + SPEED_TOLERANCE[1] * self.max_rpm
         };
@@ -84,9 +89,7 @@ impl Drives for WithInverter {
             spindle_rpm: (!is_silent).then_some(rpm),
             spindle_load: load.filter(|_| !is_silent),
             spindle_error: match is_silent {
-                true => {
-                    (wanted != 0.0 || self.enabled_seconds > WAKING_SECONDS).then_some(SpindleError::Silent)
-                }
+                true => is_needed.then_some(SpindleError::Silent),
                 false => (fault != 0).then_some(SpindleError::Tripped(fault)),
             },
             ..self.drives.read()
@@ -98,6 +101,8 @@ impl Drives for WithInverter {
         self.enabled_seconds =
             if outputs.drives.iter().any(is_on) { self.enabled_seconds + self.cycle_seconds } else { 0.0 };
         self.wish = Wish { rpm: outputs.auxiliaries.spindle_rpm, resets: outputs.acknowledge };
+        self.wanted_seconds =
+            if self.wish.rpm == 0.0 { 0.0 } else { self.wanted_seconds + self.cycle_seconds };
         self.link.iter_mut().for_each(|(wishes, _)| _ = wishes.push(self.wish));
         self.drives.write(outputs);
     }

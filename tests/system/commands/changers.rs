@@ -165,6 +165,11 @@ fn cut_a_change_short(seed: u64) {
             3 => shop.panel.stick_input(input, level),
             _ => return false,
         }
+        // A sensor that is stuck can hold the job for good, and the operator then stops it.
+        if way == 3 && cycle == 4 * cycles + 20_000 {
+            assert!(shop.status().hindrance.is_some());
+            shop.simulation.order(Urgent::Stop).unwrap();
+        }
         true
     });
     // Only a sensor that lies can lead the macro into a crash, and that stops the machine.
@@ -182,6 +187,7 @@ fn cut_a_change_short(seed: u64) {
         });
     }
     shop.panel.clear();
+    shop.wait(0.5);
     if shop.status().state == State::Faulted {
         shop.operate(Order::Reset).and_then(|()| shop.operate(Order::Enable)).unwrap();
         shop.wait(0.5);

@@ -3,7 +3,7 @@ use dmac_api::{Connection, ErrorKind, JobState, Order, RunState, State};
 use serde_json::{Value, json};
 
 use super::{Shop, assert_refused};
-use crate::rig::{assert_near, eventually};
+use crate::rig::{Folder, assert_near, eventually, mill};
 
 fn start(job: u64) -> Order {
     Order::Start { job, from: None, force: false }
@@ -269,4 +269,32 @@ fn only_the_servers_jobs_make_a_warm_machine_wait() {
     client.upload("a.ngc", b"T3 M6\nM0\nG0 X2\nM2\n", false).unwrap();
     shop.folder.dmac(&format!("run jobs/a.ngc --attach {}", shop.name), 0);
     shop.close().assert_ends_at([2.0, 0.0, 0.0]);
+}
+
+#[test]
+fn the_server_runs_the_macro_after_homing_and_heeds_the_start_button() {
+    let tables = "[io]\ninputs = ['green']\n[controls]\nstart = 'green'\n[macros]\nhomed = 'park'\n";
+    let files =
+        [("m.toml", mill("") + tables), ("park.ngc", "o<park> sub\nG53 G0 X12\no<park> endsub\n".into())];
+    let machine = Folder::with(&files.each_ref().map(|(name, text)| (*name, text.as_str())));
+    let pipe = machine.pipe("world");
+    let options = format!("{} --cold --inject {}", machine.path("m.toml").display(), pipe.display());
+    let shop = Shop::open("button", &options);
+    let client = shop.operator();
+    let has_come_to = |x: f64| {
+        let status = client.status().unwrap();
+        status.settled && (status.joints[0].position - x).abs() < 1e-9
+    };
+    settle(&client, &Order::Enable);
+    client.order(&Order::Home { joint: None }).unwrap();
+    eventually(|| has_come_to(12.0));
+
+    let job = prepare(&client, "a.ngc", "G0 X20\nM2\n");
+    client.order(&Order::Open { job: job.id }).unwrap();
+    for on in [true, false] {
+        std::fs::write(&pipe, format!("{}\n", json!({"do": "input", "name": "green", "on": on}))).unwrap();
+        eventually(|| client.status().unwrap().inputs["green"] == on);
+        std::thread::sleep(std::time::Duration::from_millis(300));
+    }
+    eventually(|| has_come_to(20.0));
 }

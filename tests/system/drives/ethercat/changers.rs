@@ -61,6 +61,7 @@ fn run_five_tools(example: &str) -> Option<Vec<u32>> {
     let emulator = emulate(&machine(&text), Options::default())?;
     let shop = Shop::start("changer", emulator, Folder::with(&[("mill.toml", &text)]));
     let (panel, mut cut) = (shop.emulator.panel(), Vec::new());
+    shop.client.load_tool(0).unwrap();
     let job = shop.client.start(&Task::file(repository().join("examples/changers/five_tools.ngc"))).unwrap();
     while !job.is_over() {
         if let Some(Wait::ToolChange(tool)) = shop.client.status().unwrap().wait() {

@@ -154,3 +154,22 @@ fn a_step_generator_leads_a_mode_by_its_deflection() {
     let deflection = 25f64.powi(2) / 10.0 / (std::f64::consts::TAU * 8.0).powi(2);
     assert_near(&[furthest + START], &[20.0 - deflection], 0.3 * deflection);
 }
+
+#[test]
+#[ignore = "run by make test-hal"]
+fn tools_are_changed_by_the_handshake_and_an_answer_that_is_stuck_confirms_nothing() {
+    let Some((mill, machine)) = Mill::with(Drive::Stepgen) else { return };
+    let tools = "changer = { type = 'fixed', pockets = 9, handshake = true, timeout = 2 }
+                 tool = [{ number = 3, pocket = 7, length = 0 }, { number = 4, pocket = 8, length = 0 }, ";
+    mill.hal.ask("net prepare iocontrol.0.tool-prepare iocontrol.0.tool-prepared");
+    mill.hal.ask("net change iocontrol.0.tool-change iocontrol.0.tool-changed");
+    let folder = folder_with(&machine.replace("tool = [", tools), "");
+    let (_controller, name) = folder.controller("handshake", "machine.toml");
+    folder.console(&name, "reset; enable; home; T3 M6", 1).tells(&["set-tool"]);
+    folder.console(&name, "set-tool 0; T3 M6", 0);
+    assert_eq!(mill.hal.get(["iocontrol.0.tool-number", "iocontrol.0.tool-change"]), [3.0, 0.0]);
+    mill.hal.ask("unlinkp iocontrol.0.tool-changed");
+    mill.hal.ask("setp iocontrol.0.tool-changed 1");
+    folder.console(&name, "T4 M6", 3);
+    folder.console(&name, "T3 M6", 1).tells(&["from tool 3 to tool 4 was cut short", "pocket 7", "pocket 8"]);
+}
