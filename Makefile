@@ -113,6 +113,7 @@ lint: linker opencascade $(VENV)/installed front/panel/node_modules/.package-loc
 
 campaign: linker
 	DMAC_CAMPAIGN=0..10000 cargo test --locked --package dmac-controller --test controller campaign
+	DMAC_CAMPAIGN=0..1000 cargo test --locked --package dmac --test system a_change_that_is_cut_short
 
 fuzz: linker
 	@packaging/install-packages g++
