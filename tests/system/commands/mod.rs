@@ -10,6 +10,7 @@ mod direct;
 mod everyday;
 mod files;
 mod flexing;
+mod importing;
 mod inches;
 mod inspect;
 mod log;

@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use dmac_esi::{Choice, Described};
 use dmac_job::{Error, Result};
+use dmac_linuxcnc::Weight;
 use dmac_text::Diagnostic;
 
 use crate::terminal::{print, tell};
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// A maker's ESI file (.xml)
+    /// A LinuxCNC configuration's INI file (.ini), or a maker's ESI file (.xml)
     file: PathBuf,
-    /// The folder for the profiles. A file that is there already is never overwritten
+    /// The folder for the new files. A file that is there already is never overwritten
     #[arg(short, long, value_name = "FOLDER")]
     output: PathBuf,
     /// Import only the devices whose type has this in its name, such as EL2008
@@ -25,6 +26,12 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(Arguments { file, output, device, modules }: &Arguments) -> Result<()> {
+    if file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("ini")) {
+        return match device {
+            Some(_) => Err(Error::refused("--device chooses from an ESI file; leave it out for an INI file")),
+            None => from_linuxcnc(file, output),
+        };
+    }
     let found = dmac_esi::read(file, &Choice { device: device.clone(), modules: modules.clone() })?;
     found.left_out.iter().for_each(|why| tell("note", why));
     if found.devices.is_empty() {
@@ -44,6 +51,32 @@ pub(super) fn run(Arguments { file, output, device, modules }: &Arguments) -> Re
             "note",
             "an ESI file gives no units; add a drive's [units] from its manual, as its profile says",
         );
+    }
+    Ok(())
+}
+
+fn from_linuxcnc(file: &Path, folder: &Path) -> Result<()> {
+    let import = dmac_linuxcnc::read(file)?;
+    import.save(folder)?.iter().for_each(|path| print(path.display()));
+    let report = &import.report;
+    report.summary(Weight::Check).iter().for_each(|finding| tell("warning", finding));
+    report.summary(Weight::Stop).iter().for_each(|finding| tell("warning", format!("STOP: {finding}")));
+    let [stops, checks, lost, assumed] =
+        [Weight::Stop, Weight::Check, Weight::Lost, Weight::Assumed].map(|weight| report.count(weight));
+    let listing = folder.join("report.txt");
+    tell(
+        "note",
+        format!(
+            "read {}: {stops} to settle, {checks} to check, {lost} lost, {assumed} assumed",
+            listing.display()
+        ),
+    );
+    if let Some(bus) = &import.bus_report {
+        let stops = bus.count(Weight::Stop);
+        tell("note", format!("machine-ethercat.toml drives the bus without HAL, and has {stops} to settle"));
+    }
+    if stops > 0 {
+        tell("warning", "NOT READY FOR REAL DRIVES: machine.toml only simulates until each STOP is settled");
     }
     Ok(())
 }

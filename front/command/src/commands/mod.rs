@@ -63,7 +63,7 @@ enum Command {
     Mould(mould::Arguments),
     /// List the devices on an EtherCAT bus, and draft a machine file for them
     Scan(scan::Arguments),
-    /// Turn a maker's ESI file into device profiles
+    /// Turn a LinuxCNC configuration into a machine file, or a maker's ESI file into device profiles
     Import(import::Arguments),
     /// Read or write one object of a device on an EtherCAT bus
     Object(object::Arguments),
