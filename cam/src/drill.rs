@@ -1,6 +1,6 @@
 //! Drilling a drawing's circles, or a solid's upright holes.
 
-use dmac_config::Cutter;
+use dmac_config::{Cutter, LengthUnit};
 use dmac_drawing::Figure;
 use dmac_geometry::{Shape, Vec3};
 
@@ -48,13 +48,14 @@ pub(crate) fn plan(work: Work, point: f64, drill: &Drill, target: &Target) -> Re
         Some(figure) => in_circles(&work, point, figure, target.bottom(&work)?, &range, &mut warnings),
         None => in_holes(&work, point, target, &range, &mut warnings)?,
     };
-    let others = sizes(others);
+    let others = sizes(others, work.scene.unit);
     if drillings.is_empty() {
         return Err(match others.is_empty() {
             _ if !warnings.is_empty() => warnings.remove(0),
             true => "there is no circle or upright round hole to drill; see what `dmac inspect` finds".into(),
             false => format!(
-                "the holes have diameters of {others}, and none suits this tool of {own} mm; use another, or give `diameters`"
+                "the holes have diameters of {others}, and none suits this tool of {}; use another, or give `diameters`",
+                work.scene.unit.show(own)
             ),
         });
     }
@@ -114,9 +115,9 @@ fn in_circles(
     let widened = chosen.iter().filter(|(_, radius)| *radius < opened - work.scene.tolerance.0);
     let widened: Vec<Vec3> = widened.map(|(center, _)| center.push(bottom)).collect();
     warnings.extend((!widened.is_empty()).then(|| format!(
-        "the holes at {} come out {:.3} mm wide, which is more than is drawn; unless that is meant, use a smaller tool",
-        listed(&widened),
-        2.0 * opened
+        "the holes at {} come out {:.3} wide, which is more than is drawn; unless that is meant, use a smaller tool",
+        listed(&widened, work.scene.unit),
+        work.scene.unit.show(2.0 * opened)
     )));
     let drillings =
         chosen.into_iter().map(|(center, _)| Drilling { bottom: center.push(bottom), face: None });
@@ -169,7 +170,9 @@ fn in_holes(
         drillings.push(Drilling { bottom: center.push(rest.max(floor)), face: hole.faces.first().copied() });
     }
     let mut warn = |places: Vec<Vec3>, what: &str, remedy: &str| {
-        warnings.extend((!places.is_empty()).then(|| format!("{what} at {}; {remedy}", listed(&places))));
+        warnings.extend(
+            (!places.is_empty()).then(|| format!("{what} at {}; {remedy}", listed(&places, work.scene.unit))),
+        );
     };
     warn(hidden, "the tool cannot enter from above the holes", "drill them in another set-up");
     warn(stopped, "the tool would cut the model, and stops short", "use a narrower one there");
@@ -196,10 +199,10 @@ fn rest_of(work: &Work, point: f64, place: Vec2, lowest: f64) -> f64 {
     })
 }
 
-fn sizes(mut diameters: Vec<f64>) -> String {
+fn sizes(mut diameters: Vec<f64>, unit: LengthUnit) -> String {
     diameters.sort_by(f64::total_cmp);
     let mut names: Vec<String> =
-        diameters.iter().map(|size| format!("{} mm", (size * 1e3).round() / 1e3)).collect();
+        diameters.iter().map(|size| unit.show((size * 1e3).round() / 1e3).to_string()).collect();
     names.dedup();
     names.join(", ")
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use dmac_cad::{Model, Patch, Reading, Stock};
-use dmac_config::Tool;
+use dmac_config::{LengthUnit, Tool};
 use dmac_drawing::Drawing;
 use dmac_program::Script;
 use dmac_store::WorkOffset;
@@ -29,6 +29,8 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 pub struct Generator {
     model: Option<(ModelKey, Arc<Model>)>,
     paths: Vec<(Recipe, Arc<ToolPath>)>,
+    /// The unit in which those paths word their warnings.
+    unit: LengthUnit,
     inputs: Vec<Stamp>,
     folder: Option<PathBuf>,
 }
@@ -103,7 +105,7 @@ impl Generator {
     /// Makes the moves of a plan. If it `is_strict`, neither a model's units nor a tool's shape is guessed.
     pub fn make(&mut self, mut job: Plan, tool_table: &ToolTable, is_strict: bool) -> Result<Prepared> {
         for operation in &mut job.operations {
-            job.warnings.extend(tool_table.equip(operation, &mut job.tools, is_strict)?);
+            job.warnings.extend(tool_table.equip(operation, &mut job.tools, job.unit, is_strict)?);
         }
         self.inputs.extend(job.program.as_deref().map(Stamp::take));
         if let Some(program) = &job.program {
@@ -137,6 +139,7 @@ impl Generator {
                 let solid = model.clone().unwrap_or_else(|| Arc::new(Model::of_triangles(&[])));
                 let mut scene = Scene::new(solid, stock, job.tolerance(), job.clearance);
                 scene.sheet = sheet;
+                scene.unit = job.unit;
                 // A wrong face is found before the slow work begins.
                 let recipes =
                     job.operations.iter().map(|operation| Recipe::of(operation, &job, &scene, &mut warnings));
@@ -251,6 +254,9 @@ impl Generator {
         news: &mut Vec<String>,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Vec<Arc<ToolPath>>> {
+        if std::mem::replace(&mut self.unit, job.unit) != job.unit {
+            self.paths.clear();
+        }
         let mut paths = Vec::new();
         for (index, (Operation { place, name, .. }, recipe)) in job.operations.iter().zip(recipes).enumerate()
         {
@@ -264,11 +270,12 @@ impl Generator {
                     (path, format!("made in {:.2} s", started.elapsed().as_secs_f64()))
                 }
             };
-            let (moves, metres) = (path.steps.len(), path.cutting_length() / 1000.0);
-            news.push(format!(
-                "operation {} ({name}): {moves} moves, {metres:.2} m of cut, {effort}",
-                index + 1
-            ));
+            let (moves, length) = (path.steps.len(), path.cutting_length());
+            let length = match job.unit {
+                LengthUnit::Millimetre => format!("{:.2} m", length / 1000.0),
+                LengthUnit::Inch => format!("{:.0}", job.unit.show(length)),
+            };
+            news.push(format!("operation {} ({name}): {moves} moves, {length} of cut, {effort}", index + 1));
             warnings.extend(path.warnings.iter().map(locate));
             paths.push(path);
         }

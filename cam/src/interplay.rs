@@ -45,11 +45,11 @@ pub(crate) fn outlines_within_parts(job: &Plan, recipes: &[Recipe]) -> Result<Ve
             };
             let operation = &job.operations[own];
             let doubt = operation.place.error(format!(
-                "operation {}: the contour at ({:.1}, {:.1}) lies within the part of operation {}, and the tool would go \
+                "operation {}: the contour at ({}, {}) lies within the part of operation {}, and the tool would go \
                  round its outside; for a hole give `side = \"inside\"`, and for a boss `side = \"outside\"`",
                 own + 1,
-                place.x,
-                place.y,
+                job.unit.bare(place.x, 1),
+                job.unit.bare(place.y, 1),
                 other + 1
             ));
             if !operation.gives_side {
@@ -119,7 +119,7 @@ pub(crate) fn loose_pieces(job: &Plan, scene: &Scene, paths: &[Arc<ToolPath>]) -
         if let Some((earlier, piece)) = loose.iter().find(is_cut) {
             warn(format!(
                 "it cuts the piece at {}, which operation {} has cut free; cut it free last and with tabs, or {HOLD_IT}",
-                listed(&[place_of(piece)]),
+                listed(&[place_of(piece)], job.unit),
                 earlier + 1
             ));
         }
@@ -140,10 +140,10 @@ pub(crate) fn loose_pieces(job: &Plan, scene: &Scene, paths: &[Arc<ToolPath>]) -
         freed.sort_by(|a, b| b.size().total_cmp(&a.size()));
         if has_tabs && !freed.is_empty() {
             warn(format!(
-                "no tab holds the pieces at {}, of up to {:.0} mm2, and they come loose; leave more stock round them, \
+                "no tab holds the pieces at {}, of up to {}, and they come loose; leave more stock round them, \
                  place tabs with `at`, and keep later cuts off the tabs",
-                listed(&freed.iter().map(place_of).collect::<Vec<_>>()),
-                freed[0].size()
+                listed(&freed.iter().map(place_of).collect::<Vec<_>>(), job.unit),
+                job.unit.show_power(freed[0].size(), 2, 0)
             ));
         } else if cuts_out(operation) && !freed.is_empty() {
             let tabs = match operation.strategy {
@@ -154,9 +154,9 @@ pub(crate) fn loose_pieces(job: &Plan, scene: &Scene, paths: &[Arc<ToolPath>]) -
                 _ => "leave a floor",
             };
             warn(format!(
-                "it cuts free the pieces at {}, of up to {:.0} mm2, and nothing holds them; {tabs}, or {HOLD_IT}",
-                listed(&freed.iter().map(place_of).collect::<Vec<_>>()),
-                freed[0].size()
+                "it cuts free the pieces at {}, of up to {}, and nothing holds them; {tabs}, or {HOLD_IT}",
+                listed(&freed.iter().map(place_of).collect::<Vec<_>>(), job.unit),
+                job.unit.show_power(freed[0].size(), 2, 0)
             ));
         }
         held = kept.iter().fold(Area::default(), |all, piece| all.with(piece));

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use dmac_cad::{Halves, Insert, Model, Reading, Surface};
-use dmac_config::Cutter;
+use dmac_config::{Cutter, LengthUnit};
 use dmac_geometry::{Bounds, Vec3};
 use dmac_text::Diagnostic;
 use nalgebra::{Isometry3, Rotation3};
@@ -95,7 +95,9 @@ impl Mould {
         let fault = match self.sheet {
             Some(thickness) => {
                 let gap = Gap::between(&lower.model, &upper.model, thickness);
-                let shown = |place: Vec2| listed(&[place.push(0.0) / self.scale + middle.xy().push(min.z)]);
+                let shown = |place: Vec2| {
+                    listed(&[place.push(0.0) / self.scale + middle.xy().push(min.z)], LengthUnit::Millimetre)
+                };
                 warnings.extend(gap.wider_than(thickness).map(|place| {
                     refuse(format!("the upper insert has sharp corners, where the gap is wider than the sheet, as over {}; round the part's edges", shown(place)))
                 }));
@@ -232,7 +234,7 @@ fn release(insert: &Model, name: &str, in_part: impl Fn(Vec3) -> Vec3) -> Vec<St
             format!(
                 "{effect} the {name} insert: {:.1} mm2 {cause}, at {}; {remedy}",
                 patchwork.area,
-                listed(&places)
+                listed(&places, LengthUnit::Millimetre)
             )
         },
     );

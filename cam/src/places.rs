@@ -1,16 +1,15 @@
 //! Places, as messages give them and as the tool visits them.
 
+use dmac_config::LengthUnit;
 use dmac_geometry::Vec3;
 
 use crate::drop::Vec2;
 
 const MOST_IN_MESSAGE: usize = 5;
 
-pub(crate) fn listed(places: &[Vec3]) -> String {
-    let shown = |at: &Vec3| {
-        let at = at.map(|value| (10.0 * value).round() / 10.0 + 0.0);
-        format!("({:.1}, {:.1}, {:.1})", at.x, at.y, at.z)
-    };
+pub(crate) fn listed(places: &[Vec3], unit: LengthUnit) -> String {
+    let shown =
+        |at: &Vec3| format!("({}, {}, {})", unit.bare(at.x, 1), unit.bare(at.y, 1), unit.bare(at.z, 1));
     let more = (places.len() > MOST_IN_MESSAGE).then(|| format!("{} more", places.len() - MOST_IN_MESSAGE));
     places.iter().take(MOST_IN_MESSAGE).map(shown).chain(more).collect::<Vec<_>>().join(", ")
 }

@@ -136,9 +136,9 @@ fn lowest(operation: &Operation, cutter: &Cutter, scene: &Scene) -> Result<f64, 
     match (&operation.strategy, operation.overcut) {
         (Strategy::Profile(_) | Strategy::Pocket(_) | Strategy::Drill(_), _) => Ok(bottom),
         (_, Some(overcut)) if overcut > 0.0 && foot - overcut < bottom - 1e-6 => Err(operation.place.error(format!(
-            "the `overcut` would go {:.3} mm below the stock; give a smaller one, or put something that may be cut \
+            "the `overcut` would go {:.3} below the stock; give a smaller one, or put something that may be cut \
              beneath and give its thickness as `under` in [stock]",
-            bottom - foot + overcut
+            scene.unit.show(bottom - foot + overcut)
         ))),
         (strategy, overcut) => {
             // A bare surface is the top of something, and a tool must dip below its lowest point to finish that.

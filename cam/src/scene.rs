@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use dmac_cad::{Model, Stock};
-use dmac_config::Cutter;
+use dmac_config::{Cutter, LengthUnit};
 use dmac_drawing::Drawing;
 use dmac_geometry::{Pose, Vec3};
 
@@ -63,6 +63,8 @@ pub(crate) struct Scene {
     pub(crate) tolerance: Tolerance,
     /// How far from the stock rapids cross.
     pub(crate) clearance: f64,
+    /// The unit of messages.
+    pub(crate) unit: LengthUnit,
     from_above: OnceLock<Dropper>,
     from_anywhere: OnceLock<Dropper>,
     walls: OnceLock<Dropper>,
@@ -76,6 +78,7 @@ impl Scene {
             stock,
             tolerance,
             clearance,
+            unit: LengthUnit::Millimetre,
             from_above: OnceLock::new(),
             from_anywhere: OnceLock::new(),
             walls: OnceLock::new(),

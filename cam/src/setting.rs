@@ -96,8 +96,8 @@ fn sticking_out<'a>(
     shift: Vec3,
 ) -> Option<Diagnostic> {
     let point = points.into_iter().find(|point| !stock.holds(point, job.tolerance().0))? + shift;
+    let [x, y, z] = [0, 1, 2].map(|axis| job.unit.bare(point[axis], 1));
     Some(job.blank.place.error(format!(
-        "the model sticks out of the stock at X{:.1} Y{:.1} Z{:.1}; use a larger stock unless that is meant",
-        point.x, point.y, point.z
+        "the model sticks out of the stock at X{x} Y{y} Z{z}; use a larger stock unless that is meant"
     )))
 }

@@ -35,9 +35,9 @@ impl Target {
         let foot = || (work.scene.model.bounds.min.z - work.bare_cutter().corner).max(stock.min.z);
         match self.depth.map_or_else(foot, |depth| self.top - depth) {
             bottom if bottom < stock.min.z - slack => Err(format!(
-                "the cut would go {:.3} mm below the stock; give a smaller `depth`, or put something that may be cut \
+                "the cut would go {:.3} below the stock; give a smaller `depth`, or put something that may be cut \
                  beneath and give its thickness as `under` in [stock]",
-                stock.min.z - bottom
+                work.scene.unit.show(stock.min.z - bottom)
             )),
             bottom if bottom > stock.max.z - slack => {
                 Err("the cut ends above the stock; give a greater `depth`".into())

@@ -66,7 +66,8 @@ impl Plan {
         }
         top.check_version("CAM job", FORMAT_VERSION)?;
         top.allow_only(KEYS)?;
-        let top = top.measured_in(Some(top.unit_at("lengths")?));
+        let unit = top.unit_at("lengths")?;
+        let top = top.measured_in(Some(unit));
 
         let (mut warnings, mut tools) = (Vec::new(), tool::listed(&top)?);
         let geometry = geometry(&top, &mut warnings)?;
@@ -89,6 +90,7 @@ impl Plan {
             |value: Value| value.text()?.parse().map_err(|message: String| value.error(message));
         Ok(Self {
             gap: top.length_or("gap", 1e-3..=10.0, usual.gap)?,
+            unit,
             rotation,
             datum: Datum::read(&top)?,
             blank: Blank::read(&top, usual.geometry.is_some())?,

@@ -7,7 +7,7 @@ mod tool_table;
 use std::path::{Path, PathBuf};
 
 use dmac_cad::Patch;
-use dmac_config::Tool;
+use dmac_config::{LengthUnit, Tool};
 use dmac_drawing::{Entity, USUAL_GAP_MM};
 use dmac_store::WorkOffset;
 use dmac_text::Diagnostic;
@@ -52,6 +52,8 @@ pub struct ModelFile {
 pub struct Plan {
     /// The file that messages name.
     pub path: PathBuf,
+    /// The unit of messages. The fields here are in millimetres all the same.
+    pub unit: LengthUnit,
     pub geometry: Option<Geometry>,
     /// A program that takes the place of the operations.
     pub program: Option<PathBuf>,
@@ -91,6 +93,7 @@ impl Plan {
     pub fn new(path: &Path, geometry: Option<Geometry>) -> Self {
         Self {
             path: path.into(),
+            unit: LengthUnit::Millimetre,
             geometry,
             program: None,
             rotation: Rotation3::identity(),

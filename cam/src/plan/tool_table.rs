@@ -24,6 +24,7 @@ impl ToolTable {
         &self,
         operation: &mut Operation,
         tools: &mut Vec<Tool>,
+        unit: LengthUnit,
         is_strict: bool,
     ) -> Result<Option<Diagnostic>> {
         let Strategy::Pocket(pocket) = &mut operation.strategy else { return Ok(None) };
@@ -35,17 +36,16 @@ impl ToolTable {
             self.0.iter().filter(|tool| shape_of(tool).is_none_or(|shape| Some(shape) == wanted.shape));
         let (is_there, name) = match wanted.number {
             0 => (
-                alike.clone().any(|tool| tool.expect_diameter(diameter, LengthUnit::default()).is_ok()),
-                format!("such tool of {diameter} mm"),
+                alike.clone().any(|tool| tool.expect_diameter(diameter, unit).is_ok()),
+                format!("such tool of {}", unit.show(diameter)),
             ),
             number => (self.0.iter().any(|tool| tool.number == number), format!("tool {number}")),
         };
         if is_there || self.0.is_empty() {
             return Ok(None);
         }
-        let fitting = alike.filter(|tool| {
-            tool.worn_diameter() < diameter || tool.expect_diameter(diameter, LengthUnit::default()).is_ok()
-        });
+        let fitting = alike
+            .filter(|tool| tool.worn_diameter() < diameter || tool.expect_diameter(diameter, unit).is_ok());
         let Some(found) = fitting.min_by(|a, b| b.worn_diameter().total_cmp(&a.worn_diameter())) else {
             let message = format!("the tool table has no {name}, and none that is smaller; add it there");
             return Err(operation.place.error(message));
@@ -72,9 +72,9 @@ impl ToolTable {
         pocket.steps.step_down *= share;
         pocket.steps.step_over *= share;
         Ok(Some(operation.place.error(format!(
-            "the tool table has no {name}, so the next smaller is used: tool {number}, of {:.3} mm, with steps to scale \
+            "the tool table has no {name}, so the next smaller is used: tool {number}, of {:.3}, with steps to scale \
              and the same feed{caution}",
-            found.worn_diameter()
+            unit.show(found.worn_diameter())
         ))))
     }
 }

@@ -63,11 +63,11 @@ pub(super) fn by_scallop(rows: &Rows, spacing: &Spacing, mut keep: impl FnMut(&R
     }
     missed.filter(|worst| !cutter.is_ball() && worst.height.is_finite()).map(
         |Scallop { height, contact, .. }| {
-            let Contact { point, .. } = contact;
+            let [x, y, z] = [0, 1, 2].map(|axis| scene.unit.bare(contact.point[axis], 1));
             format!(
-                "this tool leaves steps of {height:.3} mm on the slope at X{:.1} Y{:.1} Z{:.1}; \
+                "this tool leaves steps of {:.3} on the slope at X{x} Y{y} Z{z}; \
              use a ball, or turn `angle` to run up the slope",
-                point.x, point.y, point.z
+                scene.unit.show(height)
             )
         },
     )

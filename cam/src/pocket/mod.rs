@@ -201,8 +201,11 @@ fn unreached(work: &Work, layout: &Layout, levels: &[Level], done: &[[usize; 2]]
     left.sort_by(|a, b| b.0.total_cmp(&a.0));
     let (sizes, places): (Vec<f64>, Vec<Vec3>) = left.into_iter().unzip();
     (!places.is_empty()).then(|| {
-        let (size, places) = (sizes.iter().sum::<f64>(), listed(&places));
-        format!("the tool cannot reach {size:.2} mm2 of the pockets, at {places}; use a smaller tool there, or drill")
+        let (size, places) =
+            (work.scene.unit.show_power(sizes.iter().sum(), 2, 2), listed(&places, work.scene.unit));
+        format!(
+            "the tool cannot reach {size} of the pockets, at {places}; use a smaller tool there, or drill"
+        )
     })
 }
 
@@ -214,6 +217,6 @@ fn floorless(work: &Work, layout: &Layout) -> Option<String> {
     (!places.is_empty()).then(|| format!(
         "the hollows at {} have no level floor, so they are left in terraces, and uncut where the tool does not fit; \
          finish them with `planar`, or drill",
-        listed(&places)
+        listed(&places, work.scene.unit)
     ))
 }

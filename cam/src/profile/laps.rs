@@ -1,5 +1,6 @@
 //! From the walls to the laps along them, and what of the walls they miss.
 
+use dmac_config::LengthUnit;
 use dmac_drawing::{Contour, Figure, SpanIndex, offset};
 use dmac_geometry::Vec3;
 
@@ -51,7 +52,7 @@ impl Walls {
             let group = laps.split_off(laps.partition_point(|lap| lap.depth < deepest));
             ordered.extend(nearest_first(group, &mut tool, |lap| lap.contour.ends()[0]));
         }
-        Ok((ordered, warning(misses, bottom)))
+        Ok((ordered, warning(misses, bottom, work.scene.unit)))
     }
 
     /// The contours that are chosen.
@@ -74,7 +75,8 @@ impl Walls {
             Err(_) => squeezed(),
         };
         let (_, loops, misses) = best.map_err(|place| {
-            format!("no sound offset was found near ({:.2}, {:.2}); simplify the contour there, or change the tool's size", place.x, place.y)
+            let [x, y] = [place.x, place.y].map(|mm| work.scene.unit.bare(mm, 2));
+            format!("no sound offset was found near ({x}, {y}); simplify the contour there, or change the tool's size")
         })?;
         Ok((Figure::new(loops), misses))
     }
@@ -113,14 +115,14 @@ impl Walls {
     }
 }
 
-fn warning(mut misses: Vec<Miss>, bottom: f64) -> Option<String> {
+fn warning(mut misses: Vec<Miss>, bottom: f64, unit: LengthUnit) -> Option<String> {
     misses.sort_by(|a, b| b.1.total_cmp(&a.1));
     let places: Vec<Vec3> = misses.iter().map(|(place, _)| place.push(bottom)).collect();
-    let length: f64 = misses.iter().map(|miss| miss.1).sum();
+    let length = unit.show(misses.iter().map(|miss| miss.1).sum());
     (!places.is_empty()).then(|| {
         format!(
-            "the tool cannot reach {length:.1} mm of the contours, at {}; use a smaller tool there, or drill",
-            listed(&places)
+            "the tool cannot reach {length:.1} of the contours, at {}; use a smaller tool there, or drill",
+            listed(&places, unit)
         )
     })
 }

@@ -73,7 +73,8 @@ impl Tabs {
         let height = self.height.unwrap_or(USUAL_HEIGHT_MM.min(0.5 * depth));
         if height > depth + 1e-6 {
             return Err(format!(
-                "tabs of {height} mm are higher than the cut is deep; give a smaller `height`"
+                "tabs of {} are higher than the cut is deep; give a smaller `height`",
+                site.work.scene.unit.show(height)
             ));
         }
         let search = TabSearch {
@@ -107,7 +108,8 @@ impl TabSearch<'_> {
     fn beside(&self, place: Vec2) -> Result<Vec2, String> {
         let found = self.on_lap(place, self.site.distance + 3.0 * self.site.work.cutter.radius);
         found.map(|(lap, along)| lap.tangent(along).from).ok_or_else(|| {
-            format!("the tab at ({}, {}) is on no contour; give its place from the datum", place.x, place.y)
+            let [x, y] = [place.x, place.y].map(|mm| self.site.work.scene.unit.bare(mm, 2));
+            format!("the tab at ({x}, {y}) is on no contour; give its place from the datum")
         })
     }
 
@@ -129,7 +131,7 @@ impl TabSearch<'_> {
         warnings.extend((!short.is_empty()).then(|| format!(
             "there is no room, or no stock to hold on to, for all the tabs of the contours round {}; use narrower \
              tabs or a larger stock, or give their places in `at`",
-            listed(&short)
+            listed(&short, self.site.work.scene.unit)
         )));
         middles
     }

@@ -41,7 +41,7 @@ pub(crate) fn plan(work: Work, steps: &Steps) -> Result<ToolPath, String> {
     path.warnings.extend((!left.is_empty()).then(|| {
         format!(
             "the tool has no room to ramp down, so stock is left at and below {}; use a smaller tool there, or drill",
-            listed(&left)
+            listed(&left, scene.unit)
         )
     }));
     Ok(path)

@@ -187,3 +187,11 @@ fn a_job_in_inches_makes_the_moves_of_its_twin_in_millimetres() {
     assert_eq!(moves("lengths = 'inch'\n", |inches| inches.to_string()), metric);
     assert_eq!(moves("", |inches| format!("'{inches}in'")), metric);
 }
+
+#[test]
+fn a_job_in_inches_is_refused_in_inches() {
+    let job = "lengths = 'inch'\n[stock]\nsize = [3, 3, 0.25]\n".to_owned()
+        + &rectangle([0.0, 0.0], [1.0, 1.0])
+        + &operation("pocket", "tool = { shape = 'flat', diameter = '6mm' }; depth = '3/8in'");
+    assert_says(&refusal(&job), "the cut would go 0.1250 in below the stock");
+}

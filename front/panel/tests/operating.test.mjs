@@ -156,7 +156,7 @@ test("tools, typed G-code, probing and offsets agree with the console", async (t
   await panel.press("Start probing");
   await panel.page.locator(".note.measurement").waitFor();
   await panel.shows("State", "idle");
-  assertNear(Number(shop.console("offsets").match(/G56.*Z (\S+) +active/)[1]), -10, 0.005);
+  assertNear(Number(shop.console("offsets").match(/G56.*Z (\S+) mm +active/)[1]), -10, 0.005);
   await panel.shows("Work Z", /^(5.00|4.99)/);
 
   await panel.press("Jog", "Go to reference");

@@ -202,13 +202,13 @@ test("what was typed for one offset or tool never reaches another", async (t) =>
   await panel.press("Offsets");
   await select("G56");
   await panel.labelled("X, mm").fill("100");
-  await panel.labelled("Y").fill("200");
+  await panel.labelled("Y, mm").fill("200");
   await panel.press("Set the zero");
   await panel.shows("Work X", "-100.000");
   assert.equal(await panel.labelled("X, mm").inputValue(), "");
-  await panel.labelled("Y").fill("300");
+  await panel.labelled("Y, mm").fill("300");
   await select("G55");
-  await panel.labelled("Z").fill("-5");
+  await panel.labelled("Z, mm").fill("-5");
   await panel.press("Set the zero");
   await panel.shows("Work Z", "5.000");
   assert.match(shop.console("offsets"), /G55 +X 11.0000 +Y 12.0000 +Z -5.0000.*\nG56 +X 100.0000 +Y 200.0000/);

@@ -11,13 +11,14 @@ interface Reading {
   drop: () => void;
 }
 
-export function useReading(label: string): Reading {
+export function useReading(name: string): Reading {
   const { link, units, attempt } = usePanel();
+  const label = units.label(name);
   const [value, set] = useState("0");
   // A 0 in its place would be set by a double tap, or by an operator who counts on the old value.
   const drop = (): void => set((now) => (now === value && Number(now) !== 0 ? "" : now));
   return {
-    field: { label: units.label(label), value, set },
+    field: { label, value, set },
     touchOff: (order) => attempt(() => link.order(order(units.length(value, label))).then(drop)),
     drop,
   };

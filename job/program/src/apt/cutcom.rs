@@ -52,8 +52,12 @@ impl Cutcom {
         }
         let side = self.side.ok_or("CUTCOM has had no side yet; write LEFT or RIGHT")?;
         let radius = side * offset(hints, output)?;
-        self.compensation =
-            Some(Compensation { radius, normal: output.pose().axis, lead_in: LeadIn::BesideNext });
+        self.compensation = Some(Compensation {
+            radius,
+            normal: output.pose().axis,
+            lead_in: LeadIn::BesideNext,
+            unit: output.machine().units,
+        });
         Ok(output.compensate(self.compensation)?)
     }
 

@@ -3,6 +3,7 @@
 //! In a neck the cutter's track crosses itself, though the contour does not. Where the contour closes, what came
 //! before the loop was a lead-in and no wall. So a neck is reported only then, or at the contour's end.
 
+use dmac_config::LengthUnit;
 use rstar::primitives::{GeomWithData, Line};
 use rstar::{AABB, RTree, RTreeObject};
 
@@ -49,6 +50,7 @@ impl Contour {
         mut track: Vec<Point>,
         radius: f64,
         line: u32,
+        unit: LengthUnit,
     ) -> Result<(), String> {
         [wall[0], track[0]] = self.unfinished.take().unwrap_or([wall[0], track[0]]);
         let is_closed = (wall[wall.len() - 1] - wall[0]).norm() < LEAST_CHORD_MM;
@@ -75,18 +77,19 @@ impl Contour {
         let met = near(&self.walls, &wall, GRAZE_MM).filter_map(distant).map(|(wall, _)| wall).min();
         if let Some(before_loop) = met.or(is_closed.then_some(number)) {
             self.gouge.take_if(|gouge| gouge.0 <= before_loop);
-            return self.end();
+            return self.end(unit);
         }
         wall.into_iter().for_each(|chord| self.walls.insert(chord));
         track.into_iter().for_each(|chord| self.track.insert(chord));
-        if self.walls.size() > MOST_CHORDS { self.end() } else { Ok(()) }
+        if self.walls.size() > MOST_CHORDS { self.end(unit) } else { Ok(()) }
     }
 
     /// Fails if the contour so far has a neck, and begins another.
-    pub(super) fn end(&mut self) -> Result<(), String> {
+    pub(super) fn end(&mut self, unit: LengthUnit) -> Result<(), String> {
         std::mem::take(self).gouge.map_or(Ok(()), |(_, depth, line)| {
+            let depth = unit.show(depth);
             Err(format!(
-                "the contour is too narrow for the cutter, which on line {line} would cut at least {depth:.3} mm into \
+                "the contour is too narrow for the cutter, which on line {line} would cut at least {depth:.3} into \
                  an earlier part of it; use a smaller cutter"
             ))
         })

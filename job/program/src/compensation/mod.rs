@@ -6,6 +6,7 @@ mod offset;
 
 use std::f64::consts::TAU;
 
+use dmac_config::LengthUnit;
 use dmac_geometry::{Arc, AxisMotion, MAX_GAP_MM, Shape, Vec3};
 use dmac_protocol::{Action, Command, Feed, Move};
 
@@ -31,6 +32,8 @@ pub(crate) struct Compensation {
     /// The unit normal of the plane of compensation.
     pub(crate) normal: Vec3,
     pub(crate) lead_in: LeadIn,
+    /// The unit of messages.
+    pub(crate) unit: LengthUnit,
 }
 
 /// Where the first move ends.
@@ -108,7 +111,7 @@ impl Compensator {
             let end = held.track.end;
             self.aside = old.lifted(end, held.programmed_end) - held.programmed_end;
             self.release(&old, held, end)?;
-            self.contour.end()?;
+            self.contour.end(old.unit)?;
         }
         self.setting = new;
         Ok(())
@@ -145,7 +148,7 @@ impl Compensator {
             set_shape(&mut noted, Shape::Line { to: to + self.aside });
             return self.wait(noted);
         }
-        let mut track = Offset::new(ends, bend, setting.radius)?;
+        let mut track = Offset::new(ends, bend, setting.radius, setting.unit)?;
         let mut rounding = Vec::new();
         let (start, lead_in) = match self.held.take() {
             Some(held) => {
@@ -273,10 +276,16 @@ impl Compensator {
             _ => None,
         };
         if noted.entry.command.is_rapid() {
-            self.contour.end()?;
+            self.contour.end(setting.unit)?;
         } else if lead_in.is_none() {
             rounding.extend(flatten([start, end], bend));
-            self.contour.follow(wall, rounding, setting.radius, noted.entry.source.line().unwrap_or(0))?;
+            self.contour.follow(
+                wall,
+                rounding,
+                setting.radius,
+                noted.entry.source.line().unwrap_or(0),
+                setting.unit,
+            )?;
         }
         set_shape(
             &mut noted,

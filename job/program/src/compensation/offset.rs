@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use dmac_config::LengthUnit;
 use nalgebra::Vector2;
 
 pub(super) type Point = Vector2<f64>;
@@ -38,7 +39,12 @@ pub(super) fn turn_between(from: Point, to: Point) -> f64 {
 
 impl Offset {
     /// Makes the track of a move, with the cutter `radius` to the left.
-    pub(super) fn new([from, to]: [Point; 2], bend: Option<Bend>, radius: f64) -> Result<Self, String> {
+    pub(super) fn new(
+        [from, to]: [Point; 2],
+        bend: Option<Bend>,
+        radius: f64,
+        unit: LengthUnit,
+    ) -> Result<Self, String> {
         let headings = [from, to].map(|point| match bend {
             Some(bend) => left_of((point - bend.center).normalize()) * bend.radians.signum(),
             None => (to - from).normalize(),
@@ -49,9 +55,10 @@ impl Offset {
         let left = programmed - radius * radians.signum();
         if left < -VANISHED_MM {
             return Err(format!(
-                "the cutter's radius is {:.4} mm, so it does not fit inside this arc of {programmed:.4} mm; \
+                "the cutter's radius is {:.4}, so it does not fit inside this arc of {:.4}; \
                  use a smaller cutter",
-                radius.abs()
+                unit.show(radius.abs()),
+                unit.show(programmed)
             ));
         }
         Ok(Self { start, end, headings, bend: bend.filter(|_| left > VANISHED_MM) })

@@ -219,7 +219,12 @@ impl Interpreter {
             false => radius != 0.0 && !self.dialects.is(Dialect::LinuxCnc),
         };
         let lead_in = if is_fanuc { LeadIn::BesideNext } else { LeadIn::BesideItself };
-        output.compensate(Some(Compensation { radius, normal: space.direction_on_table(normal), lead_in }))
+        output.compensate(Some(Compensation {
+            radius,
+            normal: space.direction_on_table(normal),
+            lead_in,
+            unit: output.machine().units,
+        }))
     }
 
     fn set_length(
