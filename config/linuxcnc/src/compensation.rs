@@ -22,6 +22,13 @@ pub(crate) fn write(joint: &Joint, draft: &mut Draft, report: &mut Report) -> Re
                 for line in source::lines(&path)?.iter().filter(|line| !line.text.starts_with(['#', ';'])) {
                     points.push(errors(line, gives_trims)?);
                 }
+                if points.is_empty() {
+                    report.add(
+                        Weight::Check,
+                        &entry.line,
+                        "this file is empty, so the screw's errors are not corrected",
+                    );
+                }
             }
         }
     }

@@ -25,9 +25,14 @@ impl Entry {
         self.value.split([' ', '\t', '#', ';']).next().unwrap_or_default()
     }
 
+    /// The value without the remark that may follow it.
+    pub(crate) fn text(&self) -> &str {
+        self.value.split(['#', ';']).next().unwrap_or_default().trim()
+    }
+
     pub(crate) fn number(&self) -> Result<f64> {
         // What follows the number may be the rest of it, as in `1 200`.
-        self.line.number_in(self.value.split(['#', ';']).next().unwrap_or_default().trim())
+        self.line.number_in(self.text())
     }
 
     pub(crate) fn flag(&self) -> Result<bool> {

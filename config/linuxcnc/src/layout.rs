@@ -36,8 +36,7 @@ impl Layout {
         let letters = |text: &str| -> Vec<char> {
             text.to_uppercase().chars().filter(|it| LETTERS.contains(*it)).collect()
         };
-        let named =
-            letters(listed.map_or("XYZ", |entry| entry.value.split(['#', ';']).next().unwrap_or_default()));
+        let named = letters(listed.map_or("XYZ", |entry| entry.text()));
         let module = kinematics.map_or("trivkins", |entry| entry.word()).to_owned();
         let is_old = !ini.has_section("JOINT_0");
         let given = kinematics

@@ -69,9 +69,9 @@ pub(crate) fn body(
 
 /// Writes the keys before the first table, and gives the cycle.
 fn top(old: &Configuration, origin: &Path, draft: &mut Draft, report: &mut Report) -> Result<f64> {
-    let name = old.ini.take("EMC", "MACHINE").filter(|entry| !entry.value.is_empty());
+    let name = old.ini.take("EMC", "MACHINE").filter(|entry| !entry.text().is_empty());
     let stem = origin.file_stem().unwrap_or_default().to_string_lossy();
-    draft.set("name", quoted(name.map_or(&stem, |entry| &entry.value))).from(name.map(|entry| &entry.line));
+    draft.set("name", quoted(name.map_or(&stem, |entry| entry.text()))).from(name.map(|entry| &entry.line));
     if old.layout.is_inch {
         draft.set("units", "\"inch\"").from(old.ini.peek("TRAJ", "LINEAR_UNITS").map(|entry| &entry.line));
     }

@@ -103,7 +103,7 @@ impl Remaps<'_> {
             }
         }
         if let Some(entry) = old.ini.take("EMCIO", "TOOL_CHANGE_POSITION") {
-            let words = entry.value.split(['#', ';']).next().unwrap_or_default().split_whitespace();
+            let words = entry.text().split_whitespace();
             let place = words.map(|word| entry.line.number_in(word)).collect::<Result<Vec<_>>>()?;
             let words = "XYZABC"
                 .chars()

@@ -9,7 +9,7 @@ use crate::report::{Report, Weight};
 use crate::source::{self, Line, Result};
 
 /// The pins that a macro can read in dmac.
-const READABLE: [&str; 2] = ["motion.digital-in-", "motion.analog-in-"];
+const READABLE: [&str; 2] = ["motion.digital-", "motion.analog-"];
 
 pub(crate) struct Subroutines<'a> {
     ini: &'a Ini,

@@ -91,6 +91,11 @@ fn a_guard_that_is_not_carried_over_leaves_the_drives_simulated_and_hal_stopped(
         ("", "net off halui.estop.is-activated parport.0.pin-01-out\n", "mill.hal:20"),
         ("", "net soft pyvcp.stop joint.1.amp-fault-in\n", "mill.hal:20"),
         ("", "net fence [PINS]FENCE joint.1.pos-lim-sw-in\n", "mill.hal:20"),
+        (
+            "",
+            "net door-shut parport.0.pin-10-in halui.program.resume\nnet go parport.0.pin-11-in halui.program.run\n",
+            "mill.hal:20",
+        ),
         ("", "setp ini.x.max_limit 20\n", "mill.hal:20"),
         ("", "source guards.hal\n", "mill.hal:20"),
         ("", "unlinkp iocontrol.0.emc-enable-in\n", "emc-enable-in"),

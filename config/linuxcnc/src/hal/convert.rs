@@ -82,6 +82,7 @@ impl<'a> Converter<'a> {
                 "the INI file lacks a value that this line names; import the INI file that LinuxCNC is started with",
             ),
             "net" => return self.net(command),
+            "unlinkp" if self.pin(name).is_none() => (Weight::Unneeded, "this unlinks a pin that is gone"),
             // The review of the pins has reported those that are gone.
             "setp" | "unlinkp" => {
                 return Some(format!("{verb} {} {}", self.pin(name)?, command.word(2)).trim_end().to_owned());

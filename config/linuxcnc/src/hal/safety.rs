@@ -110,7 +110,9 @@ fn lost_input(netlist: &Netlist, link: &Link) -> (Weight, String) {
             ),
         )
     } else if mentions(pin, &STOPS) || is_named() {
-        let weight = if mentions(pin, &STOPS) && is_named() { Weight::Stop } else { Weight::Check };
+        // dmac's one start button resumes too, so it would get round a guard on the old resume button.
+        let guards = mentions(pin, &STOPS) || pin == "halui.program.resume";
+        let weight = if guards && is_named() { Weight::Stop } else { Weight::Check };
         (
             weight,
             format!(
