@@ -158,3 +158,18 @@ impl Controls {
         switches.into_iter().flatten().chain(self.jog_keys.iter().map(|key| key.0))
     }
 }
+
+impl Knob {
+    /// The share of a smooth knob's turn, at each end, in which it already gives that end's percentage.
+    const END_SHARE: f64 = 0.01;
+
+    /// Gives a smooth knob's percentage at this share of its turn.
+    pub fn percent_at([least, most]: [f64; 2], share: f64) -> f64 {
+        least + (most - least) * ((share - Self::END_SHARE) / (1.0 - 2.0 * Self::END_SHARE)).clamp(0.0, 1.0)
+    }
+
+    /// Gives the share of its turn at which it comes nearest to a percentage.
+    pub fn share_at([least, most]: [f64; 2], percent: f64) -> f64 {
+        Self::END_SHARE + (1.0 - 2.0 * Self::END_SHARE) * ((percent - least) / (most - least)).clamp(0.0, 1.0)
+    }
+}

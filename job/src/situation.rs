@@ -126,6 +126,8 @@ impl Situation {
     pub fn context(&self) -> Context {
         let Self { machine, status, .. } = self;
         let assume_zero = machine.drives.assume_zero || !self.is_real && self.store.is_none();
+        let may_guess_tool =
+            assume_zero && !machine.changer.is_automatic() && self.setup.exchange().is_none();
         let spindle_duty = match (self.is_dry_run, machine.spindle.by_hand, machine.drives.are_real()) {
             (true, ..) => SpindleDuty::DryRun,
             (_, true, _) => SpindleDuty::None,
@@ -138,7 +140,7 @@ impl Situation {
             tool_length: status.tool_length,
             tool: status.tool,
             setup: self.setup.clone(),
-            tool_is_unknown: status.tool_is_unknown && (!assume_zero || machine.changer.is_automatic()),
+            tool_is_unknown: status.tool_is_unknown && !may_guess_tool,
             assume_zero,
             is_strict: self.is_strict(),
             is_exported: self.posts,

@@ -223,6 +223,8 @@ pub enum ChangeStep {
     /// This tool is now in the spindle.
     Holds(u32),
     End,
+    /// Waits until the spindle stands, or has had time to if it does not tell.
+    RunDown,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

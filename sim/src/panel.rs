@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
 
-use dmac_config::{Contact, MOST_ANALOGUE, Machine, Tool, bit};
+use dmac_config::{Contact, Knob, MOST_ANALOGUE, Machine, Tool, bit};
 use dmac_drivers::{Auxiliaries, MAX_MOTORS};
 use dmac_kinematics::Joints;
 
@@ -61,6 +61,12 @@ impl Panel {
             ..Self::default()
         };
         panel.stock(0, &machine.tools);
+        // A knob that was left at zero would hold every job.
+        for knob in machine.controls.knobs.iter().flatten() {
+            if let Knob::Smooth { input, readings: [low, high], percent } = *knob {
+                panel.set_analogue_input(input, low + (high - low) * Knob::share_at(percent, 100.0));
+            }
+        }
         panel
     }
 

@@ -37,6 +37,8 @@ impl Sensors {
         let shifters = machine.gears.iter().filter_map(|gear| {
             Some(Sensor { contact: gear.engaged?, output: gear.output?, delay_seconds: SHIFT_SECONDS })
         });
+        let shifters = shifters
+            .filter(|it| machine.world.sensors.iter().all(|own| own.contact.input != it.contact.input));
         let sensors: Vec<_> = machine
             .world
             .sensors

@@ -15,7 +15,7 @@ use crate::{JogError, Motion, Pace};
 const BLIND_SPEED_SHARE: f64 = 0.1;
 /// A smaller slope is rounding, which must not let a slide at the end of its travel block a jog that does not need it.
 const LEAST_SLOPE: f64 = 1e-9;
-/// On every machine but the hexapod, this slide carries the spindle along the tool.
+/// On every machine but the hexapod, this slide carries the spindle up.
 pub(crate) const Z: usize = 2;
 
 /// A line through the joints' present position. Any motion along it that keeps its bounds and its pace keeps
@@ -58,7 +58,9 @@ impl Rail {
         let course = match (&platform, direction) {
             (Some(platform), _) => platform.course(&direction.unwrap_or(platform.pose(0.0).axis)),
             (None, Some(direction)) => slide_course(machine, from, &direction),
-            (None, None) => joint_course(from, Z),
+            (None, None) => {
+                course_along(from, &machine.kinematics.spindle_axis(machine.kinematics.angles(from)))
+            }
         };
         Ok(Self::bounded(machine, course, platform.as_ref(), speed))
     }
@@ -172,7 +174,16 @@ fn slide_course(machine: &Machine, from: &Joints, direction: &Vec3) -> Course {
     let slides = |tip| machine.kinematics.with_angles(tip, 0.0, from).unwrap_or(*from);
     let origin = Vec3::zeros();
     let (here, there) = (slides(&origin), slides(direction));
-    let slopes: Joints = std::array::from_fn(|joint| there[joint] - here[joint]);
-    let slopes = slopes.map(|slope| if slope.abs() < LEAST_SLOPE { 0.0 } else { slope });
-    Course { origin: *from, slopes, shape: Shape::Joints }
+    course_along(from, &Vec3::from_fn(|slide, _| there[slide] - here[slide]))
+}
+
+/// Gives the course along a direction in the frame of the slides.
+fn course_along(from: &Joints, direction: &Vec3) -> Course {
+    let slope =
+        |joint: usize| direction.as_slice().get(joint).copied().filter(|slope| slope.abs() >= LEAST_SLOPE);
+    Course {
+        origin: *from,
+        slopes: std::array::from_fn(|joint| slope(joint).unwrap_or(0.0)),
+        shape: Shape::Joints,
+    }
 }

@@ -264,6 +264,9 @@ impl AuxiliaryState {
             Action::AnalogueOutput { index, value } if value.is_finite() => {
                 self.analogue.get_mut(usize::from(index)).into_iter().for_each(|output| *output = value);
             }
+            Action::Changer(ChangeStep::RunDown) if !self.gearbox.spindle_stands => {
+                (self.state.wait, self.after_rest) = (Some(Wait::SpindleSpeed), Some((action, 0.0)));
+            }
             Action::Changer(ChangeStep::Begin) => self.state.is_changing = true,
             Action::Changer(ChangeStep::Prepare { tool, pocket }) => self.handshake.prepare(tool, pocket),
             Action::Changer(ChangeStep::Exchange) => {
@@ -286,6 +289,9 @@ impl AuxiliaryState {
         if self.is_moving || self.is_turning() {
             self.after_rest =
                 Some((action, if self.is_turning() { 0.0 } else { seconds + self.cycle_seconds }));
+            return None;
+        } else if action == Action::Changer(ChangeStep::RunDown) && !self.gearbox.spindle_stands {
+            self.after_rest = Some((action, seconds));
             return None;
         }
         self.state.wait = None;

@@ -5,16 +5,18 @@ use dmac_drivers::{Inputs, STANDSTILL_RPM};
 
 /// For how long a spindle that tells its speed must have stood.
 const STANDING_SECONDS: f64 = 0.2;
-/// How long a shift takes if no sensor tells, and the least with one.
+/// How long a shift takes if no sensor tells, and for how long a sensor must have said that it is over.
 const BLIND_SHIFT_SECONDS: f64 = 2.0;
-const LEAST_SHIFT_SECONDS: f64 = 0.1;
+const SEATING_SECONDS: f64 = 0.1;
 
 pub(super) struct Gearbox {
     gears: Vec<Gear>,
     /// The gear whose output is on.
     selected: Option<u8>,
     pub(super) engaged: Option<u8>,
+    pub(super) spindle_stands: bool,
     since_turning: f64,
+    since_seated: f64,
     since_shift: f64,
     run_down_seconds: f64,
     timeout_seconds: f64,
@@ -27,7 +29,9 @@ impl Gearbox {
             gears: machine.gears.clone(),
             selected: None,
             engaged: None,
+            spindle_stands: true,
             since_turning: f64::INFINITY,
+            since_seated: 0.0,
             since_shift: 0.0,
             run_down_seconds: machine.spindle.run_down_seconds,
             timeout_seconds: machine.spindle.timeout_seconds,
@@ -51,24 +55,30 @@ impl Gearbox {
 
     /// Runs one cycle. `rpm` is the speed that is wanted, and `is_driven` whether the motor has been told to turn.
     pub(super) fn advance(&mut self, rpm: f64, is_driven: bool, inputs: &Inputs) {
-        let is_in = |gear: &Gear| gear.engaged.map(|contact| contact.is_worked(inputs.digital));
-        if !self.shifts_itself() {
-            self.engaged =
-                self.gears.iter().position(|gear| is_in(gear) == Some(true)).map(|index| index as u8);
-            return;
-        }
         let turns = is_driven || inputs.spindle_rpm.is_some_and(|rpm| rpm.abs() > STANDSTILL_RPM);
         self.since_turning = if turns { 0.0 } else { self.since_turning + self.cycle_seconds };
-        self.since_shift += self.cycle_seconds;
-        let stands =
+        self.spindle_stands =
             self.since_turning > inputs.spindle_rpm.map_or(self.run_down_seconds, |_| STANDING_SECONDS);
-        if let Some(needed) = self.lacks(rpm).filter(|&needed| stands && self.selected != Some(needed)) {
-            (self.selected, self.since_shift) = (Some(needed), 0.0);
+        let mut worked = (0..)
+            .zip(&self.gears)
+            .filter(|(_, gear)| gear.engaged.is_some_and(|it| it.is_worked(inputs.digital)));
+        // Of two gears that both seem to be in, neither is believed.
+        let sensed = worked.next().filter(|_| worked.next().is_none()).map(|(index, _)| index);
+        if !self.shifts_itself() {
+            self.engaged = sensed;
+            return;
         }
-        let has_shifted = self.gear(self.selected).is_some_and(|gear| match is_in(gear) {
-            Some(is_in) => is_in && self.since_shift > LEAST_SHIFT_SECONDS,
+        if let Some(needed) = self.lacks(rpm).filter(|&it| self.spindle_stands && self.selected != Some(it)) {
+            (self.selected, self.since_shift, self.since_seated) = (Some(needed), 0.0, 0.0);
+        }
+        self.since_seated =
+            if sensed == self.selected { self.since_seated + self.cycle_seconds } else { 0.0 };
+        let has_shifted = self.gear(self.selected).is_some_and(|gear| match gear.engaged {
+            Some(_) => self.since_seated > SEATING_SECONDS,
             None => self.since_shift > BLIND_SHIFT_SECONDS,
         });
+        // A gear that has been in gets no more time if it comes out.
+        self.since_shift = if has_shifted { f64::INFINITY } else { self.since_shift + self.cycle_seconds };
         self.engaged = self.selected.filter(|_| has_shifted);
     }
 

@@ -5,7 +5,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use dmac_config::{Contact, Controls, HandAxis, Handwheel, Knob, Shown, bit};
+use dmac_config::{Contact, Controls, Effect, HandAxis, Handwheel, Knob, Shown, bit};
 use dmac_protocol::{Answer, JogAxis, Order, State, Urgent};
 
 use super::Supervisor;
@@ -83,7 +83,9 @@ impl Supervisor {
 
         let mut answer = Ok(());
         if controls.start.is_some_and(is_pressed) {
-            self.desk.start_pressed_seconds = Some(seconds);
+            // Closing a door while leaning on the button must start nothing.
+            answer = self.require_none_of(&[Effect::Door, Effect::Hold, Effect::Inhibit]);
+            self.desk.start_pressed_seconds = answer.is_ok().then_some(seconds);
         } else if let Some(since) =
             self.desk.start_pressed_seconds.take_if(|_| !controls.start.is_some_and(|it| now.is_worked(it)))
         {
@@ -122,8 +124,7 @@ impl Supervisor {
         let percent = match *knob {
             Knob::Smooth { input, readings: [low, high], percent: [least, most] } => {
                 let share = (servo.signals.analogue_inputs[usize::from(input)] - low) / (high - low);
-                // The ends are a little wide, so that they can be reached.
-                let percent = least + (most - least) * (1.02 * share - 0.01).clamp(0.0, 1.0);
+                let percent = Knob::percent_at([least, most], share);
                 let is_at_end = percent == least || percent == most;
                 let has_moved =
                     |last: f64| (percent - last).abs() > KNOB_PLAY_PERCENT || is_at_end && percent != last;

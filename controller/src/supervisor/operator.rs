@@ -92,6 +92,7 @@ impl Supervisor {
             }
             Order::Spindle(spindle) => self.spindle(spindle)?,
             Order::Coolant(coolant) if coolant.flood || coolant.mist => {
+                self.require_buttons_released()?;
                 self.require_none_of(&[Effect::Door]).and_then(|()| self.switch(Switch::Coolant(coolant)))?
             }
             Order::Coolant(coolant) => self.switch(Switch::Coolant(coolant))?,
@@ -377,6 +378,7 @@ impl Supervisor {
         if !by_hand {
             self.require_standstill()?;
         }
+        self.require_buttons_released()?;
         self.require_none_of(&[Effect::Door, Effect::InhibitSpindle])?;
         let (most, gears, engaged) =
             (self.machine.spindle.max_rpm, &self.machine.gears, self.servo.snapshot.gear);

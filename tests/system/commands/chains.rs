@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use dmac::controller::Builder;
 use dmac::{Notice, Place, Probing, Task};
+use dmac_protocol::{JogAxis, Order};
 
 use crate::rig::*;
 use crate::shop::Shop;
@@ -158,5 +159,26 @@ fn a_ball_shows_where_the_rotary_axes_truly_are() {
             .collect();
         assert_eq!(found.len(), 2, "{notices:?}");
         found.iter().zip(truth).for_each(|(found, truth)| assert_near(found, &truth, 0.005));
+    }
+}
+
+#[test]
+fn a_swivelled_head_leaves_its_hole_along_the_tool() {
+    for links in [FORK, MIXED] {
+        let mut shop = Shop::open(&Folder::with(&[("m.toml", &machine(links, 200.0))]).path("m.toml"));
+        shop.run(&Task::typed("G43.4 H0\nG0 X0 Y0 Z0 A60 C30")).unwrap();
+        let place =
+            |shop: &Shop, above| on_work(links, &[&[0.0][..], &shop.status().position].concat(), above);
+        let start = [0.0, 1.0].map(|above| place(&shop, above));
+        let along = |length: f64| [0, 1, 2].map(|it| start[0][it] + length * (start[1][it] - start[0][it]));
+        shop.operate(Order::Step { axis: JogAxis::Tool, distance: 10.0, per_minute: 6000.0 }).unwrap();
+        shop.wait(1.0);
+        assert_near(&place(&shop, 0.0), &along(10.0), 1e-6);
+        shop.operate(Order::GoToReference).unwrap();
+        shop.wait(0.2);
+        let here = place(&shop, 0.0);
+        let length = (0..3).map(|it| (here[it] - start[0][it]).powi(2)).sum::<f64>().sqrt();
+        assert!(length > 15.0);
+        assert_near(&here, &along(length), 1e-6);
     }
 }

@@ -278,3 +278,32 @@ fn after_a_kill_in_mid_swing_the_console_says_how_to_go_on() {
     assert_eq!(ends, ["pocket 7", "pocket 4", "pocket 3", "loaded", "pocket 5"]);
     folder.console(&name, "tool 1 --pocket 3", 1).tells(&["tool 3 is in pocket 3"]);
 }
+
+#[test]
+fn a_job_that_was_stopped_while_its_tool_was_measured_measures_it_when_resumed() {
+    let mut shop = Shop::open(&example("manual.toml"));
+    shop.run(&five_tools()).unwrap();
+    shop.store.update(|setup| setup.apply(dmac_store::Change::Length { tool: 1, value: 50.0 })).unwrap();
+    let over_the_setter = |shop: &mut Shop, _| shop.panel.true_position()[0] > -149.0;
+    shop.run_with(&five_tools(), over_the_setter).unwrap_err();
+    let text = std::fs::read_to_string(example("five_tools.ngc")).unwrap();
+    let line = text.lines().position(|line| line.contains("T1 M6")).unwrap() as u32 + 1;
+    let task = Task::file_from(example("five_tools.ngc"), Place::Line(line));
+    assert_eq!(slots_cut(&mut shop, &task), [1, 2, 3, 4, 5]);
+}
+
+#[test]
+fn the_drawbar_waits_for_a_spindle_that_does_not_tell_its_speed() {
+    let text = std::fs::read_to_string(example("rack.toml")).unwrap();
+    let text = text.replace("\"macros\"", &format!("{:?}", example("macros")));
+    let slow = text.replace("run_down = 2", "run_down = 19").replace("second = 6500", "second = 650");
+    let mut shop = Shop::open(&Folder::with(&[("m.toml", &slow)]).path("m.toml"));
+    let watch = |shop: &mut Shop, _| {
+        assert!(
+            shop.panel.spindle_rpm() == 0.0 || shop.panel.outputs() == 0 && !shop.status().probe_touching
+        );
+        true
+    };
+    shop.run_with(&Task::typed("T3 M6\nS12000 M3\nT2 M6"), watch).unwrap();
+    assert_table_is_true(&shop);
+}

@@ -140,6 +140,10 @@ fn hold_start_and_stop_work_and_a_bouncing_or_stuck_start_does_nothing() {
     );
     set(&mut shop, 2, false, 0.1);
     assert_says(&shop.run(&Task::typed("G0 Z1")).unwrap_err().to_string(), &["stop button is pressed"]);
+    assert_says(
+        &shop.operate(Order::Spindle(Spindle::Clockwise { rpm: 500.0 })).unwrap_err(),
+        &["stop button"],
+    );
     set(&mut shop, 2, true, 0.1);
     [true, false].into_iter().for_each(|on| set(&mut shop, 0, on, 0.1));
     assert_eq!(shop.status().starts, 1);
@@ -186,7 +190,7 @@ fn knobs_set_the_overrides_and_leave_a_clients_setting_until_they_move() {
         "[controls]\nfeed = { knob = 'v', readings = [0, 10], percent = [0, 150] }\n\
          rapid = { positions = { a = 25, b = 100 } }\nspindle = { up = 'c', down = 'd', step = 5 }\nsingle_step = 'e'\n",
     );
-    assert_eq!(shop.status().feed_override_percent, 0.0);
+    assert_eq!(shop.status().feed_override_percent, 100.0);
     shop.panel.set_analogue_input(0, 5.0);
     [(0, true), (2, true), (2, false), (2, true), (4, true)]
         .into_iter()
@@ -283,4 +287,29 @@ fn the_feed_eases_until_the_load_is_back_at_its_limit_and_then_recovers() {
         hard_loads.iter().step_by(200).collect::<Vec<_>>()
     );
     assert_near(&[last_speed], &[20.0], 0.01);
+}
+
+#[test]
+fn a_gear_that_comes_out_or_seems_to_be_in_beside_another_is_an_alarm_at_once() {
+    for (input, level) in [(0, false), (1, true)] {
+        let mut shop = shop(&GEARS.replace("timeout = 2", "timeout = 20"));
+        let meddle = |shop: &mut Shop, _| {
+            if shop.track.last().is_some_and(|place| place[0] > 5.0) {
+                shop.panel.stick_input(input, level);
+            }
+            true
+        };
+        let error = shop.run_with(&Task::typed("S600 M3\nG1 X50 F600"), meddle).unwrap_err();
+        assert_says(&error.to_string(), &["gear \"low\" is not engaged"]);
+        assert!(shop.panel.true_position()[0] < 5.2);
+    }
+}
+
+#[test]
+fn a_press_of_start_that_began_with_the_door_open_is_void() {
+    let mut shop = shop(&format!("[controls]\nstart = 'b'\n{}", interlock("door")));
+    [(0, false), (1, true), (0, true), (1, false)]
+        .into_iter()
+        .for_each(|(input, on)| set(&mut shop, input, on, 0.2));
+    assert_eq!(shop.status().starts, 0);
 }

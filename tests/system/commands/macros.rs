@@ -74,14 +74,17 @@ fn a_wait_that_runs_out_ends_the_job_unless_its_result_is_looked_at() {
         "M66 P1 L3 Q0.2 G0 X99",
         "M66 P1 L3 Q0.2",
         "M66 P1 L1 Q0.2\n(MSG, on)\nM64 P0",
+        "M66 P1 L3 Q0.2\n#<_parts> = 1\n(MSG, counted)",
     ] {
-        let folder = folder(M101, &[("own", lines)], "M101\nG0 Y5\nM2\n");
+        let folder =
+            folder(&format!("{M101}[macros.kept]\n_parts = 0\n"), &[("own", lines)], "M101\nG0 Y5\nM2\n");
         let (mut shop, job) = open(&folder);
         assert_says(
             &shop.run(&job).unwrap_err().to_string(),
             &["own.ngc:2", "input air did not go on", "job.ngc:1"],
         );
         assert!(shop.track.iter().all(|place| *place == [0.0; 3]) && shop.panel.outputs() == 0, "{lines}");
+        assert!(shop.messages().is_empty() && shop.setup().parameter(&shop.machine, "_parts") == Some(0.0));
     }
 }
 

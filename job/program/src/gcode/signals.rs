@@ -1,6 +1,6 @@
 //! M62 to M68, which name inputs and outputs by number, and the parameters that read them by name.
 
-use dmac_config::{MOST_ANALOGUE, bit};
+use dmac_config::{BackEnd, MOST_ANALOGUE, bit};
 use dmac_protocol::{Action, Command};
 
 use super::block::Block;
@@ -64,6 +64,10 @@ impl Interpreter {
                     .take(b'Q')
                     .ok_or_else(|| Fault::at(offset, "this code has no value; give Q"))?
                     .value;
+                let most = machine.io.analogue_outputs[usize::from(index)].full_scale;
+                if value.abs() > most && matches!(machine.drives.back_end, BackEnd::EtherCat(_)) {
+                    return Err(Fault::at(offset, format!("this output ends at {most}; give no more")));
+                }
                 if !is_now {
                     pending.analogue_asked |= 1 << index;
                     pending.values[usize::from(index)] = value;
@@ -102,8 +106,7 @@ impl Interpreter {
             (Some(3), _) => &[true],
             (Some(4), _) => &[false],
             _ => {
-                let message =
-                    "give M66 L0 to read, or wait with L1 for a rise, L2 for a fall, L3 for on or L4 for off";
+                let message = "M66 lacks its mode; give L0 to read, or wait with L1 for a rise, L2 a fall, L3 on or L4 off";
                 return Err(Fault::at(mode.map_or(offset, |word| word.offset), message));
             }
         };

@@ -96,7 +96,12 @@ impl Job {
     }
 
     pub(super) fn expect_lapse_heeded(&mut self) -> Result<(), Diagnostic> {
-        self.macros.lapse.take().filter(|_| self.output.questions.is_lapse_unheeded).map_or(Ok(()), Err)
+        let Some(lapse) = self.macros.lapse.take().filter(|_| self.output.questions.is_lapse_unheeded) else {
+            return Ok(());
+        };
+        // The wait has stored all that came before it, and what came after must not count.
+        self.take_changes();
+        Err(lapse)
     }
 
     fn begin_call(&mut self, call: Call) -> Result<(), String> {

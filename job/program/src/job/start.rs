@@ -164,7 +164,7 @@ impl Job {
         }
         if let Some(tool) = self.output.coordinates.unmeasured.first() {
             return Err(refusal(format!(
-                "tool {tool} is measured before there, and has no length yet; measure it, or start earlier"
+                "tool {tool} has no length yet, and the job would have measured it by then; measure it, or run the job from its start"
             )));
         }
         if self.output.coordinates.depends_on_start {

@@ -109,7 +109,11 @@ impl Output {
             Command::Act(action) => {
                 matches!(
                     action,
-                    Action::Read | Action::Coolant(_) | Action::AwaitInput { .. } | Action::PollInput { .. }
+                    Action::Read
+                        | Action::Changer(ChangeStep::RunDown)
+                        | Action::Coolant(_)
+                        | Action::AwaitInput { .. }
+                        | Action::PollInput { .. }
                 )
             }
             _ => !command.is_motion() || command.is_rapid() || self.is_measuring,
@@ -118,9 +122,17 @@ impl Output {
             return Ok(());
         };
         changing.has_begun = true;
-        self.coordinates.change(Change::Exchange(Some(changing.exchange)));
+        let exchange = changing.exchange;
+        self.stop_spindle_fully()?;
+        self.coordinates.change(Change::Exchange(Some(exchange)));
         self.catch_up()?;
         self.step_changer(ChangeStep::Begin)
+    }
+
+    /// Stops the spindle, and has the machine wait until it stands, even if the spindle does not tell.
+    pub(crate) fn stop_spindle_fully(&mut self) -> Result<(), String> {
+        self.set_spindle(Spindle::Off)?;
+        self.step_changer(ChangeStep::RunDown)
     }
 
     /// Does what M6 does within a change: works the handshake, or waits for the operator.

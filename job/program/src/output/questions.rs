@@ -184,9 +184,11 @@ impl Output {
         (question.due, lapse)
     }
 
-    /// Whether the entries that wait to be handed out do nothing to the machine.
+    /// Whether the entries that wait to be handed out do, say and store nothing.
     pub(crate) fn only_reads(&self) -> bool {
-        self.entries.iter().all(|noted| noted.entry.command == Command::Act(Action::Read))
+        let is_idle = |due: &Due| due.changes.is_empty() && due.message.is_none() && due.errand.is_none();
+        self.questions.open.iter().all(|question| is_idle(&question.due))
+            && self.entries.iter().all(|noted| noted.entry.command == Command::Act(Action::Read))
     }
 
     /// Drops the entries that have not been handed out, after an error.

@@ -216,7 +216,7 @@ fn a_job_can_start_at_a_probing_cycle_or_after_one() {
     }
     let error =
         job("job.json", &text, &machine, &Context::at(context.pose)).start_at(Place::Move(10)).unwrap_err();
-    assert!(error.message().contains("tool 1 is measured before there"), "{error}");
+    assert!(error.message().contains("tool 1 has no length yet"), "{error}");
 }
 
 #[test]
