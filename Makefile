@@ -87,7 +87,7 @@ test-ethercat: linker nextest $(VENV)/installed
 test-hal: linker nextest
 	@packaging/install-packages linuxcnc-uspace util-linux mount procps
 	cargo build --locked --package dmac-hal-module
-	$(REAL_TIME_TESTS) --filterset 'test(drives::hal::)'
+	$(REAL_TIME_TESTS) --filterset 'test(drives::hal::) | test(loads_in_halrun)'
 
 # It is too slow for CI.
 test-vm: deb

@@ -173,3 +173,13 @@ impl Knob {
         Self::END_SHARE + (1.0 - 2.0 * Self::END_SHARE) * ((percent - least) / (most - least)).clamp(0.0, 1.0)
     }
 }
+
+impl HandAxis {
+    /// Gives a control's length or feed for this axis. A rotary joint turns a degree for each of the machine's units.
+    pub fn amount(self, mm: f64, machine: &crate::Machine) -> f64 {
+        match self {
+            Self::Joint(joint) if machine.kinematics.is_rotary(joint.into()) => mm / machine.units.mm(),
+            _ => mm,
+        }
+    }
+}

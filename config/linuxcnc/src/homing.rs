@@ -50,6 +50,13 @@ pub(crate) fn rows(joint: &Joint, travel: &mut Travel, report: &mut Report) -> R
     }
     let mut position = offset;
     match method {
+        "in_place" if !(travel.min..=travel.max).contains(&offset) => {
+            let reason = format!(
+                "{letter} was homed where it stood, outside its travel, which dmac cannot do; its zero would be off, so widen the travel"
+            );
+            report.add(Weight::Stop, line, reason);
+            travel.home = offset.max(travel.min).min(travel.max);
+        }
         "in_place" if offset != travel.home => {
             report.add(Weight::Check, line, format!("{letter} is homed where it stands, which becomes HOME_OFFSET, and does not then move to HOME"));
             travel.home = offset;

@@ -74,6 +74,10 @@ fn weigh(entry: &Entry) -> (Weight, &'static str) {
             Weight::Check,
             "dmac does not refuse to home while another joint is on this switch; move them all off it first",
         ),
+        "VOLATILE_HOME" => (
+            Weight::Check,
+            "dmac keeps a joint homed through an E-stop and with its drive off; if it can slip unseen, home it again yourself",
+        ),
         "NO_FORCE_HOMING" => (Weight::Lost, "dmac runs no job before the machine is homed"),
         "ON_ABORT_COMMAND" => (Weight::Check, "nothing runs after a stop; see to whatever this made safe"),
         "TOOL_CHANGE_QUILL_UP" | "TOOL_CHANGE_AT_G30" | "TOOL_CHANGE_POSITION" => (

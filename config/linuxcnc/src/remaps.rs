@@ -115,6 +115,10 @@ impl Remaps<'_> {
             ));
         }
         let Some(&(_, line)) = moves.first() else { return Ok(()) };
+        if let Some(&(_, line)) = moves.iter().find(|(block, _)| block == "G30") {
+            let reason = "each change goes to G30; if that was all zeros, or its file is missing, add `g30` under [places]";
+            report.add(Weight::Check, line, reason);
+        }
         let blocks: String = moves.iter().map(|(block, line)| format!("  {block} ; from {line}\n")).collect();
         let text = format!(
             "(Goes to the place for a tool change, as the INI file asked.)\no<{APPROACH}> sub\n  G90\n{blocks}  M6\no<{APPROACH}> endsub\n"

@@ -81,7 +81,8 @@ pub(super) fn controls(top: &Table, machine: &Machine) -> Result<Controls> {
                 return Err(input.error(format!("{key:?} has no direction; write it as in \"X+\" or \"X-\"")));
             }
         };
-        Ok((io.contact(&input)?, axis(name, machine, &input)?, sign * speed))
+        let axis = axis(name, machine, &input)?;
+        Ok((io.contact(&input)?, axis, sign * axis.amount(speed, machine)))
     };
     let controls = Controls {
         start: io.contact_at(&table, "start")?,

@@ -307,7 +307,7 @@ impl ToolRow {
         ];
         match sizes.into_iter().find(|&(_, size)| !within(size, LARGEST_TOOL_MM)) {
             Some((what, size)) => Err(format!(
-                "the {what} of tool {number} is {size:e}, not within {LARGEST_TOOL_MM} mm of zero"
+                "the {what} of tool {number} is {size:e} mm, not within {LARGEST_TOOL_MM} mm of zero"
             )),
             None => Ok(()),
         }

@@ -167,7 +167,8 @@ impl Supervisor {
             (None, Some((axis, per_count)))
                 if since.is_some() && matches!(servo.mover, Mover::Nobody | Mover::Job) =>
             {
-                let instruction = self.handwheel(jog_axis(axis), per_count, since)?;
+                let instruction =
+                    self.handwheel(jog_axis(axis), axis.amount(per_count, &self.machine), since)?;
                 self.carry_out(instruction);
                 self.desk.wheel = Some(((axis, per_count), seconds));
             }

@@ -313,3 +313,18 @@ fn a_press_of_start_that_began_with_the_door_open_is_void() {
         .for_each(|(input, on)| set(&mut shop, input, on, 0.2));
     assert_eq!(shop.status().starts, 0);
 }
+
+#[test]
+fn on_an_inch_machine_the_wheel_turns_a_rotary_joint_in_degrees() {
+    let rotary = "[[joint]]\nname = 'A'\nmin = -90\nmax = 90\nhome = 0\nmax_velocity = 90\nmax_acceleration = 900\nmax_jerk = 9000\n";
+    let wheel = "[io]\ninputs = ['a']\n[controls]\nhandwheel = { axes = { A = 'a' }, step = 0.01 }\n";
+    let mill = std::fs::read_to_string(repository().join("examples/inch-mill.toml")).unwrap();
+    let mill = mill.split("[spindle]").next().unwrap();
+    let mill =
+        mill.replace("type = \"cartesian\"", "type = 'rotary'\nrotary_axis = [1, 0, 0]\npivot = [0, 0, 0]");
+    let mut shop = Shop::open(&Folder::with(&[("m.toml", &format!("{mill}{rotary}{wheel}"))]).path("m.toml"));
+    set(&mut shop, 0, true, 0.2);
+    shop.panel.turn_handwheel(10);
+    shop.wait(1.0);
+    assert_near(&shop.status().position[3..4], &[0.1], 1e-9);
+}

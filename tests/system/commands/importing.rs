@@ -96,6 +96,11 @@ fn a_guard_that_is_not_carried_over_leaves_the_drives_simulated_and_hal_stopped(
             "net door-shut parport.0.pin-10-in halui.program.resume\nnet go parport.0.pin-11-in halui.program.run\n",
             "mill.hal:20",
         ),
+        (
+            "[DISPLAY]\nDISPLAY = qtvcp qtdragon\n",
+            "net door parport.0.pin-10-in qtdragon.external-pause\n",
+            "mill.hal:20",
+        ),
         ("", "setp ini.x.max_limit 20\n", "mill.hal:20"),
         ("", "source guards.hal\n", "mill.hal:20"),
         ("", "unlinkp iocontrol.0.emc-enable-in\n", "emc-enable-in"),
@@ -273,6 +278,7 @@ fn bad_input_is_refused_with_its_place_and_nothing_is_overwritten_or_run() {
 }
 
 #[test]
+#[ignore = "run by make test-hal"]
 fn the_converted_file_loads_in_halrun() {
     const MODULES: &str = "/usr/lib/linuxcnc/modules";
     let isolated = || {
@@ -309,4 +315,11 @@ fn the_converted_file_loads_in_halrun() {
         .unwrap();
     assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
     assert_says(&String::from_utf8_lossy(&ran.stdout), &["==> motion.digital-in-00"]);
+}
+
+#[test]
+fn a_home_in_place_outside_the_travel_is_a_stop_since_the_zero_would_shift() {
+    let folder = configuration("", "", &[]);
+    edit(&folder, "joints.inc", "HOME_SEARCH_VEL = -20\nHOME_LATCH_VEL = -1\n", "");
+    folder.dmac("import mill.ini -o new", 0).tells(&["NOT READY FOR REAL DRIVES", "its zero would be off"]);
 }

@@ -77,7 +77,16 @@ fn lost_input(netlist: &Netlist, link: &Link) -> (Weight, String) {
     let is_named = || netlist.upstream(&link.signal).into_iter().any(|signal| mentions(signal, &WORDS));
     if link.owner == Owner::Screen {
         // A screen may act on what it is shown, as when it refuses to start with a door open.
-        return match is_live && mentions(pin, &WORDS) && is_from_outside(netlist, &link.signal) {
+        let is_guard =
+            is_live && (mentions(pin, &WORDS) || is_named()) && is_from_outside(netlist, &link.signal);
+        return match is_guard {
+            true if is_named() && mentions(pin, &["pause", "hold", "abort"]) => (
+                Weight::Stop,
+                format!(
+                    "signal {} stopped the job through a screen, which is gone; give it an [[interlock]]",
+                    link.signal
+                ),
+            ),
             true => (
                 Weight::Check,
                 format!("the screen's {pin} is gone; if it did more than show this, add an [[interlock]]"),
@@ -87,6 +96,8 @@ fn lost_input(netlist: &Netlist, link: &Link) -> (Weight, String) {
             }
             false => (Weight::Unneeded, "dmac has its own panel, so this screen's pin is left out".into()),
         };
+    } else if !is_live && mentions(pin, &["inhibit", "feed-hold"]) {
+        return (Weight::Check, "no switch worked this, so it is left out; a screen that did is gone".into());
     } else if !is_live {
         return (
             Weight::Unneeded,
@@ -109,7 +120,7 @@ fn lost_input(netlist: &Netlist, link: &Link) -> (Weight, String) {
                 link.signal
             ),
         )
-    } else if mentions(pin, &STOPS) || is_named() {
+    } else if mentions(pin, &STOPS) || mentions(pin, &["max-velocity"]) || is_named() {
         // dmac's one start button resumes too, so it would get round a guard on the old resume button.
         let guards = mentions(pin, &STOPS) || pin == "halui.program.resume";
         let weight = if guards && is_named() { Weight::Stop } else { Weight::Check };
