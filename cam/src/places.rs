@@ -8,8 +8,9 @@ use crate::drop::Vec2;
 const MOST_IN_MESSAGE: usize = 5;
 
 pub(crate) fn listed(places: &[Vec3], unit: LengthUnit) -> String {
+    let (digits, symbol) = if unit == LengthUnit::Inch { (2, " in") } else { (1, "") };
     let shown =
-        |at: &Vec3| format!("({}, {}, {})", unit.bare(at.x, 1), unit.bare(at.y, 1), unit.bare(at.z, 1));
+        |at: &Vec3| format!("({}){symbol}", [at.x, at.y, at.z].map(|mm| unit.bare(mm, digits)).join(", "));
     let more = (places.len() > MOST_IN_MESSAGE).then(|| format!("{} more", places.len() - MOST_IN_MESSAGE));
     places.iter().take(MOST_IN_MESSAGE).map(shown).chain(more).collect::<Vec<_>>().join(", ")
 }

@@ -216,15 +216,20 @@ impl<'a> Value<'a> {
 
     /// Reads a length, or a length per some time, into millimetres, which are the unit of `range` too.
     pub fn length(&self, range: RangeInclusive<f64>) -> Result<f64> {
-        self.measure(range, Written::parse)
+        self.measure(range, Written::parse, "")
     }
 
     /// Reads a length per minute into millimetres per minute.
     pub fn feed(&self, range: RangeInclusive<f64>) -> Result<f64> {
-        self.measure(range, Written::parse_feed)
+        self.measure(range, Written::parse_feed, "/min")
     }
 
-    fn measure(&self, range: RangeInclusive<f64>, parse: fn(&str) -> Option<Written>) -> Result<f64> {
+    fn measure(
+        &self,
+        range: RangeInclusive<f64>,
+        parse: fn(&str) -> Option<Written>,
+        per: &str,
+    ) -> Result<f64> {
         let Some(unit) = self.unit else { return self.number(range) };
         let text = self.value.get_ref().as_str();
         let written = match text {
@@ -236,7 +241,7 @@ impl<'a> Value<'a> {
                 LengthUnit::Millimetre => short(*mm),
                 LengthUnit::Inch => short(format!("{:.4e}", mm / unit.mm()).parse().unwrap_or(f64::NAN)),
             });
-            let expected = format!("a number from {least} to {most} ({})", unit.symbol());
+            let expected = format!("a number from {least} to {most} ({}{per})", unit.symbol());
             match (text, written) {
                 (Some(text), Some(_)) => self.error(format!("`{}` is {text:?}; give {expected}", self.key)),
                 (Some(_), None) => {

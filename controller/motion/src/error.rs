@@ -6,7 +6,7 @@ use crate::LEAST_PER_MINUTE;
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum JogError {
-    #[error("the jog speed is {} per minute; give one of at least {LEAST_PER_MINUTE}", Figure(*.0))]
+    #[error("the jog speed is {} mm or degrees per minute; give one of at least {LEAST_PER_MINUTE}", Figure(*.0))]
     Speed(f64),
     #[error("this machine has no joint in place {index}, counted from 0; jog one of {names}")]
     NoSuchJoint { index: u8, names: String },

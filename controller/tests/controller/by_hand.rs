@@ -203,7 +203,7 @@ fn numbers_that_mean_nothing_are_refused() {
         shop.assert_refuses(Order::SetTool { number: 1, length: bad }, "length");
     }
     shop.assert_refuses(Order::Step { axis: X, distance: 1e300, per_minute: 100.0 }, "of 1e300 mm would");
-    shop.assert_refuses(Order::Jog { axis: X, per_minute: 1e-300 }, "is 1e-300 per");
+    shop.assert_refuses(Order::Jog { axis: X, per_minute: 1e-300 }, "is 1e-300 mm or degrees");
     shop.assert_refuses(Order::Handwheel { axis: Some(X), per_count: 1e300 }, "of 1e300 mm is");
     shop.assert_refuses(Order::Spindle(Spindle::Clockwise { rpm: -1e300 }), "is -1e300 rpm");
     shop.assert_refuses(Order::SetTool { number: 1, length: 1e300 }, "is 1e300 mm");

@@ -83,10 +83,7 @@ impl Interpreter {
             _ => {
                 let correction = (!is_check).then_some(Correction::ToolLength(None));
                 let probing = Probing { correction, limit, ..Probing::of(Feature::Tool { distance }) };
-                output
-                    .expect_machine("measures a tool")
-                    .and_then(|()| output.stop_spindle_fully())
-                    .map_err(at(offset))?;
+                output.expect_machine("measures a tool").map_err(at(offset))?;
                 (self.state.rotation, output.is_measuring) = (Rotation::Off, true);
                 self.cycle = Some(Box::new(Cycle::begin(probing, output).map_err(at(offset))?));
                 return Ok(());

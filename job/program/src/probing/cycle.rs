@@ -51,7 +51,10 @@ enum Stage {
 impl Cycle {
     pub(crate) fn begin(probing: Probing, output: &mut Output) -> Result<Self, String> {
         let plan = Plan::new(&probing, output)?;
-        output.set_spindle(Spindle::Off)?;
+        match plan.target {
+            Target::Setter { .. } => output.stop_spindle_fully()?,
+            _ => output.set_spindle(Spindle::Off)?,
+        }
         let (start, search, touches) = (output.pose().tip, Search::default(), Vec::new());
         let mut cycle = Self { probing, plan, start, search, stage: Stage::Fast, touches, rehearsed: false };
         match cycle.plan.target {
