@@ -67,7 +67,7 @@ fn bad_arguments_load_nothing() {
     let hal = Halrun::start(&channel, "loadrt threads name1=servo-thread period1=1000000");
     for (arguments, words) in [
         ("num_joints=7", "num_joints=7 is out of range; give 1 to 6"),
-        ("num_dio=-1", "give 0 to 32"),
+        ("num_dio=-1", "give 0 to 64"),
         ("channel=my.mill", "cannot name a channel"),
         ("", "give its period as 0"),
     ] {
