@@ -94,7 +94,7 @@ fn the_pins_are_those_of_linuxcnc() {
     if halrun::available_channel().is_none() {
         return;
     }
-    let theirs = pins("loadrt tpmod\nloadrt homemod\nloadrt trivkins\nloadrt motmod num_joints=1");
+    let theirs = pins("loadrt tpmod\nloadrt homemod\nloadrt trivkins\nloadrt motmod num_joints=1 num_aio=8");
     let ours = pins("loadrt dmac num_joints=1");
     assert!(ours.len() > 25);
     assert_eq!(
